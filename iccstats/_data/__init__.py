@@ -1,0 +1,1 @@
+"""Frames and arrays in, validated sufficient statistics out. Only this package sees rows."""

@@ -1,0 +1,145 @@
+"""From rows to the checked statistics of one population."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.rows import Rows
+from iccstats._inference.statistics import Families, Sample, Statistics, grouped_moments
+from iccstats._notes import AssumptionWarning, DataWarning, Note, count
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+_PREVIEW_ROWS = 2000
+_PREVIEW_LABELS = 200
+_EPSILON = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Preview(Record):
+    """What plots show beyond the family summaries; its size is bounded.
+
+    `values` are evenly spaced rows, less the origin, and `members` the position of each one's
+    family. `labels` is empty when there are too many families to name on an axis.
+    """
+
+    labels: tuple[str, ...]
+    values: Array
+    members: Array
+
+
+@dataclass(frozen=True)
+class Population:
+    """One population's sample, with its names and what was noticed on the way in."""
+
+    sample: Sample
+    value_name: str
+    group_name: str
+    n_dropped: int = 0
+    notes: tuple[Note, ...] = ()
+    preview: Preview | None = None
+
+
+def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
+    """A preview of families with these labels and, where they are known, these rows."""
+    labels = tuple(map(str, names)) if len(names) <= _PREVIEW_LABELS else ()
+    if values is None or members is None:
+        values, members = np.empty(0), np.empty(0, dtype=np.intp)
+    return Preview(labels, values, members)
+
+
+def summarize(values: Array, codes: Array, names: pd.Index) -> tuple[Families, Preview]:
+    """Reduce complete rows to their families."""
+    counts, anchors, offsets, within = grouped_moments(values, codes, len(names))
+    shown = slice(None, None, len(values) // _PREVIEW_ROWS + 1)
+    members = codes[shown].copy()
+    if not counts.all():
+        used = np.flatnonzero(counts)
+        counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
+        names, members = names[used], np.searchsorted(used, members)
+    origin = float(values[0])
+    families = Families(counts, (anchors - origin) + offsets, within, origin)
+    return families, preview(names, values[shown] - origin, members)
+
+
+def from_rows(rows: Rows) -> Population:
+    """The population behind complete rows."""
+    require_rows(len(rows.values), rows.n_dropped)
+    families, shown = summarize(rows.values, rows.families.codes, rows.families.names)
+    table = families.tabulate()
+    check_spread(np.ptp(rows.values), rows.value_name)
+    notes = rows.notes + rows.families.notes + two_values(rows.values, rows.value_name)
+    notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
+    return Population(
+        Sample(table, families), rows.value_name, rows.group_name, rows.n_dropped, notes, shown
+    )
+
+
+def require_rows(n_rows: int, n_dropped: int) -> None:
+    """Refuse an empty sample."""
+    if n_rows == 0:
+        why = f": all {n_dropped:,} have a missing entry" if n_dropped else ""
+        raise ValueError(f"rho cannot be estimated, because there are no rows to use{why}.")
+
+
+def check_spread(spread: float, value_name: str) -> None:
+    """Refuse values whose squares float64 cannot hold."""
+    if spread != 0 and not 1e-125 < spread < 1e125:
+        raise ValueError(
+            f"The values of {value_name!r} span {spread:.3g}, too extreme a scale for their "
+            "variance to be computed. Change the unit; rho does not depend on it."
+        )
+
+
+def check_estimable(
+    statistics: Statistics, origin: Any, value_name: str, group_name: str
+) -> tuple[Note, ...]:
+    """Refuse a sample that says nothing about ρ, and return notes on a doubtful one."""
+    if statistics.n_groups == 1:
+        raise ValueError(
+            f"rho cannot be estimated from only one family: {group_name!r} has a single label, so "
+            "there is 1 sample of the variation between families. At least two are needed."
+        )
+    if statistics.top == 1:
+        raise ValueError(
+            f"rho cannot be estimated, because each of the {int(statistics.n_groups):,} families "
+            "has only one member: there are no two relatives to compare. Check that "
+            f"{group_name!r} labels families, not rows (or that wide input has more than 1 "
+            "feature(s), that is, columns)."
+        )
+    spread = np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs)
+    if spread == 0:
+        raise ValueError(
+            f"rho cannot be estimated, because {value_name!r} is constant: there is no variation "
+            "to divide between and within families."
+        )
+    notes = []
+    if spread < 8 * _EPSILON * abs(origin):
+        text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
+        notes.append(Note(text, DataWarning))
+    if singles := statistics.counts[statistics.sizes == 1].sum():
+        text = "with one member, which inform the mean and the total variance"
+        notes.append(Note(f"The sample includes {count(singles, 'family', 'families')} {text}."))
+    return tuple(notes)
+
+
+def two_values(values: Array, value_name: str) -> tuple[Note, ...]:
+    """A warning if the outcome is binary."""
+    low, high = values[:64].min(), values[:64].max()
+    if np.any((values[:64] > low) & (values[:64] < high)):
+        return ()
+    low, high = values.min(), values.max()
+    if low == high or np.any((values > low) & (values < high)):
+        return ()
+    return (binary_note(value_name),)
+
+
+def binary_note(value_name: str) -> Note:
+    """The warning about an outcome with two values."""
+    return Note(
+        f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
+        'default intervals and tests assume normal data. Use method="jackknife".',
+        AssumptionWarning,
+    )

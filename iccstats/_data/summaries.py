@@ -1,0 +1,155 @@
+"""Reading tables that hold one row of summary figures per family."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._arguments import choose
+from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
+from iccstats._data.population import (
+    Population,
+    check_estimable,
+    check_spread,
+    preview,
+    require_rows,
+)
+from iccstats._data.rows import misaligned, missing_note
+from iccstats._data.values import to_numbers
+from iccstats._inference.statistics import Families, Sample
+from iccstats._notes import Note, count, listing
+from iccstats._typing import Array
+
+
+def summary_frame(table: Any, columns: tuple[str, ...]) -> tuple[Frame, str | None]:
+    """The table as a frame with these columns, and the outcome's name if the table gives it."""
+    name = None
+    if isinstance(table, pd.DataFrame) and table.columns.nlevels == 2:
+        outcomes = list(dict.fromkeys(outer for outer, inner in table.columns if inner))
+        if len(outcomes) != 1:
+            raise ValueError(
+                f"The table summarises several outcomes ({listing(outcomes)}). Select one."
+            )
+        name = str(outcomes[0])
+        table = table.set_axis([inner or outer for outer, inner in table.columns], axis=1)
+    frame = as_frame(table)
+    if frame is None:
+        raise TypeError(
+            f"table must be a data frame with the columns {listing(columns)}; got a "
+            f"{type(table).__name__}."
+        )
+    if absent := [column for column in columns if column not in frame.columns]:
+        raise ValueError(
+            f"The table lacks {listing(absent)}; its columns are {listing(frame.columns, 20)}. It "
+            f"needs one row per family, as from groupby(...).agg({list(columns)})."
+        )
+    return frame, name
+
+
+def _sizes(column: pd.Series, name: str) -> Array:
+    sizes = to_numbers(column, repr(name))
+    wrong = (sizes < 0) | (sizes % 1 > 0)
+    if wrong.any():
+        raise ValueError(
+            f"{name!r} must hold family sizes, which are whole and not negative; found "
+            f"{listing(sizes[wrong])}."
+        )
+    return sizes
+
+
+def read_summaries(frame: Frame) -> tuple[Array, Array, Array]:
+    """The size, mean and within sum of squares in each row; NaN where they are missing."""
+    sizes = _sizes(frame.column("count", "table"), "count")
+    means, variances = (to_numbers(frame.column(n, "table"), repr(n)) for n in ("mean", "var"))
+    if np.any(variances < 0):
+        raise ValueError(
+            f"'var' holds negative variances: {listing(variances[variances < 0])}. If they are "
+            "rounding errors, subtract a typical value from the outcome before summarising it."
+        )
+    return sizes, means, np.where(sizes == 1, 0.0, (sizes - 1) * variances)
+
+
+def _complete(
+    sizes: Array, means: Array, within: Array, missing: str
+) -> tuple[Array, int, tuple[Note, ...]]:
+    """Which rows of a summary table can be used, and how many observations are lost."""
+    choose("missing", missing, ("drop", "raise"))
+    gaps = np.isnan(sizes + means + within) & (sizes != 0)
+    notes = (missing_note(int(gaps.sum()), "each a whole family", missing),) if gaps.any() else ()
+    return (sizes > 0) & ~gaps, int(np.nan_to_num(sizes[gaps], nan=1).sum()), notes
+
+
+def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Families:
+    check_spread(max(np.ptp(means), np.sqrt(within.max())), value_name)
+    return Families(sizes.astype(np.intp), means - means[0], within, float(means[0]))
+
+
+def from_summaries(
+    columns: tuple[Array, Array, Array],
+    labels: pd.Index,
+    *,
+    missing: str,
+    value_name: str,
+    group_name: str,
+) -> Population:
+    """The population behind the output of `read_summaries`."""
+    keep, n_dropped, notes = _complete(*columns, missing)
+    require_rows(int(keep.sum()), n_dropped)
+    sizes, means, within = (column[keep] for column in columns)
+    families = _families(sizes, means, within, value_name)
+    table = families.tabulate()
+    notes += check_estimable(table, families.origin, value_name, group_name)
+    shown = preview(labels[keep])
+    return Population(Sample(table, families), value_name, group_name, n_dropped, notes, shown)
+
+
+def row_labels(frame: Frame, groups: Any) -> tuple[pd.Index, str]:
+    """The family labels of a summary table, and their name."""
+    if groups is not None and groups in frame:
+        return pd.Index(frame.column(groups, "groups")), str(groups)
+    index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
+    fallback = str(groups) if isinstance(groups, str) else "groups"
+    return index, ", ".join(map(str, frame.levels)) or fallback
+
+
+def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
+    """A population of which only the family means and sizes are known."""
+    frame = as_frame(X)
+    if frame is None and np.ndim(X) == 2:
+        frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
+    if size is None or (is_name(size) and frame is None):
+        raise ValueError(
+            "size must name the column of family sizes in a data frame, or be an array of them; "
+            f"got size={size!r} with X a {type(X).__name__}."
+        )
+    if frame is not None and value is None and y is None:
+        raise ValueError("value is not set. Name the column of family means, or pass them as y.")
+    if frame is not None and value is not None:
+        column = frame.column(value, "value")
+    else:
+        column = as_series(X, "X") if y is None else as_series(y, "y")
+    value_name = str(next((name for name in (column.name, value) if name is not None), "y"))
+    if frame is not None and is_name(size):
+        sizes = _sizes(frame.column(size, "size"), str(size))
+    else:
+        sizes = _sizes(as_series(size, "size"), "size")
+    means = to_numbers(column, repr(value_name))
+    if len(means) != len(sizes):
+        raise ValueError(f"There are {count(len(means), 'mean')} but {count(len(sizes), 'size')}.")
+    within = np.zeros(len(sizes))
+    keep, n_dropped, notes = _complete(sizes, means, within, "drop")
+    require_rows(int(keep.sum()), n_dropped)
+    families = _families(sizes[keep], means[keep], within[keep], value_name)
+    table = families.tabulate()
+    if len(table.sizes) < 2 or table.n_groups < 3:
+        raise ValueError(
+            "rho cannot be estimated from these means alone: that takes at least three families "
+            f"and two different sizes, but there are {int(table.n_groups):,}, of size "
+            f"{listing(table.sizes.astype(int))}. If you have the variances within families too, "
+            "use BhargavaICC().fit_summaries."
+        )
+    if table.between_ss == 0:
+        raise ValueError(f"rho cannot be estimated, because {value_name!r} is constant.")
+    notes += misaligned(size, "size", column.index)
+    sample = Sample(table, families, means_only=True)
+    return Population(sample, value_name, "groups", n_dropped, notes, preview(column.index[keep]))

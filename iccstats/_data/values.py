@@ -1,0 +1,76 @@
+"""Turning a column into float64, or saying why it is not numbers."""
+
+import decimal
+import numbers
+import re
+
+import numpy as np
+import pandas as pd
+
+from iccstats._notes import count, listing
+from iccstats._typing import Array
+
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_WITH_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,\d[\d,.]*(e[+-]?\d+)?\s*", re.IGNORECASE)
+
+
+def to_numbers(column: pd.Series, what: str) -> Array:
+    """The column as floats, with NaN for missing cells. The result may share the input's memory."""
+    kind = column.dtype.kind
+    if kind == "c":
+        raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
+    if kind in "mM":
+        raise TypeError(
+            f"{what} holds dates or durations ({column.dtype}). Convert them to numbers first, "
+            "for example with .dt.total_seconds()."
+        )
+    if isinstance(column.dtype, np.dtype) and kind in "fiub":
+        values = column.to_numpy().astype(float, copy=False)
+    elif kind in "fiub":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = _parse(column.to_numpy(dtype=object), what)
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"{what} holds {count(infinite.sum(), 'infinite value')}: "
+            f"{_cells(values, infinite)}. Correct them, or replace them with NaN to drop the rows."
+        )
+    return np.asarray(values)
+
+
+def _parse(cells: Array, what: str) -> Array:
+    values, unreadable = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
+    for position in np.flatnonzero(~pd.isna(cells)):
+        cell = cells[position]
+        if isinstance(cell, numbers.Real | decimal.Decimal | np.bool_):
+            values[position] = float(cell)
+        elif not isinstance(cell, str):
+            raise TypeError(
+                f"{what} holds a {type(cell).__name__} at position {position}: {cell!r}. Every "
+                "cell of that argument must be a string with a number in it, a number, or missing."
+            )
+        elif _NUMBER.fullmatch(text := cell.strip()):
+            values[position] = float(text)
+        else:
+            unreadable[position] = bool(text)
+    if unreadable.any():
+        commas = any(_WITH_COMMA.fullmatch(cell) for cell in cells[unreadable])
+        remedy = (
+            'If the comma is a decimal mark, read the file with decimal=","; if it groups '
+            'thousands, with thousands=",".'
+            if commas
+            else "Correct them, or mark them as missing (na_values= in pandas.read_csv)."
+        )
+        raise ValueError(
+            f"{what} holds {count(unreadable.sum(), 'cell')} that cannot be read as a number: "
+            f"{_cells(cells, unreadable)}. {remedy}"
+        )
+    return values
+
+
+def _cells(cells: Array, chosen: Array) -> str:
+    """The first few distinct cells among those chosen, with their positions."""
+    first = pd.Series(cells[chosen], index=np.flatnonzero(chosen), dtype=object).drop_duplicates()
+    shown = [f"{listing([cell])} at position {at}" for at, cell in first.iloc[:5].items()]
+    return ", ".join(shown) + (", ..." if len(first) > 5 else "")

@@ -1,0 +1,107 @@
+"""Reading input with one row per family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
+from iccstats._data.labels import Labels
+from iccstats._data.rows import Rows, label_columns, no_groups, read_labels
+from iccstats._data.values import to_numbers
+from iccstats._notes import DataWarning, Note
+from iccstats._typing import Array
+
+
+def read_wide(X: Any, value: Any, groups: Any) -> Rows:
+    """Input with one row per family."""
+    if isinstance(X, Mapping) and groups is None and value is None:
+        return _read_ragged(list(X.values()), pd.Index(list(X), tupleize_cols=False))
+    frame = as_frame(X)
+    if frame is not None:
+        return _read_wide_frame(frame, value, groups)
+    array = X if isinstance(X, list | tuple) else unmasked(X)
+    if isinstance(array, np.ndarray) and array.ndim != 1:
+        if array.ndim != 2:
+            found = f"shape {array.shape}" if array.ndim else f"a {type(X).__name__}"
+            raise TypeError(f"X must be a data frame, a 1-D or 2-D array, or a list; got {found}.")
+        if array.shape[1] == 0:
+            raise ValueError(
+                f"X has 0 feature(s) (shape={array.shape}) while a minimum of 2 is required: "
+                "without members, rho cannot be estimated."
+            )
+        return _read_wide_frame(Frame(pd.DataFrame(array), positional=True), value, groups)
+    if not all(pd.api.types.is_list_like(family) for family in array):
+        raise no_groups()
+    if len({len(family) for family in array}) == 1 and len(array[0]):
+        cells = [as_series(family, "each family").tolist() for family in array]
+        frame = Frame(pd.DataFrame(cells, dtype=object), positional=True)
+        return _read_wide_frame(frame, value, groups)
+    return _read_ragged(list(array), pd.RangeIndex(len(array)))
+
+
+def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
+    members = [to_numbers(as_series(family, "each family"), "X") for family in families]
+    sizes = np.array([len(family) for family in members], dtype=np.intp)
+    codes = np.repeat(np.arange(len(members)), sizes)
+    places = np.arange(len(codes)) - (np.cumsum(sizes) - sizes)[codes]
+    values = np.concatenate([np.empty(0), *members])
+    positions = Labels(places, pd.RangeIndex(sizes.max(initial=0)))
+    labels = Labels(codes, names)
+    return Rows(values, labels, "y", "groups", len(members), kept=codes, positions=positions)
+
+
+def _read_wide_frame(frame: Frame, value: Any, groups: Any) -> Rows:
+    """Empty cells are padding here, so they do not count as dropped rows."""
+    index = frame.native.index if frame.is_pandas and not frame.positional else None
+    if groups is None:
+        labelled = index is not None and index.is_unique
+        families = Labels(np.arange(len(frame)), index if labelled else pd.RangeIndex(len(frame)))
+        group_name = ", ".join(map(str, frame.levels)) or "groups"
+    else:
+        families, group_name = read_labels(groups, "groups", frame, len(frame), index)
+    chosen = value is not None and not is_name(value)
+    identifiers = label_columns(groups, frame, len(frame)) if groups is not None else None
+    names = list(value) if chosen else [n for n in frame.columns if n not in (identifiers or [])]
+    if not chosen and value in frame:
+        raise ValueError(
+            f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
+            'list of columns, or drop layout="wide" if each row is one observation.'
+        )
+    try:
+        columns = [to_numbers(frame.column(n, "value"), f"Column {n!r}") for n in names]
+    except ValueError as error:
+        if chosen or frame.positional:
+            raise
+        raise ValueError(
+            f"{error} If that column is not a measurement, name it as groups= or list the "
+            "measurements in value=."
+        ) from None
+    notes = tuple(
+        Note(
+            f"Column {name!r} counts up like an identifier, but was read as a measurement. If it "
+            "names the families, pass it as groups=.",
+            DataWarning,
+        )
+        for name, column in zip(names, columns, strict=True)
+        if not (chosen or frame.positional or identifiers) and _counts_up(column)
+    )
+    cells = np.column_stack(columns) if columns else np.empty((len(frame), 0))
+    rows, places = np.nonzero(~np.isnan(cells))
+    return Rows(
+        cells[rows, places],
+        families.take(rows),
+        "y" if value is None or chosen else str(value),
+        group_name,
+        len(frame),
+        frame,
+        index,
+        kept=rows,
+        notes=notes,
+        positions=Labels(places, pd.Index(names, tupleize_cols=False)),
+    )
+
+
+def _counts_up(column: Array) -> bool:
+    return len(column) >= 6 and bool(np.all(np.diff(column) == 1))

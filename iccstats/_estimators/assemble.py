@@ -1,0 +1,89 @@
+"""Putting an estimate and its population together into a result."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from iccstats._data.population import Population, binary_note
+from iccstats._inference import fisher
+from iccstats._inference.moments import Estimate
+from iccstats._notes import BoundaryWarning, Note, announce
+from iccstats._results.single import Coefficients, ICCResults, ModelInfo
+from iccstats._typing import Array, Real
+
+R = TypeVar("R", bound=ICCResults)
+
+
+def one_mean(population: Population, mean: Real, se: Real) -> Coefficients:
+    """The coefficients of a model with a single mean, given less the origin."""
+    table = population.sample.table
+    return Coefficients(*(np.atleast_1d(v) for v in (table.origin + mean, se, table.df_between)))
+
+
+def weighted_mean(population: Population, t: Array, estimate: Estimate) -> Coefficients:
+    """The generalised least squares mean at t."""
+    table = population.sample.table
+    mean, weight = table.weighted_mean(t)
+    var_within = estimate.variance * fisher.complement(t, table.top)
+    return one_mean(population, mean, np.sqrt(var_within / weight))
+
+
+def boundary_notes(population: Population, rho: float) -> list[Note]:
+    """Warnings about an estimate on or beyond the edge of the range of ρ."""
+    statistics = population.sample.statistics
+    bound = float(fisher.lower_bound(statistics.top))
+    if statistics.within_ss == 0 and not population.sample.means_only:
+        text = (
+            "There is no variation within families, so rho is 1 and its interval is (1, 1). Check "
+            f"that {population.value_name!r} was not recorded once per family and copied."
+        )
+    elif rho < bound - 1e-12:
+        text = (
+            f"The estimate {rho:.4g} is below {bound:.4g}, the least correlation that a family of "
+            f"{int(statistics.top):,} can have. It is reported unclipped; rely on the interval."
+        )
+    elif rho <= bound + 1e-12:
+        text = (
+            f"The estimate sits on {bound:.4g}, the least correlation that a family of "
+            f"{int(statistics.top):,} can have. Rely on the interval, not on the standard errors."
+        )
+    else:
+        return []
+    return [Note(text, BoundaryWarning)]
+
+
+def assemble(
+    kind: type[R],
+    population: Population,
+    estimate: Estimate,
+    coefficients: Coefficients,
+    *,
+    estimator: str,
+    title: str,
+    notes: Sequence[Note] | None = None,
+    publish: Callable[[Sequence[Note]], tuple[str, ...]] = announce,
+    **fields: Any,
+) -> R:
+    """Build a result and raise its warnings. `notes` replaces the usual ones on the bounds."""
+    rho, se, variance, var_within = map(float, estimate)
+    if np.isnan(rho):
+        raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
+    if population.sample.statistics.within_ss == 0 and not population.sample.means_only:
+        rho, se, var_within = 1.0, 0.0, 0.0
+    remarks = boundary_notes(population, rho) if notes is None else notes
+    return kind(
+        rho=rho,
+        se=se,
+        variance=variance,
+        var_within=var_within,
+        mean=float(coefficients.values[0]),
+        n_dropped=population.n_dropped,
+        model=ModelInfo(estimator, title, population.value_name, population.group_name),
+        notes=publish([*population.notes, *remarks]),
+        _sample=population.sample,
+        _coefficients=coefficients,
+        _preview=population.preview,
+        _binary=binary_note(population.value_name) in population.notes,
+        **fields,
+    )

@@ -1,0 +1,88 @@
+"""The estimator for family means without their members."""
+
+from typing import Any
+
+import numpy as np
+
+from iccstats._data import summaries
+from iccstats._data.population import Population
+from iccstats._estimators.assemble import assemble, weighted_mean
+from iccstats._estimators.base import ResultEstimator
+from iccstats._inference import fisher
+from iccstats._inference.curves import TwoSizeCurve
+from iccstats._inference.likelihood import Likelihood
+from iccstats._inference.methods import has_exact_pivot
+from iccstats._notes import BoundaryWarning, Note, quiet
+from iccstats._results.single import ICCResults
+
+
+class FamilyMeansICC(ResultEstimator[ICCResults]):
+    """The intraclass correlation from family means and sizes alone (Bhargava 1946, section 6).
+
+    The more alike relatives are, the less the variance of a family's mean falls with its size.
+    That is weak evidence, so expect a wide interval. It is exact for two sizes, and a profile
+    likelihood interval for more.
+
+    Parameters
+    ----------
+    value : column name, optional
+        The family means. Leave it unset to pass them as ``y`` or as a 1-D ``X``.
+    size : column name or array
+        The number of members behind each mean.
+
+    Examples
+    --------
+    >>> from iccstats import FamilyMeansICC
+    >>> means = {"mean": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "n": [2] * 4 + [8] * 4}
+    >>> print(FamilyMeansICC(value="mean", size="n").fit(means).conf_int_rho())
+    rho = 0.1821, 95% interval [-0.1273, 1.0000] (exact)
+    """
+
+    def __init__(self, *, value: Any = None, size: Any = None) -> None:
+        self.value = value
+        self.size = size
+
+    @quiet
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> ICCResults:
+        """Estimate ρ from one row per family, and return a new result. ``groups`` is ignored."""
+        self._forget()
+        return self._keep(self._fit(summaries.from_means(X, y, value=self.value, size=self.size)))
+
+    @quiet
+    def fit_summaries(self, table: Any) -> ICCResults:
+        """Estimate ρ from a table with the columns ``count`` and ``mean``."""
+        self._forget()
+        native = summaries.summary_frame(table, ("count", "mean"))[0].native
+        return self._keep(self._fit(summaries.from_means(native, None, value="mean", size="count")))
+
+    def _fit(self, population: Population) -> ICCResults:
+        table = population.sample.table
+        likelihood = Likelihood(table, reml=True, means_only=True)
+        exact = has_exact_pivot(population.sample)
+        t = TwoSizeCurve(table).solve(0.0) if exact else likelihood.maximize()
+        if np.isnan(t):
+            raise ValueError(
+                "rho cannot be estimated, because the means do not vary among families of one size."
+            )
+        estimate = likelihood.estimate(t)
+        notes = [Note("Only the family means were used, which say little about rho.")]
+        if not fisher.lower_bound(table.top) < estimate.rho < 1:
+            estimate = estimate._replace(se=np.array(np.nan))
+            notes = [
+                Note(
+                    "No admissible rho explains how the spread of the means changes with family "
+                    "size, which is common with this method. The nearest bound, "
+                    f"{float(estimate.rho):.4g}, is reported, without a standard error. Rely on "
+                    "the interval.",
+                    BoundaryWarning,
+                )
+            ]
+        return assemble(
+            ICCResults,
+            population,
+            estimate,
+            weighted_mean(population, t, estimate),
+            estimator="FamilyMeansICC",
+            title="from family means",
+            notes=notes,
+        )

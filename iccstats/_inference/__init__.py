@@ -1,0 +1,4 @@
+"""Pure numerics on sufficient statistics.
+
+Everything here broadcasts over leading batch axes, and marks an undefined answer with NaN.
+"""

@@ -1,0 +1,79 @@
+"""Warning classes, and the notes that carry a warning into a summary."""
+
+import functools
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class DataWarning(UserWarning):
+    """The data hold something that is probably a mistake, such as two spellings of a label."""
+
+
+class BoundaryWarning(UserWarning):
+    """An estimate lies on or beyond the edge of the range that the model allows."""
+
+
+class AssumptionWarning(UserWarning):
+    """The data speak against an assumption of the chosen method."""
+
+
+class Note(NamedTuple):
+    """A remark for a summary. With a category, it is also a warning."""
+
+    text: str
+    category: type[Warning] | None = None
+
+
+def announce(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Warn at the caller's line for each note with a category, and return all the texts."""
+    unique = list(dict.fromkeys(notes))
+    for text, category in unique:
+        if category is not None:
+            warnings.warn(text, category, stacklevel=_caller_level())
+    return tuple(note.text for note in unique)
+
+
+def _caller_level() -> int:
+    """The stack level just outside the outermost frame of this package."""
+    frame, level, outermost = inspect.currentframe(), 0, 1
+    while frame is not None:
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            outermost = level
+        frame, level = frame.f_back, level + 1
+    return outermost + 1
+
+
+def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Silence NumPy in a public function.
+
+    The numerics mark what is undefined with NaN, so that one bad sample cannot stop a batch. It
+    is the public function's job to turn that NaN into an error or a note.
+    """
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def count(number: float, singular: str, plural: str | None = None) -> str:
+    """A number with its noun, as in "1 family" and "2,000 families"."""
+    return f"{int(number):,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def listing(items: Iterable[object], limit: int = 5) -> str:
+    """The first few items, quoted for a message."""
+    found = [item.item() if isinstance(item, np.generic) else item for item in items]
+    shown = ", ".join(repr(item) for item in found[:limit])
+    return shown + (f" and {len(found) - limit:,} more" if len(found) > limit else "")

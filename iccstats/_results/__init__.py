@@ -1,0 +1,1 @@
+"""Result classes, and their presentation as summaries and plots."""

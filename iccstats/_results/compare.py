@@ -1,0 +1,171 @@
+"""Tests and intervals that compare populations: checks, notes and result objects."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._arguments import ALTERNATIVES, choose, probability
+from iccstats._inference import published
+from iccstats._inference.methods import COMPARISONS, Options, has_exact_pivot
+from iccstats._inference.moments import srivastava
+from iccstats._inference.statistics import Sample
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, listing
+from iccstats._results import wording
+from iccstats._results.hypothesis_tests import TestResult
+from iccstats._results.interval import Interval
+from iccstats._results.report import number, p_text
+
+Publish = Callable[[Sequence[Note]], tuple[str, ...]]
+
+_NULLS = {
+    "rho": "rho is",
+    "variance": "the variance is",
+    "both": "rho and the variance are",
+}
+
+
+class Party(NamedTuple):
+    """One population in a comparison."""
+
+    label: Hashable
+    sample: Sample
+    rho: float
+    binary: bool = False
+
+
+def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> str | None:
+    """Why the method cannot be used on these populations, or None if it can."""
+    entry = COMPARISONS[method]
+    if hypothesis not in entry.hypotheses:
+        return f"it does not test hypothesis={hypothesis!r}"
+    if entry.pairs_only and len(parties) != 2:
+        return f"it compares two populations, not {len(parties)}"
+    for party in parties:
+        if reason := entry.obstacle(party.sample):
+            return f"{reason} (population {party.label!r})"
+    return None
+
+
+def _refuse(
+    method: str, reason: str, parties: Sequence[Party], hypothesis: str = "rho"
+) -> ValueError:
+    usable = [name for name in ("pivot",) if not obstacle(name, parties, hypothesis)]
+    remedy = " or ".join(f'method="{name}"' for name in usable if name != method)
+    return ValueError(
+        f"method={method!r} does not apply here: {reason}." + (f" Use {remedy}." if remedy else "")
+    )
+
+
+def _notes(method: str, parties: Sequence[Party]) -> list[Note]:
+    """What holds for a method's test and interval alike."""
+    notes = [Note(wording.COMPARISONS[method].assumes)]
+    if method != "jackknife" and any(party.binary for party in parties):
+        notes.append(Note('The outcome takes only two values, so prefer method="jackknife".'))
+    if rough := [party.label for party in parties if not has_exact_pivot(party.sample)]:
+        text = "has no exact pivot; the profile likelihood of its family means stands in for one."
+        notes.append(Note(f"Population {listing(rough)} {text}"))
+    for party in parties:
+        statistics = party.sample.statistics
+        if not party.sample.means_only and 0 in (statistics.within_ss, statistics.between_ss):
+            where = "within" if statistics.within_ss == 0 else "between"
+            text = (
+                f"Population {party.label!r} has no variation {where} families, which fixes its "
+                "rho on a bound. Normal data cannot do that, so distrust this comparison."
+            )
+            notes.append(Note(text, BoundaryWarning))
+    if method in ("f", "plugin-lrt"):
+        first, second = (party.sample.table for party in parties)
+        pvalue = float(published.equal_variance_p_value(first, second))
+        if pvalue < 0.05:
+            one, other = (number(float(srivastava(t).variance)) for t in (first, second))
+            text = (
+                f"The data speak against the equal variances that method={method!r} assumes: "
+                f'{one} against {other} (p = {p_text(pvalue)}). Use method="pivot".'
+            )
+            notes.append(Note(text, AssumptionWarning if method == "f" else None))
+    return notes
+
+
+def run_test(
+    parties: Sequence[Party], method: str | None, options: Options, publish: Publish
+) -> TestResult:
+    """Test that the populations agree."""
+    hypothesis = choose("hypothesis", options.hypothesis, _NULLS)
+    choose("alternative", options.alternative, ALTERNATIVES)
+    method = choose("method", "pivot" if method is None else method, COMPARISONS)
+    wording.check_published(options.as_published, method, wording.COMPARISONS)
+    if options.alternative != "two-sided" and (len(parties) > 2 or hypothesis == "both"):
+        raise ValueError(
+            f"alternative={options.alternative!r} needs one parameter in two populations. Use "
+            'alternative="two-sided".'
+        )
+    if reason := obstacle(method, parties, hypothesis):
+        raise _refuse(method, reason, parties, hypothesis)
+    words = wording.COMPARISONS[method]
+    outcome = COMPARISONS[method].test([party.sample for party in parties], options)
+    if np.isnan(outcome.statistic):
+        raise _refuse(method, words.fails, parties, hypothesis)
+    notes = _notes(method, parties)
+    if method == "plugin-lrt" and outcome.statistic < 0:
+        text = (
+            "The plug-in likelihood ratio is negative, as it often is because nothing is "
+            'maximised. The p-value is set to 1. Prefer method="pivot".'
+        )
+        notes.append(Note(text, AssumptionWarning))
+    among = "both" if len(parties) == 2 else f"all {len(parties):,}"
+    return wording.build_test(
+        words,
+        outcome,
+        method=method,
+        null=f"{_NULLS[hypothesis]} the same in {among} populations",
+        alternative=options.alternative,
+        title=wording.title(words, "test", options.as_published),
+        notes=publish(notes),
+    )
+
+
+def difference_interval(
+    first: Party,
+    second: Party,
+    alpha: float,
+    method: str | None,
+    options: Options,
+    publish: Publish,
+) -> Interval:
+    """The interval for the first ρ less the second."""
+    alpha, parties = probability("alpha", alpha), (first, second)
+    choices = [name for name, entry in COMPARISONS.items() if entry.interval]
+    method = choose("method", "pivot" if method is None else method, choices)
+    wording.check_published(options.as_published, method, wording.COMPARISONS)
+    if reason := obstacle(method, parties):
+        raise _refuse(method, reason, parties)
+    words, compute = wording.COMPARISONS[method], COMPARISONS[method].interval
+    assert compute is not None
+    low, high = map(float, compute(first.sample, second.sample, alpha, options))
+    notes, estimate = _notes(method, parties), first.rho - second.rho
+    if words.published:
+        estimate = float(published.difference(first.sample.table, second.sample.table))
+    if method == "f" and all(party.sample.statistics.within_ss > 0 for party in parties):
+        notes += _f_interval_notes(empty=bool(np.isnan(low)))
+    elif np.isnan(low + high):
+        raise _refuse(method, words.fails, parties)
+    title = wording.title(words, "interval", options.as_published)
+    parameter = f"rho[{first.label}] - rho[{second.label}]"
+    return Interval(low, high, estimate, alpha, method, parameter, title, publish(notes))
+
+
+def _f_interval_notes(empty: bool) -> list[Note]:
+    notes = [
+        Note(
+            "Even with equal variances, this interval covers far less than stated once the two "
+            "correlations differ."
+        )
+    ]
+    if empty:
+        text = (
+            "The f interval is empty, so its limits are NaN: the two intervals that it intersects "
+            'do not overlap, which speaks against equal variances. Use method="pivot".'
+        )
+        notes.append(Note(text, AssumptionWarning))
+    return notes

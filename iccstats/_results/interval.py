@@ -1,0 +1,73 @@
+"""The interval that every method returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from iccstats._results.report import correlation, facts, level, render
+from iccstats._storage import Record
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+@dataclass(frozen=True)
+class Interval(Record):
+    """An interval estimate, which unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high : float
+        The limits.
+    estimate : float
+        The point estimate that the interval goes with.
+    alpha : float
+        One minus the level.
+    method : str
+        The value of ``method`` that gives this interval.
+    parameter, title : str
+        What is estimated, and by which method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
+    """
+
+    low: float
+    high: float
+    estimate: float
+    alpha: float
+    method: str
+    parameter: str = field(default="rho", repr=False)
+    title: str = field(default="", repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.low, self.high))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: int) -> float:
+        return (self.low, self.high)[index]
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def __str__(self) -> str:
+        return (
+            f"{self.parameter} = {correlation(self.estimate)}, {level(self.alpha)} interval "
+            f"{self._limits()} ({self.method})"
+        )
+
+    def _limits(self) -> str:
+        if not self.low <= self.high:
+            return "empty"
+        return f"[{correlation(self.low)}, {correlation(self.high)}]"
+
+    def summary(self) -> "Summary":
+        """The interval with its method and notes, as text, HTML or LaTeX."""
+        table = facts(
+            ("Method", f"{self.title} ({self.method})"),
+            ("Estimate", correlation(self.estimate)),
+            (f"{level(self.alpha)} interval", self._limits()),
+        )
+        return render(f"Interval for {self.parameter}", [table], self.notes)

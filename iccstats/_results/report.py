@@ -1,0 +1,65 @@
+"""The content of a summary, before any markup."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class Table(NamedTuple):
+    """Rows of plain text. The first cell of a row is its label."""
+
+    rows: Sequence[Sequence[str]]
+    header: Sequence[str] = ()
+
+
+def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summary":
+    """A statsmodels summary of these tables and notes."""
+    from iccstats._results.markup import ICCSummary  # statsmodels is slow to import
+
+    return ICCSummary(title, tables, list(dict.fromkeys(notes)))
+
+
+def facts(*pairs: tuple[str, str]) -> Table:
+    """A table of labelled facts."""
+    return Table([(f"{label}:", text) for label, text in pairs])
+
+
+def number(value: float) -> str:
+    """A figure with at least four significant digits."""
+    if math.isnan(value):
+        return "n/a"
+    size = abs(value)
+    if size == 0 or 0.1 <= size < 1e5:
+        return f"{value:.4f}" if size < 1e3 else f"{value:.2f}"
+    return f"{value:#.4g}"
+
+
+def correlation(value: float) -> str:
+    """A correlation to four places, or to as many as it takes to tell it from 1."""
+    if math.isnan(value):
+        return "n/a"
+    places = math.ceil(-math.log10(1 - value)) + 1 if 0.9999 < value < 1 else 4
+    return f"{value:.{places}f}"
+
+
+def p_text(pvalue: float) -> str:
+    """A p-value that is never printed as zero."""
+    if math.isnan(pvalue):
+        return "n/a"
+    if pvalue < 1e-300:
+        return "<1e-300"
+    return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
+
+
+def level(alpha: float) -> str:
+    """A confidence level, as in "95%"."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def df_text(df: float | tuple[float, ...] | None) -> str:
+    """Degrees of freedom, as in "16, 19"."""
+    parts = () if df is None else df if isinstance(df, tuple) else (df,)
+    return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)

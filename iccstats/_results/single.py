@@ -1,0 +1,494 @@
+"""The result for one population."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from iccstats._arguments import ALTERNATIVES, choose, probability, real
+from iccstats._data.population import Preview
+from iccstats._inference import fisher
+from iccstats._inference.methods import ONE_SAMPLE, Options
+from iccstats._inference.statistics import Sample
+from iccstats._notes import BoundaryWarning, Note, announce, quiet
+from iccstats._results import compare, report, wording
+from iccstats._results.compare import Party, Publish
+from iccstats._results.hypothesis_tests import TestResult
+from iccstats._results.interval import Interval
+from iccstats._results.report import Table, correlation, number, p_text
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+def silently(notes: Sequence[Note]) -> tuple[str, ...]:
+    """The texts of notes, without their warnings."""
+    return tuple(note.text for note in notes)
+
+
+@dataclass(frozen=True)
+class ModelInfo(Record):
+    """What was fitted: the ``model`` of a result.
+
+    Attributes
+    ----------
+    estimator : str
+        The name of the estimator's class.
+    title : str
+        The method of estimation, in words.
+    endog_names, group_name : str
+        The names of the outcome and of the family labels.
+    terms : tuple of str
+        ``("mean",)``, or the names of the coefficients.
+    """
+
+    estimator: str
+    title: str
+    endog_names: str
+    group_name: str
+    terms: tuple[str, ...] = ("mean",)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The rows of ``params``."""
+        return ["rho", *self.terms]
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients(Record):
+    """The mean or the regression coefficients, with what a t interval for each needs."""
+
+    values: Array
+    se: Array
+    df: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ICCResults(Record):
+    """The intraclass correlation of one population. Results are immutable.
+
+    Attributes
+    ----------
+    rho, se : float
+        The estimate and its large-sample standard error.
+    variance, var_within : float
+        The variance of one observation, and the part of it that lies within families.
+    mean : float
+        The estimated mean; with covariates, the average fitted value.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
+
+    Examples
+    --------
+    >>> from iccstats import SrivastavaICC, datasets
+    >>> soles = datasets.load_sole_patterns()
+    >>> result = SrivastavaICC(value="intensity", groups="family").fit(soles)
+    >>> print(result.conf_int_rho())
+    rho = 0.4923, 95% interval [0.1766, 0.7672] (exact)
+
+    About half of the variance lies between families, though 14 families leave that uncertain.
+    """
+
+    rho: float
+    se: float
+    variance: float
+    var_within: float
+    mean: float
+    n_dropped: int
+    model: ModelInfo
+    notes: tuple[str, ...]
+    _sample: Sample
+    _coefficients: Coefficients
+    _preview: Preview | None = None
+    _binary: bool = False
+
+    _default_comparison: ClassVar[str | None] = None
+
+    @property
+    def var_between(self) -> float:
+        """The variance between families; negative when ``rho`` is."""
+        return self.variance - self.var_within
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations used."""
+        return int(self._sample.statistics.nobs)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of families used."""
+        return int(self._sample.statistics.n_groups)
+
+    def _column(self, rho: float, rest: Array) -> pd.Series:
+        return pd.Series([rho, *rest], index=self.model.exog_names, dtype=float)
+
+    @property
+    def params(self) -> pd.Series:
+        """``rho``, then the mean or the coefficients."""
+        return self._column(self.rho, self._coefficients.values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of ``params``."""
+        return self._column(self.se, self._coefficients.se)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``. The p-value of ``rho`` does not come from this ratio."""
+        return self.params / self.bse
+
+    @property
+    @quiet
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values against zero: `test_rho` for ``rho``, Student's t for the rest."""
+        ratios = self.tvalues.to_numpy()[1:]
+        rest = 2 * special.stdtr(self._coefficients.df, -np.abs(ratios))
+        return self._column(self._test(0.0).pvalue, rest)
+
+    @quiet
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals for ``params``, in the columns 0 and 1. The first row is `conf_int_rho`."""
+        low, high = self._interval(alpha)
+        values, se = self._coefficients.values, self._coefficients.se
+        margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
+        return pd.DataFrame(
+            {0: self._column(low, values - margin), 1: self._column(high, values + margin)}
+        )
+
+    @quiet
+    def conf_int_rho(
+        self, alpha: float = 0.05, *, method: str | None = None, as_published: bool = False
+    ) -> Interval:
+        """An interval for ρ.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        method : str, optional
+            ``"exact"`` (the default) holds its level for normal data with any family sizes.
+            ``"jackknife"`` does not assume normality. ``"wald"`` is ``rho`` ± z·``se``,
+            ``"anova"`` is the interval of R's ICCest, and ``"profile"`` inverts the likelihood
+            ratio (REML, unless the result is an ML fit). Posterior results default to
+            ``"equal-tailed"`` and also have ``"hpd"``.
+        as_published : bool
+            For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
+        """
+        return self._interval(alpha, method, as_published, announce)
+
+    @quiet
+    def test_rho(
+        self, rho: float = 0, *, alternative: str = "two-sided", method: str | None = None
+    ) -> TestResult:
+        """Test that ρ has a given value.
+
+        Parameters
+        ----------
+        rho : float
+            The value under the null hypothesis.
+        alternative : {"two-sided", "greater", "less"}
+            Where ρ lies under the alternative. The p-value of an analysis of variance table is
+            that of ``"greater"``.
+        method : str, optional
+            ``"exact"`` (the default), ``"jackknife"`` or ``"profile"``.
+        """
+        return self._test(rho, alternative, method, announce)
+
+    @quiet
+    def test_equal(
+        self,
+        other: "ICCResults",
+        *,
+        hypothesis: str = "rho",
+        method: str | None = None,
+        alternative: str = "two-sided",
+        as_published: bool = False,
+    ) -> TestResult:
+        """Test that this population and an independent one agree.
+
+        ``alternative="greater"`` means that this population has the larger value. See
+        `equality_test` for the other arguments.
+        """
+        return equality_test(
+            self,
+            other,
+            hypothesis=hypothesis,
+            method=method,
+            alternative=alternative,
+            as_published=as_published,
+        )
+
+    @quiet
+    def conf_int_diff(
+        self,
+        other: "ICCResults",
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        as_published: bool = False,
+    ) -> Interval:
+        """An interval for this ρ less that of an independent population.
+
+        Parameters
+        ----------
+        other : ICCResults
+            The result for the other population, from any estimator.
+        alpha : float
+            One minus the level.
+        method : str, optional
+            ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
+            ``"jackknife"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``.
+        as_published : bool
+            Use the variance formula as printed.
+        """
+        first, second = parties_of([self, other])
+        options = Options(as_published=as_published)
+        return compare.difference_interval(first, second, alpha, method, options, announce)
+
+    @quiet
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row of unrounded figures, with the default interval and the test of ρ = 0."""
+        return pd.DataFrame([self._figures(alpha)], index=[self.model.endog_names])
+
+    @quiet
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """The design, the estimates, the interval and the test, as text, HTML or LaTeX."""
+        interval, test = self._interval(alpha), self._test(0.0)
+        inference = report.facts(
+            ("Interval for rho", interval.title),
+            ("Test of rho = 0", f"{test.title}: {test._in_brief()}"),
+            *self._further_facts(),
+        )
+        notes = [*self.notes, *self._design_notes(interval), *interval.notes, *test.notes]
+        tables = [report.facts(*self._design_facts()), self._estimates(alpha), inference]
+        return report.render(f"Intraclass correlation: {self.model.title}", tables, notes)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.model.estimator}: rho={correlation(self.rho)}, "
+            f"{self.n_groups:,} families, {self.nobs:,} observations>"
+        )
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
+
+    @property
+    def _lower_bound(self) -> float:
+        return float(fisher.lower_bound(self._sample.statistics.top))
+
+    @property
+    def _is_perfect(self) -> bool:
+        return not self._sample.means_only and bool(self._sample.statistics.within_ss == 0)
+
+    def _options(self) -> Options:
+        return Options(wald=(self.rho, self.se))
+
+    def _choose(self, method: str | None, kind: str) -> str:
+        """The named or default method that has an interval or a test, if the data allow it."""
+        choices = [name for name, entry in ONE_SAMPLE.items() if getattr(entry, kind)]
+        default = "profile" if ONE_SAMPLE["exact"].obstacle(self._sample) else "exact"
+        method = choose("method", default if method is None else method, choices)
+        if reason := ONE_SAMPLE[method].obstacle(self._sample):
+            raise ValueError(
+                f'method={method!r} does not apply here: {reason}. Use method="{default}".'
+            )
+        return method
+
+    def _undefined(self, method: str) -> ValueError:
+        return ValueError(
+            f"method={method!r} is undefined for these data: {wording.ONE_SAMPLE[method].fails}. "
+            f'Use method="{self._choose(None, "test")}".'
+        )
+
+    def _assumes(self, method: str) -> Note:
+        if method == "exact" and ONE_SAMPLE["jackknife"].obstacle(self._sample):
+            return Note("Assumes normal data, and more data does not remove the need.")
+        return Note(wording.ONE_SAMPLE[method].assumes)
+
+    def _interval(
+        self,
+        alpha: float,
+        method: str | None = None,
+        as_published: bool = False,
+        publish: Publish = silently,
+    ) -> Interval:
+        alpha, method = probability("alpha", alpha), self._choose(method, "interval")
+        options, estimate = self._options(), self.rho
+        if wording.check_published(as_published, method, wording.ONE_SAMPLE):
+            if self.model.estimator != "SrivastavaICC":
+                raise ValueError("as_published=True applies to results of SrivastavaICC only.")
+            options = replace(options, wald=None, as_published=True)
+        compute = ONE_SAMPLE[method].interval
+        assert compute is not None
+        low, high = map(
+            float, (1, 1) if self._is_perfect else compute(self._sample, alpha, options)
+        )
+        if np.isnan(low + high):
+            raise self._undefined(method)
+        notes = [self._assumes(method), *self._range_notes(low, high)]
+        if options.nonnegative:
+            low, high = max(low, 0.0), max(high, 0.0)
+        title = wording.title(wording.ONE_SAMPLE[method], "interval", as_published)
+        return Interval(low, high, estimate, alpha, method, "rho", title, publish(notes))
+
+    def _range_notes(self, low: float, high: float) -> list[Note]:
+        bound = self._lower_bound
+        if high <= bound or (low >= 1 and self._sample.means_only):
+            text = (
+                "The interval has shrunk to a bound of rho: no value that the family sizes allow "
+                "fits these data. That is a sign of a wrong model, not of precision."
+            )
+            return [Note(text, BoundaryWarning)]
+        if low < bound or high > 1:
+            return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
+        if low == bound:
+            return [Note("The lower limit is the least rho that the family sizes allow.")]
+        return []
+
+    def _null_value(self, rho: float) -> float:
+        rho, bound = real("rho", rho), self._lower_bound
+        if not bound <= rho < 1:
+            raise ValueError(
+                f"rho={rho!r} is outside the range that the family sizes allow. Test a value "
+                f"from {bound:.6g} up to, but not including, 1."
+            )
+        return rho
+
+    def _test(
+        self,
+        rho: float,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        publish: Publish = silently,
+    ) -> TestResult:
+        rho, method = self._null_value(rho), self._choose(method, "test")
+        choose("alternative", alternative, ALTERNATIVES)
+        words, compute = wording.ONE_SAMPLE[method], ONE_SAMPLE[method].test
+        assert compute is not None
+        outcome = compute(self._sample, rho, replace(self._options(), alternative=alternative))
+        if np.isnan(outcome.statistic):
+            raise self._undefined(method)
+        return wording.build_test(
+            words,
+            outcome,
+            method=method,
+            null=f"rho equals {rho:.10g}",
+            alternative=alternative,
+            title=wording.title(words, "test", False),
+            notes=publish([self._assumes(method)]),
+        )
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        low, high = self._interval(alpha)
+        head = {"rho": self.rho, "se": self.se, "low": low, "high": high}
+        rest = ("variance", "var_between", "var_within", "mean", "nobs", "n_groups", "n_dropped")
+        return {**head, "pvalue": self._test(0.0).pvalue, **{n: getattr(self, n) for n in rest}}
+
+    def _design_facts(self) -> list[tuple[str, str]]:
+        statistics = self._sample.statistics
+        least, most = int(statistics.sizes.min()), int(statistics.top)
+        sizes = f"{least:,} to {most:,}, mean {self.nobs / self.n_groups:.1f}"
+        dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
+        return [
+            ("Outcome", self.model.endog_names),
+            ("Families", f"{self.n_groups:,} ({self.model.group_name})"),
+            ("Family size", f"{most:,}" if least == most else sizes),
+            ("Observations", f"{self.nobs:,}{dropped}"),
+        ]
+
+    def _estimates(self, alpha: float) -> Table:
+        figures = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1).to_numpy()
+        rows = [
+            [name, *map(number if position else correlation, figures[position]), p_text(pvalue)]
+            for position, (name, pvalue) in enumerate(self.pvalues.items())
+        ]
+        level = report.level(alpha)
+        return Table(rows, ["", "estimate", "std err", f"{level} low", f"{level} high", "p"])
+
+    def _further_facts(self) -> list[tuple[str, str]]:
+        parts = f"{number(self.var_between)} between, {number(self.var_within)} within families"
+        return [("Variance", f"{number(self.variance)} ({parts})")]
+
+    def _design_notes(self, interval: Interval) -> list[str]:
+        notes = []
+        if self.n_groups < 10:
+            notes.append(
+                f"With only {self.n_groups} families, report the interval rather than the "
+                "standard error."
+            )
+        if self.rho < 0:
+            notes.append(
+                "A negative rho means that members of a family are less alike than strangers. It "
+                "is also common by chance when the true value is near zero."
+            )
+        if self.rho not in interval and self._lower_bound < self.rho < 1:
+            notes.append(
+                "The estimate lies outside the interval, because the two weigh families of "
+                "different sizes differently. BhargavaICC gives the estimate that belongs to it."
+            )
+        return notes
+
+    def _party(self, label: Hashable) -> Party:
+        return Party(label, self._sample, self.rho, self._binary)
+
+
+def parties_of(results: Sequence[Any]) -> list[Party]:
+    """The populations in these results, numbered from 1."""
+    for result in results:
+        if not isinstance(result, ICCResults):
+            hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
+            raise TypeError(
+                f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
+            )
+    return [result._party(position) for position, result in enumerate(results, 1)]
+
+
+@quiet
+def equality_test(
+    *results: ICCResults,
+    hypothesis: str = "rho",
+    method: str | None = None,
+    alternative: str = "two-sided",
+    as_published: bool = False,
+) -> TestResult:
+    """Test that independent populations agree.
+
+    Parameters
+    ----------
+    *results : ICCResults
+        Two or more results, from any estimators.
+    hypothesis : {"rho", "variance", "both"}
+        What is equal under the null hypothesis.
+    method : str, optional
+        For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
+        variances. ``"jackknife"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
+        ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations.
+    alternative : {"two-sided", "greater", "less"}
+        For two populations: ``"greater"`` means that the first has the larger value.
+    as_published : bool
+        Use Bhandary and Fujiwara's formulas as printed.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets, equality_test
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> arms = [icc.fit(arm) for _, arm in datasets.load_rat_pups().groupby("Treatment")]
+    >>> print(equality_test(*arms))
+    Pivot test (rho is the same in all 3 populations): Q(2) = 2.2127, p = 0.3308
+
+    The litters give no evidence that the treatment changes how alike littermates are.
+    """
+    parties = parties_of(results)
+    if len(parties) < 2:
+        raise ValueError(f"A comparison needs at least two populations; got {len(parties)}.")
+    options = Options(alternative, hypothesis, as_published)
+    return compare.run_test(parties, method, options, announce)

@@ -1,0 +1,111 @@
+"""What each method is called, what it assumes, and why it can fail."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from iccstats._arguments import flag
+from iccstats._inference.methods import Outcome
+from iccstats._results import hypothesis_tests as tests
+
+NORMALITY = (
+    "Assumes normal data, and more data does not remove the need. For skewed, heavy-tailed or "
+    'discrete outcomes use method="jackknife".'
+)
+_LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
+_JACKKNIFE = "Does not assume normality. It is approximate, and needs about 20 families or more."
+_JACKKNIFE_FAILS = (
+    "leaving out some family leaves no variation between or within families, or every family "
+    "has the same influence"
+)
+_Z_FAILS = (
+    "the variance of the estimate is not positive (the formula as published can be negative, and "
+    "any is zero at rho = 1)"
+)
+
+
+class Wording(NamedTuple):
+    """The words and the result class of a method. `published` marks those with two variants."""
+
+    title: str
+    assumes: str
+    result: type[tests.TestResult] = tests.TestResult
+    fails: str = "the computation gave no finite answer"
+    published: bool = False
+
+
+ONE_SAMPLE = {
+    "exact": Wording("Exact F", NORMALITY, tests.FTestResult),
+    "wald": Wording("Wald", _LARGE_SAMPLE, fails=_Z_FAILS, published=True),
+    "jackknife": Wording("Jackknife", _JACKKNIFE, fails=_JACKKNIFE_FAILS),
+    "anova": Wording(
+        "ANOVA",
+        "Exact for normal data with equal family sizes. With very uneven sizes it covers less "
+        'than stated; method="exact" does not.',
+    ),
+    "profile": Wording(
+        "Profile likelihood",
+        _LARGE_SAMPLE,
+        tests.LRTestResult,
+        "the likelihood has no interior maximum",
+    ),
+}
+
+COMPARISONS = {
+    "pivot": Wording(
+        "Pivot", f"The variances may differ between populations. {NORMALITY}", tests.PivotTestResult
+    ),
+    "jackknife": Wording("Jackknife", _JACKKNIFE, tests.PivotTestResult, _JACKKNIFE_FAILS),
+    "f": Wording(
+        "Bhandary-Fujiwara F",
+        "Assumes normal data with equal variances in both populations: it compares the variances "
+        "within families, so a difference in total variance looks like a difference in rho. "
+        'method="pivot" does not assume this.',
+        tests.FTestResult,
+        "a population has no variation within families",
+        published=True,
+    ),
+    "z": Wording("Pooled z", _LARGE_SAMPLE, tests.ZTestResult, _Z_FAILS, published=True),
+    "z*": Wording("Unpooled z", _LARGE_SAMPLE, tests.ZTestResult, _Z_FAILS, published=True),
+    "plugin-lrt": Wording(
+        "Plug-in likelihood ratio",
+        "Assumes normal data with equal variances. Nothing is maximised, so the chi-square "
+        "reference is rough.",
+        tests.LRTestResult,
+        "one of Srivastava's estimates lies outside the range of rho that the family sizes allow",
+        published=True,
+    ),
+}
+
+
+def check_published(as_published: bool, method: str, table: Mapping[str, Wording]) -> bool:
+    """Refuse `as_published` for a method that has no such variant."""
+    if flag("as_published", as_published) and not table[method].published:
+        variants = ", ".join(repr(name) for name, words in table.items() if words.published)
+        raise ValueError(f"as_published=True does not apply to {method!r}, only to {variants}.")
+    return bool(as_published)
+
+
+def title(words: Wording, noun: str, as_published: bool) -> str:
+    """The name of a test or an interval."""
+    return f"{words.title} {noun}" + (", as published" if as_published else "")
+
+
+def plain(value: Any) -> Any:
+    """Python numbers, or tuples of them, in place of NumPy's."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    return tuple(value.tolist()) if value.ndim else value.item()
+
+
+def build_test(words: Wording, outcome: Outcome, **fields: Any) -> tests.TestResult:
+    """The result object for the outcome of one test."""
+    df = tuple(int(part) if part == int(part) else float(part) for part in outcome.df)
+    return words.result(
+        statistic=float(outcome.statistic),
+        pvalue=float(outcome.pvalue),
+        df=df[0] if len(df) == 1 else df or None,
+        **{name: plain(value) for name, value in outcome.details.items()},
+        **fields,
+    )

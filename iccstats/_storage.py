@@ -1,0 +1,45 @@
+"""The pickle format of results.
+
+A record is stored as its class name, a format number and its fields. Classes can therefore move
+between modules, and a change of fields has one place for its migration: `restore`. The module and
+name of `restore` are themselves part of the format.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+FORMAT = 1
+_RECORDS: dict[str, type["Record"]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """An immutable dataclass with read-only arrays and a versioned pickle."""
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("iccstats."):
+            _RECORDS[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        cls = type(self)
+        kind = cls.__name__ if _RECORDS.get(cls.__name__) is cls else cls
+        return restore, (FORMAT, kind, {f.name: getattr(self, f.name) for f in fields(self)})
+
+
+def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> Record:
+    """Rebuild a pickled record."""
+    if version > FORMAT:
+        raise ValueError(
+            f"This object was stored in format {version} by a newer iccstats; this release reads "
+            f"formats up to {FORMAT}. Upgrade iccstats to open it."
+        )
+    return (_RECORDS[kind] if isinstance(kind, str) else kind)(**state)

@@ -1,0 +1,72 @@
+"""Small published data sets. Each call returns a new pandas frame with one row per observation."""
+
+from importlib import resources as _resources
+
+import pandas as _pd
+
+__all__ = [
+    "load_dyestuff",
+    "load_dyestuff2",
+    "load_orthodont",
+    "load_rat_pups",
+    "load_shrout_fleiss",
+    "load_sole_patterns",
+]
+
+
+def _load(name: str) -> _pd.DataFrame:
+    with _resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
+        return _pd.read_csv(file)
+
+
+def load_sole_patterns() -> _pd.DataFrame:
+    """Pattern intensity on the soles of 49 children in 14 families.
+
+    The columns are ``family``, the parents' scores ``mother`` and ``father``, the child's
+    ``intensity``, and ``split_2011`` and ``split_2017``, the samples A and B of the two papers by
+    Bhandary and Fujiwara. From Srivastava and Katapa (1986), as Bhandary and Fujiwara tabulate it.
+    """
+    return _load("sole_patterns")
+
+
+def load_rat_pups() -> _pd.DataFrame:
+    """Weights of 322 rat pups in 27 litters, under three treatments.
+
+    The columns are ``Litter``, ``Treatment``, ``sex`` and ``weight``. From Dempster et al. (1984),
+    as given by Pinheiro and Bates (2000).
+    """
+    return _load("rat_pups")
+
+
+def load_orthodont() -> _pd.DataFrame:
+    """A skull distance in 27 children, each measured at four ages.
+
+    The columns are ``Subject``, ``Sex``, ``age`` and ``distance``. From Potthoff and Roy (1964),
+    Biometrika 51.
+    """
+    return _load("orthodont")
+
+
+def load_dyestuff() -> _pd.DataFrame:
+    """Yields of five preparations from each of six batches.
+
+    The columns are ``Batch`` and ``Yield``. From Davies and Goldsmith (1972).
+    """
+    return _load("dyestuff")
+
+
+def load_dyestuff2() -> _pd.DataFrame:
+    """Generated data in the layout of `load_dyestuff`, whose estimated ICC is negative.
+
+    From Box and Tiao (1973).
+    """
+    return _load("dyestuff2")
+
+
+def load_shrout_fleiss() -> _pd.DataFrame:
+    """Ratings of six targets by four judges.
+
+    The columns are ``target``, ``judge`` and ``rating``. From Shrout and Fleiss (1979),
+    Psychological Bulletin 86.
+    """
+    return _load("shrout_fleiss")

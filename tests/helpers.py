@@ -1,0 +1,103 @@
+"""Data, reference values and slow, dense-matrix versions of the statistics."""
+
+import json
+import os
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import strategies as st
+
+import iccstats
+from iccstats import datasets
+
+ROOT = Path(__file__).parents[1]
+EXPECTED = json.loads((ROOT / "tests/reference/expected.json").read_text())
+PEERS = json.loads((ROOT / "tests/reference/peers.json").read_text())
+COLUMNS = {name: {key: entry[key] for key in ("value", "groups")} for name, entry in PEERS.items()}
+COLUMNS["sole_patterns"] = {"value": "intensity", "groups": "family"}
+LONG = {"value": "value", "groups": "group"}
+
+
+def load(name):
+    if hasattr(datasets, f"load_{name}"):
+        return getattr(datasets, f"load_{name}")()
+    path = Path(os.environ.get("ICCSTATS_TEST_DATA", ROOT.parent / "shared/data")) / f"{name}.csv"
+    if not path.exists():
+        pytest.skip(f"{name}.csv is not distributed; set ICCSTATS_TEST_DATA to its folder")
+    data = pd.read_csv(path, dtype=object)  # Python's float() rounds decimal text correctly
+    return data.assign(**{COLUMNS[name]["value"]: data[COLUMNS[name]["value"]].map(float)})
+
+
+def fit(estimator, name, **options):
+    return estimator(**COLUMNS[name], **options).fit(load(name))
+
+
+def fit_each(name, by, estimator=iccstats.SrivastavaICC):
+    return [estimator(**COLUMNS[name]).fit(part) for _, part in load(name).groupby(by)]
+
+
+def draw(sizes, rho, rng, variance=1.0):
+    """Normal families as a shared effect plus noise, written apart from the package's simulator."""
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    value = np.sqrt(rho) * rng.normal(size=len(sizes))[group]
+    value += np.sqrt(1 - rho) * rng.normal(size=len(group))
+    return pd.DataFrame({"value": np.sqrt(variance) * value, "group": group})
+
+
+def correlation_matrix(groups, rho):
+    groups = np.asarray(groups)
+    return rho * (groups[:, None] == groups) + (1 - rho) * np.eye(len(groups))
+
+
+def dense_gls(y, groups, rho, X=None):
+    """The residual sum of squares, the coefficients and X′R⁻¹X under correlation matrix R."""
+    y = np.asarray(y, float)
+    X = np.ones((len(y), 1)) if X is None else X
+    inverse = np.linalg.inv(correlation_matrix(groups, rho))
+    information = X.T @ inverse @ X
+    beta = np.linalg.solve(information, X.T @ inverse @ y)
+    return (y - X @ beta) @ inverse @ (y - X @ beta), beta, information
+
+
+def dense_f(y, groups, rho, X=None):
+    X = np.ones((len(y), 1)) if X is None else X
+    full = np.column_stack([X, pd.get_dummies(np.asarray(groups)).to_numpy(float)])
+    sse = np.sum((y - full @ np.linalg.lstsq(full, y, rcond=None)[0]) ** 2)
+    rank = np.linalg.matrix_rank(full)
+    df = rank - X.shape[1], len(y) - rank
+    return ((dense_gls(y, groups, rho, X)[0] * (1 - rho) - sse) / df[0]) / (sse / df[1]), df
+
+
+def dense_loglik(y, groups, rho, variance=None, X=None, reml=False):
+    """The log-likelihood, at the best variance if none is given."""
+    rss, beta, information = dense_gls(y, groups, rho, X)
+    n = len(y) - reml * len(beta)
+    variance = rss / n if variance is None else variance
+    log_det = np.linalg.slogdet(correlation_matrix(groups, rho))[1]
+    log_det += reml * np.linalg.slogdet(information)[1]
+    return -(n * np.log(2 * np.pi * variance) + log_det + rss / variance) / 2
+
+
+@contextmanager
+def bounds_allowed():
+    """Random small samples often sit on a bound, which is beside the point of the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", iccstats.BoundaryWarning)
+        yield
+
+
+@st.composite
+def frames(take, min_families=3):
+    sizes = take(st.lists(st.integers(1, 7), min_size=min_families - 2, max_size=10))
+    sizes += take(st.lists(st.integers(2, 9), min_size=2, max_size=2))
+    rng = np.random.default_rng(take(st.integers(0, 2**32)))
+    return draw(sizes, take(st.sampled_from([0, 0.1, 0.5, 0.9])), rng)
+
+
+def margin(rate, draws):
+    """Three and a half Monte Carlo standard errors."""
+    return 3.5 * np.sqrt(rate * (1 - rate) / draws)

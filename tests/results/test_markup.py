@@ -1,0 +1,36 @@
+import html
+import re
+
+from statsmodels.iolib.summary import Summary
+
+from iccstats import SrivastavaICC
+from iccstats._results.report import correlation, p_text
+from tests.helpers import fit, load
+
+NASTY = "<b>x</b> & 5%_{a}"
+
+
+def test_summary_holds_the_design_the_estimate_and_the_methods():
+    summary = fit(SrivastavaICC, "rat_pups").summary(alpha=0.1)
+    assert isinstance(summary, Summary)
+    for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        for part in ("Srivastava", "27 (Litter)", "322", "0.6252", "Exact F", "F(26, 295)", "90"):
+            assert part in text
+    assert max(map(len, summary.as_text().splitlines())) <= 79
+
+
+def test_labels_stay_text():
+    data = load("dyestuff").rename(columns={"Yield": NASTY, "Batch": "$x^$\\"})
+    data.loc[0, NASTY] = None  # puts the name into a note as well
+    summary = SrivastavaICC(value=NASTY, groups="$x^$\\").fit(data).summary()
+    assert NASTY in summary.as_text()
+    assert "<b>" not in summary._repr_html_()
+    assert html.unescape(re.sub("<[^>]*>", "", summary.as_html())).count(NASTY) == 2
+    escaped = r"\textless{}b\textgreater{}x\textless{}/b\textgreater{} \& 5\%\_\{a\}"
+    assert summary.as_latex().count(escaped) == 2
+    assert r"\$x\textasciicircum{}\$\textbackslash{}" in summary.as_latex()
+
+
+def test_rounding_never_prints_a_false_zero_or_one():
+    assert (p_text(3e-9), p_text(0.0)) == ("3.0e-09", "<1e-300")
+    assert (correlation(0.999996), correlation(1.0)) == ("0.9999960", "1.0000")
