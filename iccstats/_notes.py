@@ -4,7 +4,7 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -31,6 +31,14 @@ class Note(NamedTuple):
 
     text: str
     category: type[Warning] | None = None
+
+
+Publish = Callable[[Sequence[Note]], tuple[str, ...]]
+
+
+def silently(notes: Iterable[Note]) -> tuple[str, ...]:
+    """The texts of notes, without their warnings."""
+    return tuple(note.text for note in notes)
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:

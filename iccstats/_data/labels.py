@@ -27,8 +27,8 @@ class Labels:
         return self if rows is None else Labels(self.codes[rows], self.names, self.notes)
 
 
-def encode(column: pd.Series, what: str) -> Labels:
-    """Code a column of labels."""
+def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
+    """Code a column of labels; with `sort`, in their natural order where they have one."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
         whole = column.to_numpy()
         low, high = int(whole.min()), int(whole.max())
@@ -37,8 +37,10 @@ def encode(column: pd.Series, what: str) -> Labels:
             low = 0 if 0 <= low <= len(whole) // 8 else low
             return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
     try:
-        codes, names = pd.factorize(column)
+        codes, names = pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
+        if sort:
+            return encode(column, what)
         raise TypeError(
             f"{what} holds labels that cannot be compared, such as lists ({column.dtype}). Use "
             "numbers, text or tuples."
@@ -100,7 +102,7 @@ def combine(parts: Sequence[Labels]) -> Labels:
     complete = np.logical_and.reduce([part.codes >= 0 for part in parts])
     joint = np.zeros(complete.sum(), dtype=np.intp)
     for part in parts:
-        joint, seen = pd.factorize(joint * len(part.names) + part.codes[complete])
+        joint, seen = pd.factorize(joint * len(part.names) + part.codes[complete], sort=True)
     example = np.empty(len(seen), dtype=np.intp)
     example[joint] = np.flatnonzero(complete)
     codes = np.full(len(complete), -1)

@@ -15,19 +15,22 @@ from iccstats._data.wide import read_wide
 from iccstats._notes import DataWarning, Note, count, listing
 
 
-def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str) -> Rows:
-    """Read the arguments of `fit`. Rows with missing entries are still there."""
+def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: Any = None) -> Rows:
+    """Read the arguments of `fit`. Rows with missing entries are still there.
+
+    `aside` names columns that have another job, and so cannot be measurements.
+    """
     choose("layout", layout, ("auto", "long", "wide"))
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported. Pass a dense array or a data frame.")
     if X is None and y is None:
         raise ValueError("X is None. Pass a data frame, or the values together with groups.")
     if layout == "wide":
-        return read_wide(X, value, groups)
+        return read_wide(X, value, groups, aside)
     if groups is not None:
         return _read_long(X, y, value, groups)
     if layout == "auto" and X is not None and not isinstance(X, Mapping) and as_frame(X) is None:
-        return read_wide(X, value, None)
+        return read_wide(X, value, None, aside)
     raise no_groups()
 
 

@@ -54,15 +54,17 @@ class Rows:
         lost = np.logical_or.reduce(list(gaps.values()))
         where = ", ".join(f"{mask.sum():,} in {name!r}" for name, mask in gaps.items())
         note = missing_note(int(lost.sum()), where, missing)
-        keep = np.flatnonzero(~lost)
+        rest = self.take(np.flatnonzero(~lost))
+        return replace(rest, n_dropped=self.n_dropped + int(lost.sum()), notes=(*self.notes, note))
+
+    def take(self, keep: Array) -> "Rows":
+        """The rows at these positions."""
         return replace(
             self,
             values=self.values[keep],
             families=self.families.take(keep),
             positions=self.positions and self.positions.take(keep),
             kept=keep if self.kept is None else self.kept[keep],
-            n_dropped=self.n_dropped + int(lost.sum()),
-            notes=(*self.notes, note),
         )
 
 
@@ -87,7 +89,7 @@ def no_groups() -> ValueError:
 def label_columns(source: Any, frame: Frame | None, n_rows: int) -> list[Hashable] | None:
     """The column names that `source` stands for, or None if it holds the labels themselves."""
     if not isinstance(source, list | tuple):
-        return [source] if is_name(source) else None
+        return [source] if source is not None and is_name(source) else None
     if frame is None:
         return None
     if source in frame:
@@ -103,13 +105,14 @@ def read_labels(
 ) -> tuple[Labels, str]:
     """Labels from a column, several columns or an array, and a name to call them by."""
     names = label_columns(source, frame, n_rows)
+    sort = argument != "groups"  # the order of families is never shown, and there are many
     if names is not None:
         if frame is None:
             raise ValueError(
                 f"{argument}={source!r} names a column, but X has no columns. Pass a data frame, "
                 f"or give {argument} an array with one label for each value."
             )
-        parts = [encode(frame.column(name, argument), repr(name)) for name in names]
+        parts = [encode(frame.column(name, argument), repr(name), sort=sort) for name in names]
         return combine(parts), ", ".join(map(str, names))
     column = as_series(source, argument)
     if len(column) != n_rows:
@@ -117,7 +120,7 @@ def read_labels(
             f"{argument} has {count(len(column), 'label')} for {count(n_rows, 'row')}. Give one "
             "label for each row."
         )
-    labels = encode(column, argument)
+    labels = encode(column, argument, sort=sort)
     labels = replace(labels, notes=labels.notes + misaligned(source, argument, index))
     return labels, argument if column.name is None or column.name == "" else str(column.name)
 

@@ -21,9 +21,9 @@ from iccstats._notes import Note, count, listing
 from iccstats._typing import Array
 
 
-def summary_frame(table: Any, columns: tuple[str, ...]) -> tuple[Frame, str | None]:
-    """The table as a frame with these columns, and the outcome's name if the table gives it."""
-    name = None
+def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, str]:
+    """The table as a frame with these columns, and the outcome's name."""
+    name = value if isinstance(value, str) else "y"
     if isinstance(table, pd.DataFrame) and table.columns.nlevels == 2:
         outcomes = list(dict.fromkeys(outer for outer, inner in table.columns if inner))
         if len(outcomes) != 1:
@@ -110,6 +110,15 @@ def row_labels(frame: Frame, groups: Any) -> tuple[pd.Index, str]:
     index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
     fallback = str(groups) if isinstance(groups, str) else "groups"
     return index, ", ".join(map(str, frame.levels)) or fallback
+
+
+def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
+    """The population behind a table with the columns count, mean and var."""
+    frame, value_name = summary_frame(table, ("count", "mean", "var"), value)
+    labels, group_name = row_labels(frame, groups)
+    return from_summaries(
+        read_summaries(frame), labels, missing=missing, value_name=value_name, group_name=group_name
+    )
 
 
 def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:

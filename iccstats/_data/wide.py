@@ -14,13 +14,13 @@ from iccstats._notes import DataWarning, Note
 from iccstats._typing import Array
 
 
-def read_wide(X: Any, value: Any, groups: Any) -> Rows:
+def read_wide(X: Any, value: Any, groups: Any, aside: Any) -> Rows:
     """Input with one row per family."""
     if isinstance(X, Mapping) and groups is None and value is None:
         return _read_ragged(list(X.values()), pd.Index(list(X), tupleize_cols=False))
     frame = as_frame(X)
     if frame is not None:
-        return _read_wide_frame(frame, value, groups)
+        return _read_wide_frame(frame, value, groups, aside)
     array = X if isinstance(X, list | tuple) else unmasked(X)
     if isinstance(array, np.ndarray) and array.ndim != 1:
         if array.ndim != 2:
@@ -31,13 +31,13 @@ def read_wide(X: Any, value: Any, groups: Any) -> Rows:
                 f"X has 0 feature(s) (shape={array.shape}) while a minimum of 2 is required: "
                 "without members, rho cannot be estimated."
             )
-        return _read_wide_frame(Frame(pd.DataFrame(array), positional=True), value, groups)
+        return _read_wide_frame(Frame(pd.DataFrame(array), positional=True), value, groups, aside)
     if not all(pd.api.types.is_list_like(family) for family in array):
         raise no_groups()
     if len({len(family) for family in array}) == 1 and len(array[0]):
         cells = [as_series(family, "each family").tolist() for family in array]
         frame = Frame(pd.DataFrame(cells, dtype=object), positional=True)
-        return _read_wide_frame(frame, value, groups)
+        return _read_wide_frame(frame, value, groups, aside)
     return _read_ragged(list(array), pd.RangeIndex(len(array)))
 
 
@@ -52,7 +52,7 @@ def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
     return Rows(values, labels, "y", "groups", len(members), kept=codes, positions=positions)
 
 
-def _read_wide_frame(frame: Frame, value: Any, groups: Any) -> Rows:
+def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
     """Empty cells are padding here, so they do not count as dropped rows."""
     index = frame.native.index if frame.is_pandas and not frame.positional else None
     if groups is None:
@@ -62,8 +62,9 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any) -> Rows:
     else:
         families, group_name = read_labels(groups, "groups", frame, len(frame), index)
     chosen = value is not None and not is_name(value)
-    identifiers = label_columns(groups, frame, len(frame)) if groups is not None else None
-    names = list(value) if chosen else [n for n in frame.columns if n not in (identifiers or [])]
+    identifiers = label_columns(groups, frame, len(frame)) or []
+    taken = identifiers + (label_columns(aside, frame, len(frame)) or [])
+    names = list(value) if chosen else [name for name in frame.columns if name not in taken]
     if not chosen and value in frame:
         raise ValueError(
             f'layout="wide" reads several columns, but value={value!r} names one. Give value a '

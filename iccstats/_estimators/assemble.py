@@ -1,6 +1,6 @@
 """Putting an estimate and its population together into a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from iccstats._data.population import Population, binary_note
 from iccstats._inference import fisher
 from iccstats._inference.moments import Estimate
-from iccstats._notes import BoundaryWarning, Note, announce
-from iccstats._results.single import Coefficients, ICCResults, ModelInfo
+from iccstats._notes import BoundaryWarning, Note, Publish, announce
+from iccstats._results.model import Coefficients, ModelInfo
+from iccstats._results.single import ICCResults
 from iccstats._typing import Array, Real
 
 R = TypeVar("R", bound=ICCResults)
@@ -22,11 +23,16 @@ def one_mean(population: Population, mean: Real, se: Real) -> Coefficients:
 
 
 def weighted_mean(population: Population, t: Array, estimate: Estimate) -> Coefficients:
-    """The generalised least squares mean at t."""
+    """The generalised least squares mean at t.
+
+    On the lower bound the model takes a largest family's mean to be free of error. The standard
+    error is then the one for ρ = 0, which is not too small for any negative ρ.
+    """
     table = population.sample.table
-    mean, weight = table.weighted_mean(t)
-    var_within = estimate.variance * fisher.complement(t, table.top)
-    return one_mean(population, mean, np.sqrt(var_within / weight))
+    truth = t if t > fisher.LOWEST else 0.0
+    var_within = estimate.variance * fisher.complement(truth, table.top)
+    se = np.sqrt(var_within * table.mean_variance(t, truth))
+    return one_mean(population, table.weighted_mean(t), se)
 
 
 def boundary_notes(population: Population, rho: float) -> list[Note]:
@@ -62,7 +68,7 @@ def assemble(
     estimator: str,
     title: str,
     notes: Sequence[Note] | None = None,
-    publish: Callable[[Sequence[Note]], tuple[str, ...]] = announce,
+    publish: Publish = announce,
     **fields: Any,
 ) -> R:
     """Build a result and raise its warnings. `notes` replaces the usual ones on the bounds."""

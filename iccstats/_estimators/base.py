@@ -83,20 +83,12 @@ class FamilyEstimator(ResultEstimator[R]):
             ``groupby(...).agg(["count", "mean", "var"])`` returns them.
         """
         self._forget()
-        frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"))
-        labels, group_name = summaries.row_labels(frame, self.groups)
-        population = summaries.from_summaries(
-            summaries.read_summaries(frame),
-            labels,
-            missing=self.missing,
-            value_name=value_name or (self.value if isinstance(self.value, str) else "y"),
-            group_name=group_name,
-        )
+        population = summaries.from_table(table, self.value, self.groups, self.missing)
         return self._keep(self._fit(population))
 
-    def _read(self, X: Any, y: Any, groups: Any) -> Rows:
+    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
         groups = self.groups if groups is None else groups
-        return read_rows(X, y, value=self.value, groups=groups, layout=self.layout)
+        return read_rows(X, y, value=self.value, groups=groups, layout=self.layout, aside=aside)
 
     def _fit_rows(self, rows: Rows) -> R:
         return self._fit(from_rows(rows.complete(self.missing)))

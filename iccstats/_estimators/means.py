@@ -52,7 +52,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     def fit_summaries(self, table: Any) -> ICCResults:
         """Estimate ρ from a table with the columns ``count`` and ``mean``."""
         self._forget()
-        native = summaries.summary_frame(table, ("count", "mean"))[0].native
+        native = summaries.summary_frame(table, ("count", "mean"), None)[0].native
         return self._keep(self._fit(summaries.from_means(native, None, value="mean", size="count")))
 
     def _fit(self, population: Population) -> ICCResults:

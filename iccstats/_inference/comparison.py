@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from iccstats._inference import fisher
-from iccstats._inference.curves import Curve
-from iccstats._inference.solve import along_first, minimize
+from iccstats._inference.curves import Curve, PivotCurve
+from iccstats._inference.solve import along_first, find_root, minimize
+from iccstats._inference.statistics import Statistics
 from iccstats._inference.tails import critical_score
 from iccstats._typing import Array, Real
 
@@ -46,6 +47,29 @@ def fit_common(curves: Sequence[Curve]) -> CommonFit:
     # What is below rounding error is zero, so that identical samples give p = 1 exactly.
     statistic = np.where(excess < 1e-18 + 1e-13 * misfit, 0.0, excess)
     return CommonFit(np.where(best < 1e-15, fisher.LOWEST, unfold(best)), top, statistic)
+
+
+class PooledCurve(Curve):
+    """The weighted sum of the normal scores of stacked populations that share one ρ.
+
+    The weights depend on the design alone, so the sum is exactly standard normal. The minimiser of
+    `fit_common` would not do: as small populations are added its spread falls, but not its bias.
+    """
+
+    def __init__(self, statistics: Statistics) -> None:
+        self._each = PivotCurve(statistics)
+        information = 1 / (1 / statistics.df_between + 1 / statistics.df_within)
+        self._weights = np.sqrt(information / information.sum(axis=-1, keepdims=True))
+        self.top, self.shape = statistics.top.max(axis=-1), self._each.shape[:-1]
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        own = fisher.rebase(np.asarray(t)[..., None], self.top[..., None], self._each.top)
+        return np.asarray(np.vecdot(self._each.score(own), self._weights))
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score, or the end of the range where there is none."""
+        return find_root(lambda t: score - self.score(t), fisher.LOWEST, fisher.HIGHEST)
 
 
 def difference_interval(first: Curve, second: Curve, alpha: float) -> tuple[Array, Array]:

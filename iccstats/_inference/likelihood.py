@@ -1,6 +1,5 @@
 """The likelihood of one population, with the mean and the variance profiled out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +22,7 @@ class Likelihood:
     statistics: Statistics
     reml: bool
     means_only: bool = False
+    nonnegative: bool = False
 
     @property
     def n(self) -> Array:
@@ -61,15 +61,14 @@ class Likelihood:
         first, second = self.traces(t)
         return np.asarray((second - first**2 / self.n) / 2)
 
-    def grid(self, lowest: float = fisher.LOWEST) -> Array:
+    def grid(self) -> Array:
         """Nodes that separate the extrema of the likelihood."""
-        statistics = self.statistics
+        statistics, lowest = self.statistics, 0.0 if self.nonnegative else fisher.LOWEST
         return search_grid(np.max(statistics.nobs), np.ndim(statistics.within_ss), lowest)
 
-    def maximize(self, *, nonnegative: bool = False) -> Array:
-        """The t of the highest maximum; NaN where the ML likelihood has no interior one."""
-        grid = self.grid(0.0 if nonnegative else fisher.LOWEST)
-        return lowest_minimum(self.slope, self.deviance, grid, with_ends=self.reml or nonnegative)
+    def maximize(self) -> Array:
+        """The t of the highest maximum; NaN where an unbounded likelihood has no interior one."""
+        return lowest_minimum(self.slope, self.deviance, self.grid())
 
     def estimate(self, t: Real) -> Estimate:
         """The parameters that go with t."""
@@ -97,14 +96,13 @@ def lowest_minimum(
     slope: Function,
     value: Function,
     grid: Array,
-    *,
-    with_ends: bool,
     slopes: Array | None = None,
 ) -> Array:
     """The position of the lowest local minimum; NaN where there is none.
 
-    Every cell of the grid in which the slope turns positive is searched. The ends of the grid
-    count as minima only `with_ends`. `slopes` is the slope on the grid, if the caller has it.
+    Every cell of the grid in which the slope turns positive is searched. An end of the grid
+    counts too, unless the function falls without limit there. `slopes` is the slope on the grid,
+    if the caller has it.
     """
     slopes = slope(grid) if slopes is None else slopes
     best, least = np.full(slopes.shape[1:], np.nan), np.full(slopes.shape[1:], np.inf)
@@ -122,13 +120,22 @@ def lowest_minimum(
         np.put_along_axis(turns, cell[None], False, axis=0)
         low = pick(grid, cell)
         consider(find_root(slope, low, np.where(remaining, pick(grid, cell + 1), low)), remaining)
-    if with_ends:
-        # Where the function is level to within rounding, the end is the honest answer.
-        consider(np.broadcast_to(grid[0], best.shape), slopes[0] > -1e-9, 1e-13)
-        consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] < 1e-9, 1e-13)
-    elif (missing := np.isnan(best)).any():
+    # Where the function is level to within rounding, the end is the honest answer.
+    rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
+    consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)
+    consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] < 1e-9, 1e-13)
+    if (missing := np.isnan(best)).any():
         consider(*_shallow_minimum(slope, grid, slopes, missing))
     return best
+
+
+def _has_spike(grid: Array, first_slope: Array) -> Array:
+    """Whether the likelihood is unbounded at the lower bound of ρ.
+
+    The slope of the deviance there counts the largest families whose means can be fitted exactly.
+    That is one under ML when a single family is the largest, and more when such means are tied.
+    """
+    return np.asarray((grid[0] <= fisher.LOWEST) & (first_slope > 0.5))
 
 
 def _shallow_minimum(
@@ -145,22 +152,15 @@ def _shallow_minimum(
 
 
 class ProfileCurve(Curve):
-    """The signed root of the likelihood ratio about the maximum at `centre`."""
+    """The signed root of the likelihood ratio about the maximum."""
 
-    def __init__(
-        self, deviance: Callable[[Real], Array], centre: Array, top: Array, grid: Array, reml: bool
-    ) -> None:
-        self.top, self.shape, self.df = top, np.shape(centre), (np.ones(()),)
-        self._deviance, self._centre, self._least = deviance, centre, deviance(centre)
-        self._grid, self._reml = grid.ravel(), reml
-
-    @classmethod
-    def of(cls, likelihood: Likelihood, *, nonnegative: bool = False) -> "ProfileCurve":
-        """The curve of one population."""
-        centre = likelihood.maximize(nonnegative=nonnegative)
-        grid = likelihood.grid(0.0 if nonnegative else fisher.LOWEST)
-        bounded = likelihood.reml or nonnegative
-        return cls(likelihood.deviance, centre, likelihood.statistics.top, grid, bounded)
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._deviance, self._centre = likelihood.deviance, likelihood.maximize()
+        self._least = likelihood.deviance(self._centre)
+        grid = likelihood.grid()
+        self._grid, self._spike = grid.ravel(), _has_spike(grid, likelihood.slope(grid[0]))
+        self.top, self.shape = likelihood.statistics.top, np.shape(self._centre)
+        self.df = (np.ones(()),)
 
     def statistic(self, t: Real) -> Array:
         """The likelihood ratio statistic at t."""
@@ -186,5 +186,5 @@ class ProfileCurve(Curve):
         root = find_root(
             lambda t: score - self.score(t), np.minimum(outer, inner), np.maximum(outer, inner)
         )
-        open_ended = ~enters.any(axis=0) | (inside[0] & self._reml)
+        open_ended = ~enters.any(axis=0) | (inside[0] & ~(self._spike & (score > 0)))
         return np.where(np.isnan(centre), np.nan, np.where(open_ended, path[0], root))

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iccstats._inference import comparison, fisher, published
+from iccstats._arguments import generator
+from iccstats._inference import comparison, fisher, likelihood_tests, published
 from iccstats._inference.curves import Curve, JackknifeCurve, PivotCurve, TwoSizeCurve
 from iccstats._inference.likelihood import Likelihood, ProfileCurve
 from iccstats._inference.moments import anova_interval, srivastava
-from iccstats._inference.statistics import Sample, SizeTable
+from iccstats._inference.statistics import Sample, SizeTable, Statistics, stack
 from iccstats._inference.tails import chi2_p_value, critical_score, f_score, p_value
-from iccstats._typing import Array, Real
+from iccstats._typing import Array, Real, Seed
 
 Limits = tuple[Array, Array]
 
@@ -28,6 +29,8 @@ class Options:
     reml: bool = True
     nonnegative: bool = False
     wald: tuple[Real, Real] | None = None
+    n_resamples: int = 999
+    rng: Seed = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,9 @@ def _needs_pivot(sample: Sample) -> str | None:
 
 def profile_curve(sample: Sample, options: Options) -> Curve:
     """The signed root of the likelihood ratio."""
-    likelihood = Likelihood(sample.statistics, options.reml, sample.means_only)
-    return ProfileCurve.of(likelihood, nonnegative=options.nonnegative)
+    return ProfileCurve(
+        Likelihood(sample.statistics, options.reml, sample.means_only, options.nonnegative)
+    )
 
 
 def pivot_curve(sample: Sample, options: Options) -> Curve:
@@ -210,6 +214,62 @@ def _plugin_lrt(samples: Sequence[Sample], options: Options) -> Outcome:
     return Outcome(statistic, np.where(statistic < 0, 1.0, pvalue), (1,))
 
 
+def _needs_variation(sample: Sample) -> str | None:
+    if not sample.means_only and np.any(sample.statistics.within_ss == 0):
+        return "without variation within families the likelihood is unbounded"
+    return _needs_within(sample)
+
+
+def _needs_one_size(sample: Sample) -> str | None:
+    if not np.all(sample.statistics.balanced):
+        return "it needs families of one size in each population"
+    return _needs_one_mean(sample) or _needs_variation(sample)
+
+
+def _stacked(samples: Sequence[Sample]) -> Statistics:
+    return stack([sample.statistics for sample in samples])
+
+
+def _ratio_details(ratio: likelihood_tests.Ratio) -> dict[str, Any]:
+    return {
+        "restricted_rho": ratio.restricted_rho,
+        "restricted_variance": ratio.restricted_variance,
+    }
+
+
+def _chi2_outcome(
+    statistic: Array, ratio: likelihood_tests.Ratio, options: Options, **details: Array
+) -> Outcome:
+    pvalue = chi2_p_value(statistic, ratio.df, ratio.direction, options.alternative)
+    return Outcome(statistic, pvalue, (ratio.df,), _ratio_details(ratio) | details)
+
+
+def _lrt(samples: Sequence[Sample], options: Options) -> Outcome:
+    ratio = likelihood_tests.Ratio(_stacked(samples), options.hypothesis, reml=False)
+    return _chi2_outcome(ratio.statistic, ratio, options)
+
+
+def _score_test(samples: Sequence[Sample], options: Options) -> Outcome:
+    ratio = likelihood_tests.Ratio(_stacked(samples), options.hypothesis, reml=False)
+    return _chi2_outcome(likelihood_tests.score_statistic(ratio), ratio, options)
+
+
+def _skovgaard(name: str, samples: Sequence[Sample], options: Options) -> Outcome:
+    ratio = likelihood_tests.Ratio(_stacked(samples), options.hypothesis, reml=False)
+    both = dict(zip(("w_star", "w_star_star"), likelihood_tests.skovgaard(ratio), strict=True))
+    return _chi2_outcome(both[name], ratio, options, w=ratio.statistic, **both)
+
+
+def _bootstrap(samples: Sequence[Sample], options: Options) -> Outcome:
+    ratio = likelihood_tests.Ratio(_stacked(samples), options.hypothesis, reml=True)
+    rng = generator(options.rng)
+    pvalue = likelihood_tests.bootstrap(ratio, options.alternative, options.n_resamples, rng)
+    details = _ratio_details(ratio) | {"n_resamples": options.n_resamples}
+    return Outcome(ratio.statistic, pvalue, (ratio.df,), details)
+
+
+HYPOTHESES = ("rho", "variance", "both")
+
 COMPARISONS = {
     "pivot": _from_curves(pivot_curve, _no_obstacle),
     "jackknife": _from_curves(jackknife_curve, _needs_families),
@@ -217,4 +277,9 @@ COMPARISONS = {
     "z": _z_method(published.null_se, published.averaged_se),
     "z*": _z_method(published.separate_se, published.separate_se),
     "plugin-lrt": Comparison(_needs_one_mean, _plugin_lrt, pairs_only=True),
+    "lrt": Comparison(_needs_variation, _lrt, hypotheses=HYPOTHESES),
+    "score": Comparison(_needs_variation, _score_test, hypotheses=HYPOTHESES),
+    "w*": Comparison(_needs_one_size, partial(_skovgaard, "w_star"), hypotheses=HYPOTHESES),
+    "w**": Comparison(_needs_one_size, partial(_skovgaard, "w_star_star"), hypotheses=HYPOTHESES),
+    "bootstrap": Comparison(_needs_variation, _bootstrap, hypotheses=HYPOTHESES),
 }

@@ -87,7 +87,7 @@ def anova_mean(table: SizeTable) -> tuple[Array, Array]:
     rho = np.maximum(estimate.rho, fisher.lower_bound(table.top))
     inflation = np.maximum(1 + (table.sizes - 1) * rho[..., None], 0)
     total = estimate.variance * np.vecdot(table.counts * table.sizes, inflation)
-    return table.weighted_mean(0.0)[0], np.sqrt(total) / table.nobs
+    return table.weighted_mean(0.0), np.sqrt(total) / table.nobs
 
 
 def anova_interval(table: SizeTable, alpha: float) -> tuple[Array, Array]:

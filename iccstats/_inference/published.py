@@ -84,7 +84,7 @@ def averaged_se(first: SizeTable, second: SizeTable, as_published: bool) -> Arra
         for table in (first, second)
     )
     variance = total / (first.df_between + second.df_between)
-    return np.sqrt(variance * (1 / first.n_groups + 1 / second.n_groups))
+    return np.asarray(np.sqrt(variance * (1 / first.n_groups + 1 / second.n_groups)))
 
 
 def plugin_lrt(first: SizeTable, second: SizeTable, as_published: bool) -> Array:

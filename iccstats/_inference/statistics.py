@@ -6,9 +6,10 @@ the derivative of its log inflation with respect to t (see `fisher`); it lies be
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Statistics(Record, ABC):
     sizes: Array
     counts: Array
     within_ss: Array
+
+    # For `stack`: the fields without an axis of rows, and those whose empty rows hold 1, not 0.
+    per_sample: ClassVar[tuple[str, ...]] = ("within_ss", "origin")
+    padded_with_one: ClassVar[tuple[str, ...]] = ("sizes",)
 
     @cached_property
     def nobs(self) -> Array:
@@ -155,11 +160,16 @@ class SizeTable(Statistics):
         terms = self.squares + self.counts * (self._offsets - centre[..., None]) ** 2
         return np.vecdot(weights, terms), np.vecdot(weights * shares, terms)
 
-    def weighted_mean(self, t: Real) -> tuple[Array, Array]:
-        """The generalised least squares mean, less the origin, and the sum of its weights."""
+    def weighted_mean(self, t: Real) -> Array:
+        """The generalised least squares mean, less the origin."""
         mass = self.counts * self.sizes / inflate(self.fractions, t)[0]
-        total = mass.sum(axis=-1)
-        return np.vecdot(mass, self.means) / total, total
+        return np.asarray(np.vecdot(mass, self.means) / mass.sum(axis=-1))
+
+    def mean_variance(self, t: Real, truth: Real) -> Array:
+        """The variance of `weighted_mean(t)` over that within families, when ρ is at `truth`."""
+        weights = self.sizes / inflate(self.fractions, t)[0]
+        spread = weights**2 * inflate(self.fractions, truth)[0] / self.sizes
+        return np.asarray(np.vecdot(self.counts, spread) / np.vecdot(self.counts, weights) ** 2)
 
     def restricted_log_det(self, t: Real) -> Array:
         """log|V| + log|X′V⁻¹X|."""
@@ -194,6 +204,24 @@ class SizeTable(Statistics):
             squares=variance * chi_square(np.maximum(self.counts - 1, 0), rows, rng),
             origin=0.0,
         )
+
+
+def stack(populations: Sequence[Statistics]) -> Statistics:
+    """Several populations' statistics as one batch, with the populations on its last axis."""
+    kind = type(populations[0])
+    columns = {}
+    for column in fields(kind):
+        parts = [np.asarray(getattr(each, column.name)) for each in populations]
+        if column.name in kind.per_sample:
+            columns[column.name] = np.stack(np.broadcast_arrays(*parts), axis=-1)
+            continue
+        batch = np.broadcast_shapes(*{part.shape[:-1] for part in parts})
+        width = max(part.shape[-1] for part in parts)
+        padded = np.full((*batch, len(parts), width), float(column.name in kind.padded_with_one))
+        for position, part in enumerate(parts):
+            padded[..., position, : part.shape[-1]] = part
+        columns[column.name] = padded
+    return kind(**columns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,22 +1,21 @@
 """Tests and intervals that compare populations: checks, notes and result objects."""
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from iccstats._arguments import ALTERNATIVES, choose, probability
+from iccstats._arguments import ALTERNATIVES, choose, probability, suggestion
 from iccstats._inference import published
+from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.methods import COMPARISONS, Options, has_exact_pivot
 from iccstats._inference.moments import srivastava
-from iccstats._inference.statistics import Sample
-from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, listing
+from iccstats._inference.statistics import Sample, stack
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, Publish, listing
 from iccstats._results import wording
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.report import number, p_text
-
-Publish = Callable[[Sequence[Note]], tuple[str, ...]]
 
 _NULLS = {
     "rho": "rho is",
@@ -47,17 +46,59 @@ def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> 
     return None
 
 
+def default_method(parties: Sequence[Party], hypothesis: str) -> str:
+    """The recommended test of this hypothesis."""
+    if hypothesis == "rho":
+        return "pivot"
+    return "bootstrap" if obstacle("w*", parties, hypothesis) else "w*"
+
+
+def choose_pair(parties: Sequence[Party], pair: Any) -> tuple[Party, Party]:
+    """The two populations that `pair` names, or the only two there are."""
+    by_label = {party.label: party for party in parties}
+    if pair is None and len(parties) == 2:
+        return parties[0], parties[1]
+    if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(
+            f"A difference needs two of the populations {listing(by_label, 20)}; got "
+            f"pair={pair!r}. Give the grouped result's conf_int_diff pair=(a, b)."
+        )
+    for label in pair:
+        if label not in by_label:
+            raise ValueError(unknown_population(label, list(by_label)))
+    return by_label[pair[0]], by_label[pair[1]]
+
+
+def unknown_population(label: Hashable, labels: Sequence[Hashable]) -> str:
+    """The message for a label that no population has."""
+    choices = listing(labels, 20)
+    return f"There is no population {label!r}. Choose from {choices}.{suggestion(label, labels)}"
+
+
+def _without_maximum(parties: Sequence[Party], reml: bool) -> str:
+    """Whose likelihood has no interior maximum."""
+    statistics = stack([party.sample.statistics for party in parties])
+    lacking = np.flatnonzero(np.isnan(Likelihood(statistics, reml).maximize()))
+    if not len(lacking):
+        return " under the null hypothesis"
+    return f" in population {listing(parties[position].label for position in lacking.tolist())}"
+
+
 def _refuse(
-    method: str, reason: str, parties: Sequence[Party], hypothesis: str = "rho"
+    method: str, reason: str, parties: Sequence[Party], hypothesis: str | None
 ) -> ValueError:
-    usable = [name for name in ("pivot",) if not obstacle(name, parties, hypothesis)]
+    """The error for a test of `hypothesis`, or for an interval if that is None."""
+    safest = ("pivot", "bootstrap") if hypothesis else ("pivot",)
+    usable = [name for name in safest if not obstacle(name, parties, hypothesis or "rho")]
     remedy = " or ".join(f'method="{name}"' for name in usable if name != method)
+    if hypothesis in ("variance", "both"):
+        remedy = ", or ".join(filter(None, [remedy, 'compare rho alone with method="pivot"']))
     return ValueError(
         f"method={method!r} does not apply here: {reason}." + (f" Use {remedy}." if remedy else "")
     )
 
 
-def _notes(method: str, parties: Sequence[Party]) -> list[Note]:
+def method_notes(method: str, parties: Sequence[Party]) -> list[Note]:
     """What holds for a method's test and interval alike."""
     notes = [Note(wording.COMPARISONS[method].assumes)]
     if method != "jackknife" and any(party.binary for party in parties):
@@ -93,7 +134,8 @@ def run_test(
     """Test that the populations agree."""
     hypothesis = choose("hypothesis", options.hypothesis, _NULLS)
     choose("alternative", options.alternative, ALTERNATIVES)
-    method = choose("method", "pivot" if method is None else method, COMPARISONS)
+    method = default_method(parties, hypothesis) if method is None else method
+    choose("method", method, COMPARISONS)
     wording.check_published(options.as_published, method, wording.COMPARISONS)
     if options.alternative != "two-sided" and (len(parties) > 2 or hypothesis == "both"):
         raise ValueError(
@@ -104,15 +146,24 @@ def run_test(
         raise _refuse(method, reason, parties, hypothesis)
     words = wording.COMPARISONS[method]
     outcome = COMPARISONS[method].test([party.sample for party in parties], options)
+    restricted = "restricted_rho" in outcome.details
     if np.isnan(outcome.statistic):
-        raise _refuse(method, words.fails, parties, hypothesis)
-    notes = _notes(method, parties)
+        whose = _without_maximum(parties, reml=method == "bootstrap") if restricted else ""
+        raise _refuse(method, words.fails + whose, parties, hypothesis)
+    if restricted:
+        outcome.details["populations"] = tuple(party.label for party in parties)
+    notes = method_notes(method, parties)
     if method == "plugin-lrt" and outcome.statistic < 0:
         text = (
             "The plug-in likelihood ratio is negative, as it often is because nothing is "
             'maximised. The p-value is set to 1. Prefer method="pivot".'
         )
         notes.append(Note(text, AssumptionWarning))
+    if method == "bootstrap" and outcome.pvalue == 1 / (1 + options.n_resamples):
+        text = (
+            f"{p_text(float(outcome.pvalue))} is the least p-value that this many bootstrap samples"
+        )
+        notes.append(Note(f"{text} can give. Raise n_resamples to go lower."))
     among = "both" if len(parties) == 2 else f"all {len(parties):,}"
     return wording.build_test(
         words,
@@ -139,17 +190,17 @@ def difference_interval(
     method = choose("method", "pivot" if method is None else method, choices)
     wording.check_published(options.as_published, method, wording.COMPARISONS)
     if reason := obstacle(method, parties):
-        raise _refuse(method, reason, parties)
+        raise _refuse(method, reason, parties, None)
     words, compute = wording.COMPARISONS[method], COMPARISONS[method].interval
     assert compute is not None
     low, high = map(float, compute(first.sample, second.sample, alpha, options))
-    notes, estimate = _notes(method, parties), first.rho - second.rho
+    notes, estimate = method_notes(method, parties), first.rho - second.rho
     if words.published:
         estimate = float(published.difference(first.sample.table, second.sample.table))
     if method == "f" and all(party.sample.statistics.within_ss > 0 for party in parties):
         notes += _f_interval_notes(empty=bool(np.isnan(low)))
     elif np.isnan(low + high):
-        raise _refuse(method, words.fails, parties)
+        raise _refuse(method, words.fails, parties, None)
     title = wording.title(words, "interval", options.as_published)
     parameter = f"rho[{first.label}] - rho[{second.label}]"
     return Interval(low, high, estimate, alpha, method, parameter, title, publish(notes))

@@ -1,9 +1,21 @@
 """What a test returns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
-from iccstats._results.report import correlation, df_text, facts, number, p_text, render
+import pandas as pd
+
+from iccstats._results.report import (
+    Table,
+    correlation,
+    df_text,
+    facts,
+    number,
+    p_text,
+    render,
+    shortened,
+)
 from iccstats._storage import Record
 
 if TYPE_CHECKING:
@@ -61,6 +73,9 @@ class TestResult(Record):
     def _findings(self) -> list[tuple[str, str]]:
         return [("Statistic", self._statistic_text()), ("P-value", p_text(self.pvalue))]
 
+    def _tables(self) -> list[Table]:
+        return []
+
     def summary(self) -> "Summary":
         """The test with its hypothesis and notes, as text, HTML or LaTeX."""
         table = facts(
@@ -69,7 +84,7 @@ class TestResult(Record):
             ("Alternative", self.alternative),
             *self._findings(),
         )
-        return render(self.title, [table], self.notes)
+        return render(self.title, [table, *self._tables()], self.notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,10 +102,75 @@ class ZTestResult(TestResult):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LRTestResult(TestResult):
-    """A likelihood ratio test."""
+class _LikelihoodTestResult(TestResult):
+    populations: tuple[Hashable, ...] = field(default=(), repr=False)
+    restricted_rho: tuple[float, ...] = field(default=(), repr=False)
+    restricted_variance: tuple[float, ...] = field(default=(), repr=False)
+
+    @property
+    def restricted(self) -> pd.DataFrame:
+        """Each population's ``rho`` and ``variance``, fitted under the null hypothesis."""
+        index = pd.Index(self.populations, tupleize_cols=False)
+        return pd.DataFrame(
+            {"rho": self.restricted_rho, "variance": self.restricted_variance}, index
+        )
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            [str(label), correlation(rho), number(variance)]
+            for label, rho, variance in self.restricted.itertuples()
+        ]
+        return [Table(shortened(rows), ["Under the null", "rho", "variance"])] if rows else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class LRTestResult(_LikelihoodTestResult):
+    """A likelihood ratio test.
+
+    Attributes
+    ----------
+    populations, restricted_rho, restricted_variance : tuple
+        The labels, and the estimates under the null hypothesis. They are empty for
+        ``"plugin-lrt"`` and ``"profile"``. ``restricted`` holds them as a frame.
+    n_resamples : int or None
+        The number of bootstrap samples behind the p-value.
+    """
 
     _symbol = "LR"
+
+    n_resamples: int | None = field(default=None, repr=False)
+
+    def _findings(self) -> list[tuple[str, str]]:
+        draws = [("Bootstrap samples", f"{self.n_resamples:,}")] if self.n_resamples else []
+        return [*super()._findings(), *draws]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreTestResult(_LikelihoodTestResult):
+    """A score test, with the restricted estimates as in `LRTestResult`."""
+
+    _symbol = "chi2"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkovgaardTestResult(_LikelihoodTestResult):
+    """A corrected likelihood ratio test, with the restricted estimates as in `LRTestResult`.
+
+    Attributes
+    ----------
+    w, w_star, w_star_star : float
+        The likelihood ratio and its two corrections. A negative ``w_star_star`` gives p = 1.
+    """
+
+    _symbol = "chi2"
+
+    w: float
+    w_star: float
+    w_star_star: float
+
+    def _findings(self) -> list[tuple[str, str]]:
+        figures = ", ".join(map(number, (self.w, self.w_star, self.w_star_star)))
+        return [*super()._findings(), ("w, w*, w**", figures)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +180,8 @@ class PivotTestResult(TestResult):
     Attributes
     ----------
     common_rho : float
-        The ρ that suits all populations best.
+        The ρ at which the statistic is attained. To report a pooled ρ, use
+        `GroupedResults.common_rho`, which is less biased and has an interval.
     """
 
     _symbol = "Q"
@@ -108,4 +189,4 @@ class PivotTestResult(TestResult):
     common_rho: float
 
     def _findings(self) -> list[tuple[str, str]]:
-        return [*super()._findings(), ("Common rho", correlation(self.common_rho))]
+        return [*super()._findings(), ("Attained at rho", correlation(self.common_rho))]

@@ -8,6 +8,9 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
+MOST_ROWS = 30
+
+
 class Table(NamedTuple):
     """Rows of plain text. The first cell of a row is its label."""
 
@@ -25,6 +28,13 @@ def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summar
 def facts(*pairs: tuple[str, str]) -> Table:
     """A table of labelled facts."""
     return Table([(f"{label}:", text) for label, text in pairs])
+
+
+def shortened(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """The rows, with the middle left out of a table too long to read."""
+    if len(rows) <= MOST_ROWS:
+        return rows
+    return [*rows[: MOST_ROWS // 2], ["..."] * len(rows[0]), *rows[-MOST_ROWS // 2 :]]
 
 
 def number(value: float) -> str:

@@ -1,8 +1,7 @@
 """The result for one population."""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,63 +12,23 @@ from iccstats._data.population import Preview
 from iccstats._inference import fisher
 from iccstats._inference.methods import ONE_SAMPLE, Options
 from iccstats._inference.statistics import Sample
-from iccstats._notes import BoundaryWarning, Note, announce, quiet
+from iccstats._notes import BoundaryWarning, Note, Publish, announce, quiet, silently
 from iccstats._results import compare, report, wording
-from iccstats._results.compare import Party, Publish
+from iccstats._results.compare import Party
+from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
+from iccstats._results.model import Coefficients, ModelInfo
 from iccstats._results.report import Table, correlation, number, p_text
 from iccstats._storage import Record
-from iccstats._typing import Array
+from iccstats._typing import Array, Seed
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-def silently(notes: Sequence[Note]) -> tuple[str, ...]:
-    """The texts of notes, without their warnings."""
-    return tuple(note.text for note in notes)
-
-
-@dataclass(frozen=True)
-class ModelInfo(Record):
-    """What was fitted: the ``model`` of a result.
-
-    Attributes
-    ----------
-    estimator : str
-        The name of the estimator's class.
-    title : str
-        The method of estimation, in words.
-    endog_names, group_name : str
-        The names of the outcome and of the family labels.
-    terms : tuple of str
-        ``("mean",)``, or the names of the coefficients.
-    """
-
-    estimator: str
-    title: str
-    endog_names: str
-    group_name: str
-    terms: tuple[str, ...] = ("mean",)
-
-    @property
-    def exog_names(self) -> list[str]:
-        """The rows of ``params``."""
-        return ["rho", *self.terms]
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients(Record):
-    """The mean or the regression coefficients, with what a t interval for each needs."""
-
-    values: Array
-    se: Array
-    df: Array
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ICCResults(Record):
+class ICCResults(Record, Comparable):
     """The intraclass correlation of one population. Results are immutable.
 
     Attributes
@@ -110,8 +69,6 @@ class ICCResults(Record):
     _coefficients: Coefficients
     _preview: Preview | None = None
     _binary: bool = False
-
-    _default_comparison: ClassVar[str | None] = None
 
     @property
     def var_between(self) -> float:
@@ -206,12 +163,14 @@ class ICCResults(Record):
     @quiet
     def test_equal(
         self,
-        other: "ICCResults",
+        other: Comparable,
         *,
         hypothesis: str = "rho",
         method: str | None = None,
         alternative: str = "two-sided",
         as_published: bool = False,
+        n_resamples: int = 999,
+        rng: Seed = None,
     ) -> TestResult:
         """Test that this population and an independent one agree.
 
@@ -225,12 +184,14 @@ class ICCResults(Record):
             method=method,
             alternative=alternative,
             as_published=as_published,
+            n_resamples=n_resamples,
+            rng=rng,
         )
 
     @quiet
     def conf_int_diff(
         self,
-        other: "ICCResults",
+        other: Comparable,
         alpha: float = 0.05,
         *,
         method: str | None = None,
@@ -250,7 +211,7 @@ class ICCResults(Record):
         as_published : bool
             Use the variance formula as printed.
         """
-        first, second = parties_of([self, other])
+        first, second = compare.choose_pair(parties_of([self, other]), None)
         options = Options(as_published=as_published)
         return compare.difference_interval(first, second, alpha, method, options, announce)
 
@@ -437,58 +398,5 @@ class ICCResults(Record):
             )
         return notes
 
-    def _party(self, label: Hashable) -> Party:
-        return Party(label, self._sample, self.rho, self._binary)
-
-
-def parties_of(results: Sequence[Any]) -> list[Party]:
-    """The populations in these results, numbered from 1."""
-    for result in results:
-        if not isinstance(result, ICCResults):
-            hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
-            raise TypeError(
-                f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
-            )
-    return [result._party(position) for position, result in enumerate(results, 1)]
-
-
-@quiet
-def equality_test(
-    *results: ICCResults,
-    hypothesis: str = "rho",
-    method: str | None = None,
-    alternative: str = "two-sided",
-    as_published: bool = False,
-) -> TestResult:
-    """Test that independent populations agree.
-
-    Parameters
-    ----------
-    *results : ICCResults
-        Two or more results, from any estimators.
-    hypothesis : {"rho", "variance", "both"}
-        What is equal under the null hypothesis.
-    method : str, optional
-        For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
-        variances. ``"jackknife"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
-        ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations.
-    alternative : {"two-sided", "greater", "less"}
-        For two populations: ``"greater"`` means that the first has the larger value.
-    as_published : bool
-        Use Bhandary and Fujiwara's formulas as printed.
-
-    Examples
-    --------
-    >>> from iccstats import BhargavaICC, datasets, equality_test
-    >>> icc = BhargavaICC(value="weight", groups="Litter")
-    >>> arms = [icc.fit(arm) for _, arm in datasets.load_rat_pups().groupby("Treatment")]
-    >>> print(equality_test(*arms))
-    Pivot test (rho is the same in all 3 populations): Q(2) = 2.2127, p = 0.3308
-
-    The litters give no evidence that the treatment changes how alike littermates are.
-    """
-    parties = parties_of(results)
-    if len(parties) < 2:
-        raise ValueError(f"A comparison needs at least two populations; got {len(parties)}.")
-    options = Options(alternative, hypothesis, as_published)
-    return compare.run_test(parties, method, options, announce)
+    def _parties(self) -> list[Party]:
+        return [Party(None, self._sample, self.rho, self._binary)]

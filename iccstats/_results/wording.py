@@ -14,6 +14,8 @@ NORMALITY = (
     'discrete outcomes use method="jackknife".'
 )
 _LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
+_NO_MAXIMUM = "the likelihood has no interior maximum"
+_SKOVGAARD = "Assumes normal data. Corrects the likelihood ratio for small samples."
 _JACKKNIFE = "Does not assume normality. It is approximate, and needs about 20 families or more."
 _JACKKNIFE_FAILS = (
     "leaving out some family leaves no variation between or within families, or every family "
@@ -48,7 +50,7 @@ ONE_SAMPLE = {
         "Profile likelihood",
         _LARGE_SAMPLE,
         tests.LRTestResult,
-        "the likelihood has no interior maximum",
+        _NO_MAXIMUM,
     ),
 }
 
@@ -75,6 +77,22 @@ COMPARISONS = {
         tests.LRTestResult,
         "one of Srivastava's estimates lies outside the range of rho that the family sizes allow",
         published=True,
+    ),
+    "lrt": Wording(
+        "Likelihood ratio",
+        "Assumes normal data. With few families per population it rejects too often.",
+        tests.LRTestResult,
+        _NO_MAXIMUM,
+    ),
+    "score": Wording("Score", _LARGE_SAMPLE, tests.ScoreTestResult, _NO_MAXIMUM),
+    "w*": Wording("Skovgaard's w*", _SKOVGAARD, tests.SkovgaardTestResult, _NO_MAXIMUM),
+    "w**": Wording("Skovgaard's w**", _SKOVGAARD, tests.SkovgaardTestResult, _NO_MAXIMUM),
+    "bootstrap": Wording(
+        "Bootstrap likelihood ratio",
+        "Assumes normal data. The REML likelihood ratio is referred to samples drawn from the "
+        "restricted fit, so the p-value has Monte Carlo error.",
+        tests.LRTestResult,
+        _NO_MAXIMUM,
     ),
 }
 

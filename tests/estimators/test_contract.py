@@ -21,6 +21,8 @@ ESTIMATORS = [
     iccstats.SrivastavaICC(**LONG),
     iccstats.AnovaICC(**LONG),
     iccstats.BhargavaICC(**LONG),
+    iccstats.EquicorrelationMLE(**LONG),
+    iccstats.EquicorrelationMLE(**LONG, reml=True),
 ]
 DATA = draw([2, 3, 4, 5, 6, 1, 3, 6], 0.5, np.random.default_rng(0))
 

@@ -1,0 +1,304 @@
+"""The result for several populations."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from iccstats._arguments import probability, whole
+from iccstats._inference import fisher
+from iccstats._inference.comparison import PooledCurve
+from iccstats._inference.methods import HYPOTHESES, Options
+from iccstats._inference.statistics import stack
+from iccstats._notes import Note, announce, quiet, silently
+from iccstats._results import compare, pairwise, report, wording
+from iccstats._results.compare import Party
+from iccstats._results.equality import Comparable, equality_test, parties_of
+from iccstats._results.hypothesis_tests import TestResult
+from iccstats._results.interval import Interval
+from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.report import Table, correlation, number, p_text
+from iccstats._storage import Record
+from iccstats._typing import Seed
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+_EQUAL = {"rho": "equal rho", "variance": "equal variance", "both": "both equal"}
+_SUMMARY_TESTS = ("pivot", "jackknife", "lrt", "score", "w*", "w**", "bootstrap")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
+    """Results for K populations: an immutable mapping from each label to its result.
+
+    Attributes
+    ----------
+    labels : tuple
+        The populations: sorted, or in the order of the categories or of the dict.
+    by : str
+        The name of the population labels.
+    n_dropped : int
+        The number of observations left out for a missing entry, in all.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
+    """
+
+    labels: tuple[Hashable, ...]
+    by: str
+    n_dropped: int
+    notes: tuple[str, ...]
+    _results: tuple[LikelihoodResults, ...]
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    @cached_property
+    def _by_label(self) -> dict[Hashable, LikelihoodResults]:
+        return dict(zip(self.labels, self._results, strict=True))
+
+    def __getitem__(self, label: Hashable) -> LikelihoodResults:
+        if label not in self._by_label:
+            raise KeyError(compare.unknown_population(label, self.labels))
+        return self._by_label[label]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def _index(self) -> pd.Index:
+        index, names = pd.Index(self.labels), self.by.split(", ")
+        if index.nlevels > 1 and index.nlevels == len(names):
+            return index.set_names(names)
+        return pd.Index(self.labels, name=self.by, tupleize_cols=False)
+
+    def _each(self, name: str) -> pd.Series:
+        return pd.Series([getattr(each, name) for each in self._results], self._index(), name=name)
+
+    @property
+    def rho(self) -> pd.Series:
+        """Each population's estimate."""
+        return self._each("rho")
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors of ``rho``."""
+        return self._each("se")
+
+    @property
+    def variance(self) -> pd.Series:
+        """Each population's variance."""
+        return self._each("variance")
+
+    @property
+    def mean(self) -> pd.Series:
+        """Each population's mean."""
+        return self._each("mean")
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations used, in all."""
+        return sum(each.nobs for each in self._results)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of families used, in all."""
+        return sum(each.n_groups for each in self._results)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the unrestricted fit."""
+        return sum(each.llf for each in self._results)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with three parameters for each population."""
+        return 6 * len(self) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of observations as the sample size."""
+        return 3 * len(self) * math.log(self.nobs) - 2 * self.llf
+
+    def test_equal(
+        self,
+        other: Comparable | None = None,
+        *,
+        hypothesis: str = "rho",
+        method: str | None = None,
+        alternative: str = "two-sided",
+        as_published: bool = False,
+        n_resamples: int = 999,
+        rng: Seed = None,
+    ) -> TestResult:
+        """Test that these populations, and those of ``other`` if given, agree.
+
+        See `equality_test` for the arguments.
+        """
+        return equality_test(
+            *self._with(other),
+            hypothesis=hypothesis,
+            method=method,
+            alternative=alternative,
+            as_published=as_published,
+            n_resamples=n_resamples,
+            rng=rng,
+        )
+
+    @quiet
+    def conf_int_diff(
+        self,
+        other: Comparable | None = None,
+        alpha: float = 0.05,
+        *,
+        pair: tuple[Hashable, Hashable] | None = None,
+        method: str | None = None,
+        as_published: bool = False,
+    ) -> Interval:
+        """An interval for one population's ρ less another's.
+
+        ``pair=(a, b)`` names them, and is needed when there are more than two. If ``other`` has a
+        label that this result has too, write ``(1, label)`` for ours and ``(2, label)`` for its.
+        The other arguments are those of `ICCResults.conf_int_diff`.
+        """
+        first, second = compare.choose_pair(parties_of(self._with(other)), pair)
+        options = Options(as_published=as_published)
+        return compare.difference_interval(first, second, alpha, method, options, announce)
+
+    @quiet
+    def pairwise(
+        self,
+        alpha: float = 0.05,
+        *,
+        hypothesis: str = "rho",
+        method: str | None = None,
+        n_resamples: int = 999,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Compare every pair of populations.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``first`` and ``second``; their ``difference`` in ρ with ``low`` and ``high``, if the
+            method has an interval; ``statistic``, ``pvalue``, and Holm's ``pvalue_adjusted``.
+            The intervals are not adjusted.
+        """
+        parties = parties_of([self])
+        method = compare.default_method(parties, hypothesis) if method is None else method
+        options = Options(
+            hypothesis=hypothesis, n_resamples=whole("n_resamples", n_resamples), rng=rng
+        )
+        return pairwise.pairwise(parties, probability("alpha", alpha), method, options)
+
+    @quiet
+    def common_rho(self, alpha: float = 0.05) -> Interval:
+        """The pooled estimate of a ρ that all populations share, with its interval.
+
+        The interval is exact for any number of populations, whose variances may differ. Pooling
+        makes sense only if `test_equal` gives no reason for doubt.
+        """
+        alpha = probability("alpha", alpha)
+        curve = PooledCurve(stack([each._sample.statistics for each in self._results]))
+        estimate, (low, high) = (
+            float(fisher.to_rho(curve.centre, curve.top)),
+            map(float, curve.interval(alpha)),
+        )
+        notes = compare.method_notes("pivot", self._parties())
+        notes.append(Note("Assumes that all populations have the same rho; test_equal tests that."))
+        title = "Exact interval from the pooled pivots"
+        return Interval(low, high, estimate, alpha, "pivot", "common rho", title, announce(notes))
+
+    @quiet
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row of unrounded figures for each population."""
+        return pd.DataFrame([each._figures(alpha) for each in self._results], self._index())
+
+    @quiet
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Each population, then every test of the three hypotheses that applies."""
+        model, notes = self._results[0].model, list(self.notes)
+        dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
+        tables = [
+            report.facts(
+                ("Outcome", model.endog_names),
+                ("Populations", f"{len(self):,} ({self.by})"),
+                ("Families", f"{self.n_groups:,} ({model.group_name})"),
+                ("Observations", f"{self.nobs:,}{dropped}"),
+            ),
+            self._population_table(alpha),
+        ]
+        notes.append(
+            "The intervals are exact F intervals. Everything but the jackknife assumes normal "
+            "data, and more data does not remove the need."
+        )
+        if len(self) > 1:
+            tables.append(self._test_table(notes))
+        return report.render(
+            "Intraclass correlation by population: maximum likelihood", tables, notes
+        )
+
+    def __repr__(self) -> str:
+        return f"<GroupedResults: {len(self):,} populations, {self.n_groups:,} families>"
+
+    def _repr_html_(self) -> str:
+        return str(self.to_frame()._repr_html_())
+
+    def _with(self, other: Comparable | None) -> list[Comparable]:
+        return [self] if other is None else [self, other]
+
+    def _parties(self) -> list[Party]:
+        return [each._parties()[0]._replace(label=label) for label, each in self.items()]
+
+    def _population_table(self, alpha: float) -> Table:
+        rows = [
+            [
+                str(label),
+                f"{each.n_groups:,}",
+                f"{each.nobs:,}",
+                *map(number, (each.mean, each.variance)),
+                *map(correlation, (each.rho, *each._interval(alpha))),
+            ]
+            for label, each in self.items()
+        ]
+        level = report.level(alpha)
+        header = ["families", "obs", "mean", "variance", "rho", f"{level} low", f"{level} high"]
+        return Table(report.shortened(rows), [self.by, *header])
+
+    def _test_table(self, notes: list[str]) -> Table:
+        """The tests that apply. Adds to `notes` whatever needs explaining."""
+        parties, rows = self._parties(), list[list[str]]()
+        for hypothesis in HYPOTHESES:
+            best = compare.default_method(parties, hypothesis)
+            methods = [m for m in _SUMMARY_TESTS if not compare.obstacle(m, parties, hypothesis)]
+            for method in methods:
+                row = [_EQUAL[hypothesis] if method == methods[0] else "", method]
+                figures = _test_figures(parties, hypothesis, method, notes)
+                rows.append([*row, *figures, "recommended" if method == best else ""])
+        notes.append(
+            "Choose the test before looking at the p-values. With few families per population, "
+            "lrt rejects too often."
+        )
+        return Table(rows, ["Hypothesis", "method", "statistic", "df", "p", ""])
+
+
+def _test_figures(
+    parties: list[Party], hypothesis: str, method: str, notes: list[str]
+) -> list[str]:
+    if method == "bootstrap" and len(parties) > report.MOST_ROWS:
+        notes.append(
+            "The bootstrap is slow for so many populations; test_equal runs it on request."
+        )
+        return ["not run", "", ""]
+    try:
+        test = compare.run_test(parties, method, Options(hypothesis=hypothesis), silently)
+    except ValueError:
+        notes.append(f"{method} is n/a where {wording.COMPARISONS[method].fails}.")
+        return ["n/a", "", ""]
+    notes += [note for note in test.notes if note != wording.COMPARISONS[method].assumes]
+    return [number(test.statistic), report.df_text(test.df), p_text(test.pvalue)]

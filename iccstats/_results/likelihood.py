@@ -1,0 +1,57 @@
+"""The result of a likelihood fit."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from iccstats._inference.methods import Options
+from iccstats._results.report import number
+from iccstats._results.single import ICCResults
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LikelihoodResults(ICCResults):
+    """An `ICCResults` with a likelihood.
+
+    Attributes
+    ----------
+    llf : float
+        The maximised log-likelihood (restricted, for REML), with the constants of lme4 and nlme.
+        It is infinite where the likelihood has no maximum; a note then says so.
+    reml, nonnegative : bool
+        The options of the fit.
+    """
+
+    llf: float
+    reml: bool
+    nonnegative: bool
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self.model.terms) + 2
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. REML fits are comparable only if their covariates are the same."""
+        return 2 * self._n_parameters - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of observations as the sample size."""
+        return math.log(self.nobs) * self._n_parameters - 2 * self.llf
+
+    def _options(self) -> Options:
+        return replace(super()._options(), reml=self.reml, nonnegative=self.nonnegative)
+
+    def _null_value(self, rho: float) -> float:
+        rho = super()._null_value(rho)
+        if self.nonnegative and rho < 0:
+            raise ValueError(f"rho={rho!r} is ruled out by nonnegative=True. Refit without it.")
+        return rho
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        return {**super()._figures(alpha), "llf": self.llf, "aic": self.aic, "bic": self.bic}
+
+    def _further_facts(self) -> list[tuple[str, str]]:
+        text = f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})"
+        return [*super()._further_facts(), ("Log-likelihood", text)]

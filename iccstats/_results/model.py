@@ -1,0 +1,43 @@
+"""What a result records about the model behind it."""
+
+from dataclasses import dataclass
+
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True)
+class ModelInfo(Record):
+    """What was fitted: the ``model`` of a result.
+
+    Attributes
+    ----------
+    estimator : str
+        The name of the estimator's class.
+    title : str
+        The method of estimation, in words.
+    endog_names, group_name : str
+        The names of the outcome and of the family labels.
+    terms : tuple of str
+        ``("mean",)``, or the names of the coefficients.
+    """
+
+    estimator: str
+    title: str
+    endog_names: str
+    group_name: str
+    terms: tuple[str, ...] = ("mean",)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The rows of ``params``."""
+        return ["rho", *self.terms]
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients(Record):
+    """The mean or the regression coefficients, with what a t interval for each needs."""
+
+    values: Array
+    se: Array
+    df: Array
