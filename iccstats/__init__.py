@@ -5,7 +5,9 @@ from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._estimators.means import FamilyMeansICC
 from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
+from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
+from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.equality import equality_test
 from iccstats._results.grouped import GroupedResults
 from iccstats._results.hypothesis_tests import (
@@ -19,12 +21,14 @@ from iccstats._results.hypothesis_tests import (
 )
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.posterior import PosteriorResults
 from iccstats._results.single import ICCResults
 from iccstats._version import __version__
 
 __all__ = [
     "AnovaICC",
     "AssumptionWarning",
+    "BRCTestResult",
     "BhargavaICC",
     "BoundaryWarning",
     "DataWarning",
@@ -33,11 +37,15 @@ __all__ = [
     "FamilyMeansICC",
     "GroupedEquicorrelationMLE",
     "GroupedResults",
+    "IBFTestResult",
     "ICCResults",
     "Interval",
     "LRTestResult",
     "LikelihoodResults",
     "PivotTestResult",
+    "PosteriorResults",
+    "PosteriorTestResult",
+    "ReferencePosteriorICC",
     "ScoreTestResult",
     "SkovgaardTestResult",
     "SrivastavaICC",

@@ -82,6 +82,16 @@ def dense_loglik(y, groups, rho, variance=None, X=None, reml=False):
     return -(n * np.log(2 * np.pi * variance) + log_det + rss / variance) / 2
 
 
+def dense_prior(groups, rho, X=None):
+    """The reference prior, up to a constant, from its definition by traces."""
+    n = len(groups)
+    X = np.ones((n, 1)) if X is None else X
+    inverse = np.linalg.inv(correlation_matrix(groups, rho))
+    projector = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
+    A = (correlation_matrix(groups, 1) - np.eye(n)) @ projector
+    return np.sqrt(np.trace(A @ A) - np.trace(A) ** 2 / (n - X.shape[1]))
+
+
 @contextmanager
 def bounds_allowed():
     """Random small samples often sit on a bound, which is beside the point of the test."""

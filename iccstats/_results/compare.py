@@ -31,6 +31,7 @@ class Party(NamedTuple):
     sample: Sample
     rho: float
     binary: bool = False
+    bayesian: bool = False
 
 
 def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> str | None:
@@ -49,7 +50,8 @@ def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> 
 def default_method(parties: Sequence[Party], hypothesis: str) -> str:
     """The recommended test of this hypothesis."""
     if hypothesis == "rho":
-        return "pivot"
+        bayesian = parties[0].bayesian and not obstacle("posterior", parties)
+        return "posterior" if bayesian else "pivot"
     return "bootstrap" if obstacle("w*", parties, hypothesis) else "w*"
 
 
@@ -171,7 +173,7 @@ def run_test(
         method=method,
         null=f"{_NULLS[hypothesis]} the same in {among} populations",
         alternative=options.alternative,
-        title=wording.title(words, "test", options.as_published),
+        title=wording.title(words, words.noun, options.as_published),
         notes=publish(notes),
     )
 
@@ -187,7 +189,7 @@ def difference_interval(
     """The interval for the first ρ less the second."""
     alpha, parties = probability("alpha", alpha), (first, second)
     choices = [name for name, entry in COMPARISONS.items() if entry.interval]
-    method = choose("method", "pivot" if method is None else method, choices)
+    method = choose("method", default_method(parties, "rho") if method is None else method, choices)
     wording.check_published(options.as_published, method, wording.COMPARISONS)
     if reason := obstacle(method, parties):
         raise _refuse(method, reason, parties, None)

@@ -1,7 +1,7 @@
 """The result for one population."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -70,6 +70,8 @@ class ICCResults(Record, Comparable):
     _preview: Preview | None = None
     _binary: bool = False
 
+    _bayesian: ClassVar[bool] = False
+
     @property
     def var_between(self) -> float:
         """The variance between families; negative when ``rho`` is."""
@@ -115,11 +117,8 @@ class ICCResults(Record, Comparable):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals for ``params``, in the columns 0 and 1. The first row is `conf_int_rho`."""
         low, high = self._interval(alpha)
-        values, se = self._coefficients.values, self._coefficients.se
-        margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
-        return pd.DataFrame(
-            {0: self._column(low, values - margin), 1: self._column(high, values + margin)}
-        )
+        lows, highs = self._coefficient_limits(alpha)
+        return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})
 
     @quiet
     def conf_int_rho(
@@ -158,7 +157,7 @@ class ICCResults(Record, Comparable):
         method : str, optional
             ``"exact"`` (the default), ``"jackknife"`` or ``"profile"``.
         """
-        return self._test(rho, alternative, method, announce)
+        return self._test(rho, method, replace(self._options(), alternative=alternative), announce)
 
     @quiet
     def test_equal(
@@ -250,6 +249,11 @@ class ICCResults(Record, Comparable):
     def _is_perfect(self) -> bool:
         return not self._sample.means_only and bool(self._sample.statistics.within_ss == 0)
 
+    def _coefficient_limits(self, alpha: float) -> Array:
+        values, se = self._coefficients.values, self._coefficients.se
+        margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
+        return np.array([values - margin, values + margin])
+
     def _options(self) -> Options:
         return Options(wald=(self.rho, self.se))
 
@@ -257,17 +261,22 @@ class ICCResults(Record, Comparable):
         """The named or default method that has an interval or a test, if the data allow it."""
         choices = [name for name, entry in ONE_SAMPLE.items() if getattr(entry, kind)]
         default = "profile" if ONE_SAMPLE["exact"].obstacle(self._sample) else "exact"
+        if self._bayesian:
+            default = "brc" if kind == "test" else "equal-tailed"
         method = choose("method", default if method is None else method, choices)
-        if reason := ONE_SAMPLE[method].obstacle(self._sample):
+        reason = ONE_SAMPLE[method].obstacle(self._sample)
+        if ONE_SAMPLE[method].bayesian and not self._bayesian:
+            reason = "it belongs to the results of ReferencePosteriorICC"
+        if reason:
             raise ValueError(
                 f'method={method!r} does not apply here: {reason}. Use method="{default}".'
             )
         return method
 
-    def _undefined(self, method: str) -> ValueError:
+    def _undefined(self, method: str, kind: str) -> ValueError:
         return ValueError(
             f"method={method!r} is undefined for these data: {wording.ONE_SAMPLE[method].fails}. "
-            f'Use method="{self._choose(None, "test")}".'
+            f'Use method="{self._choose(None, kind)}"{", the BRC" if method == "ibf" else ""}.'
         )
 
     def _assumes(self, method: str) -> Note:
@@ -294,7 +303,7 @@ class ICCResults(Record, Comparable):
             float, (1, 1) if self._is_perfect else compute(self._sample, alpha, options)
         )
         if np.isnan(low + high):
-            raise self._undefined(method)
+            raise self._undefined(method, "interval")
         notes = [self._assumes(method), *self._range_notes(low, high)]
         if options.nonnegative:
             low, high = max(low, 0.0), max(high, 0.0)
@@ -327,24 +336,30 @@ class ICCResults(Record, Comparable):
     def _test(
         self,
         rho: float,
-        alternative: str = "two-sided",
         method: str | None = None,
+        options: Options | None = None,
         publish: Publish = silently,
     ) -> TestResult:
         rho, method = self._null_value(rho), self._choose(method, "test")
-        choose("alternative", alternative, ALTERNATIVES)
+        options = options or self._options()
+        alternative = choose("alternative", options.alternative, ALTERNATIVES)
+        if ONE_SAMPLE[method].bayesian and alternative != "two-sided":
+            raise ValueError(
+                f"method={method!r} has no one-sided form. cdf({rho:g}) is the posterior "
+                'probability below that value, and method="exact" gives a one-sided test.'
+            )
         words, compute = wording.ONE_SAMPLE[method], ONE_SAMPLE[method].test
         assert compute is not None
-        outcome = compute(self._sample, rho, replace(self._options(), alternative=alternative))
+        outcome = compute(self._sample, rho, options)
         if np.isnan(outcome.statistic):
-            raise self._undefined(method)
+            raise self._undefined(method, "test")
         return wording.build_test(
             words,
             outcome,
             method=method,
             null=f"rho equals {rho:.10g}",
             alternative=alternative,
-            title=wording.title(words, "test", False),
+            title=wording.title(words, words.noun, False),
             notes=publish([self._assumes(method)]),
         )
 
@@ -399,4 +414,4 @@ class ICCResults(Record, Comparable):
         return notes
 
     def _parties(self) -> list[Party]:
-        return [Party(None, self._sample, self.rho, self._binary)]
+        return [Party(None, self._sample, self.rho, self._binary, self._bayesian)]

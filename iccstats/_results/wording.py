@@ -7,6 +7,7 @@ import numpy as np
 
 from iccstats._arguments import flag
 from iccstats._inference.methods import Outcome
+from iccstats._results import bayesian_tests
 from iccstats._results import hypothesis_tests as tests
 
 NORMALITY = (
@@ -15,6 +16,7 @@ NORMALITY = (
 )
 _LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
 _NO_MAXIMUM = "the likelihood has no interior maximum"
+_REFERENCE = "Assumes normal data, and uses the reference prior."
 _SKOVGAARD = "Assumes normal data. Corrects the likelihood ratio for small samples."
 _JACKKNIFE = "Does not assume normality. It is approximate, and needs about 20 families or more."
 _JACKKNIFE_FAILS = (
@@ -35,6 +37,7 @@ class Wording(NamedTuple):
     result: type[tests.TestResult] = tests.TestResult
     fails: str = "the computation gave no finite answer"
     published: bool = False
+    noun: str = "test"
 
 
 ONE_SAMPLE = {
@@ -51,6 +54,25 @@ ONE_SAMPLE = {
         _LARGE_SAMPLE,
         tests.LRTestResult,
         _NO_MAXIMUM,
+    ),
+    "equal-tailed": Wording("Equal-tailed credible", _REFERENCE),
+    "hpd": Wording("Highest-density credible", _REFERENCE),
+    "brc": Wording(
+        "Bayesian reference criterion",
+        "d is the expected log-likelihood ratio against the null: above 2.5 is mild evidence, "
+        "above 5 strong. A small d is not evidence for the null.",
+        bayesian_tests.BRCTestResult,
+        noun="",
+    ),
+    "ibf": Wording(
+        "Intrinsic Bayes factors",
+        "B10 is how many times better the data are predicted with rho free than with rho at the "
+        "null value. From 3 the evidence is called positive, from 20 strong and from 150 very "
+        f"strong. {_REFERENCE}",
+        bayesian_tests.IBFTestResult,
+        "there is no proper training sample, that is, no three families with variation within "
+        "them (and, if the largest size is shared, two of that size with different means)",
+        noun="",
     ),
 }
 
@@ -94,6 +116,9 @@ COMPARISONS = {
         tests.LRTestResult,
         _NO_MAXIMUM,
     ),
+    "posterior": Wording(
+        "Posterior", _REFERENCE, bayesian_tests.PosteriorTestResult, noun="comparison"
+    ),
 }
 
 
@@ -107,7 +132,7 @@ def check_published(as_published: bool, method: str, table: Mapping[str, Wording
 
 def title(words: Wording, noun: str, as_published: bool) -> str:
     """The name of a test or an interval."""
-    return f"{words.title} {noun}" + (", as published" if as_published else "")
+    return f"{words.title} {noun}".strip() + (", as published" if as_published else "")
 
 
 def plain(value: Any) -> Any:

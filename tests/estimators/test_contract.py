@@ -23,6 +23,7 @@ ESTIMATORS = [
     iccstats.BhargavaICC(**LONG),
     iccstats.EquicorrelationMLE(**LONG),
     iccstats.EquicorrelationMLE(**LONG, reml=True),
+    iccstats.ReferencePosteriorICC(**LONG),
 ]
 DATA = draw([2, 3, 4, 5, 6, 1, 3, 6], 0.5, np.random.default_rng(0))
 

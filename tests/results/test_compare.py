@@ -40,7 +40,9 @@ def test_independent_calculation(split, estimator):
         options = {"method": key.split("_")[0], "as_published": key.endswith("published")}
         if "interval" in key:
             assert tuple(a.conf_int_diff(b, **options)) == approx(expected, abs=1e-6), key
-        elif key != "prob_greater":
+        elif key == "prob_greater":
+            assert a.test_equal(b, method="posterior").prob_greater == approx(expected, abs=1e-4)
+        else:
             test = a.test_equal(b, **options)
             found = [test.statistic, test.pvalue] if isinstance(expected, list) else test.statistic
             assert found == approx(expected, abs=1e-6), key

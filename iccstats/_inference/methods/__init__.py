@@ -1,0 +1,7 @@
+"""The tables from a method's name to its numerics, shared by results and simulations."""
+
+from iccstats._inference.methods.base import Options, Outcome, has_exact_pivot
+from iccstats._inference.methods.comparisons import COMPARISONS, HYPOTHESES
+from iccstats._inference.methods.one_sample import ONE_SAMPLE
+
+__all__ = ["COMPARISONS", "HYPOTHESES", "ONE_SAMPLE", "Options", "Outcome", "has_exact_pivot"]

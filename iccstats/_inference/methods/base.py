@@ -1,0 +1,121 @@
+"""What methods take and give, what they need of a sample, and the curves they share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from iccstats._inference import posterior
+from iccstats._inference.curves import Curve, JackknifeCurve, PivotCurve, TwoSizeCurve
+from iccstats._inference.likelihood import Likelihood, ProfileCurve
+from iccstats._inference.statistics import Sample, SizeTable
+from iccstats._inference.tails import critical_score
+from iccstats._typing import Array, Real, Seed
+
+Limits = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices that a method may read. `wald` is an estimate with its standard error."""
+
+    alternative: str = "two-sided"
+    hypothesis: str = "rho"
+    as_published: bool = False
+    reml: bool = True
+    nonnegative: bool = False
+    wald: tuple[Real, Real] | None = None
+    n_resamples: int = 999
+    rng: Seed = None
+    threshold: float = 5.0
+    max_training: int = 20_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A test's figures. `details` holds those that only some tests have."""
+
+    statistic: Array
+    pvalue: Array
+    df: tuple[Real, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+Obstacle = Callable[[Sample], str | None]
+MakeCurve = Callable[[Sample, Options], Curve]
+
+
+def no_obstacle(sample: Sample) -> None:
+    return None
+
+
+def needs_within(sample: Sample) -> str | None:
+    return "only the family means are known" if sample.means_only else None
+
+
+def needs_one_mean(sample: Sample) -> str | None:
+    if not isinstance(sample.statistics, SizeTable):
+        return "the result is adjusted for covariates"
+    return needs_within(sample)
+
+
+def needs_families(sample: Sample) -> str | None:
+    if np.min(sample.statistics.n_groups) < 3:
+        return "it needs at least three families"
+    return needs_one_mean(sample)
+
+
+def has_exact_pivot(sample: Sample) -> bool:
+    """Whether an F pivot exists. Family means alone have one only for two repeated sizes."""
+    counts = sample.statistics.counts
+    return not sample.means_only or (counts.shape[-1] == 2 and bool(counts.min() >= 2))
+
+
+def needs_pivot(sample: Sample) -> str | None:
+    if has_exact_pivot(sample):
+        return None
+    return "family means alone have an exact pivot only for two sizes of two or more families each"
+
+
+def profile_curve(sample: Sample, options: Options) -> Curve:
+    """The signed root of the likelihood ratio."""
+    return ProfileCurve(
+        Likelihood(sample.statistics, options.reml, sample.means_only, options.nonnegative)
+    )
+
+
+def pivot_curve(sample: Sample, options: Options) -> Curve:
+    """The exact curve or, for family means that have none, the nearest thing to it."""
+    if not has_exact_pivot(sample):
+        return profile_curve(sample, Options())
+    return TwoSizeCurve(sample.table) if sample.means_only else PivotCurve(sample.statistics)
+
+
+def jackknife_curve(sample: Sample, options: Options) -> Curve:
+    """The curve that does not assume normality."""
+    assert sample.families is not None
+    return JackknifeCurve(sample.families)
+
+
+def around(estimate: Real, se: Real, alpha: float) -> Limits:
+    margin = critical_score(alpha) * se
+    return np.asarray(estimate - margin), np.asarray(estimate + margin)
+
+
+def needs_posterior(sample: Sample) -> str | None:
+    if not sample.means_only and not np.all(posterior.is_proper(sample.statistics)):
+        return posterior.IMPROPER
+    return needs_within(sample)
+
+
+def needs_variation(sample: Sample) -> str | None:
+    if not sample.means_only and np.any(sample.statistics.within_ss == 0):
+        return "without variation within families the likelihood is unbounded"
+    return needs_within(sample)
+
+
+def needs_one_size(sample: Sample) -> str | None:
+    if not np.all(sample.statistics.balanced):
+        return "it needs families of one size in each population"
+    return needs_one_mean(sample) or needs_variation(sample)

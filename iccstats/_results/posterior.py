@@ -1,0 +1,168 @@
+"""The result of a Bayesian fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from iccstats._arguments import generator, probability, real, whole
+from iccstats._inference import fisher, regression
+from iccstats._inference.posterior import Posterior
+from iccstats._notes import announce, quiet
+from iccstats._results.hypothesis_tests import TestResult
+from iccstats._results.report import Table, correlation
+from iccstats._results.single import ICCResults
+from iccstats._typing import Array, Seed
+
+_DRAWS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PosteriorResults(ICCResults):
+    """An `ICCResults` that describes the reference posterior.
+
+    ``rho`` is the posterior median of ρ and ``se`` its standard deviation. ``mean`` and the other
+    coefficients are posterior medians, and their ``bse`` is half the central 68.3% interval,
+    which exists even where a standard deviation does not. The variances are posterior medians
+    given ρ = ``rho``. ``conf_int`` gives credible intervals, and ``pvalues`` is NaN.
+
+    Attributes
+    ----------
+    posterior_mean : float
+        The posterior mean of ρ.
+    """
+
+    posterior_mean: float
+
+    _bayesian: ClassVar[bool] = True
+
+    @cached_property
+    @quiet
+    def _posterior(self) -> Posterior:
+        return Posterior(self._sample.statistics)
+
+    @property
+    @quiet
+    def posterior_mode(self) -> float:
+        """The ρ of the highest posterior density, which may be a bound."""
+        return 1.0 if self._is_perfect else float(self._posterior.mode())
+
+    @property
+    def posterior_sd(self) -> float:
+        """The posterior standard deviation of ρ; the same as ``se``."""
+        return self.se
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """NaN throughout: a posterior has no p-values."""
+        return self.params * np.nan
+
+    @quiet
+    def pdf(self, rho: ArrayLike) -> Any:
+        """The posterior density of ρ at a number or an array."""
+        rho, top = np.asarray(rho, dtype=float), self._posterior.top
+        t = fisher.from_rho(rho, top)
+        density = self._posterior.density(t) / fisher.rho_slope(t, top)
+        return np.where((rho < self._lower_bound) | (rho > 1), 0.0, density)[()]
+
+    @quiet
+    def cdf(self, rho: ArrayLike) -> Any:
+        """The posterior probability that ρ is at most this number, or each of an array."""
+        return self._posterior.cdf(fisher.from_rho(np.asarray(rho, float), self._posterior.top))[()]
+
+    @quiet
+    def ppf(self, q: ArrayLike) -> Any:
+        """The posterior quantile of ρ at a probability or an array of them."""
+        q = np.asarray(q, dtype=float)
+        if not np.all((q >= 0) & (q <= 1)):
+            raise ValueError(f"q must hold probabilities, from 0 to 1; got {q}.")
+        return fisher.to_rho(self._posterior.ppf(q), self._posterior.top)[()]
+
+    @quiet
+    def sample(self, n: int = 1000, rng: Seed = None) -> pd.DataFrame:
+        """Independent draws from the joint posterior.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. The default is a fixed seed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``rho``, ``variance``, and ``mean`` or the coefficients.
+        """
+        n, source = whole("n", n), generator(rng)
+        blocks = [
+            regression.posterior_draws(
+                self._sample, self._posterior, min(_DRAWS_AT_ONCE, n - i), source
+            )
+            for i in range(0, n, _DRAWS_AT_ONCE)
+        ]
+        return pd.DataFrame(np.concatenate(blocks), columns=["rho", "variance", *self.model.terms])
+
+    @quiet
+    def test_rho(
+        self,
+        rho: float = 0,
+        *,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        threshold: float = 5.0,
+        max_training: int = 20_000,
+        rng: Seed = None,
+    ) -> TestResult:
+        """Weigh the evidence against a value of ρ.
+
+        Parameters
+        ----------
+        rho : float
+            The value under the null hypothesis.
+        alternative : str
+            The Bayesian criteria are two-sided. For a one-sided question, use `cdf`.
+        method : str, optional
+            ``"brc"`` (the default), the Bayesian reference criterion; ``"ibf"``, the intrinsic
+            Bayes factors; or a method of `ICCResults.test_rho`.
+        threshold : float
+            The BRC rejects above this: 2.5 asks for mild evidence, and 5 for strong.
+        max_training : int
+            With more proper training samples than this, the IBF uses a random sample of them.
+        rng : int or numpy.random.Generator, optional
+            The source of that sample. The default is a fixed seed.
+        """
+        options = replace(
+            self._options(),
+            alternative=alternative,
+            threshold=real("threshold", threshold),
+            max_training=whole("max_training", max_training, 10),
+            rng=rng,
+        )
+        return self._test(rho, method, options, announce)
+
+    def _coefficient_limits(self, alpha: float) -> Array:
+        levels = np.array([probability("alpha", alpha) / 2, 1 - alpha / 2])
+        return regression.posterior_quantiles(self._sample, self._posterior, levels)
+
+    def _null_value(self, rho: float) -> float:
+        rho = super()._null_value(rho)
+        if rho == self._lower_bound:
+            raise ValueError(f"rho={rho!r} is the bound of the range. Test a value above it.")
+        return rho
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        figures = {**super()._figures(alpha), "brc": self._test(0.0).statistic}
+        del figures["pvalue"]
+        return figures
+
+    def _estimates(self, alpha: float) -> Table:
+        rows, header = super()._estimates(alpha)
+        return Table([row[:-1] for row in rows], ["", "median", "sd", *header[3:-1]])
+
+    def _further_facts(self) -> list[tuple[str, str]]:
+        centre = f"mean {correlation(self.posterior_mean)}, mode {correlation(self.posterior_mode)}"
+        return [("Posterior of rho", centre), *super()._further_facts()]
