@@ -7,6 +7,11 @@ from iccstats._estimators.means import FamilyMeansICC
 from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
+from iccstats._planning.calibration import calibrate
+from iccstats._planning.design_effect import design_effect, effective_sample_size
+from iccstats._planning.designs import RandomSizes
+from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_groups_for_width, power
+from iccstats._planning.simulation import simulate
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.equality import equality_test
 from iccstats._results.grouped import GroupedResults
@@ -45,13 +50,22 @@ __all__ = [
     "PivotTestResult",
     "PosteriorResults",
     "PosteriorTestResult",
+    "RandomSizes",
     "ReferencePosteriorICC",
     "ScoreTestResult",
     "SkovgaardTestResult",
     "SrivastavaICC",
+    "StudyPlan",
     "TestResult",
     "ZTestResult",
     "__version__",
+    "calibrate",
     "datasets",
+    "design_effect",
+    "effective_sample_size",
     "equality_test",
+    "n_groups_for_power",
+    "n_groups_for_width",
+    "power",
+    "simulate",
 ]

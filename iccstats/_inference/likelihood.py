@@ -118,8 +118,8 @@ def lowest_minimum(
     while (remaining := np.asarray(turns.any(axis=0))).any():
         cell = np.asarray(np.argmax(turns, axis=0))
         np.put_along_axis(turns, cell[None], False, axis=0)
-        low = pick(grid, cell)
-        consider(find_root(slope, low, np.where(remaining, pick(grid, cell + 1), low)), remaining)
+        ends = np.where(remaining, pick(slopes, cell), 0), pick(slopes, cell + 1)
+        consider(find_root(slope, pick(grid, cell), pick(grid, cell + 1), ends=ends), remaining)
     # Where the function is level to within rounding, the end is the honest answer.
     rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
     consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)

@@ -30,17 +30,25 @@ def pick(values: Array, index: Array) -> Array:
     return np.asarray(np.take_along_axis(values, np.asarray(index)[None], axis=0)[0])
 
 
-def find_root(function: Function, low: Real, high: Real, tolerance: float = 1e-12) -> Array:
+def find_root(
+    function: Function,
+    low: Real,
+    high: Real,
+    tolerance: float = 1e-12,
+    ends: tuple[Array, Array] | None = None,
+) -> Array:
     """Where a function rises through zero, by the method of Chandrupatla (1997).
 
     The answer is `low` if the function is not negative there, and otherwise `high` if it is not
     positive there. It is NaN where the function is NaN or the search does not converge.
+    `ends` are the function's values at `low` and `high`, if the caller has them.
     """
-    f_low, f_high = function(np.asarray(low)), function(np.asarray(high))
+    f_low, f_high = ends or (function(np.asarray(low)), function(np.asarray(high)))
     new, far, f_new, f_far = np.broadcast_arrays(low, high, f_low, f_high)
     active = (f_new < 0) & (f_far > 0)
     root = np.where(f_new >= 0, new, np.where(f_far <= 0, far, np.nan))
-    step: Real = 0.5
+    secant = f_new / (f_new - f_far)
+    step = np.where((secant > 0.02) & (secant < 0.98), secant, 0.5)
     for _ in range(_MAX_STEPS):
         if not active.any():
             break

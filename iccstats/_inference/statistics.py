@@ -6,8 +6,7 @@ the derivative of its log inflation with respect to t (see `fisher`); it lies be
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -74,6 +73,10 @@ class Statistics(Record, ABC):
     def floored_within_ss(self) -> Array:
         """`within_ss`, kept just above zero so that ρ = 1 is reached as an ordinary limit."""
         return np.asarray(np.maximum(self.within_ss, 1e-45 * self.between_ss))
+
+    def each_size(self) -> Array:
+        """The size of every family, for a single design."""
+        return np.repeat(self.sizes, self.counts.astype(int)).astype(int)
 
     def log_det(self, t: Real) -> Array:
         """log|V|."""
@@ -204,24 +207,6 @@ class SizeTable(Statistics):
             squares=variance * chi_square(np.maximum(self.counts - 1, 0), rows, rng),
             origin=0.0,
         )
-
-
-def stack(populations: Sequence[Statistics]) -> Statistics:
-    """Several populations' statistics as one batch, with the populations on its last axis."""
-    kind = type(populations[0])
-    columns = {}
-    for column in fields(kind):
-        parts = [np.asarray(getattr(each, column.name)) for each in populations]
-        if column.name in kind.per_sample:
-            columns[column.name] = np.stack(np.broadcast_arrays(*parts), axis=-1)
-            continue
-        batch = np.broadcast_shapes(*{part.shape[:-1] for part in parts})
-        width = max(part.shape[-1] for part in parts)
-        padded = np.full((*batch, len(parts), width), float(column.name in kind.padded_with_one))
-        for position, part in enumerate(parts):
-            padded[..., position, : part.shape[-1]] = part
-        columns[column.name] = padded
-    return kind(**columns)
 
 
 @dataclass(frozen=True, eq=False)

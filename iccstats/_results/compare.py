@@ -10,7 +10,8 @@ from iccstats._inference import published
 from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.methods import COMPARISONS, Options, has_exact_pivot
 from iccstats._inference.moments import srivastava
-from iccstats._inference.statistics import Sample, stack
+from iccstats._inference.stacking import stack
+from iccstats._inference.statistics import Sample
 from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, Publish, listing
 from iccstats._results import wording
 from iccstats._results.hypothesis_tests import TestResult
@@ -130,15 +131,11 @@ def method_notes(method: str, parties: Sequence[Party]) -> list[Note]:
     return notes
 
 
-def run_test(
-    parties: Sequence[Party], method: str | None, options: Options, publish: Publish
-) -> TestResult:
-    """Test that the populations agree."""
+def check_test(parties: Sequence[Party], method: str, options: Options) -> None:
+    """Refuse a test that does not apply to these populations."""
     hypothesis = choose("hypothesis", options.hypothesis, _NULLS)
     choose("alternative", options.alternative, ALTERNATIVES)
-    method = default_method(parties, hypothesis) if method is None else method
     choose("method", method, COMPARISONS)
-    wording.check_published(options.as_published, method, wording.COMPARISONS)
     if options.alternative != "two-sided" and (len(parties) > 2 or hypothesis == "both"):
         raise ValueError(
             f"alternative={options.alternative!r} needs one parameter in two populations. Use "
@@ -146,6 +143,16 @@ def run_test(
         )
     if reason := obstacle(method, parties, hypothesis):
         raise _refuse(method, reason, parties, hypothesis)
+
+
+def run_test(
+    parties: Sequence[Party], method: str | None, options: Options, publish: Publish
+) -> TestResult:
+    """Test that the populations agree."""
+    hypothesis = options.hypothesis
+    method = default_method(parties, hypothesis) if method is None else method
+    check_test(parties, method, options)
+    wording.check_published(options.as_published, method, wording.COMPARISONS)
     words = wording.COMPARISONS[method]
     outcome = COMPARISONS[method].test([party.sample for party in parties], options)
     restricted = "restricted_rho" in outcome.details

@@ -12,7 +12,7 @@ from iccstats._arguments import probability, whole
 from iccstats._inference import fisher
 from iccstats._inference.comparison import PooledCurve
 from iccstats._inference.methods import HYPOTHESES, Options
-from iccstats._inference.statistics import stack
+from iccstats._inference.stacking import stack
 from iccstats._notes import Note, announce, quiet, silently
 from iccstats._results import compare, pairwise, report, wording
 from iccstats._results.compare import Party

@@ -7,7 +7,8 @@ from iccstats._inference.comparison import PooledCurve
 from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.likelihood_tests import Ratio, bootstrap
 from iccstats._inference.restricted import deviance
-from iccstats._inference.statistics import Families, stack
+from iccstats._inference.stacking import stack
+from iccstats._inference.statistics import Families
 from tests.helpers import margin
 
 

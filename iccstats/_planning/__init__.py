@@ -1,0 +1,1 @@
+"""Simulation, calibration, power and sample size."""

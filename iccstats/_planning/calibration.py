@@ -1,0 +1,229 @@
+"""The error rates of any method on any design, by simulation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from iccstats._arguments import ALTERNATIVES, choose, flag, generator, probability, real, whole
+from iccstats._inference.methods import COMPARISONS, HYPOTHESES, ONE_SAMPLE, Options, Outcome
+from iccstats._inference.statistics import Sample
+from iccstats._notes import quiet
+from iccstats._planning.designs import Truth, check_rho, truths
+from iccstats._planning.simulation import draw_samples
+from iccstats._results import compare
+from iccstats._results.compare import Party
+from iccstats._typing import Array, Seed
+
+_BY_FAMILY = {"jackknife", "ibf"}
+# Methods that work on few values of ρ per sample; the rest hold whole grids in memory.
+_LIGHT = {"exact", "wald", "anova", "jackknife", "pivot", "f", "z", "z*", "plugin-lrt"}
+
+
+def batches(
+    populations: Sequence[Truth],
+    methods: Sequence[str],
+    n_samples: int,
+    rng: np.random.Generator,
+    distribution: Any = "normal",
+) -> Iterator[list[Sample]]:
+    """Samples of every population, in batches that keep the memory of these methods bounded."""
+    by_family = not _BY_FAMILY.isdisjoint(methods)
+    designs = [truth.template.statistics for truth in populations]
+    width = sum(
+        truth.random.largest if truth.random else getattr(design, "eigenvalues", design.sizes).size
+        for truth, design in zip(populations, designs, strict=True)
+    )
+    step = (40_000 if _LIGHT.issuperset(methods) else 4000) // (width + 4)
+    if distribution != "normal":
+        step = min(step, 2_000_000 // int(sum(design.nobs for design in designs)))
+    elif by_family or any(truth.random for truth in populations):
+        step = min(step, 500_000 // int(sum(design.n_groups for design in designs)))
+    if "posterior" in methods:
+        step = min(step, 100)
+    for start in range(0, n_samples, max(step, 1)):
+        n = min(max(step, 1), n_samples - start)
+        yield [draw_samples(truth, n, rng, distribution, by_family) for truth in populations]
+
+
+@dataclass
+class _Tally:
+    """The count, sum and sum of squares of each figure, over the samples where it is a number."""
+
+    sums: dict[str, Array] = field(default_factory=dict)
+
+    def add(self, name: str, values: Array) -> None:
+        known = values[~np.isnan(values)].astype(float)
+        self.sums[name] = self.sums.get(name, 0) + np.array(
+            [len(known), known.sum(), known @ known]
+        )
+
+    def mean(self, name: str) -> tuple[float, float]:
+        """The mean and its standard error."""
+        n, total, squares = self.sums.get(name, np.zeros(3))
+        return total / n, np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0) / n)
+
+
+def _rejects(outcome: Outcome, method: str, alpha: float) -> Array:
+    if method == "brc":
+        return np.asarray(outcome.details["reject"])
+    return outcome.statistic > 0 if method == "ibf" else outcome.pvalue <= alpha
+
+
+def _run(
+    method: str, samples: list[Sample], null: float, alpha: float, options: Options, intervals: bool
+) -> tuple[Outcome | None, tuple[Array, Array] | None]:
+    """The test and the interval of one method, where it has them."""
+    if len(samples) == 1:
+        one = ONE_SAMPLE[method]
+        limits = one.interval(samples[0], alpha, options) if one.interval and intervals else None
+        return one.test(samples[0], null, options) if one.test else None, limits
+    several, limits = COMPARISONS[method], None
+    if several.interval and intervals and len(samples) == 2:
+        limits = several.interval(samples[0], samples[1], alpha, options)
+    return several.test(samples, options), limits
+
+
+def _methods(method: Any, populations: Sequence[Truth], options: Options) -> list[str]:
+    """The requested methods, once each is known to apply to the design."""
+    # The templates may hold no data, so the checks look at a sample of each.
+    trial = [draw_samples(truth, 20, generator(0)) for truth in populations]
+    parties = [Party(position, sample, 0.0) for position, sample in enumerate(trial, 1)]
+    if method is None and len(parties) == 1:
+        return ["profile" if ONE_SAMPLE["exact"].obstacle(trial[0]) else "exact"]
+    if method is None:
+        method = compare.default_method(parties, options.hypothesis)
+    names = [method] if isinstance(method, str) else list(dict.fromkeys(method))
+    for name in names:
+        if len(parties) > 1:
+            compare.check_test(parties, name, options)
+        elif reason := ONE_SAMPLE[choose("method", name, ONE_SAMPLE)].obstacle(trial[0]):
+            raise ValueError(f"method={name!r} does not apply to this design: {reason}.")
+    return names
+
+
+@quiet
+def calibrate(
+    design: Any,
+    rho: Any = None,
+    *,
+    variance: Any = None,
+    method: str | Sequence[str] | None = None,
+    null: float = 0,
+    hypothesis: str = "rho",
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    distribution: Any = "normal",
+    intervals: bool = True,
+    as_published: bool = False,
+    threshold: float = 5.0,
+    n_samples: int = 10_000,
+    n_resamples: int = 199,
+    rng: Seed = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Measure how methods behave on a design, with the numerics that ``fit`` uses.
+
+    One population gives the methods of ``test_rho`` and ``conf_int_rho``; several give those of
+    ``test_equal`` and ``conf_int_diff``.
+
+    Parameters
+    ----------
+    design : list of int, RandomSizes or result; or a list of these, or GroupedResults
+        The family sizes of each population. One design is repeated if ``rho`` or ``variance``
+        lists several values.
+    rho, variance : float or list of float
+        The true values. They default to a result's estimates; otherwise ``rho`` is required and
+        the variance is 1.
+    method : str or list of str, optional
+        The methods, which all see the same samples. ``"wald"`` uses Srivastava's estimate,
+        ``"profile"`` uses REML, and ``"ibf"`` rejects when the arithmetic factor exceeds 1.
+    null : float
+        For one population, the ρ under the null hypothesis.
+    hypothesis, alternative, alpha, as_published, threshold, n_resamples
+        As in the methods themselves.
+    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution
+        As in `simulate`.
+    intervals : bool
+        False skips the intervals, which cost more than the tests.
+    n_samples : int
+        The number of simulated studies.
+    rng : int or numpy.random.Generator, optional
+        The default is a fixed seed.
+    progress : bool
+        Show a progress bar once a run has taken three seconds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method. ``rejection_rate`` is the size if ``null_is_true``, and otherwise
+        the power. It, ``coverage`` and ``mean_length`` each have a Monte Carlo standard error in
+        a column ending in ``_se``, and are NaN for a method without a test or an interval.
+        ``undefined`` is the share of samples without an answer; those count as neither rejecting
+        nor covering, and are left out of the length.
+
+    Examples
+    --------
+    >>> from iccstats import calibrate
+    >>> rates = calibrate([4] * 30, [0.5, 0.5], variance=[1, 4], method=["pivot", "f"],
+    ...                   intervals=False)
+    >>> rates.rejection_rate.round(2).to_dict()
+    {'pivot': 0.05, 'f': 1.0}
+
+    The two ρ are equal, yet the f test always rejects, because the variances are not.
+    """
+    populations, source = truths(design, rho, variance), generator(rng)
+    alpha, n_samples = probability("alpha", alpha), whole("n_samples", n_samples)
+    options = Options(
+        alternative=choose("alternative", alternative, ALTERNATIVES),
+        hypothesis=choose("hypothesis", hypothesis, HYPOTHESES),
+        as_published=flag("as_published", as_published),
+        n_resamples=whole("n_resamples", n_resamples),
+        threshold=real("threshold", threshold),
+        rng=source,
+    )
+    null_is_true, target = _what_is_true(populations, null, options)
+    tallies = {name: _Tally() for name in _methods(method, populations, options)}
+    with tqdm(total=n_samples, delay=3, disable=not progress, leave=False, unit="sample") as bar:
+        for samples in batches(populations, list(tallies), n_samples, source, distribution):
+            n = len(samples[0].statistics.within_ss)
+            for name, tally in tallies.items():
+                outcome, limits = _run(name, samples, null, alpha, options, intervals)
+                undefined = np.zeros(n, dtype=bool)
+                if outcome is not None:
+                    tally.add("rejection_rate", _rejects(outcome, name, alpha))
+                    undefined |= np.isnan(outcome.statistic)
+                if limits is not None:
+                    tally.add("coverage", (limits[0] <= target) & (target <= limits[1]))
+                    tally.add("mean_length", limits[1] - limits[0])
+                    undefined |= np.isnan(limits[1] - limits[0])
+                tally.add("undefined", undefined)
+            bar.update(n)
+    rows = []
+    for tally in tallies.values():
+        row: dict[str, Any] = {"null_is_true": null_is_true}
+        for name in ("rejection_rate", "coverage", "mean_length"):
+            row[name], row[f"{name}_se"] = tally.mean(name)
+        rows.append({**row, "undefined": tally.mean("undefined")[0]})
+    return pd.DataFrame(rows, pd.Index(list(tallies), name="method"))
+
+
+def _what_is_true(
+    populations: Sequence[Truth], null: float, options: Options
+) -> tuple[bool, float]:
+    """Whether the null hypothesis holds, and the value that an interval should cover."""
+    first = populations[0]
+    if len(populations) == 1:
+        if options.hypothesis != "rho":
+            raise ValueError(f"hypothesis={options.hypothesis!r} needs two or more populations.")
+        return check_rho("null", null, first.top) == first.rho, first.rho
+    if null != 0:
+        raise ValueError("null applies to one population; several are tested for equality.")
+    names = ("rho", "variance") if options.hypothesis == "both" else (options.hypothesis,)
+    same = all(
+        getattr(each, name) == getattr(first, name) for each in populations for name in names
+    )
+    return same, first.rho - populations[1].rho

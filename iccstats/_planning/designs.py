@@ -1,0 +1,166 @@
+"""Study designs: fixed or random family sizes, with true parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from iccstats._arguments import generator, real, whole
+from iccstats._inference import fisher
+from iccstats._inference.statistics import Families, Sample
+from iccstats._notes import listing
+from iccstats._results.single import ICCResults
+from iccstats._storage import Record
+from iccstats._typing import Array, Seed
+
+
+@dataclass(frozen=True)
+class RandomSizes(Record):
+    """Family sizes from a truncated negative binomial, as in Bhandary and Fujiwara's simulations.
+
+    Give it to `simulate` or `calibrate` in place of sizes, and every sample gets new ones.
+
+    Parameters
+    ----------
+    n_groups : int
+        The number of families.
+    mean, theta : float
+        The mean and the shape before truncation; the variance is mean + mean²/theta.
+    smallest, largest : int
+        A size outside these limits is drawn again.
+
+    Examples
+    --------
+    >>> from iccstats import RandomSizes
+    >>> sizes = RandomSizes(30).draw(rng=1)
+    >>> len(sizes), bool(sizes.min() >= 2)
+    (30, True)
+    """
+
+    n_groups: int
+    mean: float = 2.86
+    theta: float = 41.2552
+    smallest: int = 2
+    largest: int = 15
+
+    def __post_init__(self) -> None:
+        for name, least in (("n_groups", 2), ("smallest", 2), ("largest", self.smallest)):
+            object.__setattr__(self, name, whole(name, getattr(self, name), least))
+        if min(real("mean", self.mean), real("theta", self.theta)) <= 0:
+            raise ValueError(f"mean and theta must be positive; got {self.mean} and {self.theta}.")
+
+    def draw(self, rng: Seed = None) -> Array:
+        """One set of sizes. The default ``rng`` is a fixed seed."""
+        return self._draw((), generator(rng))
+
+    def _draw(self, batch: tuple[int, ...], rng: np.random.Generator) -> Array:
+        sizes = np.arange(self.smallest, self.largest + 1)
+        logs = stats.nbinom.logpmf(sizes, self.theta, self.theta / (self.theta + self.mean))
+        weights = np.exp(logs - logs.max())
+        return rng.choice(sizes, (*batch, self.n_groups), p=weights / weights.sum())
+
+
+def family_sizes(sizes: Any) -> Array:
+    """Checked family sizes, from a list of them or from a result."""
+    if isinstance(sizes, ICCResults):
+        return sizes._sample.statistics.each_size()
+    try:
+        array = np.asarray(sizes, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(())
+    if array.ndim != 1 or not len(array):
+        raise TypeError(
+            f"sizes must list the size of each family, as in [4] * 30 for thirty families of four; "
+            f"got {sizes!r}."
+        )
+    if (wrong := ~((array >= 1) & (array % 1 == 0))).any():
+        raise ValueError(f"sizes must be whole numbers from 1 up; found {listing(array[wrong])}.")
+    return array.astype(int)
+
+
+def check_rho(name: str, rho: Any, top: float) -> float:
+    """Return a ρ that families of up to `top` members can have."""
+    number, bound = real(name, rho), float(fisher.lower_bound(top))
+    if not max(bound, -1) < number < 1:
+        raise ValueError(
+            f"{name}={rho!r} is not possible for families of up to {int(top):,}: it must lie "
+            f"strictly between {max(bound, -1):.6g} and 1."
+        )
+    return number
+
+
+def check_variance(variance: Any) -> float:
+    """Return a positive variance."""
+    if real("variance", variance) <= 0:
+        raise ValueError(f"variance must be positive; got {variance!r}.")
+    return float(variance)
+
+
+def blank_sample(sizes: Array) -> Sample:
+    """A sample with these family sizes and no data."""
+    if sizes.shape[-1] < 2 or sizes.max() < 2:
+        raise ValueError(
+            "rho cannot be estimated from this design: it needs at least two families, and one "
+            "with two or more members."
+        )
+    families = Families(sizes, np.zeros(sizes.shape), np.zeros(sizes.shape))
+    return Sample(families.tabulate(), families)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One population to draw from. `template` is a sample of its design, or a typical one."""
+
+    template: Sample
+    rho: float
+    variance: float
+    random: RandomSizes | None = None
+
+    @property
+    def top(self) -> float:
+        """The largest size that a family can have."""
+        return self.random.largest if self.random else float(self.template.statistics.top)
+
+
+def _is_one_design(design: Any) -> bool:
+    if isinstance(design, ICCResults | RandomSizes) or not np.iterable(design):
+        return True
+    return all(np.isscalar(part) for part in design)
+
+
+def _per_population(name: str, given: Any, n: int) -> list[Any]:
+    values = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * n
+    if len(values) != n:
+        raise ValueError(f"{name} has {len(values)} values for {n} populations.")
+    return values
+
+
+def split_designs(design: Any, *parameters: Any) -> list[Any]:
+    """A design for each population. One design is repeated to match a list of parameters."""
+    if isinstance(design, Mapping):
+        return list(design.values())
+    if not _is_one_design(design):
+        return list(design)
+    return [design] * max((np.size(given) for given in parameters), default=1)
+
+
+def truths(design: Any, rho: Any, variance: Any) -> list[Truth]:
+    """The populations that the arguments of `calibrate` describe."""
+    designs = split_designs(design, rho, variance)
+    rhos = _per_population("rho", rho, len(designs))
+    variances = _per_population("variance", variance, len(designs))
+    return [_truth(*each) for each in zip(designs, rhos, variances, strict=True)]
+
+
+def _truth(design: Any, rho: Any, variance: Any) -> Truth:
+    random = design if isinstance(design, RandomSizes) else None
+    if isinstance(design, ICCResults):
+        template = design._sample
+        rho = design.rho if rho is None else rho
+        variance = design.variance if variance is None else variance
+    else:
+        template = blank_sample(random.draw() if random else family_sizes(design))
+    truth = Truth(template, 0.0, check_variance(1.0 if variance is None else variance), random)
+    return replace(truth, rho=check_rho("rho", rho, truth.top))

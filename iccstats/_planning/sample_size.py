@@ -1,0 +1,279 @@
+"""Power, and the number of families that a study needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
+from iccstats._inference.power import exact_test_power, f_test_power
+from iccstats._notes import quiet
+from iccstats._planning.calibration import calibrate
+from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
+from iccstats._storage import Record
+from iccstats._typing import Array, Seed
+
+_MOST_FAMILIES = 100_000
+_MOST_FAMILIES_DRAWN = 2000  # where every family has to be simulated
+
+
+@dataclass(frozen=True)
+class StudyPlan(Record):
+    """A design that meets a target. ``int(plan)`` is ``n_groups``.
+
+    Attributes
+    ----------
+    n_groups : int
+        The number of families; with several populations, in the first.
+    achieved : float
+        The power, or the expected width, of this design.
+    sizes : tuple
+        Its family sizes, as `simulate` and `calibrate` take them. With several populations, a
+        tuple of them for each.
+    """
+
+    n_groups: int
+    achieved: float
+    sizes: Any = field(repr=False)
+
+    def __index__(self) -> int:
+        return self.n_groups
+
+
+def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes:
+    """Sizes for this many families, in the proportions of the pattern."""
+    if isinstance(pattern, RandomSizes):
+        return RandomSizes(n_groups, pattern.mean, pattern.theta, pattern.smallest, pattern.largest)
+    sizes = np.sort(family_sizes([pattern] if np.isscalar(pattern) else pattern))
+    cycles, rest = divmod(n_groups, len(sizes))
+    spread = ((np.arange(rest) + 0.5) * len(sizes) / max(rest, 1)).astype(int)
+    return np.sort(np.concatenate([np.tile(sizes, cycles), sizes[spread]]))
+
+
+def _designs(sizes: Any, n_groups: Any, ratio: float, *parameters: Any) -> list[Any]:
+    """The family sizes of each population."""
+    patterns = split_designs(sizes, *parameters)
+    if real("ratio", ratio) <= 0 or (ratio != 1 and (len(patterns) != 2 or n_groups is None)):
+        raise ValueError(
+            f"ratio={ratio!r} does not apply: it must be positive, and it scales n_groups for the "
+            "second of two populations."
+        )
+    if n_groups is None:
+        if any(np.isscalar(pattern) for pattern in patterns):
+            raise ValueError(
+                "Give n_groups with one family size, or list the size of every family."
+            )
+        return patterns
+    first = whole("n_groups", n_groups, 2)
+    counts = [first] + [max(round(first * ratio), 2)] * (len(patterns) - 1)
+    return [_repeat(pattern, n) for pattern, n in zip(patterns, counts, strict=True)]
+
+
+@quiet
+def power(
+    rho: Any,
+    *,
+    sizes: Any,
+    n_groups: int | None = None,
+    ratio: float = 1,
+    null: float = 0,
+    variance: Any = 1,
+    hypothesis: str = "rho",
+    method: str | None = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    n_samples: int = 20_000,
+    rng: Seed = None,
+) -> float:
+    """The power of ``test_rho`` or, for several values of ``rho``, of ``test_equal``.
+
+    It is exact for ``"exact"`` and ``"f"`` with fixed sizes. Otherwise it is simulated, with a
+    standard error of at most 0.5/√n_samples.
+
+    Parameters
+    ----------
+    rho : float or list of float
+        The true ρ of each population.
+    sizes : int, list of int, RandomSizes or result; or a list of these, one for each population
+        The family sizes. With ``n_groups``, a mix whose proportions are kept.
+    n_groups : int, optional
+        The number of families in each population. By default, as many as ``sizes`` lists.
+    ratio : float
+        For two populations: the second has ``ratio * n_groups`` families, as in statsmodels.
+    null, variance, hypothesis, method, alpha, alternative, n_samples, rng
+        As in `calibrate`.
+
+    Examples
+    --------
+    >>> from iccstats import power
+    >>> round(power(0.3, sizes=[2, 3, 6], n_groups=30), 2)
+    0.86
+    """
+    designs = _designs(sizes, n_groups, ratio, rho, variance)
+    populations, alpha = truths(designs, rho, variance), probability("alpha", alpha)
+    choose("alternative", alternative, ALTERNATIVES)
+    first, last = populations[0], populations[-1]
+    one, other = first.template.statistics, last.template.statistics
+    plain = hypothesis == "rho" and not any(t.random or t.template.means_only for t in populations)
+    if plain and len(populations) == 1 and method in (None, "exact"):
+        null = check_rho("null", null, float(one.top))
+        return exact_test_power(one, first.rho, null, alpha, alternative)
+    if plain and len(populations) == 2 and method == "f" and null == 0:
+        within = first.variance * (1 - first.rho) / (last.variance * (1 - last.rho))
+        return f_test_power(
+            float(one.df_within), float(other.df_within), within, alpha, alternative
+        )
+    rates = calibrate(
+        designs,
+        rho,
+        variance=variance,
+        method=method,
+        null=null,
+        hypothesis=hypothesis,
+        alternative=alternative,
+        alpha=alpha,
+        intervals=False,
+        n_samples=n_samples,
+        rng=rng,
+    )
+    return _figure(rates, "rejection_rate", "test")
+
+
+def _figure(rates: Any, column: str, what: str) -> float:
+    if len(rates) != 1 or (np.isnan(rates[column].iloc[0]) and rates.undefined.iloc[0] == 0):
+        raise ValueError(f"Choose one method that has a {what} for this number of populations.")
+    return float(rates[column].iloc[0])
+
+
+_power = power  # `n_groups_for_power` has an argument of that name
+
+
+def _search(
+    measure: Callable[[list[Any]], float],
+    meets: Callable[[float], bool],
+    designs: Callable[[int], list[Any]],
+    method: str | None,
+    unreachable: str,
+) -> StudyPlan:
+    """The least number of families, from three up, whose design meets the target."""
+    by_family = method in ("jackknife", "ibf") or any(
+        isinstance(d, RandomSizes) for d in designs(3)
+    )
+    most = _MOST_FAMILIES_DRAWN if by_family else _MOST_FAMILIES
+    found: dict[int, float] = {}
+
+    def is_enough(n: int) -> bool:
+        if any(isinstance(d, np.ndarray) and d.max() < 2 for d in designs(n)) and n < most:
+            return False
+        found[n] = measure(designs(n))
+        return meets(found[n])
+
+    too_few, enough = 2, 16
+    while not is_enough(enough):
+        if enough == most:
+            best = max(found, key=lambda n: found[n] if meets(np.inf) else -found[n])
+            raise ValueError(unreachable.format(most=most, best=found[best], at=best))
+        too_few, enough = enough, min(4 * enough, most)
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
+    sizes = [tuple(d.tolist()) if isinstance(d, np.ndarray) else d for d in designs(enough)]
+    return StudyPlan(enough, found[enough], sizes[0] if len(sizes) == 1 else tuple(sizes))
+
+
+@quiet
+def n_groups_for_power(
+    rho: Any,
+    *,
+    sizes: Any,
+    power: float = 0.8,
+    ratio: float = 1,
+    null: float = 0,
+    variance: Any = 1,
+    hypothesis: str = "rho",
+    method: str | None = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    n_samples: int = 20_000,
+    rng: Seed = None,
+) -> StudyPlan:
+    """The least number of families that gives a test this power.
+
+    The other arguments are those of `power`. A target that cannot be reached is an error that says
+    what can be.
+
+    Examples
+    --------
+    >>> from iccstats import n_groups_for_power
+    >>> n_groups_for_power(0.6, null=0.4, sizes=3, power=0.8, alternative="greater").n_groups
+    51
+
+    It takes 51 subjects, each measured three times, to show that a reliability of 0.6 exceeds 0.4.
+    """
+    target = probability("power", power)
+
+    def measure(designs: list[Any]) -> float:
+        return _power(
+            rho,
+            sizes=designs,
+            null=null,
+            variance=variance,
+            hypothesis=hypothesis,
+            method=method,
+            alpha=alpha,
+            alternative=alternative,
+            n_samples=n_samples,
+            rng=rng,
+        )
+
+    return _search(
+        measure,
+        lambda reached: reached >= target,
+        lambda n: _designs(sizes, n, ratio, rho, variance),
+        method,
+        f"A power of {target:g} cannot be reached with up to {{most:,}} families; the most found "
+        "is {best:.3f}, with {at:,}. The true values must differ from the null hypothesis, in the "
+        "direction of the alternative. A larger difference or larger families raise the power.",
+    )
+
+
+@quiet
+def n_groups_for_width(
+    rho: Any,
+    *,
+    sizes: Any,
+    width: float,
+    ratio: float = 1,
+    method: str | None = None,
+    alpha: float = 0.05,
+    n_samples: int = 2000,
+    rng: Seed = None,
+) -> StudyPlan:
+    """The least number of families for which an interval has this expected width.
+
+    The interval is that for ρ or, given two values of ``rho``, for their difference. ``width`` is
+    the whole length, from limit to limit; about half of all studies will get a longer interval.
+    The other arguments are those of `power`.
+
+    Examples
+    --------
+    >>> from iccstats import n_groups_for_width
+    >>> n_groups_for_width(0.7, sizes=4, width=0.2).n_groups
+    56
+    """
+    if real("width", width) <= 0:
+        raise ValueError(f"width must be positive; got {width!r}.")
+
+    def measure(designs: list[Any]) -> float:
+        rates = calibrate(designs, rho, method=method, alpha=alpha, n_samples=n_samples, rng=rng)
+        return _figure(rates, "mean_length", "confidence interval")
+
+    return _search(
+        measure,
+        lambda reached: reached <= width,
+        lambda n: _designs(sizes, n, ratio, rho),
+        method,
+        f"A width of {width:g} cannot be reached with up to {{most:,}} families; the least found "
+        "is {best:.3g}, with {at:,}. Larger families or a larger alpha shorten the interval.",
+    )
