@@ -1,11 +1,15 @@
 """Inference on the intraclass correlation, for unequal family sizes and small samples."""
 
 from iccstats import datasets
+from iccstats._estimators.from_statsmodels import from_statsmodels
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._estimators.means import FamilyMeansICC
 from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
+from iccstats._estimators.raters import RaterICC
+from iccstats._estimators.selector import ICCSelector
+from iccstats._estimators.table import icc_table
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.design_effect import design_effect, effective_sample_size
@@ -14,6 +18,7 @@ from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_grou
 from iccstats._planning.simulation import simulate
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.equality import equality_test
+from iccstats._results.forest import plot_forest
 from iccstats._results.grouped import GroupedResults
 from iccstats._results.hypothesis_tests import (
     FTestResult,
@@ -27,6 +32,7 @@ from iccstats._results.hypothesis_tests import (
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.posterior import PosteriorResults
+from iccstats._results.raters import RaterResults
 from iccstats._results.single import ICCResults
 from iccstats._version import __version__
 
@@ -44,6 +50,7 @@ __all__ = [
     "GroupedResults",
     "IBFTestResult",
     "ICCResults",
+    "ICCSelector",
     "Interval",
     "LRTestResult",
     "LikelihoodResults",
@@ -51,6 +58,8 @@ __all__ = [
     "PosteriorResults",
     "PosteriorTestResult",
     "RandomSizes",
+    "RaterICC",
+    "RaterResults",
     "ReferencePosteriorICC",
     "ScoreTestResult",
     "SkovgaardTestResult",
@@ -64,8 +73,11 @@ __all__ = [
     "design_effect",
     "effective_sample_size",
     "equality_test",
+    "from_statsmodels",
+    "icc_table",
     "n_groups_for_power",
     "n_groups_for_width",
+    "plot_forest",
     "power",
     "simulate",
 ]

@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import iccstats
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,3 +33,10 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(
+        r"auto\w+:: (?:iccstats\.)?(\w+)", (ROOT / "docs/api.rst").read_text("utf-8")
+    )
+    assert sorted(listed) == sorted(set(iccstats.__all__) - {"__version__"})

@@ -7,6 +7,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from iccstats._arguments import suggestion
 from iccstats._notes import listing
@@ -86,10 +87,17 @@ def is_name(candidate: object) -> bool:
     )
 
 
+def refuse_sparse(data: Any) -> None:
+    """Refuse a SciPy sparse matrix, whose zeros could be values or gaps."""
+    if sparse.issparse(data):
+        raise TypeError("Sparse input is not supported. Pass a dense array or a data frame.")
+
+
 def as_frame(data: Any) -> Frame | None:
     """The data as a frame, or None if it has no named columns."""
     if isinstance(data, pd.DataFrame):
         return Frame(data)
+    refuse_sparse(data)
     if isinstance(data, Mapping):
         try:
             return Frame(pd.DataFrame(dict(data)))

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.rows import Rows
-from iccstats._inference.statistics import Families, Sample, Statistics, grouped_moments
+from iccstats._inference.families import Families, grouped_moments
+from iccstats._inference.sample import Sample
+from iccstats._inference.statistics import Statistics
 from iccstats._notes import AssumptionWarning, DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array
@@ -40,6 +42,7 @@ class Population:
     n_dropped: int = 0
     notes: tuple[Note, ...] = ()
     preview: Preview | None = None
+    terms: tuple[str, ...] = ("mean",)
 
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from iccstats._arguments import choose
-from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
+from iccstats._data.frames import Frame, as_frame, as_series, is_name, refuse_sparse, unmasked
 from iccstats._data.rows import Rows, misaligned, no_groups, read_labels
 from iccstats._data.values import to_numbers
 from iccstats._data.wide import read_wide
@@ -21,8 +20,7 @@ def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: An
     `aside` names columns that have another job, and so cannot be measurements.
     """
     choose("layout", layout, ("auto", "long", "wide"))
-    if sparse.issparse(X):
-        raise TypeError("Sparse input is not supported. Pass a dense array or a data frame.")
+    refuse_sparse(X)
     if X is None and y is None:
         raise ValueError("X is None. Pass a data frame, or the values together with groups.")
     if layout == "wide":

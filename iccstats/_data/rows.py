@@ -32,7 +32,7 @@ class Rows:
     kept: Array | None = None
     n_dropped: int = 0
     notes: tuple[Note, ...] = ()
-    # For input with a row per family: the column that each value came from.
+    # The rater of each value; for a table with a row per family, the column that it came from.
     positions: Labels | None = None
 
     def labels(self, source: Any, argument: str) -> tuple[Labels, str]:

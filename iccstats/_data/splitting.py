@@ -9,7 +9,7 @@ import pandas as pd
 
 from iccstats._arguments import choose
 from iccstats._data import summaries
-from iccstats._data.frames import as_frame
+from iccstats._data.frames import as_frame, refuse_sparse
 from iccstats._data.labels import Labels
 from iccstats._data.population import Population, from_rows, require_rows
 from iccstats._data.rows import Rows, missing_note, read_labels
@@ -88,6 +88,7 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split:
 
 def holds_populations(X: Any) -> bool:
     """Whether X is a dict with a table for each population, rather than a dict of columns."""
+    refuse_sparse(X)
     if not isinstance(X, Mapping) or not X:
         return False
     first = next(iter(X.values()))

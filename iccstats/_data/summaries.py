@@ -16,7 +16,8 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import misaligned, missing_note
 from iccstats._data.values import to_numbers
-from iccstats._inference.statistics import Families, Sample
+from iccstats._inference.families import Families
+from iccstats._inference.sample import Sample
 from iccstats._notes import Note, count, listing
 from iccstats._typing import Array
 
@@ -121,8 +122,8 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
     )
 
 
-def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
-    """A population of which only the family means and sizes are known."""
+def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
+    """Family means and sizes, whether or not they suffice to estimate ρ."""
     frame = as_frame(X)
     if frame is None and np.ndim(X) == 2:
         frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
@@ -150,6 +151,15 @@ def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     require_rows(int(keep.sum()), n_dropped)
     families = _families(sizes[keep], means[keep], within[keep], value_name)
     table = families.tabulate()
+    notes += misaligned(size, "size", column.index)
+    sample = Sample(table, families, means_only=True)
+    return Population(sample, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
+
+
+def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
+    """A population of which only the family means and sizes are known."""
+    population = read_means(X, y, value=value, size=size)
+    table, value_name = population.sample.table, population.value_name
     if len(table.sizes) < 2 or table.n_groups < 3:
         raise ValueError(
             "rho cannot be estimated from these means alone: that takes at least three families "
@@ -159,6 +169,4 @@ def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
         )
     if table.between_ss == 0:
         raise ValueError(f"rho cannot be estimated, because {value_name!r} is constant.")
-    notes += misaligned(size, "size", column.index)
-    sample = Sample(table, families, means_only=True)
-    return Population(sample, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
+    return population

@@ -74,3 +74,10 @@ def _cells(cells: Array, chosen: Array) -> str:
     first = pd.Series(cells[chosen], index=np.flatnonzero(chosen), dtype=object).drop_duplicates()
     shown = [f"{listing([cell])} at position {at}" for at, cell in first.iloc[:5].items()]
     return ", ".join(shown) + (", ..." if len(first) > 5 else "")
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether most of the distinct entries of a column of text or objects are numbers."""
+    texts = [text for cell in column.dropna().unique()[:1000] if (text := str(cell).strip())]
+    matches = sum(bool(_NUMBER.fullmatch(text) or _WITH_COMMA.fullmatch(text)) for text in texts)
+    return 2 * matches > len(texts)

@@ -45,11 +45,9 @@ def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
     members = [to_numbers(as_series(family, "each family"), "X") for family in families]
     sizes = np.array([len(family) for family in members], dtype=np.intp)
     codes = np.repeat(np.arange(len(members)), sizes)
-    places = np.arange(len(codes)) - (np.cumsum(sizes) - sizes)[codes]
     values = np.concatenate([np.empty(0), *members])
-    positions = Labels(places, pd.RangeIndex(sizes.max(initial=0)))
     labels = Labels(codes, names)
-    return Rows(values, labels, "y", "groups", len(members), kept=codes, positions=positions)
+    return Rows(values, labels, "y", "groups", len(members), kept=codes)
 
 
 def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from iccstats._data.population import Population, binary_note
-from iccstats._inference import fisher
+from iccstats._inference import fisher, regression
 from iccstats._inference.moments import Estimate
+from iccstats._inference.statistics import SizeTable
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.model import Coefficients, ModelInfo
 from iccstats._results.single import ICCResults
@@ -22,27 +23,33 @@ def one_mean(population: Population, mean: Real, se: Real) -> Coefficients:
     return Coefficients(*(np.atleast_1d(v) for v in (table.origin + mean, se, table.df_between)))
 
 
-def weighted_mean(population: Population, t: Array, estimate: Estimate) -> Coefficients:
-    """The generalised least squares mean at t.
+def fitted_coefficients(population: Population, t: Array, estimate: Estimate) -> Coefficients:
+    """The generalised least squares mean, or coefficients, at t.
 
     On the lower bound the model takes a largest family's mean to be free of error. The standard
     error is then the one for ρ = 0, which is not too small for any negative ρ.
     """
-    table = population.sample.table
+    sample, statistics = population.sample, population.sample.statistics
     truth = t if t > fisher.LOWEST else 0.0
-    var_within = estimate.variance * fisher.complement(truth, table.top)
-    se = np.sqrt(var_within * table.mean_variance(t, truth))
-    return one_mean(population, table.weighted_mean(t), se)
+    var_within = estimate.variance * fisher.complement(truth, statistics.top)
+    values, covariance = regression.least_squares(sample, t, truth)
+    df = (
+        statistics.df_between
+        if sample.regression is None
+        else regression.satterthwaite_df(sample, truth)
+    )
+    return Coefficients(values, np.sqrt(var_within * np.diag(covariance)), np.atleast_1d(df))
 
 
 def boundary_notes(population: Population, rho: float) -> list[Note]:
     """Warnings about an estimate on or beyond the edge of the range of ρ."""
     statistics = population.sample.statistics
-    bound = float(fisher.lower_bound(statistics.top))
+    bound = float(fisher.lower_bound(population.sample.top))
     if statistics.within_ss == 0 and not population.sample.means_only:
+        left = "" if isinstance(statistics, SizeTable) else " beyond the fixed effects"
         text = (
-            "There is no variation within families, so rho is 1 and its interval is (1, 1). Check "
-            f"that {population.value_name!r} was not recorded once per family and copied."
+            f"There is no variation within families{left}, so rho is 1 and its interval is (1, 1). "
+            f"Check that {population.value_name!r} was not recorded once per family and copied."
         )
     elif rho < bound - 1e-12:
         text = (
@@ -77,15 +84,18 @@ def assemble(
         raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
     if population.sample.statistics.within_ss == 0 and not population.sample.means_only:
         rho, se, var_within = 1.0, 0.0, 0.0
+    fitted = population.sample.regression
     remarks = boundary_notes(population, rho) if notes is None else notes
     return kind(
         rho=rho,
         se=se,
         variance=variance,
         var_within=var_within,
-        mean=float(coefficients.values[0]),
+        mean=float(coefficients.values @ (fitted.average if fitted else [1])),
         n_dropped=population.n_dropped,
-        model=ModelInfo(estimator, title, population.value_name, population.group_name),
+        model=ModelInfo(
+            estimator, title, population.value_name, population.group_name, population.terms
+        ),
         notes=publish([*population.notes, *remarks]),
         _sample=population.sample,
         _coefficients=coefficients,

@@ -1,17 +1,30 @@
 """What all estimators share."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows
+from iccstats._estimators.scoring import log_likelihood, refuse_weights
 from iccstats._notes import quiet
 
 R = TypeVar("R")
+
+
+def _width(X: Any) -> int | None:
+    """The number of columns of a table; None for any other input."""
+    if isinstance(X, list | tuple):
+        widths = {len(row) if pd.api.types.is_list_like(row) else None for row in X}
+        return widths.pop() if len(widths) == 1 else None
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+    return int(shape[1]) if len(shape) == 2 else None
 
 
 class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
@@ -32,7 +45,12 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
 
-    def _keep(self, results: R) -> R:
+    def _keep(self, results: R, X: Any = None) -> R:
+        if (width := _width(X)) is not None:
+            self.n_features_in_ = width
+        names = list(X.columns) if hasattr(X, "columns") else []
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
         self.results_ = results
         self.rho_ = results.rho  # type: ignore[attr-defined]
         return results
@@ -40,6 +58,10 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
 class FamilyEstimator(ResultEstimator[R]):
     """An estimator for observations that come in families."""
+
+    # With metadata routing on, `groups` reaches these methods without being asked for.
+    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__score: ClassVar = {"groups": True}
 
     def __init__(
         self, *, value: Any = None, groups: Any = None, layout: str = "auto", missing: str = "drop"
@@ -70,7 +92,7 @@ class FamilyEstimator(ResultEstimator[R]):
             A new, immutable result, not the estimator. It is also kept as ``results_``.
         """
         self._forget()
-        return self._keep(self._fit_rows(self._read(X, y, groups)))
+        return self._keep(self._fit_rows(self._read(X, y, groups)), X)
 
     @quiet
     def fit_summaries(self, table: Any) -> R:
@@ -85,6 +107,32 @@ class FamilyEstimator(ResultEstimator[R]):
         self._forget()
         population = summaries.from_table(table, self.value, self.groups, self.missing)
         return self._keep(self._fit(population))
+
+    @quiet
+    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
+        """The log-likelihood per row of held-out families, under the fitted normal model.
+
+        X, y and groups are as in `fit`. Split by family, as ``GroupKFold`` does: the families here
+        are taken to be new ones. ``sample_weight`` must be None.
+        """
+        check_is_fitted(self)
+        refuse_weights(sample_weight)
+        rows = self._read(X, y, groups)
+        self._check_width(X)
+        return self._score(rows)
+
+    def _check_width(self, X: Any) -> None:
+        """Columns without names are known by their position, so their number must not change."""
+        expected = getattr(self, "n_features_in_", None)
+        if isinstance(X, np.ndarray) and X.ndim == 2 and expected not in (None, X.shape[1]):
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {expected} "
+                "features as input. Pad the families with NaN, or pass them as a list."
+            )
+
+    def _score(self, rows: Rows) -> float:
+        result: Any = self.results_
+        return log_likelihood(rows.complete(self.missing), result.mean, result.rho, result.variance)
 
     def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
         groups = self.groups if groups is None else groups

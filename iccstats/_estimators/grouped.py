@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
 from iccstats._data import splitting
 from iccstats._data.population import Population, from_rows
 from iccstats._data.splitting import Split
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.likelihood import fit_likelihood
+from iccstats._estimators.scoring import log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
 from iccstats._results.grouped import GroupedResults
 
@@ -68,7 +72,7 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         by = self.by if by is None else by
         if not splitting.holds_populations(X):
             split = splitting.split_rows(self._read(X, y, groups, aside=by), by, self.missing)
-            return self._keep(_fit_split(split))
+            return self._keep(_fit_split(split), X)
         if by is not None and not isinstance(by, str):
             raise ValueError("X is a dict whose keys name the populations, so leave by unset.")
 
@@ -86,6 +90,36 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
             table, value=self.value, groups=self.groups, by=self.by, missing=self.missing
         )
         return self._keep(_fit_split(split))
+
+    @quiet
+    def score(
+        self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None, by: Any = None
+    ) -> float:
+        """The log-likelihood per row of held-out families, each under its population's fit."""
+        check_is_fitted(self)
+        refuse_weights(sample_weight)
+        by = self.by if by is None else by
+        if splitting.holds_populations(X):
+            parts = {label: self._read(X[label], None, groups) for label in X}
+        else:
+            rows = self._read(X, y, groups, aside=by)
+            self._check_width(X)
+            parts = {splitting.EVERYONE: rows}
+            if by is not None:
+                parts = {
+                    label: rows.take(at)
+                    for label, at in splitting.members(rows.labels(by, "by")[0])
+                }
+        scores, weights = [], []
+        for label, part in parts.items():
+            if label not in self.results_:
+                raise ValueError(
+                    f"The fit did not see the population {label!r}, so cannot score it."
+                )
+            complete, fitted = part.complete(self.missing), self.results_[label]
+            scores.append(log_likelihood(complete, fitted.mean, fitted.rho, fitted.variance))
+            weights.append(len(complete.values))
+        return float(np.average(scores, weights=weights))
 
 
 def _fit_split(split: Split) -> GroupedResults:

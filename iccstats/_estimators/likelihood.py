@@ -6,15 +6,15 @@ import numpy as np
 
 from iccstats._arguments import flag
 from iccstats._data.population import Population
-from iccstats._estimators.assemble import assemble, boundary_notes, weighted_mean
-from iccstats._estimators.base import FamilyEstimator
+from iccstats._estimators.adjustable import AdjustableEstimator
+from iccstats._estimators.assemble import assemble, boundary_notes, fitted_coefficients
 from iccstats._inference import fisher
 from iccstats._inference.likelihood import Likelihood
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.likelihood import LikelihoodResults
 
 
-class EquicorrelationMLE(FamilyEstimator[LikelihoodResults]):
+class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
     """The maximum likelihood or REML estimate, with negative ρ allowed.
 
     When one family is larger than all others, the likelihood is unbounded at the lower end of ρ.
@@ -22,8 +22,8 @@ class EquicorrelationMLE(FamilyEstimator[LikelihoodResults]):
 
     Parameters
     ----------
-    value, groups, layout, missing
-        As for `SrivastavaICC`.
+    value, groups, covariates, formula, layout, missing
+        As for `BhargavaICC`.
     reml : bool
         Maximise the restricted likelihood, which is less biased with few families.
     nonnegative : bool
@@ -45,12 +45,21 @@ class EquicorrelationMLE(FamilyEstimator[LikelihoodResults]):
         *,
         value: Any = None,
         groups: Any = None,
+        covariates: Any = None,
+        formula: str | None = None,
         layout: str = "auto",
         missing: str = "drop",
         reml: bool = False,
         nonnegative: bool = False,
     ) -> None:
-        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        super().__init__(
+            value=value,
+            groups=groups,
+            covariates=covariates,
+            formula=formula,
+            layout=layout,
+            missing=missing,
+        )
         self.reml = reml
         self.nonnegative = nonnegative
 
@@ -94,7 +103,7 @@ def fit_likelihood(
         LikelihoodResults,
         population,
         estimate,
-        weighted_mean(population, t, estimate),
+        fitted_coefficients(population, t, estimate),
         estimator="EquicorrelationMLE",
         title="REML" if reml else "maximum likelihood",
         notes=notes,

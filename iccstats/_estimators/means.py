@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.population import Population
-from iccstats._estimators.assemble import assemble, weighted_mean
+from iccstats._estimators.assemble import assemble, fitted_coefficients
 from iccstats._estimators.base import ResultEstimator
+from iccstats._estimators.scoring import mean_terms, refuse_weights
 from iccstats._inference import fisher
 from iccstats._inference.curves import TwoSizeCurve
 from iccstats._inference.likelihood import Likelihood
@@ -46,7 +48,9 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> ICCResults:
         """Estimate ρ from one row per family, and return a new result. ``groups`` is ignored."""
         self._forget()
-        return self._keep(self._fit(summaries.from_means(X, y, value=self.value, size=self.size)))
+        return self._keep(
+            self._fit(summaries.from_means(X, y, value=self.value, size=self.size)), X
+        )
 
     @quiet
     def fit_summaries(self, table: Any) -> ICCResults:
@@ -54,6 +58,18 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         self._forget()
         native = summaries.summary_frame(table, ("count", "mean"), None)[0].native
         return self._keep(self._fit(summaries.from_means(native, None, value="mean", size="count")))
+
+    @quiet
+    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
+        """The log-likelihood per row of held-out family means."""
+        check_is_fitted(self)
+        refuse_weights(sample_weight)
+        families = summaries.read_means(X, y, value=self.value, size=self.size).sample.families
+        assert families is not None
+        fitted = self.results_
+        residuals = (families.origin - fitted.mean) + families.means
+        terms = mean_terms(families.sizes, residuals, fitted.rho, fitted.variance)
+        return -np.inf if terms is None else float(-terms.mean() / 2)
 
     def _fit(self, population: Population) -> ICCResults:
         table = population.sample.table
@@ -81,7 +97,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
             ICCResults,
             population,
             estimate,
-            weighted_mean(population, t, estimate),
+            fitted_coefficients(population, t, estimate),
             estimator="FamilyMeansICC",
             title="from family means",
             notes=notes,

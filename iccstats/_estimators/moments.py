@@ -1,7 +1,8 @@
 """The estimators of Srivastava, of the analysis of variance, and of Bhargava."""
 
 from iccstats._data.population import Population
-from iccstats._estimators.assemble import assemble, one_mean, weighted_mean
+from iccstats._estimators.adjustable import AdjustableEstimator
+from iccstats._estimators.assemble import assemble, fitted_coefficients, one_mean
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._inference import curves, moments
 from iccstats._results.single import ICCResults
@@ -69,10 +70,20 @@ class AnovaICC(FamilyEstimator[ICCResults]):
         )
 
 
-class BhargavaICC(FamilyEstimator[ICCResults]):
+class BhargavaICC(AdjustableEstimator[ICCResults]):
     """Bhargava's (1946) estimate: the ρ at which the exact pivot equals one.
 
-    It never leaves the range of ρ. The parameters are those of `SrivastavaICC`.
+    It never leaves the range of ρ.
+
+    Parameters
+    ----------
+    value, groups, layout, missing
+        As for `SrivastavaICC`.
+    covariates : list of column names, optional
+        Numbers or categories, varying within or between families. ρ is then the correlation that
+        is left after adjusting for them. The first category is the reference.
+    formula : str, optional
+        In place of ``value`` and ``covariates``; see `from_formula`.
 
     Examples
     --------
@@ -88,7 +99,7 @@ class BhargavaICC(FamilyEstimator[ICCResults]):
             ICCResults,
             population,
             estimate,
-            weighted_mean(population, t, estimate),
+            fitted_coefficients(population, t, estimate),
             estimator="BhargavaICC",
             title="Bhargava's estimate",
         )

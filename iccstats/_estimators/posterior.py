@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from iccstats._data.population import Population
+from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.assemble import assemble
-from iccstats._estimators.base import FamilyEstimator
 from iccstats._inference import fisher, regression
 from iccstats._inference.moments import Estimate
 from iccstats._inference.posterior import IMPROPER, Posterior, is_proper
@@ -13,11 +13,11 @@ from iccstats._results.model import Coefficients
 from iccstats._results.posterior import PosteriorResults
 
 
-class ReferencePosteriorICC(FamilyEstimator[PosteriorResults]):
+class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     """The posterior of ρ under the reference prior (Lee and Kim), for any family sizes.
 
     It is computed by quadrature, so there is no sampler to tune. The parameters are those of
-    `SrivastavaICC`.
+    `BhargavaICC`.
 
     Examples
     --------

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from iccstats._inference import fisher
+from iccstats._inference.families import Families
 from iccstats._inference.posterior import Posterior, log_likelihood, log_prior
-from iccstats._inference.statistics import Families, SizeTable
+from iccstats._inference.statistics import SizeTable
 from iccstats._inference.training import proper_triples
 from iccstats._typing import Array
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from iccstats._inference import fisher
-from iccstats._inference.curves import Curve, PivotCurve
+from iccstats._inference.curves import Curve
 from iccstats._inference.solve import along_first, find_root, minimize
-from iccstats._inference.statistics import Statistics
 from iccstats._inference.tails import critical_score
 from iccstats._typing import Array, Real
 
@@ -50,22 +49,23 @@ def fit_common(curves: Sequence[Curve]) -> CommonFit:
 
 
 class PooledCurve(Curve):
-    """The weighted sum of the normal scores of stacked populations that share one ρ.
+    """The weighted sum of the normal scores of populations that share one ρ.
 
     The weights depend on the design alone, so the sum is exactly standard normal. The minimiser of
     `fit_common` would not do: as small populations are added its spread falls, but not its bias.
     """
 
-    def __init__(self, statistics: Statistics) -> None:
-        self._each = PivotCurve(statistics)
-        information = 1 / (1 / statistics.df_between + 1 / statistics.df_within)
-        self._weights = np.sqrt(information / information.sum(axis=-1, keepdims=True))
-        self.top, self.shape = statistics.top.max(axis=-1), self._each.shape[:-1]
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._curves, self.shape = curves, curves[0].shape
+        self.top = reduce(np.maximum, [curve.top for curve in curves])
+        information = [1 / sum(1 / df for df in curve.df) for curve in curves]
+        total = sum(information)
+        self._weights = [np.sqrt(each / total) for each in information]
 
     def score(self, t: Real) -> Array:
         """The normal score at t."""
-        own = fisher.rebase(np.asarray(t)[..., None], self.top[..., None], self._each.top)
-        return np.asarray(np.vecdot(self._each.score(own), self._weights))
+        pairs = zip(self._weights, scores_at(self._curves, t, self.top), strict=True)
+        return np.asarray(sum(weight * score for weight, score in pairs))
 
     def invert(self, score: Real) -> Array:
         """The t with this score, or the end of the range where there is none."""

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from iccstats._inference import fisher
+from iccstats._inference.families import Families
 from iccstats._inference.moments import Estimate
 from iccstats._inference.solve import along_first
-from iccstats._inference.statistics import Families, SizeTable, Statistics
+from iccstats._inference.statistics import SizeTable, Statistics
 from iccstats._inference.tails import (
     critical_score,
     f_quantile,
@@ -173,13 +174,13 @@ class JackknifeCurve(Curve):
         self._log_ratio = log_ratio[..., 0]
         self.se = np.where(np.isfinite(se) & (se > 1e-12), se, np.nan)[..., 0]
         self._typical_size = ((n - total(sizes**2) / n) / (k - 1))[..., 0]
-        self.top = sizes.max(axis=-1)
+        self.top = self._largest = sizes.max(axis=-1)
         self.shape = self.se.shape
         self.df = (k[..., 0] - 1,)
 
     def statistic(self, t: Real) -> Array:
         """Student's statistic at t."""
-        expected = fisher.rebase(t, self.top, self._typical_size)
+        expected = fisher.rebase(t, self._largest, self._typical_size)
         return np.asarray((self._log_ratio - expected) / self.se)
 
     def score(self, t: Real) -> Array:
@@ -189,7 +190,7 @@ class JackknifeCurve(Curve):
     def invert(self, score: Real) -> Array:
         """The t with this score, or the end of the range where there is none."""
         expected = self._log_ratio - self.se * student_quantile(score, self.df[0])
-        t = fisher.rebase(expected, self._typical_size, self.top)
+        t = fisher.rebase(expected, self._typical_size, self._largest)
         return np.asarray(np.clip(t, fisher.LOWEST, fisher.HIGHEST))
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from iccstats._inference.statistics import Families
+from iccstats._inference.families import Families
 from iccstats._typing import Array
 
 _Recipe = list[tuple[Array, int]]  # how many families to take from each of some pools

@@ -9,8 +9,15 @@ import pandas as pd
 from tqdm import tqdm
 
 from iccstats._arguments import ALTERNATIVES, choose, flag, generator, probability, real, whole
-from iccstats._inference.methods import COMPARISONS, HYPOTHESES, ONE_SAMPLE, Options, Outcome
-from iccstats._inference.statistics import Sample
+from iccstats._inference.methods import (
+    COMPARISONS,
+    HYPOTHESES,
+    ONE_SAMPLE,
+    Options,
+    Outcome,
+    default_interval,
+)
+from iccstats._inference.sample import Sample
 from iccstats._notes import quiet
 from iccstats._planning.designs import Truth, check_rho, truths
 from iccstats._planning.simulation import draw_samples
@@ -93,7 +100,7 @@ def _methods(method: Any, populations: Sequence[Truth], options: Options) -> lis
     trial = [draw_samples(truth, 20, generator(0)) for truth in populations]
     parties = [Party(position, sample, 0.0) for position, sample in enumerate(trial, 1)]
     if method is None and len(parties) == 1:
-        return ["profile" if ONE_SAMPLE["exact"].obstacle(trial[0]) else "exact"]
+        return [default_interval(trial[0])]
     if method is None:
         method = compare.default_method(parties, options.hypothesis)
     names = [method] if isinstance(method, str) else list(dict.fromkeys(method))

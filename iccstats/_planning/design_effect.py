@@ -43,6 +43,8 @@ def design_effect(
     slope = float(members @ members / members.sum() - 1)
     if not isinstance(rho, ICCResults):
         return 1 + slope * (1.0 if rho == 1 else check_rho("rho", rho, members.max()))
+    if rho._sample.averaged != 1:
+        raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
     low, high, estimate = (max(1 + slope * r, 0.0) for r in (*interval, interval.estimate))
     return replace(interval, low=low, high=high, estimate=estimate, parameter="design effect")

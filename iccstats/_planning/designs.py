@@ -9,7 +9,8 @@ from scipy import stats
 
 from iccstats._arguments import generator, real, whole
 from iccstats._inference import fisher
-from iccstats._inference.statistics import Families, Sample
+from iccstats._inference.families import Families
+from iccstats._inference.sample import Sample
 from iccstats._notes import listing
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
@@ -158,6 +159,11 @@ def _truth(design: Any, rho: Any, variance: Any) -> Truth:
     random = design if isinstance(design, RandomSizes) else None
     if isinstance(design, ICCResults):
         template = design._sample
+        if template.agreement or template.averaged != 1:
+            raise ValueError(
+                'Only the rater forms "ICC1" and "ICC3" can be simulated. Fit one of those, or '
+                "list the sizes."
+            )
         rho = design.rho if rho is None else rho
         variance = design.variance if variance is None else variance
     else:

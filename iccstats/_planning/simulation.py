@@ -9,7 +9,9 @@ import pandas as pd
 
 from iccstats._arguments import choose, generator, real
 from iccstats._inference import fisher
-from iccstats._inference.statistics import Families, Sample, SizeTable, chi_square, grouped_moments
+from iccstats._inference.families import Families, grouped_moments
+from iccstats._inference.sample import Sample
+from iccstats._inference.statistics import SizeTable, chi_square
 from iccstats._notes import quiet
 from iccstats._planning.designs import RandomSizes, Truth, check_rho, check_variance, family_sizes
 from iccstats._typing import Array, Seed

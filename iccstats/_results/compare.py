@@ -10,8 +10,8 @@ from iccstats._inference import published
 from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.methods import COMPARISONS, Options, has_exact_pivot
 from iccstats._inference.moments import srivastava
+from iccstats._inference.sample import Sample
 from iccstats._inference.stacking import stack
-from iccstats._inference.statistics import Sample
 from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, Publish, listing
 from iccstats._results import wording
 from iccstats._results.hypothesis_tests import TestResult
@@ -33,6 +33,7 @@ class Party(NamedTuple):
     rho: float
     binary: bool = False
     bayesian: bool = False
+    terms: tuple[str, ...] = ("mean",)
 
 
 def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> str | None:
@@ -109,6 +110,24 @@ def method_notes(method: str, parties: Sequence[Party]) -> list[Note]:
     if rough := [party.label for party in parties if not has_exact_pivot(party.sample)]:
         text = "has no exact pivot; the profile likelihood of its family means stands in for one."
         notes.append(Note(f"Population {listing(rough)} {text}"))
+    meanings = {
+        (party.terms == ("mean",), party.sample.agreement is None, party.sample.averaged)
+        for party in parties
+    }
+    if len(meanings) > 1:
+        notes.append(
+            Note(
+                "The results differ in covariates or in rater form, so their rho do not mean the "
+                "same."
+            )
+        )
+    if any(party.sample.agreement for party in parties):
+        notes.append(
+            Note(
+                "Absolute agreement is compared through its approximate F ratio, which needs "
+                "different raters in each population."
+            )
+        )
     for party in parties:
         statistics = party.sample.statistics
         if not party.sample.means_only and 0 in (statistics.within_ss, statistics.between_ss):

@@ -11,10 +11,10 @@ import pandas as pd
 from iccstats._arguments import probability, whole
 from iccstats._inference import fisher
 from iccstats._inference.comparison import PooledCurve
+from iccstats._inference.curves import PivotCurve
 from iccstats._inference.methods import HYPOTHESES, Options
-from iccstats._inference.stacking import stack
 from iccstats._notes import Note, announce, quiet, silently
-from iccstats._results import compare, pairwise, report, wording
+from iccstats._results import compare, pairwise, plots, report, wording
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
@@ -25,6 +25,7 @@ from iccstats._storage import Record
 from iccstats._typing import Seed
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
 _EQUAL = {"rho": "equal rho", "variance": "equal variance", "both": "both equal"}
@@ -204,7 +205,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         makes sense only if `test_equal` gives no reason for doubt.
         """
         alpha = probability("alpha", alpha)
-        curve = PooledCurve(stack([each._sample.statistics for each in self._results]))
+        curve = PooledCurve([PivotCurve(each._sample.statistics) for each in self._results])
         estimate, (low, high) = (
             float(fisher.to_rho(curve.centre, curve.top)),
             map(float, curve.interval(alpha)),
@@ -241,6 +242,14 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             tables.append(self._test_table(notes))
         return report.render(
             "Intraclass correlation by population: maximum likelihood", tables, notes
+        )
+
+    @quiet
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Draw a forest plot of the populations and their common ρ, and return the axes."""
+        intervals = [each._interval(alpha) for each in self._results]
+        return plots.forest(
+            self.labels, intervals, self.common_rho(alpha) if len(self) > 1 else None, ax
         )
 
     def __repr__(self) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from iccstats._inference.methods import COMPARISONS, Options
+from iccstats._inference.sample import Sample
 from iccstats._inference.stacking import stack
-from iccstats._inference.statistics import Sample
 from iccstats._notes import Note, announce, silently
 from iccstats._results import compare
 from iccstats._results.compare import Party

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,18 @@ from numpy.typing import ArrayLike
 
 from iccstats._arguments import generator, probability, real, whole
 from iccstats._inference import fisher, regression
+from iccstats._inference.methods import ONE_SAMPLE
 from iccstats._inference.posterior import Posterior
 from iccstats._notes import announce, quiet
+from iccstats._results import plots
 from iccstats._results.hypothesis_tests import TestResult
+from iccstats._results.interval import Interval
 from iccstats._results.report import Table, correlation
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array, Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DRAWS_AT_ONCE = 20_000
 
@@ -144,6 +150,11 @@ class PosteriorResults(ICCResults):
         )
         return self._test(rho, method, options, announce)
 
+    def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
+        if not ONE_SAMPLE[interval.method].bayesian:
+            return super()._plot_curve(interval, ax)
+        return plots.density(self._posterior, self.pdf, interval, self.model.endog_names, ax)
+
     def _coefficient_limits(self, alpha: float) -> Array:
         levels = np.array([probability("alpha", alpha) / 2, 1 - alpha / 2])
         return regression.posterior_quantiles(self._sample, self._posterior, levels)
@@ -162,6 +173,10 @@ class PosteriorResults(ICCResults):
     def _estimates(self, alpha: float) -> Table:
         rows, header = super()._estimates(alpha)
         return Table([row[:-1] for row in rows], ["", "median", "sd", *header[3:-1]])
+
+    def _design_notes(self, interval: Interval) -> list[str]:
+        spread = "Except for rho, sd is half the width of the central 68.3% interval."
+        return [*super()._design_notes(interval), spread]
 
     def _further_facts(self) -> list[tuple[str, str]]:
         centre = f"mean {correlation(self.posterior_mean)}, mode {correlation(self.posterior_mode)}"

@@ -38,11 +38,11 @@ def shortened(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
 
 
 def number(value: float) -> str:
-    """A figure with at least four significant digits."""
+    """A figure with four decimals, or four significant digits where that is more."""
     if math.isnan(value):
         return "n/a"
     size = abs(value)
-    if size == 0 or 0.1 <= size < 1e5:
+    if size == 0 or 0.01 <= size < 1e5:
         return f"{value:.4f}" if size < 1e3 else f"{value:.2f}"
     return f"{value:#.4g}"
 

@@ -9,11 +9,12 @@ from scipy import special
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real
 from iccstats._data.population import Preview
-from iccstats._inference import fisher
-from iccstats._inference.methods import ONE_SAMPLE, Options
-from iccstats._inference.statistics import Sample
+from iccstats._inference import diagnostics, fisher
+from iccstats._inference.methods import ONE_SAMPLE, Options, default_interval
+from iccstats._inference.sample import NO_FAMILIES, Sample
+from iccstats._inference.statistics import SizeTable
 from iccstats._notes import BoundaryWarning, Note, Publish, announce, quiet, silently
-from iccstats._results import compare, report, wording
+from iccstats._results import compare, plots, report, wording
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
@@ -24,7 +25,10 @@ from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+_RESIDUALS = {"qq-between": "family means", "qq-within": "deviations within families"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -230,7 +234,61 @@ class ICCResults(Record, Comparable):
         )
         notes = [*self.notes, *self._design_notes(interval), *interval.notes, *test.notes]
         tables = [report.facts(*self._design_facts()), self._estimates(alpha), inference]
+        tables += self._further_tables(alpha)
         return report.render(f"Intraclass correlation: {self.model.title}", tables, notes)
+
+    @quiet
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "curve",
+        alpha: float = 0.05,
+        method: str | None = None,
+    ) -> "Axes":
+        """Draw the result, and return the axes. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        kind : {"curve", "families", "qq-between", "qq-within"}
+            The confidence curve or the posterior density; the data by family; or a normal Q-Q
+            plot of the family means or of the deviations from them. Data are shown adjusted for
+            any covariates, and thinned evenly when there are many.
+        alpha, method
+            For the curve, as in `conf_int_rho`.
+        """
+        if choose("kind", kind, ("curve", "families", *_RESIDUALS)) == "curve":
+            return self._plot_curve(self._interval(alpha, method), ax)
+        families, preview = self._sample.families, self._preview
+        if families is None or preview is None:
+            raise ValueError(f"kind={kind!r} cannot be drawn: {NO_FAMILIES}.")
+        if kind == "families":
+            adjusted = "" if isinstance(self._sample.statistics, SizeTable) else ", adjusted"
+            names = self.model.endog_names + adjusted, self.model.group_name
+            return plots.by_family(families, preview, self.mean, names, ax)
+        if not len(residuals := self._residuals()[kind]):
+            raise ValueError(f"kind={kind!r} needs the members' own values. Fit on the rows.")
+        return plots.normal_quantiles(residuals, _RESIDUALS[kind], ax)
+
+    def _residuals(self) -> dict[str, Array]:
+        families, preview = self._sample.families, self._preview
+        if families is None or preview is None:
+            return {}
+        single = self.var_between / (self.var_between + self.var_within * self._sample.averaged)
+        return {
+            "qq-between": diagnostics.between_residuals(families, float(single), self.mean),
+            "qq-within": diagnostics.within_residuals(families, preview.values, preview.members),
+        }
+
+    def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
+        make = ONE_SAMPLE[interval.method].curve
+        if make is None:
+            default = self._choose(None, "interval")
+            raise ValueError(f'method={interval.method!r} has no curve. Use method="{default}".')
+        curve = make(self._sample, self._options())
+        return plots.confidence_curve(curve, interval, self.model.endog_names, ax)
 
     def __repr__(self) -> str:
         return (
@@ -243,7 +301,7 @@ class ICCResults(Record, Comparable):
 
     @property
     def _lower_bound(self) -> float:
-        return float(fisher.lower_bound(self._sample.statistics.top))
+        return float(fisher.lower_bound(self._sample.top))
 
     @property
     def _is_perfect(self) -> bool:
@@ -260,7 +318,7 @@ class ICCResults(Record, Comparable):
     def _choose(self, method: str | None, kind: str) -> str:
         """The named or default method that has an interval or a test, if the data allow it."""
         choices = [name for name, entry in ONE_SAMPLE.items() if getattr(entry, kind)]
-        default = "profile" if ONE_SAMPLE["exact"].obstacle(self._sample) else "exact"
+        default = default_interval(self._sample)
         if self._bayesian:
             default = "brc" if kind == "test" else "equal-tailed"
         method = choose("method", default if method is None else method, choices)
@@ -394,8 +452,25 @@ class ICCResults(Record, Comparable):
         parts = f"{number(self.var_between)} between, {number(self.var_within)} within families"
         return [("Variance", f"{number(self.variance)} ({parts})")]
 
+    def _further_tables(self, alpha: float) -> list[Table]:
+        return []
+
     def _design_notes(self, interval: Interval) -> list[str]:
         notes = []
+        if self.model.terms != ("mean",):
+            how = (
+                ""
+                if self._bayesian
+                else " The coefficients' t tests use Satterthwaite's degrees of freedom."
+            )
+            notes.append(f"rho and the variance are what is left after the covariates.{how}")
+        for kind, residuals in self._residuals().items():
+            if diagnostics.has_heavy_tails(residuals):
+                notes.append(
+                    f"The {_RESIDUALS[kind]} have outliers or heavy tails, so an interval that "
+                    f"assumes "
+                    f'normality may be too short. See plot(kind="{kind}").'
+                )
         if self.n_groups < 10:
             notes.append(
                 f"With only {self.n_groups} families, report the interval rather than the "
@@ -414,4 +489,4 @@ class ICCResults(Record, Comparable):
         return notes
 
     def _parties(self) -> list[Party]:
-        return [Party(None, self._sample, self.rho, self._binary, self._bayesian)]
+        return [Party(None, self._sample, self.rho, self._binary, self._bayesian, self.model.terms)]

@@ -55,6 +55,13 @@ ONE_SAMPLE = {
         tests.LRTestResult,
         _NO_MAXIMUM,
     ),
+    "mcgraw-wong": Wording(
+        "McGraw-Wong approximate F",
+        "Assumes normal data and raters drawn at random. It is approximate, and too confident "
+        "when a few raters differ widely in their level.",
+        tests.FTestResult,
+        "the subjects do not differ at all",
+    ),
     "equal-tailed": Wording("Equal-tailed credible", _REFERENCE),
     "hpd": Wording("Highest-density credible", _REFERENCE),
     "brc": Wording(

@@ -24,6 +24,7 @@ ESTIMATORS = [
     iccstats.EquicorrelationMLE(**LONG),
     iccstats.EquicorrelationMLE(**LONG, reml=True),
     iccstats.ReferencePosteriorICC(**LONG),
+    iccstats.RaterICC(**LONG, form="ICC1"),
 ]
 DATA = draw([2, 3, 4, 5, 6, 1, 3, 6], 0.5, np.random.default_rng(0))
 

@@ -4,11 +4,12 @@ from pytest import approx
 
 from iccstats._inference import fisher
 from iccstats._inference.comparison import PooledCurve
+from iccstats._inference.curves import PivotCurve
+from iccstats._inference.families import Families
 from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.likelihood_tests import Ratio, bootstrap
 from iccstats._inference.restricted import deviance
 from iccstats._inference.stacking import stack
-from iccstats._inference.statistics import Families
 from tests.helpers import margin
 
 
@@ -63,6 +64,6 @@ def test_bootstrap_holds_its_size(hypothesis):
 
 def test_pooled_interval_covers_with_many_small_populations():
     rng = np.random.default_rng(3)
-    statistics = stack([samples([2, 3, 3, 4, 7], 0.5, 600, rng, 1 + j) for j in range(40)])
-    low, high = PooledCurve(statistics).interval(0.05)
+    curves = [PivotCurve(samples([2, 3, 3, 4, 7], 0.5, 600, rng, 1 + j)) for j in range(40)]
+    low, high = PooledCurve(curves).interval(0.05)
     assert np.mean((low < 0.5) & (high > 0.5)) == approx(0.95, abs=margin(0.95, 600))

@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 
 from iccstats._inference import fisher
 from iccstats._inference.curves import JackknifeCurve, PivotCurve
+from iccstats._inference.families import Families
 from iccstats._inference.methods import COMPARISONS, Options
-from iccstats._inference.statistics import Families, Sample
+from iccstats._inference.sample import Sample
 
 
 def random_families(rng, n=6, k=9):

@@ -32,10 +32,11 @@ def refit(design, rho, estimator, n):
 
 def test_one_population_gives_what_fit_gives_on_the_same_samples():
     design = [2, 3, 3, 4, 5, 7]
+    methods = {name: entry for name, entry in ONE_SAMPLE.items() if name != "mcgraw-wong"}
     rates = calibrate(
-        design, 0.5, method=list(ONE_SAMPLE), alpha=0.3, threshold=2, n_samples=12, rng=5
+        design, 0.5, method=list(methods), alpha=0.3, threshold=2, n_samples=12, rng=5
     )
-    for name, entry in ONE_SAMPLE.items():
+    for name, entry in methods.items():
         estimator = iccstats.ReferencePosteriorICC if entry.bayesian else iccstats.SrivastavaICC
         results = [result for (result,) in refit(design, 0.5, estimator, 12)]
         if entry.interval:

@@ -1,11 +1,12 @@
 import html
 import re
 
+import numpy as np
 from statsmodels.iolib.summary import Summary
 
 from iccstats import SrivastavaICC
 from iccstats._results.report import correlation, p_text
-from tests.helpers import fit, load
+from tests.helpers import LONG, draw, fit, load
 
 NASTY = "<b>x</b> & 5%_{a}"
 
@@ -34,3 +35,13 @@ def test_labels_stay_text():
 def test_rounding_never_prints_a_false_zero_or_one():
     assert (p_text(3e-9), p_text(0.0)) == ("3.0e-09", "<1e-300")
     assert (correlation(0.999996), correlation(1.0)) == ("0.9999960", "1.0000")
+
+
+def test_heavy_tails_are_noted_and_normal_ones_are_not():
+    assert 'plot(kind="qq-within")' in fit(SrivastavaICC, "rat_pups").summary().as_text()
+    rng = np.random.default_rng(0)
+    texts = [
+        SrivastavaICC(**LONG).fit(draw([2, 5] * 15, 0.5, rng)).summary().as_text()
+        for _ in range(100)
+    ]
+    assert sum("outliers" in text for text in texts) <= 2

@@ -1,7 +1,16 @@
 """The tables from a method's name to its numerics, shared by results and simulations."""
 
-from iccstats._inference.methods.base import Options, Outcome, has_exact_pivot
+from iccstats._inference.methods.base import Options, Outcome, default_interval, has_exact_pivot
 from iccstats._inference.methods.comparisons import COMPARISONS, HYPOTHESES
-from iccstats._inference.methods.one_sample import ONE_SAMPLE
+from iccstats._inference.methods.one_sample import ONE_SAMPLE, curve_test
 
-__all__ = ["COMPARISONS", "HYPOTHESES", "ONE_SAMPLE", "Options", "Outcome", "has_exact_pivot"]
+__all__ = [
+    "COMPARISONS",
+    "HYPOTHESES",
+    "ONE_SAMPLE",
+    "Options",
+    "Outcome",
+    "curve_test",
+    "default_interval",
+    "has_exact_pivot",
+]

@@ -25,8 +25,9 @@ from iccstats._inference.methods.base import (
     pivot_curve,
 )
 from iccstats._inference.posterior import Posterior
+from iccstats._inference.sample import Sample
 from iccstats._inference.stacking import stack
-from iccstats._inference.statistics import Sample, SizeTable, Statistics
+from iccstats._inference.statistics import SizeTable, Statistics
 from iccstats._inference.tails import chi2_p_value, f_score, p_value
 from iccstats._typing import Array
 

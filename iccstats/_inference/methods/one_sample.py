@@ -8,6 +8,7 @@ import numpy as np
 from iccstats._arguments import generator
 from iccstats._inference import fisher
 from iccstats._inference.bayes_factors import intrinsic_factors
+from iccstats._inference.curves import Curve
 from iccstats._inference.methods.base import (
     Limits,
     MakeCurve,
@@ -18,6 +19,7 @@ from iccstats._inference.methods.base import (
     jackknife_curve,
     needs_families,
     needs_one_mean,
+    needs_one_way,
     needs_pivot,
     needs_posterior,
     no_obstacle,
@@ -26,8 +28,10 @@ from iccstats._inference.methods.base import (
 )
 from iccstats._inference.moments import anova_interval, srivastava
 from iccstats._inference.posterior import Posterior
-from iccstats._inference.statistics import Sample
+from iccstats._inference.raters import AgreementCurve
+from iccstats._inference.sample import Sample
 from iccstats._inference.tails import p_value
+from iccstats._typing import Array
 
 
 class OneSample(NamedTuple):
@@ -40,16 +44,20 @@ class OneSample(NamedTuple):
     bayesian: bool = False
 
 
+def curve_test(curve: Curve, t: Array, options: Options) -> Outcome:
+    """The test of the ρ at t."""
+    statistic = curve.statistic(t)
+    score = np.where(statistic == np.inf, np.inf, curve.score(t))
+    return Outcome(statistic, p_value(score, options.alternative), curve.df)
+
+
 def _from_curve(make: MakeCurve, obstacle: Obstacle) -> OneSample:
     def interval(sample: Sample, alpha: float, options: Options) -> Limits:
         return make(sample, options).interval(alpha)
 
     def test(sample: Sample, rho: float, options: Options) -> Outcome:
         curve = make(sample, options)
-        t = fisher.from_rho(rho, curve.top)
-        statistic = curve.statistic(t)
-        score = np.where(statistic == np.inf, np.inf, curve.score(t))
-        return Outcome(statistic, p_value(score, options.alternative), curve.df)
+        return curve_test(curve, fisher.from_rho(rho, curve.top), options)
 
     return OneSample(obstacle, interval, test, make)
 
@@ -87,6 +95,16 @@ def _ibf(sample: Sample, rho: float, options: Options) -> Outcome:
     return Outcome(found.logs[..., 0], found.log_uncorrected * np.nan, details=details)
 
 
+def _needs_agreement(sample: Sample) -> str | None:
+    return None if sample.agreement else "it belongs to the agreement forms of RaterICC"
+
+
+def _agreement_test(sample: Sample, rho: float, options: Options) -> Outcome:
+    assert sample.agreement is not None
+    t = fisher.from_rho(rho, sample.top)
+    return curve_test(AgreementCurve(sample.agreement, df_at=t), t, options)
+
+
 ONE_SAMPLE = {
     "exact": _from_curve(pivot_curve, needs_pivot),
     "wald": OneSample(no_obstacle, _wald_interval),
@@ -94,7 +112,8 @@ ONE_SAMPLE = {
     "anova": OneSample(
         needs_one_mean, lambda sample, alpha, _: anova_interval(sample.table, alpha)
     ),
-    "profile": _from_curve(profile_curve, no_obstacle),
+    "profile": _from_curve(profile_curve, needs_one_way),
+    "mcgraw-wong": _from_curve(pivot_curve, _needs_agreement)._replace(test=_agreement_test),
     "equal-tailed": OneSample(needs_posterior, _equal_tailed, bayesian=True),
     "hpd": OneSample(needs_posterior, _shortest, bayesian=True),
     "brc": OneSample(needs_posterior, test=_brc, bayesian=True),

@@ -1,0 +1,61 @@
+"""From rows and a design matrix to the checked statistics of one population."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from iccstats._data.population import Population, from_rows, summarize
+from iccstats._data.rows import Rows
+from iccstats._inference.condense import CollinearError, condense
+from iccstats._inference.curves import PivotCurve
+from iccstats._inference.regression import least_squares
+from iccstats._inference.sample import Sample
+from iccstats._notes import listing
+from iccstats._typing import Array
+
+
+def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population:
+    """The population behind complete rows, adjusted for the columns of `design`."""
+    plain = from_rows(rows)
+    if design.shape[1] == 1 and np.all(design == 1):
+        return plain
+    if "rho" in terms:
+        raise ValueError("A covariate is called 'rho', which is the name of the ICC. Rename it.")
+    codes = rows.families.codes
+    try:
+        spectrum, regression = condense(
+            design, rows.values, (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        )
+    except CollinearError as error:
+        raise ValueError(_collinear(error.sets, terms)) from None
+    if spectrum.df_between < 1 or spectrum.df_within < 1:
+        where = "between" if spectrum.df_between < 1 else "within"
+        raise ValueError(
+            f"rho cannot be estimated, because the covariates ({listing(terms)}) use up every "
+            f"degree of freedom {where} families. Use fewer, and keep {rows.group_name!r} itself "
+            "out of them."
+        )
+    if spectrum.within_ss + spectrum.between_ss == 0:
+        raise ValueError(
+            f"rho cannot be estimated, because the covariates determine {rows.value_name!r} "
+            f"exactly."
+        )
+    sample = Sample(spectrum, regression=regression)
+    coefficients = least_squares(sample, PivotCurve(spectrum).solve(0.0))[0]
+    adjusted = rows.values - (design - regression.average) @ coefficients
+    families, shown = summarize(adjusted, codes, rows.families.names)
+    return replace(plain, sample=replace(sample, families=families), preview=shown, terms=terms)
+
+
+def _collinear(sets: list[list[int]], terms: tuple[str, ...]) -> str:
+    found = [
+        f"{terms[first]!r} is "
+        + (
+            f"a combination of {listing(terms[other] for other in others)}"
+            if others
+            else "constant"
+        )
+        for first, *others in sets[:5]
+    ]
+    more = f", and so are {len(sets) - 5} more" if len(sets) > 5 else ""
+    return f"The covariates are collinear: {'; '.join(found)}{more}. Remove the redundant ones."

@@ -1,0 +1,166 @@
+"""Reading many outcomes that share their rows."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from iccstats._data.frames import Frame, as_frame, is_name, missing_column, unmasked
+from iccstats._data.labels import Labels
+from iccstats._data.population import require_rows
+from iccstats._data.ratings import compact, repeated_cells
+from iccstats._data.rows import label_columns, read_labels
+from iccstats._data.splitting import EVERYONE, members
+from iccstats._data.values import to_numbers
+from iccstats._inference.families import Families
+from iccstats._notes import Note, listing
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows of one population, sorted by family and then by rater."""
+
+    rows: Array
+    families: Labels
+    raters: Labels | None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every rater has a row for every subject."""
+        return self.raters is not None and len(self.rows) == len(self.families.names) * len(
+            self.raters.names
+        )
+
+    def summarize(self, values: Array) -> Families:
+        """The families of a block with a column for each outcome. A NaN is no member."""
+        codes, missing = self.families.codes, np.isnan(values)
+        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        member = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+        gaps = bool(missing.any())
+        # As in `grouped_moments`, each family is measured from one of its own members.
+        anchors = np.fmax.reduceat(values, starts, axis=0) if gaps else values[starts]
+        deviations, sizes = values - anchors[codes], np.bincount(codes)[:, None]
+        if gaps:
+            deviations[missing], sizes = 0, (member @ ~missing).astype(np.intp)
+        sums = member @ deviations
+        offsets = sums / np.maximum(sizes, 1)
+        within = np.maximum(member @ np.square(deviations, out=deviations) - sums * offsets, 0)
+        origin = np.fmax.reduce(anchors, axis=0)
+        means = np.where(sizes > 0, (anchors - origin) + offsets, 0)
+        return Families(sizes.T if gaps else sizes[:, 0], means.T, within.T, origin)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """A column of `values` for each outcome. `reasons` says why a column is unusable, if it is."""
+
+    values: Array
+    names: pd.Index
+    reasons: Array
+    layouts: dict[Hashable, Layout]
+    notes: tuple[Note, ...]
+
+
+def table_of(data: Any) -> Frame:
+    """A frame, or a 2-D array whose columns are known by position."""
+    frame = as_frame(data)
+    if frame is not None:
+        return frame
+    array = unmasked(data)
+    if array.ndim != 2:
+        raise ValueError(f"The data must be a frame or a 2-D array; got shape {array.shape}.")
+    return Frame(pd.DataFrame(array, copy=False), positional=True)
+
+
+def read_matrix(frame: Frame, names: pd.Index) -> tuple[Array, Array]:
+    """The named columns as floats, and the reason for each that had to be left as NaN."""
+    columns = (
+        pd.Index(frame.native.columns, tupleize_cols=False)
+        if frame.is_pandas
+        else pd.Index(frame.columns)
+    )
+    if names.has_duplicates or columns.has_duplicates:
+        repeated = names[names.duplicated() | names.isin(columns[columns.duplicated()])]
+        if len(repeated):
+            raise ValueError(f"These outcomes occur more than once: {listing(repeated.unique())}.")
+    unique = np.flatnonzero(~columns.duplicated())
+    found = columns[unique].get_indexer(names)
+    if np.any(found < 0):
+        raise missing_column(
+            names[found < 0].tolist()[0], "values", frame.columns, frame.positional
+        )
+    positions, reasons = unique[found], np.full(len(names), "", dtype=object)
+    if frame.is_pandas:
+        codes, dtypes = pd.factorize(frame.native.dtypes.to_numpy()[positions])
+        plain = np.array([isinstance(d, np.dtype) and d.kind in "fiub" for d in dtypes], bool)[
+            codes
+        ]
+        block = frame.native.iloc[:, positions[plain]].to_numpy(dtype=float)
+    else:
+        dtypes = frame.native.schema.dtypes()
+        plain = np.array(
+            [dtypes[at].is_float() or dtypes[at].is_integer() for at in positions], bool
+        )
+        block = frame.native[:, positions[plain].tolist()].to_numpy().astype(float, copy=False)
+    if plain.all():
+        return block, reasons
+    values = np.full((len(frame), len(names)), np.nan)
+    if plain.any():
+        values[:, plain] = block
+    for at in np.flatnonzero(~plain):
+        try:
+            values[:, at] = to_numbers(frame.column(names[at], "values"), "The column")
+        except (ValueError, TypeError) as error:
+            reasons[at] = str(error)
+    return values, reasons
+
+
+def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -> Outcomes:
+    """Read the arguments of `icc_table`."""
+    frame = table_of(data)
+    if groups is None:
+        raise ValueError("groups is not set. Name the column of family labels, or pass an array.")
+    index = frame.native.index if frame.is_pandas and not frame.positional else None
+    given = {"groups": groups, "by": by, "rater": rater}
+    given = {argument: source for argument, source in given.items() if source is not None}
+    labels = {a: read_labels(source, a, frame, len(frame), index)[0] for a, source in given.items()}
+    taken = [
+        name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
+    ]
+    if values is None:
+        names = pd.Index(frame.columns, tupleize_cols=False).drop(taken, errors="ignore")
+    else:
+        names = pd.Index(
+            [values] if is_name(values) and not isinstance(values, tuple) else values,
+            tupleize_cols=False,
+        )
+    if not len(names):
+        raise ValueError("There is no outcome: values is empty, or the data hold labels only.")
+    if clash := [name for name in taken if name in names]:
+        raise ValueError(f"{listing(clash)} holds labels, so it cannot be among the outcomes.")
+
+    labelled = np.logical_and.reduce([each.codes >= 0 for each in labels.values()])
+    require_rows(int(labelled.sum()), int((~labelled).sum()))
+    notes = tuple(note for each in labels.values() for note in each.notes)
+    whole = Labels(np.zeros(len(frame), dtype=np.intp), pd.Index([EVERYONE]))
+    populations = labels.get("by", whole)
+    layouts = {
+        label: _layout(rows, labels["groups"], labels.get("rater"))
+        for label, rows in members(
+            Labels(np.where(labelled, populations.codes, -1), populations.names)
+        )
+    }
+    matrix, reasons = read_matrix(frame, names)
+    return Outcomes(matrix, names, reasons, layouts, notes)
+
+
+def _layout(rows: Array, families: Labels, raters: Labels | None) -> Layout:
+    rows = rows[np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])]
+    layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
+    if layout.raters and (repeats := repeated_cells(layout.families, layout.raters)):
+        raise ValueError(f"We {repeats}. Keep one rating of each, or average them yourself.")
+    return layout

@@ -1,0 +1,86 @@
+"""What the estimators with covariates share."""
+
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from iccstats._data.adjusted import from_design
+from iccstats._data.covariates import Coding, read_design, response_of
+from iccstats._data.reading import read_rows
+from iccstats._data.rows import Rows
+from iccstats._estimators.base import FamilyEstimator
+from iccstats._estimators.scoring import log_likelihood
+from iccstats._results.single import ICCResults
+
+R = TypeVar("R", bound=ICCResults)
+
+
+class AdjustableEstimator(FamilyEstimator[R]):
+    """An estimator of the correlation that is left once covariates are accounted for."""
+
+    _coding: Coding | None
+
+    def __init__(
+        self,
+        *,
+        value: Any = None,
+        groups: Any = None,
+        covariates: Any = None,
+        formula: str | None = None,
+        layout: str = "auto",
+        missing: str = "drop",
+    ) -> None:
+        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        self.covariates = covariates
+        self.formula = formula
+
+    @classmethod
+    def from_formula(cls, formula: str, groups: Any = None, **options: Any) -> Self:
+        """An unfitted estimator for a formula such as ``"weight ~ sex + np.log(age)"``.
+
+        The formula is formulaic's, and lists the fixed effects only. ``options`` go to the
+        constructor.
+        """
+        if hasattr(groups, "columns"):
+            raise TypeError("from_formula takes no data: pass groups= here, and the frame to fit.")
+        return cls(formula=formula, groups=groups, **options)
+
+    def fit_summaries(self, table: Any) -> R:
+        """Estimate ρ from the columns ``count``, ``mean`` and ``var``, one row per family."""
+        if self._is_adjusted():
+            self._forget()
+            raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
+        self._coding = None
+        return super().fit_summaries(table)
+
+    def _is_adjusted(self) -> bool:
+        listed = np.iterable(self.covariates) and not isinstance(self.covariates, str)
+        given = len(self.covariates) > 0 if listed else self.covariates is not None
+        return given or self.formula is not None
+
+    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
+        response = None if self.formula is None else response_of(self.formula, X)
+        if response is None:
+            return super()._read(X, y, groups, self.covariates)
+        if self.value not in (None, response):
+            raise ValueError(f"value={self.value!r} contradicts the formula. Leave it unset.")
+        groups = self.groups if groups is None else groups
+        return read_rows(X, y, value=response, groups=groups, layout=self.layout)
+
+    def _fit_rows(self, rows: Rows) -> R:
+        self._coding = None
+        if not self._is_adjusted():
+            return super()._fit_rows(rows)
+        rows, design, self._coding = read_design(rows, self.covariates, self.formula, self.missing)
+        return self._fit(from_design(rows, design, self._coding.terms))
+
+    def _score(self, rows: Rows) -> float:
+        if self._coding is None:
+            return super()._score(rows)
+        result = self.results_
+        rows, design, _ = read_design(
+            rows, self.covariates, self.formula, self.missing, self._coding
+        )
+        return log_likelihood(
+            rows, design @ result._coefficients.values, result.rho, result.variance
+        )

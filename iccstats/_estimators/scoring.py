@@ -1,0 +1,53 @@
+"""The log-likelihood of held-out families."""
+
+import numpy as np
+
+from iccstats._data.population import require_rows, summarize
+from iccstats._data.rows import Rows
+from iccstats._notes import BoundaryWarning, Note, announce
+from iccstats._typing import Array, Real
+
+
+def refuse_weights(sample_weight: object) -> None:
+    """scikit-learn's routing passes `sample_weight=None`; anything else has no meaning here."""
+    if sample_weight is not None:
+        raise ValueError(
+            "sample_weight is not supported: the likelihood belongs to whole families, not to rows."
+        )
+
+
+def mean_terms(sizes: Array, residuals: Array, rho: float, variance: float) -> Array | None:
+    """−2 log density of each family's mean; None, with a warning, if ρ rules a size out."""
+    spread = variance * (1 + (sizes - 1) * rho) / sizes
+    if np.all(spread > 1e-12 * variance / sizes):
+        return np.asarray(np.log(2 * np.pi * spread) + residuals**2 / spread)
+    text = f"A family of {int(sizes.max()):,} cannot have rho = {rho:.4g}, so the score is -inf."
+    announce([Note(text, BoundaryWarning)])
+    return None
+
+
+def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> float:
+    """The normal log-likelihood per row of complete rows."""
+    require_rows(len(rows.values), rows.n_dropped)
+    if rho >= 1:
+        announce(
+            [
+                Note(
+                    "The fitted rho is 1, which gives no density, so the score is -inf.",
+                    BoundaryWarning,
+                )
+            ]
+        )
+        return -np.inf
+    families, _ = summarize(rows.values - expected, rows.families.codes, rows.families.names)
+    sizes, within = families.sizes, variance * (1 - rho)
+    between = mean_terms(sizes, families.origin + families.means, rho, variance)
+    if between is None:
+        return -np.inf
+    terms = (
+        between
+        + np.log(sizes)
+        + (sizes - 1) * np.log(2 * np.pi * within)
+        + families.within / within
+    )
+    return float(-terms.sum() / 2 / sizes.sum())

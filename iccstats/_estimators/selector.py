@@ -1,0 +1,140 @@
+"""Keeping the features that are reliable."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from iccstats._arguments import choose, real
+from iccstats._data.frames import as_frame
+from iccstats._data.outcomes import read_matrix, table_of
+from iccstats._data.rows import label_columns
+from iccstats._estimators.table import icc_table
+from iccstats._notes import DataWarning, Note, announce
+from iccstats._typing import Array
+
+
+class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Keep the features whose intraclass correlation reaches a threshold.
+
+    This is test-retest filtering: the rows are repeated measurements of the subjects in
+    ``groups``. Unlike the estimators, its ``fit`` returns the selector. Label columns, and
+    features whose ICC cannot be estimated, are dropped.
+
+    Parameters
+    ----------
+    groups : column name or position, optional
+        The subject of each row. An array of labels goes to ``fit`` instead. If X is an array and
+        there is no ``groups`` at all, ``y`` is taken for the labels, with a warning.
+    threshold : float
+        The least value that a feature must reach.
+    criterion : {"rho", "low"}
+        What must reach it: the estimate, or the lower limit of its interval.
+    alpha, rater, form, estimator, method
+        As in `icc_table`.
+
+    Attributes
+    ----------
+    table_ : pandas.DataFrame
+        The `icc_table` of the features.
+
+    Examples
+    --------
+    >>> from iccstats import ICCSelector, simulate
+    >>> data = simulate([2] * 50, 0.95).assign(noise=simulate([2] * 50, 0, rng=1).value)
+    >>> ICCSelector(groups="group", threshold=0.75).fit(data).get_feature_names_out().tolist()
+    ['value']
+    """
+
+    __metadata_request__fit: ClassVar = {"groups": True}
+
+    def __init__(
+        self,
+        *,
+        groups: Any = None,
+        threshold: float = 0.75,
+        criterion: str = "rho",
+        alpha: float = 0.05,
+        rater: Any = None,
+        form: str = "ICC2",
+        estimator: str = "bhargava",
+        method: str | None = None,
+    ) -> None:
+        self.groups = groups
+        self.threshold = threshold
+        self.criterion = criterion
+        self.alpha = alpha
+        self.rater = rater
+        self.form = form
+        self.estimator = estimator
+        self.method = method
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "table_")
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Estimate the ICC of every feature, and return the selector."""
+        if hasattr(self, "table_"):
+            delattr(self, "table_")
+        threshold, criterion = (
+            real("threshold", self.threshold),
+            choose("criterion", self.criterion, ("rho", "low")),
+        )
+        groups = self.groups if groups is None else groups
+        X = self._validated(X, reset=True, labelled=groups is not None)
+        if groups is None and y is not None and as_frame(X) is None:
+            announce([Note("groups is not set, so y was taken for the subjects.", DataWarning)])
+            groups = y
+        frame = table_of(X)
+        # A label column is no feature, even when `fit` is handed other labels.
+        names = pd.Index(frame.columns, tupleize_cols=False)
+        for source in (self.groups, groups, self.rater):
+            names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
+        options = {
+            name: getattr(self, name) for name in ("rater", "form", "estimator", "method", "alpha")
+        }
+        table = icc_table(X, names, groups, **options)
+        if table[criterion].isna().all():
+            raise ValueError(
+                f"No feature has an ICC. The first, {names[0]!r}: {table.reason.iloc[0]}."
+            )
+        self._kept = table.index[table[criterion] >= threshold].tolist()
+        self._support = pd.Index(frame.columns, tupleize_cols=False).isin(self._kept)
+        self.table_ = table
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The kept features, as floats. A frame need not hold the label columns any more."""
+        check_is_fitted(self)
+        by_name = as_frame(X) is not None and hasattr(self, "feature_names_in_")
+        frame = table_of(X if by_name else self._validated(X, reset=False, labelled=True))
+        if not self._kept:
+            announce([Note("No feature reached the threshold, so none is left.", DataWarning)])
+            return np.empty((len(frame), 0))
+        names = pd.Index(self._kept) if by_name else pd.Index(frame.columns)[self._support]
+        values, reasons = read_matrix(frame, names)
+        if unreadable := np.flatnonzero(reasons != "").tolist():
+            raise ValueError(f"Feature {names[unreadable[0]]!r}: {reasons[unreadable[0]]}")
+        return np.array(values)
+
+    def _validated(self, X: Any, *, reset: bool, labelled: bool) -> Any:
+        if as_frame(X) is not None:
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        options = {
+            "dtype": None if labelled else "numeric",
+            "ensure_min_samples": 2 if reset else 1,
+        }
+        return validate_data(self, X, reset=reset, ensure_all_finite=False, **options)
+
+    def _get_support_mask(self) -> Array:  # the hook that SelectorMixin asks its subclasses for
+        check_is_fitted(self)
+        return np.asarray(self._support)

@@ -1,0 +1,37 @@
+"""The forest plot of any results."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from iccstats._notes import quiet
+from iccstats._results import plots
+from iccstats._results.single import ICCResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@quiet
+def plot_forest(
+    results: Mapping[Hashable, ICCResults] | Sequence[ICCResults],
+    ax: "Axes | None" = None,
+    *,
+    alpha: float = 0.05,
+    method: str | None = None,
+) -> "Axes":
+    """Draw each result's estimate and interval, and return the axes.
+
+    Parameters
+    ----------
+    results : dict or list of results
+        The keys of a dict are the labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    alpha, method
+        As in ``conf_int_rho``.
+    """
+    named = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, 1))
+    if not named or not all(isinstance(result, ICCResults) for result in named.values()):
+        raise TypeError("results must be a dict or a list of results for one population each.")
+    intervals = [result._interval(alpha, method) for result in named.values()]
+    return plots.forest(list(named), intervals, None, ax)

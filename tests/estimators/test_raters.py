@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from iccstats import BoundaryWarning, DataWarning, RaterICC
+from tests.helpers import COLUMNS, PEERS, dense_f, fit, load
+
+DATA = load("shrout_fleiss")
+JUDGES = {**COLUMNS["shrout_fleiss"], "rater": "judge"}
+WIDE = DATA.pivot(index="target", columns="judge", values="rating")
+ALIASES = {
+    "ICC1": "ICC(1)",
+    "ICC2": "ICC(A,1)",
+    "ICC3": "ICC(C, 1)",
+    "ICC1k": "ICC(1,k)",
+    "ICC2k": "ICC(A,k)",
+    "ICC3k": "icc(3,k)",
+}
+
+
+@pytest.mark.parametrize("form", ALIASES)
+@pytest.mark.parametrize("name", ["shrout_fleiss", "orthodont"])
+def test_matches_psych(name, form):
+    result, peer = (
+        fit(RaterICC, name, rater=PEERS[name]["rater"], form=ALIASES[form]),
+        PEERS[name]["six_forms"][form],
+    )
+    test = result.test_rho(alternative="greater")
+    found = [result.rho, test.statistic, *test.df, test.pvalue, *result.conf_int_rho()]
+    assert found == approx(list(peer.values()), rel=1e-8, abs=0)
+    row = result.forms(alternative="greater").loc[form]
+    assert row[["rho", "statistic", "df1", "df2", "pvalue", "low", "high"]].tolist() == approx(
+        found
+    )
+    assert result.var_between / result.variance == approx(result.rho)
+
+
+@pytest.mark.parametrize(("form", "k"), [("ICC2", 4), ("ICC2k", 1)])
+def test_agreement_test_of_any_value(form, k):
+    msr, msc, mse = 11.2416667, 32.4861111, 1.0194444  # Shrout and Fleiss's table, to more digits
+    a = k * 0.3 / (6 * 0.7)
+    b = 1 + 5 * a
+    df = (a * msc + b * mse) ** 2 / ((a * msc) ** 2 / 3 + (b * mse) ** 2 / 15)
+    test = RaterICC(**JUDGES, form=form).fit(DATA).test_rho(0.3, alternative="greater")
+    assert test.pvalue == approx(stats.f.sf(msr / (a * msc + b * mse), 5, df))
+
+
+def test_wide_input():
+    long = RaterICC(**JUDGES).fit(DATA.sample(frac=1, random_state=0))
+    for wide in (RaterICC(layout="wide").fit(WIDE), RaterICC().fit(WIDE.to_numpy() + 1e12)):
+        pd.testing.assert_frame_equal(wide.forms(0.1, rho=0.2), long.forms(0.1, rho=0.2))
+
+
+@pytest.mark.parametrize("form", ["ICC1", "ICC3"])
+def test_incomplete_tables_keep_every_rating_and_stay_exact(form):
+    data = DATA.drop([1, 6, 7])
+    single, mean = (RaterICC(**JUDGES, form=name).fit(data) for name in (form, form + "k"))
+    X = pd.get_dummies(data.judge).to_numpy(float) if form == "ICC3" else None
+    f, df = dense_f(data.rating, data.target, single.conf_int_rho().high, X)
+    assert (single.nobs, stats.f.cdf(f, *df)) == (21, approx(0.025))
+    assert dense_f(data.rating, data.target, single.rho, X)[0] == approx(1)
+    rho = np.array([single.rho, single.conf_int_rho().high])
+    assert [mean.rho, mean.conf_int_rho().high] == approx(4 * rho / (1 + 3 * rho))
+    assert single.forms().rho.isna().tolist() == [False, True, False] * 2
+    assert "ICC2 is not available" in single.summary().as_text()
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match='1 of 24 ratings are missing.*"ICC3"'):
+        RaterICC(**JUDGES).fit(DATA.drop(3))
+    repeated = pd.concat([DATA, DATA.iloc[[5]]])
+    with pytest.raises(ValueError, match=r"repeated pair.*\('S2', 'J2'\)"):
+        RaterICC(**JUDGES, form="ICC3").fit(repeated)
+    with pytest.warns(DataWarning, match="repeated pair"):
+        assert RaterICC(**JUDGES, form="ICC1").fit(repeated).nobs == 25
+    with pytest.raises(ValueError, match="rater="):
+        RaterICC(**COLUMNS["shrout_fleiss"]).fit(DATA)
+    with pytest.raises(ValueError, match="Did you mean 'ICC2k'"):
+        RaterICC(**JUDGES, form="ICC2kk").fit(DATA)
+    with pytest.raises(ValueError, match='two-way.*"mcgraw-wong"'):
+        RaterICC(**JUDGES).fit(DATA).conf_int_rho(method="jackknife")
+
+
+def test_raters_who_differ_by_a_constant():
+    table = np.array([1.0, 2, 4, 9])[:, None] + [0.1, 1.3]
+    with pytest.warns(BoundaryWarning):
+        assert tuple(RaterICC(form="ICC3").fit(table).conf_int_rho()) == (1, 1)
+    agreement = RaterICC().fit(table)
+    assert agreement.rho == approx(table[:, 0].var(ddof=1) / (table[:, 0].var(ddof=1) + 0.72))
+    assert 0 < agreement.conf_int_rho().low < agreement.rho < agreement.conf_int_rho().high < 1
+
+
+@pytest.mark.parametrize("form", ["ICC1", "ICC2", "ICC3"])
+def test_averaging_does_not_change_a_test_of_equality(form):
+    def compare(name):
+        icc = RaterICC(**COLUMNS["orthodont"], rater="age", form=name)
+        a, b = (icc.fit(part) for _, part in load("orthodont").groupby("Sex"))
+        pvalue = a.test_equal(b).pvalue
+        assert a.conf_int_diff(b, pvalue).low == approx(0, abs=1e-7)
+        return pvalue
+
+    assert compare(form) == approx(compare(form + "k"))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from pytest import approx
+from statsmodels.iolib.summary2 import summary_col
+
+import iccstats
+from iccstats import EquicorrelationMLE, from_statsmodels
+from tests.helpers import PEERS, load
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning"
+)
+
+PUPS, FORMULA = load("rat_pups"), "weight ~ sex + Treatment"
+
+
+@pytest.mark.parametrize("kind", ["ml", "reml"])
+def test_mixed_model(kind):
+    mixed = smf.mixedlm(FORMULA, PUPS, groups="Litter").fit(
+        reml=kind == "reml", method="powell", ftol=1e-12
+    )
+    result = from_statsmodels(mixed)
+    assert result.rho == approx(PEERS["rat_pups"][f"adjusted_{kind}"]["rho"], abs=1e-6)
+    assert (result.llf, result.var_within) == approx((mixed.llf, mixed.scale), rel=1e-5)
+    assert result.params.iloc[1:].to_dict() == approx(mixed.fe_params.to_dict(), rel=1e-5)
+
+
+def test_ols_groups_follow_the_rows_that_the_model_kept():
+    data = PUPS.assign(weight=PUPS.weight.mask(PUPS.index % 50 == 3)).sample(frac=1, random_state=0)
+    expected = EquicorrelationMLE.from_formula(FORMULA, groups="Litter", reml=True).fit(data)
+    ols = smf.ols(FORMULA, data).fit()
+    for groups in (
+        "Litter",
+        data.Litter.to_numpy(),
+        data.Litter.sort_index(),
+        data.dropna().Litter.tolist(),
+    ):
+        result = from_statsmodels(ols, groups=groups)
+        assert (result.rho, result.n_dropped) == (approx(expected.rho), 7)
+    bayes = from_statsmodels(ols, "Litter", estimator=iccstats.ReferencePosteriorICC())
+    assert bayes.conf_int_rho(method="exact").low == approx(expected.conf_int_rho().low)
+
+
+def test_models_that_cannot_be_represented():
+    data = load("orthodont")
+    for options, message in [
+        ({"re_formula": "~age"}, "random slopes"),
+        ({"re_formula": "0 + age"}, "random slopes"),
+        ({"re_formula": "1", "vc_formula": {"late": "0 + C(age > 10)"}}, "variance components"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            from_statsmodels(smf.mixedlm("distance ~ age", data, groups="Subject", **options).fit())
+    with pytest.raises(TypeError, match="WLS"):
+        from_statsmodels(sm.WLS(data.distance, np.ones(108), weights=data.age).fit(), data.Subject)
+    with pytest.raises(ValueError, match="groups="):
+        from_statsmodels(smf.ols(FORMULA, PUPS).fit())
+
+
+def test_summary_col():
+    ours = [
+        kind.from_formula(FORMULA, groups="Litter").fit(PUPS)
+        for kind in (EquicorrelationMLE, iccstats.ReferencePosteriorICC)
+    ]
+    theirs = [smf.mixedlm(FORMULA, PUPS, groups="Litter").fit(), smf.ols(FORMULA, PUPS).fit()]
+    table = summary_col([*ours, *theirs], stars=True).tables[0]
+    assert table.loc["rho"].iloc[0] == "0.6353***"
+    assert all(cell.startswith("0.") for cell in table.loc["sex[T.Male]"])

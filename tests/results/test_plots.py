@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from pytest import approx
+
+import iccstats
+from tests.helpers import LONG, fit, load
+
+NASTY = "$x^$ <b>_{a}"
+DATA = load("rat_pups").rename(columns={"weight": NASTY})
+DATA = DATA.assign(Litter="$x^$" + DATA.Litter.astype(str), Treatment="$x^$" + DATA.Treatment)
+COLUMNS = {"value": NASTY, "groups": "Litter"}
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("kind", ["curve", "families", "qq-between", "qq-within"])
+@pytest.mark.parametrize("estimator", [iccstats.BhargavaICC, iccstats.ReferencePosteriorICC])
+def test_plots_render_any_label_on_the_given_axes(estimator, kind):
+    figure, ax = pyplot.subplots()
+    assert estimator(**COLUMNS, covariates=["sex"]).fit(DATA).plot(ax, kind=kind) is ax
+    figure.canvas.draw()
+
+
+def test_the_curve_shows_the_p_values_and_the_density():
+    result, bayes = (
+        fit(iccstats.AnovaICC, "dyestuff"),
+        fit(iccstats.ReferencePosteriorICC, "dyestuff"),
+    )
+    rho, height = result.plot(method="jackknife").lines[0].get_xydata()[150]
+    assert height == approx(result.test_rho(rho, method="jackknife").pvalue)
+    assert np.trapezoid(*bayes.plot().lines[0].get_data()[::-1]) == approx(1, abs=0.002)
+
+
+def test_data_plots_show_the_data():
+    data, result = load("dyestuff"), fit(iccstats.AnovaICC, "dyestuff")
+    ax = result.plot(kind="families")
+    assert sorted(ax.lines[0].get_ydata()) == sorted(data.Yield)
+    assert [t.get_text() for t in ax.get_xticklabels()] == list(
+        data.groupby("Batch").Yield.mean().sort_values().index
+    )
+    deviations = np.sort(data.Yield - data.groupby("Batch").Yield.transform("mean"))
+    assert result.plot(kind="qq-within").lines[-1].get_ydata() == approx(
+        deviations / deviations.std()
+    )
+
+
+def test_large_samples_are_thinned_and_summaries_have_no_members():
+    data = iccstats.simulate([3, 5] * 5000, 0.3)
+    result = iccstats.AnovaICC(**LONG).fit(data)
+    assert "60 of 10,000" in result.plot(kind="families").get_xlabel()
+    assert len(result.plot(kind="qq-within").lines[-1].get_ydata()) <= 2000
+    table = data.groupby("group").value.agg(["count", "mean", "var"])
+    with pytest.raises(ValueError, match="Fit on the rows"):
+        iccstats.AnovaICC().fit_summaries(table).plot(kind="qq-within")
+
+
+def test_forest():
+    arms = iccstats.GroupedEquicorrelationMLE(**COLUMNS, by="Treatment").fit(DATA)
+    for ax in (arms.plot(), iccstats.plot_forest(dict(arms))):
+        ax.figure.canvas.draw()
+        assert ax.lines[0].get_xdata() == approx(arms.rho.to_numpy())
+        assert ax.collections[0].get_segments()[1][:, 0] == approx(
+            tuple(arms["$x^$High"].conf_int_rho())
+        )
