@@ -1,6 +1,7 @@
 """Inference on the intraclass correlation, for unequal family sizes and small samples."""
 
 from iccstats import datasets
+from iccstats._data.lazy import family_summaries
 from iccstats._estimators.from_statsmodels import from_statsmodels
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
@@ -73,6 +74,7 @@ __all__ = [
     "design_effect",
     "effective_sample_size",
     "equality_test",
+    "family_summaries",
     "from_statsmodels",
     "icc_table",
     "n_groups_for_power",

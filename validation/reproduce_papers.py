@@ -37,10 +37,11 @@ def equality_tests(cell, rng, n=20_000):
         [cell.rho1, cell.rho2],
         ["plugin-lrt", "f", "z"],
     )
-    options = {"as_published": True, "intervals": False, "progress": False}
-    rates = calibrate(design, rho, method=methods, n_samples=n, rng=rng, **options)
+    options = {"n_samples": n, "rng": rng, "intervals": False, "progress": False}
+    rates = calibrate(design, rho, method=methods, as_published=True, **options)
+    corrected = calibrate(design, rho, method="z", **options).rejection_rate.item()
     undefined = rates.undefined.drop("f").add_suffix(" undefined")
-    return {**rates.rejection_rate, **undefined}
+    return {**rates.rejection_rate, **undefined, "z corrected": corrected}
 
 
 def difference_intervals(cell, rng, n=10_000):
@@ -50,7 +51,8 @@ def difference_intervals(cell, rng, n=10_000):
     options = {"n_samples": n, "rng": rng, "progress": False}
     published = calibrate(design, rho, method=["z*", "f"], as_published=True, **options)
     corrected = calibrate(design, rho, method="z*", **options)
-    return {**published[column], "z* corrected": corrected[column].item()}
+    undefined = published.undefined.add_suffix(" undefined")
+    return {**published[column], **undefined, "z* corrected": corrected[column].item()}
 
 
 def _one_population(cell, method, n, rng):

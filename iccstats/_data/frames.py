@@ -107,7 +107,10 @@ def as_frame(data: Any) -> Frame | None:
         return Frame(pd.DataFrame(data)) if data.dtype.names else None
     wrapped = nw.from_native(data, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
-        raise TypeError("This needs the rows in memory, but got a lazy frame. Collect it first.")
+        raise TypeError(
+            "This needs the rows in memory, but got a lazy frame. Only fit takes one, without "
+            "covariates or raters. Collect the columns that you need first."
+        )
     return Frame(wrapped) if isinstance(wrapped, nw.DataFrame) else None
 
 

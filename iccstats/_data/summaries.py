@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
+from iccstats._data.engine import as_lazy, collect
 from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
 from iccstats._data.population import (
     Population,
@@ -25,6 +26,8 @@ from iccstats._typing import Array
 def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, str]:
     """The table as a frame with these columns, and the outcome's name."""
     name = value if isinstance(value, str) else "y"
+    if (lazy := as_lazy(table)) is not None:
+        table = collect(lazy)
     if isinstance(table, pd.DataFrame) and table.columns.nlevels == 2:
         outcomes = list(dict.fromkeys(outer for outer, inner in table.columns if inner))
         if len(outcomes) != 1:

@@ -18,7 +18,7 @@ R = TypeVar("R", bound=ICCResults)
 class AdjustableEstimator(FamilyEstimator[R]):
     """An estimator of the correlation that is left once covariates are accounted for."""
 
-    _coding: Coding | None
+    _coding: Coding | None = None
 
     def __init__(
         self,
@@ -47,13 +47,16 @@ class AdjustableEstimator(FamilyEstimator[R]):
 
     def fit_summaries(self, table: Any) -> R:
         """Estimate ρ from the columns ``count``, ``mean`` and ``var``, one row per family."""
-        if self._is_adjusted():
+        if self._needs_rows():
             self._forget()
             raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
-        self._coding = None
         return super().fit_summaries(table)
 
-    def _is_adjusted(self) -> bool:
+    def _forget(self) -> None:
+        super()._forget()
+        self._coding = None
+
+    def _needs_rows(self) -> bool:
         listed = np.iterable(self.covariates) and not isinstance(self.covariates, str)
         given = len(self.covariates) > 0 if listed else self.covariates is not None
         return given or self.formula is not None
@@ -68,8 +71,7 @@ class AdjustableEstimator(FamilyEstimator[R]):
         return read_rows(X, y, value=response, groups=groups, layout=self.layout)
 
     def _fit_rows(self, rows: Rows) -> R:
-        self._coding = None
-        if not self._is_adjusted():
+        if not self._needs_rows():
             return super()._fit_rows(rows)
         rows, design, self._coding = read_design(rows, self.covariates, self.formula, self.missing)
         return self._fit(from_design(rows, design, self._coding.terms))

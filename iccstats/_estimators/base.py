@@ -9,9 +9,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
+from iccstats._data.engine import Lazy, as_lazy
+from iccstats._data.lazy import read_lazy
 from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows
+from iccstats._data.splitting import EVERYONE, Split
 from iccstats._estimators.scoring import log_likelihood, refuse_weights
 from iccstats._notes import quiet
 
@@ -80,7 +83,8 @@ class FamilyEstimator(ResultEstimator[R]):
         X : data frame, array or list
             A long frame (pandas, Polars, PyArrow) with the columns ``value`` and ``groups``; or
             the values alone; or one row per family, as a 2-D array padded with NaN, a list of
-            sequences, or a frame with ``layout="wide"``.
+            sequences, or a frame with ``layout="wide"``. A lazy long frame (Polars, DuckDB, Dask,
+            Spark) is reduced by its own engine.
         y : array, optional
             The values, if they are not in X. Ignored when each row of X is a family.
         groups : column name or array, optional
@@ -92,6 +96,8 @@ class FamilyEstimator(ResultEstimator[R]):
             A new, immutable result, not the estimator. It is also kept as ``results_``.
         """
         self._forget()
+        if (lazy := as_lazy(X)) is not None and not self._needs_rows():
+            return self._keep(self._fit(self._read_lazy(lazy, y, groups).populations[EVERYONE]))
         return self._keep(self._fit_rows(self._read(X, y, groups)), X)
 
     @quiet
@@ -133,6 +139,16 @@ class FamilyEstimator(ResultEstimator[R]):
     def _score(self, rows: Rows) -> float:
         result: Any = self.results_
         return log_likelihood(rows.complete(self.missing), result.mean, result.rho, result.variance)
+
+    def _needs_rows(self) -> bool:
+        """Whether the fit takes more than the size, mean and variance of each family."""
+        return False
+
+    def _read_lazy(self, X: Lazy, y: Any, groups: Any, by: Any = None) -> Split:
+        groups = self.groups if groups is None else groups
+        return read_lazy(
+            X, y, value=self.value, groups=groups, by=by, layout=self.layout, missing=self.missing
+        )
 
     def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
         groups = self.groups if groups is None else groups

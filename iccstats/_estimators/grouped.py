@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import splitting
+from iccstats._data.engine import as_lazy
 from iccstats._data.population import Population, from_rows
 from iccstats._data.splitting import Split
 from iccstats._estimators.base import FamilyEstimator
@@ -70,6 +71,8 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         """
         self._forget()
         by = self.by if by is None else by
+        if (lazy := as_lazy(X)) is not None:
+            return self._keep(_fit_split(self._read_lazy(lazy, y, groups, by)))
         if not splitting.holds_populations(X):
             split = splitting.split_rows(self._read(X, y, groups, aside=by), by, self.missing)
             return self._keep(_fit_split(split), X)

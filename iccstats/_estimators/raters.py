@@ -65,6 +65,9 @@ class RaterICC(FamilyEstimator[RaterResults]):
         tags.input_tags.allow_nan = not set("2Aa") & set(str(self.form))  # agreement refuses gaps
         return tags
 
+    def _needs_rows(self) -> bool:
+        return self.rater is not None
+
     def _fit_rows(self, rows: Rows) -> RaterResults:
         model = FORMS[form_name(self.form)].model
         ratings = read_ratings(with_raters(rows, self.rater, self.missing), model)

@@ -9,7 +9,10 @@ from iccstats._inference.statistics import SizeTable, Statistics
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
-NO_FAMILIES = "the figures of each family were not kept"
+NO_FAMILIES = (
+    "it needs the figures of each family, which a fit on a lazy frame leaves in the engine; to "
+    "fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from iccstats._inference.methods import (
     default_interval,
 )
 from iccstats._inference.sample import Sample
+from iccstats._inference.statistics import SizeTable
 from iccstats._notes import quiet
 from iccstats._planning.designs import Truth, check_rho, truths
 from iccstats._planning.simulation import draw_samples
@@ -97,7 +98,12 @@ def _run(
 def _methods(method: Any, populations: Sequence[Truth], options: Options) -> list[str]:
     """The requested methods, once each is known to apply to the design."""
     # The templates may hold no data, so the checks look at a sample of each.
-    trial = [draw_samples(truth, 20, generator(0)) for truth in populations]
+    trial = [
+        draw_samples(
+            truth, 2, generator(0), by_family=isinstance(truth.template.statistics, SizeTable)
+        )
+        for truth in populations
+    ]
     parties = [Party(position, sample, 0.0) for position, sample in enumerate(trial, 1)]
     if method is None and len(parties) == 1:
         return [default_interval(trial[0])]

@@ -10,7 +10,7 @@ from iccstats._inference import posterior
 from iccstats._inference.curves import Curve, JackknifeCurve, PivotCurve, TwoSizeCurve
 from iccstats._inference.likelihood import Likelihood, ProfileCurve
 from iccstats._inference.raters import AgreementCurve
-from iccstats._inference.sample import Sample
+from iccstats._inference.sample import NO_FAMILIES, Sample
 from iccstats._inference.statistics import SizeTable
 from iccstats._inference.tails import critical_score
 from iccstats._typing import Array, Real, Seed
@@ -71,11 +71,16 @@ def needs_one_mean(sample: Sample) -> str | None:
     return needs_within(sample)
 
 
+def needs_kept_families(sample: Sample) -> str | None:
+    """More than the table of sizes must be known."""
+    return NO_FAMILIES if sample.families is None else None
+
+
 def needs_families(sample: Sample) -> str | None:
     """Families must be there to leave out."""
     if np.min(sample.statistics.n_groups) < 3:
         return "it needs at least three families"
-    return needs_one_mean(replace(sample, averaged=1))
+    return needs_one_mean(replace(sample, averaged=1)) or needs_kept_families(sample)
 
 
 def has_exact_pivot(sample: Sample) -> bool:

@@ -18,6 +18,7 @@ from iccstats._inference.methods.base import (
     around,
     jackknife_curve,
     needs_families,
+    needs_kept_families,
     needs_one_mean,
     needs_one_way,
     needs_pivot,
@@ -117,5 +118,9 @@ ONE_SAMPLE = {
     "equal-tailed": OneSample(needs_posterior, _equal_tailed, bayesian=True),
     "hpd": OneSample(needs_posterior, _shortest, bayesian=True),
     "brc": OneSample(needs_posterior, test=_brc, bayesian=True),
-    "ibf": OneSample(needs_one_mean, test=_ibf, bayesian=True),
+    "ibf": OneSample(
+        lambda sample: needs_one_mean(sample) or needs_kept_families(sample),
+        test=_ibf,
+        bayesian=True,
+    ),
 }

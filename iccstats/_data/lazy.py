@@ -1,0 +1,124 @@
+"""From a lazy or distributed frame to checked statistics, without fetching its rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._arguments import choose
+from iccstats._data.engine import Lazy, Query, as_lazy
+from iccstats._data.labels import combine, encode
+from iccstats._data.population import (
+    Population,
+    binary_note,
+    check_estimable,
+    check_spread,
+    require_rows,
+)
+from iccstats._data.rows import missing_note
+from iccstats._data.splitting import EVERYONE, Split, members, named, unassigned
+from iccstats._inference.sample import Sample
+from iccstats._inference.statistics import SizeTable
+from iccstats._notes import Note, quiet
+
+
+def _query(data: Lazy, value: Any, groups: Any, by: Any) -> Query:
+    def names(given: Any) -> list[Any]:
+        return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+    given = [value, *names(groups), *names(by)]
+    if not names(groups) or not all(isinstance(name, str) for name in given):
+        raise ValueError(
+            "A lazy frame has no row order to match an array against, so value and groups (and "
+            "by, if any) must be the names of its columns."
+        )
+    if value in given[1:]:
+        raise ValueError(f"{value!r} is named both as the value and as a label.")
+    return Query(data, value, names(groups), names(by))
+
+
+def read_lazy(
+    data: Lazy, y: Any, *, value: Any, groups: Any, by: Any, layout: str, missing: str
+) -> Split:
+    """The populations of a lazy frame with one row per observation."""
+    if choose("layout", layout, ("auto", "long", "wide")) == "wide" or y is not None:
+        raise ValueError(
+            'A lazy frame must hold its values in one column: no y, and no layout="wide".'
+        )
+    choose("missing", missing, ("drop", "raise"))
+    query = _query(data, value, groups, by)
+    table = query.size_table()
+    group_name, by_name = (
+        ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
+    )
+    require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
+    binary = (binary_note(value),) if query.has_two_values() else ()
+    if by is None:
+        population = _population(table, value, group_name, missing, binary + query.lookalikes())
+        return Split({EVERYONE: population})
+    labels = combine(
+        [encode(table[key], repr(query.names[key]), sort=True) for key in query.populations]
+    )
+    n_unassigned = int(table["rows"][labels.codes < 0].sum())
+    notes = query.lookalikes() + unassigned(n_unassigned, by_name, missing)
+    populations = {
+        label: named(label, _population, table.iloc[rows], value, group_name, missing, binary)
+        for label, rows in members(labels)
+    }
+    shared = "A family label that occurs in two populations was taken as two independent families."
+    return Split(populations, by_name, n_unassigned, (*notes, Note(shared)))
+
+
+def _population(
+    table: pd.DataFrame, value: str, group_name: str, missing: str, notes: tuple[Note, ...]
+) -> Population:
+    used = table[table["size"] > 0].sort_values("size")
+    sizes, counts, origins, means, squares, within = (
+        used[name].to_numpy(dtype=float)
+        for name in ("size", "count", "origin", "mean", "squares", "within")
+    )
+    n_dropped = int(table["rows"].sum() - sizes @ counts)
+    if n_dropped:
+        notes = (*notes, missing_note(n_dropped, f"in {value!r} or {group_name!r}", missing))
+    require_rows(len(used), n_dropped)
+    if not np.isfinite(means + squares + within).all():
+        raise ValueError(
+            f"{value!r} holds infinite values, or values too large to square. Correct them, or "
+            "replace them with nulls to drop the rows."
+        )
+    origin = float(origins[0])
+    statistics = SizeTable(
+        sizes, counts, np.array(max(within.sum(), 0.0)), (origins - origin) + means, squares, origin
+    )
+    check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
+    notes += check_estimable(statistics, origin, value, group_name)
+    return Population(Sample(statistics), value, group_name, n_dropped, notes)
+
+
+@quiet
+def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> pd.DataFrame:
+    """Fetch one row per family from a lazy frame, for ``fit_summaries``.
+
+    A fit on a lazy frame keeps only a table of family sizes. The jackknife, the Bayes factors and
+    the plots of the data need each family's figures, which take memory in proportion to their
+    number. Rows with a missing entry are left out, and are not counted.
+
+    Parameters
+    ----------
+    data : Polars LazyFrame, DuckDB relation, Dask frame or Spark frame
+        One row per observation.
+    value, groups, by
+        Column names, as in the estimators.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The label columns, ``count``, ``mean`` and ``var``.
+    """
+    lazy = as_lazy(data)
+    if lazy is None:
+        raise TypeError(
+            f"family_summaries takes a lazy frame; got a {type(data).__name__}. Data that are in "
+            "memory can go to fit, which keeps the figures of each family."
+        )
+    return _query(lazy, value, groups, by).family_table()

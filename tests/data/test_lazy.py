@@ -1,0 +1,162 @@
+"""Real engines, all on this machine, against the fit on the same rows in memory."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from pytest import approx
+
+import iccstats
+from iccstats import AnovaICC, AssumptionWarning, BoundaryWarning, DataWarning
+from iccstats._data import engine
+from tests.helpers import COLUMNS, LONG, PEERS, draw, load
+
+DATA = draw([2, 3, 5, 1] * 12, 0.5, np.random.default_rng(0)).sample(frac=1, random_state=0)
+DATA = DATA.assign(arm=np.where(DATA.group < 20, "a", "b"), site=DATA.group % 3 // 2).reset_index(
+    drop=True
+)
+
+
+def _polars():
+    import polars
+
+    yield lambda data: polars.from_pandas(data, nan_to_null=False).lazy()
+
+
+def _duckdb():
+    import duckdb
+
+    with duckdb.connect() as connection:
+        yield lambda data: connection.from_arrow(_arrow(data))
+
+
+def _dask():
+    import dask.dataframe
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster):
+        yield lambda data: dask.dataframe.from_pandas(data, npartitions=3)
+
+
+def _spark():
+    from pyspark.sql import SparkSession
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        settings = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.ui.enabled": "false",
+            "spark.sql.shuffle.partitions": "2",
+        }
+        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield lambda data: session.createDataFrame(_arrow(data))
+    session.stop()
+
+
+def _arrow(data):
+    """A table in which a float NaN stays NaN, as it does in these engines."""
+    return pa.table(
+        {name: pa.array(data[name], from_pandas=data[name].dtype != float) for name in data}
+    )
+
+
+SPARK = [
+    pytest.mark.spark,
+    pytest.mark.filterwarnings("ignore:::pyspark", "ignore::ResourceWarning"),
+]
+
+
+@pytest.fixture(scope="module", params=[_polars, _duckdb, _dask, pytest.param(_spark, marks=SPARK)])
+def lazy(request):
+    yield from request.param()
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.to_frame(), other.to_frame(), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [iccstats.SrivastavaICC, iccstats.EquicorrelationMLE, iccstats.ReferencePosteriorICC],
+)
+def test_same_result_and_no_rows_fetched(lazy, estimator, monkeypatch):
+    fetched, collect = [], engine.collect
+    monkeypatch.setattr(
+        engine, "collect", lambda query: fetched.append(collect(query)) or fetched[-1]
+    )
+    result = estimator(**LONG).fit(lazy(DATA))
+    assert [len(table) for table in fetched] == [1, 4]  # the origin, and the four sizes
+    assert_same(pickle.loads(pickle.dumps(result)), estimator(**LONG).fit(DATA))
+    assert "48" in result.summary().as_text()
+
+
+@pytest.mark.parametrize("name", ["nist_atmwtag", "nist_smls04", "nist_smls07"])
+def test_nist(lazy, name):
+    f = AnovaICC(**COLUMNS[name]).fit(lazy(load(name))).test_rho().statistic
+    assert f == approx(PEERS[name]["anova"]["after_rounding_input_to_float64"]["F"], rel=1e-10)
+
+
+@pytest.mark.parametrize("far", [0, 1e12])
+def test_populations_and_missing_entries(lazy, far):
+    """With populations far apart, no one origin suits both, and the careful query is needed."""
+    data = DATA.assign(
+        value=DATA.value + far * (DATA.arm == "b"), group="f" + DATA.group.astype(str)
+    )
+    data.loc[[0, 1], "value"], data.loc[2, "group"], data.loc[3, "group"] = np.nan, None, " "
+    data.loc[4, "arm"], data.loc[5, "arm"] = None, ""
+    data.loc[data.group == "f2", "value"] = np.nan
+    mle = iccstats.GroupedEquicorrelationMLE(**LONG, by=["arm", "site"])
+    found, expected = mle.fit(lazy(data)), mle.fit(data)
+    assert_same(found, expected)
+    assert found.n_dropped == expected.n_dropped > 6
+    with pytest.raises(ValueError, match='missing="raise"'):
+        AnovaICC(**LONG, missing="raise").fit(lazy(data))
+
+
+def test_warnings(lazy):
+    with pytest.warns(BoundaryWarning, match="no variation within"):
+        assert AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.group * 0.1))).rho == 1
+    with pytest.warns(AssumptionWarning, match="two values"):
+        AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.value > 0)))
+    labels = ("f" + DATA.group.astype(str)).replace("f1", "F0 ")
+    with pytest.warns(DataWarning, match="'F0 ', 'f0'"):
+        AnovaICC(**LONG).fit(lazy(DATA.assign(group=labels)))
+
+
+def test_figures_of_each_family_on_request(lazy):
+    bayes, frame = iccstats.ReferencePosteriorICC(**LONG), lazy(DATA)
+    result = bayes.fit(frame)
+    for call in (
+        lambda: result.conf_int_rho(method="jackknife"),
+        lambda: result.test_rho(method="ibf"),
+        lambda: result.plot(kind="families"),
+    ):
+        with pytest.raises(ValueError, match="family_summaries"):
+            call()
+    fetched = bayes.fit_summaries(iccstats.family_summaries(frame, "value", "group"))
+    assert tuple(fetched.conf_int_rho(method="jackknife")) == approx(
+        tuple(bayes.fit(DATA).conf_int_rho(method="jackknife"))
+    )
+
+
+def test_refusals(lazy):
+    for estimator, data, error, message in [
+        (
+            AnovaICC(**LONG),
+            DATA.assign(value=DATA.value.mask(DATA.index == 7, np.inf)),
+            ValueError,
+            "infinite",
+        ),
+        (AnovaICC(**LONG), DATA.assign(value=0.1), ValueError, "constant"),
+        (AnovaICC(**LONG), DATA.assign(value=np.nan), ValueError, "no rows"),
+        (AnovaICC(value="arm", groups="group"), DATA, TypeError, "Cast it"),
+        (AnovaICC(value="vale", groups="group"), DATA, ValueError, "Did you mean 'value'"),
+        (AnovaICC(value="value", groups=DATA.group), DATA, ValueError, "names of its columns"),
+        (iccstats.BhargavaICC(**LONG, covariates=["arm"]), DATA, TypeError, "Collect"),
+    ]:
+        with pytest.raises(error, match=message):
+            estimator.fit(lazy(data))
