@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -29,3 +30,17 @@ def test_datasets_are_fresh_and_credited(name):
     changed["extra"] = 0
     assert "extra" not in loader()
     assert "From " in loader.__doc__
+
+
+def test_imports_run_one_way():
+    layers = ["_inference", "_data", "_results", "_estimators", "_planning"]
+    for rank, layer in enumerate(layers):
+        for path in (ROOT / "iccstats" / layer).rglob("*.py"):
+            imported = set(
+                re.findall(r"^\s*(?:from|import) ([\w.]+)", path.read_text("utf-8"), re.M)
+            )
+            ours = {name.split(".")[1] for name in imported if name.startswith("iccstats.")}
+            assert not ours & set(layers[rank + 1 :]), path
+            if layer == "_inference":
+                others = {name.split(".")[0] for name in imported} - set(sys.stdlib_module_names)
+                assert others <= {"iccstats", "numpy", "scipy"}, path

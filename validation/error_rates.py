@@ -17,13 +17,13 @@ RHOS = [round(0.1 * i, 1) for i in range(1, 10)]
 COLOURS = {"pivot": "#0072B2", "f": "#D55E00", "z": "#009E73", "z*": "#999999"}
 
 
-def on_the_grid(seed, k, ratio, rho1, rho2):
+def on_the_grid(seed, k, ratio, rho1, rho2, n_samples=None):
     rates = calibrate(
         RandomSizes(k),
         [rho1, rho2],
         variance=[1, ratio],
         method=list(COLOURS),
-        n_samples=20_000 if rho1 == rho2 else 5000,
+        n_samples=n_samples or (20_000 if rho1 == rho2 else 5000),
         rng=seed,
         progress=False,
     )
@@ -82,6 +82,11 @@ def main():
         "mean power": grid[~null].groupby(keys).rejection_rate.mean(),
     }
     print(pd.DataFrame(columns).round(3).to_string())
+    # The least of several hundred noisy figures is too low, so measure the worst cells afresh.
+    worst = grid[grid.method == "pivot"].nsmallest(6, "coverage")[["k", "ratio", "rho1", "rho2"]]
+    for seed, cell in enumerate(worst.itertuples(index=False), len(grid)):
+        again = on_the_grid(seed, *cell, n_samples=50_000).set_index("method").coverage["pivot"]
+        print(f"Coverage of the default at {tuple(cell)}, 50,000 samples: {again:.4f}")
     sizes = run(not_normal, ("t5", "exponential"), (0.1, 0.5, 0.9))
     print(
         sizes.pivot(index=["distribution", "method"], columns="rho", values="rejection_rate").round(

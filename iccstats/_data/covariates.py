@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +19,8 @@ from iccstats._notes import Note, count, listing
 from iccstats._storage import Record
 from iccstats._typing import Array
 
+_RANDOM_EFFECT = re.compile(r"[~+]\s*\([^()]*\|[^()]*\)")
+_CATEGORICAL_USE = re.compile(r"""\bC\(|[=!]=\s*['"]|['"]\s*[=!]=|\.isin\(""")
 # A name in backticks or in Q("..."); other strings, which are passed over; and a bare name that is
 # neither an attribute, a function nor a keyword argument.
 _NAME = re.compile(
@@ -39,30 +42,39 @@ class Coding(Record):
 
 
 def _parse(formula: Any) -> Any:
-    from formulaic import Formula
+    from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
     if not isinstance(formula, str) or "~" not in formula:
         raise ValueError(f'formula must read like "weight ~ sex"; got {formula!r}.')
-    if "|" in formula:
+    if _RANDOM_EFFECT.search(formula):
         raise ValueError(
             f"The formula {formula!r} holds a random effect. List the fixed effects only, and "
             "name the families with groups=."
         )
     try:
-        return Formula(formula)
+        parsed = Formula(formula)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(f"The formula {formula!r} cannot be read: {error}") from None
+    if not all(isinstance(side, SimpleFormula) for side in _sides(parsed)):
+        raise ValueError(f"The formula {formula!r} has several parts. Give it one ~ and no |.")
+    return parsed
 
 
-def _variables(side: Any, frame: Frame) -> list[Hashable]:
-    """The columns that one side of a formula uses.
+def _sides(parsed: Any) -> list[Any]:
+    return [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
+
+
+def _variables(side: Any, frame: Frame, where: re.Pattern[str] | None = None) -> list[Hashable]:
+    """The columns that one side of a formula uses, or those in factors that match `where`.
 
     formulaic's own list leaves out the arguments of stateful transforms, as in `scale(age)`, and
     columns that share a name with one of its functions, such as `Treatment`.
     """
     names: list[Hashable] = []
     for factor in (factor for term in side for factor in term.factors):
+        if where is not None and not where.search(factor.expr):
+            continue
         if factor.eval_method.value == "lookup":
             frame.require(factor.expr, "formula")
             names.append(factor.expr)
@@ -116,20 +128,24 @@ def read_design(
     """The complete rows, their design matrix and its coding. `known` is that of an earlier fit."""
     if covariates is not None and formula is not None:
         raise ValueError("Both covariates and formula are set. Put the covariates in the formula.")
-    frame = _frame(rows.frame)
+    frame, as_labels = _frame(rows.frame), []
     if formula is not None:
-        parsed = _parse(formula)
-        sides = [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
+        sides = _sides(_parse(formula))
+        as_labels = _variables(sides[-1], frame, _CATEGORICAL_USE)
         names = list(dict.fromkeys(name for side in sides for name in _variables(side, frame)))
     else:
         single = covariates in frame or not np.iterable(covariates) or isinstance(covariates, str)
         names = [covariates] if single else list(covariates)
         if rows.value_name in names:
             raise ValueError(f"The outcome {rows.value_name!r} cannot be among its own covariates.")
-    variables, notes = {}, rows.notes
+    variables, whole, notes = {}, {}, rows.notes
     for name in names:
         numeric = None if known is None else known.levels[name] is None
         column = frame.column(name, "covariates" if formula is None else "formula")
+        if column.dtype.kind in "iub":
+            whole[name] = column
+        elif name in as_labels and column.dtype.kind != "f":
+            numeric = False
         variables[name], found = _variable(column, name, numeric)
         notes += found
     kept = slice(None) if rows.kept is None else rows.kept
@@ -146,6 +162,8 @@ def read_design(
     if formula is None:
         design, terms = _dummy_coded(variables, len(rows.values))
         return rows, design, Coding(levels, terms)
+    for name, column in whole.items():  # a formula sees integers and booleans as what they are
+        variables[name] = column.iloc[kept].to_numpy(bool if column.dtype.kind == "b" else np.int64)
     return _from_formula(rows, variables, formula, known or Coding(levels, ()))
 
 
@@ -180,17 +198,18 @@ def _dummy_coded(variables: dict[Hashable, Any], n_rows: int) -> tuple[Array, tu
 def _from_formula(
     rows: Rows, variables: dict[Hashable, Any], formula: str, coding: Coding
 ) -> tuple[Rows, Array, Coding]:
-    from formulaic.errors import FormulaicError
+    from formulaic.errors import DataMismatchWarning, FormulaicError
 
     data = pd.DataFrame(variables, index=pd.RangeIndex(len(rows.values)))
     try:
         if coding.spec is None:
             matrices = _parse(formula).get_model_matrix(data, na_action="ignore")
         else:
-            matrices = pickle.loads(coding.spec).get_model_matrix(data)
-    except FormulaicError as error:
+            with warnings.catch_warnings(action="error", category=DataMismatchWarning):
+                matrices = pickle.loads(coding.spec).get_model_matrix(data)
+    except (FormulaicError, DataMismatchWarning) as error:
         raise ValueError(f"The formula {formula!r} cannot be evaluated: {error}") from None
-    sides = [matrices.lhs, matrices.rhs] if hasattr(matrices, "lhs") else [matrices]
+    sides = _sides(matrices)
     for side in sides:
         broken = ~np.isfinite(side.to_numpy(dtype=float))
         if broken.any():

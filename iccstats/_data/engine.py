@@ -19,6 +19,7 @@ from iccstats._typing import Array
 Lazy = nw.LazyFrame[Any]
 
 _PEEK = 1000
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))  # engines differ on what a space is
 # Sums about one origin are trusted while they lose at most this factor in accuracy.
 _MOST_CANCELLATION = 1e3
 
@@ -74,9 +75,18 @@ class Query:
             return column.cast(nw.String)
         return column.fill_nan(None) if self._types[key].is_float() else column
 
+    def population_labels(self, table: pd.DataFrame, key: str) -> pd.Series:
+        """A column of labels from the size table, with the order that its type declares."""
+        declared = self._types[key]
+        if not isinstance(declared, nw.Enum):
+            return table[key]
+        return table[key].astype(pd.CategoricalDtype(declared.categories))
+
     def _labelled(self, keys: Sequence[str]) -> nw.Expr:
         present = [~nw.col(key).is_null() for key in keys]
-        present += [nw.col(key).str.strip_chars() != "" for key in keys if self._is_text(key)]
+        present += [
+            nw.col(key).str.strip_chars(_SPACES) != "" for key in keys if self._is_text(key)
+        ]
         return nw.all_horizontal(*present, ignore_nulls=False)
 
     def _complete(self) -> Lazy:
@@ -171,7 +181,7 @@ class Query:
                 self.rows.select(key)
                 .filter(self._labelled([key]))
                 .unique()
-                .with_columns(plain=label.str.strip_chars().str.to_lowercase())
+                .with_columns(plain=label.str.strip_chars(_SPACES).str.to_lowercase())
                 .group_by("plain")
                 .agg(first=label.min(), last=label.max())
             )

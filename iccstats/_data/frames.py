@@ -19,8 +19,10 @@ class Frame:
     def __init__(self, native: Any, *, positional: bool = False) -> None:
         self.native = native
         self.positional = positional
-        self.columns: list[Hashable] = list(native.columns)
         self.is_pandas = isinstance(native, pd.DataFrame)
+        self.columns: list[Hashable] = (
+            native.columns.to_numpy(object).tolist() if self.is_pandas else native.columns
+        )
         index = native.index.names if self.is_pandas else []
         self.levels: list[Hashable] = [name for name in index if name is not None]
 
@@ -105,6 +107,8 @@ def as_frame(data: Any) -> Frame | None:
             raise ValueError(f"X is a dict that does not make a table: {error}") from None
     if isinstance(data, np.ndarray):
         return Frame(pd.DataFrame(data)) if data.dtype.names else None
+    if (arrow := nw.dependencies.get_pyarrow()) and isinstance(data, arrow.RecordBatch):
+        data = arrow.Table.from_batches([data])
     wrapped = nw.from_native(data, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
         raise TypeError(
@@ -115,6 +119,8 @@ def as_frame(data: Any) -> Frame | None:
 
 
 def _from_narwhals(series: nw.Series[Any]) -> pd.Series:
+    if series.dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
+        return pd.Series(series.to_list(), name=series.name, dtype=object)
     if series.dtype.is_integer() and series.null_count():
         # Going through floats would merge labels beyond 2**53.
         whole = pd.arrays.IntegerArray(series.fill_null(0).to_numpy(), series.is_null().to_numpy())

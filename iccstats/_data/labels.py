@@ -36,6 +36,8 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
             codes = whole.astype(np.intp, copy=False)
             low = 0 if 0 <= low <= len(whole) // 8 else low
             return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
+    if str(column.dtype) == "string_view[pyarrow]":  # pandas can hold this type, but little else
+        column = pd.Series(column.array.__arrow_array__().to_pylist(), dtype=object)
     try:
         codes, names = pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
@@ -51,10 +53,20 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         return Labels(codes, names)
     if names.dtype.kind == "f":  # an Arrow column can hold NaN beside its nulls
         return _without(codes, names, np.isnan(names.to_numpy(dtype=float)), ())
-    text = _as_text(names)
+    if pd.api.types.infer_dtype(names) == "string":
+        text = pd.Series(names, copy=False)
+        # The usual case needs no second hash table: no blanks, no outer spaces, and one case.
+        if not (text == "").any() and text.str.strip().equals(text) and _has_one_case(text):
+            return Labels(codes, names)
+    else:
+        text = pd.Series([_spelling(name) for name in names], dtype=object)
     plain = text.str.strip().str.lower()
     blank = (plain == "").to_numpy(dtype=bool, na_value=False)
     return _without(codes, names, blank, _lookalikes(names[~blank], plain[~blank], what))
+
+
+def _has_one_case(text: pd.Series) -> bool:
+    return bool(text.str.lower().equals(text) or text.str.upper().equals(text))
 
 
 def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, ...]) -> Labels:
@@ -64,15 +76,9 @@ def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, .
     return Labels(codes, names, notes)
 
 
-def _as_text(names: pd.Index) -> pd.Series:
-    if pd.api.types.infer_dtype(names) == "string":
-        return pd.Series(names)
-
-    def spell(name: object) -> str:
-        whole = isinstance(name, numbers.Real) and float(name).is_integer()
-        return str(name).removesuffix(".0") if whole else str(name)
-
-    return pd.Series([spell(name) for name in names], dtype=object)
+def _spelling(name: object) -> str:
+    whole = isinstance(name, numbers.Real) and float(name).is_integer()
+    return str(name).removesuffix(".0") if whole else str(name)
 
 
 def _lookalikes(names: pd.Index, plain: pd.Series, what: str) -> tuple[Note, ...]:

@@ -57,7 +57,10 @@ def read_lazy(
         population = _population(table, value, group_name, missing, binary + query.lookalikes())
         return Split({EVERYONE: population})
     labels = combine(
-        [encode(table[key], repr(query.names[key]), sort=True) for key in query.populations]
+        [
+            encode(query.population_labels(table, key), repr(query.names[key]), sort=True)
+            for key in query.populations
+        ]
     )
     n_unassigned = int(table["rows"][labels.codes < 0].sum())
     notes = query.lookalikes() + unassigned(n_unassigned, by_name, missing)
@@ -65,7 +68,9 @@ def read_lazy(
         label: named(label, _population, table.iloc[rows], value, group_name, missing, binary)
         for label, rows in members(labels)
     }
-    shared = "A family label that occurs in two populations was taken as two independent families."
+    shared = (
+        "Populations were taken as independent; whether they share family labels was not checked."
+    )
     return Split(populations, by_name, n_unassigned, (*notes, Note(shared)))
 
 

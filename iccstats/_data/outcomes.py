@@ -76,19 +76,20 @@ def table_of(data: Any) -> Frame:
     return Frame(pd.DataFrame(array, copy=False), positional=True)
 
 
+def name_index(names: Any) -> pd.Index:
+    """Column names as plain objects, which pandas looks up far faster than Arrow strings."""
+    return pd.Index(names, dtype=object, tupleize_cols=False)
+
+
 def read_matrix(frame: Frame, names: pd.Index) -> tuple[Array, Array]:
     """The named columns as floats, and the reason for each that had to be left as NaN."""
-    columns = (
-        pd.Index(frame.native.columns, tupleize_cols=False)
-        if frame.is_pandas
-        else pd.Index(frame.columns)
-    )
+    columns = name_index(frame.columns)
     if names.has_duplicates or columns.has_duplicates:
         repeated = names[names.duplicated() | names.isin(columns[columns.duplicated()])]
         if len(repeated):
             raise ValueError(f"These outcomes occur more than once: {listing(repeated.unique())}.")
-    unique = np.flatnonzero(~columns.duplicated())
-    found = columns[unique].get_indexer(names)
+    unique = np.arange(len(columns)) if columns.is_unique else np.flatnonzero(~columns.duplicated())
+    found = (columns if columns.is_unique else columns[unique]).get_indexer(names)
     if np.any(found < 0):
         raise missing_column(
             names[found < 0].tolist()[0], "values", frame.columns, frame.positional
@@ -132,11 +133,10 @@ def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -
         name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
     ]
     if values is None:
-        names = pd.Index(frame.columns, tupleize_cols=False).drop(taken, errors="ignore")
+        names = name_index(frame.columns).drop(taken, errors="ignore")
     else:
-        names = pd.Index(
-            [values] if is_name(values) and not isinstance(values, tuple) else values,
-            tupleize_cols=False,
+        names = name_index(
+            [values] if is_name(values) and not isinstance(values, tuple) else values
         )
     if not len(names):
         raise ValueError("There is no outcome: values is empty, or the data hold labels only.")

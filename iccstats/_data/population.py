@@ -143,6 +143,7 @@ def binary_note(value_name: str) -> Note:
     """The warning about an outcome with two values."""
     return Note(
         f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
-        'default intervals and tests assume normal data. Use method="jackknife".',
+        "default intervals and tests assume normal data. Without covariates or raters, use "
+        'method="jackknife".',
         AssumptionWarning,
     )

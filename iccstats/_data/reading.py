@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from iccstats._arguments import choose
 from iccstats._data.frames import Frame, as_frame, as_series, is_name, refuse_sparse, unmasked
-from iccstats._data.rows import Rows, misaligned, no_groups, read_labels
+from iccstats._data.rows import Rows, label_columns, misaligned, no_groups, read_labels
 from iccstats._data.values import to_numbers
 from iccstats._data.wide import read_wide
 from iccstats._notes import DataWarning, Note, count, listing
@@ -21,18 +22,22 @@ def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: An
     """
     choose("layout", layout, ("auto", "long", "wide"))
     refuse_sparse(X)
+    if isinstance(X, DataFrameGroupBy | SeriesGroupBy):
+        raise TypeError(
+            "X is a pandas group-by. Pass the frame itself, and name the families with groups=."
+        )
     if X is None and y is None:
         raise ValueError("X is None. Pass a data frame, or the values together with groups.")
     if layout == "wide":
         return read_wide(X, value, groups, aside)
     if groups is not None:
-        return _read_long(X, y, value, groups)
+        return _read_long(X, y, value, groups, aside)
     if layout == "auto" and X is not None and not isinstance(X, Mapping) and as_frame(X) is None:
         return read_wide(X, value, None, aside)
     raise no_groups()
 
 
-def _read_long(X: Any, y: Any, value: Any, groups: Any) -> Rows:
+def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any) -> Rows:
     frame = as_frame(X)
     if frame is None and not isinstance(X, list | tuple) and np.ndim(X) == 2:
         frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
@@ -45,7 +50,7 @@ def _read_long(X: Any, y: Any, value: Any, groups: Any) -> Rows:
         column = as_series(y, "y")
         name = value if column.name is None else column.name
     elif frame is not None:
-        name = _only_other_column(frame, groups)
+        name = _only_other_column(frame, groups, aside)
         column = frame.column(name, "value")
     else:
         column = as_series(X, "X")
@@ -72,10 +77,12 @@ def _same(one: pd.Series, other: pd.Series) -> bool:
     return np.array_equal(first, second, equal_nan=True)
 
 
-def _only_other_column(frame: Frame, groups: Any) -> Hashable:
-    if is_name(groups):
-        frame.require(groups, "groups")
-    others = [name for name in frame.columns if not (is_name(groups) and name == groups)]
+def _only_other_column(frame: Frame, groups: Any, aside: Any) -> Hashable:
+    taken = label_columns(groups, frame, len(frame)) or []
+    for name in taken:
+        frame.require(name, "groups")
+    taken += label_columns(aside, frame, len(frame)) or []
+    others = [name for name in frame.columns if name not in taken]
     if len(others) != 1:
         raise ValueError(
             f"value is not set, and X has {count(len(others), 'column')} that could hold the "

@@ -136,3 +136,24 @@ def misaligned(data: Any, argument: str, index: pd.Index | None) -> tuple[Note, 
         "position, not by index. Reindex it first if that is not what you meant."
     )
     return (Note(text, DataWarning),)
+
+
+def overridden(named: Any, given: Any, frame: Frame | None) -> tuple[Note, ...]:
+    """A warning if labels passed to `fit` make other families than the constructor's column.
+
+    With metadata routing, labels that were meant for a splitter arrive in this way.
+    """
+    if frame is None or given is None or label_columns(given, frame, len(frame)):
+        return ()
+    columns = label_columns(named, frame, len(frame))
+    if not columns or not all(name in frame for name in columns):
+        return ()
+    parts = [read_labels(source, "groups", frame, len(frame), None)[0] for source in (named, given)]
+    if len({len(np.unique(each.codes[each.codes >= 0])) for each in (*parts, combine(parts))}) == 1:
+        return ()
+    text = (
+        f"The labels passed as groups were used for the families, and they differ from "
+        f"groups={named!r} in the constructor. If they were meant for a cross-validation splitter "
+        "only, call set_fit_request(groups=False), and set_score_request likewise."
+    )
+    return (Note(text, DataWarning),)

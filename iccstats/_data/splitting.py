@@ -105,9 +105,10 @@ def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: st
     labels, by_name = read_labels(by, "by", frame, len(frame), None)
     columns = summaries.read_summaries(frame)
     families, group_name = summaries.row_labels(frame, groups)
+    notes, families = labels.notes + families.notes, replace(families, notes=())
     occupied = columns[0] != 0  # grouping by categories adds a row for every empty combination
     lost = occupied & (labels.codes < 0)
-    notes = labels.notes + unassigned(int(lost.sum()), by_name, missing)
+    notes += unassigned(int(lost.sum()), by_name, missing)
     n_unassigned = int(np.nansum(columns[0][lost]))
     require_rows(int((occupied & ~lost).sum()), n_unassigned)
     populations = {
@@ -115,14 +116,14 @@ def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: st
             label,
             summaries.from_summaries,
             tuple(column[positions] for column in columns),
-            families[positions],
+            families.take(positions),
             missing=missing,
             value_name=value_name,
             group_name=group_name,
         )
         for label, positions in members(Labels(np.where(occupied, labels.codes, -1), labels.names))
     }
-    used = families[occupied & ~lost]
-    if groups is not None and groups in frame:
-        notes += shared_labels(used[used.duplicated()].nunique(), group_name)
+    pairs = pd.DataFrame({"family": families.codes, "population": labels.codes})
+    used = pairs[occupied & ~lost & (families.codes >= 0)].drop_duplicates().family
+    notes += shared_labels(used[used.duplicated()].nunique(), group_name)
     return Split(populations, by_name, n_unassigned, notes)

@@ -8,6 +8,7 @@ import pandas as pd
 from iccstats._arguments import choose
 from iccstats._data.engine import as_lazy, collect
 from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
+from iccstats._data.labels import Labels
 from iccstats._data.population import (
     Population,
     check_estimable,
@@ -15,11 +16,11 @@ from iccstats._data.population import (
     preview,
     require_rows,
 )
-from iccstats._data.rows import misaligned, missing_note
+from iccstats._data.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.values import to_numbers
 from iccstats._inference.families import Families
 from iccstats._inference.sample import Sample
-from iccstats._notes import Note, count, listing
+from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
 
@@ -88,32 +89,60 @@ def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Fam
     return Families(sizes.astype(np.intp), means - means[0], within, float(means[0]))
 
 
+def _pooled(sizes: Array, means: Array, within: Array, codes: Array) -> tuple[Array, Array, Array]:
+    """One row for each code, from rows that each cover a part of a family."""
+    anchors = np.zeros(codes.max() + 1)
+    anchors[codes] = means
+    totals, gaps = np.bincount(codes, sizes), means - anchors[codes]
+    offsets = np.bincount(codes, sizes * gaps) / totals
+    return (
+        totals,
+        anchors + offsets,
+        np.bincount(codes, within + sizes * (gaps - offsets[codes]) ** 2),
+    )
+
+
 def from_summaries(
     columns: tuple[Array, Array, Array],
-    labels: pd.Index,
+    labels: Labels,
     *,
     missing: str,
     value_name: str,
     group_name: str,
 ) -> Population:
     """The population behind the output of `read_summaries`."""
-    keep, n_dropped, notes = _complete(*columns, missing)
+    sizes, means, within = columns
+    keep, n_dropped, notes = _complete(
+        sizes, np.where(labels.codes < 0, np.nan, means), within, missing
+    )
     require_rows(int(keep.sum()), n_dropped)
-    sizes, means, within = (column[keep] for column in columns)
+    sizes, means, within = sizes[keep], means[keep], within[keep]
+    codes, used = pd.factorize(labels.codes[keep])
+    if len(used) < len(codes):
+        sizes, means, within = _pooled(sizes, means, within, codes)
+        notes += (Note(f"Rows that share a label of {group_name!r} were pooled into one family."),)
     families = _families(sizes, means, within, value_name)
     table = families.tabulate()
-    notes += check_estimable(table, families.origin, value_name, group_name)
-    shown = preview(labels[keep])
+    notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
+    shown = preview(labels.names[used])
     return Population(Sample(table, families), value_name, group_name, n_dropped, notes, shown)
 
 
-def row_labels(frame: Frame, groups: Any) -> tuple[pd.Index, str]:
-    """The family labels of a summary table, and their name."""
-    if groups is not None and groups in frame:
-        return pd.Index(frame.column(groups, "groups")), str(groups)
+def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
+    """The family labels of a summary table, and their name. The table need not have any."""
+    names = label_columns(groups, frame, len(frame))
+    if names and all(name in frame for name in names):
+        return read_labels(groups, "groups", frame, len(frame), None)
     index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
-    fallback = str(groups) if isinstance(groups, str) else "groups"
-    return index, ", ".join(map(str, frame.levels)) or fallback
+    name = ", ".join(map(str, frame.levels)) or (groups if isinstance(groups, str) else "groups")
+    notes = []
+    if frame.levels and index.has_duplicates:
+        text = (
+            f"The index {name!r} repeats, and every row was taken as a family of its own. If rows "
+            "with one label are parts of one family, set groups= to that name to pool them."
+        )
+        notes.append(Note(text, DataWarning))
+    return Labels(np.arange(len(frame)), index, tuple(notes)), name
 
 
 def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:

@@ -22,7 +22,7 @@ def to_numbers(column: pd.Series, what: str) -> Array:
     if kind in "mM":
         raise TypeError(
             f"{what} holds dates or durations ({column.dtype}). Convert them to numbers first, "
-            "for example with .dt.total_seconds()."
+            "for example with (dates - dates.min()).dt.days or durations.dt.total_seconds()."
         )
     if isinstance(column.dtype, np.dtype) and kind in "fiub":
         values = column.to_numpy().astype(float, copy=False)

@@ -63,7 +63,8 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
     identifiers = label_columns(groups, frame, len(frame)) or []
     taken = identifiers + (label_columns(aside, frame, len(frame)) or [])
     names = list(value) if chosen else [name for name in frame.columns if name not in taken]
-    if not chosen and value in frame:
+    if not chosen and value is not None and not frame.positional:
+        frame.require(value, "value")
         raise ValueError(
             f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
             'list of columns, or drop layout="wide" if each row is one observation.'

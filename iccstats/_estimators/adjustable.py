@@ -6,7 +6,6 @@ import numpy as np
 
 from iccstats._data.adjusted import from_design
 from iccstats._data.covariates import Coding, read_design, response_of
-from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.scoring import log_likelihood
@@ -67,8 +66,7 @@ class AdjustableEstimator(FamilyEstimator[R]):
             return super()._read(X, y, groups, self.covariates)
         if self.value not in (None, response):
             raise ValueError(f"value={self.value!r} contradicts the formula. Leave it unset.")
-        groups = self.groups if groups is None else groups
-        return read_rows(X, y, value=response, groups=groups, layout=self.layout)
+        return self._read_value(response, X, y, groups)
 
     def _fit_rows(self, rows: Rows) -> R:
         if not self._needs_rows():

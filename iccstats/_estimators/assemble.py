@@ -51,6 +51,11 @@ def boundary_notes(population: Population, rho: float) -> list[Note]:
             f"There is no variation within families{left}, so rho is 1 and its interval is (1, 1). "
             f"Check that {population.value_name!r} was not recorded once per family and copied."
         )
+    elif rho <= bound + 1e-12 and (population.sample.agreement or population.sample.averaged != 1):
+        text = (
+            f"The estimate {round(rho, 12):.4g} is the least that this form can give: the subjects "
+            "differ far less than chance would make them."
+        )
     elif rho < bound - 1e-12:
         text = (
             f"The estimate {rho:.4g} is below {bound:.4g}, the least correlation that a family of "

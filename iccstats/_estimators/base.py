@@ -1,5 +1,6 @@
 """What all estimators share."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -13,10 +14,10 @@ from iccstats._data.engine import Lazy, as_lazy
 from iccstats._data.lazy import read_lazy
 from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
-from iccstats._data.rows import Rows
+from iccstats._data.rows import Rows, overridden
 from iccstats._data.splitting import EVERYONE, Split
 from iccstats._estimators.scoring import log_likelihood, refuse_weights
-from iccstats._notes import quiet
+from iccstats._notes import announce, quiet
 
 R = TypeVar("R")
 
@@ -125,6 +126,7 @@ class FamilyEstimator(ResultEstimator[R]):
         refuse_weights(sample_weight)
         rows = self._read(X, y, groups)
         self._check_width(X)
+        announce(rows.notes + rows.families.notes)
         return self._score(rows)
 
     def _check_width(self, X: Any) -> None:
@@ -151,8 +153,12 @@ class FamilyEstimator(ResultEstimator[R]):
         )
 
     def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
-        groups = self.groups if groups is None else groups
-        return read_rows(X, y, value=self.value, groups=groups, layout=self.layout, aside=aside)
+        return self._read_value(self.value, X, y, groups, aside)
+
+    def _read_value(self, value: Any, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
+        source = self.groups if groups is None else groups
+        rows = read_rows(X, y, value=value, groups=source, layout=self.layout, aside=aside)
+        return replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
 
     def _fit_rows(self, rows: Rows) -> R:
         return self._fit(from_rows(rows.complete(self.missing)))

@@ -9,9 +9,10 @@ import pandas as pd
 from iccstats._data.adjusted import from_design
 from iccstats._data.frames import Frame, as_series, is_name
 from iccstats._data.reading import read_rows
+from iccstats._data.rows import misaligned
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.likelihood import EquicorrelationMLE
-from iccstats._notes import quiet
+from iccstats._notes import announce, quiet
 from iccstats._results.single import ICCResults
 
 
@@ -27,7 +28,8 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
     fit : MixedLM or OLS results
         A `MixedLM` must have a random intercept and nothing else random.
     groups : column name or array, optional
-        For OLS: the family of each row. A name needs a model that was made from a formula.
+        For OLS: the family of each row, matched by position. A name needs a model that was made
+        from a formula.
     estimator : BhargavaICC, EquicorrelationMLE or ReferencePosteriorICC instance, optional
         How to estimate. The default is `EquicorrelationMLE`: for a `MixedLM` with its choice of
         ML or REML and ``nonnegative=True``, for OLS with REML.
@@ -47,6 +49,8 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
 
     model: Any = getattr(fit, "model", fit)
     kind = None if model is fit else type(model)
+    if type(fit).__name__.startswith("Regularized"):
+        raise ValueError("This fit has a penalty, which would be lost here. Pass the plain fit().")
     if kind is MixedLM:
         _require_random_intercept(model, groups)
         labels, default = model.groups, EquicorrelationMLE(reml=model.reml, nonnegative=True)
@@ -104,10 +108,10 @@ def _ols_groups(model: Any, groups: Any) -> pd.Series:
                 "Pass an array of labels."
             )
         groups = Frame(pd.DataFrame(model.data.frame)).column(groups, "groups")
-    labels, kept = as_series(groups, "groups"), model.data.row_labels
-    indexed = isinstance(groups, pd.Series) and kept is not None and labels.index.is_unique
-    if indexed and kept.isin(labels.index).all():
-        return labels.loc[kept]
-    if len(labels) == len(model.endog) + len(_dropped(model)):
-        return labels.iloc[np.delete(np.arange(len(labels)), _dropped(model))]
-    return labels
+    labels = as_series(groups, "groups")
+    every_row = len(labels) == len(model.endog) + len(_dropped(model))
+    kept = labels.iloc[np.delete(np.arange(len(labels)), _dropped(model))] if every_row else labels
+    index = model.data.row_labels
+    if isinstance(groups, pd.Series) and index is not None and not kept.index.equals(index):
+        announce(misaligned(labels[labels.index.isin(index)], "groups", index))
+    return kept

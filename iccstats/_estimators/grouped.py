@@ -107,6 +107,7 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         else:
             rows = self._read(X, y, groups, aside=by)
             self._check_width(X)
+            announce(rows.notes + rows.families.notes)
             parts = {splitting.EVERYONE: rows}
             if by is not None:
                 parts = {

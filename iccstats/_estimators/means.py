@@ -76,9 +76,10 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         likelihood = Likelihood(table, reml=True, means_only=True)
         exact = has_exact_pivot(population.sample)
         t = TwoSizeCurve(table).solve(0.0) if exact else likelihood.maximize()
-        if np.isnan(t):
+        if np.isnan(t) or (exact and not table.squares.all()):
             raise ValueError(
-                "rho cannot be estimated, because the means do not vary among families of one size."
+                "rho cannot be estimated, because the families of one size all have the same mean, "
+                "which the model can explain only by a bound of rho. Were the means rounded?"
             )
         estimate = likelihood.estimate(t)
         notes = [Note("Only the family means were used, which say little about rho.")]

@@ -123,6 +123,13 @@ def fit_ratings(ratings: Ratings, form: str, publish: Publish = announce) -> Rat
             f"rho cannot be estimated, because each rater gives all subjects one and the same "
             f"{population.value_name!r}."
         )
+    spread = sample.statistics.between_ss / (
+        sample.statistics.within_ss + sample.statistics.between_ss
+    )
+    if spread < 1e-15 and (model == "ICC2" or FORMS[form].averaged):
+        raise ValueError(
+            f"form={form!r} cannot be estimated, because all subjects have the same mean rating."
+        )
     return assemble(
         RaterResults,
         replace(population, sample=replace(sample, regression=None), terms=("mean",)),

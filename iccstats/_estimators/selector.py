@@ -3,7 +3,6 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -11,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from iccstats._arguments import choose, real
 from iccstats._data.frames import as_frame
-from iccstats._data.outcomes import read_matrix, table_of
-from iccstats._data.rows import label_columns
+from iccstats._data.outcomes import name_index, read_matrix, table_of
+from iccstats._data.rows import label_columns, overridden
 from iccstats._estimators.table import icc_table
 from iccstats._notes import DataWarning, Note, announce
 from iccstats._typing import Array
@@ -89,6 +88,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             real("threshold", self.threshold),
             choose("criterion", self.criterion, ("rho", "low")),
         )
+        announce(overridden(self.groups, groups, as_frame(X)))
         groups = self.groups if groups is None else groups
         X = self._validated(X, reset=True, labelled=groups is not None)
         if groups is None and y is not None and as_frame(X) is None:
@@ -96,7 +96,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             groups = y
         frame = table_of(X)
         # A label column is no feature, even when `fit` is handed other labels.
-        names = pd.Index(frame.columns, tupleize_cols=False)
+        names = name_index(frame.columns)
         for source in (self.groups, groups, self.rater):
             names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
         options = {
@@ -108,19 +108,20 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
                 f"No feature has an ICC. The first, {names[0]!r}: {table.reason.iloc[0]}."
             )
         self._kept = table.index[table[criterion] >= threshold].tolist()
-        self._support = pd.Index(frame.columns, tupleize_cols=False).isin(self._kept)
+        self._support = name_index(frame.columns).isin(self._kept)
+        self._has_names = not frame.positional
         self.table_ = table
         return self
 
     def transform(self, X: Any) -> Any:
         """The kept features, as floats. A frame need not hold the label columns any more."""
         check_is_fitted(self)
-        by_name = as_frame(X) is not None and hasattr(self, "feature_names_in_")
+        by_name = as_frame(X) is not None and self._has_names
         frame = table_of(X if by_name else self._validated(X, reset=False, labelled=True))
         if not self._kept:
             announce([Note("No feature reached the threshold, so none is left.", DataWarning)])
             return np.empty((len(frame), 0))
-        names = pd.Index(self._kept) if by_name else pd.Index(frame.columns)[self._support]
+        names = name_index(self._kept) if by_name else name_index(frame.columns)[self._support]
         values, reasons = read_matrix(frame, names)
         if unreadable := np.flatnonzero(reasons != "").tolist():
             raise ValueError(f"Feature {names[unreadable[0]]!r}: {reasons[unreadable[0]]}")

@@ -8,6 +8,8 @@ from iccstats._inference.statistics import SizeTable
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
+_ROWS_AT_ONCE = 2**17  # no temporary array is as long as the data
+
 
 @dataclass(frozen=True, eq=False)
 class Families(Record):
@@ -57,13 +59,14 @@ def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, A
     Measuring from a member of the group loses no digits to a distant origin, and gives a constant
     group a sum of squares of exactly zero.
     """
-    anchors = np.zeros(n_codes)
+    anchors, sums, squares = np.zeros(n_codes), np.zeros(n_codes), np.zeros(n_codes)
     anchors[codes] = values
-    deviations = anchors[codes]
-    np.subtract(values, deviations, out=deviations)
-    counts = np.bincount(codes, minlength=n_codes)
-    sums = np.bincount(codes, deviations, n_codes)
-    np.square(deviations, out=deviations)
-    squares = np.bincount(codes, deviations, n_codes)
+    counts = np.zeros(n_codes, dtype=np.intp)
+    for start in range(0, len(codes), _ROWS_AT_ONCE):
+        block = slice(start, start + _ROWS_AT_ONCE)
+        deviations = values[block] - anchors[codes[block]]
+        np.add.at(counts, codes[block], 1)
+        np.add.at(sums, codes[block], deviations)
+        np.add.at(squares, codes[block], deviations * deviations)
     offsets = sums / np.maximum(counts, 1)
     return counts, anchors, offsets, np.maximum(squares - sums * offsets, 0)

@@ -53,6 +53,8 @@ class Likelihood:
 
     def slope(self, t: Real) -> Array:
         """The derivative of `deviance`."""
+        if self.means_only:  # it dies away as ρ nears 1; stop while its sign is still certain
+            t = np.minimum(t, np.log(self.statistics.top) + 18)
         residual, decline = self.residual(t)
         return np.asarray(self.traces(t)[0] - self.n * decline / residual)
 
@@ -123,7 +125,7 @@ def lowest_minimum(
     # Where the function is level to within rounding, the end is the honest answer.
     rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
     consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)
-    consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] < 1e-9, 1e-13)
+    consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] <= 0, 1e-13)
     if (missing := np.isnan(best)).any():
         consider(*_shallow_minimum(slope, grid, slopes, missing))
     return best
@@ -163,12 +165,18 @@ class ProfileCurve(Curve):
         self.df = (np.ones(()),)
 
     def statistic(self, t: Real) -> Array:
-        """The likelihood ratio statistic at t."""
+        """The likelihood ratio statistic at t; NaN in a spike that is higher than the maximum."""
+        drop = self._deviance(t) - self._least
+        return np.where(
+            self._spike & (drop < -1e-6) & (t < self._centre), np.nan, np.maximum(drop, 0)
+        )
+
+    def _drop(self, t: Real) -> Array:
         return np.asarray(np.maximum(self._deviance(t) - self._least, 0))
 
     def score(self, t: Real) -> Array:
         """The normal score at t."""
-        return np.asarray(np.sign(self._centre - t) * np.sqrt(self.statistic(t)))
+        return np.asarray(np.sign(self._centre - t) * np.sqrt(self._drop(t)))
 
     def invert(self, score: Real) -> Array:
         """The outermost t with this score, or the end of the range where there is none.
@@ -179,7 +187,7 @@ class ProfileCurve(Curve):
         nodes = along_first(self._grid, score.ndim)
         # Walk from the end of the range towards the centre, to the first step into the region.
         path = np.where(score > 0, np.minimum(nodes, centre), np.maximum(nodes[::-1], centre))
-        inside = (self.statistic(path) <= score**2) | (path == centre)
+        inside = (self._drop(path) <= score**2 * (1 + 1e-12)) | (path == centre)
         enters = ~inside[:-1] & inside[1:]
         step = np.argmax(enters, axis=0)
         outer, inner = pick(path, step), pick(path, step + 1)

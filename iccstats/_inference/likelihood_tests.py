@@ -1,6 +1,7 @@
 """The tests of Gill, Banneheka and Swartz (2005), extended to unequal family sizes."""
 
 import numpy as np
+from scipy import special
 
 from iccstats._inference import fisher
 from iccstats._inference.likelihood import Likelihood
@@ -8,7 +9,8 @@ from iccstats._inference.restricted import RESTRICTED_FITS, deviance, fit_separa
 from iccstats._inference.statistics import Statistics
 from iccstats._typing import Array
 
-# Below this likelihood ratio, Skovgaard's correction is a quotient of vanishing terms.
+# Skovgaard's correction is a quotient of vanishing terms when the likelihood ratio is below this
+# number, or below this quantile of its χ² distribution.
 _TAPER = 1e-3
 # The number of table rows in one batch of the bootstrap, which bounds its memory.
 _BATCH_ROWS = 60_000
@@ -83,7 +85,8 @@ def skovgaard(ratio: Ratio) -> tuple[Array, Array]:
         observed_over_expected = (u2 * (2 * x - 1) + q * v2 * (2 * y - 1)) / (u2 + q * v2)
         log_delta = log_delta + np.log(observed_over_expected).sum(axis=-1) / 2
     # Fade the correction out as w goes to zero, so that agreement gives a p-value of one.
-    log_delta = np.where(w == 0, 0.0, log_delta * np.minimum(w / _TAPER, 1))
+    small = max(_TAPER, special.chdtri(d, 1 - _TAPER))
+    log_delta = np.where(w == 0, 0.0, log_delta * np.minimum(w / small, 1))
     return np.where(w == 0, 0.0, w * (1 - log_delta / w) ** 2), w - 2 * log_delta
 
 

@@ -43,6 +43,14 @@ def f_score(log_f: Real, df1: Real, df2: Real) -> Array:
 
 def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     """The log of the F value with this normal score: the inverse of `f_score`."""
+    if np.ndim(df1) == np.ndim(df2) == 1 and np.shape(score)[-1:] in ((), (1,)):
+        # A batch of designs with one level repeats few degrees of freedom, and this is costly.
+        pairs, position = np.unique(df1 + 1j * df2, return_inverse=True)
+        return _f_quantile(score, pairs.real, pairs.imag)[..., position]
+    return _f_quantile(score, df1, df2)
+
+
+def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     side = np.where(score > 0, -1.0, 1.0)
     a = np.where(side > 0, df1, df2) / 2
     b = (df1 + df2) / 2 - a

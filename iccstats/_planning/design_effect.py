@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._notes import quiet
+from iccstats._notes import BoundaryWarning, Note, announce, quiet
 from iccstats._planning.designs import check_rho, family_sizes
 from iccstats._results.interval import Interval
 from iccstats._results.single import ICCResults
@@ -47,7 +47,16 @@ def design_effect(
         raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
     low, high, estimate = (max(1 + slope * r, 0.0) for r in (*interval, interval.estimate))
-    return replace(interval, low=low, high=high, estimate=estimate, parameter="design effect")
+    notes = interval.notes
+    if low == 0:
+        text = (
+            "The interval for rho reaches values that families of these sizes cannot have. There "
+            "the design effect is cut off at 0, and the effective sample size is infinite."
+        )
+        notes += announce([Note(text, BoundaryWarning if estimate == 0 else None)])
+    return replace(
+        interval, low=low, high=high, estimate=estimate, parameter="design effect", notes=notes
+    )
 
 
 @quiet

@@ -96,7 +96,7 @@ def _refuse(
     usable = [name for name in safest if not obstacle(name, parties, hypothesis or "rho")]
     remedy = " or ".join(f'method="{name}"' for name in usable if name != method)
     if hypothesis in ("variance", "both"):
-        remedy = ", or ".join(filter(None, [remedy, 'compare rho alone with method="pivot"']))
+        remedy = ", or ".join(filter(None, [remedy, 'hypothesis="rho" with method="pivot"']))
     return ValueError(
         f"method={method!r} does not apply here: {reason}." + (f" Use {remedy}." if remedy else "")
     )

@@ -30,6 +30,8 @@ def plot_forest(
     alpha, method
         As in ``conf_int_rho``.
     """
+    if isinstance(results, ICCResults):
+        results = [results]
     named = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, 1))
     if not named or not all(isinstance(result, ICCResults) for result in named.values()):
         raise TypeError("results must be a dict or a list of results for one population each.")

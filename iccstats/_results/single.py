@@ -332,9 +332,10 @@ class ICCResults(Record, Comparable):
         return method
 
     def _undefined(self, method: str, kind: str) -> ValueError:
+        default, why = self._choose(None, kind), wording.ONE_SAMPLE[method].fails
+        remedy = f' Use method="{default}"{", the BRC" if default == "brc" else ""}.'
         return ValueError(
-            f"method={method!r} is undefined for these data: {wording.ONE_SAMPLE[method].fails}. "
-            f'Use method="{self._choose(None, kind)}"{", the BRC" if method == "ibf" else ""}.'
+            f"method={method!r} is undefined for these data: {why}.{remedy * (default != method)}"
         )
 
     def _assumes(self, method: str) -> Note:

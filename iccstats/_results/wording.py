@@ -53,7 +53,7 @@ ONE_SAMPLE = {
         "Profile likelihood",
         _LARGE_SAMPLE,
         tests.LRTestResult,
-        _NO_MAXIMUM,
+        f"{_NO_MAXIMUM}, or rises above it beside the lower bound of rho",
     ),
     "mcgraw-wong": Wording(
         "McGraw-Wong approximate F",

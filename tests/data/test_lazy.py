@@ -106,7 +106,7 @@ def test_populations_and_missing_entries(lazy, far):
     data = DATA.assign(
         value=DATA.value + far * (DATA.arm == "b"), group="f" + DATA.group.astype(str)
     )
-    data.loc[[0, 1], "value"], data.loc[2, "group"], data.loc[3, "group"] = np.nan, None, " "
+    data.loc[[0, 1], "value"], data.loc[2, "group"], data.loc[3, "group"] = np.nan, None, " \xa0"
     data.loc[4, "arm"], data.loc[5, "arm"] = None, ""
     data.loc[data.group == "f2", "value"] = np.nan
     mle = iccstats.GroupedEquicorrelationMLE(**LONG, by=["arm", "site"])
@@ -160,3 +160,11 @@ def test_refusals(lazy):
     ]:
         with pytest.raises(error, match=message):
             estimator.fit(lazy(data))
+
+
+def test_populations_keep_their_declared_order():
+    import polars as pl
+
+    data = pl.from_pandas(DATA).cast({"arm": pl.Enum(["b", "unused", "a"])})
+    mle = iccstats.GroupedEquicorrelationMLE(**LONG, by="arm")
+    assert mle.fit(data.lazy()).labels == mle.fit(data).labels == ("b", "a")

@@ -49,6 +49,8 @@ FRAMES = {
     "polars decimal": pl.from_pandas(TEXT).cast({"value": pl.Decimal(10, 2)}),
     "pyarrow": pa.Table.from_pandas(TEXT),
     "pyarrow dictionary": pa.Table.from_pandas(TEXT.astype({"group": "category"})),
+    "record batch": pa.RecordBatch.from_pandas(TEXT),
+    "polars int128": pl.from_pandas(CLEAN).cast(pl.Int128),
     "dict": CLEAN.to_dict("list"),
     "records": CLEAN.to_records(index=False),
 }
@@ -78,6 +80,13 @@ FORMS = {
     "two label columns": lambda: AnovaICC(value="value", groups=["a", "b"]).fit(
         CLEAN.assign(a=GROUPS // 2, b=GROUPS % 2)
     ),
+    "string views": lambda: AnovaICC().fit(
+        VALUES,
+        groups=pd.Series(
+            pd.arrays.ArrowExtensionArray(pa.array(TEXT.group.tolist(), pa.string_view()))
+        ),
+    ),
+    "the one other column": lambda: AnovaICC(groups=["group", "b"]).fit(CLEAN.assign(b=1)),
     "padded": lambda: AnovaICC(missing="raise").fit(WIDE.to_numpy()),
     "padded lists": lambda: AnovaICC().fit(WIDE.to_numpy().tolist()),
     "masked": lambda: AnovaICC().fit(np.ma.masked_equal(WIDE.fillna(999).to_numpy(), 999)),
@@ -161,6 +170,8 @@ def test_lookalike_labels_are_kept_apart_with_a_warning(pair):
         ({"value": ["value"]}, CLEAN, TypeError, "one column"),
         ({"layout": "wdie"}, CLEAN, ValueError, "Did you mean 'wide'"),
         ({"layout": "wide"}, CLEAN, ValueError, "one observation"),
+        ({"layout": "wide", "value": "vlue"}, CLEAN, ValueError, "Did you mean 'value'"),
+        ({}, CLEAN.groupby("group"), TypeError, "group-by"),
         ({"missing": "dorp"}, CLEAN, ValueError, "Did you mean 'drop'"),
         ({}, CLEAN[["value", "value", "group"]], ValueError, "matches 2 columns"),
         ({}, CLEAN.add_prefix("remainder__"), ValueError, "ColumnTransformer.*remainder__value"),
@@ -197,3 +208,19 @@ def test_bad_summaries():
             AnovaICC().fit_summaries(bad)
     result = AnovaICC().fit_summaries(table.assign(var=table["var"].mask(table.index == 1)))
     assert (result.n_groups, result.n_dropped) == (6, 3)
+
+
+def test_labels_passed_to_fit_that_contradict_the_constructor_are_warned_of():
+    assert AnovaICC(**LONG).fit(CLEAN, groups=TEXT.group).rho == approx(RHO)
+    with pytest.warns(DataWarning, match="set_fit_request"):
+        assert AnovaICC(**LONG).fit(CLEAN, groups=GROUPS // 2).n_groups == 4
+
+
+def test_labels_in_summaries_follow_the_rules_for_rows():
+    data = pd.concat([CLEAN, pd.DataFrame({"value": [1.0, 99.0], "group": np.nan})])
+    halves = [half.groupby("group", dropna=False).value for half in (data[::2], data[1::2])]
+    table = pd.concat(half.agg(["count", "mean", "var"]) for half in halves)
+    result = AnovaICC(groups="group").fit_summaries(table)
+    assert (result.rho, result.n_groups, result.n_dropped) == (approx(RHO), 7, 2)
+    with pytest.warns(DataWarning, match="repeats"):
+        AnovaICC().fit_summaries(table)

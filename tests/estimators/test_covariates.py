@@ -213,3 +213,23 @@ def test_refusals(options, message):
     data = data.assign(label=PUPS.Litter.astype("category"), comma=[f"{v},5" for v in x])
     with pytest.raises(ValueError, match=message):
         BhargavaICC(**COLUMNS["rat_pups"], **options).fit(data)
+
+
+@pytest.mark.parametrize(
+    "codes", [("1.1", "1.10", "1.2"), ("0", "10", "20+"), (2**60, 2**60 + 1, 2**60 + 2)]
+)
+def test_a_formula_sees_categories_as_they_are(codes):
+    data = PUPS.assign(
+        code=PUPS.Treatment.map(dict(zip(["Control", "High", "Low"], codes, strict=True)))
+    )
+    expected = fit(BhargavaICC, "rat_pups", covariates=["Treatment"]).rho
+    icc = BhargavaICC.from_formula("weight ~ C(code)", groups="Litter")
+    assert icc.fit(data).rho == approx(expected)
+    assert icc.results_.model.terms[1] == f"C(code)[T.{codes[1]}]"
+    compared = f"weight ~ I(code == {codes[0]!r}) + I(~low | low & low & ~low)"
+    assert BhargavaICC.from_formula(compared, "Litter").fit(
+        data.assign(low=data.Treatment == "Low")
+    ).rho == approx(expected)
+    icc.fit(data[data.Treatment != "Low"])
+    with pytest.raises(ValueError, match="did not see|outside"):
+        icc.score(data)

@@ -245,3 +245,23 @@ def test_many_populations_give_few_warnings():
     assert results.test_equal().df == 199
     assert 0.1 in results.common_rho(0.001)
     assert len(results.summary().as_text().splitlines()) < 130
+
+
+def test_w_star_with_many_small_and_nearly_identical_populations():
+    matrix = np.array([[1, 2, 3], [4, 6, 5], [2, 5, 3.0]])
+    results = GroupedEquicorrelationMLE().fit({j: matrix * (1 if j else 0.97) for j in range(40)})
+    for hypothesis in ("variance", "both"):
+        assert results.test_equal(hypothesis=hypothesis).pvalue > 0.999
+
+
+def test_one_sided_w_star_moves_steadily_with_the_data():
+    matrix = np.array([[1, 2, 3], [4, 6, 5], [2, 5, 3.0]])
+    fits = [
+        GroupedEquicorrelationMLE().fit({1: matrix, 2: np.tile(matrix, (10, 1)) * e})
+        for e in (0.9, 1.05, 1.1, 1.2, 1.4)
+    ]
+    pvalues = [
+        each.test_equal(hypothesis="variance", alternative="greater").pvalue for each in fits
+    ]
+    assert np.all(np.diff(pvalues) > 0)
+    assert pvalues[2] < 0.5 < pvalues[4]

@@ -86,3 +86,10 @@ def test_without_an_interior_maximum():
 def test_tied_largest_families_do_not_draw_reml_to_the_bound():
     families = [[1, 2, 3], [1.5, 2, 2.5], [8, 9], [5, 4], [-3, -2], [12, 11]]
     assert EquicorrelationMLE(reml=True).fit(families).rho > 0.9
+
+
+def test_profile_test_refuses_the_spike():
+    result = EquicorrelationMLE(**LONG).fit(draw([2, 3, 3, 2, 5], 0.9, np.random.default_rng(0)))
+    assert result.test_rho(-0.24, method="profile").pvalue < 0.05
+    with pytest.raises(ValueError, match="beside the lower bound"):
+        result.test_rho(-0.25, method="profile")

@@ -101,3 +101,41 @@ def test_input_forms_and_comparisons():
 def test_refusals(count, mean, message):
     with pytest.raises(ValueError, match=message):
         fit_means(pd.DataFrame({"count": count, "mean": mean}))
+
+
+def test_tied_means_never_give_the_least_likely_rho():
+    means = [
+        1,
+        -0.2,
+        0,
+        1.5,
+        0.5,
+        -0.5,
+        -0.1,
+        0.4,
+        1.6,
+        -0.2,
+        -0.2,
+        0.8,
+        -0.6,
+        -0.2,
+        0.6,
+        0.4,
+        0.1,
+        0.1,
+    ]
+    for tied, sizes in (
+        (means, [1] * 6 + [2] * 6 + [4] * 4 + [8] * 2),
+        ([0, 0, 2, 0, 4], [2, 2, 1, 1, 1]),
+    ):
+        with pytest.raises(ValueError, match="same mean"):
+            FamilyMeansICC(size=sizes).fit(tied)
+
+
+def test_a_difference_reaches_as_far_as_a_profile_with_two_peaks():
+    with bounds_allowed():
+        flat = FamilyMeansICC(size=[1, 4, 4, 9]).fit([0.1162, -0.1029, 1.3105, 0.719])
+    assert tuple(flat.conf_int_rho()) == (-0.125, 1)
+    for seed in range(20):
+        other = BhargavaICC(**LONG).fit(draw([4] * 30, 0.3, np.random.default_rng(seed)))
+        assert flat.conf_int_diff(other).low < -0.125 - other.rho + 0.01

@@ -75,6 +75,9 @@ def test_refusals():
         RaterICC(**JUDGES, form="ICC3").fit(repeated)
     with pytest.warns(DataWarning, match="repeated pair"):
         assert RaterICC(**JUDGES, form="ICC1").fit(repeated).nobs == 25
+    for form in ("ICC2", "ICC1k"):
+        with pytest.raises(ValueError, match="same mean rating"):
+            RaterICC(form=form).fit([[1, 4], [2, 3]])
     with pytest.raises(ValueError, match="rater="):
         RaterICC(**COLUMNS["shrout_fleiss"]).fit(DATA)
     with pytest.raises(ValueError, match="Did you mean 'ICC2k'"):

@@ -34,11 +34,13 @@ def test_ols_groups_follow_the_rows_that_the_model_kept():
     for groups in (
         "Litter",
         data.Litter.to_numpy(),
-        data.Litter.sort_index(),
+        data.Litter,
         data.dropna().Litter.tolist(),
     ):
         result = from_statsmodels(ols, groups=groups)
         assert (result.rho, result.n_dropped) == (approx(expected.rho), 7)
+    with pytest.warns(iccstats.DataWarning, match="by position"):
+        from_statsmodels(ols, groups=data.Litter.sort_index())
     bayes = from_statsmodels(ols, "Litter", estimator=iccstats.ReferencePosteriorICC())
     assert bayes.conf_int_rho(method="exact").low == approx(expected.conf_int_rho().low)
 
@@ -52,6 +54,8 @@ def test_models_that_cannot_be_represented():
     ]:
         with pytest.raises(ValueError, match=message):
             from_statsmodels(smf.mixedlm("distance ~ age", data, groups="Subject", **options).fit())
+    with pytest.raises(ValueError, match="penalty"):
+        from_statsmodels(smf.ols(FORMULA, PUPS).fit_regularized(alpha=1.0), "Litter")
     with pytest.raises(TypeError, match="WLS"):
         from_statsmodels(sm.WLS(data.distance, np.ones(108), weights=data.age).fit(), data.Subject)
     with pytest.raises(ValueError, match="groups="):

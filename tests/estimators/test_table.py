@@ -158,3 +158,10 @@ def test_selector_in_cross_validation(routing):
         options = {"params": {"groups": FULL.id}} if routing else {"groups": FULL.id}
         scores = cross_val_score(pipe, FULL[["id", *NAMES]], FULL.x11, cv=GroupKFold(4), **options)
     assert scores == approx(1)
+
+
+def test_selector_finds_integer_names_in_any_order():
+    data = FULL[["id", "x11", "x0"]].set_axis([0, 5, 7], axis=1)
+    assert ICCSelector(groups=0).fit(data).transform(data[[0, 7, 5]]) == approx(
+        data[[5]].to_numpy()
+    )

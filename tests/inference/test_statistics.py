@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from iccstats._inference import fisher
 from iccstats._inference.curves import JackknifeCurve, PivotCurve
-from iccstats._inference.families import Families
+from iccstats._inference.families import Families, grouped_moments
 from iccstats._inference.methods import COMPARISONS, Options
 from iccstats._inference.sample import Sample
 
@@ -49,3 +50,13 @@ def test_scale_round_trips_and_rebases():
     assert_allclose(fisher.to_rho(t, 11), rho, atol=1e-15)
     assert_allclose(fisher.rebase(t, 11, 4), fisher.from_rho(rho, 4), atol=1e-12)
     assert fisher.to_rho(fisher.LOWEST, 11) == -0.1
+
+
+def test_moments_across_blocks_match_pandas():
+    rng = np.random.default_rng(3)
+    codes, values = rng.integers(0, 50, 300_000), rng.normal(size=300_000)
+    counts, anchors, offsets, squares = grouped_moments(values, codes, 50)
+    found = np.column_stack([counts, anchors + offsets, squares / (counts - 1)])
+    assert_allclose(
+        found, pd.Series(values).groupby(codes).agg(["count", "mean", "var"]), atol=1e-11
+    )

@@ -83,3 +83,8 @@ def test_design_effect_is_the_variance_of_the_mean():
     effective = iccstats.effective_sample_size(result, alpha=0.1)
     assert tuple(effective) == approx((30 / (1 + 4 * high), 30 / (1 + 4 * low)))
     assert iccstats.design_effect(result).estimate == approx(1 + 4 * result.rho)
+
+
+def test_an_impossible_design_effect_is_warned_of():
+    with pytest.warns(iccstats.BoundaryWarning, match="cut off at 0"):
+        assert iccstats.design_effect(fit(iccstats.AnovaICC, "dyestuff2"), 20).estimate == 0

@@ -114,11 +114,9 @@ def _ratio_details(ratio: likelihood_tests.Ratio) -> dict[str, Any]:
     }
 
 
-def _chi2_outcome(
-    statistic: Array, ratio: likelihood_tests.Ratio, options: Options, **details: Array
-) -> Outcome:
+def _chi2_outcome(statistic: Array, ratio: likelihood_tests.Ratio, options: Options) -> Outcome:
     pvalue = chi2_p_value(statistic, ratio.df, ratio.direction, options.alternative)
-    return Outcome(statistic, pvalue, (ratio.df,), _ratio_details(ratio) | details)
+    return Outcome(statistic, pvalue, (ratio.df,), _ratio_details(ratio))
 
 
 def _lrt(samples: Sequence[Sample], options: Options) -> Outcome:
@@ -134,7 +132,12 @@ def _score_test(samples: Sequence[Sample], options: Options) -> Outcome:
 def _skovgaard(name: str, samples: Sequence[Sample], options: Options) -> Outcome:
     ratio = likelihood_tests.Ratio(_stacked(samples), options.hypothesis, reml=False)
     both = dict(zip(("w_star", "w_star_star"), likelihood_tests.skovgaard(ratio), strict=True))
-    return _chi2_outcome(both[name], ratio, options, w=ratio.statistic, **both)
+    # The corrected root is the plain one times 1 − log δ / w, so the correction can turn it round.
+    turn = np.where(ratio.statistic + both["w_star_star"] < 0, -1, 1)
+    pvalue = chi2_p_value(both[name], ratio.df, turn * ratio.direction, options.alternative)
+    return Outcome(
+        both[name], pvalue, (ratio.df,), {**_ratio_details(ratio), "w": ratio.statistic, **both}
+    )
 
 
 def _bootstrap(samples: Sequence[Sample], options: Options) -> Outcome:

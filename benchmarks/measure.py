@@ -1,0 +1,70 @@
+"""Timing and memory, and the row that a benchmark reports."""
+
+import time
+import tracemalloc
+from typing import NamedTuple
+
+import pyarrow
+
+
+class Row(NamedTuple):
+    """One comparison: seconds for us and for the peer, and the ratio that is aimed at."""
+
+    work: str
+    peer: str
+    ours: float
+    theirs: float
+    most: float  # the greatest acceptable ours / theirs
+    memory: str
+    memory_is_fine: bool = True
+
+    def cells(self):
+        """The row as text."""
+        ratio = self.ours / self.theirs
+        if self.most < 0.5:
+            found, target = (
+                f"{1 / ratio:,.{1 if ratio > 0.01 else 0}f}× faster",
+                f"{1 / self.most:,.0f}×",
+            )
+        else:
+            found, target = f"{ratio:.2f} of its time", f"≤ {self.most:g}"
+        verdict = "" if ratio <= self.most and self.memory_is_fine else " (missed)"
+        times = duration(self.ours), duration(self.theirs)
+        return [self.work, self.peer, *times, found, target + verdict, self.memory]
+
+
+def duration(seconds):
+    return (
+        f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:,.{2 if seconds < 10 else 0}f} s"
+    )
+
+
+def best_times(*functions, repeats=3):
+    """The least time of each function. They take turns, so that noise falls on all alike."""
+    best = [float("inf")] * len(functions)
+    for _ in range(repeats):
+        for position, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
+
+
+_POOLS = []  # a pool must outlive whatever was allocated from it
+
+
+def peak_bytes(function):
+    """The memory that a call needs beyond its input: NumPy and Python's peak plus Arrow's."""
+    original = pyarrow.default_memory_pool()
+    _POOLS.append(pyarrow.proxy_memory_pool(original))
+    pyarrow.set_memory_pool(_POOLS[-1])
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    pyarrow.set_memory_pool(original)
+    return peak + _POOLS[-1].max_memory()
+
+
+def megabytes(function):
+    return f"{peak_bytes(function) / 1e6:,.1f} MB"
