@@ -45,7 +45,7 @@ def boundary_notes(population: Population, rho: float) -> list[Note]:
     """Warnings about an estimate on or beyond the edge of the range of ρ."""
     statistics = population.sample.statistics
     bound = float(fisher.lower_bound(population.sample.top))
-    if statistics.within_ss == 0 and not population.sample.means_only:
+    if population.sample.is_perfect:
         left = "" if isinstance(statistics, SizeTable) else " beyond the fixed effects"
         text = (
             f"There is no variation within families{left}, so rho is 1 and its interval is (1, 1). "
@@ -87,7 +87,7 @@ def assemble(
     rho, se, variance, var_within = map(float, estimate)
     if np.isnan(rho):
         raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
-    if population.sample.statistics.within_ss == 0 and not population.sample.means_only:
+    if population.sample.is_perfect:
         rho, se, var_within = 1.0, 0.0, 0.0
     fitted = population.sample.regression
     remarks = boundary_notes(population, rho) if notes is None else notes

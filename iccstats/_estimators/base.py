@@ -36,6 +36,12 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
     results_: R
 
+    @property
+    def rho_(self) -> Any:
+        """The ``rho`` of ``results_``."""
+        check_is_fitted(self)
+        return self.results_.rho  # type: ignore[attr-defined]
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "results_")
 
@@ -56,7 +62,6 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
         self.results_ = results
-        self.rho_ = results.rho  # type: ignore[attr-defined]
         return results
 
 

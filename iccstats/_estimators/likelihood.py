@@ -98,7 +98,7 @@ def fit_likelihood(
         notes.append(Note(text, BoundaryWarning))
     if nonnegative:
         notes.append(Note("rho and its intervals are confined to [0, 1)."))
-    infinite = unbounded or statistics.within_ss == 0
+    infinite = unbounded or population.sample.is_perfect
     return assemble(
         LikelihoodResults,
         population,

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -78,12 +79,20 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "table_")
+        return hasattr(self, "_table")
+
+    @property
+    def table_(self) -> pd.DataFrame:
+        """The `icc_table` of the features."""
+        check_is_fitted(self)
+        names, columns = self._table
+        arrays = {name: pd.Series(cells, dtype=dtype) for name, (cells, dtype) in columns.items()}
+        return pd.DataFrame(arrays).set_axis(name_index(names).rename("outcome"))
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Estimate the ICC of every feature, and return the selector."""
-        if hasattr(self, "table_"):
-            delattr(self, "table_")
+        if hasattr(self, "_table"):
+            delattr(self, "_table")
         threshold, criterion = (
             real("threshold", self.threshold),
             choose("criterion", self.criterion, ("rho", "low")),
@@ -110,7 +119,11 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self._kept = table.index[table[criterion] >= threshold].tolist()
         self._support = name_index(frame.columns).isin(self._kept)
         self._has_names = not frame.positional
-        self.table_ = table
+        # Plain containers, so that a pickle does not depend on the version of pandas.
+        self._table = (
+            table.index.tolist(),
+            {name: (table[name].tolist(), str(table[name].dtype)) for name in table},
+        )
         return self
 
     def transform(self, X: Any) -> Any:

@@ -84,3 +84,8 @@ class Sample(Record):
         same as dividing `top` by it.
         """
         return np.asarray((self.agreement or self.statistics).top / self.averaged)
+
+    @property
+    def is_perfect(self) -> Array:
+        """Whether members are known not to vary within families at all, so that ρ is 1."""
+        return np.asarray((self.statistics.within_ss == 0) & (not self.means_only))

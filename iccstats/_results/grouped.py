@@ -13,7 +13,7 @@ from iccstats._inference import fisher
 from iccstats._inference.comparison import PooledCurve
 from iccstats._inference.curves import PivotCurve
 from iccstats._inference.methods import HYPOTHESES, Options
-from iccstats._notes import Note, announce, quiet, silently
+from iccstats._notes import Note, announce, listing, quiet, silently
 from iccstats._results import compare, pairwise, plots, report, wording
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
@@ -238,6 +238,11 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             "The intervals are exact F intervals. Everything but the jackknife assumes normal "
             "data, and more data does not remove the need."
         )
+        if heavy := [label for label, each in self.items() if each._tail_notes()]:
+            notes.append(
+                f"There are outliers or heavy tails in population {listing(heavy)}, so trust the "
+                "jackknife more than the other tests."
+            )
         if len(self) > 1:
             tables.append(self._test_table(notes))
         return report.render(

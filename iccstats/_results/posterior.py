@@ -54,7 +54,7 @@ class PosteriorResults(ICCResults):
     @quiet
     def posterior_mode(self) -> float:
         """The ρ of the highest posterior density, which may be a bound."""
-        return 1.0 if self._is_perfect else float(self._posterior.mode())
+        return 1.0 if self._sample.is_perfect else float(self._posterior.mode())
 
     @property
     def posterior_sd(self) -> float:

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from iccstats._arguments import ALTERNATIVES, choose, probability, real
+from iccstats._arguments import choose, real
 from iccstats._data.population import Preview
 from iccstats._inference import diagnostics, fisher
-from iccstats._inference.methods import ONE_SAMPLE, Options, default_interval
+from iccstats._inference.methods import Options
 from iccstats._inference.sample import NO_FAMILIES, Sample
 from iccstats._inference.statistics import SizeTable
-from iccstats._notes import BoundaryWarning, Note, Publish, announce, quiet, silently
-from iccstats._results import compare, plots, report, wording
+from iccstats._notes import Publish, announce, quiet, silently
+from iccstats._results import compare, plots, report
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.model import Coefficients, ModelInfo
 from iccstats._results.report import Table, correlation, number, p_text
+from iccstats._results.single_methods import Methods
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
@@ -283,11 +284,7 @@ class ICCResults(Record, Comparable):
         }
 
     def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
-        make = ONE_SAMPLE[interval.method].curve
-        if make is None:
-            default = self._choose(None, "interval")
-            raise ValueError(f'method={interval.method!r} has no curve. Use method="{default}".')
-        curve = make(self._sample, self._options())
+        curve = self._methods().curve(interval.method)
         return plots.confidence_curve(curve, interval, self.model.endog_names, ax)
 
     def __repr__(self) -> str:
@@ -303,10 +300,6 @@ class ICCResults(Record, Comparable):
     def _lower_bound(self) -> float:
         return float(fisher.lower_bound(self._sample.top))
 
-    @property
-    def _is_perfect(self) -> bool:
-        return not self._sample.means_only and bool(self._sample.statistics.within_ss == 0)
-
     def _coefficient_limits(self, alpha: float) -> Array:
         values, se = self._coefficients.values, self._coefficients.se
         margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
@@ -315,34 +308,6 @@ class ICCResults(Record, Comparable):
     def _options(self) -> Options:
         return Options(wald=(self.rho, self.se))
 
-    def _choose(self, method: str | None, kind: str) -> str:
-        """The named or default method that has an interval or a test, if the data allow it."""
-        choices = [name for name, entry in ONE_SAMPLE.items() if getattr(entry, kind)]
-        default = default_interval(self._sample)
-        if self._bayesian:
-            default = "brc" if kind == "test" else "equal-tailed"
-        method = choose("method", default if method is None else method, choices)
-        reason = ONE_SAMPLE[method].obstacle(self._sample)
-        if ONE_SAMPLE[method].bayesian and not self._bayesian:
-            reason = "it belongs to the results of ReferencePosteriorICC"
-        if reason:
-            raise ValueError(
-                f'method={method!r} does not apply here: {reason}. Use method="{default}".'
-            )
-        return method
-
-    def _undefined(self, method: str, kind: str) -> ValueError:
-        default, why = self._choose(None, kind), wording.ONE_SAMPLE[method].fails
-        remedy = f' Use method="{default}"{", the BRC" if default == "brc" else ""}.'
-        return ValueError(
-            f"method={method!r} is undefined for these data: {why}.{remedy * (default != method)}"
-        )
-
-    def _assumes(self, method: str) -> Note:
-        if method == "exact" and ONE_SAMPLE["jackknife"].obstacle(self._sample):
-            return Note("Assumes normal data, and more data does not remove the need.")
-        return Note(wording.ONE_SAMPLE[method].assumes)
-
     def _interval(
         self,
         alpha: float,
@@ -350,38 +315,12 @@ class ICCResults(Record, Comparable):
         as_published: bool = False,
         publish: Publish = silently,
     ) -> Interval:
-        alpha, method = probability("alpha", alpha), self._choose(method, "interval")
-        options, estimate = self._options(), self.rho
-        if wording.check_published(as_published, method, wording.ONE_SAMPLE):
-            if self.model.estimator != "SrivastavaICC":
-                raise ValueError("as_published=True applies to results of SrivastavaICC only.")
-            options = replace(options, wald=None, as_published=True)
-        compute = ONE_SAMPLE[method].interval
-        assert compute is not None
-        low, high = map(
-            float, (1, 1) if self._is_perfect else compute(self._sample, alpha, options)
-        )
-        if np.isnan(low + high):
-            raise self._undefined(method, "interval")
-        notes = [self._assumes(method), *self._range_notes(low, high)]
-        if options.nonnegative:
-            low, high = max(low, 0.0), max(high, 0.0)
-        title = wording.title(wording.ONE_SAMPLE[method], "interval", as_published)
-        return Interval(low, high, estimate, alpha, method, "rho", title, publish(notes))
+        if as_published and method == "wald" and self.model.estimator != "SrivastavaICC":
+            raise ValueError("as_published=True applies to results of SrivastavaICC only.")
+        return self._methods().interval(self.rho, alpha, method, as_published, publish)
 
-    def _range_notes(self, low: float, high: float) -> list[Note]:
-        bound = self._lower_bound
-        if high <= bound or (low >= 1 and self._sample.means_only):
-            text = (
-                "The interval has shrunk to a bound of rho: no value that the family sizes allow "
-                "fits these data. That is a sign of a wrong model, not of precision."
-            )
-            return [Note(text, BoundaryWarning)]
-        if low < bound or high > 1:
-            return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
-        if low == bound:
-            return [Note("The lower limit is the least rho that the family sizes allow.")]
-        return []
+    def _methods(self, options: Options | None = None) -> Methods:
+        return Methods(self._sample, options or self._options(), self._bayesian)
 
     def _null_value(self, rho: float) -> float:
         rho, bound = real("rho", rho), self._lower_bound
@@ -399,28 +338,7 @@ class ICCResults(Record, Comparable):
         options: Options | None = None,
         publish: Publish = silently,
     ) -> TestResult:
-        rho, method = self._null_value(rho), self._choose(method, "test")
-        options = options or self._options()
-        alternative = choose("alternative", options.alternative, ALTERNATIVES)
-        if ONE_SAMPLE[method].bayesian and alternative != "two-sided":
-            raise ValueError(
-                f"method={method!r} has no one-sided form. cdf({rho:g}) is the posterior "
-                'probability below that value, and method="exact" gives a one-sided test.'
-            )
-        words, compute = wording.ONE_SAMPLE[method], ONE_SAMPLE[method].test
-        assert compute is not None
-        outcome = compute(self._sample, rho, options)
-        if np.isnan(outcome.statistic):
-            raise self._undefined(method, "test")
-        return wording.build_test(
-            words,
-            outcome,
-            method=method,
-            null=f"rho equals {rho:.10g}",
-            alternative=alternative,
-            title=wording.title(words, words.noun, False),
-            notes=publish([self._assumes(method)]),
-        )
+        return self._methods(options).test(self._null_value(rho), method, publish)
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         low, high = self._interval(alpha)
@@ -456,6 +374,14 @@ class ICCResults(Record, Comparable):
     def _further_tables(self, alpha: float) -> list[Table]:
         return []
 
+    def _tail_notes(self) -> list[str]:
+        return [
+            f"The {_RESIDUALS[kind]} have outliers or heavy tails, so an interval that assumes "
+            f'normality may be too short. See plot(kind="{kind}").'
+            for kind, residuals in self._residuals().items()
+            if diagnostics.has_heavy_tails(residuals)
+        ]
+
     def _design_notes(self, interval: Interval) -> list[str]:
         notes = []
         if self.model.terms != ("mean",):
@@ -465,13 +391,7 @@ class ICCResults(Record, Comparable):
                 else " The coefficients' t tests use Satterthwaite's degrees of freedom."
             )
             notes.append(f"rho and the variance are what is left after the covariates.{how}")
-        for kind, residuals in self._residuals().items():
-            if diagnostics.has_heavy_tails(residuals):
-                notes.append(
-                    f"The {_RESIDUALS[kind]} have outliers or heavy tails, so an interval that "
-                    f"assumes "
-                    f'normality may be too short. See plot(kind="{kind}").'
-                )
+        notes += self._tail_notes()
         if self.n_groups < 10:
             notes.append(
                 f"With only {self.n_groups} families, report the interval rather than the "

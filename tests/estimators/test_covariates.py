@@ -88,6 +88,8 @@ def test_the_two_forms_of_the_statistics_agree(data):
     t = np.array([-30.0, -3, 0, 2, 60])
     for name in ("between", "restricted_log_det", "restricted_traces"):
         one, other = (np.ravel(getattr(each, name)(t)) for each in (table, as_spectrum(table)))
+        if name == "restricted_log_det":  # compare the determinants, since a log can be near zero
+            one, other = np.exp(one - other), np.ones(5)
         assert one == approx(other, rel=1e-8, abs=0)
 
 
@@ -140,6 +142,14 @@ def test_held_out_rows_are_coded_like_the_training_rows():
     result, _ = plain.fit(data), stateful.fit(data)
     held = data[(data.Sex == "Male") & (data.age > 8)]
     assert pickle.loads(pickle.dumps(stateful)).score(held) == approx(plain.score(held))
+    for formula in (
+        "distance ~ C(age) * Sex",
+        "np.log(distance) ~ bs(age, df=3) + C(Sex, contr.sum)",
+    ):
+        icc = BhargavaICC.from_formula(formula, groups="Subject")
+        icc.fit(data)
+        halves = [len(part) * icc.score(part) for _, part in data.groupby("Sex")]
+        assert sum(halves) == approx(108 * icc.score(data))
     X = np.column_stack([np.ones(108), data.age, data.Sex == "Male"])
     assert 108 * plain.score(data) == approx(
         dense_loglik(data.distance, data.Subject, result.rho, result.variance, X)

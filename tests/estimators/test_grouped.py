@@ -230,6 +230,7 @@ def test_pairwise(method):
 
 
 def test_summary_marks_one_test_for_each_hypothesis():
+    assert "heavy tails in population 'Control'" in PUPS.summary().as_text()
     lines = SEXES.summary().as_text().splitlines()
     marked = [line for line in lines if line.endswith("recommended")]
     assert [" pivot " in marked[0], " w* " in marked[1], " w* " in marked[2]] == [True] * 3

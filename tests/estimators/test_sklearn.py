@@ -99,7 +99,9 @@ def test_cross_validation_and_search(routing):
     with sklearn.config_context(enable_metadata_routing=routing):
         icc = EquicorrelationMLE(value="weight", groups=None if routing else "Litter")
         options = {"params": {"groups": PUPS.Litter}} if routing else {"groups": PUPS.Litter}
-        for model in (icc, make_pipeline("passthrough", icc)):
+        # Older releases route nothing to the score of a pipeline.
+        piped = not routing or tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
+        for model in [icc, make_pipeline("passthrough", icc)][: 1 + piped]:
             assert cross_val_score(model, PUPS, cv=GroupKFold(3), **options) == approx(by_hand)
         search = GridSearchCV(icc, {"covariates": [None, ["sex"]]}, cv=GroupKFold(3))
         search.fit(PUPS, groups=PUPS.Litter)

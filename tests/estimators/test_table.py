@@ -11,7 +11,7 @@ from statsmodels.stats.multitest import multipletests
 
 import iccstats
 from iccstats import DataWarning, ICCSelector, icc_table, simulate
-from iccstats._estimators import table as table_module
+from iccstats._estimators import table_batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
 
@@ -38,7 +38,7 @@ ESTIMATORS = {
 
 @pytest.fixture(autouse=True)
 def _several_blocks(monkeypatch):
-    monkeypatch.setattr(table_module, "_CELLS_AT_ONCE", 5 * 64)
+    monkeypatch.setattr(table_batches, "_CELLS_AT_ONCE", 5 * 64)
 
 
 def figures(result, method=None):
@@ -137,6 +137,7 @@ def test_selector(criterion):
     selector = ICCSelector(groups="id", threshold=0.4, criterion=criterion)
     assert 0 < len(kept) < 12
     assert selector.fit(data) is selector
+    pd.testing.assert_frame_equal(selector.table_, table)
     assert (
         selector.get_feature_names_out().tolist()
         == data.columns[selector.get_support()].tolist()

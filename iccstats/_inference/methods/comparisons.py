@@ -48,7 +48,7 @@ def _from_curves(make: MakeCurve, obstacle: Obstacle) -> Comparison:
         common = comparison.fit_common(curves)
         first, second = (fisher.to_rho(curve.centre, curve.top) for curve in curves[:2])
         # Against ρ = 1 for certain, any variation within families is infinite evidence.
-        perfect = np.array([(s.statistics.within_ss == 0) & (not s.means_only) for s in samples])
+        perfect = np.array([sample.is_perfect for sample in samples])
         statistic = np.where(perfect.all(axis=0), 0.0, common.statistic)
         if not any(sample.means_only for sample in samples):
             statistic = np.where(perfect.any(axis=0) & (statistic > 0), np.inf, statistic)

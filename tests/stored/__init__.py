@@ -1,0 +1,29 @@
+"""Pickles as users stored them. `python -m tests.stored` adds a file for the current format.
+
+A file is never rewritten: every later release must open it and reproduce its figures.
+"""
+
+import numpy as np
+
+import iccstats
+
+
+def figures(thing, pups):
+    """Numbers that take the whole of a stored object to reproduce."""
+    if isinstance(thing, iccstats.ICCSelector):
+        return [*thing.table_.rho, thing.transform(pups).sum()]
+    if hasattr(thing, "results_"):
+        scored = pups.assign(size=pups.Litter % 2 + 2) if hasattr(thing, "size") else pups
+        extra = [] if isinstance(thing, iccstats.RaterICC) else [thing.score(scored)]
+        return [*figures(thing.results_, pups), *extra]
+    if isinstance(thing, iccstats.Interval):
+        return [*thing, thing.estimate, len(thing.notes)]
+    if isinstance(thing, iccstats.TestResult):
+        assert thing.method in thing.summary().as_text()
+        return [thing.statistic, thing.pvalue]
+    if isinstance(thing, iccstats.StudyPlan):
+        return [thing.n_groups, thing.achieved, thing.sizes.n_groups]
+    assert thing.summary().as_text()
+    if isinstance(thing, iccstats.GroupedResults):
+        return [*thing.rho, thing.test_equal(method="jackknife").statistic]
+    return np.append(thing.conf_int().to_numpy(), [*thing.params, *thing.bse, thing.nobs]).tolist()

@@ -1,0 +1,41 @@
+import pickle
+from pathlib import Path
+
+import iccstats
+from iccstats._storage import FORMAT
+from tests.stored import figures
+
+pups, columns = iccstats.datasets.load_rat_pups(), {"value": "weight", "groups": "Litter"}
+estimators = [
+    iccstats.SrivastavaICC(**columns),
+    iccstats.AnovaICC(**columns),
+    iccstats.ReferencePosteriorICC(**columns),
+    iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment"),
+    iccstats.BhargavaICC(**columns, covariates=["sex"]),
+    iccstats.EquicorrelationMLE.from_formula("weight ~ sex", groups="Litter", reml=True),
+]
+one, _, bayes, *_ = [estimator.fit(pups) for estimator in estimators]
+raters = iccstats.RaterICC(value="distance", groups="Subject", rater="age", form="ICC2k")
+raters.fit(iccstats.datasets.load_orthodont())
+means = iccstats.FamilyMeansICC(value="weight", size="size")
+means.fit({"weight": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "size": [2] * 4 + [8] * 4})
+dye = [
+    iccstats.AnovaICC(value="Yield", groups="Batch").fit(load())
+    for load in (iccstats.datasets.load_dyestuff, iccstats.datasets.load_dyestuff2)
+]
+things = [
+    *estimators,
+    raters,
+    means,
+    iccstats.ICCSelector(groups="Litter", threshold=0.5).fit(pups[["Litter", "weight"]]),
+    one.conf_int_rho(),
+    *(one.test_rho(method=method) for method in ("exact", "jackknife")),
+    *(
+        dye[0].test_equal(dye[1], method=method)
+        for method in ("pivot", "z", "score", "w*", "bootstrap", "posterior")
+    ),
+    *(bayes.test_rho(method=method) for method in ("brc", "ibf")),
+    iccstats.n_groups_for_width(0.5, sizes=iccstats.RandomSizes(10), width=0.5),
+]
+with (Path(__file__).parent / f"format{FORMAT}.pickle").open("xb") as file:
+    pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

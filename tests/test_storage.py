@@ -1,0 +1,40 @@
+import pickle
+
+import pytest
+from pytest import approx
+
+import iccstats
+from iccstats import _storage
+from tests.helpers import ROOT, load
+from tests.stored import figures
+
+
+def stored(version):
+    return pickle.loads((ROOT / f"tests/stored/format{version}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT + 1))
+def test_every_format_opens_whole(version):
+    for thing, expected in stored(version):
+        assert figures(thing, load("rat_pups")) == approx(expected, nan_ok=True), type(thing)
+
+
+def test_the_current_file_holds_every_public_class():
+    things = [thing for thing, _ in stored(_storage.FORMAT)]
+    found = {
+        type(getattr(thing, name, thing)) for thing in things for name in ("results_", "sizes", "-")
+    }
+    public = [getattr(iccstats, name) for name in iccstats.__all__]
+    assert {
+        kind for kind in public if isinstance(kind, type) and not issubclass(kind, Warning)
+    } <= found
+
+
+def test_a_newer_format_is_refused_with_the_remedy():
+    with pytest.raises(ValueError, match="Upgrade"):
+        _storage.restore(_storage.FORMAT + 1, "Interval", {})
+
+
+def test_nothing_stored_depends_on_another_library_than_numpy():
+    again = pickle.dumps(stored(_storage.FORMAT))
+    assert not any(name in again for name in (b"pandas", b"formulaic", b"scipy", b"narwhals"))
