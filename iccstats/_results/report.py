@@ -51,7 +51,7 @@ def correlation(value: float) -> str:
     """A correlation to four places, or to as many as it takes to tell it from 1."""
     if math.isnan(value):
         return "n/a"
-    places = math.ceil(-math.log10(1 - value)) + 1 if 0.9999 < value < 1 else 4
+    places = math.ceil(-math.log10(1 - value)) + 1 if 0.999 < value < 1 else 4
     return f"{value:.{places}f}"
 
 
