@@ -1,8 +1,8 @@
 """Bracketed root finding and minimisation, element by element over a batch.
 
-`scipy.optimize.elementwise` solves the same problems, but its set-up costs more per call than a
-whole fit of a small table may take, and it hands the function a shrinking subset of the batch,
-where ours close over whole tables.
+`scipy.optimize.elementwise` solves the same problems, but one root takes it about as long as a
+whole fit of a small table, and it hands the function a shrinking subset of the batch, where ours
+close over whole tables.
 """
 
 from collections.abc import Callable
