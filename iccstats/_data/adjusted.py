@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from iccstats._data.labels import compact
 from iccstats._data.population import Population, from_rows, summarize
 from iccstats._data.rows import Rows
 from iccstats._inference.condense import CollinearError, condense
@@ -21,11 +22,8 @@ def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population
         return plain
     if "rho" in terms:
         raise ValueError("A covariate is called 'rho', which is the name of the ICC. Rename it.")
-    codes = rows.families.codes
     try:
-        spectrum, regression = condense(
-            design, rows.values, (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-        )
+        spectrum, regression = condense(design, rows.values, compact(rows.families).codes)
     except CollinearError as error:
         raise ValueError(_collinear(error.sets, terms)) from None
     if spectrum.df_between < 1 or spectrum.df_within < 1:
@@ -43,7 +41,7 @@ def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population
     sample = Sample(spectrum, regression=regression)
     coefficients = least_squares(sample, PivotCurve(spectrum).solve(0.0))[0]
     adjusted = rows.values - (design - regression.average) @ coefficients
-    families, shown = summarize(adjusted, codes, rows.families.names)
+    families, shown = summarize(adjusted, rows.families.codes, rows.families.names)
     return replace(plain, sample=replace(sample, families=families), preview=shown, terms=terms)
 
 

@@ -26,6 +26,11 @@ class Frame:
         index = native.index.names if self.is_pandas else []
         self.levels: list[Hashable] = [name for name in index if name is not None]
 
+    @property
+    def index(self) -> pd.Index | None:
+        """The user's row labels, if the input came with any."""
+        return self.native.index if self.is_pandas and not self.positional else None
+
     def __len__(self) -> int:
         return len(self.native)
 

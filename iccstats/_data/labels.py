@@ -101,6 +101,12 @@ def lookalike_note(sets: Sequence[Sequence[object]], what: str) -> Note:
     )
 
 
+def compact(labels: Labels) -> Labels:
+    """The same labels without unused codes."""
+    used = np.bincount(labels.codes, minlength=len(labels.names)) > 0
+    return labels if used.all() else Labels((np.cumsum(used) - 1)[labels.codes], labels.names[used])
+
+
 def combine(parts: Sequence[Labels]) -> Labels:
     """One label, a tuple, for each combination of several columns that occurs."""
     if len(parts) == 1:

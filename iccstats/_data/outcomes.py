@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from iccstats._data.frames import Frame, as_frame, is_name, missing_column, unmasked
-from iccstats._data.labels import Labels
+from iccstats._data.labels import Labels, compact
 from iccstats._data.population import require_rows
-from iccstats._data.ratings import compact, repeated_cells
+from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
 from iccstats._data.values import to_numbers
@@ -125,10 +125,11 @@ def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -
     frame = table_of(data)
     if groups is None:
         raise ValueError("groups is not set. Name the column of family labels, or pass an array.")
-    index = frame.native.index if frame.is_pandas and not frame.positional else None
     given = {"groups": groups, "by": by, "rater": rater}
     given = {argument: source for argument, source in given.items() if source is not None}
-    labels = {a: read_labels(source, a, frame, len(frame), index)[0] for a, source in given.items()}
+    labels = {
+        a: read_labels(source, a, frame, len(frame), frame.index)[0] for a, source in given.items()
+    }
     taken = [
         name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
     ]

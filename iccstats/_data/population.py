@@ -12,7 +12,7 @@ from iccstats._inference.sample import Sample
 from iccstats._inference.statistics import Statistics
 from iccstats._notes import AssumptionWarning, DataWarning, Note, count
 from iccstats._storage import Record
-from iccstats._typing import Array
+from iccstats._typing import Array, Real
 
 _PREVIEW_ROWS = 2000
 _PREVIEW_LABELS = 200
@@ -87,9 +87,14 @@ def require_rows(n_rows: int, n_dropped: int) -> None:
         raise ValueError(f"rho cannot be estimated, because there are no rows to use{why}.")
 
 
+def is_extreme(spread: Real) -> Array:
+    """Whether float64 cannot hold the squares of values that span this much."""
+    return np.asarray((spread != 0) & ~np.logical_and(spread > 1e-125, spread < 1e125))
+
+
 def check_spread(spread: float, value_name: str) -> None:
     """Refuse values whose squares float64 cannot hold."""
-    if spread != 0 and not 1e-125 < spread < 1e125:
+    if is_extreme(spread):
         raise ValueError(
             f"The values of {value_name!r} span {spread:.3g}, too extreme a scale for their "
             "variance to be computed. Change the unit; rho does not depend on it."

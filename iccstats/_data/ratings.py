@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.adjusted import from_design
-from iccstats._data.labels import Labels
+from iccstats._data.labels import Labels, compact
 from iccstats._data.population import Population, from_rows, summarize
 from iccstats._data.rows import Rows
 from iccstats._inference.curves import PivotCurve
@@ -46,12 +46,6 @@ def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
     raters, name = rows.labels(rater, "rater")
     rows = replace(rows, positions=raters, notes=rows.notes + raters.notes)
     return rows.complete(missing, {name: raters.codes < 0})
-
-
-def compact(labels: Labels) -> Labels:
-    """The same labels without unused codes."""
-    used = np.bincount(labels.codes, minlength=len(labels.names)) > 0
-    return labels if used.all() else Labels((np.cumsum(used) - 1)[labels.codes], labels.names[used])
 
 
 def repeated_cells(subjects: Labels, raters: Labels) -> str | None:

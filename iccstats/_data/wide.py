@@ -52,7 +52,7 @@ def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
 
 def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
     """Empty cells are padding here, so they do not count as dropped rows."""
-    index = frame.native.index if frame.is_pandas and not frame.positional else None
+    index = frame.index
     if groups is None:
         labelled = index is not None and index.is_unique
         families = Labels(np.arange(len(frame)), index if labelled else pd.RangeIndex(len(frame)))

@@ -7,6 +7,7 @@ from iccstats._data.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.assemble import assemble
 from iccstats._inference import fisher, regression
+from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.moments import Estimate
 from iccstats._inference.posterior import IMPROPER, Posterior, is_proper
 from iccstats._results.model import Coefficients
@@ -41,10 +42,8 @@ class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
             )
         posterior = Posterior(statistics)
         t, (mean, sd) = posterior.centre, posterior.moments()
-        n = statistics.df_between + statistics.df_within
-        var_within = (statistics.between(t)[0] + statistics.floored_within_ss) / special.chdtri(
-            n, 0.5
-        )
+        likelihood = Likelihood(statistics, reml=True)
+        var_within = likelihood.residual(t)[0] / special.chdtri(likelihood.n, 0.5)
         variance = var_within / fisher.complement(t, statistics.top)
         levels = special.ndtr(np.array([-1.0, 0.0, 1.0]))
         below, median, above = regression.posterior_quantiles(sample, posterior, levels)

@@ -14,7 +14,7 @@ from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.scoring import log_likelihood
 from iccstats._inference import curves, raters
 from iccstats._inference.sample import Sample
-from iccstats._notes import Publish, announce, count, listing
+from iccstats._notes import count, listing
 from iccstats._results.model import Coefficients
 from iccstats._results.raters import FORMS, RaterResults, form_name, sample_for
 
@@ -69,9 +69,10 @@ class RaterICC(FamilyEstimator[RaterResults]):
         return self.rater is not None
 
     def _fit_rows(self, rows: Rows) -> RaterResults:
-        model = FORMS[form_name(self.form)].model
+        form = form_name(self.form)
+        model = FORMS[form].model
         ratings = read_ratings(with_raters(rows, self.rater, self.missing), model)
-        result = fit_ratings(ratings, form_name(self.form))
+        result = fit_ratings(ratings, form)
         self._rater_means = {} if model == "ICC1" else ratings.effects
         return result
 
@@ -111,7 +112,7 @@ def _mean(population: Population, one_way: Population) -> Coefficients:
     return replace(found, df=np.atleast_1d(df))
 
 
-def fit_ratings(ratings: Ratings, form: str, publish: Publish = announce) -> RaterResults:
+def fit_ratings(ratings: Ratings, form: str) -> RaterResults:
     """The result for one form."""
     model, one_way = FORMS[form].model, ratings.models["ICC1"]
     if model not in ratings.models:
@@ -137,7 +138,6 @@ def fit_ratings(ratings: Ratings, form: str, publish: Publish = announce) -> Rat
         _mean(population, one_way),
         estimator="RaterICC",
         title=f"rater form {form}",
-        publish=publish,
         form=form,
         n_ratings=n_ratings,
         _models={

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.outcomes import Layout, Outcomes
+from iccstats._data.population import is_extreme
 from iccstats._data.ratings import read_ratings
 from iccstats._data.rows import Rows
 from iccstats._inference import curves, fisher, moments, raters
@@ -68,7 +69,7 @@ def _flaws(values: Array, families: Families) -> Array:
         "only one family": (sizes > 0).sum(axis=-1) == 1,
         "only one-member families": sizes.max(axis=-1) == 1,
         "constant": spread == 0,
-        "too extreme a scale; change the unit": (spread < 1e-125) | (spread > 1e125),
+        "too extreme a scale; change the unit": is_extreme(spread),
     }
     first = np.argmax([*checks.values(), np.ones(len(spread), dtype=bool)], axis=0)
     return np.asarray(np.array([*checks, ""], dtype=object)[first])

@@ -9,6 +9,7 @@ from scipy import special
 
 from iccstats._inference import fisher
 from iccstats._inference.curves import Curve
+from iccstats._inference.likelihood import Likelihood
 from iccstats._inference.solve import along_first, find_root, minimize, pick
 from iccstats._inference.statistics import Statistics, inflate
 from iccstats._typing import Array, Real
@@ -36,10 +37,9 @@ def log_prior(statistics: Statistics, t: Real) -> Array:
 
 def log_likelihood(statistics: Statistics, t: Real) -> Array:
     """The likelihood with the mean and the variance integrated out, up to a constant."""
-    within = statistics.floored_within_ss
-    residual = (statistics.between(t)[0] + within) / (statistics.between_ss + within)
-    n = statistics.df_between + statistics.df_within
-    return np.asarray(-(statistics.restricted_log_det(t) + n * np.log(residual)) / 2)
+    reml = Likelihood(statistics, reml=True)
+    residual = reml.residual(t)[0] / (statistics.between_ss + statistics.floored_within_ss)
+    return np.asarray(-(reml.log_det(t) + reml.n * np.log(residual)) / 2)
 
 
 def is_proper(statistics: Statistics) -> Array:

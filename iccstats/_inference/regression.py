@@ -59,10 +59,10 @@ def posterior_quantiles(sample: Sample, posterior: Posterior, levels: Array) -> 
 
     Given ρ a coefficient has a Student distribution, so its posterior is a mixture of them.
     """
-    statistics, t = sample.statistics, posterior.nodes
-    n = statistics.df_between + statistics.df_within
+    likelihood, t = Likelihood(sample.statistics, reml=True), posterior.nodes
+    n = likelihood.n
     centres, covariances = least_squares(sample, t)
-    var_within = (statistics.between(t)[0] + statistics.floored_within_ss) / n
+    var_within = likelihood.residual(t)[0] / n
     scales = np.sqrt(var_within[:, None] * np.diagonal(covariances, axis1=1, axis2=2))
     origin, unit = (values[np.argmax(posterior.weights)] for values in (centres, scales))
 
@@ -78,9 +78,8 @@ def posterior_draws(
     sample: Sample, posterior: Posterior, n: int, rng: np.random.Generator
 ) -> Array:
     """Rows of ρ, the variance and the coefficients, each drawn given those before it."""
-    statistics, t = sample.statistics, posterior.ppf(rng.uniform(size=n))
-    residual = statistics.between(t)[0] + statistics.floored_within_ss
-    var_within = residual / rng.chisquare(statistics.df_between + statistics.df_within, size=n)
+    likelihood, t = Likelihood(sample.statistics, reml=True), posterior.ppf(rng.uniform(size=n))
+    var_within = likelihood.residual(t)[0] / rng.chisquare(likelihood.n, size=n)
     centres, covariances = least_squares(sample, t)
     scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     values, vectors = np.linalg.eigh(covariances / scales[:, None] / scales[..., None])

@@ -26,7 +26,7 @@ from iccstats._results import compare
 from iccstats._results.compare import Party
 from iccstats._typing import Array, Seed
 
-_BY_FAMILY = {"jackknife", "ibf"}
+BY_FAMILY = {"jackknife", "ibf"}
 # Methods that work on few values of ρ per sample; the rest hold whole grids in memory.
 _LIGHT = {"exact", "wald", "anova", "jackknife", "pivot", "f", "z", "z*", "plugin-lrt"}
 
@@ -39,7 +39,7 @@ def batches(
     distribution: Any = "normal",
 ) -> Iterator[list[Sample]]:
     """Samples of every population, in batches that keep the memory of these methods bounded."""
-    by_family = not _BY_FAMILY.isdisjoint(methods)
+    by_family = not BY_FAMILY.isdisjoint(methods)
     designs = [truth.template.statistics for truth in populations]
     width = sum(
         truth.random.largest if truth.random else getattr(design, "eigenvalues", design.sizes).size

@@ -1,7 +1,7 @@
 """Power, and the number of families that a study needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
 from iccstats._inference.power import exact_test_power, f_test_power
 from iccstats._notes import quiet
-from iccstats._planning.calibration import calibrate
+from iccstats._planning.calibration import BY_FAMILY, calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -44,7 +44,7 @@ class StudyPlan(Record):
 def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes:
     """Sizes for this many families, in the proportions of the pattern."""
     if isinstance(pattern, RandomSizes):
-        return RandomSizes(n_groups, pattern.mean, pattern.theta, pattern.smallest, pattern.largest)
+        return replace(pattern, n_groups=n_groups)
     sizes = np.sort(family_sizes([pattern] if np.isscalar(pattern) else pattern))
     cycles, rest = divmod(n_groups, len(sizes))
     spread = ((np.arange(rest) + 0.5) * len(sizes) / max(rest, 1)).astype(int)
@@ -157,9 +157,7 @@ def _search(
     unreachable: str,
 ) -> StudyPlan:
     """The least number of families, from three up, whose design meets the target."""
-    by_family = method in ("jackknife", "ibf") or any(
-        isinstance(d, RandomSizes) for d in designs(3)
-    )
+    by_family = method in BY_FAMILY or any(isinstance(d, RandomSizes) for d in designs(3))
     most = _MOST_FAMILIES_DRAWN if by_family else _MOST_FAMILIES
     found: dict[int, float] = {}
 

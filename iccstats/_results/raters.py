@@ -108,22 +108,9 @@ class RaterResults(ICCResults):
                 method = ONE_SAMPLE[default_interval(sample)]
                 assert method.interval is not None
                 assert method.test is not None
-                test, limits = (
-                    method.test(sample, null, options),
-                    method.interval(sample, alpha, options),
-                )
-                figures = [
-                    *map(
-                        float,
-                        (
-                            raters.estimate(sample).rho,
-                            *limits,
-                            test.statistic,
-                            *test.df,
-                            test.pvalue,
-                        ),
-                    )
-                ]
+                test = method.test(sample, null, options)
+                estimates = (raters.estimate(sample).rho, *method.interval(sample, alpha, options))
+                figures = [float(x) for x in (*estimates, test.statistic, *test.df, test.pvalue)]
             reason = self._refusals.get(form.model, "")
             if not reason and np.isnan(figures).any():
                 reason = "the table has too little variation for this form"
