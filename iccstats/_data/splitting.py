@@ -66,15 +66,21 @@ def shared_labels(n_shared: int, group_name: str) -> tuple[Note, ...]:
     return (Note(text),) if n_shared else ()
 
 
+def assign(rows: Rows, by: Any, missing: str) -> tuple[Labels, Split]:
+    """Each row's population, and a `Split` that so far only accounts for the rows without one."""
+    labels, by_name = rows.labels(by, "by")
+    n_unassigned = int((labels.codes < 0).sum())
+    notes = labels.notes + unassigned(n_unassigned, by_name, missing)
+    require_rows(len(rows.values) - n_unassigned, n_unassigned)
+    return labels, Split({}, by_name, n_unassigned, notes)
+
+
 def split_rows(rows: Rows, by: Any, missing: str) -> Split:
     """The populations of long or wide input."""
     if by is None:
         return Split({EVERYONE: from_rows(rows.complete(missing))})
-    labels, by_name = rows.labels(by, "by")
-    n_unassigned = int((labels.codes < 0).sum())
-    notes = rows.notes + rows.families.notes + labels.notes
-    notes += unassigned(n_unassigned, by_name, missing)
-    require_rows(len(rows.values) - n_unassigned, n_unassigned)
+    labels, split = assign(rows, by, missing)
+    notes = rows.notes + rows.families.notes + split.notes
     populations, appearances = {}, np.zeros(len(rows.families.names), dtype=np.intp)
     for label, positions in members(labels):
         part = named(label, replace(rows.take(positions), notes=()).complete, missing)
@@ -83,7 +89,7 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split:
         part = replace(part, families=Labels(codes, rows.families.names[used]))
         populations[label] = named(label, from_rows, part)
     notes += shared_labels(int((appearances > 1).sum()), rows.group_name)
-    return Split(populations, by_name, n_unassigned, notes)
+    return replace(split, populations=populations, notes=notes)
 
 
 def holds_populations(X: Any) -> bool:

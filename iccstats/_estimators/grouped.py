@@ -110,10 +110,8 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
             announce(rows.notes + rows.families.notes)
             parts = {splitting.EVERYONE: rows}
             if by is not None:
-                parts = {
-                    label: rows.take(at)
-                    for label, at in splitting.members(rows.labels(by, "by")[0])
-                }
+                labels = splitting.assign(rows, by, self.missing)[0]
+                parts = {label: rows.take(at) for label, at in splitting.members(labels)}
         scores, weights = [], []
         for label, part in parts.items():
             if label not in self.results_:

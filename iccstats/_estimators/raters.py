@@ -124,13 +124,8 @@ def fit_ratings(ratings: Ratings, form: str) -> RaterResults:
             f"rho cannot be estimated, because each rater gives all subjects one and the same "
             f"{population.value_name!r}."
         )
-    spread = sample.statistics.between_ss / (
-        sample.statistics.within_ss + sample.statistics.between_ss
-    )
-    if spread < 1e-15 and (model == "ICC2" or FORMS[form].averaged):
-        raise ValueError(
-            f"form={form!r} cannot be estimated, because all subjects have the same mean rating."
-        )
+    if raters.is_undefined(sample):
+        raise ValueError(f"form={form!r} cannot be estimated, because {raters.UNDEFINED}.")
     return assemble(
         RaterResults,
         replace(population, sample=replace(sample, regression=None), terms=("mean",)),

@@ -170,6 +170,7 @@ def _figures(samples: list[Sample], labels: list[Hashable], job: Job) -> dict[st
         "n_groups": np.asarray(sum(sample.statistics.n_groups for sample in samples)),
         "nobs": np.asarray(sum(sample.statistics.nobs for sample in samples)),
         "bounded": np.any(bounded, axis=0),
+        "flat": np.any([raters.is_undefined(sample) for sample in samples], axis=0),
     }
 
 
@@ -196,13 +197,17 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> pd.DataFrame:
         "n_groups",
         "nobs",
     ]
-    table = {name: np.full(n, np.nan) for name in [*names, "bounded"]}
+    table = {name: np.full(n, np.nan) for name in [*names, "bounded", "flat"]}
     step = max(_CELLS_AT_ONCE // len(outcomes.values), 1)
     for start in range(0, n, step):
         block = slice(start, start + step)
         for columns, samples in _samples(outcomes, block, job, reasons[block]):
             for name, figures in _figures(samples, labels, job).items():
                 table[name][start + columns] = figures
+    flat = table.pop("flat") == 1
+    reasons[flat] = raters.UNDEFINED
+    for figures in table.values():
+        figures[flat] = np.nan
     usable, impossible = reasons == "", np.isinf(table["pvalue"])
     undefined = usable & np.any([np.isnan(table[name]) for name in names], axis=0)
     reasons[undefined] = WORDS[job.method or "exact"].fails

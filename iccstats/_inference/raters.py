@@ -10,6 +10,8 @@ from iccstats._inference.sample import Sample, TwoWay
 from iccstats._inference.spectrum import Spectrum
 from iccstats._typing import Array, Real
 
+UNDEFINED = "all subjects have the same mean rating"
+
 
 def complete_table(ratings: Array) -> dict[str, Sample]:
     """The three models of complete tables, whose last two axes are subjects and raters."""
@@ -69,6 +71,14 @@ class AgreementCurve(FCurve):
     def solve(self, log_f: Real) -> Array:
         """The inverse of `log_f`, or the end of the range where there is none."""
         return np.asarray(np.clip(self._log_ratio - log_f, fisher.LOWEST, fisher.HIGHEST))
+
+
+def is_undefined(sample: Sample) -> Array:
+    """Whether the sample's form has no estimate, for want of differences between subjects."""
+    between = sample.statistics.between_ss
+    total = between + sample.statistics.within_ss
+    needs_spread = np.logical_or(sample.agreement is not None, sample.averaged > 1)
+    return np.asarray((total == 0) | (needs_spread & (between < 1e-15 * total)))
 
 
 def estimate(sample: Sample) -> Estimate:

@@ -68,6 +68,15 @@ def sample_for(form: str, sample: Sample, n_ratings: int) -> Sample:
     return replace(sample, averaged=n_ratings if FORMS[form].averaged else 1)
 
 
+def _form_figures(sample: Sample, alpha: float, null: float, options: Options) -> list[float]:
+    method = ONE_SAMPLE[default_interval(sample)]
+    assert method.interval is not None
+    assert method.test is not None
+    test = method.test(sample, null, options)
+    estimates = (raters.estimate(sample).rho, *method.interval(sample, alpha, options))
+    return [float(x) for x in (*estimates, test.statistic, *test.df, test.pvalue)]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RaterResults(ICCResults):
     """An `ICCResults` for one of the six rater forms.
@@ -100,18 +109,15 @@ class RaterResults(ICCResults):
         options = Options(alternative=choose("alternative", alternative, ALTERNATIVES))
         rows = []
         for name, form in FORMS.items():
-            figures = [np.nan] * 7
+            figures, reason = [np.nan] * 7, self._refusals.get(form.model, "")
             if form.model in self._models:
                 sample = sample_for(name, self._models[form.model], self.n_ratings)
                 if not fisher.lower_bound(sample.top) <= null < 1:
                     raise ValueError(f"rho={rho!r} is outside the range of {name}.")
-                method = ONE_SAMPLE[default_interval(sample)]
-                assert method.interval is not None
-                assert method.test is not None
-                test = method.test(sample, null, options)
-                estimates = (raters.estimate(sample).rho, *method.interval(sample, alpha, options))
-                figures = [float(x) for x in (*estimates, test.statistic, *test.df, test.pvalue)]
-            reason = self._refusals.get(form.model, "")
+                if raters.is_undefined(sample):
+                    reason = raters.UNDEFINED
+                else:
+                    figures = _form_figures(sample, alpha, null, options)
             if not reason and np.isnan(figures).any():
                 reason = "the table has too little variation for this form"
             rows.append([form.alias, *figures, reason])

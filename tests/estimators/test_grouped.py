@@ -266,3 +266,15 @@ def test_one_sided_w_star_moves_steadily_with_the_data():
     ]
     assert np.all(np.diff(pvalues) > 0)
     assert pvalues[2] < 0.5 < pvalues[4]
+
+
+def test_score_treats_rows_without_a_population_as_fit_does():
+    data = load("orthodont").astype({"Sex": object})
+    gaps = data.assign(Sex=data.Sex.mask(data.index < 4))
+    estimator = GroupedEquicorrelationMLE(**COLUMNS["orthodont"], by="Sex")
+    estimator.fit(data)
+    assert estimator.score(gaps) == approx(estimator.score(data[4:]))
+    with pytest.raises(ValueError, match="all 108 have a missing entry"):
+        estimator.score(data.assign(Sex=None))
+    with pytest.raises(ValueError, match=r"4 rows with a missing entry \(in 'Sex'\)"):
+        estimator.set_params(missing="raise").score(gaps)

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from iccstats import BoundaryWarning, DataWarning, RaterICC
+from iccstats import BoundaryWarning, DataWarning, RaterICC, icc_table
 from tests.helpers import COLUMNS, PEERS, dense_f, fit, load
 
 DATA = load("shrout_fleiss")
@@ -105,3 +105,25 @@ def test_averaging_does_not_change_a_test_of_equality(form):
         return pvalue
 
     assert compare(form) == approx(compare(form + "k"))
+
+
+@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
+@pytest.mark.parametrize("form", ["ICC2", "ICC1k", "ICC2k", "ICC3k"])
+def test_equal_subject_means_give_no_figure_by_any_route(form):
+    flat = DATA.assign(rating=(DATA.groupby("target").cumcount() + DATA.target.factorize()[0]) % 4)
+    with pytest.raises(ValueError, match="same mean rating"):
+        RaterICC(**JUDGES, form=form).fit(flat)
+    listed = RaterICC(**JUDGES, form="ICC1").fit(flat).forms().loc[form]
+    with pytest.warns(DataWarning, match="1 of 2 outcomes"):
+        table = icc_table(flat.assign(real=DATA.rating), None, "target", rater="judge", form=form)
+    for row in (listed, table.loc["rating"]):
+        assert row[["rho", "low", "high", "pvalue"]].isna().all()
+        assert "same mean rating" in row.reason
+    assert table.rho["real"] == approx(RaterICC(**JUDGES, form=form).fit(DATA).rho)
+
+
+def test_a_table_gives_no_consistency_where_only_the_raters_differ():
+    levels = DATA.assign(rating=DATA.judge.factorize()[0])
+    with pytest.warns(DataWarning, match="cannot be estimated"):
+        table = icc_table(levels, ["rating"], "target", rater="judge", form="ICC3")
+    assert table[["rho", "low", "high"]].isna().all(axis=None)
