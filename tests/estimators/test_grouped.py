@@ -43,6 +43,11 @@ def test_matches_nlme_and_the_independent_calculation(name, by, results):
         assert [each.rho, each.variance, each.llf, each.mean] == approx(
             list(peer.values()), rel=1e-6
         )
+    deviance = -2 * sum(peer["loglik"] for peer in PEERS[name]["ml_by"].values())
+    size = 3 * len(PEERS[name]["ml_by"])
+    assert [-2 * results.llf, results.aic, results.bic] == approx(
+        [deviance, deviance + 2 * size, deviance + size * np.log(len(load(name)))]
+    )
     for hypothesis, key in (("rho", "common_rho"), ("both", "common_rho_variance")):
         test, peer = results.test_equal(hypothesis=hypothesis, method="lrt"), PEERS[name]["lrt"]
         assert [test.statistic, test.df, test.pvalue] == approx(

@@ -5,7 +5,17 @@ from pytest import approx
 from scipy import stats
 
 from iccstats import BoundaryWarning, EquicorrelationMLE
-from tests.helpers import LONG, PEERS, bounds_allowed, dense_loglik, draw, fit, frames, load
+from tests.helpers import (
+    LONG,
+    PEERS,
+    bounds_allowed,
+    correlation_matrix,
+    dense_loglik,
+    draw,
+    fit,
+    frames,
+    load,
+)
 
 NO_MAXIMUM = [[0.0, 2.0], [0.4, 1.8], [1.7, 0.1], [0.2, 1.0, 1.9, 0.6, 1.4]]
 
@@ -52,6 +62,18 @@ def test_profile_interval_and_test(reml):
 def test_se_for_equal_sizes_is_fishers():
     result = fit(EquicorrelationMLE, "dyestuff")
     assert result.se == approx((1 - result.rho) * (1 + 4 * result.rho) * np.sqrt(2 / (6 * 5 * 4)))
+
+
+@pytest.mark.parametrize("reml", [False, True])
+def test_se_is_that_of_the_dense_expected_information(reml):
+    result, groups = fit(EquicorrelationMLE, "rat_pups", reml=reml), load("rat_pups").Litter
+    matrix = correlation_matrix(groups, result.rho)
+    precision = np.linalg.inv(matrix)
+    if reml:
+        precision -= np.outer(precision.sum(0), precision.sum(0)) / precision.sum()
+    slopes = [precision @ (correlation_matrix(groups, 1) - np.eye(len(groups))), precision @ matrix]
+    information = [[np.trace(a @ b) / 2 for a in slopes] for b in slopes]
+    assert result.se == approx(np.sqrt(np.linalg.inv(information)[0, 0]))
 
 
 def test_nonnegative():

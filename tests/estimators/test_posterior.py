@@ -17,6 +17,7 @@ from tests.helpers import (
     EXPECTED,
     LONG,
     correlation_matrix,
+    dense_gls,
     dense_loglik,
     dense_prior,
     draw,
@@ -120,6 +121,14 @@ def test_hpd_can_start_at_the_bound():
     )
     low, high = result.conf_int_rho(method="hpd")
     assert (low, result.cdf(high), result.posterior_mode) == approx((-0.5, 0.95, -0.5))
+
+
+def test_variance_is_the_posterior_median_given_the_estimate_of_rho():
+    data = load("sole_patterns")
+    residual = dense_gls(data.intensity, data.family, SOLES.rho)[0]
+    assert SOLES.variance == approx(
+        stats.invgamma((len(data) - 1) / 2, scale=residual / 2).median()
+    )
 
 
 def test_joint_draws():

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 from iccstats import BoundaryWarning, DataWarning, RaterICC, icc_table
-from tests.helpers import COLUMNS, PEERS, dense_f, fit, load
+from tests.helpers import COLUMNS, PEERS, dense_f, fit, load, margin
 
 DATA = load("shrout_fleiss")
 JUDGES = {**COLUMNS["shrout_fleiss"], "rater": "judge"}
@@ -127,3 +127,42 @@ def test_a_table_gives_no_consistency_where_only_the_raters_differ():
     with pytest.warns(DataWarning, match="cannot be estimated"):
         table = icc_table(levels, ["rating"], "target", rater="judge", form="ICC3")
     assert table[["rho", "low", "high"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("form", ALIASES)
+def test_standard_error_is_the_spread_of_the_estimate(form):
+    rng, n, k, draws = np.random.default_rng(0), 200, 30, 2000
+    tables = rng.normal(size=(n, 1, draws)) + rng.normal(size=(n, k, draws))
+    if not form.startswith("ICC1"):
+        tables += rng.normal(size=(k, draws))
+    subjects, judges = np.divmod(np.arange(n * k), k)
+    estimates = icc_table(tables.reshape(n * k, -1), None, subjects, rater=judges, form=form).rho
+    claimed = [RaterICC(form=form).fit(tables[..., i]).se for i in range(100)]
+    assert np.mean(claimed) == approx(estimates.std(), rel=0.1)
+
+
+def test_the_mean_rating_counts_raters_as_a_sample_only_for_agreement():
+    subjects, judges = WIDE.mean(axis=1), WIDE.mean()
+    fixed = RaterICC(**JUDGES, form="ICC3").fit(DATA)
+    limits = stats.ttest_1samp(subjects, 0).confidence_interval()
+    assert fixed.conf_int().loc["mean"].tolist() == approx(list(limits))
+    msr, msc, mse = 4 * subjects.var(), 6 * judges.var(), 1.0194444
+    components = (msr - mse) / 4 / 6 + (msc - mse) / 6 / 4 + mse / 24
+    assert RaterICC(**JUDGES, form="ICC2").fit(DATA).bse["mean"] == approx(np.sqrt(components))
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "var_raters", "documented"),
+    [(30, 3, 0.1, 0.95), (30, 10, 1, 0.93), (30, 3, 1, 0.87), (100, 2, 1, 0.72)],
+)
+def test_agreement_interval_covers_as_documented(n, k, var_raters, documented):
+    rng, draws = np.random.default_rng(0), 10_000
+    tables = rng.normal(size=(n, 1, draws)) + np.sqrt(var_raters) * rng.normal(size=(k, draws))
+    tables = tables + np.sqrt(0.5) * rng.normal(size=(n, k, draws))
+    subjects, judges = np.divmod(np.arange(n * k), k)
+    found, rho = (
+        icc_table(tables.reshape(n * k, -1), None, subjects, rater=judges),
+        1 / (1.5 + var_raters),
+    )
+    covered = (found.low <= rho) & (rho <= found.high)
+    assert covered.mean() == approx(documented, abs=margin(documented, draws))

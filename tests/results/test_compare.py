@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -111,6 +113,17 @@ def test_swapping_mirrors_and_the_interval_inverts_the_test(method, first, secon
     assert 0 in a.conf_int_diff(b, pvalue * 0.999, method=method)
     if pvalue < 0.99:
         assert 0 not in a.conf_int_diff(b, pvalue * 1.001, method=method)
+
+
+def test_the_warning_on_unequal_variances_is_rare_when_they_are_equal():
+    rng, draws = np.random.default_rng(0), 1000
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(draws):
+            a, b = (ICC.fit(draw([2, 3, 5] * 10, 0.5, rng)) for _ in range(2))
+            a.test_equal(b, method="f")
+    rate = sum(each.category is AssumptionWarning for each in caught) / draws
+    assert rate == approx(0.05, abs=margin(0.05, draws))
 
 
 def test_default_test_holds_its_size_with_unequal_variances():
