@@ -42,7 +42,8 @@ def icc_table(
     values : list of column names, optional
         The outcomes; by default every column that holds no labels.
     groups, by, rater : column name or array
-        The family of each row and, optionally, its population and its rater.
+        The family of each row and, optionally, its population and its rater. The same family
+        label in two populations means two independent families.
     form : str
         With ``rater``: the form, as in `RaterICC`.
     estimator : {"bhargava", "anova", "srivastava", "ml", "reml"}

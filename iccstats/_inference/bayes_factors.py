@@ -14,7 +14,7 @@ from iccstats._typing import Array
 
 AVERAGES = ("arithmetic", "geometric", "median")
 
-_STEP = 0.4  # the integrands are smooth enough for the trapezoid rule to give nine digits
+_STEP = 0.4  # the trapezoid rule converges fast on integrands as smooth as these
 _TRIPLES_AT_ONCE = 1000
 
 

@@ -69,6 +69,7 @@ def equality_test(
         ``"lrt"``, ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and
         ``"w**"`` where each population has one family size. For ``"variance"`` and ``"both"``
         the default is ``"w*"`` where it applies, and otherwise ``"bootstrap"``.
+        ``"posterior"`` compares two results of `ReferencePosteriorICC`.
     alternative : {"two-sided", "greater", "less"}
         For two populations: ``"greater"`` means that the first has the larger value.
     as_published : bool

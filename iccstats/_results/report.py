@@ -38,7 +38,7 @@ def shortened(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
 
 
 def number(value: float) -> str:
-    """A figure with four decimals, or four significant digits where that is more."""
+    """A figure with four decimals, two from 1,000 up, and four digits when tiny or huge."""
     if math.isnan(value):
         return "n/a"
     size = abs(value)

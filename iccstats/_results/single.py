@@ -211,7 +211,8 @@ class ICCResults(Record, Comparable):
             One minus the level.
         method : str, optional
             ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-            ``"jackknife"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``.
+            ``"jackknife"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two
+            results of `ReferencePosteriorICC` have ``"posterior"`` as their default.
         as_published : bool
             Use the variance formula as printed.
         """
