@@ -67,6 +67,8 @@ def read_design(
     for name in names:
         numeric = None if known is None else known.levels[name] is None
         column = frame.column(name, "covariates" if formula is None else "formula")
+        if name == rows.value_name:
+            numeric = True
         if column.dtype.kind in "iub":
             whole[name] = column
         elif name in as_labels and column.dtype.kind != "f":

@@ -11,8 +11,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from iccstats._data.frames import Frame, missing_column
+from iccstats._data.frames import Frame
 from iccstats._data.labels import lookalike_note
+from iccstats._data.misreading import missing_column
 from iccstats._notes import Note
 from iccstats._typing import Array
 
@@ -39,6 +40,24 @@ def collect(query: Lazy) -> pd.DataFrame:
     return pd.DataFrame({name: frame.column(name, "query").array for name in frame.columns})
 
 
+def _by_position(data: Lazy, wanted: Sequence[str]) -> Lazy:
+    """These columns as c0, c1, ... Engines read a name as a pattern or a path, or in any case."""
+    columns, native = data.collect_schema().names(), data.to_native()
+    places = {f"c{i}": columns.index(name) for i, name in enumerate(wanted)}
+    if data.implementation.is_duckdb():
+        native = native.project(", ".join(f"#{at + 1} AS {new}" for new, at in places.items()))
+        return nw.from_native(native)  # type: ignore[no-any-return]
+    plain = [f"column{at}" for at in range(len(columns))]
+    if data.implementation.is_spark_like():
+        native = native.toDF(*plain)
+    elif data.implementation.is_polars():
+        native = native.rename(dict(zip(columns, plain, strict=True)))
+    else:
+        native, plain = data, columns
+    renamed: Lazy = nw.from_native(native)
+    return renamed.select(**{new: nw.col(plain[at]) for new, at in places.items()})
+
+
 class Query:
     """The values `x` of a lazy frame, with the label columns `families` and `populations`."""
 
@@ -58,8 +77,8 @@ class Query:
         self.keys = self.populations + self.families
         self.names = dict(zip(self.keys, [*by, *groups], strict=True))
         self._types = {key: schema[name] for key, name in self.names.items()}
-        x = nw.col(value).cast(nw.Float64)
-        self.rows = data.select(
+        x = nw.col("c0").cast(nw.Float64)
+        self.rows = _by_position(data, [value, *self.names.values()]).select(
             (x.fill_nan(None) if schema[value].is_float() else x).alias("x"),
             *(self._label(key).alias(key) for key in self.keys),
         )
@@ -70,10 +89,11 @@ class Query:
         return self._types[key] in (nw.String, nw.Categorical, nw.Enum)
 
     def _label(self, key: str) -> nw.Expr:
-        column = nw.col(self.names[key])
+        column = nw.col(f"c{self.keys.index(key) + 1}")
         if self._is_text(key):
             return column.cast(nw.String)
-        return column.fill_nan(None) if self._types[key].is_float() else column
+        # Adding zero turns −0.0 into 0.0.
+        return column.fill_nan(None) + 0.0 if self._types[key].is_float() else column
 
     def population_labels(self, table: pd.DataFrame, key: str) -> pd.Series:
         """A column of labels from the size table, with the order that its type declares."""

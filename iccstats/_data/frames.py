@@ -1,7 +1,7 @@
 """One way to get a column, whichever library holds the table."""
 
 from collections.abc import Hashable, Mapping
-from importlib.util import find_spec
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from iccstats._arguments import suggestion
-from iccstats._notes import listing
+from iccstats._data.columns import from_arrow, from_narwhals, from_pandas, unmasked
+from iccstats._data.misreading import missing_column
 
 
 class Frame:
@@ -34,8 +34,22 @@ class Frame:
     def __len__(self) -> int:
         return len(self.native)
 
-    def __contains__(self, name: object) -> bool:
-        return is_name(name) and (name in self.columns or name in self.levels)
+    @cached_property
+    def _positions(self) -> dict[Hashable, list[int]]:
+        positions: dict[Hashable, list[int]] = {}
+        for position, name in enumerate(self.columns):
+            positions.setdefault(name, []).append(position)
+        return positions
+
+    def __contains__(self, name: Any) -> bool:
+        if not is_name(name) or not pd.api.types.is_hashable(name):
+            return False
+        return name in self._positions or name in self.levels
+
+    def head(self) -> list[list[object]]:
+        """The first rows of the first columns, for telling how a file was misread."""
+        columns = [self.at(position).iloc[:20] for position in range(min(len(self.columns), 50))]
+        return [list(row) for row in zip(*columns, strict=True)]
 
     def require(self, name: Any, argument: str) -> None:
         """Make sure that `name`, given as `argument`, is one column or index level."""
@@ -43,48 +57,32 @@ class Frame:
             raise TypeError(
                 f"{argument} must be the name of one column; got a {type(name).__name__}."
             )
-        if name not in self:
-            raise missing_column(name, argument, self.columns + self.levels, self.positional)
-        if self.columns.count(name) > 1:
+        if name not in self and self.positional:
             raise ValueError(
-                f"{argument}={name!r} matches {self.columns.count(name)} columns. Rename or drop "
-                "all but one."
+                f"{argument}={name!r} is not a column: X is an array, whose {len(self.columns)} "
+                "columns have positions but no names. Pass a data frame; in a Pipeline, call "
+                'set_output(transform="pandas").'
             )
+        if name not in self:
+            raise missing_column(name, argument, self.columns + self.levels, self.head())
+        if (found := len(self._positions.get(name, ()))) > 1:
+            raise ValueError(
+                f"{argument}={name!r} matches {found} columns. Rename or drop all but one."
+            )
+
+    def at(self, position: int) -> pd.Series:
+        """The column at this position."""
+        if self.is_pandas:
+            return from_pandas(self.native.iloc[:, position])
+        return from_narwhals(self.native.get_column(self.columns[position]))
 
     def column(self, name: Any, argument: str) -> pd.Series:
         """The column, or failing that the index level, of this name."""
         self.require(name, argument)
-        if not self.is_pandas:
-            return _from_narwhals(self.native.get_column(name))
-        if name in self.columns:
-            return self.native.iloc[:, self.columns.index(name)]
-        return pd.Series(self.native.index.get_level_values(name), self.native.index, name=name)
-
-
-def missing_column(
-    name: Hashable, argument: str, choices: list[Hashable], positional: bool = False
-) -> ValueError:
-    """The error for a column that is not there."""
-    if positional:
-        return ValueError(
-            f"{argument}={name!r} is not a column: X is an array, whose {len(choices)} columns "
-            "have positions but no names. Pass a data frame; in a Pipeline, call "
-            'set_output(transform="pandas").'
-        )
-    renamed = [choice for choice in choices if str(choice).endswith(f"__{name}")]
-    if renamed:
-        hint = (
-            f" A ColumnTransformer has renamed it to {renamed[0]!r}: use that name, or set "
-            "verbose_feature_names_out=False."
-        )
-    else:
-        hint = suggestion(name, choices) + (
-            ' (After a ColumnTransformer, keep the column with remainder="passthrough" and '
-            "verbose_feature_names_out=False; otherwise it is dropped or renamed.)"
-        )
-    return ValueError(
-        f"{argument}={name!r} is not a column. The columns are {listing(choices, 20)}.{hint}"
-    )
+        if name in self._positions:
+            return self.at(self._positions[name][0])
+        index = self.native.index
+        return from_pandas(pd.Series(index.get_level_values(name), index, name=name))
 
 
 def is_name(candidate: object) -> bool:
@@ -92,6 +90,11 @@ def is_name(candidate: object) -> bool:
     return isinstance(candidate, str | int | np.integer | tuple) or pd.api.types.is_scalar(
         candidate
     )
+
+
+def is_matrix(data: Any) -> bool:
+    """Whether this has two axes. An Arrow array is not converted to find out."""
+    return not hasattr(data, "null_count") and np.ndim(data) == 2
 
 
 def refuse_sparse(data: Any) -> None:
@@ -107,11 +110,13 @@ def as_frame(data: Any) -> Frame | None:
     refuse_sparse(data)
     if isinstance(data, Mapping):
         try:
-            return Frame(pd.DataFrame(dict(data)))
+            return Frame(pd.DataFrame({name: _cells(data[name]) for name in data}))
         except ValueError as error:
             raise ValueError(f"X is a dict that does not make a table: {error}") from None
     if isinstance(data, np.ndarray):
-        return Frame(pd.DataFrame(data)) if data.dtype.names else None
+        return (
+            as_frame({name: data[name] for name in data.dtype.names}) if data.dtype.names else None
+        )
     if (arrow := nw.dependencies.get_pyarrow()) and isinstance(data, arrow.RecordBatch):
         data = arrow.Table.from_batches([data])
     wrapped = nw.from_native(data, pass_through=True)
@@ -123,37 +128,31 @@ def as_frame(data: Any) -> Frame | None:
     return Frame(wrapped) if isinstance(wrapped, nw.DataFrame) else None
 
 
-def _from_narwhals(series: nw.Series[Any]) -> pd.Series:
-    if series.dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
-        return pd.Series(series.to_list(), name=series.name, dtype=object)
-    if series.dtype.is_integer() and series.null_count():
-        # Going through floats would merge labels beyond 2**53.
-        whole = pd.arrays.IntegerArray(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
-        return pd.Series(whole, name=series.name)
-    if series.dtype.is_integer() or series.dtype.is_float():
-        return pd.Series(series.to_numpy(), name=series.name, copy=False)
-    if find_spec("pyarrow") is None:
-        return pd.Series(series.to_list(), name=series.name, dtype=object)
-    return series.to_pandas()
+def _cells(column: Any) -> Any:
+    """An entry of a dict, converted if pandas would lose its nulls or its type."""
+    foreign = hasattr(column, "null_count") or np.ma.isMaskedArray(column)
+    return as_series(column, "each column").array if foreign else column
 
 
 def as_series(data: Any, argument: str) -> pd.Series:
     """A one-dimensional input as a Series, with the types of its cells left as they are."""
     if isinstance(data, pd.Series):
-        return data
+        return from_pandas(data)
     if isinstance(data, pd.MultiIndex):
         return pd.Series(data.to_flat_index())
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray | list | tuple | range):
-        return pd.Series(data, dtype=object if isinstance(data, list | tuple) else None)
+        return from_pandas(
+            pd.Series(data, dtype=object if isinstance(data, list | tuple) else None)
+        )
     if (frame := as_frame(data)) is not None:
         if len(frame.columns) != 1:
             raise ValueError(f"{argument} must be one column; got {len(frame.columns)} columns.")
         return frame.column(frame.columns[0], argument)
     wrapped = nw.from_native(data, pass_through=True, series_only=True)
     if isinstance(wrapped, nw.Series):
-        return _from_narwhals(wrapped)
+        return from_narwhals(wrapped)
     if hasattr(data, "to_pylist"):
-        return pd.Series(data.to_pylist(), dtype=object)
+        return from_arrow(data)
     array = unmasked(data)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -161,11 +160,3 @@ def as_series(data: Any, argument: str) -> pd.Series:
         found = f"shape {array.shape}" if array.ndim else f"a {type(data).__name__}"
         raise ValueError(f"{argument} must be a one-dimensional array or a list; got {found}.")
     return pd.Series(array, copy=False)
-
-
-def unmasked(data: Any) -> np.ndarray[Any, Any]:
-    """A plain array, with None in place of whatever was masked."""
-    if np.ma.is_masked(data):
-        return np.where(np.ma.getmaskarray(data), np.array(None), np.ma.getdata(data))
-    array = np.asarray(data)
-    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())

@@ -36,8 +36,9 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
             codes = whole.astype(np.intp, copy=False)
             low = 0 if 0 <= low <= len(whole) // 8 else low
             return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
-    if str(column.dtype) == "string_view[pyarrow]":  # pandas can hold this type, but little else
-        column = pd.Series(column.array.__arrow_array__().to_pylist(), dtype=object)
+    if column.dtype.kind == "f":  # Arrow keeps NaN apart from null, and −0.0 apart from 0.0
+        floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
+        column = pd.Series(column.to_numpy(dtype=floats, na_value=np.nan) + 0.0, copy=False)
     try:
         codes, names = pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
@@ -49,10 +50,8 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         ) from None
     if isinstance(column.dtype, pd.CategoricalDtype):
         names = names.astype(names.categories.dtype)
-    if names.dtype.kind in "iubmM":
+    if names.dtype.kind in "fiubmM":
         return Labels(codes, names)
-    if names.dtype.kind == "f":  # an Arrow column can hold NaN beside its nulls
-        return _without(codes, names, np.isnan(names.to_numpy(dtype=float)), ())
     if pd.api.types.infer_dtype(names) == "string":
         text = pd.Series(names, copy=False)
         # The usual case needs no second hash table: no blanks, no outer spaces, and one case.
@@ -76,7 +75,16 @@ def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, .
     return Labels(codes, names, notes)
 
 
+def _is_blank(name: object) -> bool:
+    """Whether a label, or any part of a tuple, is missing."""
+    if isinstance(name, tuple):
+        return any(map(_is_blank, name))
+    return not name.strip() if isinstance(name, str) else pd.isna(name) is True
+
+
 def _spelling(name: object) -> str:
+    if _is_blank(name):
+        return ""
     whole = isinstance(name, numbers.Real) and float(name).is_integer()
     return str(name).removesuffix(".0") if whole else str(name)
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from iccstats._data.frames import Frame, as_frame, is_name, missing_column, unmasked
+from iccstats._data.columns import unmasked
+from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
+from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.population import require_rows
 from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
-from iccstats._data.values import to_numbers
 from iccstats._inference.families import Families
 from iccstats._notes import Note, listing
 from iccstats._typing import Array
@@ -74,50 +75,6 @@ def table_of(data: Any) -> Frame:
     if array.ndim != 2:
         raise ValueError(f"The data must be a frame or a 2-D array; got shape {array.shape}.")
     return Frame(pd.DataFrame(array, copy=False), positional=True)
-
-
-def name_index(names: Any) -> pd.Index:
-    """Column names as plain objects, which pandas looks up far faster than Arrow strings."""
-    return pd.Index(names, dtype=object, tupleize_cols=False)
-
-
-def read_matrix(frame: Frame, names: pd.Index) -> tuple[Array, Array]:
-    """The named columns as floats, and the reason for each that had to be left as NaN."""
-    columns = name_index(frame.columns)
-    if names.has_duplicates or columns.has_duplicates:
-        repeated = names[names.duplicated() | names.isin(columns[columns.duplicated()])]
-        if len(repeated):
-            raise ValueError(f"These outcomes occur more than once: {listing(repeated.unique())}.")
-    unique = np.arange(len(columns)) if columns.is_unique else np.flatnonzero(~columns.duplicated())
-    found = (columns if columns.is_unique else columns[unique]).get_indexer(names)
-    if np.any(found < 0):
-        raise missing_column(
-            names[found < 0].tolist()[0], "values", frame.columns, frame.positional
-        )
-    positions, reasons = unique[found], np.full(len(names), "", dtype=object)
-    if frame.is_pandas:
-        codes, dtypes = pd.factorize(frame.native.dtypes.to_numpy()[positions])
-        plain = np.array([isinstance(d, np.dtype) and d.kind in "fiub" for d in dtypes], bool)[
-            codes
-        ]
-        block = frame.native.iloc[:, positions[plain]].to_numpy(dtype=float)
-    else:
-        dtypes = frame.native.schema.dtypes()
-        plain = np.array(
-            [dtypes[at].is_float() or dtypes[at].is_integer() for at in positions], bool
-        )
-        block = frame.native[:, positions[plain].tolist()].to_numpy().astype(float, copy=False)
-    if plain.all():
-        return block, reasons
-    values = np.full((len(frame), len(names)), np.nan)
-    if plain.any():
-        values[:, plain] = block
-    for at in np.flatnonzero(~plain):
-        try:
-            values[:, at] = to_numbers(frame.column(names[at], "values"), "The column")
-        except (ValueError, TypeError) as error:
-            reasons[at] = str(error)
-    return values, reasons
 
 
 def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -> Outcomes:

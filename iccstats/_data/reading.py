@@ -8,7 +8,8 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from iccstats._arguments import choose
-from iccstats._data.frames import Frame, as_frame, as_series, is_name, refuse_sparse, unmasked
+from iccstats._data.columns import unmasked
+from iccstats._data.frames import Frame, as_frame, as_series, is_matrix, is_name, refuse_sparse
 from iccstats._data.rows import Rows, label_columns, misaligned, no_groups, read_labels
 from iccstats._data.values import to_numbers
 from iccstats._data.wide import read_wide
@@ -39,7 +40,7 @@ def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: An
 
 def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any) -> Rows:
     frame = as_frame(X)
-    if frame is None and not isinstance(X, list | tuple) and np.ndim(X) == 2:
+    if frame is None and not isinstance(X, list | tuple) and is_matrix(X):
         frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
     notes: tuple[Note, ...] = ()
     if frame is not None and value is not None:

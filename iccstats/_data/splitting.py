@@ -9,7 +9,7 @@ import pandas as pd
 
 from iccstats._arguments import choose
 from iccstats._data import summaries
-from iccstats._data.frames import as_frame, refuse_sparse
+from iccstats._data.frames import as_frame, is_matrix, refuse_sparse
 from iccstats._data.labels import Labels
 from iccstats._data.population import Population, from_rows, require_rows
 from iccstats._data.rows import Rows, missing_note, read_labels
@@ -100,7 +100,7 @@ def holds_populations(X: Any) -> bool:
     first = next(iter(X.values()))
     if isinstance(first, list | tuple):
         return bool(first) and pd.api.types.is_list_like(first[0])
-    return as_frame(first) is not None or np.ndim(first) == 2
+    return as_frame(first) is not None or is_matrix(first)
 
 
 def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: str) -> Split:

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
+from iccstats._data.columns import unmasked
 from iccstats._data.engine import as_lazy, collect
-from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
-from iccstats._data.labels import Labels
+from iccstats._data.frames import Frame, as_frame, as_series, is_matrix, is_name
+from iccstats._data.labels import Labels, encode
+from iccstats._data.misreading import misread
 from iccstats._data.population import (
     Population,
     check_estimable,
@@ -47,6 +49,7 @@ def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Fra
         raise ValueError(
             f"The table lacks {listing(absent)}; its columns are {listing(frame.columns, 20)}. It "
             f"needs one row per family, as from groupby(...).agg({list(columns)})."
+            + misread(absent[0], frame.columns, frame.head())
         )
     return frame, name
 
@@ -142,7 +145,9 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
             "with one label are parts of one family, set groups= to that name to pool them."
         )
         notes.append(Note(text, DataWarning))
-    return Labels(np.arange(len(frame)), index, tuple(notes)), name
+    # Grouping with dropna=False gathers the rows without a label into a row of their own.
+    named = not frame.levels or encode(as_series(index, "groups"), name).codes >= 0
+    return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes)), name
 
 
 def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
@@ -157,7 +162,7 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
 def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     """Family means and sizes, whether or not they suffice to estimate ρ."""
     frame = as_frame(X)
-    if frame is None and np.ndim(X) == 2:
+    if frame is None and is_matrix(X):
         frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
     if size is None or (is_name(size) and frame is None):
         raise ValueError(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.frames import Frame, as_frame, as_series, is_name, unmasked
+from iccstats._data.columns import unmasked
+from iccstats._data.frames import Frame, as_frame, as_series, is_name
 from iccstats._data.labels import Labels
 from iccstats._data.rows import Rows, label_columns, no_groups, read_labels
 from iccstats._data.values import to_numbers

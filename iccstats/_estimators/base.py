@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.engine import Lazy, as_lazy
+from iccstats._data.frames import is_matrix
 from iccstats._data.lazy import read_lazy
 from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
@@ -27,7 +28,7 @@ def _width(X: Any) -> int | None:
     if isinstance(X, list | tuple):
         widths = {len(row) if pd.api.types.is_list_like(row) else None for row in X}
         return widths.pop() if len(widths) == 1 else None
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+    shape = X.shape if hasattr(X, "shape") else np.shape(X) if is_matrix(X) else ()
     return int(shape[1]) if len(shape) == 2 else None
 
 
@@ -58,7 +59,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     def _keep(self, results: R, X: Any = None) -> R:
         if (width := _width(X)) is not None:
             self.n_features_in_ = width
-        names = list(X.columns) if hasattr(X, "columns") else []
+        names = list(getattr(X, "columns", []) if not hasattr(X, "num_rows") else X.column_names)
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
         self.results_ = results

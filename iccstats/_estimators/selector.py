@@ -10,8 +10,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from iccstats._arguments import choose, real
+from iccstats._data.columns import unmasked
 from iccstats._data.frames import as_frame
-from iccstats._data.outcomes import name_index, read_matrix, table_of
+from iccstats._data.matrix import name_index, read_matrix
+from iccstats._data.outcomes import table_of
 from iccstats._data.rows import label_columns, overridden
 from iccstats._estimators.table import icc_table
 from iccstats._notes import DataWarning, Note, announce
@@ -141,8 +143,17 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return np.array(values)
 
     def _validated(self, X: Any, *, reset: bool, labelled: bool) -> Any:
-        if as_frame(X) is not None:
-            return validate_data(self, X, reset=reset, skip_check_array=True)
+        if (frame := as_frame(X)) is not None:
+            # scikit-learn takes names from some frames only, so it is shown an empty pandas one.
+            header = (
+                frame.native
+                if frame.is_pandas
+                else pd.DataFrame(np.empty((0, len(frame.columns))), columns=frame.columns)
+            )
+            validate_data(self, header, reset=reset, skip_check_array=True)
+            return X
+        if np.ma.isMaskedArray(X) or (isinstance(X, list | tuple) and any(map(np.ma.is_masked, X))):
+            X = unmasked(X)  # validation would strip the mask
         options = {
             "dtype": None if labelled else "numeric",
             "ensure_min_samples": 2 if reset else 1,
