@@ -1,14 +1,16 @@
 """From columns or a formula to a design matrix, the same way for new data as for the fit."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from iccstats._data.formulas import State, columns_of, evaluate, require_frame
+from iccstats._data.formulas import Formula, require_frame
+from iccstats._data.frames import Frame
 from iccstats._data.labels import encode
+from iccstats._data.model_matrix import State, check_width, model_matrix
 from iccstats._data.population import require_rows
 from iccstats._data.rows import Rows
 from iccstats._data.values import looks_numeric, to_numbers
@@ -22,12 +24,15 @@ class Coding(Record):
     """How a fit coded its covariates.
 
     `levels` has the categories of each variable, or None for a number. `state` is what a formula
-    has learned besides.
+    has learned besides, `orders` has all the categories of its ordered variables, and `recomputed`
+    lists its factors that new rows cannot be coded by.
     """
 
     levels: dict[Hashable, tuple[Hashable, ...] | None]
     terms: tuple[str, ...]
     state: State | None = None
+    orders: dict[Hashable, tuple[Hashable, ...]] = field(default_factory=dict)
+    recomputed: tuple[str, ...] = ()
 
 
 def _variable(
@@ -42,11 +47,19 @@ def _variable(
             values = to_numbers(column, f"The covariate {name!r}")
         except ValueError as error:
             raise ValueError(f"{error} {remedy}" if text else str(error)) from None
-        return values, (
-            Note(f"The text in {name!r} was read as numbers. {remedy}"),
-        ) if text else ()
+        # Decimals and booleans come as objects too, but only text can be a mistake.
+        text = text and pd.api.types.infer_dtype(column) not in ("decimal", "boolean")
+        return values, (Note(f"The text in {name!r} was read as numbers. {remedy}"),) * text
     labels = encode(column, repr(name), sort=True)
     return pd.Categorical.from_codes(labels.codes, labels.names), labels.notes
+
+
+def _listed(covariates: Any, frame: Frame, value_name: str) -> list[Hashable]:
+    single = covariates in frame or not np.iterable(covariates) or isinstance(covariates, str)
+    names = [covariates] if single else list(covariates)
+    if value_name in names:
+        raise ValueError(f"The outcome {value_name!r} cannot be among its own covariates.")
+    return names
 
 
 def read_design(
@@ -55,23 +68,16 @@ def read_design(
     """The complete rows, their design matrix and its coding. `known` is that of an earlier fit."""
     if covariates is not None and formula is not None:
         raise ValueError("Both covariates and formula are set. Put the covariates in the formula.")
-    frame, as_labels = require_frame(rows.frame), list[Hashable]()
-    if formula is not None:
-        names, as_labels = columns_of(formula, frame)
-    else:
-        single = covariates in frame or not np.iterable(covariates) or isinstance(covariates, str)
-        names = [covariates] if single else list(covariates)
-        if rows.value_name in names:
-            raise ValueError(f"The outcome {rows.value_name!r} cannot be among its own covariates.")
-    variables, whole, notes = {}, {}, rows.notes
-    for name in names:
+    frame, parsed = require_frame(rows.frame), None if formula is None else Formula(formula)
+    names = parsed.used(frame) if parsed else _listed(covariates, frame, rows.value_name)
+    as_labels = parsed.used(frame, slice(-1, None), as_labels=True) if parsed else []
+    columns = {name: frame.column(name, "formula" if parsed else "covariates") for name in names}
+    variables, notes = {}, rows.notes
+    for name, column in columns.items():
         numeric = None if known is None else known.levels[name] is None
-        column = frame.column(name, "covariates" if formula is None else "formula")
         if name == rows.value_name:
             numeric = True
-        if column.dtype.kind in "iub":
-            whole[name] = column
-        elif name in as_labels and column.dtype.kind != "f":
+        elif name in as_labels and column.dtype.kind not in "fiub":
             numeric = False
         variables[name], found = _variable(column, name, numeric)
         notes += found
@@ -86,13 +92,45 @@ def read_design(
         if isinstance(values, pd.Categorical):
             variables[name] = _with_levels(values, name, known and known.levels[name])
         levels[name] = tuple(variables[name].categories) if hasattr(values, "categories") else None
-    if formula is None:
+    if parsed is None:
+        if known is None:
+            widths = {str(name): len(own) - 1 if own else 1 for name, own in levels.items()}
+            check_width({"1": 1} | widths, len(rows.values))
         design, terms = _dummy_coded(variables, len(rows.values))
         return rows, design, Coding(levels, terms)
-    for name, column in whole.items():  # a formula sees integers and booleans as what they are
-        variables[name] = column.iloc[kept].to_numpy(bool if column.dtype.kind == "b" else np.int64)
-    rows, design, terms, state = evaluate(rows, variables, formula, known.state if known else None)
-    return rows, design, Coding(levels, terms, state)
+
+    orders = known.orders if known else _orders(columns, levels)
+    for name, column in columns.items():
+        variables[name] = _for_formula(variables[name], column.iloc[kept], orders.get(name))
+    built = model_matrix(rows, variables, parsed, known.state if known else None)
+    if known and (recomputed := known.recomputed or built.recomputed):
+        raise ValueError(
+            f"New rows cannot be scored, because {listing(recomputed)} would be computed afresh "
+            "from them, and so mean something else than in the fit. Use a transform that remembers "
+            "the fitted rows, such as center(x) or scale(x), or make the column beforehand."
+        )
+    return (
+        built.rows,
+        built.design,
+        Coding(levels, built.terms, built.state, orders, built.recomputed),
+    )
+
+
+def _orders(columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    return {
+        name: tuple(column.cat.categories)
+        for name, column in columns.items()
+        if getattr(column.dtype, "ordered", False) and levels[name]
+    }
+
+
+def _for_formula(values: Any, column: pd.Series, order: tuple[Hashable, ...] | None) -> pd.Series:
+    """A formula sees integers, booleans and ordered categories as what they are."""
+    if order is not None:
+        return pd.Series(values.set_categories(order, ordered=True))
+    if column.dtype.kind in "iub" and not isinstance(values, pd.Categorical):
+        return pd.Series(column.to_numpy(bool if column.dtype.kind == "b" else np.int64))
+    return pd.Series(values)
 
 
 def _with_levels(values: pd.Categorical, name: Hashable, known: Any) -> pd.Categorical:
@@ -102,7 +140,7 @@ def _with_levels(values: pd.Categorical, name: Hashable, known: Any) -> pd.Categ
             f"The covariate {name!r} is {listing(values.categories)} in every row, so it is "
             "collinear with the intercept. Remove it."
         )
-    if known is not None and (new := [level for level in values.categories if level not in known]):
+    if known is not None and (new := values.categories[~values.categories.isin(known)].tolist()):
         raise ValueError(
             f"The covariate {name!r} has {listing(new)}, which the fit did not see, so there is no "
             "coefficient for it."
@@ -118,6 +156,6 @@ def _dummy_coded(variables: dict[Hashable, Any], n_rows: int) -> tuple[Array, tu
             terms += [f"{name}[T.{level}]" for level in values.categories[1:]]
             columns += [values.codes == code for code in range(1, len(values.categories))]
         else:
-            terms.append(str(name))
+            terms.append("`Intercept`" if name == "Intercept" else str(name))
             columns.append(values)
     return np.array(columns).T, tuple(terms)

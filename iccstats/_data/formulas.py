@@ -1,86 +1,129 @@
-"""Reading and evaluating model formulas, through formulaic."""
+"""Parsing a model formula, and finding the columns that it uses."""
 
-import copy
+import ast
+import keyword
 import re
-import warnings
+import unicodedata
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from iccstats._data.frames import Frame, as_frame
-from iccstats._data.rows import Rows
-from iccstats._notes import count, listing
-from iccstats._typing import Array
-
-# What a formula learned from the data, in plain containers so that pickles outlive its version:
-# the state of each transform, and the categories of each factor.
-State = tuple[dict[str, Any], dict[str, list[Any]]]
+from iccstats._data.misreading import misread
+from iccstats._notes import listing
 
 _RANDOM_EFFECT = re.compile(r"[~+]\s*\([^()]*\|[^()]*\)")
 _CATEGORICAL_USE = re.compile(r"""\bC\(|[=!]=\s*['"]|['"]\s*[=!]=|\.isin\(""")
-# A name in backticks or in Q("..."); other strings, which are passed over; and a bare name that is
-# neither an attribute, a function nor a keyword argument.
-_NAME = re.compile(
-    r"""`([^`]+)`|\bQ\(['"](.+?)['"]\)|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])"""
-)
+_STRING = r"""'[^']*'|"[^"]*\""""
+_QUOTED = re.compile(rf"`([^`]+)`|{_STRING}")
+_WORD = re.compile(rf"(?<![\w.])(\w+)|{_STRING}")
 
 
-def _parse(formula: Any) -> Any:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
+class Formula:
+    """A parsed formula. `sides` holds formulaic's terms: the left side, if any, and the right.
 
-    if not isinstance(formula, str) or "~" not in formula:
-        raise ValueError(f'formula must read like "weight ~ sex"; got {formula!r}.')
-    if _RANDOM_EFFECT.search(formula):
-        raise ValueError(
-            f"The formula {formula!r} holds a random effect. List the fixed effects only, and "
-            "name the families with groups=."
-        )
-    try:
-        parsed = Formula(formula)
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"The formula {formula!r} cannot be read: {error}") from None
-    if not all(isinstance(side, SimpleFormula) for side in _sides(parsed)):
-        raise ValueError(f"The formula {formula!r} has several parts. Give it one ~ and no |.")
-    return parsed
-
-
-def _sides(parsed: Any) -> list[Any]:
-    return [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
-
-
-def _variables(side: Any, frame: Frame, where: re.Pattern[str] | None = None) -> list[Hashable]:
-    """The columns that one side of a formula uses, or those in factors that match `where`.
-
-    formulaic's own list leaves out the arguments of stateful transforms, as in `scale(age)`, and
-    columns that share a name with one of its functions, such as `Treatment`.
+    Each name in backticks is given an identifier of its own before formulaic sees it, since the
+    ones that formulaic makes can collide.
     """
-    names: list[Hashable] = []
-    for factor in (factor for term in side for factor in term.factors):
-        if where is not None and not where.search(factor.expr):
-            continue
+
+    def __init__(self, text: Any) -> None:
+        import formulaic
+        from formulaic.errors import FormulaicError
+
+        if not isinstance(text, str) or "~" not in text:
+            raise ValueError(f'formula must read like "weight ~ sex"; got {text!r}.')
+        self.text, self._names = text, dict[str, str]()
+        plain = _QUOTED.sub(lambda found: self._alias(found[1]) if found[1] else found[0], text)
+        if _RANDOM_EFFECT.search(plain):
+            raise ValueError(
+                f"The formula {text!r} holds a random effect. List the fixed effects only, and "
+                "name the families with groups=."
+            )
+        try:
+            parsed: Any = formulaic.Formula(plain)
+        except (FormulaicError, SyntaxError) as error:
+            raise ValueError(f"The formula {text!r} cannot be read: {error}") from None
+        self.sides = [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
+        if not all(isinstance(side, formulaic.SimpleFormula) for side in self.sides):
+            raise ValueError(f"The formula {text!r} has several parts. Give it one ~ and no |.")
+
+    def _alias(self, name: str) -> str:
+        from formulaic.transforms import TRANSFORMS
+
+        letters = (
+            c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name)
+        )
+        alias = re.sub(r"^(?=\d)", "_", "".join(letters))
+        if alias == name and not keyword.iskeyword(name):
+            return name
+        taken = {*re.findall(r"\w+", self.text), *TRANSFORMS, *keyword.kwlist}
+        while alias in taken or self._names.get(alias, name) != name:
+            alias += "_"
+        self._names[alias] = name
+        return alias
+
+    def label(self, factor: Any) -> str:
+        """A factor as the user wrote it."""
         if factor.eval_method.value == "lookup":
-            frame.require(factor.expr, "formula")
-            names.append(factor.expr)
-        else:
-            found = ("".join(groups) for groups in _NAME.findall(factor.expr))
-            names += [name for name in found if name in frame]
-    return list(dict.fromkeys(names))
+            return self._names.get(factor.expr, str(factor.expr))
+        return _WORD.sub(
+            lambda word: f"`{self._names[word[1]]}`" if word[1] in self._names else word[0],
+            factor.expr,
+        )
+
+    def columns(self, factor: Any, frame: Frame) -> dict[str, Hashable]:
+        """The columns that a factor uses, by the identifier or the string that stands for each."""
+        if factor.eval_method.value == "lookup":
+            frame.require(self.label(factor), "formula")
+            return {factor.expr: self.label(factor)}
+        tree = ast.parse(factor.expr, mode="eval")
+        functions, found = function_names(tree), dict[str, Hashable]()
+        for node in sorted(ast.walk(tree), key=lambda node: getattr(node, "col_offset", 0)):
+            if isinstance(node, ast.Name) and node not in functions:
+                found[node.id] = self._names.get(node.id, node.id)
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) == "Q" and node.args:
+                name = getattr(node.args[0], "value", None)
+                frame.require(name, "formula")
+                found[repr(name)] = name
+        for alias in found.keys() & self._names.keys():
+            frame.require(found[alias], "formula")
+        return {word: name for word, name in found.items() if name in frame}
+
+    def used(
+        self, frame: Frame, sides: slice = slice(None), as_labels: bool = False
+    ) -> list[Hashable]:
+        """The columns that these sides use; with `as_labels`, those that they treat as labels."""
+        factors = (factor for side in self.sides[sides] for term in side for factor in term.factors)
+        chosen = (f for f in factors if not as_labels or _CATEGORICAL_USE.search(f.expr))
+        return list(dict.fromkeys(n for f in chosen for n in self.columns(f, frame).values()))
 
 
-def response_of(formula: Any, X: Any) -> Hashable | None:
+def function_names(tree: ast.AST) -> list[ast.Name]:
+    """The names that stand for a function or a module, even if a column has that name too."""
+    from formulaic.transforms import TRANSFORMS
+
+    found = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            found.append(node.func)
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+            module = node.value.id in ("np", "contr") and hasattr(
+                TRANSFORMS[node.value.id], node.attr
+            )
+            found += [node.value] if module else []
+    return found
+
+
+def response_of(text: Any, X: Any) -> Hashable | None:
     """A column that the left side of the formula uses, if it has a left side."""
-    parsed = _parse(formula)
-    if not hasattr(parsed, "lhs"):
+    formula = Formula(text)
+    if len(formula.sides) == 1:
         return None
     frame = require_frame(as_frame(X))
-    if names := _variables(parsed.lhs, frame):
+    if names := formula.used(frame, slice(1)):
         return names[0]
     raise ValueError(
-        f"The left side of {formula!r} uses none of the columns {listing(frame.columns, 20)}."
+        f"The left side of {text!r} uses none of the columns {listing(frame.columns, 20)}."
+        + misread(None, frame.columns)
     )
 
 
@@ -89,65 +132,3 @@ def require_frame(frame: Frame | None) -> Frame:
     if frame is None:
         raise ValueError("Covariates are read from columns, so X must be a data frame.")
     return frame
-
-
-def columns_of(formula: Any, frame: Frame) -> tuple[list[Hashable], list[Hashable]]:
-    """The columns that the formula uses, and those of them that it treats as labels."""
-    sides = _sides(_parse(formula))
-    names = dict.fromkeys(name for side in sides for name in _variables(side, frame))
-    return list(names), _variables(sides[-1], frame, _CATEGORICAL_USE)
-
-
-def evaluate(
-    rows: Rows, variables: dict[Hashable, Any], formula: str, state: State | None
-) -> tuple[Rows, Array, tuple[str, ...], State]:
-    """The rows with the response, the design, its terms, and the state to code new data alike."""
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    data = pd.DataFrame(variables, index=pd.RangeIndex(len(rows.values)))
-    try:
-        with warnings.catch_warnings(action="error", category=DataMismatchWarning):
-            matrices = _parse(formula).get_model_matrix(
-                data, na_action="ignore", **_restored(state)
-            )
-    except (FormulaicError, DataMismatchWarning) as error:
-        raise ValueError(f"The formula {formula!r} cannot be evaluated: {error}") from None
-    sides = _sides(matrices)
-    for side in sides:
-        broken = ~np.isfinite(side.to_numpy(dtype=float))
-        if broken.any():
-            raise ValueError(
-                f"The formula gives {count(broken.sum(), 'value')} that cannot be used (NaN or "
-                f"infinite) in {listing(side.columns[broken.any(axis=0)])}. Check its functions."
-            )
-    if len(sides) == 2:
-        if sides[0].shape[1] != 1:
-            raise ValueError(f"The left side of {formula!r} must be one column of numbers.")
-        values, name = sides[0].to_numpy(dtype=float)[:, 0], str(sides[0].columns[0])
-        rows = replace(rows, values=values, value_name=name)
-    if not sides[-1].shape[1]:
-        raise ValueError(f"The formula {formula!r} has no terms. Keep at least the intercept.")
-    terms = tuple(map(str, sides[-1].columns))
-    return rows, sides[-1].to_numpy(dtype=float), terms, state or _learned(sides)
-
-
-def _learned(matrices: list[Any]) -> State:
-    specs = [matrix.model_spec for matrix in matrices]
-    transforms = {name: state for spec in specs for name, state in spec.transform_state.items()}
-    encoders = {name: state for spec in specs for name, (_, state) in spec.encoder_state.items()}
-    return transforms, {
-        name: list(s["categories"]) for name, s in encoders.items() if "categories" in s
-    }
-
-
-def _restored(state: State | None) -> dict[str, Any]:
-    """The arguments that make formulaic code new data as it did before."""
-    from formulaic.parser.types import Factor
-
-    if state is None:
-        return {}
-    transforms, categories = copy.deepcopy(state)
-    encoders = {
-        name: (Factor.Kind.CATEGORICAL, {"categories": c}) for name, c in categories.items()
-    }
-    return {"transform_state": transforms, "encoder_state": encoders}

@@ -32,13 +32,13 @@ def fitted_coefficients(population: Population, t: Array, estimate: Estimate) ->
     sample, statistics = population.sample, population.sample.statistics
     truth = t if t > fisher.LOWEST else 0.0
     var_within = estimate.variance * fisher.complement(truth, statistics.top)
-    values, covariance = regression.least_squares(sample, t, truth)
+    values, variances = regression.least_squares(sample, t, truth)
     df = (
         statistics.df_between
         if sample.regression is None
         else regression.satterthwaite_df(sample, truth)
     )
-    return Coefficients(values, np.sqrt(var_within * np.diag(covariance)), np.atleast_1d(df))
+    return Coefficients(values, np.sqrt(var_within * variances), np.atleast_1d(df))
 
 
 def boundary_notes(population: Population, rho: float) -> list[Note]:

@@ -28,7 +28,7 @@ def _width(X: Any) -> int | None:
     if isinstance(X, list | tuple):
         widths = {len(row) if pd.api.types.is_list_like(row) else None for row in X}
         return widths.pop() if len(widths) == 1 else None
-    shape = X.shape if hasattr(X, "shape") else np.shape(X) if is_matrix(X) else ()
+    shape: Any = X.shape if hasattr(X, "shape") else np.shape(X) if is_matrix(X) else ()
     return int(shape[1]) if len(shape) == 2 else None
 
 

@@ -26,19 +26,25 @@ def _triangle(rows: Array) -> Array:
 
 
 def _require_full_rank(design: Array) -> None:
-    """`design` has columns of unit length, or of zeros."""
+    """`design` is a triangle with columns of unit length, or of zeros."""
     if np.all(np.abs(np.diag(design)) > _RANK_TOLERANCE):
         return
-    independent, sets = list[int](), []
-    for column in range(design.shape[1]):
-        weights = np.linalg.lstsq(design[:, independent], design[:, column])[0]
-        if np.linalg.norm(design[:, column] - design[:, independent] @ weights) > _RANK_TOLERANCE:
-            independent.append(column)
+    basis, independent, redundant = np.zeros(design.T.shape), list[int](), []
+    for position, column in enumerate(design.T):
+        known = basis[: len(independent)]
+        for _ in range(2):  # a second pass removes what rounding left of the earlier columns
+            column = column - (known @ column) @ known
+        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
+            basis[len(independent)] = column / length
+            independent.append(position)
         else:
-            sets.append(
-                [column, *np.array(independent, dtype=int)[np.abs(weights) > 1e-6].tolist()]
-            )
-    raise CollinearError(sets)
+            redundant.append(position)
+    projected = basis[: len(independent)] @ design
+    weights = np.linalg.solve(projected[:, independent], projected[:, redundant])
+    partners = (np.array(independent, dtype=int)[np.abs(each) > 1e-6] for each in weights.T)
+    raise CollinearError(
+        [[own, *rest.tolist()] for own, rest in zip(redundant, partners, strict=True)]
+    )
 
 
 def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Regression]:
