@@ -11,8 +11,9 @@ from iccstats._data.formulas import Formula, require_frame
 from iccstats._data.frames import Frame
 from iccstats._data.labels import encode
 from iccstats._data.model_matrix import State, check_width, model_matrix
-from iccstats._data.population import require_rows
+from iccstats._data.population import require_rows, stray_notes
 from iccstats._data.rows import Rows
+from iccstats._data.strays import code_notes
 from iccstats._data.values import looks_numeric, to_numbers
 from iccstats._notes import Note, listing
 from iccstats._storage import Record
@@ -49,7 +50,8 @@ def _variable(
             raise ValueError(f"{error} {remedy}" if text else str(error)) from None
         # Decimals and booleans come as objects too, but only text can be a mistake.
         text = text and pd.api.types.infer_dtype(column) not in ("decimal", "boolean")
-        return values, (Note(f"The text in {name!r} was read as numbers. {remedy}"),) * text
+        notes = (Note(f"The text in {name!r} was read as numbers. {remedy}"),) * text
+        return values, notes + (code_notes(values, repr(name)) if len(values) else ())
     labels = encode(column, repr(name), sort=True)
     return pd.Categorical.from_codes(labels.codes, labels.names), labels.notes
 
@@ -80,7 +82,7 @@ def read_design(
         elif name in as_labels and column.dtype.kind not in "fiub":
             numeric = False
         variables[name], found = _variable(column, name, numeric)
-        notes += found
+        notes += () if name in as_labels and column.dtype.kind in "fiub" else found
     kept = slice(None) if rows.kept is None else rows.kept
     gaps = {str(name): pd.isna(values)[kept] for name, values in variables.items()}
     rows = replace(rows, notes=notes).complete(missing, gaps)
@@ -109,11 +111,10 @@ def read_design(
             "from them, and so mean something else than in the fit. Use a transform that remembers "
             "the fitted rows, such as center(x) or scale(x), or make the column beforehand."
         )
-    return (
-        built.rows,
-        built.design,
-        Coding(levels, built.terms, built.state, orders, built.recomputed),
-    )
+    if built.rows.value_name != rows.value_name:  # a logarithm would hide a total
+        rows = replace(rows, notes=rows.notes + stray_notes(rows))
+    coding = Coding(levels, built.terms, built.state, orders, built.recomputed)
+    return replace(built.rows, notes=rows.notes), built.design, coding
 
 
 def _orders(columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any]) -> dict[Hashable, Any]:

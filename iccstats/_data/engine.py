@@ -82,8 +82,9 @@ class Query:
             (x.fill_nan(None) if schema[value].is_float() else x).alias("x"),
             *(self._label(key).alias(key) for key in self.keys),
         )
-        peek = self.rows.select("x").drop_nulls().head(_PEEK)
-        self._peek = collect(peek.select(mean=nw.col("x").mean(), distinct=nw.col("x").n_unique()))
+        self.head, x = self.rows.select("x").drop_nulls().head(_PEEK), nw.col("x")
+        figures = {"mean": x.mean(), "distinct": x.n_unique(), "low": x.min(), "high": x.max()}
+        self.peek = collect(self.head.select(**figures)).astype(float).iloc[0]
 
     def _is_text(self, key: str) -> bool:
         return self._types[key] in (nw.String, nw.Categorical, nw.Enum)
@@ -109,16 +110,18 @@ class Query:
         ]
         return nw.all_horizontal(*present, ignore_nulls=False)
 
-    def _complete(self) -> Lazy:
+    def complete(self) -> Lazy:
+        """The rows with a value and every label."""
         return self.rows.filter(self._labelled(self.keys), ~nw.col("x").is_null())
 
     def size_table(self) -> pd.DataFrame:
         """A row for each population and family size; the size is 0 for families without a label.
 
         Its columns are the populations', `size`, `count`, `rows` (dropped ones included),
-        `origin`, `mean` (less the origin), `squares` (of the family means) and `within`.
+        `origin`, `mean` (less the origin), `squares` (of the family means) and `within`, and the
+        extremes over its families: the `least` and the `greatest` mean, and the `widest` within.
         """
-        origin = float(self._peek["mean"].to_numpy(dtype=float, na_value=np.nan)[0])
+        origin = float(self.peek["mean"])
         origin = origin if np.isfinite(origin) else 0.0
         shifted = self.rows.with_columns(d=nw.col("x") - origin)
         families = _sums(shifted, self.keys).with_columns(
@@ -135,12 +138,14 @@ class Query:
     def _by_size(self, families: Lazy, extra: Sequence[str] = ()) -> pd.DataFrame:
         """Reduce families with the means `m` to sizes."""
         sums = {"mean": "m", "squares": "m2", "within": "within", "rows": "rows"}
+        m = nw.col("m")
+        extremes = {"least": m.min(), "greatest": m.max(), "widest": nw.col("within").max()}
         table = collect(
             families.with_columns(m2=nw.col("m") * nw.col("m"))
             .group_by(*self.populations, "size", *extra)
-            .agg(nw.len().alias("count"), *(nw.col(v).sum().alias(k) for k, v in sums.items()))
+            .agg(count=nw.len(), **{k: nw.col(v).sum() for k, v in sums.items()}, **extremes)
         )
-        table = table.astype(dict.fromkeys([*sums, "size", "count"], float))
+        table = table.astype(dict.fromkeys([*sums, *extremes, "size", "count"], float))
         table["mean"] /= table["count"]
         table["squares"] = np.maximum(table["squares"] - table["count"] * table["mean"] ** 2, 0)
         return table
@@ -160,7 +165,7 @@ class Query:
 
     def _anchored_families(self) -> Lazy:
         """Families measured from their own least member, `anchor`, which takes a second scan."""
-        rows = self._complete()
+        rows = self.complete()
         anchors = rows.group_by(*self.keys).agg(anchor=nw.col("x").min())
         shifted = rows.join(anchors, on=self.keys).with_columns(d=nw.col("x") - nw.col("anchor"))
         return _sums(shifted, [*self.keys, "anchor"]).with_columns(size=nw.col("n"))
@@ -188,9 +193,9 @@ class Query:
 
     def has_two_values(self) -> bool:
         """Whether the outcome is binary. The whole column is read only if its head suggests it."""
-        if self._peek["distinct"][0] > 2:
+        if self.peek["distinct"] > 2:
             return False
-        return len(collect(self._complete().select("x").unique().head(3))) == 2
+        return len(collect(self.complete().select("x").unique().head(3))) == 2
 
     def lookalikes(self) -> tuple[Note, ...]:
         """Warnings about text labels that differ only by case or outer spaces."""

@@ -121,9 +121,10 @@ def response_of(text: Any, X: Any) -> Hashable | None:
     frame = require_frame(as_frame(X))
     if names := formula.used(frame, slice(1)):
         return names[0]
+    words = re.findall(r"\w+", text.split("~")[0])[::-1]
     raise ValueError(
         f"The left side of {text!r} uses none of the columns {listing(frame.columns, 20)}."
-        + misread(None, frame.columns)
+        + next(filter(None, (misread(word, frame.columns, frame.head()) for word in words)), "")
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from iccstats._arguments import choose
 from iccstats._data.engine import Lazy, Query, as_lazy
 from iccstats._data.labels import combine, encode
+from iccstats._data.lazy_strays import stray_notes
 from iccstats._data.population import (
     Population,
     binary_note,
@@ -54,7 +55,13 @@ def read_lazy(
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
     binary = (binary_note(value),) if query.has_two_values() else ()
     if by is None:
-        population = _population(table, value, group_name, missing, binary + query.lookalikes())
+        population = _population(
+            table,
+            value,
+            group_name,
+            missing,
+            binary + query.lookalikes() + stray_notes(query, table, value),
+        )
         return Split({EVERYONE: population})
     labels = combine(
         [
@@ -63,7 +70,11 @@ def read_lazy(
         ]
     )
     n_unassigned = int(table["rows"][labels.codes < 0].sum())
-    notes = query.lookalikes() + unassigned(n_unassigned, by_name, missing)
+    notes = (
+        query.lookalikes()
+        + stray_notes(query, table, value)
+        + unassigned(n_unassigned, by_name, missing)
+    )
     populations = {
         label: named(label, _population, table.iloc[rows], value, group_name, missing, binary)
         for label, rows in members(labels)

@@ -22,7 +22,7 @@ def _positions(frame: Frame, names: pd.Index) -> Array:
     if names.has_duplicates or columns.has_duplicates:
         repeated = names[names.duplicated() | names.isin(columns[columns.duplicated()])]
         if len(repeated):
-            raise ValueError(f"These outcomes occur more than once: {listing(repeated.unique())}.")
+            raise ValueError(f"These columns occur more than once: {listing(repeated.unique())}.")
     unique = np.arange(len(columns)) if columns.is_unique else np.flatnonzero(~columns.duplicated())
     found = (columns if columns.is_unique else columns[unique]).get_indexer(names)
     for name in names[found < 0].tolist():

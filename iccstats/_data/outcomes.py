@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from iccstats._data import strays
 from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
@@ -64,6 +65,24 @@ class Outcomes:
     reasons: Array
     layouts: dict[Hashable, Layout]
     notes: tuple[Note, ...]
+
+
+def stray_doubts(values: Array, layout: Layout, families: Families) -> Array:
+    """For each column of a block, what seems to be no observation in it, or an empty string."""
+    doubts = np.full(values.shape[1], "", dtype=object)
+    ends = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    closer = np.flatnonzero(strays.could_be_code(ends[0]) | strays.could_be_code(ends[1]))
+    codes = strays.missing_codes(values[:, closer])
+    for at in np.flatnonzero(codes.any(axis=0)):
+        code = values[codes[:, at], closer[at]][0]
+        doubts[closer[at]] = (
+            f"{code:.10g} looks like a code for a missing value; replace it with NaN"
+        )
+    totals = strays.total_family(families)
+    for at in np.flatnonzero(totals >= 0):
+        label = listing([layout.families.names[totals[at]]])
+        doubts[at] = f"the label {label} holds the total of the other rows; remove it"
+    return doubts
 
 
 def table_of(data: Any) -> Frame:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iccstats._data import strays
+from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
 from iccstats._inference.families import Families, grouped_moments
 from iccstats._inference.sample import Sample
@@ -75,9 +77,23 @@ def from_rows(rows: Rows) -> Population:
     check_spread(np.ptp(rows.values), rows.value_name)
     notes = rows.notes + rows.families.notes + two_values(rows.values, rows.value_name)
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
+    notes += stray_notes(rows, families)
     return Population(
         Sample(table, families), rows.value_name, rows.group_name, rows.n_dropped, notes, shown
     )
+
+
+def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
+    """Warnings about complete rows that seem to be no observations."""
+
+    def names() -> pd.Index:
+        return compact(rows.families).names
+
+    families = families or summarize(rows.values, rows.families.codes, rows.families.names)[0]
+    totals = strays.total_notes(families, names, rows.value_name, rows.group_name)
+    if not totals and rows.positions is None:
+        totals = strays.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
+    return totals + strays.code_notes(rows.values, repr(rows.value_name))
 
 
 def require_rows(n_rows: int, n_dropped: int) -> None:

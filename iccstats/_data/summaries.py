@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
+from iccstats._data import strays
 from iccstats._data.columns import unmasked
 from iccstats._data.engine import as_lazy, collect
 from iccstats._data.frames import Frame, as_frame, as_series, is_matrix, is_name
@@ -127,6 +128,7 @@ def from_summaries(
     families = _families(sizes, means, within, value_name)
     table = families.tabulate()
     notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
+    notes += strays.total_notes(families, lambda: labels.names[used], value_name, group_name)
     shown = preview(labels.names[used])
     return Population(Sample(table, families), value_name, group_name, n_dropped, notes, shown)
 
@@ -188,7 +190,8 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     require_rows(int(keep.sum()), n_dropped)
     families = _families(sizes[keep], means[keep], within[keep], value_name)
     table = families.tabulate()
-    notes += misaligned(size, "size", column.index)
+    notes += misaligned(size, "size", column.index) + strays.code_notes(means, repr(value_name))
+    notes += strays.total_notes(families, lambda: column.index[keep], value_name, "the index")
     sample = Sample(table, families, means_only=True)
     return Population(sample, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
 

@@ -9,9 +9,12 @@ import pandas as pd
 from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, as_series, is_name
 from iccstats._data.labels import Labels
+from iccstats._data.matrix import name_index, read_matrix
+from iccstats._data.misreading import misread
 from iccstats._data.rows import Rows, label_columns, no_groups, read_labels
 from iccstats._data.values import to_numbers
-from iccstats._notes import DataWarning, Note
+from iccstats._data.wide_strays import stray_notes
+from iccstats._notes import Note, count, listing
 from iccstats._typing import Array
 
 
@@ -70,25 +73,12 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
             f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
             'list of columns, or drop layout="wide" if each row is one observation.'
         )
-    try:
-        columns = [to_numbers(frame.column(n, "value"), f"Column {n!r}") for n in names]
-    except ValueError as error:
-        if chosen or frame.positional:
-            raise
-        raise ValueError(
-            f"{error} If that column is not a measurement, name it as groups= or list the "
-            "measurements in value=."
-        ) from None
-    notes = tuple(
-        Note(
-            f"Column {name!r} counts up like an identifier, but was read as a measurement. If it "
-            "names the families, pass it as groups=.",
-            DataWarning,
-        )
-        for name, column in zip(names, columns, strict=True)
-        if not (chosen or frame.positional or identifiers) and _counts_up(column)
-    )
-    cells = np.column_stack(columns) if columns else np.empty((len(frame), 0))
+    cells = _measurements(frame, names, explain=not (chosen or frame.positional))
+    row_names = families.names[families.codes] if groups is not None else families.names
+    notes = tuple(stray_notes(cells, names, row_names, chosen))
+    if not frame.positional or len(names) < len(frame.columns):
+        read = count(len(names), "column")
+        notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)
     rows, places = np.nonzero(~np.isnan(cells))
     return Rows(
         cells[rows, places],
@@ -104,5 +94,18 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
     )
 
 
-def _counts_up(column: Array) -> bool:
-    return len(column) >= 6 and bool(np.all(np.diff(column) == 1))
+def _measurements(frame: Frame, names: list[Any], explain: bool) -> Array:
+    """The columns as a matrix. With `explain`, an error says how to leave a column out."""
+    for name in names:
+        frame.require(name, "value")
+    cells, reasons = read_matrix(frame, name_index(names))
+    try:
+        for at in np.flatnonzero((reasons != "") | np.isinf(cells).any(axis=0)):
+            to_numbers(frame.column(names[at], "value"), f"Column {names[at]!r}")
+    except ValueError as error:
+        remedy = misread(None, frame.columns) or (
+            " If that column is not a measurement, name it as groups= or list the measurements "
+            "in value=."
+        )
+        raise ValueError(f"{error}{remedy * explain}") from None
+    return cells

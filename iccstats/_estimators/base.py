@@ -17,7 +17,7 @@ from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows, overridden
 from iccstats._data.splitting import EVERYONE, Split
-from iccstats._estimators.scoring import log_likelihood, refuse_weights
+from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 
 R = TypeVar("R")
@@ -132,7 +132,7 @@ class FamilyEstimator(ResultEstimator[R]):
         refuse_weights(sample_weight)
         rows = self._read(X, y, groups)
         self._check_width(X)
-        announce(rows.notes + rows.families.notes)
+        announce(held_out_notes(rows))
         return self._score(rows)
 
     def _check_width(self, X: Any) -> None:

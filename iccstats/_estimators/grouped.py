@@ -13,7 +13,7 @@ from iccstats._data.population import Population, from_rows
 from iccstats._data.splitting import Split
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.likelihood import fit_likelihood
-from iccstats._estimators.scoring import log_likelihood, refuse_weights
+from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
 from iccstats._results.grouped import GroupedResults
 
@@ -107,7 +107,7 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         else:
             rows = self._read(X, y, groups, aside=by)
             self._check_width(X)
-            announce(rows.notes + rows.families.notes)
+            announce(held_out_notes(rows))
             parts = {splitting.EVERYONE: rows}
             if by is not None:
                 labels = splitting.assign(rows, by, self.missing)[0]

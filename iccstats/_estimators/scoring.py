@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iccstats._data.population import require_rows, summarize
+from iccstats._data.population import require_rows, stray_notes, summarize
 from iccstats._data.rows import Rows
 from iccstats._notes import BoundaryWarning, Note, announce
 from iccstats._typing import Array, Real
@@ -14,6 +14,14 @@ def refuse_weights(sample_weight: object) -> None:
         raise ValueError(
             "sample_weight is not supported: the likelihood belongs to whole families, not to rows."
         )
+
+
+def held_out_notes(rows: Rows) -> tuple[Note, ...]:
+    """What a fit would warn of in reading these rows."""
+    complete = rows.complete("drop")
+    return (
+        rows.notes + rows.families.notes + (stray_notes(complete) if len(complete.values) else ())
+    )
 
 
 def mean_terms(sizes: Array, residuals: Array, rho: float, variance: float) -> Array | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from iccstats._data.outcomes import Layout, Outcomes
+from iccstats._data.outcomes import Layout, Outcomes, stray_doubts
 from iccstats._data.population import is_extreme
 from iccstats._data.ratings import read_ratings
 from iccstats._data.rows import Rows
@@ -90,7 +90,7 @@ def _incomplete_two_way(values: Array, layout: Layout, form: str) -> Sample:
 
 
 def _samples(
-    outcomes: Outcomes, block: slice, job: Job, reasons: Array
+    outcomes: Outcomes, block: slice, job: Job, reasons: Array, doubts: Array
 ) -> Iterator[tuple[Array, list[Sample]]]:
     """Batches of the block's usable columns, with a sample for each population.
 
@@ -101,6 +101,8 @@ def _samples(
     families = [layout.summarize(part) for layout, part in zip(layouts, parts, strict=True)]
     for label, part, each in zip(outcomes.layouts, parts, families, strict=True):
         flaws = _flaws(part, each)
+        own = stray_doubts(part, outcomes.layouts[label], each)
+        np.copyto(doubts, own, where=own != "")
         new = (reasons == "") & (flaws != "")
         reasons[new] = flaws[new] + (f" in population {label!r}" if len(layouts) > 1 else "")
     usable = reasons == ""
@@ -198,10 +200,11 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> pd.DataFrame:
         "nobs",
     ]
     table = {name: np.full(n, np.nan) for name in [*names, "bounded", "flat"]}
+    doubts = np.full(n, "", dtype=object)
     step = max(_CELLS_AT_ONCE // len(outcomes.values), 1)
     for start in range(0, n, step):
         block = slice(start, start + step)
-        for columns, samples in _samples(outcomes, block, job, reasons[block]):
+        for columns, samples in _samples(outcomes, block, job, reasons[block], doubts[block]):
             for name, figures in _figures(samples, labels, job).items():
                 table[name][start + columns] = figures
     flat = table.pop("flat") == 1
@@ -216,6 +219,7 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> pd.DataFrame:
     notes = np.full(n, "", dtype=object)
     notes[usable & _is_binary(outcomes.values)] = BINARY
     notes[table.pop("bounded") == 1] = BOUND
+    notes = np.where(usable & (doubts != ""), doubts, notes)
     frame = pd.DataFrame(table, outcomes.names.rename("outcome"))
     for name in [name for name in names if name in ("pvalue", "equal_pvalue")]:
         frame.insert(
