@@ -1,18 +1,14 @@
 """Taking over a model that was fitted with statsmodels."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from iccstats._data.adjusted import from_design
-from iccstats._data.frames import Frame, as_series, is_name
-from iccstats._data.reading import read_rows
-from iccstats._data.rows import misaligned
+from iccstats._data.statsmodels_fits import PENALISED, check_fit, mixed_rows, ols_rows
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.likelihood import EquicorrelationMLE
-from iccstats._notes import announce, quiet
+from iccstats._notes import quiet
 from iccstats._results.single import ICCResults
 
 
@@ -49,13 +45,13 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
 
     model: Any = getattr(fit, "model", fit)
     kind = None if model is fit else type(model)
-    if type(fit).__name__.startswith("Regularized"):
-        raise ValueError("This fit has a penalty, which would be lost here. Pass the plain fit().")
+    check_fit(fit)
     if kind is MixedLM:
         _require_random_intercept(model, groups)
-        labels, default = model.groups, EquicorrelationMLE(reml=model.reml, nonnegative=True)
+        rows, design = mixed_rows(model)
+        default = EquicorrelationMLE(reml=fit.method == "REML", nonnegative=True)
     elif kind is OLS:
-        labels, default = _ols_groups(model, groups), EquicorrelationMLE(reml=True)
+        (rows, design), default = ols_rows(fit, groups), EquicorrelationMLE(reml=True)
     else:
         found = type(model).__name__
         raise TypeError(
@@ -68,11 +64,15 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
             "estimator must be an instance of BhargavaICC, EquicorrelationMLE or "
             f"ReferencePosteriorICC; got {estimator!r}."
         )
-    rows = read_rows(model.endog, None, value=model.endog_names, groups=labels, layout="long")
-    rows = replace(rows, n_dropped=len(_dropped(model))).complete(estimator.missing)
-    design = np.asarray(model.exog if rows.kept is None else model.exog[rows.kept], dtype=float)
-    terms = tuple(map(str, model.exog_names[: design.shape[1]]))
-    result: ICCResults = estimator._fit(from_design(rows, design, terms))
+    rows = rows.complete(estimator.missing)
+    design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
+    population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
+    if getattr(model, "fe_pen", None):
+        # Only the model records this penalty, which may be that of a later fit.
+        between = float(np.asarray(fit.cov_re)[0, 0])
+        if abs(default._fit(population).rho - between / (between + fit.scale)) > 1e-3:
+            raise ValueError(PENALISED)
+    result: ICCResults = estimator._fit(population)
     return result
 
 
@@ -83,35 +83,9 @@ def _require_random_intercept(model: Any, groups: Any) -> None:
         found = "further variance components (vc_formula)"
     elif model.k_re != 1 or not np.all(model.exog_re == 1):
         found = "random slopes"
-    elif getattr(model, "cov_pen", None) or getattr(model, "fe_pen", None):
-        found = "a penalty"
     else:
         return
     raise ValueError(
         f"This MixedLM has {found}, so one intraclass correlation cannot represent it. Refit it "
         "with a random intercept alone."
     )
-
-
-def _dropped(model: Any) -> list[int]:
-    return list(getattr(model.data, "missing_row_idx", []))
-
-
-def _ols_groups(model: Any, groups: Any) -> pd.Series:
-    """The labels of the rows that the model kept."""
-    if groups is None:
-        raise ValueError("An OLS model knows no families. Name them with groups=.")
-    if is_name(groups):
-        if getattr(model.data, "frame", None) is None:
-            raise ValueError(
-                f"groups={groups!r} names a column, but the model was not made from a formula. "
-                "Pass an array of labels."
-            )
-        groups = Frame(pd.DataFrame(model.data.frame)).column(groups, "groups")
-    labels = as_series(groups, "groups")
-    every_row = len(labels) == len(model.endog) + len(_dropped(model))
-    kept = labels.iloc[np.delete(np.arange(len(labels)), _dropped(model))] if every_row else labels
-    index = model.data.row_labels
-    if isinstance(groups, pd.Series) and index is not None and not kept.index.equals(index):
-        announce(misaligned(labels[labels.index.isin(index)], "groups", index))
-    return kept

@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -71,3 +72,56 @@ def test_summary_col():
     table = summary_col([*ours, *theirs], stars=True).tables[0]
     assert table.loc["rho"].iloc[0] == "0.6353***"
     assert all(cell.startswith("0.") for cell in table.loc["sex[T.Male]"])
+
+
+def test_what_happens_to_a_mixed_model_later_changes_nothing():
+    from statsmodels.base._penalties import L2
+    from statsmodels.regression.mixed_linear_model import MixedLM
+
+    arrays = [PUPS.weight.to_numpy().copy(), np.ones((322, 1)), PUPS.Litter.to_numpy().copy()]
+    model = MixedLM(*arrays)
+    first = model.fit(reml=True)
+    expected = from_statsmodels(first)
+    penalised = model.fit(reml=False, fe_pen=L2(50.0))
+    with pytest.raises(ValueError, match="penalty"):
+        from_statsmodels(penalised)
+    for array in (arrays[0], arrays[2]):
+        array[:] = array[::-1] % 5
+    found = from_statsmodels(first)
+    assert (found.reml, found.rho) == (True, expected.rho)
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.parametrize("formula", [FORMULA, "np.log(weight) ~ sex"])
+def test_what_happens_to_the_frame_later_changes_nothing_or_is_refused(formula):
+    frame = PUPS.assign(weight=PUPS.weight.mask(PUPS.index == 4))
+    ols = smf.ols(formula, frame).fit()
+    expected = from_statsmodels(ols, "Litter").rho
+    frame.sort_values("weight", inplace=True)
+    assert from_statsmodels(ols, "Litter").rho == expected
+    frame.reset_index(drop=True, inplace=True)
+    with pytest.raises(ValueError, match="sorted or changed after the fit"):
+        from_statsmodels(ols, "Litter")
+    assert from_statsmodels(smf.ols(formula, frame).fit(), "Litter").rho == approx(expected)
+
+
+def test_fits_that_cannot_be_taken_over_are_explained():
+    with pytest.raises(ValueError, match="penalty"):
+        from_statsmodels(smf.ols(FORMULA, PUPS).fit_regularized(alpha=0.1, refit=True), "Litter")
+    values = PUPS.weight.to_numpy().copy()
+    ols = sm.OLS(values, np.ones(322)).fit()
+    values[:50] += 1
+    with pytest.raises(ValueError, match="changed in place"):
+        from_statsmodels(ols, PUPS.Litter)
+    ols.remove_data()
+    with pytest.raises(ValueError, match="data were removed"):
+        from_statsmodels(ols, PUPS.Litter)
+
+
+@pytest.mark.skipif(
+    not hasattr(sm.tools, "data") or not hasattr(sm.tools.data, "_to_pandas"),
+    reason="statsmodels reads Polars from 0.15",
+)
+def test_a_polars_frame():
+    found = from_statsmodels(smf.ols(FORMULA, pl.from_pandas(PUPS)).fit(), "Litter")
+    assert found.rho == approx(PEERS["rat_pups"]["adjusted_reml"]["rho"], abs=1e-6)
