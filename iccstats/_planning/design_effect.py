@@ -46,8 +46,14 @@ def design_effect(
     if rho._sample.averaged != 1:
         raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
-    low, high, estimate = (max(1 + slope * r, 0.0) for r in (*interval, interval.estimate))
-    notes = interval.notes
+    limits = np.clip(list(interval), rho._lower_bound, 1)
+    used, notes = float(np.clip(interval.estimate, *limits)), interval.notes
+    if used != interval.estimate:
+        notes += (
+            f"The estimate of rho, {interval.estimate:.4g}, lies outside its range or its "
+            f"interval, so the nearest value within both, {used:.4g}, was used.",
+        )
+    low, high, estimate = (max(1 + slope * float(r), 0.0) for r in (*limits, used))
     if low == 0:
         text = (
             "The interval for rho reaches values that families of these sizes cannot have. There "

@@ -3,8 +3,11 @@
 import csv
 import html
 import io
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -12,6 +15,7 @@ from statsmodels.iolib.table import SimpleTable
 from iccstats._results.report import Table
 
 _WIDTH = 78
+_FORMULA = re.compile(r"(?!-(\d+\.?\d*(e[+-]\d+)?|inf)\Z)(\s*[=+@-]|[\t\r])")
 _LATEX = str.maketrans(
     {
         **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -32,12 +36,72 @@ def _html(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
+def _csv(rows: Iterable[Sequence[str]]) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    text = io.StringIO()
+    csv.writer(text).writerows(["'" * bool(_FORMULA.match(c)) + c for c in row] for row in rows)
+    return text.getvalue()
+
+
 def _lines(table: Table) -> list[Sequence[str]]:
     return [table.header, *table.rows] if table.header else list(table.rows)
 
 
 def _widths(table: Table) -> list[int]:
     return [max(map(len, column)) for column in zip(*_lines(table), strict=True)]
+
+
+def _html_table(table: Table) -> str:
+    side = "right" if table.header else "left"
+
+    def row(cells: Sequence[str], tag: str) -> str:
+        label = f'<th style="text-align:left">{_html(cells[0])}</th>'
+        rest = (f'<{tag} style="text-align:{side}">{_html(cell)}</{tag}>' for cell in cells[1:])
+        return f"<tr>{label}{''.join(rest)}</tr>"
+
+    head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
+    body = "\n".join(row(cells, "td") for cells in table.rows)
+    return (
+        f'<table class="simpletable" style="margin-left:0">{head}<tbody>\n{body}\n</tbody></table>'
+    )
+
+
+def _latex_table(table: Table) -> str:
+    columns = "l" + "r" * (len(table.header) - 1) if table.header else r"lp{0.6\linewidth}"
+    rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in _lines(table)]
+    if table.header:
+        rows.insert(1, r"\midrule")
+    lines = [
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        *rows,
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)
+
+
+class EscapedTable(SimpleTable):  # type: ignore[misc]
+    """One of a summary's `tables`. Its cells hold plain text, which each markup escapes."""
+
+    def _escaped(self, escape: Callable[[str], str]) -> Any:
+        copy = deepcopy(self)
+        for cell in (cell for row in copy for cell in row if isinstance(cell.data, str)):
+            cell.data = escape(cell.data)
+        return copy
+
+    def as_html(self, **formats: Any) -> str:
+        """The table as HTML."""
+        return str(SimpleTable.as_html(self._escaped(_html), **formats))
+
+    def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
+        """The table as LaTeX."""
+        escaped = self._escaped(lambda text: text.translate(_LATEX))
+        return str(SimpleTable.as_latex_tabular(escaped, center, **{"replacements": {}, **formats}))
+
+    def as_csv(self, **formats: Any) -> str:
+        """The table as comma-separated values."""
+        return _csv([str(cell.data) for cell in row] for row in self)
 
 
 class ICCSummary(Summary):  # type: ignore[misc]
@@ -47,7 +111,7 @@ class ICCSummary(Summary):  # type: ignore[misc]
         super().__init__()
         self._title, self._content, self._notes = title, list(tables), list(notes)
         self.tables = [
-            SimpleTable([list(row) for row in table.rows], headers=list(table.header) or None)
+            EscapedTable([list(row) for row in table.rows], headers=list(table.header) or None)
             for table in tables
         ]
 
@@ -86,20 +150,7 @@ class ICCSummary(Summary):  # type: ignore[misc]
     def as_html(self) -> str:
         """The summary as HTML."""
         parts = [f"<p><strong>{_html(self._title)}</strong></p>"]
-        for table in self._content:
-            side = "right" if table.header else "left"
-
-            def row(cells: Sequence[str], tag: str, side: str = side) -> str:
-                label = f'<th style="text-align:left">{_html(cells[0])}</th>'
-                rest = (f'<{tag} style="text-align:{side}">{_html(c)}</{tag}>' for c in cells[1:])
-                return f"<tr>{label}{''.join(rest)}</tr>"
-
-            head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
-            body = "\n".join(row(cells, "td") for cells in table.rows)
-            parts.append(
-                f'<table class="simpletable" style="margin-left:0">{head}<tbody>\n{body}\n'
-                "</tbody></table>"
-            )
+        parts += map(_html_table, self._content)
         if notes := self._all_notes():
             parts.append("<ol>" + "".join(f"<li>{_html(note)}</li>" for note in notes) + "</ol>")
         return "<div>\n" + "\n".join(parts) + "\n</div>"
@@ -107,13 +158,7 @@ class ICCSummary(Summary):  # type: ignore[misc]
     def as_latex(self) -> str:
         """The summary as LaTeX. Like those of statsmodels, it needs the booktabs package."""
         parts = [r"\begin{center}", rf"\textbf{{{self._title.translate(_LATEX)}}}\par\medskip"]
-        for table in self._content:
-            columns = "l" + "r" * (len(table.header) - 1) if table.header else r"lp{0.6\linewidth}"
-            rows = [" & ".join(c.translate(_LATEX) for c in row) + r" \\" for row in _lines(table)]
-            if table.header:
-                rows.insert(1, r"\midrule")
-            parts += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *rows, r"\bottomrule"]
-            parts.append(r"\end{tabular}\par\medskip")
+        parts += [_latex_table(table) + r"\par\medskip" for table in self._content]
         parts.append(r"\end{center}")
         if notes := self._all_notes():
             items = [rf"\item {note.translate(_LATEX)}" for note in notes]
@@ -123,9 +168,7 @@ class ICCSummary(Summary):  # type: ignore[misc]
     def as_csv(self) -> str:
         """The summary as comma-separated values."""
         rows = [row for table in self._content for row in _lines(table)]
-        text = io.StringIO()
-        csv.writer(text).writerows([[self._title], *rows, *([note] for note in self._all_notes())])
-        return text.getvalue()
+        return _csv([[self._title], *rows, *([note] for note in self._all_notes())])
 
 
 def _hanging(label: str, text: str, width: int) -> list[str]:

@@ -48,9 +48,12 @@ def number(value: float) -> str:
 
 
 def correlation(value: float) -> str:
-    """A correlation to four places, or to as many as it takes to tell it from 1."""
+    """A correlation to four places, or to as many as it takes to tell it from 1 or from 0."""
     if math.isnan(value):
         return "n/a"
+    if 1e-14 < abs(value) < 1e-3:  # below that, it is what rounding left of zero
+        places = 2 - math.floor(math.log10(abs(value)))
+        return f"{value:.{places}f}" if places < 9 else f"{value:.2e}"
     places = math.ceil(-math.log10(1 - value)) + 1 if 0.999 < value < 1 else 4
     return f"{value:.{places}f}"
 

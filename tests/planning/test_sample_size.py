@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
 import iccstats
 from iccstats import calibrate, n_groups_for_power, n_groups_for_width, power, simulate
-from tests.helpers import LONG, bounds_allowed, correlation_matrix, fit, margin
+from tests.helpers import LONG, bounds_allowed, correlation_matrix, fit, frames, margin
 
 
 @pytest.mark.parametrize(("k", "p"), [(2, 2), (2, 500), (10, 3), (300, 8), (50_000, 4)])
@@ -88,3 +90,24 @@ def test_design_effect_is_the_variance_of_the_mean():
 def test_an_impossible_design_effect_is_warned_of():
     with pytest.warns(iccstats.BoundaryWarning, match="cut off at 0"):
         assert iccstats.design_effect(fit(iccstats.AnovaICC, "dyestuff2"), 20).estimate == 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("estimator", [iccstats.SrivastavaICC, iccstats.AnovaICC])
+@given(data=frames(), method=st.sampled_from(["exact", "wald"]))
+def test_a_design_effect_lies_in_its_interval(estimator, data, method):
+    result = estimator(**LONG).fit(data)
+    for figure in (iccstats.design_effect, iccstats.effective_sample_size):
+        interval = figure(result, method=method)
+        assert interval.estimate in interval
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_design_effect_uses_a_rho_that_the_sizes_allow():
+    sizes = np.array([280, 510, 150, 30, 50, 8, 100, 15, 100, 6])
+    result = iccstats.SrivastavaICC().fit(
+        np.arange(sizes.sum()) < 2, groups=np.repeat(range(10), sizes)
+    )
+    assert result.rho < -1 / 509
+    rho = (iccstats.design_effect(result).estimate - 1) / (sizes @ sizes / sizes.sum() - 1)
+    assert rho == approx(result.conf_int_rho().low)

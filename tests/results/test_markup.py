@@ -1,10 +1,13 @@
+import csv
 import html
+import io
 import re
 
 import numpy as np
+import pytest
 from statsmodels.iolib.summary import Summary
 
-from iccstats import SrivastavaICC
+from iccstats import BhargavaICC, SrivastavaICC
 from iccstats._results.report import correlation, p_text
 from tests.helpers import LONG, draw, fit, load
 
@@ -45,3 +48,25 @@ def test_heavy_tails_are_noted_and_normal_ones_are_not():
         for _ in range(100)
     ]
     assert sum("outliers" in text for text in texts) <= 2
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+1", "-1+1", "@A1", " =1", NASTY, 'a,"b"'])
+def test_labels_stay_text_in_spreadsheets_and_in_each_table(name):
+    data = draw([3] * 12, 0.5, np.random.default_rng(0)).assign(**{name: np.arange(36) % 5})
+    summary = (
+        BhargavaICC(**LONG, covariates=[name]).fit(data.assign(value=data.value - 9)).summary()
+    )
+    table = summary.tables[1]
+    for text in (summary.as_csv(), table.as_csv()):
+        cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
+        assert ("'" + name if name[0] in "=+-@ " else name) in cells
+        assert float(cells[cells.index("Intercept") + 1]) < 0  # a number stays a number
+    assert html.escape(name) in table._repr_html_()
+    assert name in table.as_text()
+    assert (r"\textless{}b" in table.as_latex_tabular()) == (name == NASTY)
+    assert "\\\\&" not in table._repr_latex_()
+
+
+def test_a_small_rho_keeps_its_digits():
+    shown = [correlation(rho) for rho in (0.0012, 2.341e-5, -0.00099, 3e-11, 1e-17, 0.0)]
+    assert shown == ["0.0012", "0.0000234", "-0.000990", "3.00e-11", "0.0000", "0.0000"]
