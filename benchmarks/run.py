@@ -149,6 +149,20 @@ def many_outcomes():
         )
 
 
+def wide_frames():
+    rng = np.random.default_rng(0)
+    plain = pd.DataFrame(rng.normal(size=(300, 20_000))).add_prefix("x")
+    runs = [
+        partial(iccstats.icc_table, data, groups=np.arange(300) // 3)
+        for data in (plain.astype("Float64"), plain)
+    ]
+    label = "`icc_table`, 20,000 nullable columns of 300 rows"
+    yield Row(label, "the same as float64", *best_times(*runs), 3, megabytes(runs[0]))
+    runs = [partial(fit, iccstats.AnovaICC(), rng.normal(size=(10, n))) for n in (30_000, 3000)]
+    label = "`AnovaICC`, a wide array of 10 × 30,000"
+    yield Row(label, "a tenth of the columns", *best_times(*runs), 15, megabytes(runs[0]))
+
+
 def calibration():
     sizes, icc, n = iccstats.RandomSizes(30).draw(), iccstats.SrivastavaICC(**LONG), 20_000
     samples = [iccstats.simulate(sizes, 0.5, rng=seed) for seed in range(400)]
@@ -209,6 +223,7 @@ CASES = {
         mixed_model,
         small_table,
         many_outcomes,
+        wide_frames,
         calibration,
         parquet,
     )

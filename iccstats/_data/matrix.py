@@ -11,6 +11,8 @@ from iccstats._data.values import to_numbers
 from iccstats._notes import listing
 from iccstats._typing import Array
 
+_CELLS_AT_ONCE = 250_000
+
 
 def name_index(names: Any) -> pd.Index:
     """Column names as plain objects, which pandas looks up far faster than Arrow strings."""
@@ -36,10 +38,9 @@ def _numeric_block(frame: Frame, positions: Array) -> tuple[Array, Array]:
     if frame.is_pandas:
         dtypes = frame.native.dtypes.to_numpy()[positions]
         plain = np.array([dtype.kind in "fiub" for dtype in dtypes], dtype=bool)
-        chosen = frame.native.iloc[:, positions[plain]]
         if all(isinstance(dtype, np.dtype) for dtype in dtypes[plain]):
-            return plain, chosen.to_numpy(dtype=float)
-        return plain, chosen.to_numpy(dtype=float, na_value=np.nan)
+            return plain, frame.native.iloc[:, positions[plain]].to_numpy(dtype=float)
+        return plain, _nullable_block(frame.native, positions[plain])
     if not frame.native.implementation.is_polars():
         return np.zeros(len(positions), dtype=bool), np.empty((len(frame), 0))
     columns = frame.native.to_native().get_columns()  # a selection would read names as patterns
@@ -47,6 +48,26 @@ def _numeric_block(frame: Frame, positions: Array) -> tuple[Array, Array]:
     plain = np.array([_has_numpy_type(dtypes[at]) for at in positions], dtype=bool)
     block = np.array([columns[at].to_numpy() for at in positions[plain]], dtype=float)
     return plain, block.reshape(plain.sum(), len(frame)).T
+
+
+def _nullable_block(data: pd.DataFrame, positions: Array) -> Array:
+    """Columns of one type are joined first, as pandas takes long over each one by itself."""
+    direct = getattr(data, "_iter_column_arrays", None)  # far faster than `items`
+    arrays = list(direct() if direct else (column.array for _, column in data.items()))
+    block, by_type = np.empty((len(positions), len(data))), dict[Any, list[int]]()
+    for at, position in enumerate(positions.tolist()):
+        by_type.setdefault(arrays[position].dtype, []).append(at)
+    step = max(_CELLS_AT_ONCE // max(len(data), 1), 1)
+    for places in (
+        each[i : i + step] for each in by_type.values() for i in range(0, len(each), step)
+    ):
+        parts = [arrays[position] for position in positions[places].tolist()]
+        if isinstance(parts[0], np.ndarray):
+            block[places] = parts
+        else:
+            joined = type(parts[0])._concat_same_type(parts)
+            block[places] = joined.to_numpy(dtype=float, na_value=np.nan).reshape(len(parts), -1)
+    return block.T
 
 
 def _has_numpy_type(dtype: Any) -> bool:

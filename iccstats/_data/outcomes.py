@@ -67,11 +67,13 @@ class Outcomes:
     notes: tuple[Note, ...]
 
 
-def stray_doubts(values: Array, layout: Layout, families: Families) -> Array:
-    """For each column of a block, what seems to be no observation in it, or an empty string."""
+def stray_doubts(values: Array, ends: Array, layout: Layout, families: Families) -> Array:
+    """For each column of a block, what seems to be no observation in it, or an empty string.
+
+    `ends` holds each column's least and greatest value.
+    """
     doubts = np.full(values.shape[1], "", dtype=object)
-    ends = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-    closer = np.flatnonzero(strays.could_be_code(ends[0]) | strays.could_be_code(ends[1]))
+    closer = np.flatnonzero(strays.could_be_code(ends).any(axis=0))
     codes = strays.missing_codes(values[:, closer])
     for at in np.flatnonzero(codes.any(axis=0)):
         code = values[codes[:, at], closer[at]][0]
@@ -79,7 +81,9 @@ def stray_doubts(values: Array, layout: Layout, families: Families) -> Array:
             f"{code:.10g} looks like a code for a missing value; replace it with NaN"
         )
     totals = strays.total_family(families)
-    for at in np.flatnonzero(totals >= 0):
+    # A row of totals shows in many outcomes. Among thousands, a few will match by chance.
+    shared = np.bincount(totals + 1)[totals + 1] >= 0.02 * len(totals)
+    for at in np.flatnonzero((totals >= 0) & shared):
         label = listing([layout.families.names[totals[at]]])
         doubts[at] = f"the label {label} holds the total of the other rows; remove it"
     return doubts

@@ -27,7 +27,10 @@ def _is_code(values: Array) -> Array:
 
 def could_be_code(values: Array) -> Array:
     """Whether these least or greatest values call for a closer look."""
-    return np.asarray((values == np.round(values)) | _is_code(values))
+    hundredths = 100 * values  # every code has two decimals at most, so few values need looking up
+    found = np.abs(hundredths - np.round(hundredths)) <= 1e-7 * np.abs(hundredths)
+    found[found] = (values[found] == np.round(values[found])) | _is_code(values[found])
+    return np.asarray(found)
 
 
 def _apart(values: Array, suspect: Array, widths: float) -> Array:
@@ -95,29 +98,33 @@ def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real
     distance = np.abs(mean - others)
     spread = np.sqrt(np.maximum(squares - distance**2 * (k - 1) / k, 0) / (k - 2))
     mismatch = np.abs(total - 2 * own)
-    apart = (distance > 4 * spread) & (mismatch <= 0.005 * np.abs(own))
+    # A total that was rounded must stand further apart than an exact one.
+    tolerance = np.where(distance > 8 * spread, 0.005, 1e-6)
+    apart = (distance > 3 * spread) & (mismatch <= tolerance * np.abs(own))
     margin = (2 * size == nobs) & (mismatch <= 0.01 * size * spread)
     return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
 
 
 def total_family(families: Families) -> Array:
     """The position of a family that is the total of the others, or −1."""
-    sizes = np.broadcast_to(families.sizes, families.means.shape)
-    origin, present = np.asarray(families.origin), families.sizes > 0
-    sums = families.means + origin[..., None]
+    means, origin = np.atleast_2d(families.means), np.atleast_1d(families.origin)
+    sizes = np.broadcast_to(families.sizes, means.shape)
+    sums = means + origin[:, None]
     sums *= sizes
-    total, k = sums.sum(axis=-1), present.sum(axis=-1)
-    sums -= total[..., None] / 2
-    at = np.abs(sums, out=sums).argmin(axis=-1)[..., None]
-    if not np.any(np.take_along_axis(sums, at, -1)[..., 0] <= 0.25 * np.abs(total)):
-        return np.full(total.shape, -1)
-    size, mean = (np.take_along_axis(each, at, -1)[..., 0] for each in (sizes, families.means))
-    average = (families.means * present).sum(axis=-1) / k
-    squares = (present * (families.means - average[..., None]) ** 2).sum(axis=-1)
-    found = is_total(
-        size, origin + mean, sizes.sum(-1), k, (total, k * (origin + average), squares)
-    )
-    return np.where(found, at[..., 0], -1)
+    half = sums.sum(axis=-1) / 2
+    gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
+    nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
+    near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))
+    found = np.full(len(means), -1)
+    if len(near):
+        at, sizes, means = gaps[near].argmin(axis=-1), sizes[near], means[near]
+        k, own = (sizes > 0).sum(axis=-1), (np.arange(len(near)), at)
+        average = np.vecdot(sizes > 0, means) / k
+        squares = np.vecdot(sizes > 0, (means - average[:, None]) ** 2)
+        figures = 2 * half[near], k * (origin[near] + average), squares
+        hit = is_total(sizes[own], origin[near] + means[own], sizes.sum(axis=-1), k, figures)
+        found[near[hit]] = at[hit]
+    return found.reshape(families.means.shape[:-1])
 
 
 def total_note(label: object, value_name: str, group_name: str) -> Note:

@@ -102,7 +102,7 @@ def icc_table(
         for rows, text, kind in found
         if rows.any()
     ]
-    if len(doubts := table.note[~table.note.isin(["", BOUND, BINARY])]):
+    if len(doubts := table.note[table.note != ""].loc[lambda note: ~note.isin([BOUND, BINARY])]):
         text = (
             f"{len(doubts):,} of {len(table):,} outcomes seem to hold numbers that are no "
             f"observations; see the column 'note'. In {doubts.index[0]!r}, {doubts.iloc[0]}."

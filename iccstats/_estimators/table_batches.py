@@ -59,10 +59,10 @@ class Job:
     options: Options
 
 
-def _flaws(values: Array, families: Families) -> Array:
+def _flaws(ends: Array, families: Families) -> Array:
     """For each column of one population, why ρ cannot be estimated, or an empty string."""
     sizes = np.broadcast_to(families.sizes, families.means.shape)
-    spread = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
+    spread = ends[1] - ends[0]
     checks = {
         "no rows with a value": sizes.max(axis=-1) == 0,
         "infinite values": ~np.isfinite(spread),
@@ -100,8 +100,9 @@ def _samples(
     parts = [outcomes.values[layout.rows, block] for layout in layouts]
     families = [layout.summarize(part) for layout, part in zip(layouts, parts, strict=True)]
     for label, part, each in zip(outcomes.layouts, parts, families, strict=True):
-        flaws = _flaws(part, each)
-        own = stray_doubts(part, outcomes.layouts[label], each)
+        ends = np.array([np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)])
+        flaws = _flaws(ends, each)
+        own = stray_doubts(part, ends, outcomes.layouts[label], each)
         np.copyto(doubts, own, where=own != "")
         new = (reasons == "") & (flaws != "")
         reasons[new] = flaws[new] + (f" in population {label!r}" if len(layouts) > 1 else "")
