@@ -33,7 +33,7 @@ def test_datasets_are_fresh_and_credited(name):
 
 
 def test_imports_run_one_way():
-    layers = ["_inference", "_data", "_results", "_estimators", "_planning"]
+    layers = ["_numerics", "_designs", "_methods", "_data", "_results", "_estimators", "_planning"]
     for rank, layer in enumerate(layers):
         for path in (ROOT / "iccstats" / layer).rglob("*.py"):
             imported = set(
@@ -41,6 +41,6 @@ def test_imports_run_one_way():
             )
             ours = {name.split(".")[1] for name in imported if name.startswith("iccstats.")}
             assert not ours & set(layers[rank + 1 :]), path
-            if layer == "_inference":
+            if rank < 3:
                 others = {name.split(".")[0] for name in imported} - set(sys.stdlib_module_names)
                 assert others <= {"iccstats", "numpy", "scipy"}, path

@@ -19,10 +19,10 @@ from tqdm import tqdm
 from iccstats import RandomSizes, calibrate
 
 # The distribution of a statistic, not just its rejection rate, needs the layer below `calibrate`.
-from iccstats._inference import likelihood_tests
-from iccstats._inference.bayes_factors import AVERAGES
-from iccstats._inference.methods import ONE_SAMPLE, Options
-from iccstats._inference.stacking import stack
+from iccstats._designs.linear import likelihood_tests
+from iccstats._designs.linear.stacking import stack
+from iccstats._designs.one_way.bayes_factors import AVERAGES
+from iccstats._methods import ONE_SAMPLE, Options
 from iccstats._planning.calibration import batches
 from iccstats._planning.designs import truths
 

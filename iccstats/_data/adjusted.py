@@ -7,11 +7,11 @@ import numpy as np
 from iccstats._data.labels import compact
 from iccstats._data.population import Population, from_rows, summarize
 from iccstats._data.rows import Rows
-from iccstats._inference.condense import CollinearError, condense
-from iccstats._inference.curves import PivotCurve
-from iccstats._inference.regression import least_squares
-from iccstats._inference.sample import Sample
+from iccstats._designs.adjusted.condense import CollinearError, condense
+from iccstats._designs.adjusted.regression import least_squares
+from iccstats._designs.sample import Sample
 from iccstats._notes import listing
+from iccstats._numerics.curves import PivotCurve
 from iccstats._typing import Array
 
 

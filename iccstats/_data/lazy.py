@@ -18,8 +18,8 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import missing_note
 from iccstats._data.splitting import EVERYONE, Split, members, named, unassigned
-from iccstats._inference.sample import Sample
-from iccstats._inference.statistics import SizeTable
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.sample import Sample
 from iccstats._notes import Note, quiet
 
 

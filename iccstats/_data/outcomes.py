@@ -17,7 +17,7 @@ from iccstats._data.population import require_rows
 from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
-from iccstats._inference.families import Families
+from iccstats._designs.families import Families
 from iccstats._notes import Note, listing
 from iccstats._typing import Array
 

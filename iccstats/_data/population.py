@@ -9,9 +9,9 @@ import pandas as pd
 from iccstats._data import strays
 from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
-from iccstats._inference.families import Families, grouped_moments
-from iccstats._inference.sample import Sample
-from iccstats._inference.statistics import Statistics
+from iccstats._designs.families import Families, grouped_moments
+from iccstats._designs.linear.statistics import Statistics
+from iccstats._designs.sample import Sample
 from iccstats._notes import AssumptionWarning, DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real

@@ -9,10 +9,10 @@ from iccstats._data.adjusted import from_design
 from iccstats._data.labels import Labels, compact
 from iccstats._data.population import Population, from_rows, summarize
 from iccstats._data.rows import Rows
-from iccstats._inference.curves import PivotCurve
-from iccstats._inference.raters import complete_table
-from iccstats._inference.regression import least_squares
+from iccstats._designs.adjusted.regression import least_squares
+from iccstats._designs.crossed.raters import complete_table
 from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._numerics.curves import PivotCurve
 from iccstats._typing import Array
 
 _MOST_RATERS_UNASKED = 100  # each rater is a column of the design of an incomplete table

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from iccstats._inference.families import Families
+from iccstats._designs.families import Families
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array, Real
 

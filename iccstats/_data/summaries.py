@@ -21,8 +21,8 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.values import to_numbers
-from iccstats._inference.families import Families
-from iccstats._inference.sample import Sample
+from iccstats._designs.families import Families
+from iccstats._designs.sample import Sample
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from iccstats._data.population import Population, binary_note
-from iccstats._inference import fisher, regression
-from iccstats._inference.moments import Estimate
-from iccstats._inference.statistics import SizeTable
+from iccstats._designs.adjusted import regression
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.one_way.moments import Estimate
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
+from iccstats._numerics import fisher
 from iccstats._results.model import Coefficients, ModelInfo
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array, Real

@@ -6,11 +6,11 @@ import numpy as np
 
 from iccstats._arguments import flag
 from iccstats._data.population import Population
+from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.assemble import assemble, boundary_notes, fitted_coefficients
-from iccstats._inference import fisher
-from iccstats._inference.likelihood import Likelihood
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
+from iccstats._numerics import fisher
 from iccstats._results.likelihood import LikelihoodResults
 
 

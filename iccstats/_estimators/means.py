@@ -7,14 +7,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.population import Population
+from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._estimators.assemble import assemble, fitted_coefficients
 from iccstats._estimators.base import ResultEstimator
 from iccstats._estimators.scoring import mean_terms, refuse_weights
-from iccstats._inference import fisher
-from iccstats._inference.curves import TwoSizeCurve
-from iccstats._inference.likelihood import Likelihood
-from iccstats._inference.methods import has_exact_pivot
+from iccstats._methods import has_exact_pivot
 from iccstats._notes import BoundaryWarning, Note, quiet
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import TwoSizeCurve
 from iccstats._results.single import ICCResults
 
 

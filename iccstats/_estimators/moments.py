@@ -1,10 +1,11 @@
 """The estimators of Srivastava, of the analysis of variance, and of Bhargava."""
 
 from iccstats._data.population import Population
+from iccstats._designs.one_way import moments
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.assemble import assemble, fitted_coefficients, one_mean
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._inference import curves, moments
+from iccstats._numerics import curves
 from iccstats._results.single import ICCResults
 
 

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import special
 
 from iccstats._data.population import Population
+from iccstats._designs.adjusted import regression
+from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.linear.posterior import IMPROPER, Posterior, is_proper
+from iccstats._designs.one_way.moments import Estimate
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.assemble import assemble
-from iccstats._inference import fisher, regression
-from iccstats._inference.likelihood import Likelihood
-from iccstats._inference.moments import Estimate
-from iccstats._inference.posterior import IMPROPER, Posterior, is_proper
+from iccstats._numerics import fisher
 from iccstats._results.model import Coefficients
 from iccstats._results.posterior import PosteriorResults
 

@@ -9,12 +9,13 @@ from sklearn.utils import Tags
 from iccstats._data.population import Population
 from iccstats._data.ratings import Ratings, read_ratings, with_raters
 from iccstats._data.rows import Rows
+from iccstats._designs.crossed import raters
+from iccstats._designs.sample import Sample
 from iccstats._estimators.assemble import assemble, fitted_coefficients, one_mean
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.scoring import log_likelihood
-from iccstats._inference import curves, raters
-from iccstats._inference.sample import Sample
 from iccstats._notes import count, listing
+from iccstats._numerics import curves
 from iccstats._results.model import Coefficients
 from iccstats._results.raters import FORMS, RaterResults, form_name, sample_for
 

@@ -7,7 +7,7 @@ import pandas as pd
 from iccstats._arguments import ALTERNATIVES, choose, probability, real
 from iccstats._data.outcomes import read_outcomes
 from iccstats._estimators.table_batches import BINARY, BOUND, ESTIMATES, Job, compute_table
-from iccstats._inference.methods import Options
+from iccstats._methods import Options
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._results.raters import FORMS, form_name
 

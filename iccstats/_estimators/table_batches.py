@@ -10,18 +10,20 @@ from iccstats._data.outcomes import Layout, Outcomes, stray_doubts
 from iccstats._data.population import is_extreme
 from iccstats._data.ratings import read_ratings
 from iccstats._data.rows import Rows
-from iccstats._inference import curves, fisher, moments, raters
-from iccstats._inference.comparison import PooledCurve
-from iccstats._inference.families import Families
-from iccstats._inference.likelihood import Likelihood
-from iccstats._inference.methods import (
+from iccstats._designs.crossed import raters
+from iccstats._designs.families import Families
+from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.one_way import moments
+from iccstats._designs.sample import Sample
+from iccstats._methods import (
     COMPARISONS,
     ONE_SAMPLE,
     Options,
     curve_test,
     default_interval,
 )
-from iccstats._inference.sample import Sample
+from iccstats._numerics import curves, fisher
+from iccstats._numerics.comparison import PooledCurve
 from iccstats._results.pairwise import adjust as adjusted
 from iccstats._results.raters import FORMS
 from iccstats._results.wording import ONE_SAMPLE as WORDS

@@ -9,7 +9,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from iccstats._arguments import ALTERNATIVES, choose, flag, generator, probability, real, whole
-from iccstats._inference.methods import (
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.sample import Sample
+from iccstats._methods import (
     COMPARISONS,
     HYPOTHESES,
     ONE_SAMPLE,
@@ -17,8 +19,6 @@ from iccstats._inference.methods import (
     Outcome,
     default_interval,
 )
-from iccstats._inference.sample import Sample
-from iccstats._inference.statistics import SizeTable
 from iccstats._notes import quiet
 from iccstats._planning.designs import Truth, check_rho, truths
 from iccstats._planning.simulation import draw_samples

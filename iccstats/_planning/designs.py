@@ -8,10 +8,10 @@ import numpy as np
 from scipy import stats
 
 from iccstats._arguments import generator, real, whole
-from iccstats._inference import fisher
-from iccstats._inference.families import Families
-from iccstats._inference.sample import Sample
+from iccstats._designs.families import Families
+from iccstats._designs.sample import Sample
 from iccstats._notes import listing
+from iccstats._numerics import fisher
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
-from iccstats._inference.power import exact_test_power, f_test_power
+from iccstats._designs.linear.power import exact_test_power, f_test_power
 from iccstats._notes import quiet
 from iccstats._planning.calibration import BY_FAMILY, calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, generator, real
-from iccstats._inference import fisher
-from iccstats._inference.families import Families, grouped_moments
-from iccstats._inference.sample import Sample
-from iccstats._inference.statistics import SizeTable, chi_square
+from iccstats._designs.families import Families, grouped_moments
+from iccstats._designs.linear.statistics import SizeTable, chi_square
+from iccstats._designs.sample import Sample
 from iccstats._notes import quiet
+from iccstats._numerics import fisher
 from iccstats._planning.designs import RandomSizes, Truth, check_rho, check_variance, family_sizes
 from iccstats._typing import Array, Seed
 

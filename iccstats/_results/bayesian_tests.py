@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from iccstats._inference.bayes_factors import AVERAGES
+from iccstats._designs.one_way.bayes_factors import AVERAGES
+from iccstats._display.report import Table, number
 from iccstats._results.hypothesis_tests import TestResult
-from iccstats._results.report import Table, number
 
 _BAYES_FACTOR_SCALE = ((150, "very strong"), (20, "strong"), (3, "positive"))
 

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, suggestion
-from iccstats._inference import published
-from iccstats._inference.likelihood import Likelihood
-from iccstats._inference.methods import COMPARISONS, Options, has_exact_pivot
-from iccstats._inference.moments import srivastava
-from iccstats._inference.sample import Sample
-from iccstats._inference.stacking import stack
+from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.linear.stacking import stack
+from iccstats._designs.one_way import published
+from iccstats._designs.one_way.moments import srivastava
+from iccstats._designs.sample import Sample
+from iccstats._display.report import number, p_text
+from iccstats._methods import COMPARISONS, Options, has_exact_pivot
 from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, Publish, listing
 from iccstats._results import wording
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
-from iccstats._results.report import number, p_text
 
 _NULLS = {
     "rho": "rho is",

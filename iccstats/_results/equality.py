@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from iccstats._arguments import whole
-from iccstats._inference.methods import Options
+from iccstats._methods import Options
 from iccstats._notes import announce, quiet
 from iccstats._results import compare
 from iccstats._results.compare import Party

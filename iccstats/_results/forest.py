@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from iccstats._display import plots
 from iccstats._notes import quiet
-from iccstats._results import plots
 from iccstats._results.single import ICCResults
 
 if TYPE_CHECKING:

@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from iccstats._arguments import probability, whole
-from iccstats._inference import fisher
-from iccstats._inference.comparison import PooledCurve
-from iccstats._inference.curves import PivotCurve
-from iccstats._inference.methods import HYPOTHESES, Options
+from iccstats._display import plots, report
+from iccstats._display.report import Table, correlation, number, p_text
+from iccstats._methods import HYPOTHESES, Options
 from iccstats._notes import Note, announce, listing, quiet, silently
-from iccstats._results import compare, pairwise, plots, report, wording
+from iccstats._numerics import fisher
+from iccstats._numerics.comparison import PooledCurve
+from iccstats._numerics.curves import PivotCurve
+from iccstats._results import compare, pairwise, wording
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
-from iccstats._results.report import Table, correlation, number, p_text
 from iccstats._storage import Record
 from iccstats._typing import Seed
 

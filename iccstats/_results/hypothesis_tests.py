@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from iccstats._results.report import (
+from iccstats._display.report import (
     Table,
     correlation,
     df_text,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from iccstats._results.report import correlation, facts, level, render
+from iccstats._display.report import correlation, facts, level, render
 from iccstats._storage import Record
 
 if TYPE_CHECKING:

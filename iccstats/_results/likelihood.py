@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from iccstats._inference.methods import Options
-from iccstats._results.report import number
+from iccstats._display.report import number
+from iccstats._methods import Options
 from iccstats._results.single import ICCResults
 
 

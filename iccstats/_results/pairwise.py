@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from iccstats._inference.methods import COMPARISONS, Options
-from iccstats._inference.sample import Sample
-from iccstats._inference.stacking import stack
+from iccstats._designs.linear.stacking import stack
+from iccstats._designs.sample import Sample
+from iccstats._methods import COMPARISONS, Options
 from iccstats._notes import Note, announce, silently
 from iccstats._results import compare
 from iccstats._results.compare import Party

@@ -9,14 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from iccstats._arguments import generator, probability, real, whole
-from iccstats._inference import fisher, regression
-from iccstats._inference.methods import ONE_SAMPLE
-from iccstats._inference.posterior import Posterior
+from iccstats._designs.adjusted import regression
+from iccstats._designs.linear.posterior import Posterior
+from iccstats._display import plots
+from iccstats._display.report import Table, correlation
+from iccstats._methods import ONE_SAMPLE
 from iccstats._notes import announce, quiet
-from iccstats._results import plots
+from iccstats._numerics import fisher
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
-from iccstats._results.report import Table, correlation
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array, Seed
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real
-from iccstats._inference import fisher, raters
-from iccstats._inference.methods import ONE_SAMPLE, Options, default_interval
-from iccstats._inference.sample import Sample
+from iccstats._designs.crossed import raters
+from iccstats._designs.sample import Sample
+from iccstats._display.report import Table, correlation, level
+from iccstats._methods import ONE_SAMPLE, Options, default_interval
 from iccstats._notes import quiet
+from iccstats._numerics import fisher
 from iccstats._results.interval import Interval
-from iccstats._results.report import Table, correlation, level
 from iccstats._results.single import ICCResults
 
 

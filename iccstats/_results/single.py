@@ -9,18 +9,20 @@ from scipy import special
 
 from iccstats._arguments import choose, real
 from iccstats._data.population import Preview
-from iccstats._inference import diagnostics, fisher
-from iccstats._inference.methods import Options
-from iccstats._inference.sample import NO_FAMILIES, Sample
-from iccstats._inference.statistics import SizeTable
+from iccstats._designs import diagnostics
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.sample import NO_FAMILIES, Sample
+from iccstats._display import plots, report
+from iccstats._display.report import Table, correlation, number, p_text
+from iccstats._methods import Options
 from iccstats._notes import Publish, announce, quiet, silently
-from iccstats._results import compare, plots, report
+from iccstats._numerics import fisher
+from iccstats._results import compare
 from iccstats._results.compare import Party
 from iccstats._results.equality import Comparable, equality_test, parties_of
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.model import Coefficients, ModelInfo
-from iccstats._results.report import Table, correlation, number, p_text
 from iccstats._results.single_methods import Methods
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability
-from iccstats._inference import fisher
-from iccstats._inference.curves import Curve
-from iccstats._inference.methods import ONE_SAMPLE, Options, default_interval
-from iccstats._inference.sample import Sample
+from iccstats._designs.sample import Sample
+from iccstats._methods import ONE_SAMPLE, Options, default_interval
 from iccstats._notes import BoundaryWarning, Note, Publish
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
 from iccstats._results import wording
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iccstats._arguments import flag
-from iccstats._inference.methods import Outcome
+from iccstats._methods import Outcome
 from iccstats._results import bayesian_tests
 from iccstats._results import hypothesis_tests as tests
 

@@ -10,7 +10,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import BhargavaICC, BoundaryWarning, EquicorrelationMLE, ReferencePosteriorICC
-from iccstats._inference.spectrum import as_spectrum
+from iccstats._designs.linear.spectrum import as_spectrum
 from tests.helpers import (
     COLUMNS,
     EXPECTED,

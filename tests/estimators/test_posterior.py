@@ -10,9 +10,9 @@ from scipy import integrate, special, stats
 
 import iccstats
 from iccstats import BhargavaICC, ReferencePosteriorICC
-from iccstats._inference.families import Families
-from iccstats._inference.posterior import log_likelihood, log_prior
-from iccstats._inference.training import proper_triples
+from iccstats._designs.families import Families
+from iccstats._designs.linear.posterior import log_likelihood, log_prior
+from iccstats._designs.one_way.training import proper_triples
 from tests.helpers import (
     EXPECTED,
     LONG,

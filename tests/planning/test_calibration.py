@@ -7,7 +7,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import RandomSizes, calibrate
-from iccstats._inference.methods import COMPARISONS, ONE_SAMPLE
+from iccstats._methods import COMPARISONS, ONE_SAMPLE
 from iccstats._planning.calibration import batches
 from iccstats._planning.designs import truths
 from tests.helpers import fit, margin

@@ -1,0 +1,1 @@
+"""What a sample says about ρ, for each kind of study: statistics, estimates, curves and draws."""

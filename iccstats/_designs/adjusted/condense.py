@@ -1,0 +1,110 @@
+"""Reducing a regression on rows to its sufficient statistics."""
+
+import numpy as np
+from scipy import linalg
+
+from iccstats._designs.families import grouped_moments
+from iccstats._designs.linear.spectrum import Spectrum, decompose
+from iccstats._designs.sample import Regression
+from iccstats._typing import Array
+
+_RANK_TOLERANCE = 1e-7  # as in R's lm
+
+
+class CollinearError(ValueError):
+    """Each column in `sets` is a combination of the others in its set; the first is redundant."""
+
+    def __init__(self, sets: list[list[int]]) -> None:
+        super().__init__(sets)
+        self.sets = sets
+
+
+def _triangle(rows: Array) -> Array:
+    """A square matrix with the same cross-products as the rows."""
+    factor = np.linalg.qr(rows, mode="r")
+    return np.vstack([factor, np.zeros((rows.shape[1] - len(factor), rows.shape[1]))])
+
+
+def _require_full_rank(design: Array) -> None:
+    """`design` is a triangle with columns of unit length, or of zeros."""
+    if np.all(np.abs(np.diag(design)) > _RANK_TOLERANCE):
+        return
+    basis, independent, redundant = np.zeros(design.T.shape), list[int](), []
+    for position, column in enumerate(design.T):
+        known = basis[: len(independent)]
+        for _ in range(2):  # a second pass removes what rounding left of the earlier columns
+            column = column - (known @ column) @ known
+        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
+            basis[len(independent)] = column / length
+            independent.append(position)
+        else:
+            redundant.append(position)
+    projected = basis[: len(independent)] @ design
+    weights = np.linalg.solve(projected[:, independent], projected[:, redundant])
+    partners = (np.array(independent, dtype=int)[np.abs(each) > 1e-6] for each in weights.T)
+    raise CollinearError(
+        [[own, *rest.tolist()] for own, rest in zip(redundant, partners, strict=True)]
+    )
+
+
+def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Regression]:
+    """The statistics of a regression in the families that `codes` numbers from zero."""
+    n, q = design.shape
+    columns = np.vstack([design.T, response])
+    constant = np.flatnonzero((design == 1).all(axis=0))[:1]
+    centre = np.zeros(q + 1)
+    if len(constant):  # centring is exact only with an intercept to take up the shift
+        centre = np.where(np.ptp(columns, axis=1) == 0, columns[:, 0], columns.mean(axis=1))
+        centre[constant] = 0
+        columns -= centre[:, None]
+    scale = np.abs(columns).max(axis=1)
+    columns /= np.where(scale > 0, scale, 1)[:, None]
+    lengths = np.sqrt(np.vecdot(columns, columns))
+    columns /= np.where(scale > 0, lengths, 1)[:, None]
+    scale *= lengths
+
+    means = np.empty((codes.max() + 1, q + 1))
+    for position, column in enumerate(columns):
+        family_sizes, anchors, offsets, _ = grouped_moments(column, codes, len(means))
+        means[:, position] = anchors + offsets
+        column -= anchors[codes]
+        column -= offsets[codes]
+    within = _triangle(columns.T)
+    sizes, counts = np.unique(family_sizes, return_counts=True)
+    by_size = np.split(means[np.argsort(family_sizes, kind="stable")], np.cumsum(counts)[:-1])
+    between = [
+        np.sqrt(p) * np.linalg.qr(rows, mode="r") for p, rows in zip(sizes, by_size, strict=True)
+    ]
+
+    total = _triangle(np.vstack([within, *between]))
+    _require_full_rank(total[:, :q])
+    # An orthonormal basis of the design, with the directions that vary within families first.
+    basis = linalg.solve_triangular(total[:q, :q], np.eye(q))
+    left, spread, right = np.linalg.svd(within[:, :q] @ basis)
+    basis, rank = basis @ right.T, int((spread > _RANK_TOLERANCE).sum())
+    explained = left.T @ within[:, q]
+    inner = np.column_stack([np.diag(spread)[:rank], explained[:rank]])
+    outer = np.vstack([factor[:q] for factor in between])
+    rows = np.vstack([inner, np.column_stack([outer[:, :q] @ basis, outer[:, q]])])
+    rows[:, q] *= scale[q]
+    row_sizes = np.concatenate([np.zeros(rank), np.repeat(sizes, np.minimum(counts, q))])
+
+    eigenvalues, squares = decompose(rows[:, :q], rows[:, q], row_sizes)
+    # Beyond q families, those of one size add residual components that all have that size.
+    rest = scale[q] ** 2 * np.array([np.sum(factor[q:] ** 2) for factor in between])
+    error = explained[rank:] @ explained[rank:]
+    squares = np.concatenate([rest, squares]) * (abs(total[q, q]) > 1e-13)
+    spectrum = Spectrum(
+        sizes=sizes.astype(float),
+        counts=counts.astype(float),
+        within_ss=np.array(scale[q] ** 2 * error * (error > 1e-26)),
+        eigenvalues=np.concatenate([sizes, eigenvalues]),
+        multiplicities=np.concatenate([np.maximum(counts - q, 0), np.ones(len(eigenvalues))]),
+        squares=squares,
+        residual_df=np.array(float(n - len(means) - rank)),
+        log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * scale[:q]).sum(),
+    )
+    basis, offset = basis / scale[:q, None], np.zeros(q)
+    basis[constant] -= centre[:q] @ basis
+    offset[constant] = centre[q]
+    return spectrum, Regression(rows, row_sizes, basis, offset, design.mean(axis=0))

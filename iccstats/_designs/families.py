@@ -1,0 +1,72 @@
+"""Figures for every family, and their reduction to a table of sizes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._storage import Record
+from iccstats._typing import Array, Real
+
+_ROWS_AT_ONCE = 2**17  # no temporary array is as long as the data
+
+
+@dataclass(frozen=True, eq=False)
+class Families(Record):
+    """The size, the mean less `origin`, and the within sum of squares of every family.
+
+    The last axis runs over families. A size of zero stands for no family.
+    """
+
+    sizes: Array
+    means: Array
+    within: Array
+    origin: Real = 0.0
+
+    def tabulate(self) -> SizeTable:
+        """Reduce to one row for each distinct size."""
+        batch = self.means.shape[:-1]
+        whole = self.sizes.astype(np.intp, copy=False)
+        if whole.max() <= 4 * whole.size:
+            present = np.bincount(whole.ravel()) > 0
+            sizes, row = np.flatnonzero(present), (np.cumsum(present) - 1)[whole]
+        else:
+            sizes, row = np.unique(whole, return_inverse=True)
+        n_tables = int(np.prod(batch))
+        first_row = len(sizes) * np.arange(n_tables).reshape(*batch, 1)
+        cell = (row.reshape(whole.shape) + first_row).ravel()
+
+        def per_size(values: Array) -> Array:
+            return values.reshape(*batch, len(sizes))[..., sizes > 0]
+
+        counts, anchors, offsets, squares = grouped_moments(
+            self.means.ravel(), cell, n_tables * len(sizes)
+        )
+        counts = per_size(counts).astype(float)
+        return SizeTable(
+            sizes=sizes[sizes > 0].astype(float),
+            counts=counts if whole.ndim > 1 else counts.reshape(n_tables, -1)[0],
+            within_ss=np.asarray(self.within.sum(axis=-1)),
+            means=per_size(anchors + offsets),
+            squares=per_size(squares),
+            origin=self.origin,
+        )
+
+
+def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:
+    """For each code: the count, one member, the mean less that member, and the sum of squares.
+
+    Measuring from a member of the group loses no digits to a distant origin, and gives a constant
+    group a sum of squares of exactly zero.
+    """
+    anchors, sums, squares = np.zeros(n_codes), np.zeros(n_codes), np.zeros(n_codes)
+    anchors[codes] = values
+    counts = np.zeros(n_codes, dtype=np.intp)
+    for start in range(0, len(codes), _ROWS_AT_ONCE):
+        block = slice(start, start + _ROWS_AT_ONCE)
+        deviations = values[block] - anchors[codes[block]]
+        np.add.at(counts, codes[block], 1)
+        np.add.at(sums, codes[block], deviations)
+        np.add.at(squares, codes[block], deviations * deviations)
+    offsets = sums / np.maximum(counts, 1)
+    return counts, anchors, offsets, np.maximum(squares - sums * offsets, 0)

@@ -1,0 +1,198 @@
+"""The likelihood of one population, with the mean and the variance profiled out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iccstats._designs.linear.statistics import Statistics
+from iccstats._designs.one_way.moments import Estimate
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.solve import Function, along_first, find_root, minimize, pick
+from iccstats._typing import Array, Real
+
+_GRID_STEP = 0.35
+_UPPER_NODES = 6
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The ML or REML likelihood. With `means_only`, that of the family means alone."""
+
+    statistics: Statistics
+    reml: bool
+    means_only: bool = False
+    nonnegative: bool = False
+
+    @property
+    def n(self) -> Array:
+        """The number of observations that the likelihood counts."""
+        if self.means_only:
+            return self.statistics.df_between
+        if self.reml:
+            return np.asarray(self.statistics.df_between + self.statistics.df_within)
+        return self.statistics.nobs
+
+    def residual(self, t: Real) -> tuple[Array, Array]:
+        """The generalised residual sum of squares, and its decline with t."""
+        between, decline = self.statistics.between(t)
+        return between + (0 if self.means_only else self.statistics.floored_within_ss), decline
+
+    def log_det(self, t: Real) -> Array:
+        """The determinant's part of the deviance."""
+        return self.statistics.restricted_log_det(t) if self.reml else self.statistics.log_det(t)
+
+    def traces(self, t: Real) -> tuple[Array, Array]:
+        """The slope of `log_det`, and twice the expected information on t."""
+        return self.statistics.restricted_traces(t) if self.reml else self.statistics.traces(t)
+
+    def deviance(self, t: Real) -> Array:
+        """−2 log-likelihood at the best variance."""
+        per_value = 1 + np.log(2 * np.pi * self.residual(t)[0] / self.n)
+        return np.asarray(self.n * per_value + self.log_det(t))
+
+    def slope(self, t: Real) -> Array:
+        """The derivative of `deviance`."""
+        if self.means_only:  # it dies away as ρ nears 1; stop while its sign is still certain
+            t = np.minimum(t, np.log(self.statistics.top) + 18)
+        residual, decline = self.residual(t)
+        return np.asarray(self.traces(t)[0] - self.n * decline / residual)
+
+    def information(self, t: Real) -> Array:
+        """The expected information on t when the variance is unknown."""
+        first, second = self.traces(t)
+        return np.asarray((second - first**2 / self.n) / 2)
+
+    def grid(self) -> Array:
+        """Nodes that separate the extrema of the likelihood."""
+        statistics, lowest = self.statistics, 0.0 if self.nonnegative else fisher.LOWEST
+        return search_grid(np.max(statistics.nobs), np.ndim(statistics.within_ss), lowest)
+
+    def maximize(self) -> Array:
+        """The t of the highest maximum; NaN where an unbounded likelihood has no interior one."""
+        return lowest_minimum(self.slope, self.deviance, self.grid())
+
+    def estimate(self, t: Real) -> Estimate:
+        """The parameters that go with t."""
+        top = self.statistics.top
+        var_within = self.residual(t)[0] / self.n
+        se = fisher.rho_slope(t, top) / np.sqrt(self.information(t))
+        variance = var_within / fisher.complement(t, top)
+        return Estimate(fisher.to_rho(t, top), se, variance, var_within)
+
+
+def search_grid(nobs: float, ndim: int, lowest: float = fisher.LOWEST) -> Array:
+    """Nodes in t, along the first axis.
+
+    The slope of a deviance is built from logistic curves of unit width that turn within log(nobs)
+    of zero. The grid is dense there; further out the slope changes sign at most once.
+    """
+    edge = np.log(nobs) + 4
+    start = max(-edge, lowest)
+    dense = np.linspace(start, edge, int((edge - start) / _GRID_STEP) + 2)
+    upper = np.geomspace(edge, fisher.HIGHEST, _UPPER_NODES + 1)[1:]
+    return along_first(np.concatenate([[lowest] if lowest < start else [], dense, upper]), ndim)
+
+
+def lowest_minimum(
+    slope: Function,
+    value: Function,
+    grid: Array,
+    slopes: Array | None = None,
+) -> Array:
+    """The position of the lowest local minimum; NaN where there is none.
+
+    Every cell of the grid in which the slope turns positive is searched. An end of the grid
+    counts too, unless the function falls without limit there. `slopes` is the slope on the grid,
+    if the caller has it.
+    """
+    slopes = slope(grid) if slopes is None else slopes
+    best, least = np.full(slopes.shape[1:], np.nan), np.full(slopes.shape[1:], np.inf)
+
+    def consider(t: Array, valid: Array, margin: float = 0.0) -> None:
+        if valid.any():
+            height = value(t)
+            better = valid & (height - margin * (1 + np.abs(height)) < least)
+            np.copyto(best, t, where=better)
+            np.copyto(least, height, where=better)
+
+    turns = (slopes[:-1] < 0) & (slopes[1:] >= 0)
+    while (remaining := np.asarray(turns.any(axis=0))).any():
+        cell = np.asarray(np.argmax(turns, axis=0))
+        np.put_along_axis(turns, cell[None], False, axis=0)
+        ends = np.where(remaining, pick(slopes, cell), 0), pick(slopes, cell + 1)
+        consider(find_root(slope, pick(grid, cell), pick(grid, cell + 1), ends=ends), remaining)
+    # Where the function is level to within rounding, the end is the honest answer.
+    rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
+    consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)
+    consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] <= 0, 1e-13)
+    if (missing := np.isnan(best)).any():
+        consider(*_shallow_minimum(slope, grid, slopes, missing))
+    return best
+
+
+def _has_spike(grid: Array, first_slope: Array) -> Array:
+    """Whether the likelihood is unbounded at the lower bound of ρ.
+
+    The slope of the deviance there counts the largest families whose means can be fitted exactly.
+    That is one under ML when a single family is the largest, and more when such means are tied.
+    """
+    return np.asarray((grid[0] <= fisher.LOWEST) & (first_slope > 0.5))
+
+
+def _shallow_minimum(
+    slope: Function, grid: Array, slopes: Array, wanted: Array
+) -> tuple[Array, Array]:
+    """A minimum whose slope dips below zero only between two nodes, and whether there is one."""
+    node = np.clip(np.argmin(slopes, axis=0), 1, len(grid) - 2)
+    high = pick(grid, node + 1)
+    wanted = wanted & (pick(slopes, node + 1) > 0)
+    low = np.where(wanted, pick(grid, node - 1), high)
+    bottom, depth = minimize(slope, low, high, cells=2, tolerance=1e-4)
+    found = wanted & (depth < 0)
+    return find_root(slope, np.where(found, bottom, high), high), found
+
+
+class ProfileCurve(Curve):
+    """The signed root of the likelihood ratio about the maximum."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._deviance, self._centre = likelihood.deviance, likelihood.maximize()
+        self._least = likelihood.deviance(self._centre)
+        grid = likelihood.grid()
+        self._grid, self._spike = grid.ravel(), _has_spike(grid, likelihood.slope(grid[0]))
+        self.top, self.shape = likelihood.statistics.top, np.shape(self._centre)
+        self.df = (np.ones(()),)
+
+    def statistic(self, t: Real) -> Array:
+        """The likelihood ratio statistic at t; NaN in a spike that is higher than the maximum."""
+        drop = self._deviance(t) - self._least
+        return np.where(
+            self._spike & (drop < -1e-6) & (t < self._centre), np.nan, np.maximum(drop, 0)
+        )
+
+    def _drop(self, t: Real) -> Array:
+        return np.asarray(np.maximum(self._deviance(t) - self._least, 0))
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        return np.asarray(np.sign(self._centre - t) * np.sqrt(self._drop(t)))
+
+    def invert(self, score: Real) -> Array:
+        """The outermost t with this score, or the end of the range where there is none.
+
+        The spike of an unbounded likelihood at the lower end is passed over.
+        """
+        score, centre = np.broadcast_arrays(score, self._centre)
+        nodes = along_first(self._grid, score.ndim)
+        # Walk from the end of the range towards the centre, to the first step into the region.
+        path = np.where(score > 0, np.minimum(nodes, centre), np.maximum(nodes[::-1], centre))
+        inside = (self._drop(path) <= score**2 * (1 + 1e-12)) | (path == centre)
+        enters = ~inside[:-1] & inside[1:]
+        step = np.argmax(enters, axis=0)
+        outer, inner = pick(path, step), pick(path, step + 1)
+        root = find_root(
+            lambda t: score - self.score(t), np.minimum(outer, inner), np.maximum(outer, inner)
+        )
+        open_ended = ~enters.any(axis=0) | (inside[0] & ~(self._spike & (score > 0)))
+        return np.where(np.isnan(centre), np.nan, np.where(open_ended, path[0], root))

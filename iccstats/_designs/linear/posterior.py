@@ -1,0 +1,234 @@
+"""The reference posterior of ρ (Lee and Kim), for any family sizes, by quadrature in t."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.linear.statistics import Statistics, inflate
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.solve import along_first, find_root, minimize, pick
+from iccstats._typing import Array, Real
+
+IMPROPER = "the largest families all have the same mean, which makes the posterior improper"
+
+_ORDER = 16
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+# From a panel's values at the nodes to the Legendre coefficients of their running integral.
+_TO_INTEGRAL = legendre.legint(np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)), lbnd=-1)
+_DEPTH = 45.0  # the support ends where the log density is this far below its peak
+_SCAN = np.arange(fisher.LOWEST, fisher.HIGHEST + 1, 1.5)
+
+
+def log_prior(statistics: Statistics, t: Real) -> Array:
+    """The reference prior as a density in t.
+
+    Its constant makes it 1/((1−ρ)(1 + (p−1)ρ)) as a density in ρ when all sizes are p.
+    """
+    df1, df2 = statistics.df_between, statistics.df_within
+    first, second = statistics.restricted_traces(t)
+    spread = (second * (df1 + df2) - first**2) / (df1 * df2)
+    return np.asarray(np.log(spread) / 2 - np.log(statistics.top))
+
+
+def log_likelihood(statistics: Statistics, t: Real) -> Array:
+    """The likelihood with the mean and the variance integrated out, up to a constant."""
+    reml = Likelihood(statistics, reml=True)
+    residual = reml.residual(t)[0] / (statistics.between_ss + statistics.floored_within_ss)
+    return np.asarray(-(reml.log_det(t) + reml.n * np.log(residual)) / 2)
+
+
+def is_proper(statistics: Statistics) -> Array:
+    """Whether the posterior can be normalised: the likelihood must be bounded at the lowest ρ."""
+    lowest, next_up = (log_likelihood(statistics, fisher.LOWEST + step) for step in (0, 1))
+    return np.asarray(lowest - next_up < 0.25)
+
+
+def _panels(edges: Array) -> tuple[Array, Array]:
+    """Gauss nodes, with the axes (node, panel, ...), and each panel's half width."""
+    half = np.diff(edges, axis=0) / 2
+    return edges[:-1] + half * (1 + along_first(_NODES, edges.ndim)), half
+
+
+class Posterior(Curve):
+    """The posterior of a batch of samples.
+
+    The support is cut into panels that are narrowest at the mode, and the density is a polynomial
+    on each. Probabilities and quantiles then cost the same whatever the data.
+    """
+
+    def __init__(self, statistics: Statistics) -> None:
+        self.statistics = statistics
+        self.top, self.shape = statistics.top, np.shape(statistics.within_ss)
+        self.edges, peak = self._lay_panels()
+        nodes, half = _panels(self.edges)
+        heights = np.exp(self._log_kernel(nodes) - peak) * half
+        weights = heights * along_first(_WEIGHTS, half.ndim)
+        total = weights.sum(axis=(0, 1))
+        self.log_evidence = peak + np.log(total)
+        self.nodes = nodes.reshape(-1, *self.shape)
+        self.weights = (weights / total).reshape(self.nodes.shape)
+        self._heights = heights / total
+
+    def _log_kernel(self, t: Real) -> Array:
+        return np.asarray(log_prior(self.statistics, t) + log_likelihood(self.statistics, t))
+
+    def _lay_panels(self) -> tuple[Array, Array]:
+        """The edges of the panels, and the log kernel at its peak."""
+        ndim = len(self.shape)
+        scan = along_first(_SCAN, ndim)
+        heights = self._log_kernel(scan)
+        best = np.argmax(heights, axis=0)
+        around = _SCAN[np.maximum(best - 1, 0)], _SCAN[np.minimum(best + 1, len(_SCAN) - 1)]
+        mode, depth = minimize(lambda t: -self._log_kernel(t), *around, cells=2, tolerance=1e-6)
+        floor = -depth - _DEPTH
+        # Start from the outermost points above the floor, so that a second mode is inside.
+        above = np.where(heights > floor, scan, mode)
+        inner = np.array([np.minimum(above.min(axis=0), mode), np.maximum(above.max(axis=0), mode)])
+        side = along_first(np.array([-1.0, 1.0]), ndim)
+        outer = np.clip(inner + 1.5 * side, fisher.LOWEST, fisher.HIGHEST)
+        low, high = find_root(
+            lambda t: side * (floor - self._log_kernel(t)),
+            np.minimum(inner, outer),
+            np.maximum(inner, outer),
+            tolerance=1e-6,
+        )
+        width = np.maximum(np.minimum(mode - low, high - mode) / 6, (high - low) / 1000)
+        first, last = np.arcsinh((low - mode) / width), np.arcsinh((high - mode) / width)
+        close = mode + width * np.sinh(
+            first + (last - first) * along_first(np.arange(1, 18) / 18, ndim)
+        )
+        even = low + (high - low) * along_first(np.linspace(0, 1, 16), ndim)
+        return np.sort(np.concatenate([close, even]), axis=0), -depth
+
+    @cached_property
+    def _integrals(self) -> tuple[Array, Array]:
+        """The probability below each edge, and each panel's polynomial for the rest."""
+        coefficients = np.tensordot(_TO_INTEGRAL, self._heights, axes=1)
+        ends = np.cumsum(coefficients.sum(axis=0), axis=0)
+        return np.concatenate([np.zeros((1, *self.shape)), ends]), coefficients
+
+    def _locate(self, boundaries: Array, x: Real) -> tuple[Any, ...]:
+        """The index of the panel that holds x, for arrays with the axes (panel, *batch)."""
+        panel = sum((x >= boundary for boundary in boundaries[1:-1]), np.zeros((), np.intp))
+        return (panel, *np.indices(self.shape, sparse=True))
+
+    def density(self, t: Real) -> Array:
+        """The density in t."""
+        return np.asarray(np.exp(self._log_kernel(t) - self.log_evidence))
+
+    def cdf(self, t: Real) -> Array:
+        """The probability below t."""
+        below, coefficients = self._integrals
+        at = self._locate(self.edges, t)
+        left, right = self.edges[at], self.edges[1:][at]
+        x = np.clip(2 * (t - left) / (right - left) - 1, -1, 1)
+        within = legendre.legval(x, coefficients[:, *at], tensor=False)
+        return np.where(
+            t <= self.edges[0],
+            0,
+            np.where(t >= self.edges[-1], 1, np.clip(below[at] + within, 0, 1)),
+        )
+
+    def ppf(self, probability: Real) -> Array:
+        """The t with this probability below it."""
+        below, coefficients = self._integrals
+        at = self._locate(below, probability)
+        series, rest = coefficients[:, *at], probability - below[at]
+        x = find_root(lambda x: legendre.legval(x, series, tensor=False) - rest, -1.0, 1.0)
+        t = self.edges[at] + (x + 1) / 2 * np.diff(self.edges, axis=0)[at]
+        return np.where(
+            probability <= 0, fisher.LOWEST, np.where(probability >= 1, fisher.HIGHEST, t)
+        )
+
+    def score(self, t: Real) -> Array:
+        """The normal score of the probability above t."""
+        return np.asarray(-special.ndtri(self.cdf(t)))
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score."""
+        return self.ppf(special.ndtr(-score))
+
+    def expect(self, values: Array) -> Array:
+        """The posterior mean of a function, from its values at `nodes`."""
+        return np.asarray((self.weights * values).sum(axis=0))
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the standard deviation of ρ."""
+        complement = fisher.complement(self.nodes, self.top)
+        mean = self.expect(complement)
+        return 1 - mean, np.sqrt(self.expect((complement - mean) ** 2))
+
+    def mode(self) -> Array:
+        """The ρ of the highest density in ρ, which may be a bound."""
+
+        def depth(t: Array) -> Array:
+            return np.asarray(np.log(fisher.rho_slope(t, self.top)) - self._log_kernel(t))
+
+        depths = depth(self.edges)
+        best, last = np.argmin(depths, axis=0), len(depths) - 1
+        around = (pick(self.edges, np.clip(best + step, 0, last)) for step in (-1, 1))
+        return fisher.to_rho(minimize(depth, *around, cells=4)[0], self.top)
+
+    def shortest_interval(self, alpha: float) -> tuple[Array, Array]:
+        """The shortest interval for ρ with probability 1 − alpha."""
+
+        def limits(left_out: Array) -> Array:
+            return fisher.to_rho(self.ppf(np.array([left_out, 1 - (alpha - left_out)])), self.top)
+
+        best, _ = minimize(lambda p: np.diff(limits(p), axis=0)[0], np.zeros(self.shape), alpha)
+        low, high = limits(best)
+        return low, high
+
+    def discrepancy(self, null: Real) -> Array:
+        """The BRC statistic: the expected intrinsic discrepancy from the ρ at `null`."""
+        statistics = self.statistics
+        ratios = (
+            inflate(statistics.fractions, self.nodes)[0] / inflate(statistics.fractions, null)[0]
+        )
+        log_mean = np.log1p(np.vecdot(statistics.counts, ratios - 1) / statistics.nobs)
+        return (
+            self.expect(statistics.nobs * log_mean - np.vecdot(statistics.counts, np.log(ratios)))
+            / 2
+        )
+
+
+def difference_cdf(first: Posterior, second: Posterior, difference: Array) -> Array:
+    """The probability that ρ1 − ρ2 is at most `difference`.
+
+    The integral runs over ρ2, on the edges of both posteriors: either may be the narrower.
+    """
+
+    def shifted(t: Array, top: Array, by: Array, new_top: Array) -> Array:
+        complement = np.maximum(fisher.complement(t, top) - by, 0)
+        return np.asarray(np.log(np.maximum(new_top / complement - (new_top - 1), 0)))
+
+    extra = tuple(range(1, 1 + difference.ndim - len(first.shape)))
+    own, others = (np.expand_dims(posterior.edges, extra) for posterior in (second, first))
+    borrowed = np.clip(shifted(others, first.top, -difference, second.top), own[0], own[-1])
+    nodes, half = _panels(np.sort(np.concatenate(np.broadcast_arrays(own, borrowed)), axis=0))
+    mass = second.density(nodes) * half * along_first(_WEIGHTS, half.ndim)
+    below = first.cdf(shifted(nodes, second.top, difference, first.top))
+    return np.asarray((mass * below).sum(axis=(0, 1)) / mass.sum(axis=(0, 1)))
+
+
+def prob_greater(first: Posterior, second: Posterior) -> Array:
+    """The probability that ρ1 > ρ2, taken both ways so that swapping gives its complement."""
+    zero = np.zeros(first.shape)
+    one, other = difference_cdf(second, first, zero), difference_cdf(first, second, zero)
+    return np.asarray(one / (one + other))
+
+
+def difference_interval(first: Posterior, second: Posterior, alpha: float) -> tuple[Array, Array]:
+    """The equal-tailed interval for ρ1 − ρ2."""
+    (low1, high1), (low2, high2) = first.interval(alpha / 4), second.interval(alpha / 4)
+    levels = along_first(np.array([alpha / 2, 1 - alpha / 2]), len(first.shape))
+    least, most = (np.array([end, end]) for end in (low1 - high2, high1 - low2))
+    low, high = find_root(
+        lambda d: difference_cdf(first, second, d) - levels, least, most, tolerance=1e-10
+    )
+    return low, high

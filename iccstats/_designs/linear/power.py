@@ -1,0 +1,61 @@
+"""Exact power functions."""
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.linear.spectrum import as_spectrum
+from iccstats._designs.linear.statistics import Statistics, inflate
+from iccstats._numerics import fisher
+from iccstats._numerics.tails import f_quantile, f_score
+from iccstats._typing import Array
+
+
+def _tails(alpha: float, alternative: str) -> list[tuple[int, float]]:
+    """Each side on which a test rejects (1: a large statistic), with the score that it takes."""
+    sides = {"two-sided": [1, -1], "greater": [1], "less": [-1]}[alternative]
+    return [(side, -side * special.ndtri(alpha / len(sides))) for side in sides]
+
+
+def prob_positive(weights: Array, dfs: Array) -> float:
+    """The probability that a weighted sum of χ² variates is positive, by Imhof (1961)."""
+    weights, dfs = weights[dfs > 0], dfs[dfs > 0]
+    weights = weights / np.sqrt(dfs @ weights**2)
+    # Far from even odds the integrand oscillates; Chernoff's bound settles those cases.
+    side = np.sign(dfs @ weights)
+    rates = np.geomspace(1e-8, 0.999, 200)[:, None] / np.max(-side * weights) if side else None
+    if rates is not None and np.min(-np.log1p(side * rates * weights) @ dfs / 2) < -25:
+        return float(side > 0)
+    log_u, step = np.linspace(-25, 25, 20_001, retstep=True)
+    angle, log_damping = np.zeros_like(log_u), np.zeros_like(log_u)
+    u = np.exp(log_u)
+    for weight, df in zip(weights, dfs, strict=True):
+        angle += df / 2 * np.arctan(weight * u)
+        log_damping += df / 4 * np.log1p((weight * u) ** 2)
+    return float(np.clip(0.5 + step * np.sin(angle) @ np.exp(-log_damping) / np.pi, 0, 1))
+
+
+def exact_test_power(
+    design: Statistics, rho: float, null: float, alpha: float, alternative: str
+) -> float:
+    """The power of the exact test of one ρ, for any family sizes."""
+    spectrum, df1, df2 = as_spectrum(design), design.df_between, design.df_within
+    true, assumed = (
+        inflate(spectrum.relative, fisher.from_rho(r, design.top))[0] for r in (rho, null)
+    )
+    dfs, power = np.append(spectrum.multiplicities, df2), 0.0
+    for side, score in _tails(alpha, alternative):
+        critical = np.exp(f_quantile(score, df1, df2))
+        power += prob_positive(side * np.append(true / assumed / df1, -critical / df2), dfs)
+    return min(power, 1.0)
+
+
+def f_test_power(
+    df1: float, df2: float, within_ratio: float, alpha: float, alternative: str
+) -> float:
+    """Bhandary and Fujiwara (2011, equation 2.14), for a true ratio of within-family variances."""
+    power = 0.0
+    for side, score in _tails(alpha, alternative):
+        # A larger first ρ makes the ratio smaller, so the sides are reversed.
+        reached = f_score(f_quantile(-score, df1, df2) - np.log(within_ratio), df1, df2)
+        power += float(special.ndtr(side * reached))
+    return power

@@ -1,0 +1,159 @@
+"""Fitting several populations that share ρ, the variance, or both.
+
+The likelihood's statistics are stacked, with the populations on the last axis of the batch.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.linear.likelihood import Likelihood, lowest_minimum, search_grid
+from iccstats._numerics import fisher
+from iccstats._numerics.solve import along_first, pick
+from iccstats._typing import Array
+
+_VARIANCE_NODES = np.linspace(0, 1, 9)
+_MOST_HALVINGS = 200
+
+
+class Fit(NamedTuple):
+    """Each population's t, on its own scale, and its variance within families."""
+
+    t: Array
+    var_within: Array
+
+
+def deviance(likelihood: Likelihood, fit: Fit) -> Array:
+    """Each population's −2 log-likelihood."""
+    scale = likelihood.n * np.log(2 * np.pi * fit.var_within)
+    misfit = likelihood.residual(fit.t)[0] / fit.var_within
+    return np.asarray(scale + likelihood.log_det(fit.t) + misfit)
+
+
+def fit_separately(likelihood: Likelihood) -> Fit:
+    """The unrestricted fit."""
+    t = likelihood.maximize()
+    return Fit(t, likelihood.residual(t)[0] / likelihood.n)
+
+
+def _fit_one_rho(likelihood: Likelihood, variances: Callable[[Array], Array]) -> Fit:
+    """Search the common ρ. `variances` maps residual sums of squares to variances."""
+    statistics = likelihood.statistics
+    top = statistics.top.max(axis=-1, keepdims=True)
+
+    def fit_at(t: Array) -> Fit:
+        own = fisher.rebase(t[..., None], top, statistics.top)
+        return Fit(own, variances(likelihood.residual(own)[0]))
+
+    def slope(t: Array) -> Array:
+        own = fisher.rebase(t[..., None], top, statistics.top)
+        residual, decline = likelihood.residual(own)
+        chain = statistics.top / top * np.exp(t[..., None] - own)
+        return np.asarray(
+            np.vecdot(likelihood.traces(own)[0] - decline / variances(residual), chain)
+        )
+
+    grid = search_grid(np.max(statistics.nobs.sum(axis=-1)), statistics.within_ss.ndim - 1)
+    return fit_at(lowest_minimum(slope, lambda t: deviance(likelihood, fit_at(t)).sum(-1), grid))
+
+
+def fit_common_rho(likelihood: Likelihood, separate: Fit) -> Fit:
+    """One ρ, and a variance for each population."""
+    return _fit_one_rho(likelihood, lambda residual: residual / likelihood.n)
+
+
+def fit_common_both(likelihood: Likelihood, separate: Fit) -> Fit:
+    """One ρ and one variance."""
+    n = likelihood.n.sum(axis=-1, keepdims=True)
+    return _fit_one_rho(
+        likelihood,
+        lambda residual: np.broadcast_to(residual.sum(axis=-1, keepdims=True) / n, residual.shape),
+    )
+
+
+class _CommonVariance:
+    """The deviance as a function of the common log variance, with every ρ at its best."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._likelihood, self._top = likelihood, likelihood.statistics.top
+        self._grid = likelihood.grid()
+        self._parts_on_grid = self._slope_parts(self._grid)
+
+    def _slope_parts(self, t: Array) -> tuple[Array, Array]:
+        """The slope in t at a fixed variance σ² is the first part plus the second over σ²."""
+        likelihood, complement = self._likelihood, fisher.complement(t, self._top)
+        growth = complement * np.exp(t) / self._top  # −d log(1−ρ)/dt
+        residual, decline = likelihood.residual(t)
+        fixed = likelihood.traces(t)[0] - likelihood.n * growth
+        return fixed, (residual * growth - decline) / complement
+
+    def fit(self, log_variance: Array) -> Fit:
+        """The best ρ of each population. Its equation can have three roots, so all are tried."""
+        variance = np.exp(log_variance)[..., None]
+
+        def fit_at(t: Array) -> Fit:
+            return Fit(t, variance * fisher.complement(t, self._top))
+
+        def slope(t: Array) -> Array:
+            fixed, scaled = self._slope_parts(t)
+            return np.asarray(fixed + scaled / variance)
+
+        extra = tuple(range(1, variance.ndim - self._grid.ndim + 2))
+        grid, fixed, scaled = (np.expand_dims(a, extra) for a in (self._grid, *self._parts_on_grid))
+        slopes = fixed + scaled / variance
+        return fit_at(
+            lowest_minimum(slope, lambda t: deviance(self._likelihood, fit_at(t)), grid, slopes)
+        )
+
+    def slope(self, fit: Fit) -> Array:
+        """The derivative in the log variance. Where it is too large for a ρ to exist, it rises."""
+        terms = self._likelihood.n - self._likelihood.residual(fit.t)[0] / fit.var_within
+        return np.asarray(np.where(np.isnan(terms), np.inf, terms).sum(axis=-1))
+
+    def stationary_deviance(self, log_variance: Array) -> Array:
+        """The deviance, or infinity if the slope only jumps over zero here."""
+        fit = self.fit(log_variance)
+        level = np.abs(self.slope(fit)) < 1e-7 * self._likelihood.n.sum(axis=-1)
+        return np.where(level, deviance(self._likelihood, fit).sum(axis=-1), np.inf)
+
+
+def fit_common_variance(likelihood: Likelihood, separate: Fit) -> Fit:
+    """One variance, and a ρ for each population.
+
+    Whenever a population switches between two roots, the deviance has a kink with a possible
+    minimum on either side. But less N·log σ² it is concave in 1/σ², so within a cell of width Δ it
+    cannot fall more than NΔ²/8 below its ends. Cells that could hide the minimum in this way, and
+    in which some ρ moves far, are halved until none is left.
+    """
+    profile, n = _CommonVariance(likelihood), likelihood.n.sum(axis=-1)
+
+    def survey(nodes: Array) -> list[Array]:
+        fit = profile.fit(nodes)
+        heights = deviance(likelihood, fit).sum(axis=-1)
+        return [nodes, np.where(np.isnan(heights), np.inf, heights), profile.slope(fit), fit.t]
+
+    own = np.log(separate.var_within / fisher.complement(separate.t, likelihood.statistics.top))
+    low, high = own.min(axis=-1) - 0.25, own.max(axis=-1) + 0.25
+    known = survey(low + (high - low) * along_first(_VARIANCE_NODES, low.ndim))
+    for _ in range(_MOST_HALVINGS):
+        grid, heights, _slopes, t = known
+        dip = n * np.diff(grid, axis=0) ** 2 / 8
+        floor = np.minimum(heights[:-1], heights[1:]) - dip
+        moves = ~(np.abs(np.diff(np.logaddexp(t, -5), axis=0)).max(axis=-1) < 0.5)
+        doubtful = moves & (dip > 1e-6) & (floor < heights.min(axis=0))
+        if not doubtful.any():
+            break
+        cell = np.argmin(np.where(doubtful, floor, np.inf), axis=0)
+        middle = (pick(grid, cell) + pick(grid, cell + 1))[None] / 2
+        merged = [np.concatenate(pair) for pair in zip(known, survey(middle), strict=True)]
+        order = np.argsort(merged[0], axis=0)
+        known = [np.take_along_axis(values, order, axis=0) for values in merged[:3]]
+        known.append(np.take_along_axis(merged[3], order[..., None], axis=0))
+    best = lowest_minimum(
+        lambda v: profile.slope(profile.fit(v)), profile.stationary_deviance, known[0], known[2]
+    )
+    return profile.fit(best)
+
+
+RESTRICTED_FITS = {"rho": fit_common_rho, "variance": fit_common_variance, "both": fit_common_both}

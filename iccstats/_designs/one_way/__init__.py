@@ -1,0 +1,1 @@
+"""Families that share one mean."""

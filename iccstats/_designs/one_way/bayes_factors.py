@@ -1,0 +1,101 @@
+"""Intrinsic Bayes factors (Lee and Kim, section 2), as logarithms throughout."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.families import Families
+from iccstats._designs.linear.posterior import Posterior, log_likelihood, log_prior
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.one_way.training import proper_triples
+from iccstats._numerics import fisher
+from iccstats._typing import Array
+
+AVERAGES = ("arithmetic", "geometric", "median")
+
+_STEP = 0.4  # the trapezoid rule converges fast on integrands as smooth as these
+_TRIPLES_AT_ONCE = 1000
+
+
+class IntrinsicFactors(NamedTuple):
+    """log B10 for each of `AVERAGES`, with Monte Carlo errors, and before any correction."""
+
+    logs: Array
+    errors: Array
+    n_training: Array
+    log_uncorrected: Array
+
+
+def _closed_form(table: SizeTable, null: Array) -> Array:
+    """The log of B10 when all families have one size."""
+    a, b = table.df_between / 2, table.df_within / 2
+    odds = table.between(null)[0] / table.within_ss
+    return np.asarray(
+        special.betaln(a, b) - np.log(table.top) - a * np.log(odds) + (a + b) * np.log1p(odds)
+    )
+
+
+def _training_factors(families: Families, triples: Array, full: SizeTable, null: Array) -> Array:
+    """The log of B10 for each triple, with the prior and the range of the full design."""
+    table = SizeTable(
+        sizes=families.sizes[triples].astype(float),
+        counts=np.ones(3),
+        within_ss=families.within[triples].sum(axis=1),
+        means=families.means[triples],
+        squares=np.zeros(3),
+    )
+    if full.balanced:
+        return _closed_form(table, null)
+    furthest = np.log1p(np.max(table.between_ss / table.within_ss) * full.top)
+    t = np.arange(fisher.LOWEST, min(float(furthest) + 30, fisher.HIGHEST), _STEP)[:, None]
+    kernel = log_prior(full, t) + log_likelihood(table, fisher.rebase(t, full.top, table.top))
+    at_null = log_likelihood(table, fisher.rebase(null, full.top, table.top))
+    return np.asarray(special.logsumexp(kernel, axis=0) + np.log(_STEP) - at_null)
+
+
+def _one_sample(
+    families: Families, rho: float, cap: int, rng: np.random.Generator
+) -> IntrinsicFactors:
+    full = families.tabulate()
+    null = fisher.from_rho(rho, full.top)
+    triples, sampled = proper_triples(families, cap, rng)
+    n = len(triples)
+    if n == 0:
+        return IntrinsicFactors(
+            np.full(3, np.nan), np.full(3, np.nan), np.array(0), np.array(np.nan)
+        )
+    if full.balanced:
+        uncorrected, chunks = _closed_form(full, null), [triples]
+    else:
+        uncorrected = Posterior(full).log_evidence - log_likelihood(full, null)
+        chunks = np.array_split(triples, n // _TRIPLES_AT_ONCE + 1)
+    logs = np.sort(-np.concatenate([_training_factors(families, c, full, null) for c in chunks]))
+    relative = np.exp(logs - logs[-1])
+    median = np.logaddexp(logs[(n - 1) // 2], logs[n // 2]) - np.log(2)
+    corrections = np.array([logs[-1] + np.log(relative.mean()), logs.mean(), median])
+    errors = np.zeros(3)
+    if sampled:
+        # The rank of the true median in the sample has a standard deviation of √n / 2.
+        below, above = np.quantile(logs, np.clip(0.5 + np.array([-1, 1]) / np.sqrt(n), 0, 1))
+        spreads = np.array([relative.std() / relative.mean(), logs.std()]) / np.sqrt(n)
+        errors = np.append(spreads, (above - below) / 4)
+    return IntrinsicFactors(uncorrected + corrections, errors, np.array(n), uncorrected)
+
+
+def intrinsic_factors(
+    families: Families, rho: float, cap: int, rng: np.random.Generator
+) -> IntrinsicFactors:
+    """The factors against this ρ; NaN where no training sample is proper.
+
+    Each sample of a batch has its own training samples, and those are what is vectorised.
+    """
+    batch = families.means.shape[:-1]
+    columns = np.broadcast_arrays(families.sizes, families.means, families.within)
+    found = []
+    for at in np.ndindex(batch):
+        sizes, means, within = (column[at][columns[0][at] > 0] for column in columns)
+        found.append(_one_sample(Families(sizes, means, within), rho, cap, rng))
+    return IntrinsicFactors(
+        *(np.reshape(parts, (*batch, *np.shape(parts[0]))) for parts in zip(*found, strict=True))
+    )

@@ -1,0 +1,106 @@
+"""The two-population methods of Bhandary and Fujiwara (2011, 2017).
+
+They rest on Srivastava's estimates. `as_published` keeps the printed variance formula and the
+printed pooled estimate.
+"""
+
+import numpy as np
+
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.one_way.moments import (
+    average_discount,
+    srivastava,
+    srivastava_variance,
+    unweighted_mean,
+)
+from iccstats._numerics import fisher
+from iccstats._numerics.tails import critical_score, f_quantile, f_score, p_value
+from iccstats._typing import Array
+
+
+def within_ratio(first: SizeTable, second: SizeTable) -> Array:
+    """The statistic of the F test (2011, equation 2.10)."""
+    return np.asarray((first.within_ss / first.df_within) / (second.within_ss / second.df_within))
+
+
+def f_interval(first: SizeTable, second: SizeTable, alpha: float) -> tuple[Array, Array]:
+    """The intersection 2.17 of the 2017 paper, with its ratio corrected; NaN where it is empty."""
+    z, ratio = critical_score(alpha / 2), within_ratio(first, second)
+    lower, upper = (
+        np.exp(f_quantile(score, first.df_within, second.df_within)) / ratio for score in (-z, z)
+    )
+    one, other = 1 - srivastava(first).rho, 1 - srivastava(second).rho
+    low = np.maximum((lower - 1) * one, (1 - 1 / lower) * other)
+    high = np.minimum((upper - 1) * one, (1 - 1 / upper) * other)
+    return np.where(low <= high, low, np.nan), np.where(low <= high, high, np.nan)
+
+
+def equal_variance_p_value(first: SizeTable, second: SizeTable) -> Array:
+    """A check of σ1 = σ2: the ratio of Srivastava's variances, on Satterthwaite's df."""
+    log_variances, dfs = [], []
+    for table in (first, second):
+        estimate = srivastava(table)
+        within = average_discount(table) * estimate.var_within / estimate.variance
+        log_variances.append(np.log(estimate.variance))
+        dfs.append(1 / ((1 - within) ** 2 / table.df_between + within**2 / table.df_within))
+    return p_value(f_score(log_variances[0] - log_variances[1], *dfs), "two-sided")
+
+
+def pooled_rho(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
+    """Srivastava's estimate from both samples."""
+    k1, k2 = first.n_groups, second.n_groups
+    (mean1, squares1), (mean2, squares2) = unweighted_mean(first), unweighted_mean(second)
+    squares, df = squares1 + squares2, k1 + k2 - 2
+    if as_published:
+        gap = (first.origin - second.origin) + (mean1 - mean2)
+        squares, df = squares + k1 * k2 / (k1 + k2) * gap**2, df + 1
+    within = (first.within_ss + second.within_ss) / (first.df_within + second.df_within)
+    discount = (k1 * average_discount(first) + k2 * average_discount(second)) / (k1 + k2)
+    return np.asarray(1 - within / (squares / df + discount * within))
+
+
+def difference(first: SizeTable, second: SizeTable) -> Array:
+    """ρ̂1 − ρ̂2."""
+    return np.asarray(srivastava(first).rho - srivastava(second).rho)
+
+
+def separate_se(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
+    """The standard error of z* (2017, equation 2.8)."""
+    one, other = (srivastava(t, as_published=as_published).se for t in (first, second))
+    return np.asarray(np.hypot(one, other))
+
+
+def null_se(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
+    """The standard error of the z test (2011, equation 2.8), taken at the pooled estimate."""
+    rho = pooled_rho(first, second, as_published)
+    variance = srivastava_variance(rho, first, second, as_published=as_published)
+    return np.asarray(np.sqrt(variance * (1 / first.n_groups + 1 / second.n_groups)))
+
+
+def averaged_se(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
+    """The standard error of the z interval (2017, section 2.1), from the average of the two V."""
+    total = sum(
+        table.df_between * table.n_groups * srivastava(table, as_published=as_published).se ** 2
+        for table in (first, second)
+    )
+    variance = total / (first.df_between + second.df_between)
+    return np.asarray(np.sqrt(variance * (1 / first.n_groups + 1 / second.n_groups)))
+
+
+def plugin_lrt(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
+    """Equation 2.7 of the 2011 paper; NaN where an estimate is outside the range of ρ."""
+    pooled = pooled_rho(first, second, as_published)
+    variance = (srivastava(first).variance + srivastava(second).variance) / 2
+
+    def deviance(table: SizeTable, rho: Array) -> Array:
+        inflation = 1 + (table.sizes - 1) * rho[..., None]
+        inflation = np.where(table.counts > 0, inflation, 1.0)
+        offsets = table.means - unweighted_mean(table)[0][..., None]
+        between = np.vecdot(table.sizes / inflation, table.squares + table.counts * offsets**2)
+        log_det = np.vecdot(table.counts, np.log(inflation)) + table.df_within * np.log1p(-rho)
+        value = log_det + (between + table.within_ss / (1 - rho)) / variance
+        return np.where((rho > fisher.lower_bound(table.top)) & (rho < 1), value, np.nan)
+
+    statistic = sum(deviance(t, pooled) - deviance(t, srivastava(t).rho) for t in (first, second))
+    rounding = 1e-14 * (first.nobs + second.nobs)
+    return np.where(np.abs(statistic) < rounding, 0.0, statistic)

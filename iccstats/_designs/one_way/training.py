@@ -1,0 +1,84 @@
+"""Choosing the training samples of an intrinsic Bayes factor: proper triples of families."""
+
+import itertools
+import math
+from collections import Counter
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from iccstats._designs.families import Families
+from iccstats._typing import Array
+
+_Recipe = list[tuple[Array, int]]  # how many families to take from each of some pools
+
+
+def proper_triples(families: Families, cap: int, rng: np.random.Generator) -> tuple[Array, bool]:
+    """The positions of every proper triple, or of a sample of `cap`, and whether it is a sample.
+
+    A triple must vary within families. If several families share the largest size, it must also
+    hold two of them with different means. Proper triples can be rare among all triples, so they
+    are built from pools of families rather than sifted out.
+    """
+    none = np.empty((0, 3), dtype=np.intp)
+    if not families.within.any():
+        return none, False
+    largest, varies = families.sizes == families.sizes.max(), families.within > 0
+    shared = largest.sum() > 1
+    # A canonical order, so that the sample does not depend on the order of the rows.
+    order = np.lexsort((np.round(families.within / families.within.max(), 9), families.sizes))
+    kinds = list(itertools.product((False, True), repeat=2))
+    pools = {kind: order[((largest == kind[0]) & (varies == kind[1]))[order]] for kind in kinds}
+    recipes = [
+        [(pools[kind], n) for kind, n in Counter(trio).items()]
+        for trio in itertools.combinations_with_replacement(kinds, 3)
+        if any(kind[1] for kind in trio) and (not shared or sum(kind[0] for kind in trio) >= 2)
+    ]
+    recipes = [recipe for recipe in recipes if all(len(pool) >= n for pool, n in recipe)]
+    tie = 1e-7 * np.sqrt(families.within.sum() / (families.sizes - 1).sum())
+
+    def untied(triples: Array) -> Array:
+        if not shared:
+            return triples
+        means = np.where(largest[triples], families.means[triples], np.nan)
+        return np.asarray(triples[np.fmax.reduce(means, 1) - np.fmin.reduce(means, 1) > tie])
+
+    if sum(math.prod(math.comb(len(pool), n) for pool, n in r) for r in recipes) <= 5 * cap:
+        triples = untied(np.concatenate([none, *map(_enumerate, recipes)]))
+        sampled = len(triples) > cap
+        return (rng.choice(triples, cap, replace=False) if sampled else triples), sampled
+    triples = none
+    for _ in range(1000):
+        triples = np.concatenate([triples, untied(_sample(recipes, cap, rng))])
+        if len(triples) >= cap:
+            break
+    return triples[:cap], True
+
+
+@lru_cache(maxsize=16)
+def _combinations(n: int, r: int) -> Array:
+    return np.array(list(itertools.combinations(range(n), r)))
+
+
+def _enumerate(recipe: _Recipe) -> Array:
+    def cross(left: Array, right: Array) -> Array:
+        return np.hstack([np.repeat(left, len(right), axis=0), np.tile(right, (len(left), 1))])
+
+    return reduce(cross, [pool[_combinations(len(pool), n)] for pool, n in recipe])
+
+
+def _sample(recipes: list[_Recipe], attempts: int, rng: np.random.Generator) -> Array:
+    """Triples drawn uniformly from all that the recipes make, in random order."""
+    ways = np.array(
+        [math.prod(len(pool) ** n / math.factorial(n) for pool, n in r) for r in recipes]
+    )
+    triples = np.concatenate(
+        [
+            np.hstack([rng.choice(pool, (share, n)) for pool, n in recipe])
+            for recipe, share in zip(
+                recipes, rng.multinomial(attempts, ways / ways.sum()), strict=True
+            )
+        ]
+    )
+    distinct = (np.diff(np.sort(triples, axis=1), axis=1) > 0).all(axis=1)
+    return rng.permutation(triples[distinct])

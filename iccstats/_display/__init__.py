@@ -1,0 +1,1 @@
+"""Summaries, their markup, and plots."""

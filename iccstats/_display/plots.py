@@ -1,0 +1,170 @@
+"""Plots. Each draws on given or new axes and returns them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.families import Families
+from iccstats._display.report import correlation, level
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._results.interval import Interval
+from iccstats._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from iccstats._data.population import Preview
+
+_MAIN, _ACCENT, _MUTED = "#0072B2", "#D55E00", "#8C8C8C"
+_MOST_FAMILIES = 60
+_MOST_POINTS = 2000
+
+
+def _axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('Plots need matplotlib: install it, or the extra "plot".') from error
+    new = pyplot.subplots(figsize=size, layout="constrained")[1]
+    new.spines[["top", "right"]].set_visible(False)
+    return new
+
+
+def _text(label: object) -> str:
+    """A user's label, kept from being read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def _evenly(n: int, most: int) -> Array:
+    return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
+
+
+def _mark(ax: "Axes", interval: Interval, name: str) -> None:
+    ax.axvline(
+        interval.estimate,
+        color=_ACCENT,
+        linewidth=1.2,
+        label=f"estimate {correlation(interval.estimate)}",
+    )
+    ax.set(xlabel=f"intraclass correlation ρ of {_text(name)}")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def _shade(ax: "Axes", rho: Array, heights: Array, interval: Interval) -> None:
+    inside = (rho >= interval.low) & (rho <= interval.high)
+    label = f"{level(interval.alpha)} interval {interval._limits()}"
+    ax.plot(rho, heights, color=_MAIN)
+    ax.fill_between(rho[inside], heights[inside], color=_MAIN, alpha=0.18, linewidth=0, label=label)
+
+
+def _rho_grid(curve: Curve, interval: Interval) -> Array:
+    low, high = curve.interval(min(interval.alpha / 10, 1e-3))
+    low = np.maximum(low, min(-1.0, interval.estimate - 1))
+    marks = [*interval, fisher.to_rho(curve.centre, curve.top)]
+    return np.unique(np.clip(np.append(np.linspace(low, high, 400), marks), low, high))
+
+
+def confidence_curve(curve: Curve, interval: Interval, name: str, ax: "Axes | None") -> "Axes":
+    """The two-sided p-value of every ρ."""
+    ax, rho = _axes(ax), _rho_grid(curve, interval)
+    _shade(
+        ax, rho, 2 * special.ndtr(-np.abs(curve.score(fisher.from_rho(rho, curve.top)))), interval
+    )
+    ax.axhline(interval.alpha, color=_MUTED, linewidth=0.8, linestyle=":")
+    ax.set(ylabel=f"two-sided p-value ({interval.method})", ylim=(0, 1.03))
+    _mark(ax, interval, name)
+    return ax
+
+
+def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: "Axes | None") -> "Axes":
+    """The posterior density of ρ."""
+    ax, rho = _axes(ax), _rho_grid(curve, interval)
+    _shade(ax, rho, pdf(rho), interval)
+    ax.set(ylabel="posterior density")
+    _mark(ax, interval, name)
+    return ax
+
+
+def by_family(
+    families: Families, preview: "Preview", mean: float, names: tuple[str, str], ax: "Axes | None"
+) -> "Axes":
+    """Each family's members and mean, in the order of the means."""
+    k = len(families.sizes)
+    shown = np.argsort(families.means, kind="stable")[_evenly(k, _MOST_FAMILIES)]
+    ax, place = _axes(ax, (max(6.4, 0.17 * len(shown)), 4.0)), np.full(k, -1)
+    place[shown] = np.arange(len(shown))
+    means = families.origin + families.means[shown]
+    if len(preview.values) == families.sizes.sum():
+        rows = place[preview.members] >= 0
+        jitter = (np.arange(rows.sum()) * 0.618 % 1 - 0.5) * 0.36  # even, and free of randomness
+        x, y = place[preview.members[rows]] + jitter, families.origin + preview.values[rows]
+        ax.plot(
+            x, y, "o", color=_MAIN, markersize=3.5, alpha=0.55, markeredgewidth=0, label="members"
+        )
+    elif families.within.any():
+        sd = np.sqrt(families.within[shown] / np.maximum(families.sizes[shown] - 1, 1))
+        ax.vlines(place[shown], means - sd, means + sd, color=_MAIN, alpha=0.55, label="± 1 SD")
+    ax.hlines(
+        means,
+        place[shown] - 0.36,
+        place[shown] + 0.36,
+        color=_ACCENT,
+        linewidth=2,
+        label="family mean",
+    )
+    ax.axhline(mean, color=_MUTED, linewidth=0.8, linestyle=":", label="overall mean")
+    labels = [preview.labels[family] for family in shown] if preview.labels else []
+    upright = sum(len(label) + 1 for label in labels) > 75
+    ax.set_xticks(range(len(labels)), map(_text, labels), rotation=90 * upright, fontsize="small")
+    some = f" ({len(shown)} of {k:,} shown)" if len(shown) < k else ""
+    ax.set(xlabel=f"{_text(names[1])}, ordered by mean{some}", ylabel=_text(names[0]))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    return ax
+
+
+def normal_quantiles(residuals: Array, what: str, ax: "Axes | None") -> "Axes":
+    """A normal Q-Q plot of residuals, scaled to unit variance."""
+    n = len(residuals)
+    ax, ranks, scale = (
+        _axes(ax, (4.6, 4.4)),
+        _evenly(n, _MOST_POINTS),
+        np.sqrt(np.mean(residuals**2)),
+    )
+    expected = special.ndtri((ranks + 0.625) / (n + 0.25))
+    ax.axline((0, 0), slope=1, color=_MUTED, linewidth=0.8)
+    observed = np.sort(residuals)[ranks] / (scale or 1)
+    ax.plot(expected, observed, "o", color=_MAIN, markersize=4, alpha=0.7, markeredgewidth=0)
+    ax.set(xlabel="normal quantile", ylabel=f"standardised {what}")
+    return ax
+
+
+def forest(
+    labels: Sequence[object],
+    intervals: Sequence[Interval],
+    pooled: Interval | None,
+    ax: "Axes | None",
+) -> "Axes":
+    """Each population's estimate and interval, from the top down."""
+    n = len(labels)
+    ax = _axes(ax, (6.4, min(1.5 + 0.35 * n, 14)))
+    low, high, estimates = np.array([[*each, each.estimate] for each in intervals]).T
+    ax.hlines(range(n), low, high, color=_MAIN, linewidth=2 if n <= 40 else 0.6)
+    ax.plot(estimates, range(n), "o", color=_MAIN, markersize=6 if n <= 40 else 2)
+    places = _evenly(n, 40).tolist()
+    names = [", ".join(map(str, x)) if isinstance(x := labels[i], tuple) else x for i in places]
+    if pooled is not None:
+        row = n - 1 + max(1, n / 30)
+        ax.hlines(row, *pooled, color=_ACCENT, linewidth=2)
+        ax.plot(pooled.estimate, row, "D", color=_ACCENT)
+        places, names = [*places, row], [*names, "common ρ"]
+    ax.axvline(0, color=_MUTED, linewidth=0.8, linestyle=":")
+    ax.set_yticks(places, map(_text, names))
+    xlabel = f"intraclass correlation ρ, with its {level(intervals[0].alpha)} interval"
+    ax.set(xlabel=xlabel, ylim=(places[-1] + 0.6, -0.6))
+    return ax

@@ -1,0 +1,100 @@
+"""Comparing populations through their confidence curves, with no assumption on the variances."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.solve import along_first, find_root, minimize
+from iccstats._numerics.tails import critical_score
+from iccstats._typing import Array, Real
+
+
+class CommonFit(NamedTuple):
+    """The ρ that suits all populations best, on the scale of `top`, and the misfit it adds."""
+
+    t: Array
+    top: Array
+    statistic: Array
+
+
+def scores_at(curves: Sequence[Curve], t: Real, top: Real) -> list[Array]:
+    """Every curve's score at one ρ, which is given as t on the scale of `top`."""
+    return [curve.score(fisher.rebase(t, top, curve.top)) for curve in curves]
+
+
+def fit_common(curves: Sequence[Curve]) -> CommonFit:
+    """Minimise the sum of squared scores over the range of ρ that all populations allow."""
+    top = reduce(np.maximum, [curve.top for curve in curves])
+    centres = np.array([fisher.rebase(curve.centre, curve.top, top) for curve in curves])
+    # The minimum lies between the centres. Searching log(1 + exp(t)) rather than t keeps the grid
+    # out of the long flat stretch beside the lower bound.
+    folded = np.logaddexp(0, np.maximum(centres, fisher.LOWEST))
+
+    def unfold(x: Array) -> Array:
+        return np.log(np.expm1(x))
+
+    def total(x: Array) -> Array:
+        return np.asarray(sum(score**2 for score in scores_at(curves, unfold(x), top)))
+
+    best, least = minimize(total, folded.min(axis=0), folded.max(axis=0))
+    misfit = sum(curve.misfit for curve in curves)
+    excess = least - misfit
+    # What is below rounding error is zero, so that identical samples give p = 1 exactly.
+    statistic = np.where(excess < 1e-18 + 1e-13 * misfit, 0.0, excess)
+    return CommonFit(np.where(best < 1e-15, fisher.LOWEST, unfold(best)), top, statistic)
+
+
+class PooledCurve(Curve):
+    """The weighted sum of the normal scores of populations that share one ρ.
+
+    The weights depend on the design alone, so the sum is exactly standard normal. The minimiser of
+    `fit_common` would not do: as small populations are added its spread falls, but not its bias.
+    """
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._curves, self.shape = curves, curves[0].shape
+        self.top = reduce(np.maximum, [curve.top for curve in curves])
+        information = [1 / sum(1 / df for df in curve.df) for curve in curves]
+        total = sum(information)
+        self._weights = [np.sqrt(each / total) for each in information]
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        pairs = zip(self._weights, scores_at(self._curves, t, self.top), strict=True)
+        return np.asarray(sum(weight * score for weight, score in pairs))
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score, or the end of the range where there is none."""
+        return find_root(lambda t: score - self.score(t), fisher.LOWEST, fisher.HIGHEST)
+
+
+def difference_interval(first: Curve, second: Curve, alpha: float) -> tuple[Array, Array]:
+    """The range of ρ1 − ρ2 over all pairs whose added misfit is within the χ²(1) quantile.
+
+    The extremes lie on the edge of that region. There the two populations split the allowed
+    misfit as cos² and sin² of an angle, which leaves a search over the angle for each end.
+    """
+    radius = critical_score(alpha)
+    outward = along_first(np.array([-1.0, 1.0]), len(first.shape))
+
+    def moved(curve: Curve, upward: Array, distance: Array) -> Array:
+        score = -upward * np.sqrt(distance**2 + curve.misfit)
+        return fisher.to_rho(curve.invert(score), curve.top)
+
+    def room(curve: Curve, upward: Array) -> Array:
+        """The share of the radius that the curve can use before it meets its bound."""
+        score = np.where(upward > 0, -curve.reach[1], curve.reach[0])
+        return np.asarray(np.clip(score / radius, 0, 1))
+
+    def shortfall(angle: Array) -> Array:
+        one = moved(first, outward, radius * np.cos(angle))
+        other = moved(second, -outward, radius * np.sin(angle))
+        return np.asarray(outward * (other - one))
+
+    start, stop = np.arccos(room(first, outward)), np.arcsin(room(second, -outward))
+    _, least = minimize(shortfall, start, np.maximum(start, stop), cells=6, tolerance=1e-5)
+    return least[0], -least[1]

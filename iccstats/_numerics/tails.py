@@ -1,0 +1,99 @@
+"""Normal scores of F and Student statistics that stay finite where the tail underflows."""
+
+import numpy as np
+from scipy import special
+
+from iccstats._numerics.solve import find_root
+from iccstats._typing import Array, Real
+
+_SMALLEST_TAIL = 1e-200
+_LARGEST_SCORE = 12.0  # SciPy's inverse of the incomplete beta function is reliable up to here
+
+
+def _log_beta_cdf(logit: Array, a: Array, b: Array) -> Array:
+    """The log of the incomplete beta ratio at expit(logit), for a point left of the mean."""
+    tail = special.betainc(a, b, special.expit(logit))
+    result = np.asarray(np.log(tail))
+    far = tail < _SMALLEST_TAIL
+    if far.any():
+        result[far] = _log_far_tail(*(np.broadcast_to(v, far.shape)[far] for v in (logit, a, b)))
+    return result
+
+
+def _log_far_tail(logit: Array, a: Array, b: Array) -> Array:
+    """The continued fraction DLMF 8.17.22. This far out, a few terms give every digit."""
+    x = special.expit(logit)
+    fraction = np.ones_like(x)
+    for m in range(20, -1, -1):
+        even = (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2))
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        fraction = 1 + odd / (1 + even / fraction)
+    front = a * special.log_expit(logit) + b * special.log_expit(-logit)
+    return np.asarray(front - special.betaln(a, b) - np.log(a * fraction))
+
+
+def f_score(log_f: Real, df1: Real, df2: Real) -> Array:
+    """Φ⁻¹ of the F distribution function at exp(log_f)."""
+    side = np.where(log_f > 0, -1.0, 1.0)
+    a = np.where(side > 0, df1, df2) / 2
+    b = (df1 + df2) / 2 - a
+    log_tail = _log_beta_cdf(side * log_f + np.log(a / b), a, b)
+    return np.asarray(side * special.ndtri_exp(log_tail))
+
+
+def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
+    """The log of the F value with this normal score: the inverse of `f_score`."""
+    if np.ndim(df1) == np.ndim(df2) == 1 and np.shape(score)[-1:] in ((), (1,)):
+        # A batch of designs with one level repeats few degrees of freedom, and this is costly.
+        pairs, position = np.unique(df1 + 1j * df2, return_inverse=True)
+        return _f_quantile(score, pairs.real, pairs.imag)[..., position]
+    return _f_quantile(score, df1, df2)
+
+
+def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
+    side = np.where(score > 0, -1.0, 1.0)
+    a = np.where(side > 0, df1, df2) / 2
+    b = (df1 + df2) / 2 - a
+    x = special.betaincinv(a, b, special.ndtr(-np.abs(score)))
+    log_f = np.asarray(side * (special.logit(x) - np.log(a / b)))
+    far = np.broadcast_to(np.abs(score) > _LARGEST_SCORE, log_f.shape)
+    if far.any():
+        z, first, second = (np.broadcast_to(v, far.shape)[far] for v in (score, df1, df2))
+        log_f[far] = find_root(lambda f: f_score(f, first, second) - z, -600.0, 600.0)
+    return log_f
+
+
+def student_score(statistic: Real, df: Real) -> Array:
+    """Φ⁻¹ of Student's distribution function."""
+    tail = special.stdtr(df, -np.abs(statistic))
+    log_tail = np.log(tail)
+    if np.any(tail < _SMALLEST_TAIL):
+        logit = np.log(df) - 2 * np.log(np.abs(statistic))
+        far = _log_beta_cdf(logit, np.asarray(df / 2), np.asarray(0.5)) - np.log(2)
+        log_tail = np.where(tail < _SMALLEST_TAIL, far, log_tail)
+    return np.asarray(-np.sign(statistic) * special.ndtri_exp(log_tail))
+
+
+def student_quantile(score: Real, df: Real) -> Array:
+    """The Student value with this normal score: the inverse of `student_score`."""
+    log_square = f_quantile(-special.ndtri_exp(np.log(2) + special.log_ndtr(-np.abs(score))), 1, df)
+    return np.asarray(np.sign(score) * np.exp(log_square / 2))
+
+
+def critical_score(alpha: float) -> float:
+    """The normal score that leaves alpha/2 above it."""
+    return float(-special.ndtri(alpha / 2))
+
+
+def p_value(score: Real, alternative: str) -> Array:
+    """The p-value of a standard normal score."""
+    evidence = {"two-sided": np.abs(score), "greater": score, "less": -score}[alternative]
+    return np.asarray(special.ndtr(-evidence) * (2 if alternative == "two-sided" else 1))
+
+
+def chi2_p_value(statistic: Real, df: Real, direction: Real, alternative: str) -> Array:
+    """The p-value of a χ² statistic; a one-sided one uses its root, signed by `direction`."""
+    statistic = np.maximum(statistic, 0)
+    if alternative == "two-sided":
+        return np.asarray(special.chdtrc(df, statistic))
+    return p_value(np.sign(direction) * np.sqrt(statistic), alternative)
