@@ -18,7 +18,7 @@ from iccstats._planning.designs import RandomSizes
 from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
-from iccstats._results.equality import equality_test
+from iccstats._results.compare import equality_test
 from iccstats._results.forest import plot_forest
 from iccstats._results.grouped import GroupedResults
 from iccstats._results.hypothesis_tests import (

@@ -1,8 +1,8 @@
 """The pickle format of results.
 
 A record is stored as its class name, a format number and its fields. Classes can therefore move
-between modules, and a change of fields has one place for its migration: `restore`. The module and
-name of `restore` are themselves part of the format.
+between modules, and a change of fields has one place for its migration: `_migrations`. The module
+and name of `restore` are themselves part of the format.
 """
 
 from dataclasses import dataclass, fields
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 1
+FORMAT = 2
 _RECORDS: dict[str, type["Record"]] = {}
 
 
@@ -35,11 +35,17 @@ class Record:
         return restore, (FORMAT, kind, {f.name: getattr(self, f.name) for f in fields(self)})
 
 
-def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> Record:
+def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> Any:
     """Rebuild a pickled record."""
     if version > FORMAT:
         raise ValueError(
             f"This object was stored in format {version} by a newer iccstats; this release reads "
             f"formats up to {FORMAT}. Upgrade iccstats to open it."
         )
+    if version == 1:
+        from iccstats._migrations import RETIRED, from_format_1  # it needs every record's class
+
+        if kind in RETIRED:
+            return RETIRED[str(kind)](**state)
+        state = from_format_1(state)
     return (_RECORDS[kind] if isinstance(kind, str) else kind)(**state)

@@ -2,6 +2,7 @@ import pickle
 
 import pytest
 from pytest import approx
+from sklearn.base import clone
 
 import iccstats
 from iccstats import _storage
@@ -10,7 +11,9 @@ from tests.stored import figures
 
 
 def stored(version):
-    return pickle.loads((ROOT / f"tests/stored/format{version}.pickle").read_bytes())
+    files = sorted((ROOT / "tests/stored").glob(f"format{version}*.pickle"))
+    assert files
+    return [entry for file in files for entry in pickle.loads(file.read_bytes())]
 
 
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT + 1))
@@ -28,6 +31,12 @@ def test_the_current_file_holds_every_public_class():
     assert {
         kind for kind in public if isinstance(kind, type) and not issubclass(kind, Warning)
     } <= found
+
+
+def test_an_old_selector_still_fits_without_raters():
+    pups = load("rat_pups")[["Litter", "weight"]]
+    selector = next(thing for thing, _ in stored(1) if isinstance(thing, iccstats.ICCSelector))
+    assert selector.table_.equals(clone(selector).fit(pups).table_)
 
 
 def test_a_newer_format_is_refused_with_the_remedy():

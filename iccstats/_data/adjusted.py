@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from iccstats._data.labels import compact
-from iccstats._data.population import Population, from_rows, summarize
+from iccstats._data.population import Population, from_rows
 from iccstats._data.rows import Rows
+from iccstats._designs import Adjusted
 from iccstats._designs.adjusted.condense import CollinearError, condense
-from iccstats._designs.adjusted.regression import least_squares
-from iccstats._designs.sample import Sample
 from iccstats._notes import listing
-from iccstats._numerics.curves import PivotCurve
 from iccstats._typing import Array
 
 
@@ -38,11 +36,11 @@ def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population
             f"rho cannot be estimated, because the covariates determine {rows.value_name!r} "
             f"exactly."
         )
-    sample = Sample(spectrum, regression=regression)
-    coefficients = least_squares(sample, PivotCurve(spectrum).solve(0.0))[0]
-    adjusted = rows.values - (design - regression.average) @ coefficients
-    families, shown = summarize(adjusted, rows.families.codes, rows.families.names)
-    return replace(plain, sample=replace(sample, families=families), preview=shown, terms=terms)
+    return replace(
+        plain,
+        design=Adjusted(spectrum, regression, two_values=plain.design.two_values),
+        terms=terms,
+    )
 
 
 def _collinear(sets: list[list[int]], terms: tuple[str, ...]) -> str:

@@ -18,8 +18,8 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import missing_note
 from iccstats._data.splitting import EVERYONE, Split, members, named, unassigned
+from iccstats._designs import OneWay
 from iccstats._designs.linear.statistics import SizeTable
-from iccstats._designs.sample import Sample
 from iccstats._notes import Note, quiet
 
 
@@ -53,16 +53,9 @@ def read_lazy(
         ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
     )
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
-    binary = (binary_note(value),) if query.has_two_values() else ()
+    binary, notes = query.has_two_values(), query.lookalikes() + stray_notes(query, table, value)
     if by is None:
-        population = _population(
-            table,
-            value,
-            group_name,
-            missing,
-            binary + query.lookalikes() + stray_notes(query, table, value),
-        )
-        return Split({EVERYONE: population})
+        return Split({EVERYONE: _population(table, value, group_name, missing, binary, notes)})
     labels = combine(
         [
             encode(query.population_labels(table, key), repr(query.names[key]), sort=True)
@@ -70,11 +63,7 @@ def read_lazy(
         ]
     )
     n_unassigned = int(table["rows"][labels.codes < 0].sum())
-    notes = (
-        query.lookalikes()
-        + stray_notes(query, table, value)
-        + unassigned(n_unassigned, by_name, missing)
-    )
+    notes += unassigned(n_unassigned, by_name, missing)
     populations = {
         label: named(label, _population, table.iloc[rows], value, group_name, missing, binary)
         for label, rows in members(labels)
@@ -86,7 +75,12 @@ def read_lazy(
 
 
 def _population(
-    table: pd.DataFrame, value: str, group_name: str, missing: str, notes: tuple[Note, ...]
+    table: pd.DataFrame,
+    value: str,
+    group_name: str,
+    missing: str,
+    binary: bool,
+    notes: tuple[Note, ...] = (),
 ) -> Population:
     used = table[table["size"] > 0].sort_values("size")
     sizes, counts, origins, means, squares, within = (
@@ -108,7 +102,8 @@ def _population(
     )
     check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
     notes += check_estimable(statistics, origin, value, group_name)
-    return Population(Sample(statistics), value, group_name, n_dropped, notes)
+    notes = (binary_note(value),) * binary + notes
+    return Population(OneWay(statistics, two_values=binary), value, group_name, n_dropped, notes)
 
 
 @quiet

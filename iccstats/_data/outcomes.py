@@ -13,7 +13,7 @@ from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
 from iccstats._data.matrix import name_index, read_matrix
-from iccstats._data.population import require_rows
+from iccstats._data.population import is_extreme, require_rows
 from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
@@ -66,13 +66,39 @@ class Outcomes:
     layouts: dict[Hashable, Layout]
     notes: tuple[Note, ...]
 
+    def read(
+        self, block: slice, reasons: Array, doubts: Array
+    ) -> tuple[list[Array], list[Families]]:
+        """Each population's values and families for some columns, whose flaws are written down."""
+        parts, families = [], []
+        for label, layout in self.layouts.items():
+            parts.append(part := self.values[layout.rows, block])
+            families.append(own := layout.summarize(part))
+            ends = np.array([np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)])
+            where = f" in population {label!r}" if len(self.layouts) > 1 else ""
+            for flaw, flawed in _flaws(ends[1] - ends[0], own.sizes).items():
+                if flawed.any():
+                    reasons[flawed & (reasons == "")] = flaw + where
+            _note_strays(part, ends, layout, own, doubts)
+        return parts, families
 
-def stray_doubts(values: Array, ends: Array, layout: Layout, families: Families) -> Array:
-    """For each column of a block, what seems to be no observation in it, or an empty string.
 
-    `ends` holds each column's least and greatest value.
-    """
-    doubts = np.full(values.shape[1], "", dtype=object)
+def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:
+    """Each reason why ρ cannot be estimated, with the columns that it holds for."""
+    return {
+        "no rows with a value": sizes.max(axis=-1) == 0,
+        "infinite values": ~np.isfinite(spread),
+        "only one family": (sizes > 0).sum(axis=-1) == 1,
+        "only one-member families": sizes.max(axis=-1) == 1,
+        "constant": spread == 0,
+        "too extreme a scale; change the unit": is_extreme(spread),
+    }
+
+
+def _note_strays(
+    values: Array, ends: Array, layout: Layout, families: Families, doubts: Array
+) -> None:
+    """Write down what seems to be no observation. `ends` are the columns' extremes."""
     closer = np.flatnonzero(strays.could_be_code(ends).any(axis=0))
     codes = strays.missing_codes(values[:, closer])
     for at in np.flatnonzero(codes.any(axis=0)):
@@ -86,7 +112,6 @@ def stray_doubts(values: Array, ends: Array, layout: Layout, families: Families)
     for at in np.flatnonzero((totals >= 0) & shared):
         label = listing([layout.families.names[totals[at]]])
         doubts[at] = f"the label {label} holds the total of the other rows; remove it"
-    return doubts
 
 
 def table_of(data: Any) -> Frame:

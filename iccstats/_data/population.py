@@ -9,9 +9,9 @@ import pandas as pd
 from iccstats._data import strays
 from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
+from iccstats._designs import Design, OneWay
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import Statistics
-from iccstats._designs.sample import Sample
 from iccstats._notes import AssumptionWarning, DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
@@ -36,9 +36,9 @@ class Preview(Record):
 
 @dataclass(frozen=True)
 class Population:
-    """One population's sample, with its names and what was noticed on the way in."""
+    """One population's design, with its names and what was noticed on the way in."""
 
-    sample: Sample
+    design: Design
     value_name: str
     group_name: str
     n_dropped: int = 0
@@ -75,12 +75,11 @@ def from_rows(rows: Rows) -> Population:
     families, shown = summarize(rows.values, rows.families.codes, rows.families.names)
     table = families.tabulate()
     check_spread(np.ptp(rows.values), rows.value_name)
-    notes = rows.notes + rows.families.notes + two_values(rows.values, rows.value_name)
+    design = OneWay(table, families=families, two_values=bool(has_two_values(rows.values)))
+    notes = rows.notes + rows.families.notes + (binary_note(rows.value_name),) * design.two_values
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
     notes += stray_notes(rows, families)
-    return Population(
-        Sample(table, families), rows.value_name, rows.group_name, rows.n_dropped, notes, shown
-    )
+    return Population(design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown)
 
 
 def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
@@ -126,7 +125,7 @@ def check_estimable(
             f"rho cannot be estimated from only one family: {group_name!r} has a single label, so "
             "there is 1 sample of the variation between families. At least two are needed."
         )
-    if statistics.top == 1:
+    if statistics.largest == 1:
         raise ValueError(
             f"rho cannot be estimated, because each of the {int(statistics.n_groups):,} families "
             "has only one member: there are no two relatives to compare. Check that "
@@ -149,15 +148,17 @@ def check_estimable(
     return tuple(notes)
 
 
-def two_values(values: Array, value_name: str) -> tuple[Note, ...]:
-    """A warning if the outcome is binary."""
-    low, high = values[:64].min(), values[:64].max()
-    if np.any((values[:64] > low) & (values[:64] < high)):
-        return ()
-    low, high = values.min(), values.max()
-    if low == high or np.any((values > low) & (values < high)):
-        return ()
-    return (binary_note(value_name),)
+def has_two_values(values: Array) -> Array:
+    """Whether the outcome, or each column of outcomes, is binary."""
+
+    def at_most_two(part: Array) -> Array:
+        low, high = np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)
+        return np.asarray(~((part > low) & (part < high)).any(axis=0))
+
+    columns = values.reshape(len(values), -1)
+    binary = at_most_two(columns[:: len(values) // 8 + 1])
+    binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
+    return binary.reshape(values.shape[1:])
 
 
 def binary_note(value_name: str) -> Note:

@@ -21,8 +21,8 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.values import to_numbers
+from iccstats._designs import MeansOnly, OneWay
 from iccstats._designs.families import Families
-from iccstats._designs.sample import Sample
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
@@ -130,7 +130,9 @@ def from_summaries(
     notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
     notes += strays.total_notes(families, lambda: labels.names[used], value_name, group_name)
     shown = preview(labels.names[used])
-    return Population(Sample(table, families), value_name, group_name, n_dropped, notes, shown)
+    return Population(
+        OneWay(table, families=families), value_name, group_name, n_dropped, notes, shown
+    )
 
 
 def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
@@ -192,14 +194,15 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     table = families.tabulate()
     notes += misaligned(size, "size", column.index) + strays.code_notes(means, repr(value_name))
     notes += strays.total_notes(families, lambda: column.index[keep], value_name, "the index")
-    sample = Sample(table, families, means_only=True)
-    return Population(sample, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
+    design = MeansOnly(table, families=families)
+    return Population(design, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
 
 
 def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     """A population of which only the family means and sizes are known."""
     population = read_means(X, y, value=value, size=size)
-    table, value_name = population.sample.table, population.value_name
+    assert isinstance(population.design, MeansOnly)
+    table, value_name = population.design.statistics, population.value_name
     if len(table.sizes) < 2 or table.n_groups < 3:
         raise ValueError(
             "rho cannot be estimated from these means alone: that takes at least three families "

@@ -1,1 +1,30 @@
 """What a sample says about ρ, for each kind of study: statistics, estimates, curves and draws."""
+
+from iccstats._designs.adjusted.design import Adjusted
+from iccstats._designs.base import Design
+from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
+from iccstats._designs.mean_of import MeanOf
+from iccstats._designs.means_only import MeansOnly
+from iccstats._designs.one_way.design import OneWay
+
+DESIGNS: tuple[type[Design], ...] = (
+    OneWay,
+    Adjusted,
+    MeansOnly,
+    OneWayRatings,
+    Consistency,
+    Agreement,
+    MeanOf,
+)
+
+__all__ = [
+    "DESIGNS",
+    "Adjusted",
+    "Agreement",
+    "Consistency",
+    "Design",
+    "MeanOf",
+    "MeansOnly",
+    "OneWay",
+    "OneWayRatings",
+]

@@ -23,6 +23,13 @@ class Families(Record):
     within: Array
     origin: Real = 0.0
 
+    def take(self, samples: Array) -> "Families":
+        """Some samples of a batch."""
+        sizes = self.sizes if self.sizes.ndim == 1 else self.sizes[samples]
+        return Families(
+            sizes, self.means[samples], self.within[samples], np.asarray(self.origin)[samples]
+        )
+
     def tabulate(self) -> SizeTable:
         """Reduce to one row for each distinct size."""
         batch = self.means.shape[:-1]

@@ -12,7 +12,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from iccstats._display.report import Table
+from iccstats._display.tables import Table
 
 _WIDTH = 78
 _FORMULA = re.compile(r"(?!-(\d+\.?\d*(e[+-]\d+)?|inf)\Z)(\s*[=+@-]|[\t\r])")

@@ -1,29 +1,32 @@
 """Plots. Each draws on given or new axes and returns them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
+from iccstats._designs.base import Nouns
 from iccstats._designs.families import Families
-from iccstats._display.report import correlation, level
+from iccstats._formats import correlation, level
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
-from iccstats._results.interval import Interval
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from iccstats._data.population import Preview
+    from iccstats._results.interval import Interval
 
 _MAIN, _ACCENT, _MUTED = "#0072B2", "#D55E00", "#8C8C8C"
 _MOST_FAMILIES = 60
 _MOST_POINTS = 2000
 
 
-def _axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> "Axes":
+def _axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     if ax is not None:
         return ax
     try:
@@ -44,7 +47,7 @@ def _evenly(n: int, most: int) -> Array:
     return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
 
 
-def _mark(ax: "Axes", interval: Interval, name: str) -> None:
+def _mark(ax: Axes, interval: Interval, name: str) -> None:
     ax.axvline(
         interval.estimate,
         color=_ACCENT,
@@ -56,7 +59,7 @@ def _mark(ax: "Axes", interval: Interval, name: str) -> None:
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _shade(ax: "Axes", rho: Array, heights: Array, interval: Interval) -> None:
+def _shade(ax: Axes, rho: Array, heights: Array, interval: Interval) -> None:
     inside = (rho >= interval.low) & (rho <= interval.high)
     label = f"{level(interval.alpha)} interval {interval._limits()}"
     ax.plot(rho, heights, color=_MAIN)
@@ -66,15 +69,15 @@ def _shade(ax: "Axes", rho: Array, heights: Array, interval: Interval) -> None:
 def _rho_grid(curve: Curve, interval: Interval) -> Array:
     low, high = curve.interval(min(interval.alpha / 10, 1e-3))
     low = np.maximum(low, min(-1.0, interval.estimate - 1))
-    marks = [*interval, fisher.to_rho(curve.centre, curve.top)]
+    marks = [*interval, fisher.to_rho(curve.centre, curve.scale)]
     return np.unique(np.clip(np.append(np.linspace(low, high, 400), marks), low, high))
 
 
-def confidence_curve(curve: Curve, interval: Interval, name: str, ax: "Axes | None") -> "Axes":
+def confidence_curve(curve: Curve, interval: Interval, name: str, ax: Axes | None) -> Axes:
     """The two-sided p-value of every ρ."""
     ax, rho = _axes(ax), _rho_grid(curve, interval)
     _shade(
-        ax, rho, 2 * special.ndtr(-np.abs(curve.score(fisher.from_rho(rho, curve.top)))), interval
+        ax, rho, 2 * special.ndtr(-np.abs(curve.score(fisher.from_rho(rho, curve.scale)))), interval
     )
     ax.axhline(interval.alpha, color=_MUTED, linewidth=0.8, linestyle=":")
     ax.set(ylabel=f"two-sided p-value ({interval.method})", ylim=(0, 1.03))
@@ -82,7 +85,7 @@ def confidence_curve(curve: Curve, interval: Interval, name: str, ax: "Axes | No
     return ax
 
 
-def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: "Axes | None") -> "Axes":
+def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: Axes | None) -> Axes:
     """The posterior density of ρ."""
     ax, rho = _axes(ax), _rho_grid(curve, interval)
     _shade(ax, rho, pdf(rho), interval)
@@ -92,8 +95,13 @@ def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: "Axes | N
 
 
 def by_family(
-    families: Families, preview: "Preview", mean: float, names: tuple[str, str], ax: "Axes | None"
-) -> "Axes":
+    families: Families,
+    preview: Preview,
+    mean: float,
+    names: tuple[str, str],
+    nouns: Nouns,
+    ax: Axes | None,
+) -> Axes:
     """Each family's members and mean, in the order of the means."""
     k = len(families.sizes)
     shown = np.argsort(families.means, kind="stable")[_evenly(k, _MOST_FAMILIES)]
@@ -116,7 +124,7 @@ def by_family(
         place[shown] + 0.36,
         color=_ACCENT,
         linewidth=2,
-        label="family mean",
+        label=f"{nouns.group} mean",
     )
     ax.axhline(mean, color=_MUTED, linewidth=0.8, linestyle=":", label="overall mean")
     labels = [preview.labels[family] for family in shown] if preview.labels else []
@@ -128,7 +136,7 @@ def by_family(
     return ax
 
 
-def normal_quantiles(residuals: Array, what: str, ax: "Axes | None") -> "Axes":
+def normal_quantiles(residuals: Array, what: str, ax: Axes | None) -> Axes:
     """A normal Q-Q plot of residuals, scaled to unit variance."""
     n = len(residuals)
     ax, ranks, scale = (
@@ -148,8 +156,8 @@ def forest(
     labels: Sequence[object],
     intervals: Sequence[Interval],
     pooled: Interval | None,
-    ax: "Axes | None",
-) -> "Axes":
+    ax: Axes | None,
+) -> Axes:
     """Each population's estimate and interval, from the top down."""
     n = len(labels)
     ax = _axes(ax, (6.4, min(1.5 + 0.35 * n, 14)))

@@ -1,21 +1,13 @@
 """The content of a summary, before any markup."""
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from iccstats._display.tables import Table, facts
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
-
-
-MOST_ROWS = 30
-
-
-class Table(NamedTuple):
-    """Rows of plain text. The first cell of a row is its label."""
-
-    rows: Sequence[Sequence[str]]
-    header: Sequence[str] = ()
 
 
 def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summary":
@@ -25,54 +17,18 @@ def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summar
     return ICCSummary(title, tables, list(dict.fromkeys(notes)))
 
 
-def facts(*pairs: tuple[str, str]) -> Table:
-    """A table of labelled facts."""
-    return Table([(f"{label}:", text) for label, text in pairs])
+@dataclass
+class Report:
+    """The parts of one population's summary, which each kind of result adds to."""
 
+    title: str
+    design: list[tuple[str, str]]
+    estimates: Table
+    findings: list[tuple[str, str]]
+    notes: list[str]
+    tables: list[Table] = field(default_factory=list)
 
-def shortened(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
-    """The rows, with the middle left out of a table too long to read."""
-    if len(rows) <= MOST_ROWS:
-        return rows
-    return [*rows[: MOST_ROWS // 2], ["..."] * len(rows[0]), *rows[-MOST_ROWS // 2 :]]
-
-
-def number(value: float) -> str:
-    """A figure with four decimals, two from 1,000 up, and four digits when tiny or huge."""
-    if math.isnan(value):
-        return "n/a"
-    size = abs(value)
-    if size == 0 or 0.01 <= size < 1e5:
-        return f"{value:.4f}" if size < 1e3 else f"{value:.2f}"
-    return f"{value:#.4g}"
-
-
-def correlation(value: float) -> str:
-    """A correlation to four places, or to as many as it takes to tell it from 1 or from 0."""
-    if math.isnan(value):
-        return "n/a"
-    if 1e-14 < abs(value) < 1e-3:  # below that, it is what rounding left of zero
-        places = 2 - math.floor(math.log10(abs(value)))
-        return f"{value:.{places}f}" if places < 9 else f"{value:.2e}"
-    places = math.ceil(-math.log10(1 - value)) + 1 if 0.999 < value < 1 else 4
-    return f"{value:.{places}f}"
-
-
-def p_text(pvalue: float) -> str:
-    """A p-value that is never printed as zero."""
-    if math.isnan(pvalue):
-        return "n/a"
-    if pvalue < 1e-300:
-        return "<1e-300"
-    return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
-
-
-def level(alpha: float) -> str:
-    """A confidence level, as in "95%"."""
-    return f"{100 * (1 - alpha):.10g}%"
-
-
-def df_text(df: float | tuple[float, ...] | None) -> str:
-    """Degrees of freedom, as in "16, 19"."""
-    parts = () if df is None else df if isinstance(df, tuple) else (df,)
-    return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)
+    def render(self) -> "Summary":
+        """The summary."""
+        tables = [facts(*self.design), self.estimates, facts(*self.findings), *self.tables]
+        return render(self.title, tables, self.notes)

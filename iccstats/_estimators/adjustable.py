@@ -7,12 +7,20 @@ import numpy as np
 from iccstats._data.adjusted import from_design
 from iccstats._data.covariates import Coding, read_design
 from iccstats._data.formulas import response_of
+from iccstats._data.population import Population
 from iccstats._data.rows import Rows
+from iccstats._estimators.assemble import less_covariates
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.scoring import log_likelihood
 from iccstats._results.single import ICCResults
+from iccstats._typing import Array
 
 R = TypeVar("R", bound=ICCResults)
+
+
+def adjusted(rows: Rows, matrix: Array, terms: tuple[str, ...]) -> Population:
+    """The population behind complete rows and their design matrix."""
+    return less_covariates(from_design(rows, matrix, terms), rows, matrix)
 
 
 class AdjustableEstimator(FamilyEstimator[R]):
@@ -73,7 +81,7 @@ class AdjustableEstimator(FamilyEstimator[R]):
         if not self._needs_rows():
             return super()._fit_rows(rows)
         rows, design, self._coding = read_design(rows, self.covariates, self.formula, self.missing)
-        return self._fit(from_design(rows, design, self._coding.terms))
+        return self._fit(adjusted(rows, design, self._coding.terms))
 
     def _score(self, rows: Rows) -> float:
         if self._coding is None:

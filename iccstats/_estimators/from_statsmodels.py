@@ -1,14 +1,14 @@
 """Taking over a model that was fitted with statsmodels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from iccstats._data.adjusted import from_design
 from iccstats._data.statsmodels_fits import PENALISED, check_fit, mixed_rows, ols_rows
-from iccstats._estimators.adjustable import AdjustableEstimator
+from iccstats._estimators.adjustable import AdjustableEstimator, adjusted
 from iccstats._estimators.likelihood import EquicorrelationMLE
-from iccstats._notes import quiet
+from iccstats._notes import Note, quiet
 from iccstats._results.single import ICCResults
 
 
@@ -27,8 +27,8 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
         For OLS: the family of each row, matched by position. A name needs a model that was made
         from a formula.
     estimator : BhargavaICC, EquicorrelationMLE or ReferencePosteriorICC instance, optional
-        How to estimate. The default is `EquicorrelationMLE`: for a `MixedLM` with its choice of
-        ML or REML and ``nonnegative=True``, for OLS with REML.
+        How to estimate; it must have no covariates of its own. The default is `EquicorrelationMLE`:
+        for a `MixedLM` with its choice of ML or REML and ``nonnegative=True``, for OLS with REML.
 
     Examples
     --------
@@ -46,6 +46,9 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
     model: Any = getattr(fit, "model", fit)
     kind = None if model is fit else type(model)
     check_fit(fit)
+    if estimator is not None:
+        _check_estimator(estimator, model)
+        groups = estimator.groups if groups is None and kind is OLS else groups
     if kind is MixedLM:
         _require_random_intercept(model, groups)
         rows, design = mixed_rows(model)
@@ -59,14 +62,12 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
             "links and other covariance structures have no counterpart here."
         )
     estimator = default if estimator is None else estimator
-    if not isinstance(estimator, AdjustableEstimator):
-        raise TypeError(
-            "estimator must be an instance of BhargavaICC, EquicorrelationMLE or "
-            f"ReferencePosteriorICC; got {estimator!r}."
-        )
+    if estimator.groups is not None and estimator.groups is not groups:
+        text = "The estimator's groups had no effect: the families are those given for the model."
+        rows = replace(rows, notes=(*rows.notes, Note(text)))
     rows = rows.complete(estimator.missing)
     design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
-    population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
+    population = adjusted(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
     if getattr(model, "fe_pen", None):
         # Only the model records this penalty, which may be that of a later fit.
         between = float(np.asarray(fit.cov_re)[0, 0])
@@ -74,6 +75,22 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
             raise ValueError(PENALISED)
     result: ICCResults = estimator._fit(population)
     return result
+
+
+def _check_estimator(estimator: Any, model: Any) -> None:
+    if not isinstance(estimator, AdjustableEstimator):
+        raise TypeError(
+            "estimator must be an instance of BhargavaICC, EquicorrelationMLE or "
+            f"ReferencePosteriorICC; got {estimator!r}."
+        )
+    if estimator._needs_rows() or estimator.value not in (
+        None,
+        getattr(model, "endog_names", None),
+    ):
+        raise ValueError(
+            "The outcome and the covariates are those of the statsmodels model, so leave value, "
+            "covariates and formula unset in the estimator. To use others, call its fit."
+        )
 
 
 def _require_random_intercept(model: Any, groups: Any) -> None:

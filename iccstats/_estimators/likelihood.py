@@ -6,11 +6,9 @@ import numpy as np
 
 from iccstats._arguments import flag
 from iccstats._data.population import Population
-from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import assemble, boundary_notes, fitted_coefficients
+from iccstats._estimators.assemble import assemble, boundary_notes, find_estimate
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
-from iccstats._numerics import fisher
 from iccstats._results.likelihood import LikelihoodResults
 
 
@@ -76,39 +74,30 @@ def fit_likelihood(
     publish: Publish = announce,
 ) -> LikelihoodResults:
     """Maximise one population's likelihood."""
-    statistics = population.sample.statistics
-    likelihood = Likelihood(statistics, reml, nonnegative=nonnegative)
-    t = likelihood.maximize()
-    unbounded = bool(np.isnan(t))
-    if unbounded:
-        t = np.array(fisher.LOWEST)
-    estimate = likelihood.estimate(t)
-    notes = boundary_notes(population, float(estimate.rho))
-    if unbounded:
-        # The ML information is infinite on the bound, and would claim a standard error of zero.
-        estimate = estimate._replace(se=Likelihood(statistics, reml=True).estimate(t).se)
+    estimator = "reml" if reml else "ml"
+    found = find_estimate(population, estimator, nonnegative=nonnegative)
+    notes = boundary_notes(population, found)
+    if np.isinf(found.llf):
         text = (
             "The likelihood has no interior maximum: it grows without limit towards the lower "
-            f"bound of rho, {float(estimate.rho):.4g}, which is reported with an infinite llf. The "
+            f"bound of rho, {float(found.rho):.4g}, which is reported with an infinite llf. The "
             'exact interval and test, and the comparison method="pivot", remain valid.'
         )
         notes = [Note(text, BoundaryWarning)]
-    elif nonnegative and t == 0:
+    elif nonnegative and found.t == 0:
         text = "The estimate is held at 0 by nonnegative=True; the data point to a negative rho."
         notes.append(Note(text, BoundaryWarning))
     if nonnegative:
         notes.append(Note("rho and its intervals are confined to [0, 1)."))
-    infinite = unbounded or population.sample.is_perfect
     return assemble(
         LikelihoodResults,
         population,
-        estimate,
-        fitted_coefficients(population, t, estimate),
-        estimator="EquicorrelationMLE",
-        title="REML" if reml else "maximum likelihood",
+        found,
+        estimator,
+        name="EquicorrelationMLE",
         notes=notes,
         publish=publish,
-        llf=np.inf if infinite else float(-likelihood.deviance(t) / 2),
+        llf=np.inf if population.design.is_perfect else float(found.llf),
         reml=reml,
         nonnegative=nonnegative,
     )

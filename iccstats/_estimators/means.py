@@ -7,14 +7,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.population import Population
-from iccstats._designs.linear.likelihood import Likelihood
-from iccstats._estimators.assemble import assemble, fitted_coefficients
+from iccstats._designs import MeansOnly
+from iccstats._estimators.assemble import assemble
 from iccstats._estimators.base import ResultEstimator
 from iccstats._estimators.scoring import mean_terms, refuse_weights
-from iccstats._methods import has_exact_pivot
 from iccstats._notes import BoundaryWarning, Note, quiet
-from iccstats._numerics import fisher
-from iccstats._numerics.curves import TwoSizeCurve
 from iccstats._results.single import ICCResults
 
 
@@ -64,7 +61,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         """The log-likelihood per row of held-out family means."""
         check_is_fitted(self)
         refuse_weights(sample_weight)
-        families = summaries.read_means(X, y, value=self.value, size=self.size).sample.families
+        families = summaries.read_means(X, y, value=self.value, size=self.size).design.families
         assert families is not None
         fitted = self.results_
         residuals = (families.origin - fitted.mean) + families.means
@@ -72,24 +69,21 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         return -np.inf if terms is None else float(-terms.mean() / 2)
 
     def _fit(self, population: Population) -> ICCResults:
-        table = population.sample.table
-        likelihood = Likelihood(table, reml=True, means_only=True)
-        exact = has_exact_pivot(population.sample)
-        t = TwoSizeCurve(table).solve(0.0) if exact else likelihood.maximize()
-        if np.isnan(t) or (exact and not table.squares.all()):
+        design = population.design
+        assert isinstance(design, MeansOnly)
+        found = design.estimate()
+        if np.isnan(found.t) or (design.has_pivot and not design.statistics.squares.all()):
             raise ValueError(
                 "rho cannot be estimated, because the families of one size all have the same mean, "
                 "which the model can explain only by a bound of rho. Were the means rounded?"
             )
-        estimate = likelihood.estimate(t)
         notes = [Note("Only the family means were used, which say little about rho.")]
-        if not fisher.lower_bound(table.top) < estimate.rho < 1:
-            estimate = estimate._replace(se=np.array(np.nan))
+        if np.isnan(found.se):
             notes = [
                 Note(
                     "No admissible rho explains how the spread of the means changes with family "
                     "size, which is common with this method. The nearest bound, "
-                    f"{float(estimate.rho):.4g}, is reported, without a standard error. Rely on "
+                    f"{float(found.rho):.4g}, is reported, without a standard error. Rely on "
                     "the interval.",
                     BoundaryWarning,
                 )
@@ -97,9 +91,9 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         return assemble(
             ICCResults,
             population,
-            estimate,
-            fitted_coefficients(population, t, estimate),
-            estimator="FamilyMeansICC",
+            found,
+            "bhargava",
+            name="FamilyMeansICC",
             title="from family means",
             notes=notes,
         )

@@ -1,11 +1,9 @@
 """The estimators of Srivastava, of the analysis of variance, and of Bhargava."""
 
 from iccstats._data.population import Population
-from iccstats._designs.one_way import moments
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import assemble, fitted_coefficients, one_mean
+from iccstats._estimators.assemble import plain_result
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._numerics import curves
 from iccstats._results.single import ICCResults
 
 
@@ -34,16 +32,7 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        table = population.sample.table
-        mean = one_mean(population, *moments.srivastava_mean(table))
-        return assemble(
-            ICCResults,
-            population,
-            moments.srivastava(table),
-            mean,
-            estimator="SrivastavaICC",
-            title="Srivastava's estimate",
-        )
+        return plain_result(population, "srivastava", "SrivastavaICC")
 
 
 class AnovaICC(FamilyEstimator[ICCResults]):
@@ -59,16 +48,7 @@ class AnovaICC(FamilyEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        table = population.sample.table
-        mean = one_mean(population, *moments.anova_mean(table))
-        return assemble(
-            ICCResults,
-            population,
-            moments.anova(table),
-            mean,
-            estimator="AnovaICC",
-            title="one-way ANOVA estimate",
-        )
+        return plain_result(population, "anova", "AnovaICC")
 
 
 class BhargavaICC(AdjustableEstimator[ICCResults]):
@@ -95,12 +75,4 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        t, estimate = curves.bhargava(population.sample.statistics)
-        return assemble(
-            ICCResults,
-            population,
-            estimate,
-            fitted_coefficients(population, t, estimate),
-            estimator="BhargavaICC",
-            title="Bhargava's estimate",
-        )
+        return plain_result(population, "bhargava", "BhargavaICC")

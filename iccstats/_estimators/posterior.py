@@ -1,17 +1,10 @@
 """The Bayesian estimator."""
 
-import numpy as np
-from scipy import special
-
 from iccstats._data.population import Population
-from iccstats._designs.adjusted import regression
-from iccstats._designs.linear.likelihood import Likelihood
-from iccstats._designs.linear.posterior import IMPROPER, Posterior, is_proper
-from iccstats._designs.one_way.moments import Estimate
+from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import assemble
-from iccstats._numerics import fisher
-from iccstats._results.model import Coefficients
+from iccstats._estimators.assemble import assemble, find_estimate
 from iccstats._results.posterior import PosteriorResults
 
 
@@ -35,25 +28,17 @@ class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     """
 
     def _fit(self, population: Population) -> PosteriorResults:
-        sample, statistics = population.sample, population.sample.statistics
-        if not is_proper(statistics):
+        assert isinstance(population.design, Linear)
+        if not is_proper(statistics := population.design.statistics):
             raise ValueError(
                 f"The reference posterior does not exist for {population.value_name!r}: "
                 f"{IMPROPER}. Use BhargavaICC, whose exact interval needs no prior."
             )
-        posterior = Posterior(statistics)
-        t, (mean, sd) = posterior.centre, posterior.moments()
-        likelihood = Likelihood(statistics, reml=True)
-        var_within = likelihood.residual(t)[0] / special.chdtri(likelihood.n, 0.5)
-        variance = var_within / fisher.complement(t, statistics.top)
-        levels = special.ndtr(np.array([-1.0, 0.0, 1.0]))
-        below, median, above = regression.posterior_quantiles(sample, posterior, levels)
         return assemble(
             PosteriorResults,
             population,
-            Estimate(fisher.to_rho(t, statistics.top), sd, variance, var_within),
-            Coefficients(median, (above - below) / 2, np.full(len(median), np.nan)),
-            estimator="ReferencePosteriorICC",
-            title="reference posterior",
-            posterior_mean=float(mean),
+            find_estimate(population, "posterior"),
+            "posterior",
+            name="ReferencePosteriorICC",
+            posterior_mean=float(posterior_of(statistics).moments()[0]),
         )

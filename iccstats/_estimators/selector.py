@@ -17,6 +17,7 @@ from iccstats._data.outcomes import table_of
 from iccstats._data.rows import label_columns, overridden
 from iccstats._estimators.table import icc_table
 from iccstats._notes import DataWarning, Note, announce
+from iccstats._storage import FORMAT
 from iccstats._typing import Array
 
 
@@ -62,7 +63,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         criterion: str = "rho",
         alpha: float = 0.05,
         rater: Any = None,
-        form: str = "ICC2",
+        form: str | None = None,
         estimator: str = "bhargava",
         method: str | None = None,
     ) -> None:
@@ -74,6 +75,15 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.form = form
         self.estimator = estimator
         self.method = method
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # In format 1, "ICC2" was the default even without raters, where it stood for no form.
+        if state.pop("_format", 1) == 1 and state["rater"] is None and state["form"] == "ICC2":
+            state["form"] = None
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

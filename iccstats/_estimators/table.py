@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from iccstats._arguments import ALTERNATIVES, choose, probability, real
+from iccstats._arguments import choose, probability, real
 from iccstats._data.outcomes import read_outcomes
-from iccstats._estimators.table_batches import BINARY, BOUND, ESTIMATES, Job, compute_table
-from iccstats._methods import Options
-from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note, announce, quiet
-from iccstats._results.raters import FORMS, form_name
+from iccstats._designs.crossed.forms import find_form
+from iccstats._estimators.table_batches import Job, compute_table
+from iccstats._methods import ESTIMATORS, Options
+from iccstats._notes import announce, quiet
 
 _ADJUSTMENTS = ("fdr_bh", "fdr_by", "holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg")
 
@@ -22,7 +22,7 @@ def icc_table(
     *,
     by: Any = None,
     rater: Any = None,
-    form: str = "ICC2",
+    form: str | None = None,
     estimator: str = "bhargava",
     method: str | None = None,
     alpha: float = 0.05,
@@ -44,12 +44,13 @@ def icc_table(
     groups, by, rater : column name or array
         The family of each row and, optionally, its population and its rater. The same family
         label in two populations means two independent families.
-    form : str
-        With ``rater``: the form, as in `RaterICC`.
-    estimator : {"bhargava", "anova", "srivastava", "ml", "reml"}
-        Without ``rater``: the point estimate.
-    method : {None, "jackknife"}
-        The intervals and tests: those that a single fit has by default, or the jackknife.
+    form : str, optional
+        The form, as in `RaterICC`. With ``rater`` the default is ``"ICC2"``.
+    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}
+        The point estimate.
+    method : str, optional
+        The intervals and tests, as in a single fit. With ``by``, a method that only compares
+        populations is used for the test of equality.
     alpha, null, alternative
         One minus the level of the intervals, and the test of ρ = ``null``.
     adjust : str
@@ -74,39 +75,19 @@ def icc_table(
     weight   0.62  0.47  0.76
     squared  0.64  0.50  0.78
     """
-    if rater is None and form != "ICC2" and FORMS[form_name(form)].model != "ICC1":
-        raise ValueError(f"form={form!r} needs rater=, the column that says who gave each rating.")
-    job = Job(
-        form=None if rater is None and form == "ICC2" else form_name(form),
-        estimator=choose("estimator", estimator, ESTIMATES),
-        method=None
-        if method is None or choose("method", method, ("exact", "jackknife")) == "exact"
-        else method,
-        alpha=probability("alpha", alpha),
-        null=real("null", null),
-        options=Options(alternative=choose("alternative", alternative, ALTERNATIVES)),
+    chosen = (
+        find_form("ICC2" if form is None else form)
+        if form is not None or rater is not None
+        else None
     )
-    if null >= 1:
+    if chosen and chosen.model != "ICC1" and rater is None:
+        raise ValueError(f"form={form!r} needs rater=, the column that says who gave each rating.")
+    if real("null", null) >= 1:
         raise ValueError(f"null must be below 1; got {null!r}.")
-    if job.method and job.form and FORMS[job.form].model != "ICC1":
-        raise ValueError(f"method={method!r} does not apply to the two-way form {job.form!r}.")
+    estimator = choose("estimator", estimator, ESTIMATORS)
+    options = Options(alternative, estimator=estimator, prior=estimator == "posterior")
+    job = Job(chosen, method, probability("alpha", alpha), float(null), options)
     outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater)
-    table = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
-    found = [
-        (table.reason != "", "cannot be estimated in full; see the column 'reason'", DataWarning),
-        (table.note == BOUND, f"are {BOUND}; see the column 'note'", BoundaryWarning),
-        ((table.note == BINARY) & (job.method is None), f"have {BINARY}", AssumptionWarning),
-    ]
-    counted = [
-        Note(f"{rows.sum():,} of {len(table):,} outcomes {text}.", kind)
-        for rows, text, kind in found
-        if rows.any()
-    ]
-    if len(doubts := table.note[table.note != ""].loc[lambda note: ~note.isin([BOUND, BINARY])]):
-        text = (
-            f"{len(doubts):,} of {len(table):,} outcomes seem to hold numbers that are no "
-            f"observations; see the column 'note'. In {doubts.index[0]!r}, {doubts.iloc[0]}."
-        )
-        counted.append(Note(text, DataWarning))
-    announce([*outcomes.notes, *counted])
+    table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
+    announce([*outcomes.notes, *notes])
     return table

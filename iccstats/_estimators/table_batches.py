@@ -1,234 +1,228 @@
 """The figures of `icc_table`, computed a block of outcomes at a time."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from iccstats._data.outcomes import Layout, Outcomes, stray_doubts
-from iccstats._data.population import is_extreme
-from iccstats._data.ratings import read_ratings
+from iccstats._data.outcomes import Layout, Outcomes
+from iccstats._data.population import has_two_values
 from iccstats._data.rows import Rows
-from iccstats._designs.crossed import raters
-from iccstats._designs.families import Families
-from iccstats._designs.linear.likelihood import Likelihood
-from iccstats._designs.one_way import moments
-from iccstats._designs.sample import Sample
+from iccstats._designs import Design, OneWay
+from iccstats._designs.crossed.complete import complete_models
+from iccstats._designs.crossed.forms import FLAT, Form
+from iccstats._estimators.rating_models import rating_models
 from iccstats._methods import (
-    COMPARISONS,
-    ONE_SAMPLE,
+    ESTIMATORS,
+    METHODS,
+    Answer,
     Options,
-    curve_test,
-    default_interval,
+    Refusal,
+    apply,
+    estimate,
+    for_comparison,
 )
-from iccstats._numerics import curves, fisher
-from iccstats._numerics.comparison import PooledCurve
+from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
+from iccstats._numerics import fisher
 from iccstats._results.pairwise import adjust as adjusted
-from iccstats._results.raters import FORMS
-from iccstats._results.wording import ONE_SAMPLE as WORDS
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 250_000
 BOUND, BINARY = "on or beyond a bound of rho", 'two values only; prefer method="jackknife"'
 
 
-def _likeliest(sample: Sample, reml: bool) -> Array:
-    t = Likelihood(sample.statistics, reml).maximize()
-    return fisher.to_rho(np.where(np.isnan(t), fisher.LOWEST, t), sample.top)
-
-
-ESTIMATES: dict[str, Callable[[Sample], Array]] = {
-    "bhargava": lambda sample: fisher.to_rho(
-        curves.PivotCurve(sample.statistics).solve(0.0), sample.top
-    ),
-    "anova": lambda sample: moments.anova(sample.table).rho,
-    "srivastava": lambda sample: moments.srivastava(sample.table).rho,
-    "ml": lambda sample: _likeliest(sample, reml=False),
-    "reml": lambda sample: _likeliest(sample, reml=True),
-}
-
-
 @dataclass(frozen=True)
 class Job:
-    """What to compute. `form` is None without raters."""
+    """What to compute. `form` is None for plain families."""
 
-    form: str | None
-    estimator: str
+    form: Form | None
     method: str | None
     alpha: float
     null: float
     options: Options
 
 
-def _flaws(ends: Array, families: Families) -> Array:
-    """For each column of one population, why ρ cannot be estimated, or an empty string."""
-    sizes = np.broadcast_to(families.sizes, families.means.shape)
-    spread = ends[1] - ends[0]
-    checks = {
-        "no rows with a value": sizes.max(axis=-1) == 0,
-        "infinite values": ~np.isfinite(spread),
-        "only one family": (sizes > 0).sum(axis=-1) == 1,
-        "only one-member families": sizes.max(axis=-1) == 1,
-        "constant": spread == 0,
-        "too extreme a scale; change the unit": is_extreme(spread),
-    }
-    first = np.argmax([*checks.values(), np.ones(len(spread), dtype=bool)], axis=0)
-    return np.asarray(np.array([*checks, ""], dtype=object)[first])
-
-
-def _take(families: Families, columns: Array) -> Families:
-    sizes = families.sizes if families.sizes.ndim == 1 else families.sizes[columns]
-    return Families(sizes, families.means[columns], families.within[columns])
-
-
-def _incomplete_two_way(values: Array, layout: Layout, form: str) -> Sample:
-    """One outcome's two-way sample. Each pattern of gaps is a design of its own."""
+def _with_gaps(values: Array, layout: Layout, model: str) -> Design:
+    """One outcome's two-way design. Each pattern of gaps is a design of its own."""
     rows = Rows(values, layout.families, "outcome", "groups", len(values), positions=layout.raters)
-    ratings, model = read_ratings(rows.complete("drop"), FORMS[form].model), FORMS[form].model
+    ratings = rating_models(rows.complete("drop"), model)
     if model not in ratings.models:
         raise ValueError(ratings.refusals[model])
-    return ratings.models[model].sample
+    return ratings.models[model].design
 
 
-def _samples(
+def _designs(
     outcomes: Outcomes, block: slice, job: Job, reasons: Array, doubts: Array
-) -> Iterator[tuple[Array, list[Sample]]]:
-    """Batches of the block's usable columns, with a sample for each population.
+) -> Iterator[tuple[Array, list[Design]]]:
+    """Batches of the block's usable columns, with a design for each population.
 
     Columns that cannot be used get their reason written into `reasons`.
     """
     layouts = list(outcomes.layouts.values())
-    parts = [outcomes.values[layout.rows, block] for layout in layouts]
-    families = [layout.summarize(part) for layout, part in zip(layouts, parts, strict=True)]
-    for label, part, each in zip(outcomes.layouts, parts, families, strict=True):
-        ends = np.array([np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)])
-        flaws = _flaws(ends, each)
-        own = stray_doubts(part, ends, outcomes.layouts[label], each)
-        np.copyto(doubts, own, where=own != "")
-        new = (reasons == "") & (flaws != "")
-        reasons[new] = flaws[new] + (f" in population {label!r}" if len(layouts) > 1 else "")
-    usable = reasons == ""
-    model = FORMS[job.form].model if job.form else "ICC1"
+    parts, families = outcomes.read(block, reasons, doubts)
+    usable, model = reasons == "", job.form.model if job.form else "ICC1"
     if model == "ICC1":
         if len(columns := np.flatnonzero(usable)):
-            yield (
-                columns,
-                [Sample(f.tabulate(), f) for f in (_take(each, columns) for each in families)],
-            )
+            taken = families if usable.all() else [each.take(columns) for each in families]
+            yield columns, [OneWay(each.tabulate(), families=each) for each in taken]
         return
-    assert job.form is not None
     whole = usable & all(layout.is_complete for layout in layouts)
     whole &= ~np.any([np.isnan(part).any(axis=0) for part in parts], axis=0)
     if len(columns := np.flatnonzero(whole)):
         shapes = [(len(columns), len(layout.families.names), -1) for layout in layouts]
         tables = (part.T[columns].reshape(shape) for part, shape in zip(parts, shapes, strict=True))
-        yield columns, [raters.complete_table(table)[model] for table in tables]
+        yield columns, [complete_models(table)[model] for table in tables]
     for column in np.flatnonzero(usable & ~whole):
         try:
-            pairs = zip(parts, layouts, strict=True)
-            samples = [
-                _incomplete_two_way(part[:, column], layout, job.form) for part, layout in pairs
+            designs = [
+                _with_gaps(part[:, column], layout, model)
+                for part, layout in zip(parts, layouts, strict=True)
             ]
         except ValueError as error:
             reasons[column] = str(error)
         else:
-            yield np.array([column]), samples
+            yield np.array([column]), designs
 
 
-def _figures(samples: list[Sample], labels: list[Hashable], job: Job) -> dict[str, Array]:
-    """The table's numbers for a batch."""
-    if job.form and FORMS[job.form].averaged:
-        samples = [replace(sample, averaged=sample.statistics.top) for sample in samples]
-    estimate = (
-        (lambda sample: raters.estimate(sample).rho) if job.form else ESTIMATES[job.estimator]
+def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
+    """As `apply`, but data that do not suit the method give a reason and spoil no other batch."""
+    try:
+        return apply(method, designs, options, **asked)
+    except Refusal as refusal:
+        if not refusal.by_data:
+            raise
+        return Answer(METHODS[method or "pivot"], None, None, np.array(str(refusal), dtype=object))
+
+
+def _figures(designs: list[Design], labels: list[Hashable], job: Job) -> dict[str, Array]:
+    """The table's columns for a batch."""
+    if job.form:
+        designs = [job.form.design(design, design.census.largest) for design in designs]
+    estimates = [estimate(design, job.options).rho for design in designs]
+    figures, several = {"rho": estimates[0]}, len(designs) > 1
+    only_compares = (
+        several
+        and job.method in METHODS
+        and not any(map(METHODS[job.method].offers, ("interval", "test")))
     )
-    perfect = [sample.is_perfect for sample in samples]
-    estimates = [np.where(flag, 1.0, estimate(s)) for flag, s in zip(perfect, samples, strict=True)]
-    method = ONE_SAMPLE[job.method or default_interval(samples[0])]
-    assert method.curve is not None
-    assert method.test is not None
-    each = [method.curve(sample, job.options) for sample in samples]
-    if len(samples) == 1:
-        curve, rho, extra = each[0], estimates[0], {}
-        test = method.test(samples[0], job.null, job.options)
-    else:
-        curve = PooledCurve(each)
-        rho = fisher.to_rho(curve.centre, curve.top)
-        test = curve_test(curve, fisher.from_rho(job.null, curve.top), job.options)
-        equal = COMPARISONS["jackknife" if job.method == "jackknife" else "pivot"].test(
-            samples, Options()
+    options = replace(job.options, estimator=None) if several else job.options
+    answers = [
+        _answer(
+            None if only_compares else job.method,
+            designs,
+            options,
+            alpha=job.alpha,
+            null=job.null,
+            pool=several,
         )
-        extra = {f"rho_{label}": own for label, own in zip(labels, estimates, strict=True)}
-        extra |= {"equal_statistic": equal.statistic, "equal_pvalue": equal.pvalue}
-    low, high = np.where(np.all(perfect, axis=0), 1.0, curve.interval(job.alpha))
-    bounded = [
-        (own >= 1) | (own <= fisher.lower_bound(s.top))
-        for own, s in zip(estimates, samples, strict=True)
     ]
-    return {
-        "rho": rho,
-        "low": low,
-        "high": high,
-        "pvalue": np.where(job.null < fisher.lower_bound(curve.top), np.inf, test.pvalue),
-        **extra,
-        "n_groups": np.asarray(sum(sample.statistics.n_groups for sample in samples)),
-        "nobs": np.asarray(sum(sample.statistics.nobs for sample in samples)),
-        "bounded": np.any(bounded, axis=0),
-        "flat": np.any([raters.is_undefined(sample) for sample in samples], axis=0),
+    if limits := answers[0].limits:
+        figures |= {"low": limits[0], "high": limits[1]}
+    if test := answers[0].outcome:
+        figures |= {"pvalue": test.pvalue} | (
+            {"statistic": test.statistic} if answers[0].method.rejects else {}
+        )
+    if several:
+        curve = answers[0].curve
+        figures["rho"] = fisher.to_rho(curve.centre, curve.scale) if curve else np.array(np.nan)
+        figures |= {f"rho_{label}": own for label, own in zip(labels, estimates, strict=True)}
+        answers.append(
+            _answer(
+                job.method,
+                designs,
+                for_comparison(job.options.estimator),
+                null=0.0,
+                labels=labels,
+            )
+        )
+        if test := answers[1].outcome:
+            figures |= {"equal_statistic": test.statistic, "equal_pvalue": test.pvalue}
+    reasons = np.where(answers[0].reasons == "", answers[-1].reasons, answers[0].reasons)
+    if (lacking := np.isnan(estimates).any(axis=0)).any():
+        reasons = np.where(
+            lacking,
+            ESTIMATORS[job.options.estimator or ""].need.reason or "the search for rho failed",
+            reasons,
+        )
+    figures |= {
+        name: np.asarray(sum(getattr(d.census, name) for d in designs))
+        for name in ("n_groups", "nobs")
     }
+    figures["bounded"] = np.any(
+        [(own >= 1) | (own <= d.lower_bound) for own, d in zip(estimates, designs, strict=True)],
+        axis=0,
+    )
+    if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
+        figures = {name: np.where(flat, np.nan, column) for name, column in figures.items()}
+        reasons = np.where(flat, FLAT, reasons)
+    return figures | {"reason": reasons}
 
 
-def _is_binary(values: Array) -> Array:
-    def between(part: Array) -> Array:
-        low, high = np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)
-        return np.asarray(((part > low) & (part < high)).any(axis=0))
-
-    binary = ~between(values[:8])
-    binary[binary] = ~between(values[:, binary])
-    return binary
-
-
-def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> pd.DataFrame:
-    """The table, without its warnings."""
-    n, labels, reasons = len(outcomes.names), list(outcomes.layouts), outcomes.reasons.copy()
-    equality = [*(f"rho_{label}" for label in labels), "equal_statistic", "equal_pvalue"]
-    names = [
-        "rho",
-        "low",
-        "high",
-        "pvalue",
-        *(equality if len(labels) > 1 else []),
-        "n_groups",
-        "nobs",
-    ]
-    table = {name: np.full(n, np.nan) for name in [*names, "bounded", "flat"]}
-    doubts = np.full(n, "", dtype=object)
+def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFrame, list[Note]]:
+    """The table, and the warnings about it."""
+    n, labels, doubts = (
+        len(outcomes.names),
+        list(outcomes.layouts),
+        np.full(len(outcomes.names), "", dtype=object),
+    )
+    table: dict[str, Array] = defaultdict(
+        lambda: np.full(n, np.nan), reason=outcomes.reasons.copy()
+    )
     step = max(_CELLS_AT_ONCE // len(outcomes.values), 1)
     for start in range(0, n, step):
         block = slice(start, start + step)
-        for columns, samples in _samples(outcomes, block, job, reasons[block], doubts[block]):
-            for name, figures in _figures(samples, labels, job).items():
+        for columns, designs in _designs(
+            outcomes, block, job, table["reason"][block], doubts[block]
+        ):
+            for name, figures in _figures(designs, labels, job).items():
                 table[name][start + columns] = figures
-    flat = table.pop("flat") == 1
-    reasons[flat] = raters.UNDEFINED
-    for figures in table.values():
-        figures[flat] = np.nan
-    usable, impossible = reasons == "", np.isinf(table["pvalue"])
-    undefined = usable & np.any([np.isnan(table[name]) for name in names], axis=0)
-    reasons[undefined] = WORDS[job.method or "exact"].fails
-    reasons[impossible] = "null is below the least rho that the family sizes allow"
-    table["pvalue"][impossible] = np.nan
-    notes = np.full(n, "", dtype=object)
-    notes[usable & _is_binary(outcomes.values)] = BINARY
-    notes[table.pop("bounded") == 1] = BOUND
-    notes = np.where(usable & (doubts != ""), doubts, notes)
-    frame = pd.DataFrame(table, outcomes.names.rename("outcome"))
-    for name in [name for name in names if name in ("pvalue", "equal_pvalue")]:
-        frame.insert(
-            frame.columns.get_loc(name) + 1, f"{name}_adjusted", adjusted(table[name], adjust)
+    fitted = ~np.isnan(table["nobs"])
+    doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
+    binary = fitted & ~bounded & has_two_values(outcomes.values)
+    found = [
+        (
+            table["reason"] != "",
+            "cannot be estimated in full; see the column 'reason'",
+            DataWarning,
+        ),
+        (bounded, f"are {BOUND}; see the column 'note'", BoundaryWarning),
+        (binary & (job.method != "jackknife"), f"have {BINARY}", AssumptionWarning),
+    ]
+    if doubtful.any():
+        first = f"In {outcomes.names[doubtful][0]!r}, {doubts[doubtful][0]}"
+        text = f"seem to hold numbers that are no observations; see the column 'note'. {first}"
+        found.append((doubtful, text, DataWarning))
+    notes = [
+        Note(f"{rows.sum():,} of {n:,} outcomes {text}.", kind)
+        for rows, text, kind in found
+        if rows.any()
+    ]
+
+    remarks = np.where(doubtful, doubts, "")
+    remarks[binary & ~doubtful], remarks[bounded & ~doubtful] = BINARY, BOUND
+    if job.method in METHODS and len(labels) == 1:  # these gaps were asked for, so need no warning
+        method = METHODS[job.method]
+        lacks = ["interval"] * (not method.offers("interval")) + ["p-value"] * bool(
+            method.rejects or not method.offers("test")
         )
-    counts = frame[["n_groups", "nobs"]].astype("Int64")
-    return frame.assign(
-        **counts, n_dropped=len(outcomes.values) - counts.nobs, reason=reasons, note=notes
-    )
+        table["reason"][(table["reason"] == "") & bool(lacks)] = (
+            f"method={job.method!r} has no {' and no '.join(lacks)}"
+        )
+    names = ["rho", "low", "high", *["statistic"] * ("statistic" in table), "pvalue"]
+    if len(labels) > 1:
+        names += [*(f"rho_{label}" for label in labels), "equal_statistic", "equal_pvalue"]
+    shown = {}
+    for name in names:
+        shown[name] = table[name]
+        if name in ("pvalue", "equal_pvalue"):
+            shown[f"{name}_adjusted"] = adjusted(table[name], adjust)
+    counts = {name: pd.array(table[name], dtype="Int64") for name in ("n_groups", "nobs")}
+    rest = {
+        "n_dropped": len(outcomes.values) - counts["nobs"],
+        "reason": table["reason"],
+        "note": remarks,
+    }
+    return pd.DataFrame(shown | counts | rest, outcomes.names.rename("outcome")), notes

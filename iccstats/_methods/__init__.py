@@ -1,16 +1,21 @@
-"""The tables from a method's name to its numerics, shared by results and simulations."""
+"""The tables of methods and estimators, and the one route by which they meet a design."""
 
-from iccstats._methods.base import Options, Outcome, default_interval, has_exact_pivot
-from iccstats._methods.comparisons import COMPARISONS, HYPOTHESES
-from iccstats._methods.one_sample import ONE_SAMPLE, curve_test
+from iccstats._methods.estimators import ESTIMATORS, estimate
+from iccstats._methods.record import HYPOTHESES, Answer, Method, Options, Outcome, for_comparison
+from iccstats._methods.route import METHODS, Refusal, apply, obstacle, select
 
 __all__ = [
-    "COMPARISONS",
+    "ESTIMATORS",
     "HYPOTHESES",
-    "ONE_SAMPLE",
+    "METHODS",
+    "Answer",
+    "Method",
     "Options",
     "Outcome",
-    "curve_test",
-    "default_interval",
-    "has_exact_pivot",
+    "Refusal",
+    "apply",
+    "estimate",
+    "for_comparison",
+    "obstacle",
+    "select",
 ]

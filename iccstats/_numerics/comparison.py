@@ -14,22 +14,22 @@ from iccstats._typing import Array, Real
 
 
 class CommonFit(NamedTuple):
-    """The ρ that suits all populations best, on the scale of `top`, and the misfit it adds."""
+    """The ρ that suits all populations best, on the scale of `scale`, and the misfit it adds."""
 
     t: Array
-    top: Array
+    scale: Array
     statistic: Array
 
 
-def scores_at(curves: Sequence[Curve], t: Real, top: Real) -> list[Array]:
-    """Every curve's score at one ρ, which is given as t on the scale of `top`."""
-    return [curve.score(fisher.rebase(t, top, curve.top)) for curve in curves]
+def scores_at(curves: Sequence[Curve], t: Real, scale: Real) -> list[Array]:
+    """Every curve's score at one ρ, which is given as t on the scale of `scale`."""
+    return [curve.score(fisher.rebase(t, scale, curve.scale)) for curve in curves]
 
 
 def fit_common(curves: Sequence[Curve]) -> CommonFit:
     """Minimise the sum of squared scores over the range of ρ that all populations allow."""
-    top = reduce(np.maximum, [curve.top for curve in curves])
-    centres = np.array([fisher.rebase(curve.centre, curve.top, top) for curve in curves])
+    scale = reduce(np.maximum, [curve.scale for curve in curves])
+    centres = np.array([fisher.rebase(curve.centre, curve.scale, scale) for curve in curves])
     # The minimum lies between the centres. Searching log(1 + exp(t)) rather than t keeps the grid
     # out of the long flat stretch beside the lower bound.
     folded = np.logaddexp(0, np.maximum(centres, fisher.LOWEST))
@@ -38,14 +38,14 @@ def fit_common(curves: Sequence[Curve]) -> CommonFit:
         return np.log(np.expm1(x))
 
     def total(x: Array) -> Array:
-        return np.asarray(sum(score**2 for score in scores_at(curves, unfold(x), top)))
+        return np.asarray(sum(score**2 for score in scores_at(curves, unfold(x), scale)))
 
     best, least = minimize(total, folded.min(axis=0), folded.max(axis=0))
     misfit = sum(curve.misfit for curve in curves)
     excess = least - misfit
     # What is below rounding error is zero, so that identical samples give p = 1 exactly.
     statistic = np.where(excess < 1e-18 + 1e-13 * misfit, 0.0, excess)
-    return CommonFit(np.where(best < 1e-15, fisher.LOWEST, unfold(best)), top, statistic)
+    return CommonFit(np.where(best < 1e-15, fisher.LOWEST, unfold(best)), scale, statistic)
 
 
 class PooledCurve(Curve):
@@ -57,14 +57,14 @@ class PooledCurve(Curve):
 
     def __init__(self, curves: Sequence[Curve]) -> None:
         self._curves, self.shape = curves, curves[0].shape
-        self.top = reduce(np.maximum, [curve.top for curve in curves])
+        self.scale = reduce(np.maximum, [curve.scale for curve in curves])
         information = [1 / sum(1 / df for df in curve.df) for curve in curves]
         total = sum(information)
         self._weights = [np.sqrt(each / total) for each in information]
 
     def score(self, t: Real) -> Array:
         """The normal score at t."""
-        pairs = zip(self._weights, scores_at(self._curves, t, self.top), strict=True)
+        pairs = zip(self._weights, scores_at(self._curves, t, self.scale), strict=True)
         return np.asarray(sum(weight * score for weight, score in pairs))
 
     def invert(self, score: Real) -> Array:
@@ -83,7 +83,7 @@ def difference_interval(first: Curve, second: Curve, alpha: float) -> tuple[Arra
 
     def moved(curve: Curve, upward: Array, distance: Array) -> Array:
         score = -upward * np.sqrt(distance**2 + curve.misfit)
-        return fisher.to_rho(curve.invert(score), curve.top)
+        return fisher.to_rho(curve.invert(score), curve.scale)
 
     def room(curve: Curve, upward: Array) -> Array:
         """The share of the radius that the curve can use before it meets its bound."""

@@ -1,57 +1,42 @@
 """The error rates of any method on any design, by simulation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from iccstats._arguments import ALTERNATIVES, choose, flag, generator, probability, real, whole
-from iccstats._designs.linear.statistics import SizeTable
-from iccstats._designs.sample import Sample
-from iccstats._methods import (
-    COMPARISONS,
-    HYPOTHESES,
-    ONE_SAMPLE,
-    Options,
-    Outcome,
-    default_interval,
-)
+from iccstats._arguments import generator, probability, whole
+from iccstats._designs import Design
+from iccstats._methods import Answer, Method, Options, apply, select
 from iccstats._notes import quiet
 from iccstats._planning.designs import Truth, check_rho, truths
 from iccstats._planning.simulation import draw_samples
-from iccstats._results import compare
-from iccstats._results.compare import Party
 from iccstats._typing import Array, Seed
-
-BY_FAMILY = {"jackknife", "ibf"}
-# Methods that work on few values of ρ per sample; the rest hold whole grids in memory.
-_LIGHT = {"exact", "wald", "anova", "jackknife", "pivot", "f", "z", "z*", "plugin-lrt"}
 
 
 def batches(
     populations: Sequence[Truth],
-    methods: Sequence[str],
+    methods: Sequence[Method],
     n_samples: int,
     rng: np.random.Generator,
     distribution: Any = "normal",
-) -> Iterator[list[Sample]]:
+) -> Iterator[list[Design]]:
     """Samples of every population, in batches that keep the memory of these methods bounded."""
-    by_family = not BY_FAMILY.isdisjoint(methods)
-    designs = [truth.template.statistics for truth in populations]
+    by_family = any(method.by_family for method in methods)
+    designs = [truth.design.census for truth in populations]
     width = sum(
         truth.random.largest if truth.random else getattr(design, "eigenvalues", design.sizes).size
         for truth, design in zip(populations, designs, strict=True)
     )
-    step = (40_000 if _LIGHT.issuperset(methods) else 4000) // (width + 4)
+    step = min(method.batch_rows for method in methods) // (width + 4)
     if distribution != "normal":
         step = min(step, 2_000_000 // int(sum(design.nobs for design in designs)))
     elif by_family or any(truth.random for truth in populations):
         step = min(step, 500_000 // int(sum(design.n_groups for design in designs)))
-    if "posterior" in methods:
-        step = min(step, 100)
+    step = min(step, *(method.batch_samples for method in methods))
     for start in range(0, n_samples, max(step, 1)):
         n = min(max(step, 1), n_samples - start)
         yield [draw_samples(truth, n, rng, distribution, by_family) for truth in populations]
@@ -75,47 +60,30 @@ class _Tally:
         return total / n, np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0) / n)
 
 
-def _rejects(outcome: Outcome, method: str, alpha: float) -> Array:
-    if method == "brc":
-        return np.asarray(outcome.details["reject"])
-    return outcome.statistic > 0 if method == "ibf" else outcome.pvalue <= alpha
+def _methods(
+    names: Any, populations: Sequence[Truth], options: Options
+) -> list[tuple[Method, Options]]:
+    """The requested methods with their options, once each is known to apply to the design."""
+    # The designs may hold no data, so the checks look at a sample of each.
+    trial = [draw_samples(truth, 2, generator(0), by_family=True) for truth in populations]
+    tasks = ("test", "interval") if len(trial) == 1 else ("equality",)
+    plain = replace(options, as_published=False)
+    names = [names] if names is None or isinstance(names, str) else list(dict.fromkeys(names))
+    # The default is that of the design, whichever estimator made a result.
+    methods = [select(name, tasks, trial, replace(plain, estimator=None)) for name in names]
+    if options.as_published and not any("as_published" in method.options for method in methods):
+        select(methods[0].name, tasks, trial, options)
+    return [(method, options if "as_published" in method.options else plain) for method in methods]
 
 
-def _run(
-    method: str, samples: list[Sample], null: float, alpha: float, options: Options, intervals: bool
-) -> tuple[Outcome | None, tuple[Array, Array] | None]:
-    """The test and the interval of one method, where it has them."""
-    if len(samples) == 1:
-        one = ONE_SAMPLE[method]
-        limits = one.interval(samples[0], alpha, options) if one.interval and intervals else None
-        return one.test(samples[0], null, options) if one.test else None, limits
-    several, limits = COMPARISONS[method], None
-    if several.interval and intervals and len(samples) == 2:
-        limits = several.interval(samples[0], samples[1], alpha, options)
-    return several.test(samples, options), limits
-
-
-def _methods(method: Any, populations: Sequence[Truth], options: Options) -> list[str]:
-    """The requested methods, once each is known to apply to the design."""
-    # The templates may hold no data, so the checks look at a sample of each.
-    trial = [
-        draw_samples(
-            truth, 2, generator(0), by_family=isinstance(truth.template.statistics, SizeTable)
-        )
-        for truth in populations
-    ]
-    parties = [Party(position, sample, 0.0) for position, sample in enumerate(trial, 1)]
-    if method is None and len(parties) == 1:
-        return [default_interval(trial[0])]
-    if method is None:
-        method = compare.default_method(parties, options.hypothesis)
-    names = [method] if isinstance(method, str) else list(dict.fromkeys(method))
-    for name in names:
-        if len(parties) > 1:
-            compare.check_test(parties, name, options)
-        elif reason := ONE_SAMPLE[choose("method", name, ONE_SAMPLE)].obstacle(trial[0]):
-            raise ValueError(f"method={name!r} does not apply to this design: {reason}.")
-    return names
+def _count(tally: _Tally, answer: Answer, alpha: float, target: float) -> None:
+    if outcome := answer.outcome:
+        rejects = answer.method.rejects
+        tally.add("rejection_rate", rejects(outcome) if rejects else outcome.pvalue <= alpha)
+    if limits := answer.limits:
+        tally.add("coverage", (limits[0] <= target) & (target <= limits[1]))
+        tally.add("mean_length", limits[1] - limits[0])
+    tally.add("undefined", answer.reasons != "")
 
 
 @quiet
@@ -152,8 +120,9 @@ def calibrate(
         The true values. They default to a result's estimates; otherwise ``rho`` is required and
         the variance is 1.
     method : str or list of str, optional
-        The methods, which all see the same samples. ``"wald"`` uses Srivastava's estimate,
-        ``"profile"`` uses REML, and ``"ibf"`` rejects when the arithmetic factor exceeds 1.
+        The methods, which all see the same samples. ``"wald"`` and ``"profile"`` work as on the
+        result given as ``design``, and otherwise with Srivastava's estimate and REML. ``"ibf"``
+        rejects when the arithmetic factor exceeds 1.
     null : float
         For one population, the ρ under the null hypothesis.
     hypothesis, alternative, alpha, as_published, threshold, n_resamples
@@ -190,31 +159,36 @@ def calibrate(
     """
     populations, source = truths(design, rho, variance), generator(rng)
     alpha, n_samples = probability("alpha", alpha), whole("n_samples", n_samples)
-    options = Options(
-        alternative=choose("alternative", alternative, ALTERNATIVES),
-        hypothesis=choose("hypothesis", hypothesis, HYPOTHESES),
-        as_published=flag("as_published", as_published),
-        n_resamples=whole("n_resamples", n_resamples),
-        threshold=real("threshold", threshold),
+    own = populations[0].options if len(populations) == 1 else Options()
+    options = replace(
+        own,
+        alternative=alternative,
+        hypothesis=hypothesis,
+        as_published=as_published,
+        prior=True,
+        n_resamples=n_resamples,
+        threshold=threshold,
         rng=source,
     )
     null_is_true, target = _what_is_true(populations, null, options)
-    tallies = {name: _Tally() for name in _methods(method, populations, options)}
+    methods = _methods(method, populations, options)
+    tallies = {each.name: _Tally() for each, _ in methods}
+    level = alpha if intervals and len(populations) <= 2 else None
     with tqdm(total=n_samples, delay=3, disable=not progress, leave=False, unit="sample") as bar:
-        for samples in batches(populations, list(tallies), n_samples, source, distribution):
-            n = len(samples[0].statistics.within_ss)
-            for name, tally in tallies.items():
-                outcome, limits = _run(name, samples, null, alpha, options, intervals)
-                undefined = np.zeros(n, dtype=bool)
-                if outcome is not None:
-                    tally.add("rejection_rate", _rejects(outcome, name, alpha))
-                    undefined |= np.isnan(outcome.statistic)
-                if limits is not None:
-                    tally.add("coverage", (limits[0] <= target) & (target <= limits[1]))
-                    tally.add("mean_length", limits[1] - limits[0])
-                    undefined |= np.isnan(limits[1] - limits[0])
-                tally.add("undefined", undefined)
-            bar.update(n)
+        for samples in batches(
+            populations, [each for each, _ in methods], n_samples, source, distribution
+        ):
+            for each, its in methods:
+                if level or each.offers("test") or len(samples) > 1:
+                    _count(
+                        tallies[each.name],
+                        apply(each.name, samples, its, alpha=level, null=null),
+                        alpha,
+                        target,
+                    )
+                else:
+                    tallies[each.name].add("undefined", np.zeros(samples[0].shape))
+            bar.update(samples[0].shape[0])
     rows = []
     for tally in tallies.values():
         row: dict[str, Any] = {"null_is_true": null_is_true}
@@ -232,7 +206,7 @@ def _what_is_true(
     if len(populations) == 1:
         if options.hypothesis != "rho":
             raise ValueError(f"hypothesis={options.hypothesis!r} needs two or more populations.")
-        return check_rho("null", null, first.top) == first.rho, first.rho
+        return check_rho("null", null, first.scale) == first.rho, first.rho
     if null != 0:
         raise ValueError("null applies to one population; several are tested for equality.")
     names = ("rho", "variance") if options.hypothesis == "both" else (options.hypothesis,)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._notes import BoundaryWarning, Note, announce, quiet
+from iccstats._designs import MeanOf
+from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.designs import check_rho, family_sizes
 from iccstats._results.interval import Interval
 from iccstats._results.single import ICCResults
@@ -42,11 +43,13 @@ def design_effect(
     members = _members(rho, sizes)
     slope = float(members @ members / members.sum() - 1)
     if not isinstance(rho, ICCResults):
+        if method is not None or alpha != 0.05:
+            announce([Note("alpha and method have no effect when rho is a number.", DataWarning)])
         return 1 + slope * (1.0 if rho == 1 else check_rho("rho", rho, members.max()))
-    if rho._sample.averaged != 1:
+    if isinstance(rho._design, MeanOf):
         raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
-    limits = np.clip(list(interval), rho._lower_bound, 1)
+    limits = np.clip(list(interval), rho._design.lower_bound, 1)
     used, notes = float(np.clip(interval.estimate, *limits)), interval.notes
     if used != interval.estimate:
         notes += (

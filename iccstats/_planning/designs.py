@@ -1,15 +1,16 @@
 """Study designs: fixed or random family sizes, with true parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from iccstats._arguments import generator, real, whole
+from iccstats._designs import Design, OneWay
 from iccstats._designs.families import Families
-from iccstats._designs.sample import Sample
+from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._numerics import fisher
 from iccstats._results.single import ICCResults
@@ -66,7 +67,7 @@ class RandomSizes(Record):
 def family_sizes(sizes: Any) -> Array:
     """Checked family sizes, from a list of them or from a result."""
     if isinstance(sizes, ICCResults):
-        return sizes._sample.statistics.each_size()
+        return sizes._design.census.each_size()
     try:
         array = np.asarray(sizes, dtype=float)
     except (TypeError, ValueError):
@@ -81,13 +82,13 @@ def family_sizes(sizes: Any) -> Array:
     return array.astype(int)
 
 
-def check_rho(name: str, rho: Any, top: float) -> float:
-    """Return a ρ that families of up to `top` members can have."""
-    number, bound = real(name, rho), float(fisher.lower_bound(top))
-    if not max(bound, -1) < number < 1:
+def check_rho(name: str, rho: Any, scale: float) -> float:
+    """Return a ρ within the range of a design with this scale, which is its largest family size."""
+    number, bound = real(name, rho), max(float(fisher.lower_bound(scale)), -1)
+    if not bound < number < 1:
         raise ValueError(
-            f"{name}={rho!r} is not possible for families of up to {int(top):,}: it must lie "
-            f"strictly between {max(bound, -1):.6g} and 1."
+            f"{name}={rho!r} is not possible for this design: it must lie strictly between "
+            f"{bound:.6g} and 1."
         )
     return number
 
@@ -99,30 +100,31 @@ def check_variance(variance: Any) -> float:
     return float(variance)
 
 
-def blank_sample(sizes: Array) -> Sample:
-    """A sample with these family sizes and no data."""
+def blank_design(sizes: Array) -> Design:
+    """A design with these family sizes and no data."""
     if sizes.shape[-1] < 2 or sizes.max() < 2:
         raise ValueError(
             "rho cannot be estimated from this design: it needs at least two families, and one "
             "with two or more members."
         )
     families = Families(sizes, np.zeros(sizes.shape), np.zeros(sizes.shape))
-    return Sample(families.tabulate(), families)
+    return OneWay(families.tabulate(), families=families)
 
 
 @dataclass(frozen=True)
 class Truth:
-    """One population to draw from. `template` is a sample of its design, or a typical one."""
+    """One population to draw from. `options` are those of the result that it is made after."""
 
-    template: Sample
+    design: Design
     rho: float
     variance: float
     random: RandomSizes | None = None
+    options: Options = field(default_factory=lambda: Options(estimator="srivastava"))
 
     @property
-    def top(self) -> float:
-        """The largest size that a family can have."""
-        return self.random.largest if self.random else float(self.template.statistics.top)
+    def scale(self) -> float:
+        """That of the design, with the largest size that a family can have."""
+        return self.random.largest if self.random else float(self.design.scale)
 
 
 def _is_one_design(design: Any) -> bool:
@@ -156,17 +158,13 @@ def truths(design: Any, rho: Any, variance: Any) -> list[Truth]:
 
 
 def _truth(design: Any, rho: Any, variance: Any) -> Truth:
-    random = design if isinstance(design, RandomSizes) else None
     if isinstance(design, ICCResults):
-        template = design._sample
-        if template.agreement or template.averaged != 1:
-            raise ValueError(
-                'Only the rater forms "ICC1" and "ICC3" can be simulated. Fit one of those, or '
-                "list the sizes."
-            )
-        rho = design.rho if rho is None else rho
-        variance = design.variance if variance is None else variance
+        truth = Truth(design._design, design.rho, design.variance, options=design._options())
+        rho = truth.rho if rho is None else rho
     else:
-        template = blank_sample(random.draw() if random else family_sizes(design))
-    truth = Truth(template, 0.0, check_variance(1.0 if variance is None else variance), random)
-    return replace(truth, rho=check_rho("rho", rho, truth.top))
+        random = design if isinstance(design, RandomSizes) else None
+        truth = Truth(
+            blank_design(random.draw() if random else family_sizes(design)), 0.0, 1.0, random
+        )
+    variance = check_variance(truth.variance if variance is None else variance)
+    return replace(truth, rho=check_rho("rho", rho, truth.scale), variance=variance)

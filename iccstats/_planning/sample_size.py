@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
+from iccstats._designs import OneWay
+from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.power import exact_test_power, f_test_power
+from iccstats._methods import METHODS
 from iccstats._notes import quiet
-from iccstats._planning.calibration import BY_FAMILY, calibrate
+from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -114,15 +117,27 @@ def power(
     populations, alpha = truths(designs, rho, variance), probability("alpha", alpha)
     choose("alternative", alternative, ALTERNATIVES)
     first, last = populations[0], populations[-1]
-    one, other = first.template.statistics, last.template.statistics
-    plain = hypothesis == "rho" and not any(t.random or t.template.means_only for t in populations)
-    if plain and len(populations) == 1 and method in (None, "exact"):
-        null = check_rho("null", null, float(one.top))
-        return exact_test_power(one, first.rho, null, alpha, alternative)
-    if plain and len(populations) == 2 and method == "f" and null == 0:
+    one, other = first.design, last.design
+    plain = hypothesis == "rho" and not any(
+        t.random or not t.design.sees_members for t in populations
+    )
+    if plain and len(populations) == 1 and isinstance(one, Linear) and method in (None, "exact"):
+        null = check_rho("null", null, first.scale)
+        return exact_test_power(one.statistics, first.rho, null, alpha, alternative)
+    if (
+        plain
+        and len(populations) == 2
+        and (method, null) == ("f", 0)
+        and isinstance(one, OneWay)
+        and isinstance(other, OneWay)
+    ):
         within = first.variance * (1 - first.rho) / (last.variance * (1 - last.rho))
         return f_test_power(
-            float(one.df_within), float(other.df_within), within, alpha, alternative
+            float(one.statistics.df_within),
+            float(other.statistics.df_within),
+            within,
+            alpha,
+            alternative,
         )
     rates = calibrate(
         designs,
@@ -157,7 +172,9 @@ def _search(
     unreachable: str,
 ) -> StudyPlan:
     """The least number of families, from three up, whose design meets the target."""
-    by_family = method in BY_FAMILY or any(isinstance(d, RandomSizes) for d in designs(3))
+    by_family = (method in METHODS and METHODS[method].by_family) or any(
+        isinstance(d, RandomSizes) for d in designs(3)
+    )
     most = _MOST_FAMILIES_DRAWN if by_family else _MOST_FAMILIES
     found: dict[int, float] = {}
 

@@ -1,32 +1,27 @@
 """Drawing data, and drawing sufficient statistics without the data."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, generator, real
-from iccstats._designs.families import Families, grouped_moments
-from iccstats._designs.linear.statistics import SizeTable, chi_square
-from iccstats._designs.sample import Sample
+from iccstats._designs import Design
+from iccstats._designs.base import Noise, Sampling
+from iccstats._designs.one_way.design import draw_rows
 from iccstats._notes import quiet
-from iccstats._numerics import fisher
 from iccstats._planning.designs import RandomSizes, Truth, check_rho, check_variance, family_sizes
-from iccstats._typing import Array, Seed
+from iccstats._typing import Seed
 
-Noise = Callable[[np.random.Generator, int], Array]
-
-_NOISE: dict[str, Noise] = {
-    "normal": lambda rng, n: rng.standard_normal(n),
+_NOISE: dict[str, Noise | None] = {
+    "normal": None,
     "t5": lambda rng, n: rng.standard_t(5, n) * np.sqrt(3 / 5),
     "exponential": lambda rng, n: rng.standard_exponential(n) - 1,
 }
 
 
-def _noise(distribution: Any) -> Noise:
-    """A source of variates with mean 0 and variance 1."""
+def _noise(distribution: Any) -> Noise | None:
+    """A source of variates with mean 0 and variance 1; None for normal ones."""
     if not hasattr(distribution, "rvs"):
         return _NOISE[choose("distribution", distribution, _NOISE)]
     mean, sd = distribution.mean(), distribution.std()
@@ -35,21 +30,6 @@ def _noise(distribution: Any) -> Noise:
             "distribution must have a finite variance, or there is no rho to speak of."
         )
     return lambda rng, n: (distribution.rvs(size=n, random_state=rng) - mean) / sd
-
-
-def _values(
-    sizes: Array, rho: float, distribution: Any, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Values of unit variance, and the family of each."""
-    noise, codes = _noise(distribution), np.repeat(np.arange(len(sizes)), sizes)
-    own = np.sqrt(1 - rho) * noise(rng, len(codes))
-    if rho >= 0:
-        return own + np.sqrt(rho) * noise(rng, len(sizes))[codes], codes
-    if distribution != "normal":
-        raise ValueError(f'A negative rho needs distribution="normal"; got rho={rho!r}.')
-    # No shared effect gives a negative ρ, but shrinking each family's mean does.
-    shrinkage = 1 - np.sqrt((1 + (sizes - 1) * rho) / (1 - rho))
-    return own - (shrinkage * np.bincount(codes, own) / sizes)[codes], codes
 
 
 @quiet
@@ -91,7 +71,9 @@ def simulate(
     """
     source = generator(rng)
     sizes = sizes.draw(source) if isinstance(sizes, RandomSizes) else family_sizes(sizes)
-    values, codes = _values(sizes, check_rho("rho", rho, sizes.max()), distribution, source)
+    values, codes = draw_rows(
+        sizes, check_rho("rho", rho, sizes.max()), _noise(distribution), source
+    )
     values = real("mean", mean) + np.sqrt(check_variance(variance)) * values
     return pd.DataFrame({"value": values, "group": codes})
 
@@ -102,24 +84,8 @@ def draw_samples(
     rng: np.random.Generator,
     distribution: Any = "normal",
     by_family: bool = False,
-) -> Sample:
-    """A batch of n samples, drawn at the coarsest level that will do: sizes, families or rows."""
-    template, rho, variance = truth.template, truth.rho, truth.variance
-    statistics = template.statistics
-    if distribution == "normal" and not by_family and truth.random is None:
-        t = fisher.from_rho(rho, statistics.top)
-        drawn = statistics.draw(t, variance * (1 - rho), (n,), rng)
-        return replace(template, statistics=drawn, families=None)
-    if not isinstance(statistics, SizeTable):
-        raise ValueError('A design with covariates can be drawn only with distribution="normal".')
-    sizes = truth.random._draw((n,), rng) if truth.random else statistics.each_size()
-    shape = (n, sizes.shape[-1])
-    if distribution == "normal":
-        means = np.sqrt((1 + (sizes - 1) * rho) / sizes) * rng.standard_normal(shape)
-        within = (1 - rho) * chi_square(sizes - 1, shape, rng)
-    else:
-        values, codes = _values(np.broadcast_to(sizes, shape).ravel(), rho, distribution, rng)
-        _, anchors, offsets, within = grouped_moments(values, codes, shape[0] * shape[1])
-        means, within = (anchors + offsets).reshape(shape), within.reshape(shape)
-    families = Families(sizes, np.sqrt(variance) * means, variance * within)
-    return replace(template, statistics=families.tabulate(), families=families)
+) -> Design:
+    """A batch of n samples."""
+    sizes = truth.random._draw((n,), rng) if truth.random else None
+    how = Sampling(n, rng, _noise(distribution), by_family, sizes)
+    return truth.design.draw(truth.rho, truth.variance, how)

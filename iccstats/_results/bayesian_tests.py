@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from iccstats._designs.one_way.bayes_factors import AVERAGES
-from iccstats._display.report import Table, number
+from iccstats._display.tables import Table
+from iccstats._formats import number
 from iccstats._results.hypothesis_tests import TestResult
 
 _BAYES_FACTOR_SCALE = ((150, "very strong"), (20, "strong"), (3, "positive"))

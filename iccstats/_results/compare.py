@@ -1,76 +1,80 @@
 """Tests and intervals that compare populations: checks, notes and result objects."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iccstats._arguments import ALTERNATIVES, choose, probability, suggestion
-from iccstats._designs.linear.likelihood import Likelihood
-from iccstats._designs.linear.stacking import stack
-from iccstats._designs.one_way import published
-from iccstats._designs.one_way.moments import srivastava
-from iccstats._designs.sample import Sample
-from iccstats._display.report import number, p_text
-from iccstats._methods import COMPARISONS, Options, has_exact_pivot
-from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, Publish, listing
-from iccstats._results import wording
+from iccstats._arguments import probability, suggestion
+from iccstats._designs import Design
+from iccstats._methods import Answer, Options, apply, estimate, for_comparison
+from iccstats._notes import (
+    AssumptionWarning,
+    BoundaryWarning,
+    Note,
+    Publish,
+    announce,
+    listing,
+    quiet,
+)
+from iccstats._results import answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
+from iccstats._typing import Seed
 
-_NULLS = {
-    "rho": "rho is",
-    "variance": "the variance is",
-    "both": "rho and the variance are",
-}
+if TYPE_CHECKING:
+    from iccstats._results.base import RhoResults
 
+Populations = Mapping[Hashable, "RhoResults"]
 
-class Party(NamedTuple):
-    """One population in a comparison."""
-
-    label: Hashable
-    sample: Sample
-    rho: float
-    binary: bool = False
-    bayesian: bool = False
-    terms: tuple[str, ...] = ("mean",)
+_NULLS = {"rho": "rho is", "variance": "the variance is", "both": "rho and the variance are"}
 
 
-def obstacle(method: str, parties: Sequence[Party], hypothesis: str = "rho") -> str | None:
-    """Why the method cannot be used on these populations, or None if it can."""
-    entry = COMPARISONS[method]
-    if hypothesis not in entry.hypotheses:
-        return f"it does not test hypothesis={hypothesis!r}"
-    if entry.pairs_only and len(parties) != 2:
-        return f"it compares two populations, not {len(parties)}"
-    for party in parties:
-        if reason := entry.obstacle(party.sample):
-            return f"{reason} (population {party.label!r})"
-    return None
+class Comparable:
+    """A result that holds one or more populations."""
+
+    def _populations(self) -> Populations:
+        """Its populations; a label of None stands for "unnamed"."""
+        raise NotImplementedError
 
 
-def default_method(parties: Sequence[Party], hypothesis: str) -> str:
-    """The recommended test of this hypothesis."""
-    if hypothesis == "rho":
-        bayesian = parties[0].bayesian and not obstacle("posterior", parties)
-        return "posterior" if bayesian else "pivot"
-    return "bootstrap" if obstacle("w*", parties, hypothesis) else "w*"
+def populations_of(results: Sequence[Any]) -> Populations:
+    """The populations in these results, under distinct labels.
+
+    An unnamed population takes the position of its result, counted from 1. Where labels clash,
+    every label becomes a pair of that position and the label.
+    """
+    found = []
+    for position, result in enumerate(results, 1):
+        if not isinstance(result, Comparable):
+            hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
+            raise TypeError(
+                f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
+            )
+        found += [(position, *item) for item in result._populations().items()]
+    labels = [position if label is None else label for position, label, _ in found]
+    if len(set(labels)) < len(labels):
+        labels = [(position, label) for position, label, _ in found]
+    if len(labels) < 2:
+        raise ValueError(
+            f"A comparison needs at least two populations; got {len(labels)}. Pass another result."
+        )
+    return {label: result for label, (*_, result) in zip(labels, found, strict=True)}
 
 
-def choose_pair(parties: Sequence[Party], pair: Any) -> tuple[Party, Party]:
+def choose_pair(populations: Populations, pair: Any) -> Populations:
     """The two populations that `pair` names, or the only two there are."""
-    by_label = {party.label: party for party in parties}
-    if pair is None and len(parties) == 2:
-        return parties[0], parties[1]
+    if pair is None and len(populations) == 2:
+        return populations
     if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
         raise ValueError(
-            f"A difference needs two of the populations {listing(by_label, 20)}; got "
+            f"A difference needs two of the populations {listing(populations, 20)}; got "
             f"pair={pair!r}. Give the grouped result's conf_int_diff pair=(a, b)."
         )
     for label in pair:
-        if label not in by_label:
-            raise ValueError(unknown_population(label, list(by_label)))
-    return by_label[pair[0]], by_label[pair[1]]
+        if label not in populations:
+            raise ValueError(unknown_population(label, list(populations)))
+    return {label: populations[label] for label in pair}
 
 
 def unknown_population(label: Hashable, labels: Sequence[Hashable]) -> str:
@@ -79,172 +83,135 @@ def unknown_population(label: Hashable, labels: Sequence[Hashable]) -> str:
     return f"There is no population {label!r}. Choose from {choices}.{suggestion(label, labels)}"
 
 
-def _without_maximum(parties: Sequence[Party], reml: bool) -> str:
-    """Whose likelihood has no interior maximum."""
-    statistics = stack([party.sample.statistics for party in parties])
-    lacking = np.flatnonzero(np.isnan(Likelihood(statistics, reml).maximize()))
-    if not len(lacking):
-        return " under the null hypothesis"
-    return f" in population {listing(parties[position].label for position in lacking.tolist())}"
+def designs_of(populations: Populations) -> list[Design]:
+    """Each population's design."""
+    return [result._design for result in populations.values()]
 
 
-def _refuse(
-    method: str, reason: str, parties: Sequence[Party], hypothesis: str | None
-) -> ValueError:
-    """The error for a test of `hypothesis`, or for an interval if that is None."""
-    safest = ("pivot", "bootstrap") if hypothesis else ("pivot",)
-    usable = [name for name in safest if not obstacle(name, parties, hypothesis or "rho")]
-    remedy = " or ".join(f'method="{name}"' for name in usable if name != method)
-    if hypothesis in ("variance", "both"):
-        remedy = ", or ".join(filter(None, [remedy, 'hypothesis="rho" with method="pivot"']))
-    return ValueError(
-        f"method={method!r} does not apply here: {reason}." + (f" Use {remedy}." if remedy else "")
-    )
-
-
-def method_notes(method: str, parties: Sequence[Party]) -> list[Note]:
-    """What holds for a method's test and interval alike."""
-    notes = [Note(wording.COMPARISONS[method].assumes)]
-    if method != "jackknife" and any(party.binary for party in parties):
+def cautions(populations: Populations, method: str) -> list[Note]:
+    """What the populations themselves give cause to say, for a test and an interval alike."""
+    notes, results = [], populations.values()
+    if method != "jackknife" and any(result._design.two_values for result in results):
         notes.append(Note('The outcome takes only two values, so prefer method="jackknife".'))
-    if rough := [party.label for party in parties if not has_exact_pivot(party.sample)]:
-        text = "has no exact pivot; the profile likelihood of its family means stands in for one."
-        notes.append(Note(f"Population {listing(rough)} {text}"))
-    meanings = {
-        (party.terms == ("mean",), party.sample.agreement is None, party.sample.averaged)
-        for party in parties
-    }
-    if len(meanings) > 1:
-        notes.append(
-            Note(
-                "The results differ in covariates or in rater form, so their rho do not mean the "
-                "same."
-            )
+    if len(forms := dict.fromkeys(result._form for result in results if result._form)) > 1:
+        text = (
+            f"The results are of different rater forms, {listing(forms)}, so their rho do not "
+            "mean the same."
         )
-    if any(party.sample.agreement for party in parties):
-        notes.append(
-            Note(
-                "Absolute agreement is compared through its approximate F ratio, which needs "
-                "different raters in each population."
-            )
+        notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
+    elif len({result._meaning for result in results}) > 1:
+        text = (
+            "The results differ in covariates or in rater form, so their rho do not mean the same."
         )
-    for party in parties:
-        statistics = party.sample.statistics
-        if not party.sample.means_only and 0 in (statistics.within_ss, statistics.between_ss):
-            where = "within" if statistics.within_ss == 0 else "between"
+        notes.append(Note(text))
+    by_caution: dict[str | None, list[Hashable]] = {}
+    for label, design in zip(populations, designs_of(populations), strict=True):
+        by_caution.setdefault(design.base.caution, []).append(label)
+        if where := design.base.no_variation:
             text = (
-                f"Population {party.label!r} has no variation {where} families, which fixes its "
-                "rho on a bound. Normal data cannot do that, so distrust this comparison."
+                f"Population {label!r} has no variation {where} {design.nouns.groups}, which fixes "
+                "its rho on a bound. Normal data cannot do that, so distrust this comparison."
             )
             notes.append(Note(text, BoundaryWarning))
-    if method in ("f", "plugin-lrt"):
-        first, second = (party.sample.table for party in parties)
-        pvalue = float(published.equal_variance_p_value(first, second))
-        if pvalue < 0.05:
-            one, other = (number(float(srivastava(t).variance)) for t in (first, second))
-            text = (
-                f"The data speak against the equal variances that method={method!r} assumes: "
-                f'{one} against {other} (p = {p_text(pvalue)}). Use method="pivot".'
-            )
-            notes.append(Note(text, AssumptionWarning if method == "f" else None))
-    return notes
+    return notes + [
+        Note(f"Population {listing(who)} {text}.") for text, who in by_caution.items() if text
+    ]
 
 
-def check_test(parties: Sequence[Party], method: str, options: Options) -> None:
-    """Refuse a test that does not apply to these populations."""
-    hypothesis = choose("hypothesis", options.hypothesis, _NULLS)
-    choose("alternative", options.alternative, ALTERNATIVES)
-    choose("method", method, COMPARISONS)
-    if options.alternative != "two-sided" and (len(parties) > 2 or hypothesis == "both"):
-        raise ValueError(
-            f"alternative={options.alternative!r} needs one parameter in two populations. Use "
-            'alternative="two-sided".'
+def _answer(
+    populations: Populations, method: str | None, options: Options, **asked: Any
+) -> tuple[Answer, list[Note]]:
+    """The answer to a comparison, or its refusal."""
+    designs, labels = designs_of(populations), list(populations)
+    options = for_comparison(populations[labels[0]]._options().estimator, options)
+    answer = apply(method, designs, options, labels=labels, **asked)
+    entry, whose = answer.method, ""
+    if answer.reasons.item() and entry.blame:
+        blamed = [label for label, own in zip(labels, entry.blame(designs), strict=True) if own]
+        whose = f" in population {listing(blamed)}" if blamed else " under the null hypothesis"
+    if not (entry.can_be_empty and answer.limits and not np.any([d.is_perfect for d in designs])):
+        answers.require(
+            answer, "difference" if answer.limits else "equality", designs, options, whose
         )
-    if reason := obstacle(method, parties, hypothesis):
-        raise _refuse(method, reason, parties, hypothesis)
+    notes = [answers.assumption(answer, designs), *cautions(populations, entry.name)]
+    return answer, notes + answers.remarks(answer, designs, options)
 
 
 def run_test(
-    parties: Sequence[Party], method: str | None, options: Options, publish: Publish
+    populations: Populations, method: str | None, options: Options, publish: Publish
 ) -> TestResult:
     """Test that the populations agree."""
-    hypothesis = options.hypothesis
-    method = default_method(parties, hypothesis) if method is None else method
-    check_test(parties, method, options)
-    wording.check_published(options.as_published, method, wording.COMPARISONS)
-    words = wording.COMPARISONS[method]
-    outcome = COMPARISONS[method].test([party.sample for party in parties], options)
-    restricted = "restricted_rho" in outcome.details
-    if np.isnan(outcome.statistic):
-        whose = _without_maximum(parties, reml=method == "bootstrap") if restricted else ""
-        raise _refuse(method, words.fails + whose, parties, hypothesis)
-    if restricted:
-        outcome.details["populations"] = tuple(party.label for party in parties)
-    notes = method_notes(method, parties)
-    if method == "plugin-lrt" and outcome.statistic < 0:
-        text = (
-            "The plug-in likelihood ratio is negative, as it often is because nothing is "
-            'maximised. The p-value is set to 1. Prefer method="pivot".'
-        )
-        notes.append(Note(text, AssumptionWarning))
-    if method == "bootstrap" and outcome.pvalue == 1 / (1 + options.n_resamples):
-        text = (
-            f"{p_text(float(outcome.pvalue))} is the least p-value that this many bootstrap samples"
-        )
-        notes.append(Note(f"{text} can give. Raise n_resamples to go lower."))
-    among = "both" if len(parties) == 2 else f"all {len(parties):,}"
-    return wording.build_test(
-        words,
-        outcome,
-        method=method,
-        null=f"{_NULLS[hypothesis]} the same in {among} populations",
-        alternative=options.alternative,
-        title=wording.title(words, words.noun, options.as_published),
-        notes=publish(notes),
-    )
+    answer, notes = _answer(populations, method, options, null=0.0)
+    among = "both" if len(populations) == 2 else f"all {len(populations):,}"
+    named = {"populations": tuple(populations)} if answer.method.blame else {}
+    null = f"{_NULLS[options.hypothesis]} the same in {among} populations"
+    return answers.as_test(answer, options, True, null=null, notes=publish(notes), **named)
 
 
 def difference_interval(
-    first: Party,
-    second: Party,
-    alpha: float,
-    method: str | None,
-    options: Options,
-    publish: Publish,
+    pair: Populations, alpha: float, method: str | None, options: Options, publish: Publish
 ) -> Interval:
     """The interval for the first ρ less the second."""
-    alpha, parties = probability("alpha", alpha), (first, second)
-    choices = [name for name, entry in COMPARISONS.items() if entry.interval]
-    method = choose("method", default_method(parties, "rho") if method is None else method, choices)
-    wording.check_published(options.as_published, method, wording.COMPARISONS)
-    if reason := obstacle(method, parties):
-        raise _refuse(method, reason, parties, None)
-    words, compute = wording.COMPARISONS[method], COMPARISONS[method].interval
-    assert compute is not None
-    low, high = map(float, compute(first.sample, second.sample, alpha, options))
-    notes, estimate = method_notes(method, parties), first.rho - second.rho
-    if words.published:
-        estimate = float(published.difference(first.sample.table, second.sample.table))
-    if method == "f" and all(party.sample.statistics.within_ss > 0 for party in parties):
-        notes += _f_interval_notes(empty=bool(np.isnan(low)))
-    elif np.isnan(low + high):
-        raise _refuse(method, words.fails, parties, None)
-    title = wording.title(words, "interval", options.as_published)
-    parameter = f"rho[{first.label}] - rho[{second.label}]"
-    return Interval(low, high, estimate, alpha, method, parameter, title, publish(notes))
+    alpha = probability("alpha", alpha)
+    answer, notes = _answer(pair, method, options, alpha=alpha)
+    own = Options(estimator=answer.method.estimator)
+    first, second = (
+        float(estimate(r._design, own).rho) if own.estimator else r.rho for r in pair.values()
+    )
+    title, parameter = (
+        answers.title(answer, "interval", options, True),
+        "rho[{}] - rho[{}]".format(*pair),
+    )
+    low, high = answers.limits(answer)
+    return Interval(
+        low, high, first - second, alpha, answer.method.name, parameter, title, publish(notes)
+    )
 
 
-def _f_interval_notes(empty: bool) -> list[Note]:
-    notes = [
-        Note(
-            "Even with equal variances, this interval covers far less than stated once the two "
-            "correlations differ."
-        )
-    ]
-    if empty:
-        text = (
-            "The f interval is empty, so its limits are NaN: the two intervals that it intersects "
-            'do not overlap, which speaks against equal variances. Use method="pivot".'
-        )
-        notes.append(Note(text, AssumptionWarning))
-    return notes
+@quiet
+def equality_test(
+    *results: Comparable,
+    hypothesis: str = "rho",
+    method: str | None = None,
+    alternative: str = "two-sided",
+    as_published: bool = False,
+    n_resamples: int = 999,
+    rng: Seed = None,
+) -> TestResult:
+    """Test that independent populations agree.
+
+    Parameters
+    ----------
+    *results : ICCResults or GroupedResults
+        Results from any estimators, with two or more populations between them.
+    hypothesis : {"rho", "variance", "both"}
+        What is equal under the null hypothesis.
+    method : str, optional
+        For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
+        variances. ``"jackknife"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
+        ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations.
+        ``"lrt"``, ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and
+        ``"w**"`` where each population has one family size. For ``"variance"`` and ``"both"``
+        the default is ``"w*"`` where it applies, and otherwise ``"bootstrap"``.
+        ``"posterior"`` compares two results of `ReferencePosteriorICC`.
+    alternative : {"two-sided", "greater", "less"}
+        For two populations: ``"greater"`` means that the first has the larger value.
+    as_published : bool
+        Use Bhandary and Fujiwara's formulas as printed.
+    n_resamples : int
+        The number of bootstrap samples.
+    rng : int or numpy.random.Generator, optional
+        The bootstrap's source of randomness. The default is a fixed seed.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets, equality_test
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> arms = [icc.fit(arm) for _, arm in datasets.load_rat_pups().groupby("Treatment")]
+    >>> print(equality_test(*arms))
+    Pivot test (rho is the same in all 3 populations): Q(2) = 2.2127, p = 0.3308
+
+    The litters give no evidence that the treatment changes how alike littermates are.
+    """
+    options = Options(alternative, hypothesis, as_published, n_resamples=n_resamples, rng=rng)
+    return run_test(populations_of(results), method, options, announce)

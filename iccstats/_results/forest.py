@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from iccstats._display import plots
 from iccstats._notes import quiet
-from iccstats._results.single import ICCResults
+from iccstats._results.base import RhoResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @quiet
 def plot_forest(
-    results: Mapping[Hashable, ICCResults] | Sequence[ICCResults],
+    results: Mapping[Hashable, RhoResults] | Sequence[RhoResults],
     ax: "Axes | None" = None,
     *,
     alpha: float = 0.05,
@@ -30,10 +30,10 @@ def plot_forest(
     alpha, method
         As in ``conf_int_rho``.
     """
-    if isinstance(results, ICCResults):
+    if isinstance(results, RhoResults):
         results = [results]
     named = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, 1))
-    if not named or not all(isinstance(result, ICCResults) for result in named.values()):
+    if not named or not all(isinstance(result, RhoResults) for result in named.values()):
         raise TypeError("results must be a dict or a list of results for one population each.")
     intervals = [result._interval(alpha, method) for result in named.values()]
     return plots.forest(list(named), intervals, None, ax)

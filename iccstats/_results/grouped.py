@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from iccstats._arguments import probability, whole
-from iccstats._display import plots, report
-from iccstats._display.report import Table, correlation, number, p_text
-from iccstats._methods import HYPOTHESES, Options
+from iccstats._arguments import probability
+from iccstats._display import plots
+from iccstats._display.report import render
+from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
+from iccstats._formats import correlation, df_text, number, p_text
+from iccstats._methods import HYPOTHESES, METHODS, Options, apply, obstacle, select
 from iccstats._notes import Note, announce, listing, quiet, silently
 from iccstats._numerics import fisher
-from iccstats._numerics.comparison import PooledCurve
-from iccstats._numerics.curves import PivotCurve
-from iccstats._results import compare, pairwise, wording
-from iccstats._results.compare import Party
-from iccstats._results.equality import Comparable, equality_test, parties_of
+from iccstats._results import answers, compare, pairwise, reports
+from iccstats._results.compare import Comparable, Populations, equality_test, populations_of
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
@@ -168,9 +167,9 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         label that this result has too, write ``(1, label)`` for ours and ``(2, label)`` for its.
         The other arguments are those of `ICCResults.conf_int_diff`.
         """
-        first, second = compare.choose_pair(parties_of(self._with(other)), pair)
+        two = compare.choose_pair(populations_of(self._with(other)), pair)
         options = Options(as_published=as_published)
-        return compare.difference_interval(first, second, alpha, method, options, announce)
+        return compare.difference_interval(two, alpha, method, options, announce)
 
     @quiet
     def pairwise(
@@ -191,12 +190,10 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             method has an interval; ``statistic``, ``pvalue``, and Holm's ``pvalue_adjusted``.
             The intervals are not adjusted.
         """
-        parties = parties_of([self])
-        method = compare.default_method(parties, hypothesis) if method is None else method
-        options = Options(
-            hypothesis=hypothesis, n_resamples=whole("n_resamples", n_resamples), rng=rng
+        options = Options(hypothesis=hypothesis, n_resamples=n_resamples, rng=rng)
+        return pairwise.pairwise(
+            populations_of([self]), probability("alpha", alpha), method, options
         )
-        return pairwise.pairwise(parties, probability("alpha", alpha), method, options)
 
     @quiet
     def common_rho(self, alpha: float = 0.05) -> Interval:
@@ -206,13 +203,20 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         makes sense only if `test_equal` gives no reason for doubt.
         """
         alpha = probability("alpha", alpha)
-        curve = PooledCurve([PivotCurve(each._sample.statistics) for each in self._results])
+        designs = compare.designs_of(self)
+        answer = apply(None, designs, Options(), alpha=alpha, pool=True)
+        assert answer.curve is not None
         estimate, (low, high) = (
-            float(fisher.to_rho(curve.centre, curve.top)),
-            map(float, curve.interval(alpha)),
+            float(fisher.to_rho(answer.curve.centre, answer.curve.scale)),
+            answers.limits(answer),
         )
-        notes = compare.method_notes("pivot", self._parties())
-        notes.append(Note("Assumes that all populations have the same rho; test_equal tests that."))
+        notes = [answers.assumption(answer, designs), *compare.cautions(self, "pivot")]
+        notes.append(
+            Note(
+                "Assumes that all populations have one rho, as test_equal tests, but not one "
+                "variance."
+            )
+        )
         title = "Exact interval from the pooled pivots"
         return Interval(low, high, estimate, alpha, "pivot", "common rho", title, announce(notes))
 
@@ -227,7 +231,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         model, notes = self._results[0].model, list(self.notes)
         dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
         tables = [
-            report.facts(
+            facts(
                 ("Outcome", model.endog_names),
                 ("Populations", f"{len(self):,} ({self.by})"),
                 ("Families", f"{self.n_groups:,} ({model.group_name})"),
@@ -239,16 +243,14 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             "The intervals are exact F intervals. Everything but the jackknife assumes normal "
             "data, and more data does not remove the need."
         )
-        if heavy := [label for label, each in self.items() if each._tail_notes()]:
+        if heavy := [label for label, each in self.items() if each._heavy_tails]:
             notes.append(
                 f"There are outliers or heavy tails in population {listing(heavy)}, so trust the "
                 "jackknife more than the other tests."
             )
         if len(self) > 1:
             tables.append(self._test_table(notes))
-        return report.render(
-            "Intraclass correlation by population: maximum likelihood", tables, notes
-        )
+        return render("Intraclass correlation by population: maximum likelihood", tables, notes)
 
     @quiet
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
@@ -267,8 +269,8 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
     def _with(self, other: Comparable | None) -> list[Comparable]:
         return [self] if other is None else [self, other]
 
-    def _parties(self) -> list[Party]:
-        return [each._parties()[0]._replace(label=label) for label, each in self.items()]
+    def _populations(self) -> Populations:
+        return self
 
     def _population_table(self, alpha: float) -> Table:
         rows = [
@@ -281,39 +283,36 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             ]
             for label, each in self.items()
         ]
-        level = report.level(alpha)
-        header = ["families", "obs", "mean", "variance", "rho", f"{level} low", f"{level} high"]
-        return Table(report.shortened(rows), [self.by, *header])
+        header = ["families", "obs", "mean", "variance", "rho", *reports.limit_headers(alpha)]
+        return Table(shortened(rows), [self.by, *header])
 
     def _test_table(self, notes: list[str]) -> Table:
         """The tests that apply. Adds to `notes` whatever needs explaining."""
-        parties, rows = self._parties(), list[list[str]]()
-        for hypothesis in HYPOTHESES:
-            best = compare.default_method(parties, hypothesis)
-            methods = [m for m in _SUMMARY_TESTS if not compare.obstacle(m, parties, hypothesis)]
+        designs, rows = compare.designs_of(self), list[list[str]]()
+        for options in (Options(hypothesis=hypothesis) for hypothesis in HYPOTHESES):
+            methods = [name for name in _SUMMARY_TESTS if not obstacle(name, designs, options)]
             for method in methods:
-                row = [_EQUAL[hypothesis] if method == methods[0] else "", method]
-                figures = _test_figures(parties, hypothesis, method, notes)
-                rows.append([*row, *figures, "recommended" if method == best else ""])
+                best = method == select(None, ["equality"], designs, options).name
+                row = [_EQUAL[options.hypothesis] if method == methods[0] else "", method]
+                rows.append(
+                    [*row, *self._test_figures(method, options, notes), "recommended" * best]
+                )
         notes.append(
             "Choose the test before looking at the p-values. With few families per population, "
             "lrt rejects too often."
         )
         return Table(rows, ["Hypothesis", "method", "statistic", "df", "p", ""])
 
-
-def _test_figures(
-    parties: list[Party], hypothesis: str, method: str, notes: list[str]
-) -> list[str]:
-    if method == "bootstrap" and len(parties) > report.MOST_ROWS:
-        notes.append(
-            "The bootstrap is slow for so many populations; test_equal runs it on request."
-        )
-        return ["not run", "", ""]
-    try:
-        test = compare.run_test(parties, method, Options(hypothesis=hypothesis), silently)
-    except ValueError:
-        notes.append(f"{method} is n/a where {wording.COMPARISONS[method].fails}.")
-        return ["n/a", "", ""]
-    notes += [note for note in test.notes if note != wording.COMPARISONS[method].assumes]
-    return [number(test.statistic), report.df_text(test.df), p_text(test.pvalue)]
+    def _test_figures(self, method: str, options: Options, notes: list[str]) -> list[str]:
+        if method == "bootstrap" and len(self) > MOST_ROWS:
+            notes.append(
+                "The bootstrap is slow for so many populations; test_equal runs it on request."
+            )
+            return ["not run", "", ""]
+        try:
+            test = compare.run_test(self, method, options, silently)
+        except ValueError:
+            notes.append(f"{method} is n/a where {METHODS[method].fails}.")
+            return ["n/a", "", ""]
+        notes += test.notes[1:]  # the first is what the method assumes
+        return [number(test.statistic), df_text(test.df), p_text(test.pvalue)]

@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from iccstats._display.report import (
-    Table,
-    correlation,
-    df_text,
-    facts,
-    number,
-    p_text,
-    render,
-    shortened,
-)
+from iccstats._display.report import render
+from iccstats._display.tables import Table, facts, shortened
+from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._storage import Record
 
 if TYPE_CHECKING:

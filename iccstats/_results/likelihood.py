@@ -1,10 +1,11 @@
 """The result of a likelihood fit."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from iccstats._display.report import number
+from iccstats._display.report import Report
+from iccstats._formats import number
 from iccstats._methods import Options
 from iccstats._results.single import ICCResults
 
@@ -41,7 +42,7 @@ class LikelihoodResults(ICCResults):
         return math.log(self.nobs) * self._n_parameters - 2 * self.llf
 
     def _options(self) -> Options:
-        return replace(super()._options(), reml=self.reml, nonnegative=self.nonnegative)
+        return Options(estimator="reml" if self.reml else "ml", nonnegative=self.nonnegative)
 
     def _null_value(self, rho: float) -> float:
         rho = super()._null_value(rho)
@@ -52,6 +53,8 @@ class LikelihoodResults(ICCResults):
     def _figures(self, alpha: float) -> dict[str, Any]:
         return {**super()._figures(alpha), "llf": self.llf, "aic": self.aic, "bic": self.bic}
 
-    def _further_facts(self) -> list[tuple[str, str]]:
+    def _report(self, alpha: float) -> Report:
+        report = super()._report(alpha)
         text = f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})"
-        return [*super()._further_facts(), ("Log-likelihood", text)]
+        report.findings.append(("Log-likelihood", text))
+        return report

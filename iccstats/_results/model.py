@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from iccstats._storage import Record
-from iccstats._typing import Array
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,3 @@ class ModelInfo(Record):
     def exog_names(self) -> list[str]:
         """The rows of ``params``."""
         return ["rho", *self.terms]
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients(Record):
-    """The mean or the regression coefficients, with what a t interval for each needs."""
-
-    values: Array
-    se: Array
-    df: Array

@@ -1,18 +1,20 @@
 """Comparing every pair of populations."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.stacking import stack
-from iccstats._designs.sample import Sample
-from iccstats._methods import COMPARISONS, Options
+from iccstats._methods import METHODS, Options, apply, select
 from iccstats._notes import Note, announce, silently
 from iccstats._results import compare
-from iccstats._results.compare import Party
+from iccstats._results.compare import Populations
 from iccstats._typing import Array
+
+Pair = tuple[Hashable, Hashable]
 
 _PAIRS_AT_ONCE = 5000
 
@@ -27,18 +29,21 @@ def adjust(pvalues: Array, method: str) -> Array:
     return adjusted
 
 
-def pairwise(parties: Sequence[Party], alpha: float, method: str, options: Options) -> pd.DataFrame:
+def pairwise(
+    populations: Populations, alpha: float, method: str | None, options: Options
+) -> pd.DataFrame:
     """A row for each pair, with Holm's adjustment."""
-    pairs = list(itertools.combinations(parties, 2))
+    pairs, designs = list(itertools.combinations(populations, 2)), compare.designs_of(populations)
+    method = method or select(None, ["equality"], designs, options).name
     if method == "pivot" and options.hypothesis == "rho":
-        announce(compare.method_notes(method, parties))
+        announce(compare.cautions(populations, method))
         starts = range(0, len(pairs), _PAIRS_AT_ONCE)
-        figures = np.hstack([_pivot_batch(pairs[i : i + _PAIRS_AT_ONCE], alpha) for i in starts])
+        figures = np.hstack(
+            [_pivot_batch(populations, pairs[i : i + _PAIRS_AT_ONCE], alpha) for i in starts]
+        )
     else:
-        figures = _one_by_one(pairs, alpha, method, options)
-    table = pd.DataFrame(
-        {"first": [a.label for a, _ in pairs], "second": [b.label for _, b in pairs]}
-    )
+        figures = _one_by_one(populations, pairs, alpha, method, options)
+    table = pd.DataFrame({"first": [a for a, _ in pairs], "second": [b for _, b in pairs]})
     if len(figures) > 2:
         table[["difference", "low", "high"]] = figures[2:].T
     return table.assign(
@@ -46,17 +51,25 @@ def pairwise(parties: Sequence[Party], alpha: float, method: str, options: Optio
     )
 
 
-def _pivot_batch(pairs: Sequence[tuple[Party, Party]], alpha: float) -> Array:
-    sides = [Sample(stack([pair[side].sample.statistics for pair in pairs])) for side in (0, 1)]
-    entry = COMPARISONS["pivot"]
-    assert entry.interval is not None
-    outcome = entry.test(sides, Options())
-    limits = entry.interval(sides[0], sides[1], alpha, Options())
-    return np.array([outcome.statistic, outcome.pvalue, [a.rho - b.rho for a, b in pairs], *limits])
+def _pivot_batch(populations: Populations, pairs: Sequence[Pair], alpha: float) -> Array:
+    sides = [
+        compare.designs_of({at: populations[pair[side]] for at, pair in enumerate(pairs)})
+        for side in (0, 1)
+    ]
+    batches = [
+        Linear(stack([each.statistics for each in side if isinstance(each, Linear)]))
+        for side in sides
+    ]
+    answer = apply("pivot", batches, Options(), alpha=alpha, null=0.0)
+    assert answer.outcome is not None
+    differences = [populations[a].rho - populations[b].rho for a, b in pairs]
+    return np.array(
+        [answer.outcome.statistic, answer.outcome.pvalue, differences, *(answer.limits or ())]
+    )
 
 
 def _one_by_one(
-    pairs: Sequence[tuple[Party, Party]], alpha: float, method: str, options: Options
+    populations: Populations, pairs: Sequence[Pair], alpha: float, method: str, options: Options
 ) -> Array:
     rows, notes = [], list[Note]()
 
@@ -64,11 +77,11 @@ def _one_by_one(
         notes.extend(found)
         return silently(found)
 
-    for pair in pairs:
+    for pair in (compare.choose_pair(populations, labels) for labels in pairs):
         test = compare.run_test(pair, method, options, collect)
         rows.append([test.statistic, test.pvalue])
-        if COMPARISONS[method].interval:
-            interval = compare.difference_interval(*pair, alpha, method, options, collect)
+        if METHODS[method].offers("difference"):
+            interval = compare.difference_interval(pair, alpha, method, options, collect)
             rows[-1] += [interval.estimate, *interval]
     announce(notes)
     return np.array(rows).T

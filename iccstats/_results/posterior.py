@@ -1,19 +1,20 @@
 """The result of a Bayesian fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from iccstats._arguments import generator, probability, real, whole
-from iccstats._designs.adjusted import regression
-from iccstats._designs.linear.posterior import Posterior
+from iccstats._arguments import generator, probability, whole
+from iccstats._designs.linear import regression
+from iccstats._designs.linear.posterior import Posterior, posterior_of
 from iccstats._display import plots
-from iccstats._display.report import Table, correlation
-from iccstats._methods import ONE_SAMPLE
+from iccstats._display.report import Report
+from iccstats._display.tables import Table
+from iccstats._formats import correlation
+from iccstats._methods import METHODS, Options
 from iccstats._notes import announce, quiet
 from iccstats._numerics import fisher
 from iccstats._results.hypothesis_tests import TestResult
@@ -43,19 +44,18 @@ class PosteriorResults(ICCResults):
     """
 
     posterior_mean: float
+    _design: regression.Regressed
 
-    _bayesian: ClassVar[bool] = True
-
-    @cached_property
+    @property
     @quiet
     def _posterior(self) -> Posterior:
-        return Posterior(self._sample.statistics)
+        return posterior_of(self._design.statistics)
 
     @property
     @quiet
     def posterior_mode(self) -> float:
         """The ρ of the highest posterior density, which may be a bound."""
-        return 1.0 if self._sample.is_perfect else float(self._posterior.mode())
+        return 1.0 if self._design.is_perfect else float(self._posterior.mode())
 
     @property
     def posterior_sd(self) -> float:
@@ -70,15 +70,17 @@ class PosteriorResults(ICCResults):
     @quiet
     def pdf(self, rho: ArrayLike) -> Any:
         """The posterior density of ρ at a number or an array."""
-        rho, top = np.asarray(rho, dtype=float), self._posterior.top
-        t = fisher.from_rho(rho, top)
-        density = self._posterior.density(t) / fisher.rho_slope(t, top)
-        return np.where((rho < self._lower_bound) | (rho > 1), 0.0, density)[()]
+        rho, scale = np.asarray(rho, dtype=float), self._posterior.scale
+        t = fisher.from_rho(rho, scale)
+        density = self._posterior.density(t) / fisher.rho_slope(t, scale)
+        return np.where((rho < self._design.lower_bound) | (rho > 1), 0.0, density)[()]
 
     @quiet
     def cdf(self, rho: ArrayLike) -> Any:
         """The posterior probability that ρ is at most this number, or each of an array."""
-        return self._posterior.cdf(fisher.from_rho(np.asarray(rho, float), self._posterior.top))[()]
+        return self._posterior.cdf(fisher.from_rho(np.asarray(rho, float), self._posterior.scale))[
+            ()
+        ]
 
     @quiet
     def ppf(self, q: ArrayLike) -> Any:
@@ -86,7 +88,7 @@ class PosteriorResults(ICCResults):
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
             raise ValueError(f"q must hold probabilities, from 0 to 1; got {q}.")
-        return fisher.to_rho(self._posterior.ppf(q), self._posterior.top)[()]
+        return fisher.to_rho(self._posterior.ppf(q), self._posterior.scale)[()]
 
     @quiet
     def sample(self, n: int = 1000, rng: Seed = None) -> pd.DataFrame:
@@ -107,7 +109,7 @@ class PosteriorResults(ICCResults):
         n, source = whole("n", n), generator(rng)
         blocks = [
             regression.posterior_draws(
-                self._sample, self._posterior, min(_DRAWS_AT_ONCE, n - i), source
+                self._design, self._posterior, min(_DRAWS_AT_ONCE, n - i), source
             )
             for i in range(0, n, _DRAWS_AT_ONCE)
         ]
@@ -145,24 +147,27 @@ class PosteriorResults(ICCResults):
         options = replace(
             self._options(),
             alternative=alternative,
-            threshold=real("threshold", threshold),
-            max_training=whole("max_training", max_training, 10),
+            threshold=threshold,
+            max_training=max_training,
             rng=rng,
         )
         return self._test(rho, method, options, announce)
 
+    def _options(self) -> Options:
+        return Options(estimator="posterior", prior=True)
+
     def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
-        if not ONE_SAMPLE[interval.method].bayesian:
+        if not METHODS[interval.method].bayesian:
             return super()._plot_curve(interval, ax)
         return plots.density(self._posterior, self.pdf, interval, self.model.endog_names, ax)
 
     def _coefficient_limits(self, alpha: float) -> Array:
         levels = np.array([probability("alpha", alpha) / 2, 1 - alpha / 2])
-        return regression.posterior_quantiles(self._sample, self._posterior, levels)
+        return regression.posterior_quantiles(self._design, self._posterior, levels)
 
     def _null_value(self, rho: float) -> float:
         rho = super()._null_value(rho)
-        if rho == self._lower_bound:
+        if rho == self._design.lower_bound:
             raise ValueError(f"rho={rho!r} is the bound of the range. Test a value above it.")
         return rho
 
@@ -171,14 +176,11 @@ class PosteriorResults(ICCResults):
         del figures["pvalue"]
         return figures
 
-    def _estimates(self, alpha: float) -> Table:
-        rows, header = super()._estimates(alpha)
-        return Table([row[:-1] for row in rows], ["", "median", "sd", *header[3:-1]])
-
-    def _design_notes(self, interval: Interval) -> list[str]:
-        spread = "Except for rho, sd is half the width of the central 68.3% interval."
-        return [*super()._design_notes(interval), spread]
-
-    def _further_facts(self) -> list[tuple[str, str]]:
+    def _report(self, alpha: float) -> Report:
+        report = super()._report(alpha)
+        rows, header = report.estimates
+        report.estimates = Table([row[:-1] for row in rows], ["", "median", "sd", *header[3:-1]])
         centre = f"mean {correlation(self.posterior_mean)}, mode {correlation(self.posterior_mode)}"
-        return [("Posterior of rho", centre), *super()._further_facts()]
+        report.findings.insert(-1, ("Posterior of rho", centre))
+        report.notes.append("Except for rho, sd is half the width of the central 68.3% interval.")
+        return report

@@ -5,17 +5,17 @@ from pytest import approx
 from iccstats._designs.families import Families
 from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._designs.linear.likelihood_tests import Ratio, bootstrap
+from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.restricted import deviance
 from iccstats._designs.linear.stacking import stack
 from iccstats._numerics import fisher
 from iccstats._numerics.comparison import PooledCurve
-from iccstats._numerics.curves import PivotCurve
 from tests.helpers import margin
 
 
 def samples(sizes, rho, n, rng, variance=1.0):
     table = Families(np.array(sizes), np.zeros(len(sizes)), np.zeros(len(sizes))).tabulate()
-    return table.draw(fisher.from_rho(rho, table.top), variance * (1 - rho), (n,), rng)
+    return table.draw(fisher.from_rho(rho, table.largest), variance * (1 - rho), (n,), rng)
 
 
 @pytest.mark.parametrize("spread", [0, 1.5])

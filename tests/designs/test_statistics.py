@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from iccstats._designs import OneWay
 from iccstats._designs.families import Families, grouped_moments
-from iccstats._designs.sample import Sample
-from iccstats._methods import COMPARISONS, Options
+from iccstats._designs.linear.pivot import PivotCurve
+from iccstats._designs.one_way.jackknife import JackknifeCurve
+from iccstats._methods import Options, apply
 from iccstats._numerics import fisher
-from iccstats._numerics.curves import JackknifeCurve, PivotCurve
 
 
 def random_families(rng, n=6, k=9):
@@ -33,12 +34,12 @@ def test_a_batch_gives_the_intervals_of_its_members():
 @pytest.mark.parametrize("method", ["pivot", "jackknife", "f", "z", "z*", "plugin-lrt"])
 def test_a_batch_gives_the_comparisons_of_its_members(method):
     rng = np.random.default_rng(2)
-    batches, entry = [random_families(rng), random_families(rng)], COMPARISONS[method]
+    batches = [random_families(rng), random_families(rng)]
 
     def run(families):
-        samples = [Sample(each.tabulate(), each) for each in families]
-        limits = entry.interval(*samples, 0.05, Options()) if entry.interval else ()
-        return [entry.test(samples, Options()).pvalue, *limits]
+        designs = [OneWay(each.tabulate(), families=each) for each in families]
+        answer = apply(method, designs, Options(), alpha=0.05, null=0)
+        return [answer.outcome.pvalue, *(answer.limits or ())]
 
     singly = [run([one_of(batch, i) for batch in batches]) for i in range(6)]
     assert_allclose(np.transpose(run(batches)), singly, atol=1e-8)

@@ -8,7 +8,7 @@ import pytest
 from statsmodels.iolib.summary import Summary
 
 from iccstats import BhargavaICC, SrivastavaICC
-from iccstats._display.report import correlation, p_text
+from iccstats._formats import correlation, p_text
 from tests.helpers import LONG, draw, fit, load
 
 NASTY = "<b>x</b> & 5%_{a}"

@@ -4,7 +4,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 import iccstats
-from tests.helpers import LONG, fit, load
+from tests.helpers import LONG, draw, fit, load
 
 NASTY = "$x^$ <b>_{a}"
 DATA = load("rat_pups").rename(columns={"weight": NASTY})
@@ -67,3 +67,14 @@ def test_forest():
         assert ax.collections[0].get_segments()[1][:, 0] == approx(
             tuple(arms["$x^$High"].conf_int_rho())
         )
+
+
+def test_family_means_of_all_sizes_are_brought_to_one_variance():
+    data = draw([1, 2, 40] * 8, 0.2, np.random.default_rng(0))
+    result = iccstats.BhargavaICC(**LONG).fit(data)
+    families = data.groupby("group").value.agg(["mean", "count"])
+    residuals = (families["mean"] - result.mean) / np.sqrt(
+        result.rho + (1 - result.rho) / families["count"]
+    )
+    drawn = result.plot(kind="qq-between").lines[-1].get_ydata()
+    assert drawn == approx(np.sort(residuals) / np.sqrt(np.mean(residuals**2)))

@@ -84,7 +84,7 @@ def test_everything_matches_dense_matrices(data, seed):
 @given(frames())
 def test_the_two_forms_of_the_statistics_agree(data):
     with bounds_allowed():
-        table = BhargavaICC(**LONG).fit(data)._sample.table
+        table = BhargavaICC(**LONG).fit(data)._design.statistics
     t = np.array([-30.0, -3, 0, 2, 60])
     for name in ("between", "restricted_log_det", "restricted_traces"):
         one, other = (np.ravel(getattr(each, name)(t)) for each in (table, as_spectrum(table)))

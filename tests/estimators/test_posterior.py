@@ -65,7 +65,7 @@ def test_equal_sizes_have_closed_forms(k, size, rho):
     a, b = (k - 1) / 2, k * (size - 1) / 2
     odds = result.test_rho(method="exact").statistic * a / b
     closed = special.betaln(a, b) - np.log(size) - a * np.log(odds) + (a + b) * np.log1p(odds)
-    table = result._sample.statistics
+    table = result._design.statistics
     assert result._posterior.log_evidence - log_likelihood(table, 0.0) == approx(
         closed, rel=1e-10, abs=1e-9
     )
@@ -94,7 +94,7 @@ def test_density_is_the_dense_prior_times_the_dense_likelihood(data):
 
 
 def test_prior_keeps_its_digits_at_the_lower_bound():
-    table = SOLES._sample.statistics
+    table = SOLES._design.statistics
     single = Families(np.array([2, 3, 3, 9]), np.arange(4.0), np.ones(4)).tabulate()
     t = np.array([-35.0, -25.0])
     assert np.ptp(log_prior(single, t) - t) < 1e-9  # a finite density in rho

@@ -166,3 +166,10 @@ def test_agreement_interval_covers_as_documented(n, k, var_raters, documented):
     )
     covered = (found.low <= rho) & (rho <= found.high)
     assert covered.mean() == approx(documented, abs=margin(documented, draws))
+
+
+def test_the_mean_rating_under_agreement_has_satterthwaites_degrees_of_freedom():
+    subjects, raters = 11.2416667, 32.4861111 - 1.0194444  # Shrout and Fleiss's mean squares
+    df = (subjects + raters) ** 2 / (subjects**2 / 5 + raters**2 / 3)
+    limits = stats.t.interval(0.95, df, DATA.rating.mean(), np.sqrt((subjects + raters) / 24))
+    assert RaterICC(**JUDGES).fit(DATA).conf_int().loc["mean"].tolist() == approx(list(limits))

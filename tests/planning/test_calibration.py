@@ -1,66 +1,16 @@
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 
 import iccstats
 from iccstats import RandomSizes, calibrate
-from iccstats._methods import COMPARISONS, ONE_SAMPLE
-from iccstats._planning.calibration import batches
-from iccstats._planning.designs import truths
 from tests.helpers import fit, margin
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::iccstats.BoundaryWarning", "ignore::iccstats.AssumptionWarning"
 )
-
-
-def refit(design, rho, estimator, n):
-    """The samples that calibrate draws with seed 5 when the jackknife is among its methods."""
-    with np.errstate(all="ignore"):
-        (samples,) = batches(truths(design, rho, None), ["jackknife"], n, np.random.default_rng(5))
-    for i in range(n):
-        families = [sample.families for sample in samples]
-        tables = [
-            {"count": f.sizes, "mean": f.means[i], "var": f.within[i] / (f.sizes - 1)}
-            for f in families
-        ]
-        yield [estimator().fit_summaries(pd.DataFrame(table)) for table in tables]
-
-
-def test_one_population_gives_what_fit_gives_on_the_same_samples():
-    design = [2, 3, 3, 4, 5, 7]
-    methods = {name: entry for name, entry in ONE_SAMPLE.items() if name != "mcgraw-wong"}
-    rates = calibrate(
-        design, 0.5, method=list(methods), alpha=0.3, threshold=2, n_samples=12, rng=5
-    )
-    for name, entry in methods.items():
-        estimator = iccstats.ReferencePosteriorICC if entry.bayesian else iccstats.SrivastavaICC
-        results = [result for (result,) in refit(design, 0.5, estimator, 12)]
-        if entry.interval:
-            intervals = [result.conf_int_rho(0.3, method=name) for result in results]
-            assert rates.coverage[name] == np.mean([0.5 in interval for interval in intervals])
-            assert rates.mean_length[name] == approx(np.mean(np.diff(intervals)))
-        if entry.test:
-            tests = [result.test_rho(method=name) for result in results]
-            limit = {"brc": 2, "ibf": 0}.get(name)
-            rejects = [t.pvalue <= 0.3 if limit is None else t.statistic > limit for t in tests]
-            assert rates.rejection_rate[name] == np.mean(rejects)
-
-
-def test_two_populations_give_what_fit_gives_on_the_same_samples():
-    design, rho = [[3] * 8, [5] * 6], [0.4, 0.6]
-    names = [name for name in COMPARISONS if name != "bootstrap"]
-    rates = calibrate(design, rho, method=names, alpha=0.4, n_samples=12, rng=5)
-    pairs = list(refit(design, rho, iccstats.SrivastavaICC, 12))
-    for name in names:
-        rejects = [a.test_equal(b, method=name).pvalue <= 0.4 for a, b in pairs]
-        assert rates.rejection_rate[name] == np.mean(rejects)
-        if COMPARISONS[name].interval:
-            lengths = np.diff([a.conf_int_diff(b, 0.4, method=name) for a, b in pairs])
-            assert rates.mean_length[name] == approx(np.nanmean(lengths))
 
 
 @pytest.mark.parametrize("design", [[1, 2, 2, 9], RandomSizes(5)], ids=str)

@@ -1,4 +1,5 @@
 import pickle
+import sys
 from pathlib import Path
 
 import iccstats
@@ -37,5 +38,13 @@ things = [
     *(bayes.test_rho(method=method) for method in ("brc", "ibf")),
     iccstats.n_groups_for_width(0.5, sizes=iccstats.RandomSizes(10), width=0.5),
 ]
-with (Path(__file__).parent / f"format{FORMAT}.pickle").open("xb") as file:
+rated = iccstats.datasets.load_shrout_fleiss()
+for form, table in (("ICC1k", rated), ("ICC2", rated), ("ICC3k", rated), ("ICC3", rated[1:])):
+    things.append(
+        iccstats.RaterICC(value="rating", groups="target", rater="judge", form=form).fit(table)
+    )
+things.append(iccstats.BhargavaICC.from_formula("weight ~ center(Litter) + C(sex)", "Litter"))
+things[-1].fit(pups)
+name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
+with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

@@ -1,14 +1,33 @@
 """Reducing a regression on rows to its sufficient statistics."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import linalg
 
+from iccstats._designs.census import Census
 from iccstats._designs.families import grouped_moments
 from iccstats._designs.linear.spectrum import Spectrum, decompose
-from iccstats._designs.sample import Regression
+from iccstats._storage import Record
 from iccstats._typing import Array
 
 _RANK_TOLERANCE = 1e-7  # as in R's lm
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Record):
+    """A regression on covariates, condensed into a few rows.
+
+    `rows` holds the design, in a well-conditioned basis, and the response in its last column.
+    `row_sizes` is as in `spectrum.decompose`. Coefficients in that basis become the user's
+    through `offset + basis @ coefficients`, and `average` is the mean row of the user's design.
+    """
+
+    rows: Array
+    row_sizes: Array
+    basis: Array
+    offset: Array
+    average: Array
 
 
 class CollinearError(ValueError):
@@ -47,64 +66,79 @@ def _require_full_rank(design: Array) -> None:
     )
 
 
-def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Regression]:
-    """The statistics of a regression in the families that `codes` numbers from zero."""
-    n, q = design.shape
-    columns = np.vstack([design.T, response])
-    constant = np.flatnonzero((design == 1).all(axis=0))[:1]
-    centre = np.zeros(q + 1)
-    if len(constant):  # centring is exact only with an intercept to take up the shift
+def _standardize(columns: Array, intercept: Array) -> tuple[Array, Array]:
+    """Centre the columns and give them unit length, in place. Returns the centres and lengths."""
+    centre = np.zeros(len(columns))
+    if len(intercept):  # centring is exact only with an intercept to take up the shift
         centre = np.where(np.ptp(columns, axis=1) == 0, columns[:, 0], columns.mean(axis=1))
-        centre[constant] = 0
+        centre[intercept] = 0
         columns -= centre[:, None]
-    scale = np.abs(columns).max(axis=1)
-    columns /= np.where(scale > 0, scale, 1)[:, None]
+    peaks = np.abs(columns).max(axis=1)
+    columns /= np.where(peaks > 0, peaks, 1)[:, None]
     lengths = np.sqrt(np.vecdot(columns, columns))
-    columns /= np.where(scale > 0, lengths, 1)[:, None]
-    scale *= lengths
+    columns /= np.where(peaks > 0, lengths, 1)[:, None]
+    return centre, peaks * lengths
 
-    means = np.empty((codes.max() + 1, q + 1))
+
+def _split_by_family(columns: Array, codes: Array) -> tuple[Array, list[Array], Census]:
+    """Triangles for the variation within families, and for the family means of each size."""
+    means = np.empty((codes.max() + 1, len(columns)))
     for position, column in enumerate(columns):
         family_sizes, anchors, offsets, _ = grouped_moments(column, codes, len(means))
         means[:, position] = anchors + offsets
         column -= anchors[codes]
         column -= offsets[codes]
-    within = _triangle(columns.T)
     sizes, counts = np.unique(family_sizes, return_counts=True)
     by_size = np.split(means[np.argsort(family_sizes, kind="stable")], np.cumsum(counts)[:-1])
     between = [
         np.sqrt(p) * np.linalg.qr(rows, mode="r") for p, rows in zip(sizes, by_size, strict=True)
     ]
+    return _triangle(columns.T), between, Census(sizes, counts)
 
-    total = _triangle(np.vstack([within, *between]))
-    _require_full_rank(total[:, :q])
-    # An orthonormal basis of the design, with the directions that vary within families first.
+
+def _within_first(total: Array, within: Array) -> tuple[Array, Array, float]:
+    """An orthonormal basis of the design, with the directions that vary within families first.
+
+    Also a row for each of those directions, and the sum of squares that they leave unexplained.
+    """
+    q = len(total) - 1
     basis = linalg.solve_triangular(total[:q, :q], np.eye(q))
     left, spread, right = np.linalg.svd(within[:, :q] @ basis)
-    basis, rank = basis @ right.T, int((spread > _RANK_TOLERANCE).sum())
-    explained = left.T @ within[:, q]
-    inner = np.column_stack([np.diag(spread)[:rank], explained[:rank]])
+    rank, explained = int((spread > _RANK_TOLERANCE).sum()), left.T @ within[:, q]
+    rows = np.column_stack([np.diag(spread)[:rank], explained[:rank]])
+    return basis @ right.T, rows, explained[rank:] @ explained[rank:]
+
+
+def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Regression]:
+    """The statistics of a regression in the families that `codes` numbers from zero."""
+    q, columns = design.shape[1], np.vstack([design.T, response])
+    intercept = np.flatnonzero((design == 1).all(axis=0))[:1]
+    centre, lengths = _standardize(columns, intercept)
+    within, between, census = _split_by_family(columns, codes)
+    total = _triangle(np.vstack([within, *between]))
+    _require_full_rank(total[:, :q])
+
+    basis, inner, error = _within_first(total, within)
     outer = np.vstack([factor[:q] for factor in between])
     rows = np.vstack([inner, np.column_stack([outer[:, :q] @ basis, outer[:, q]])])
-    rows[:, q] *= scale[q]
-    row_sizes = np.concatenate([np.zeros(rank), np.repeat(sizes, np.minimum(counts, q))])
+    rows[:, q] *= lengths[q]
+    sizes, counts = census.sizes, census.counts
+    row_sizes = np.concatenate([np.zeros(len(inner)), np.repeat(sizes, np.minimum(counts, q))])
 
     eigenvalues, squares = decompose(rows[:, :q], rows[:, q], row_sizes)
     # Beyond q families, those of one size add residual components that all have that size.
-    rest = scale[q] ** 2 * np.array([np.sum(factor[q:] ** 2) for factor in between])
-    error = explained[rank:] @ explained[rank:]
-    squares = np.concatenate([rest, squares]) * (abs(total[q, q]) > 1e-13)
+    rest = lengths[q] ** 2 * np.array([np.sum(factor[q:] ** 2) for factor in between])
     spectrum = Spectrum(
         sizes=sizes.astype(float),
         counts=counts.astype(float),
-        within_ss=np.array(scale[q] ** 2 * error * (error > 1e-26)),
+        within_ss=np.array(lengths[q] ** 2 * error * (error > 1e-26)),
         eigenvalues=np.concatenate([sizes, eigenvalues]),
         multiplicities=np.concatenate([np.maximum(counts - q, 0), np.ones(len(eigenvalues))]),
-        squares=squares,
-        residual_df=np.array(float(n - len(means) - rank)),
-        log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * scale[:q]).sum(),
+        squares=np.concatenate([rest, squares]) * (abs(total[q, q]) > 1e-13),
+        residual_df=np.array(float(census.nobs - census.n_groups - len(inner))),
+        log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * lengths[:q]).sum(),
     )
-    basis, offset = basis / scale[:q, None], np.zeros(q)
-    basis[constant] -= centre[:q] @ basis
-    offset[constant] = centre[q]
+    basis, offset = basis / lengths[:q, None], np.zeros(q)
+    basis[intercept] -= centre[:q] @ basis
+    offset[intercept] = centre[q]
     return spectrum, Regression(rows, row_sizes, basis, offset, design.mean(axis=0))

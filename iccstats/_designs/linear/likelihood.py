@@ -1,11 +1,11 @@
 """The likelihood of one population, with the mean and the variance profiled out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iccstats._designs.base import Estimate
 from iccstats._designs.linear.statistics import Statistics
-from iccstats._designs.one_way.moments import Estimate
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.solve import Function, along_first, find_root, minimize, pick
@@ -54,7 +54,7 @@ class Likelihood:
     def slope(self, t: Real) -> Array:
         """The derivative of `deviance`."""
         if self.means_only:  # it dies away as ρ nears 1; stop while its sign is still certain
-            t = np.minimum(t, np.log(self.statistics.top) + 18)
+            t = np.minimum(t, np.log(self.statistics.largest) + 18)
         residual, decline = self.residual(t)
         return np.asarray(self.traces(t)[0] - self.n * decline / residual)
 
@@ -74,11 +74,31 @@ class Likelihood:
 
     def estimate(self, t: Real) -> Estimate:
         """The parameters that go with t."""
-        top = self.statistics.top
+        scale = self.statistics.largest
         var_within = self.residual(t)[0] / self.n
-        se = fisher.rho_slope(t, top) / np.sqrt(self.information(t))
-        variance = var_within / fisher.complement(t, top)
-        return Estimate(fisher.to_rho(t, top), se, variance, var_within)
+        se = fisher.rho_slope(t, scale) / np.sqrt(self.information(t))
+        variance = var_within / fisher.complement(t, scale)
+        return Estimate(fisher.to_rho(t, scale), se, variance, var_within, t)
+
+    def fit(self) -> Estimate:
+        """The estimate, with its log-likelihood; the lower bound where that has no maximum."""
+        t = self.maximize()
+        unbounded = np.isnan(t)
+        found = self.estimate(np.where(unbounded, fisher.LOWEST, t))
+        if unbounded.any():  # the ML information is infinite there, and would claim no error at all
+            se = replace(self, reml=True).estimate(found.t).se
+            found = found._replace(se=np.where(unbounded, se, found.se))
+        return found._replace(llf=np.where(unbounded, np.inf, -self.deviance(found.t) / 2))
+
+
+def satterthwaite_df(likelihood: Likelihood, t: float, variances: Function) -> Array:
+    """Each coefficient's degrees of freedom, from the REML information on its variance."""
+    step = 1e-4
+    growth = np.diff(np.log(variances(t + np.array([-step, step]))), axis=0)[0] / (2 * step)
+    unshared = growth - likelihood.traces(t)[0] / likelihood.n
+    return np.asarray(
+        np.maximum(2 / (2 / likelihood.n + unshared**2 / likelihood.information(t)), 1)
+    )
 
 
 def search_grid(nobs: float, ndim: int, lowest: float = fisher.LOWEST) -> Array:
@@ -161,7 +181,7 @@ class ProfileCurve(Curve):
         self._least = likelihood.deviance(self._centre)
         grid = likelihood.grid()
         self._grid, self._spike = grid.ravel(), _has_spike(grid, likelihood.slope(grid[0]))
-        self.top, self.shape = likelihood.statistics.top, np.shape(self._centre)
+        self.scale, self.shape = likelihood.statistics.largest, np.shape(self._centre)
         self.df = (np.ones(()),)
 
     def statistic(self, t: Real) -> Array:

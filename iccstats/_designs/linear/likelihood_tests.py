@@ -36,8 +36,8 @@ class Ratio:
         self.statistic = np.where(ratio < rounding, 0.0, ratio)
 
         def parameters(t: Array, var_within: Array) -> tuple[Array, Array]:
-            return fisher.to_rho(t, statistics.top), var_within / fisher.complement(
-                t, statistics.top
+            return fisher.to_rho(t, statistics.largest), var_within / fisher.complement(
+                t, statistics.largest
             )
 
         self.restricted_rho, self.restricted_variance = parameters(*self.restricted)
@@ -74,7 +74,7 @@ def skovgaard(ratio: Ratio) -> tuple[Array, Array]:
         ratio.statistic,
         ratio.df,
     )
-    n, q, rho = statistics.n_groups, statistics.top - 1, ratio.restricted_rho
+    n, q, rho = statistics.n_groups, statistics.largest - 1, ratio.restricted_rho
     x = statistics.between(t)[0] / (n * var_within)
     y = statistics.within_ss / (n * q * var_within)
     xi = (n / 2 * ((x - 1) ** 2 + q * (y - 1) ** 2)).sum(axis=-1)

@@ -1,7 +1,8 @@
 """The reference posterior of ρ (Lee and Kim), for any family sizes, by quadrature in t."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -32,7 +33,7 @@ def log_prior(statistics: Statistics, t: Real) -> Array:
     df1, df2 = statistics.df_between, statistics.df_within
     first, second = statistics.restricted_traces(t)
     spread = (second * (df1 + df2) - first**2) / (df1 * df2)
-    return np.asarray(np.log(spread) / 2 - np.log(statistics.top))
+    return np.asarray(np.log(spread) / 2 - np.log(statistics.largest))
 
 
 def log_likelihood(statistics: Statistics, t: Real) -> Array:
@@ -63,7 +64,7 @@ class Posterior(Curve):
 
     def __init__(self, statistics: Statistics) -> None:
         self.statistics = statistics
-        self.top, self.shape = statistics.top, np.shape(statistics.within_ss)
+        self.scale, self.shape = statistics.largest, np.shape(statistics.within_ss)
         self.edges, peak = self._lay_panels()
         nodes, half = _panels(self.edges)
         heights = np.exp(self._log_kernel(nodes) - peak) * half
@@ -159,7 +160,7 @@ class Posterior(Curve):
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and the standard deviation of ρ."""
-        complement = fisher.complement(self.nodes, self.top)
+        complement = fisher.complement(self.nodes, self.scale)
         mean = self.expect(complement)
         return 1 - mean, np.sqrt(self.expect((complement - mean) ** 2))
 
@@ -167,18 +168,18 @@ class Posterior(Curve):
         """The ρ of the highest density in ρ, which may be a bound."""
 
         def depth(t: Array) -> Array:
-            return np.asarray(np.log(fisher.rho_slope(t, self.top)) - self._log_kernel(t))
+            return np.asarray(np.log(fisher.rho_slope(t, self.scale)) - self._log_kernel(t))
 
         depths = depth(self.edges)
         best, last = np.argmin(depths, axis=0), len(depths) - 1
         around = (pick(self.edges, np.clip(best + step, 0, last)) for step in (-1, 1))
-        return fisher.to_rho(minimize(depth, *around, cells=4)[0], self.top)
+        return fisher.to_rho(minimize(depth, *around, cells=4)[0], self.scale)
 
     def shortest_interval(self, alpha: float) -> tuple[Array, Array]:
         """The shortest interval for ρ with probability 1 − alpha."""
 
         def limits(left_out: Array) -> Array:
-            return fisher.to_rho(self.ppf(np.array([left_out, 1 - (alpha - left_out)])), self.top)
+            return fisher.to_rho(self.ppf(np.array([left_out, 1 - (alpha - left_out)])), self.scale)
 
         best, _ = minimize(lambda p: np.diff(limits(p), axis=0)[0], np.zeros(self.shape), alpha)
         low, high = limits(best)
@@ -197,22 +198,29 @@ class Posterior(Curve):
         )
 
 
+def posterior_of(statistics: Statistics) -> Posterior:
+    """The posterior, kept with its statistics, which are immutable, for as long as they live."""
+    if "_posterior" not in vars(statistics):
+        vars(statistics)["_posterior"] = Posterior(replace(statistics))  # a copy avoids a cycle
+    return cast(Posterior, vars(statistics)["_posterior"])
+
+
 def difference_cdf(first: Posterior, second: Posterior, difference: Array) -> Array:
     """The probability that ρ1 − ρ2 is at most `difference`.
 
     The integral runs over ρ2, on the edges of both posteriors: either may be the narrower.
     """
 
-    def shifted(t: Array, top: Array, by: Array, new_top: Array) -> Array:
-        complement = np.maximum(fisher.complement(t, top) - by, 0)
-        return np.asarray(np.log(np.maximum(new_top / complement - (new_top - 1), 0)))
+    def shifted(t: Array, scale: Array, by: Array, new_scale: Array) -> Array:
+        complement = np.maximum(fisher.complement(t, scale) - by, 0)
+        return np.asarray(np.log(np.maximum(new_scale / complement - (new_scale - 1), 0)))
 
     extra = tuple(range(1, 1 + difference.ndim - len(first.shape)))
     own, others = (np.expand_dims(posterior.edges, extra) for posterior in (second, first))
-    borrowed = np.clip(shifted(others, first.top, -difference, second.top), own[0], own[-1])
+    borrowed = np.clip(shifted(others, first.scale, -difference, second.scale), own[0], own[-1])
     nodes, half = _panels(np.sort(np.concatenate(np.broadcast_arrays(own, borrowed)), axis=0))
     mass = second.density(nodes) * half * along_first(_WEIGHTS, half.ndim)
-    below = first.cdf(shifted(nodes, second.top, difference, first.top))
+    below = first.cdf(shifted(nodes, second.scale, difference, first.scale))
     return np.asarray((mass * below).sum(axis=(0, 1)) / mass.sum(axis=(0, 1)))
 
 

@@ -40,7 +40,7 @@ def exact_test_power(
     """The power of the exact test of one ρ, for any family sizes."""
     spectrum, df1, df2 = as_spectrum(design), design.df_between, design.df_within
     true, assumed = (
-        inflate(spectrum.relative, fisher.from_rho(r, design.top))[0] for r in (rho, null)
+        inflate(spectrum.relative, fisher.from_rho(r, design.largest))[0] for r in (rho, null)
     )
     dfs, power = np.append(spectrum.multiplicities, df2), 0.0
     for side, score in _tails(alpha, alternative):

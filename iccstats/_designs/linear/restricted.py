@@ -40,16 +40,16 @@ def fit_separately(likelihood: Likelihood) -> Fit:
 def _fit_one_rho(likelihood: Likelihood, variances: Callable[[Array], Array]) -> Fit:
     """Search the common ρ. `variances` maps residual sums of squares to variances."""
     statistics = likelihood.statistics
-    top = statistics.top.max(axis=-1, keepdims=True)
+    largest = statistics.largest.max(axis=-1, keepdims=True)
 
     def fit_at(t: Array) -> Fit:
-        own = fisher.rebase(t[..., None], top, statistics.top)
+        own = fisher.rebase(t[..., None], largest, statistics.largest)
         return Fit(own, variances(likelihood.residual(own)[0]))
 
     def slope(t: Array) -> Array:
-        own = fisher.rebase(t[..., None], top, statistics.top)
+        own = fisher.rebase(t[..., None], largest, statistics.largest)
         residual, decline = likelihood.residual(own)
-        chain = statistics.top / top * np.exp(t[..., None] - own)
+        chain = statistics.largest / largest * np.exp(t[..., None] - own)
         return np.asarray(
             np.vecdot(likelihood.traces(own)[0] - decline / variances(residual), chain)
         )
@@ -76,14 +76,14 @@ class _CommonVariance:
     """The deviance as a function of the common log variance, with every ρ at its best."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood, self._top = likelihood, likelihood.statistics.top
+        self._likelihood, self._largest = likelihood, likelihood.statistics.largest
         self._grid = likelihood.grid()
         self._parts_on_grid = self._slope_parts(self._grid)
 
     def _slope_parts(self, t: Array) -> tuple[Array, Array]:
         """The slope in t at a fixed variance σ² is the first part plus the second over σ²."""
-        likelihood, complement = self._likelihood, fisher.complement(t, self._top)
-        growth = complement * np.exp(t) / self._top  # −d log(1−ρ)/dt
+        likelihood, complement = self._likelihood, fisher.complement(t, self._largest)
+        growth = complement * np.exp(t) / self._largest  # −d log(1−ρ)/dt
         residual, decline = likelihood.residual(t)
         fixed = likelihood.traces(t)[0] - likelihood.n * growth
         return fixed, (residual * growth - decline) / complement
@@ -93,7 +93,7 @@ class _CommonVariance:
         variance = np.exp(log_variance)[..., None]
 
         def fit_at(t: Array) -> Fit:
-            return Fit(t, variance * fisher.complement(t, self._top))
+            return Fit(t, variance * fisher.complement(t, self._largest))
 
         def slope(t: Array) -> Array:
             fixed, scaled = self._slope_parts(t)
@@ -133,7 +133,7 @@ def fit_common_variance(likelihood: Likelihood, separate: Fit) -> Fit:
         heights = deviance(likelihood, fit).sum(axis=-1)
         return [nodes, np.where(np.isnan(heights), np.inf, heights), profile.slope(fit), fit.t]
 
-    own = np.log(separate.var_within / fisher.complement(separate.t, likelihood.statistics.top))
+    own = np.log(separate.var_within / fisher.complement(separate.t, likelihood.statistics.largest))
     low, high = own.min(axis=-1) - 0.25, own.max(axis=-1) + 0.25
     known = survey(low + (high - low) * along_first(_VARIANCE_NODES, low.ndim))
     for _ in range(_MOST_HALVINGS):

@@ -40,7 +40,7 @@ class Spectrum(Statistics):
     @cached_property
     def relative(self) -> Array:
         """Each eigenvalue over the largest family size."""
-        return np.asarray(self.eigenvalues / self.top[..., None])
+        return np.asarray(self.eigenvalues / self.largest[..., None])
 
     def between(self, t: Real) -> tuple[Array, Array]:
         """B, the weighted sum of squares between families, and its decline −dB/dt."""
@@ -80,8 +80,10 @@ def decompose(design: Array, response: Array, row_sizes: Array) -> tuple[Array, 
     residual_space = np.linalg.qr(design, mode="complete")[0][:, design.shape[1] :]
     eigenvalues, vectors = np.linalg.eigh((residual_space.T * row_sizes) @ residual_space)
     # An eigenvalue that equals the largest size decides the behaviour at the lowest ρ.
-    top = row_sizes.max()
-    eigenvalues = np.where(eigenvalues > top * (1 - 1e-13), top, np.maximum(eigenvalues, 1e-30))
+    largest = row_sizes.max()
+    eigenvalues = np.where(
+        eigenvalues > largest * (1 - 1e-13), largest, np.maximum(eigenvalues, 1e-30)
+    )
     return eigenvalues, (response @ residual_space @ vectors) ** 2
 
 

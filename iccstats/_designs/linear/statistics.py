@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._storage import Record
+from iccstats._designs.census import Census
 from iccstats._typing import Array, Real
 
 
@@ -24,15 +24,12 @@ def inflate(fractions: Array, t: Real) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Statistics(Record, ABC):
+class Statistics(Census, ABC):
     """What a sample says about ρ, whatever the model for its mean.
 
-    The last axis of `sizes` and `counts` runs over distinct family sizes; a count may be zero.
     `within_ss` has the shape of the batch. A `t` may add further axes in front.
     """
 
-    sizes: Array
-    counts: Array
     within_ss: Array
 
     # For `stack`: the fields without an axis of rows, and those whose empty rows hold 1, not 0.
@@ -40,29 +37,9 @@ class Statistics(Record, ABC):
     padded_with_one: ClassVar[tuple[str, ...]] = ("sizes",)
 
     @cached_property
-    def nobs(self) -> Array:
-        """The number of observations."""
-        return np.asarray(np.vecdot(self.counts, self.sizes))
-
-    @cached_property
-    def n_groups(self) -> Array:
-        """The number of families."""
-        return np.asarray(self.counts.sum(axis=-1))
-
-    @cached_property
-    def top(self) -> Array:
-        """The largest family size."""
-        return np.asarray(np.where(self.counts > 0, self.sizes, 0).max(axis=-1))
-
-    @cached_property
     def fractions(self) -> Array:
         """Each size over the largest."""
-        return np.where(self.counts > 0, self.sizes / self.top[..., None], 1.0)
-
-    @cached_property
-    def balanced(self) -> Array:
-        """Whether all families have one size."""
-        return np.asarray(self.nobs == self.top * self.n_groups)
+        return np.where(self.counts > 0, self.sizes / self.largest[..., None], 1.0)
 
     @cached_property
     def between_ss(self) -> Array:
@@ -73,10 +50,6 @@ class Statistics(Record, ABC):
     def floored_within_ss(self) -> Array:
         """`within_ss`, kept just above zero so that ρ = 1 is reached as an ordinary limit."""
         return np.asarray(np.maximum(self.within_ss, 1e-45 * self.between_ss))
-
-    def each_size(self) -> Array:
-        """The size of every family, for a single design."""
-        return np.repeat(self.sizes, self.counts.astype(int)).astype(int)
 
     def log_det(self, t: Real) -> Array:
         """log|V|."""

@@ -32,7 +32,7 @@ def _closed_form(table: SizeTable, null: Array) -> Array:
     a, b = table.df_between / 2, table.df_within / 2
     odds = table.between(null)[0] / table.within_ss
     return np.asarray(
-        special.betaln(a, b) - np.log(table.top) - a * np.log(odds) + (a + b) * np.log1p(odds)
+        special.betaln(a, b) - np.log(table.largest) - a * np.log(odds) + (a + b) * np.log1p(odds)
     )
 
 
@@ -47,10 +47,12 @@ def _training_factors(families: Families, triples: Array, full: SizeTable, null:
     )
     if full.balanced:
         return _closed_form(table, null)
-    furthest = np.log1p(np.max(table.between_ss / table.within_ss) * full.top)
+    furthest = np.log1p(np.max(table.between_ss / table.within_ss) * full.largest)
     t = np.arange(fisher.LOWEST, min(float(furthest) + 30, fisher.HIGHEST), _STEP)[:, None]
-    kernel = log_prior(full, t) + log_likelihood(table, fisher.rebase(t, full.top, table.top))
-    at_null = log_likelihood(table, fisher.rebase(null, full.top, table.top))
+    kernel = log_prior(full, t) + log_likelihood(
+        table, fisher.rebase(t, full.largest, table.largest)
+    )
+    at_null = log_likelihood(table, fisher.rebase(null, full.largest, table.largest))
     return np.asarray(special.logsumexp(kernel, axis=0) + np.log(_STEP) - at_null)
 
 
@@ -58,7 +60,7 @@ def _one_sample(
     families: Families, rho: float, cap: int, rng: np.random.Generator
 ) -> IntrinsicFactors:
     full = families.tabulate()
-    null = fisher.from_rho(rho, full.top)
+    null = fisher.from_rho(rho, full.largest)
     triples, sampled = proper_triples(families, cap, rng)
     n = len(triples)
     if n == 0:

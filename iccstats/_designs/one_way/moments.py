@@ -1,22 +1,12 @@
 """Point estimates from moments, with their large-sample standard errors."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from iccstats._designs.base import Estimate
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._numerics import fisher
 from iccstats._numerics.tails import critical_score, f_quantile
 from iccstats._typing import Array, Real
-
-
-class Estimate(NamedTuple):
-    """ρ with its standard error, the total variance and the variance within families."""
-
-    rho: Array
-    se: Array
-    variance: Array
-    var_within: Array
 
 
 def unweighted_mean(table: SizeTable) -> tuple[Array, Array]:
@@ -84,7 +74,7 @@ def anova(table: SizeTable) -> Estimate:
 def anova_mean(table: SizeTable) -> tuple[Array, Array]:
     """The mean of all observations, less the origin, and its standard error."""
     estimate = anova(table)
-    rho = np.maximum(estimate.rho, fisher.lower_bound(table.top))
+    rho = np.maximum(estimate.rho, fisher.lower_bound(table.largest))
     inflation = np.maximum(1 + (table.sizes - 1) * rho[..., None], 0)
     total = estimate.variance * np.vecdot(table.counts * table.sizes, inflation)
     return table.weighted_mean(0.0), np.sqrt(total) / table.nobs

@@ -99,7 +99,7 @@ def plugin_lrt(first: SizeTable, second: SizeTable, as_published: bool) -> Array
         between = np.vecdot(table.sizes / inflation, table.squares + table.counts * offsets**2)
         log_det = np.vecdot(table.counts, np.log(inflation)) + table.df_within * np.log1p(-rho)
         value = log_det + (between + table.within_ss / (1 - rho)) / variance
-        return np.where((rho > fisher.lower_bound(table.top)) & (rho < 1), value, np.nan)
+        return np.where((rho > fisher.lower_bound(table.largest)) & (rho < 1), value, np.nan)
 
     statistic = sum(deviance(t, pooled) - deviance(t, srivastava(t).rho) for t in (first, second))
     rounding = 1e-14 * (first.nobs + second.nobs)

@@ -1,0 +1,158 @@
+"""What every design answers for itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from iccstats._designs.census import Census
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._storage import Record
+from iccstats._typing import Array, Real
+
+if TYPE_CHECKING:
+    from iccstats._designs.families import Families
+
+Noise = Callable[[np.random.Generator, int], Array]
+
+
+class Nouns(NamedTuple):
+    """What a design calls its groups and their members."""
+
+    group: str
+    groups: str
+    members: str
+    size: str
+    sizes: str
+
+
+FAMILIES = Nouns("family", "families", "observations", "Family size", "the family sizes")
+SUBJECTS = Nouns("subject", "subjects", "ratings", "Ratings of each", "the numbers of ratings")
+
+
+class Estimate(NamedTuple):
+    """ρ with its standard error, the total variance and the variance within families.
+
+    An estimate that was searched for has its `t`, and one from a likelihood its `llf`.
+    """
+
+    rho: Array
+    se: Array
+    variance: Array
+    var_within: Array
+    t: Real = np.nan
+    llf: Real = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients(Record):
+    """The mean or the regression coefficients, with what a t interval for each needs."""
+
+    values: Array
+    se: Array
+    df: Array
+
+
+class Sampling(NamedTuple):
+    """How to draw `n` samples. `noise` has mean 0 and variance 1, and is None for normal data.
+
+    With `by_family`, each family's figures are drawn. `sizes` gives every sample its own.
+    """
+
+    n: int
+    rng: np.random.Generator
+    noise: Noise | None = None
+    by_family: bool = False
+    sizes: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Record, ABC):
+    """The statistics of a sample, or of a batch of samples, from one kind of study.
+
+    `families` is None where only the sufficient statistics are known. Otherwise it is adjusted for
+    any covariates. `two_values` says that the outcome is binary.
+    """
+
+    families: "Families | None" = field(default=None, kw_only=True)
+    two_values: bool = field(default=False, kw_only=True)
+
+    nouns: ClassVar[Nouns] = FAMILIES
+    # Why the methods that are made for other designs do not apply.
+    excuse: ClassVar[str]
+    sees_members: ClassVar[bool] = True
+    is_adjusted: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def census(self) -> Census:
+        """The family sizes."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the batch."""
+
+    @property
+    @abstractmethod
+    def is_perfect(self) -> Array:
+        """Whether members are known not to vary within families at all, so that ρ is 1."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate:
+        """The estimate that belongs to the default method."""
+
+    @abstractmethod
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        """A batch of samples with this design."""
+
+    @property
+    def default_method(self) -> str:
+        """The method for its interval and its test."""
+        return "exact"
+
+    @property
+    def scale(self) -> Array:
+        """What turns t into this design's ρ; see `fisher`."""
+        return self.census.largest
+
+    @property
+    def lower_bound(self) -> Array:
+        """The least ρ that the design allows."""
+        return fisher.lower_bound(self.scale)
+
+    @property
+    def is_level(self) -> Array:
+        """Whether all families have the same mean."""
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def is_flat(self) -> Array:
+        """Whether there is no estimate, for want of differences between the families."""
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def no_variation(self) -> str | None:
+        """Where a single sample does not vary at all: "within" or "between" families."""
+        return "within" if self.is_perfect else None
+
+    @property
+    def caution(self) -> str | None:
+        """What a comparison must say about this design, to follow the population's name."""
+        return None
+
+    @property
+    def base(self) -> "Design":
+        """The design that methods apply to: this one, unless it is derived from another."""
+        return self
+
+    def curve(self, make: Callable[["Design"], Curve]) -> Curve:
+        """The design's curve, given the way to make that of its `base`."""
+        return make(self)
+
+    def estimate_by(self, fit: Callable[["Design"], Estimate]) -> Estimate:
+        """The design's estimate, given the way to make that of its `base`."""
+        return fit(self)

@@ -1,0 +1,71 @@
+"""What the designs with one random effect share."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from iccstats._designs.base import Design, Estimate, Sampling
+from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.linear.pivot import PivotCurve, bhargava
+from iccstats._designs.linear.statistics import Statistics
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import FCurve
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Design):
+    """Normal members of independent families, with any linear model of the mean."""
+
+    statistics: Statistics
+
+    @property
+    def census(self) -> Statistics:
+        return self.statistics
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.statistics.within_ss)
+
+    @property
+    def is_perfect(self) -> Array:
+        return np.asarray(self.statistics.within_ss == 0)
+
+    @property
+    def is_level(self) -> Array:
+        between = self.statistics.between_ss
+        return np.asarray(between <= 1e-15 * (between + self.statistics.within_ss))
+
+    @property
+    def is_flat(self) -> Array:
+        return np.asarray(self.statistics.between_ss + self.statistics.within_ss == 0)
+
+    @property
+    def no_variation(self) -> str | None:
+        return super().no_variation or ("between" if self.statistics.between_ss == 0 else None)
+
+    @property
+    def has_pivot(self) -> bool:
+        """Whether there is an exact curve."""
+        return True
+
+    def pivot(self) -> FCurve:
+        """The exact curve."""
+        return PivotCurve(self.statistics)
+
+    def likelihood(self, reml: bool = True, nonnegative: bool = False) -> Likelihood:
+        """The ML or REML likelihood."""
+        return Likelihood(self.statistics, reml, nonnegative=nonnegative)
+
+    def estimate(self) -> Estimate:
+        return bhargava(self.statistics)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        if how.noise is not None:
+            raise ValueError(
+                'A design with covariates can be drawn only with distribution="normal".'
+            )
+        t = fisher.from_rho(rho, self.scale)
+        drawn = self.statistics.draw(t, variance * (1 - rho), (how.n,), how.rng)
+        return replace(self, statistics=drawn, families=None, two_values=False)

@@ -1,0 +1,85 @@
+"""The mean of several measurements. Every method with a curve carries over to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from iccstats._designs.base import Design, Estimate, Nouns, Sampling
+from iccstats._designs.census import Census
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._typing import Array, Real
+
+
+@dataclass(frozen=True, eq=False)
+class MeanOf(Design):
+    """The reliability of the mean of `k` measurements.
+
+    Spearman and Brown's formula multiplies ρ/(1−ρ) by k, which is the same as dividing the scale.
+    """
+
+    single: Design
+    k: Real
+
+    excuse: ClassVar[str] = "it is not defined for the mean of several ratings"
+
+    @classmethod
+    def of(cls, single: Design, k: Real) -> Self:
+        """The mean of k measurements of a design, with what that knows about its data."""
+        return cls(single, k, families=single.families, two_values=single.two_values)
+
+    @property
+    def nouns(self) -> Nouns:  # type: ignore[override]
+        return self.single.nouns
+
+    @property
+    def census(self) -> Census:
+        return self.single.census
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.single.shape
+
+    @property
+    def is_perfect(self) -> Array:
+        return self.single.is_perfect
+
+    @property
+    def default_method(self) -> str:
+        return self.single.default_method
+
+    @property
+    def scale(self) -> Array:
+        return np.asarray(self.single.scale / self.k)
+
+    @property
+    def is_flat(self) -> Array:
+        return self.single.is_level if np.any(self.k != 1) else self.single.is_flat
+
+    @property
+    def base(self) -> Design:
+        return self.single.base
+
+    def curve(self, make: Callable[[Design], Curve]) -> Curve:
+        curve = self.single.curve(make)
+        curve.scale = curve.scale / self.k
+        return curve
+
+    def estimate(self) -> Estimate:
+        return self.estimate_by(lambda design: design.estimate())
+
+    def estimate_by(self, fit: Callable[[Design], Estimate]) -> Estimate:
+        one = self.single.estimate_by(fit)
+        within = one.var_within / self.k
+        variance = one.variance - one.var_within + within
+        # Past the pole of the formula, the mean has no variance left to be a share of.
+        rho = np.where(variance > 0, 1 - within / variance, -np.inf)
+        rho = np.where(np.isnan(one.t), rho, fisher.to_rho(one.t, self.scale))
+        se = one.se * (one.variance / variance) ** 2 / self.k
+        return one._replace(rho=rho, se=se, variance=variance, var_within=within)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        single = variance * (rho + self.k * (1 - rho))
+        return self.of(self.single.draw(float(rho * variance / single), float(single), how), self.k)

@@ -1,0 +1,71 @@
+"""The design of the papers, and how to draw samples like it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from iccstats._designs.base import Noise, Sampling
+from iccstats._designs.families import Families, grouped_moments
+from iccstats._designs.linear.regression import Regressed
+from iccstats._designs.linear.statistics import SizeTable, chi_square
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class OneMean(Regressed):
+    """Families that share one mean."""
+
+    statistics: SizeTable
+
+    def fits(self, t: Array, truth: Array) -> Iterator[tuple[Array, Array]]:
+        table = self.statistics
+        spread = np.sqrt(table.mean_variance(t, truth))
+        yield (table.origin + table.weighted_mean(t))[:, None], spread[:, None, None]
+
+    def coefficient_df(self, t: float) -> Array:
+        return np.atleast_1d(self.statistics.df_between)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        """Samples are drawn at the coarsest level that will do: sizes, families or rows."""
+        if how.noise is None and not how.by_family and how.sizes is None:
+            return super().draw(rho, variance, how)
+        sizes = self.statistics.each_size() if how.sizes is None else how.sizes
+        shape = (how.n, sizes.shape[-1])
+        if how.noise is None:
+            means = np.sqrt((1 + (sizes - 1) * rho) / sizes) * how.rng.standard_normal(shape)
+            within = (1 - rho) * chi_square(sizes - 1, shape, how.rng)
+        else:
+            values, codes = draw_rows(
+                np.broadcast_to(sizes, shape).ravel(), rho, how.noise, how.rng
+            )
+            _, anchors, offsets, within = grouped_moments(values, codes, shape[0] * shape[1])
+            means, within = (anchors + offsets).reshape(shape), within.reshape(shape)
+        families = Families(sizes, np.sqrt(variance) * means, variance * within)
+        return replace(self, statistics=families.tabulate(), families=families, two_values=False)
+
+
+@dataclass(frozen=True, eq=False)
+class OneWay(OneMean):
+    """Independent families with one mean, whose members are known."""
+
+    excuse: ClassVar[str] = "it is not made for plain families"
+
+
+def draw_rows(
+    sizes: Array, rho: float, noise: Noise | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Values of unit variance, and the family of each."""
+    if rho < 0 and noise is not None:
+        raise ValueError(f'A negative rho needs distribution="normal"; got rho={rho!r}.')
+    noise, codes = (
+        noise or np.random.Generator.standard_normal,
+        np.repeat(np.arange(len(sizes)), sizes),
+    )
+    own = np.sqrt(1 - rho) * noise(rng, len(codes))
+    if rho >= 0:
+        return own + np.sqrt(rho) * noise(rng, len(sizes))[codes], codes
+    # No shared effect gives a negative ρ, but shrinking each family's mean does.
+    shrinkage = 1 - np.sqrt((1 + (sizes - 1) * rho) / (1 - rho))
+    return own - (shrinkage * np.bincount(codes, own) / sizes)[codes], codes

@@ -1,0 +1,55 @@
+"""The jackknife over families."""
+
+import numpy as np
+
+from iccstats._designs.families import Families
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.tails import student_quantile, student_score
+from iccstats._typing import Array, Real
+
+
+class JackknifeCurve(Curve):
+    """The delete-one-family jackknife of log(MSB/MSW); NaN where a deletion leaves no variation."""
+
+    def __init__(self, families: Families) -> None:
+        sizes, present = families.sizes.astype(float), families.sizes > 0
+
+        def total(values: Array) -> Array:
+            return np.asarray(np.where(present, values, 0).sum(axis=-1, keepdims=True))
+
+        k, n = total(np.ones_like(sizes)), total(sizes)
+        squares = sizes * (families.means - total(sizes * families.means) / n) ** 2
+        between, within = total(squares), total(families.within)
+        # Each deletion's change in the log ratio is formed directly. As a difference of two logs
+        # it would lose the digits that the bias correction then multiplies by k.
+        lost_between, lost_within = squares * n / (n - sizes) / between, families.within / within
+        change = (np.log1p(-lost_between) - np.log1p(-1 / (k - 1))) - (
+            np.log1p(-lost_within) - np.log1p(-(sizes - 1) / (n - k))
+        )
+        change = np.where(np.maximum(lost_between, lost_within) < 1 - 1e-13, change, np.nan)
+        drift = total(change) / k
+        log_ratio = np.log(between / (k - 1) / (within / (n - k))) - (k - 1) * drift
+        se = np.sqrt((k - 1) / k * total((change - drift) ** 2))
+
+        self._log_ratio = log_ratio[..., 0]
+        self.se = np.where(np.isfinite(se) & (se > 1e-12), se, np.nan)[..., 0]
+        self._typical_size = ((n - total(sizes**2) / n) / (k - 1))[..., 0]
+        self.scale = self._largest = sizes.max(axis=-1)
+        self.shape = self.se.shape
+        self.df = (k[..., 0] - 1,)
+
+    def statistic(self, t: Real) -> Array:
+        """Student's statistic at t."""
+        expected = fisher.rebase(t, self._largest, self._typical_size)
+        return np.asarray((self._log_ratio - expected) / self.se)
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        return student_score(self.statistic(t), self.df[0])
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score, or the end of the range where there is none."""
+        expected = self._log_ratio - self.se * student_quantile(score, self.df[0])
+        t = fisher.rebase(expected, self._typical_size, self._largest)
+        return np.asarray(np.clip(t, fisher.LOWEST, fisher.HIGHEST))

@@ -1,0 +1,44 @@
+"""Figures as text."""
+
+import math
+
+
+def number(value: float) -> str:
+    """A figure with four decimals, two from 1,000 up, and four digits when tiny or huge."""
+    if math.isnan(value):
+        return "n/a"
+    size = abs(value)
+    if size == 0 or 0.01 <= size < 1e5:
+        return f"{value:.4f}" if size < 1e3 else f"{value:.2f}"
+    return f"{value:#.4g}"
+
+
+def correlation(value: float) -> str:
+    """A correlation to four places, or to as many as it takes to tell it from 1 or from 0."""
+    if math.isnan(value):
+        return "n/a"
+    if 1e-14 < abs(value) < 1e-3:  # below that, it is what rounding left of zero
+        places = 2 - math.floor(math.log10(abs(value)))
+        return f"{value:.{places}f}" if places < 9 else f"{value:.2e}"
+    places = math.ceil(-math.log10(1 - value)) + 1 if 0.999 < value < 1 else 4
+    return f"{value:.{places}f}"
+
+
+def p_text(pvalue: float) -> str:
+    """A p-value that is never printed as zero."""
+    if math.isnan(pvalue):
+        return "n/a"
+    if pvalue < 1e-300:
+        return "<1e-300"
+    return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
+
+
+def level(alpha: float) -> str:
+    """A confidence level, as in "95%"."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def df_text(df: float | tuple[float, ...] | None) -> str:
+    """Degrees of freedom, as in "16, 19"."""
+    parts = () if df is None else df if isinstance(df, tuple) else (df,)
+    return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)

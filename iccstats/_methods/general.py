@@ -1,0 +1,122 @@
+"""The methods that most designs have: those with a confidence curve, and two plain intervals."""
+
+from typing import Any
+
+from iccstats._designs import Agreement, Design, OneWay
+from iccstats._designs.crossed.design import AgreementCurve
+from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.likelihood import ProfileCurve
+from iccstats._designs.one_way.jackknife import JackknifeCurve
+from iccstats._designs.one_way.moments import anova_interval
+from iccstats._methods.estimators import estimate
+from iccstats._methods.published import NO_VARIANCE
+from iccstats._methods.record import (
+    KEPT_FAMILIES,
+    LARGE_SAMPLE,
+    NO_MAXIMUM,
+    Limits,
+    Method,
+    Need,
+    Options,
+    around,
+)
+from iccstats._numerics.curves import Curve
+
+_NORMAL = "Assumes normal data, and more data does not remove the need."
+
+
+def _profile(design: Any, options: Options) -> Curve:
+    return ProfileCurve(design.likelihood(options.estimator != "ml", options.nonnegative))
+
+
+def _default_curve(design: Design, options: Options) -> Curve:
+    make = next(method.curve for method in GENERAL if method.name == design.default_method)
+    assert make is not None
+    return make(design, Options())
+
+
+def _wald(design: Design, alpha: float, options: Options) -> Limits:
+    return around(*estimate(design, options)[:2], alpha)
+
+
+GENERAL = [
+    Method(
+        "exact",
+        "Exact F",
+        _NORMAL,
+        (Linear,),
+        (
+            Need(
+                lambda design: design.has_pivot,
+                "family means alone have an exact pivot only for two sizes of two or more "
+                "families each",
+            ),
+        ),
+        curve=lambda design, _: design.pivot(),
+        compared_as="Pivot",
+        kind="F",
+        normal=True,
+    ),
+    Method(
+        "pivot",
+        "Pivot",
+        f"The variances may differ between populations. {_NORMAL}",
+        (Design,),
+        curve=_default_curve,
+        compares_only=True,
+        normal=True,
+    ),
+    Method(
+        "jackknife",
+        "Jackknife",
+        "Does not assume normality. It is approximate, and needs about 20 families or more.",
+        (OneWay,),
+        (
+            Need(lambda design: design.census.n_groups >= 3, "it needs at least three families"),
+            KEPT_FAMILIES,
+        ),
+        curve=lambda design, _: JackknifeCurve(design.families),
+        fails="leaving out some family leaves no variation between or within families, or every "
+        "family has the same influence",
+        by_family=True,
+    ),
+    Method(
+        "profile",
+        "Profile likelihood",
+        LARGE_SAMPLE,
+        (Linear,),
+        curve=_profile,
+        fails=f"{NO_MAXIMUM}, or rises above it beside the lower bound of rho",
+        kind="LR",
+        batch_rows=4000,
+    ),
+    Method(
+        "mcgraw-wong",
+        "McGraw-Wong approximate F",
+        "Assumes normal data and raters drawn at random. It is approximate, and too confident "
+        "when a few raters differ widely in their level.",
+        (Agreement,),
+        curve=lambda design, _: AgreementCurve(design),
+        fails="the subjects do not differ at all",
+        belongs="the agreement forms of RaterICC",
+        compared_as="Pivot",
+        kind="F",
+    ),
+    Method(
+        "wald",
+        "Wald",
+        LARGE_SAMPLE,
+        (Design,),
+        interval=_wald,
+        fails=NO_VARIANCE,
+        options=("as_published",),
+    ),
+    Method(
+        "anova",
+        "ANOVA",
+        "Exact for normal data with equal family sizes. With very uneven sizes it covers less "
+        'than stated; method="exact" does not.',
+        (OneWay,),
+        interval=lambda design, alpha, _: anova_interval(design.statistics, alpha),
+    ),
+]

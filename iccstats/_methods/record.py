@@ -1,0 +1,149 @@
+"""What a method is, what it takes, and what it gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from iccstats._arguments import ALTERNATIVES, choose, flag, real, whole
+from iccstats._designs import Design
+from iccstats._notes import Note
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.tails import critical_score
+from iccstats._typing import Array, Real, Seed
+
+Limits = tuple[Array, Array]
+
+HYPOTHESES = ("rho", "variance", "both")
+LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
+NO_MAXIMUM = "the likelihood has no interior maximum"
+NO_FAMILIES = (
+    "it needs the figures of each family, which a fit on a lazy frame leaves in the engine; to "
+    "fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices that a method may read, checked.
+
+    `estimator` is a name in `ESTIMATORS`, or None for the design's own. `prior` admits the
+    methods that need the reference prior.
+    """
+
+    alternative: str = "two-sided"
+    hypothesis: str = "rho"
+    as_published: bool = False
+    estimator: str | None = None
+    nonnegative: bool = False
+    prior: bool = False
+    n_resamples: int = 999
+    rng: Seed = None
+    threshold: float = 5.0
+    max_training: int = 20_000
+
+    def __post_init__(self) -> None:
+        choose("alternative", self.alternative, ALTERNATIVES)
+        choose("hypothesis", self.hypothesis, HYPOTHESES)
+        vars(self).update(
+            as_published=flag("as_published", self.as_published),
+            n_resamples=whole("n_resamples", self.n_resamples),
+            threshold=real("threshold", self.threshold),
+            max_training=whole("max_training", self.max_training, 10),
+        )
+
+
+def for_comparison(estimator: str | None, options: Options | None = None) -> Options:
+    """Comparisons do not depend on the estimator, except that a posterior has its own default."""
+    return replace(options or Options(), estimator=estimator if estimator == "posterior" else None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A test's figures. `details` holds those that only some tests have."""
+
+    statistic: Array
+    pvalue: Array
+    df: tuple[Real, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Need(NamedTuple):
+    """Something that a method needs of each sample, and the reason given where it is lacking."""
+
+    holds: Callable[[Any], Any]
+    reason: str
+
+
+KEPT_FAMILIES = Need(lambda design: design.families is not None, NO_FAMILIES)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A value of ``method=``: its words, what it applies to, and its numerics.
+
+    A `curve` gives every kind of answer. A method without one has any of the other four: an
+    `interval` and a `test` for one ρ, and a `difference` and an `equality` for several.
+    """
+
+    name: str
+    title: str
+    assumes: str
+    designs: tuple[type[Design], ...]
+    needs: tuple[Need, ...] = ()
+    curve: Callable[[Any, Options], Curve] | None = None
+    interval: Callable[[Any, float, Options], Limits] | None = None
+    test: Callable[[Any, float, Options], Outcome] | None = None
+    difference: Callable[[Any, Any, float, Options], Limits] | None = None
+    equality: Callable[[Sequence[Any], Options], Outcome] | None = None
+
+    # Words. `belongs` says whose method it is; `remarks` are its notes on one answer; `blame`
+    # marks the populations that made it fail; `compared_as` is its title between populations.
+    fails: str = "the computation gave no finite answer"
+    belongs: str | None = None
+    remarks: Callable[[Sequence[Any], "Answer", Options], list[Note]] | None = None
+    blame: Callable[[Sequence[Any]], Array] | None = None
+    compared_as: str | None = None
+    noun: str = "test"
+    kind: str = "t"  # which class its test returns
+
+    # Scope. `options` are those that only some methods read; `estimator` is the one that it rests
+    # on, whatever made the result; `normal` says that users should hear of the alternative.
+    options: tuple[str, ...] = ()
+    hypotheses: tuple[str, ...] = ("rho",)
+    estimator: str | None = None
+    compares_only: bool = False
+    pairs_only: bool = False
+    bayesian: bool = False
+    normal: bool = False
+    can_be_empty: bool = False
+
+    # For simulation: whether it reads each family, the table rows and the samples that one batch
+    # may hold, and what counts as a rejection if it has no p-value.
+    by_family: bool = False
+    batch_rows: int = 40_000
+    batch_samples: int = 40_000
+    rejects: Callable[[Outcome], Array] | None = None
+
+    def offers(self, task: str) -> bool:
+        """Whether it has an "interval", a "test", a "difference" or an "equality"."""
+        alone = task in ("interval", "test")
+        return bool(getattr(self, task) or (self.curve and not (alone and self.compares_only)))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method says of a batch. Where a figure is NaN, `reasons` says why."""
+
+    method: Method
+    limits: Limits | None
+    outcome: Outcome | None
+    reasons: Array
+    curve: Curve | None = None
+
+
+def around(centre: Real, se: Real, alpha: float) -> Limits:
+    """The normal interval."""
+    margin = critical_score(alpha) * se
+    return np.asarray(centre - margin), np.asarray(centre + margin)

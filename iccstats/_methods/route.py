@@ -1,0 +1,249 @@
+"""Applying a method to designs. Results, tables and simulations all come through here."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from iccstats._arguments import choose
+from iccstats._designs import Design
+from iccstats._methods.bayesian import BAYESIAN
+from iccstats._methods.general import GENERAL
+from iccstats._methods.likelihood import LIKELIHOOD
+from iccstats._methods.published import PUBLISHED
+from iccstats._methods.record import Answer, Limits, Method, Options, Outcome
+from iccstats._notes import listing
+from iccstats._numerics import comparison, fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.tails import chi2_p_value, p_value
+from iccstats._typing import Array
+
+METHODS = {method.name: method for method in (*GENERAL, *PUBLISHED, *LIKELIHOOD, *BAYESIAN)}
+BELOW_RANGE = "null is below the least rho that the family sizes allow"
+
+
+class Refusal(ValueError):
+    """A method does not apply. With `by_data`, it might to other samples of this design."""
+
+    def __init__(self, message: str, by_data: bool = False) -> None:
+        super().__init__(message)
+        self.by_data = by_data
+
+
+def _misfit(method: Method, design: Design, options: Options) -> str | None:
+    """Why the method is not made for this kind of design, if it is not."""
+    if method.bayesian and not options.prior:
+        return 'it belongs to the results of ReferencePosteriorICC, or to estimator="posterior"'
+    if not isinstance(design.base if method.curve else design, method.designs):
+        return (
+            f"it belongs to {method.belongs}"
+            if method.belongs
+            else (design.base if method.curve else design).excuse
+        )
+    return None
+
+
+def _refusal(
+    method: Method, designs: Sequence[Design], options: Options, labels: Sequence[Hashable]
+) -> tuple[str, bool] | None:
+    """The reason for refusing, and whether it lies in the data."""
+    if options.hypothesis not in method.hypotheses:
+        return f"it does not test hypothesis={options.hypothesis!r}", False
+    if method.pairs_only and len(designs) != 2:
+        return f"it compares two populations, not {len(designs)}", False
+    for label, design in zip(labels or range(1, len(designs) + 1), designs, strict=True):
+        where = f" (population {label!r})" if len(designs) > 1 else ""
+        if reason := _misfit(method, design, options):
+            return reason + where, False
+        for need in method.needs:
+            if not np.any(need.holds(design.base)):
+                return need.reason + where, True
+    return None
+
+
+def obstacle(name: str, designs: Sequence[Design], options: Options) -> str | None:
+    """Why the method cannot be used on these designs, or None if it can."""
+    found = _refusal(METHODS[name], designs, options, ())
+    return found and found[0]
+
+
+def _default(task: str, designs: Sequence[Design], options: Options) -> str:
+    bayesian = options.estimator == "posterior"
+    if task in ("interval", "test"):
+        return (
+            {"interval": "equal-tailed", "test": "brc"}[task]
+            if bayesian
+            else designs[0].default_method
+        )
+    if options.hypothesis != "rho":
+        return "bootstrap" if obstacle("w*", designs, options) else "w*"
+    return "posterior" if bayesian and not obstacle("posterior", designs, options) else "pivot"
+
+
+def remedy(name: str, task: str, designs: Sequence[Design], options: Options) -> str:
+    """A sentence that names what applies in place of this method, if anything does."""
+    safest = {"equality": ["pivot", "bootstrap"], "difference": ["pivot"]}.get(task) or [
+        _default(task, designs, options)
+    ]
+    usable = [each for each in safest if each != name and not obstacle(each, designs, options)]
+    choices = [" or ".join(f'method="{each}"' + ", the BRC" * (each == "brc") for each in usable)]
+    if options.hypothesis != "rho":
+        choices.append('hypothesis="rho" with method="pivot"')
+    return f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
+
+
+def select(
+    name: str | None,
+    tasks: Sequence[str],
+    designs: Sequence[Design],
+    options: Options,
+    labels: Sequence[Hashable] = (),
+) -> Method:
+    """The named or the default method for any of these tasks, once it is known to apply."""
+    choices = [each for each, method in METHODS.items() if any(map(method.offers, tasks))]
+    method = METHODS[
+        choose("method", _default(tasks[0], designs, options) if name is None else name, choices)
+    ]
+    if options.as_published and "as_published" not in method.options:
+        variants = listing(each for each in choices if "as_published" in METHODS[each].options)
+        raise Refusal(f"as_published=True does not apply to {method.name!r}, only to {variants}.")
+    if options.as_published and method.interval and options.estimator != "srivastava":
+        raise Refusal("as_published=True applies to results of SrivastavaICC only.")
+    if (
+        options.alternative != "two-sided"
+        and "equality" in tasks
+        and (len(designs) > 2 or options.hypothesis == "both")
+    ):
+        raise Refusal(
+            f"alternative={options.alternative!r} needs one parameter in two populations. Use "
+            'alternative="two-sided".'
+        )
+    if options.alternative != "two-sided" and method.bayesian and method.test:
+        raise Refusal(
+            f"method={method.name!r} has no one-sided form. A posterior's cdf gives the "
+            'probability below a value, and method="exact" gives a one-sided test.'
+        )
+    if found := _refusal(method, designs, options, labels):
+        instead = remedy(method.name, tasks[0], designs, options)
+        raise Refusal(f"method={method.name!r} does not apply here: {found[0]}.{instead}", found[1])
+    return method
+
+
+def apply(
+    name: str | None,
+    designs: Sequence[Design],
+    options: Options,
+    *,
+    alpha: float | None = None,
+    null: float | None = None,
+    pool: bool = False,
+    labels: Sequence[Hashable] = (),
+) -> Answer:
+    """A method's interval at `alpha` and its test of `null`, for a batch of samples.
+
+    One design gives those of its ρ, and several those of their difference, whose `null` is 0. With
+    `pool`, several give those of the ρ that they share. If both are asked for, a method may lack
+    one of them.
+    """
+    alone = len(designs) == 1 or pool
+    tasks = ("interval", "test") if alone else ("difference", "equality")
+    wanted = [task for task, given in zip(tasks, (alpha, null), strict=True) if given is not None]
+    method = select(name, wanted if alone else wanted[::-1], designs, options, labels)
+    alpha, null = (
+        given if method.offers(task) else None
+        for task, given in zip(tasks, (alpha, null), strict=True)
+    )
+    curve, make = None, method.curve
+    if make is not None:
+        curves = [design.curve(lambda base: make(base, options)) for design in designs]
+        if alone:
+            curve = comparison.PooledCurve(curves) if len(curves) > 1 else curves[0]
+            limits = None if alpha is None else curve.interval(alpha)
+            outcome = None if null is None else _test_curve(curve, null, options)
+        else:
+            limits = (
+                None
+                if alpha is None
+                else comparison.difference_interval(curves[0], curves[1], alpha)
+            )
+            outcome = None if null is None else _compare_curves(curves, designs, options)
+    elif pool and len(designs) > 1:
+        raise Refusal(
+            f"method={method.name!r} has no form for a rho that several populations share. Use "
+            f'method="{designs[0].default_method}".'
+        )
+    elif alone:
+        limits = method.interval(designs[0], alpha, options) if method.interval and alpha else None
+        outcome = (
+            method.test(designs[0], null, options) if method.test and null is not None else None
+        )
+    else:
+        limits = (
+            method.difference(designs[0], designs[1], alpha, options)
+            if method.difference and alpha
+            else None
+        )
+        outcome = (
+            method.equality(designs, options) if method.equality and null is not None else None
+        )
+    if alone and limits is not None:
+        limits = _confined(limits, designs, options)
+    return _explained(
+        Answer(method, limits, outcome, np.array(""), curve), designs, null if alone else None
+    )
+
+
+def _test_curve(curve: Curve, rho: float, options: Options) -> Outcome:
+    t = fisher.from_rho(rho, curve.scale)
+    curve = curve.for_test(t)
+    statistic = curve.statistic(t)
+    score = np.where(statistic == np.inf, np.inf, curve.score(t))
+    return Outcome(statistic, p_value(score, options.alternative), curve.df)
+
+
+def _compare_curves(
+    curves: Sequence[Curve], designs: Sequence[Design], options: Options
+) -> Outcome:
+    common = comparison.fit_common(curves)
+    first, second = (fisher.to_rho(curve.centre, curve.scale) for curve in curves[:2])
+    # Against ρ = 1 for certain, any variation within families is infinite evidence.
+    perfect = np.array([design.is_perfect for design in designs])
+    statistic = np.where(perfect.all(axis=0), 0.0, common.statistic)
+    if all(design.base.sees_members for design in designs):
+        statistic = np.where(perfect.any(axis=0) & (statistic > 0), np.inf, statistic)
+    df = len(designs) - 1
+    pvalue = chi2_p_value(statistic, df, first - second, options.alternative)
+    return Outcome(statistic, pvalue, (df,), {"common_rho": fisher.to_rho(common.t, common.scale)})
+
+
+def _confined(limits: Limits, designs: Sequence[Design], options: Options) -> Limits:
+    perfect = np.all([design.is_perfect for design in designs], axis=0)
+    least = 0.0 if options.nonnegative else -np.inf
+    low, high = (np.where(perfect, 1.0, np.maximum(limit, least)) for limit in limits)
+    return low, high
+
+
+def _explained(answer: Answer, designs: Sequence[Design], null: float | None) -> Answer:
+    """The answer with NaN for the samples that lack what the method needs, and with its reasons."""
+    method, limits, outcome = answer.method, answer.limits, answer.outcome
+    reasons = np.full(designs[0].shape, "", dtype=object)
+    for design in designs:
+        for need in method.needs[::-1]:
+            np.copyto(reasons, need.reason, where=~np.asarray(need.holds(design.base)))
+    lacking: Array = reasons != ""
+    failed = lacking
+    if limits is not None:
+        limits = np.where(lacking, np.nan, limits[0]), np.where(lacking, np.nan, limits[1])
+        failed = failed | np.isnan(limits[0]) | np.isnan(limits[1])
+    if outcome is not None:
+        for design in designs if null is not None and null < 0 else ():
+            np.copyto(reasons, BELOW_RANGE, where=~lacking & (null < design.lower_bound))
+        statistic, pvalue = (
+            np.where(reasons != "", np.nan, x) for x in (outcome.statistic, outcome.pvalue)
+        )
+        outcome, failed = (
+            replace(outcome, statistic=statistic, pvalue=pvalue),
+            failed | np.isnan(statistic),
+        )
+    np.copyto(reasons, method.fails, where=failed & (reasons == ""))
+    return replace(answer, limits=limits, outcome=outcome, reasons=reasons)

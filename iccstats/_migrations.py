@@ -1,0 +1,51 @@
+"""From the records of earlier pickle formats to those of the current one."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from iccstats._designs import (
+    Adjusted,
+    Agreement,
+    Consistency,
+    Design,
+    MeanOf,
+    MeansOnly,
+    OneWay,
+    OneWayRatings,
+)
+from iccstats._designs.crossed.complete import balanced_side
+from iccstats._designs.linear.statistics import SizeTable
+
+# Format 1 had these in place of designs. They stay plain fields until their result is restored.
+RETIRED = {"Sample": SimpleNamespace, "TwoWay": SimpleNamespace}
+
+
+def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a record, with a design for each sample."""
+    if "_sample" not in state:
+        return state
+    state, rated = dict(state), "form" in state
+    state["_design"] = _design(state.pop("_sample"), rated, state.pop("_binary"))
+    if rated:
+        state["_models"] = {name: _design(each, True) for name, each in state["_models"].items()}
+    return state
+
+
+def _design(sample: Any, rated: bool, two_values: bool = False) -> Design:
+    known, statistics = {"families": sample.families, "two_values": two_values}, sample.statistics
+    design: Design
+    if table := sample.agreement:
+        n, k = table.n_subjects, table.n_raters
+        error = table.error * (n - 1) * (k - 1)
+        sides = (n, k, table.subjects * (n - 1), error), (k, n, table.raters * (k - 1), error)
+        design = Agreement(*(balanced_side(*side) for side in sides), **known)
+    elif isinstance(statistics, SizeTable):
+        kind = OneWayRatings if rated else MeansOnly if sample.means_only else OneWay
+        design = kind(statistics, **known)
+    else:
+        design = (
+            Consistency(statistics, **known)
+            if rated
+            else Adjusted(statistics, sample.regression, **known)
+        )
+    return design if sample.averaged == 1 else MeanOf.of(design, sample.averaged)

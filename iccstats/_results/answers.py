@@ -1,0 +1,106 @@
+"""From a method's answer for single samples to an `Interval` or a `TestResult`, with its notes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from iccstats._designs import Design
+from iccstats._methods import Answer, Options, obstacle
+from iccstats._methods.route import remedy
+from iccstats._notes import BoundaryWarning, Note
+from iccstats._results import bayesian_tests
+from iccstats._results import hypothesis_tests as tests
+
+_CLASSES: dict[str, type[tests.TestResult]] = {
+    "t": tests.TestResult,
+    "F": tests.FTestResult,
+    "z": tests.ZTestResult,
+    "LR": tests.LRTestResult,
+    "score": tests.ScoreTestResult,
+    "skovgaard": tests.SkovgaardTestResult,
+    "brc": bayesian_tests.BRCTestResult,
+    "ibf": bayesian_tests.IBFTestResult,
+    "posterior": bayesian_tests.PosteriorTestResult,
+}
+_TUNING = ("n_resamples", "rng", "threshold", "max_training")
+
+
+def require(
+    answer: Answer, task: str, designs: Sequence[Design], options: Options, whose: str = ""
+) -> None:
+    """Refuse an answer that is undefined."""
+    if reason := answer.reasons.item():
+        name = answer.method.name
+        raise ValueError(
+            f"method={name!r} is undefined for these data: {reason}{whose}."
+            + remedy(name, task, designs, options)
+        )
+
+
+def assumption(answer: Answer, designs: Sequence[Design]) -> Note:
+    """What the method assumes, and what to use otherwise if these data allow anything."""
+    if answer.method.normal and not obstacle("jackknife", designs, Options()):
+        advice = 'For skewed, heavy-tailed or discrete outcomes use method="jackknife".'
+        return Note(f"{answer.method.assumes} {advice}")
+    return Note(answer.method.assumes)
+
+
+def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list[Note]:
+    """What the method has to say of this answer, and of arguments that it has no use for."""
+    method = answer.method
+    notes = method.remarks(designs, answer, options) if method.remarks else []
+    for name in _TUNING:
+        if name not in method.options and getattr(options, name) != getattr(Options, name):
+            notes.append(Note(f"{name} has no effect on method={method.name!r}."))
+    return notes
+
+
+def title(answer: Answer, noun: str, options: Options, compares: bool = False) -> str:
+    """The name of a test or an interval."""
+    name = (compares and answer.method.compared_as) or answer.method.title
+    return f"{name} {noun}".strip() + (", as published" if options.as_published else "")
+
+
+def _plain(value: Any) -> Any:
+    """Python numbers, or tuples of them, in place of NumPy's."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    return tuple(value.tolist()) if value.ndim else value.item()
+
+
+def as_test(answer: Answer, options: Options, compares: bool, **fields: Any) -> tests.TestResult:
+    """The result object for the outcome of one test."""
+    method, outcome = answer.method, answer.outcome
+    assert outcome is not None
+    df = tuple(int(part) if part == int(part) else float(part) for part in outcome.df)
+    return (tests.PivotTestResult if compares and method.curve else _CLASSES[method.kind])(
+        statistic=float(outcome.statistic),
+        pvalue=float(outcome.pvalue),
+        df=df[0] if len(df) == 1 else df or None,
+        method=method.name,
+        alternative=options.alternative,
+        title=title(answer, method.noun, options, compares),
+        **{name: _plain(value) for name, value in outcome.details.items()},
+        **fields,
+    )
+
+
+def limits(answer: Answer) -> tuple[float, float]:
+    """The ends of the interval."""
+    assert answer.limits is not None
+    return float(answer.limits[0]), float(answer.limits[1])
+
+
+def range_notes(design: Design, low: float, high: float) -> list[Note]:
+    """Notes on an interval that meets or passes the ends of the range of ρ."""
+    bound, sizes = float(design.lower_bound), design.nouns.sizes
+    if high <= bound or (low >= 1 and not design.sees_members):
+        text = (
+            f"The interval has shrunk to a bound of rho: no value that {sizes} allow fits these "
+            "data. That is a sign of a wrong model, not of precision."
+        )
+        return [Note(text, BoundaryWarning)]
+    if low < bound or high > 1:
+        return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
+    return [Note(f"The lower limit is the least rho that {sizes} allow.")] * (low == bound)

@@ -1,0 +1,64 @@
+"""For every design, a way to fit it and to ask `icc_table` for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import iccstats
+from iccstats import _designs as designs
+from tests.helpers import LONG, draw
+
+
+class Example(NamedTuple):
+    """`table` holds the arguments of `icc_table`, or is None where that cannot read such data."""
+
+    design: type
+    estimator: object
+    table: dict | None
+    rows: str = "complete"
+
+
+def rows(kind, seed):
+    """Ten subjects and four raters, or what is left of them."""
+    rng = np.random.default_rng(seed)
+    data = draw([4] * 10, 0.6, rng).assign(rater=np.arange(40) % 4, x=rng.normal(size=40))
+    data["value"] += 0.4 * data.rater
+    if kind.endswith("means"):
+        sizes = [2, 9] * 20 if kind == "two-size means" else [2, 4, 9, 15] * 10
+        return draw(sizes, 0.2, rng).groupby("group").value.agg(value="mean", size="count")
+    return data.drop([1, 6, 7, 22]) if kind == "gaps" else data
+
+
+def rated(design, form, rows="complete"):
+    estimator = iccstats.RaterICC(**LONG, rater="rater", form=form)
+    return Example(design, estimator, {"rater": "rater", "form": form}, rows)
+
+
+ESTIMATORS = {
+    "bhargava": iccstats.BhargavaICC(**LONG),
+    "anova": iccstats.AnovaICC(**LONG),
+    "srivastava": iccstats.SrivastavaICC(**LONG),
+    "ml": iccstats.EquicorrelationMLE(**LONG),
+    "reml": iccstats.EquicorrelationMLE(**LONG, reml=True),
+    "posterior": iccstats.ReferencePosteriorICC(**LONG),
+}
+MEANS = iccstats.FamilyMeansICC(value="value", size="size")
+EXAMPLES = {
+    **{
+        name: Example(designs.OneWay, each, {"estimator": name}, "gaps")
+        for name, each in ESTIMATORS.items()
+    },
+    "one size": Example(designs.OneWay, ESTIMATORS["bhargava"], {}),
+    "adjusted": Example(
+        designs.Adjusted, iccstats.BhargavaICC(**LONG, covariates=["x"]), None, "gaps"
+    ),
+    "two-size means": Example(designs.MeansOnly, MEANS, None, "two-size means"),
+    "means": Example(designs.MeansOnly, MEANS, None, "means"),
+    "ICC1": rated(designs.OneWayRatings, "ICC1", "gaps"),
+    "ICC2": rated(designs.Agreement, "ICC2"),
+    "ICC3": rated(designs.Consistency, "ICC3"),
+    "ICC3 with gaps": rated(designs.Consistency, "ICC3", "gaps"),
+    "ICC1k": rated(designs.MeanOf, "ICC1k", "gaps"),
+    "ICC2k": rated(designs.MeanOf, "ICC2k"),
+    "ICC3k": rated(designs.MeanOf, "ICC3k"),
+}

@@ -1,0 +1,203 @@
+"""Every design and method gives the same figure, or the same refusal, by every entry point."""
+
+import dataclasses
+import re
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from sklearn.base import clone
+
+import iccstats
+from iccstats import calibrate, icc_table
+from iccstats._designs import DESIGNS
+from iccstats._methods import ESTIMATORS, METHODS
+from iccstats._planning import calibration
+from iccstats._storage import Record
+from tests.methods import examples
+from tests.methods.examples import EXAMPLES, rows
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::iccstats.BoundaryWarning", "ignore::iccstats.AssumptionWarning"
+)
+
+ALPHA, NULL, DRAWS = 0.3, 0.2, 3
+ALONE = [
+    name for name, method in METHODS.items() if method.offers("interval") or method.offers("test")
+]
+COMPARING = [name for name, method in METHODS.items() if method.offers("equality")]
+
+
+@cache
+def fitted(name, seed=0):
+    return clone(EXAMPLES[name].estimator).fit(rows(EXAMPLES[name].rows, seed))
+
+
+def attempt(call):
+    """What a call returns, or the reason of its refusal without the name of the population."""
+    try:
+        return call()
+    except ValueError as error:
+        return re.sub(r" \(population .*?\)|\. Use .*", "", str(error))
+
+
+def alone(result, method):
+    """The limits and the test of one result, or its refusal."""
+    entry = METHODS[method]
+    limits = (
+        [*result.conf_int_rho(ALPHA, method=method)] if entry.offers("interval") else [np.nan] * 2
+    )
+    return limits, result.test_rho(NULL, method=method) if entry.offers("test") else None
+
+
+def test_every_design_and_estimator_has_an_example():
+    assert {type(fitted(name)._design) for name in EXAMPLES} == set(DESIGNS)
+    assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
+    assert set(examples.ESTIMATORS) == set(ESTIMATORS)
+
+
+@pytest.mark.parametrize("method", ALONE)
+@pytest.mark.parametrize(
+    "name", [name for name, each in EXAMPLES.items() if each.table is not None]
+)
+def test_a_table_and_a_selector(name, method):
+    data, options = (
+        rows(EXAMPLES[name].rows, 0),
+        {**EXAMPLES[name].table, "method": method, "alpha": ALPHA},
+    )
+    expected = attempt(lambda: alone(fitted(name), method))
+    table = attempt(lambda: icc_table(data, ["value"], "group", null=NULL, **options).iloc[0])
+    selector = attempt(
+        lambda: (
+            iccstats.ICCSelector(groups="group", **options)
+            .fit(data[["value", "group", *{"rater"} & set(options)]])
+            .table_.loc["value"]
+        )
+    )
+    if isinstance(expected, str):
+        assert table == selector == expected
+        return
+    limits, test = expected
+    for row in (table, selector):
+        assert [row.rho, row.low, row.high] == approx([fitted(name).rho, *limits], nan_ok=True)
+    assert table.pvalue == approx(test.pvalue if test else np.nan, nan_ok=True)
+    assert "statistic" not in table or table.statistic == approx(test.statistic)
+    assert bool(table.reason) == bool(np.isnan(table.low + table.pvalue))
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be estimated in full:iccstats.DataWarning")
+@pytest.mark.parametrize("method", COMPARING)
+@pytest.mark.parametrize(
+    "name", [name for name, each in EXAMPLES.items() if each.table is not None]
+)
+def test_a_table_by_population(name, method):
+    example = EXAMPLES[name]
+    data = pd.concat([rows(example.rows, seed).assign(arm=seed) for seed in (0, 1)])
+    expected = attempt(lambda: fitted(name).test_equal(fitted(name, 1), method=method))
+    row = attempt(
+        lambda: icc_table(data, ["value"], "group", by="arm", method=method, **example.table).iloc[
+            0
+        ]
+    )
+    if isinstance(expected, str):
+        assert expected == row if isinstance(row, str) else row.reason.startswith(expected)
+    else:
+        found = row[["rho_0", "rho_1", "equal_statistic", "equal_pvalue"]].tolist()
+        assert found == approx(
+            [fitted(name).rho, fitted(name, 1).rho, expected.statistic, expected.pvalue]
+        )
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name.startswith("ICC")])
+def test_forms(name):
+    row = fitted(name).forms(ALPHA, rho=NULL).loc[fitted(name).form]
+    limits, test = alone(fitted(name), fitted(name).conf_int_rho().method)
+    assert [row.rho, row.low, row.high, row.pvalue] == approx(
+        [fitted(name).rho, *limits, test.pvalue]
+    )
+
+
+def member(batch, at):
+    """One sample of a batch of `DRAWS`."""
+    if not isinstance(batch, Record):
+        return batch
+    changes = {}
+    for field in dataclasses.fields(batch):
+        value = getattr(batch, field.name)
+        rank = 1 if field.name in ("within_ss", "origin") else 2
+        batched = isinstance(value, np.ndarray) and value.ndim == rank and len(value) == DRAWS
+        changes[field.name] = np.asarray(value[at]) if batched else member(value, at)
+    return type(batch)(**changes)
+
+
+def calibrated(results, method, monkeypatch, **options):
+    """The row of `calibrate`, and results that hold the samples which it drew."""
+    drawn, batches = [], calibration.batches
+    monkeypatch.setattr(
+        calibration, "batches", lambda *given: drawn.extend(batches(*given)) or drawn
+    )
+    row = calibrate(results, method=method, alpha=ALPHA, n_samples=DRAWS, **options).iloc[0]
+    pairs = list(zip(results, drawn[0], strict=True))
+    return row, [
+        [dataclasses.replace(r, _design=member(d, at)) for r, d in pairs] for at in range(DRAWS)
+    ]
+
+
+def check_rates(row, answers, truth):
+    """`answers` holds each sample's limits and test, or its refusal."""
+    defined = [each for each in answers if not isinstance(each, str)]
+    assert row.undefined == approx(1 - len(defined) / DRAWS)
+    if defined and not np.isnan(defined[0][0][0]):
+        assert row.coverage == approx(
+            sum(low <= truth <= high for (low, high), _ in defined) / DRAWS
+        )
+        assert row.mean_length == approx(np.mean([high - low for (low, high), _ in defined]))
+    if defined and defined[0][1]:
+        tests = [test for _, test in defined]
+        rejects = [
+            getattr(t, "reject", t.statistic > 0) if np.isnan(t.pvalue) else t.pvalue <= ALPHA
+            for t in tests
+        ]
+        assert row.rejection_rate == approx(sum(rejects) / DRAWS)
+
+
+@pytest.mark.parametrize("method", ALONE)
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_calibrate(name, method, monkeypatch):
+    result = fitted(name)
+    if METHODS[method].bayesian and not isinstance(result, iccstats.PosteriorResults):
+        # A simulation may ask what the posterior would do on the design of any result.
+        monkeypatch.setattr(
+            type(result), "_options", lambda _: iccstats._methods.Options(prior=True)
+        )
+    expected = attempt(lambda: alone(result, method))
+    found = attempt(lambda: calibrated([result], method, monkeypatch, rho=0.3, null=NULL))
+    if isinstance(expected, str) and "undefined" not in expected:
+        assert found == expected
+    else:
+        check_rates(found[0], [attempt(lambda r=r: alone(r, method)) for (r,) in found[1]], 0.3)
+
+
+@pytest.mark.parametrize("method", COMPARING)
+@pytest.mark.parametrize(
+    "name", [name for name in EXAMPLES if name not in examples.ESTIMATORS or name == "ml"]
+)
+def test_calibrate_comparisons(name, method, monkeypatch):
+    def compare(first, second):
+        has_interval = METHODS[method].offers("difference")
+        test = first.test_equal(second, method=method, n_resamples=1)
+        return [*first.conf_int_diff(second, ALPHA, method=method)] if has_interval else [
+            np.nan
+        ] * 2, test
+
+    results = [fitted(name), fitted(name, 1)]
+    expected = attempt(lambda: compare(*results))
+    found = attempt(lambda: calibrated(results, method, monkeypatch, rho=[0.4, 0.6], n_resamples=1))
+    if isinstance(expected, str) and "undefined" not in expected:
+        assert found == expected
+    else:
+        check_rates(
+            found[0], [attempt(lambda pair=pair: compare(*pair)) for pair in found[1]], -0.2
+        )
