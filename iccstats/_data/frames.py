@@ -35,11 +35,8 @@ class Frame:
         return len(self.native)
 
     @cached_property
-    def _positions(self) -> dict[Hashable, list[int]]:
-        positions: dict[Hashable, list[int]] = {}
-        for position, name in enumerate(self.columns):
-            positions.setdefault(name, []).append(position)
-        return positions
+    def _positions(self) -> dict[Hashable, int]:
+        return dict(zip(self.columns, range(len(self.columns)), strict=True))
 
     def __contains__(self, name: Any) -> bool:
         if not is_name(name) or not pd.api.types.is_hashable(name):
@@ -65,7 +62,7 @@ class Frame:
             )
         if name not in self:
             raise missing_column(name, argument, self.columns + self.levels, self.head())
-        if (found := len(self._positions.get(name, ()))) > 1:
+        if len(self._positions) < len(self.columns) and (found := self.columns.count(name)) > 1:
             raise ValueError(
                 f"{argument}={name!r} matches {found} columns. Rename or drop all but one."
             )
@@ -80,7 +77,7 @@ class Frame:
         """The column, or failing that the index level, of this name."""
         self.require(name, argument)
         if name in self._positions:
-            return self.at(self._positions[name][0])
+            return self.at(self._positions[name])
         index = self.native.index
         return from_pandas(pd.Series(index.get_level_values(name), index, name=name))
 

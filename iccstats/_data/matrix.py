@@ -37,8 +37,9 @@ def _numeric_block(frame: Frame, positions: Array) -> tuple[Array, Array]:
     """Which of these columns can be converted all at once, and those as floats."""
     if frame.is_pandas:
         dtypes = frame.native.dtypes.to_numpy()[positions]
-        plain = np.array([dtype.kind in "fiub" for dtype in dtypes], dtype=bool)
-        if all(isinstance(dtype, np.dtype) for dtype in dtypes[plain]):
+        codes, kinds = pd.factorize(dtypes)
+        plain = np.array([dtype.kind in "fiub" for dtype in kinds], dtype=bool)[codes]
+        if all(isinstance(dtype, np.dtype) for dtype in kinds if dtype.kind in "fiub"):
             return plain, frame.native.iloc[:, positions[plain]].to_numpy(dtype=float)
         return plain, _nullable_block(frame.native, positions[plain])
     if not frame.native.implementation.is_polars():

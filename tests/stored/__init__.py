@@ -1,4 +1,4 @@
-"""Pickles as users stored them. `python -m tests.stored [topic]` adds a file for the current format.
+"""Pickles as users stored them. `python -m tests.stored [topic]` adds one in today's format.
 
 A file is never rewritten: every later release must open it and reproduce its figures.
 """
