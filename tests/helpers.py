@@ -19,6 +19,15 @@ EXPECTED = json.loads((ROOT / "tests/reference/expected.json").read_text())
 PEERS = json.loads((ROOT / "tests/reference/peers.json").read_text())
 COLUMNS = {name: {key: entry[key] for key in ("value", "groups")} for name, entry in PEERS.items()}
 COLUMNS["sole_patterns"] = {"value": "intensity", "groups": "family"}
+DESIGNS = json.loads((ROOT / "tests/reference/designs.json").read_text())
+COLUMNS |= {
+    "machines": {"value": "score", "groups": "Worker"},
+    "penicillin": {"value": "diameter", "groups": "plate"},
+    "oxide": {"value": "Thickness", "groups": "Lot"},
+    "cbpp": {"value": "incidence", "groups": "herd"},
+    "toenail": {"value": "time", "groups": "patientID"},
+    "egsingle": {"value": "math", "groups": "schoolid"},
+}
 LONG = {"value": "value", "groups": "group"}
 
 

@@ -1,13 +1,17 @@
-"""Small published data sets. Each call returns a new pandas frame with one row per observation."""
+"""Small published data sets. Each call returns a new pandas frame."""
 
 from importlib import resources as _resources
 
 import pandas as _pd
 
 __all__ = [
+    "load_cbpp",
     "load_dyestuff",
     "load_dyestuff2",
+    "load_machines",
     "load_orthodont",
+    "load_oxide",
+    "load_penicillin",
     "load_rat_pups",
     "load_shrout_fleiss",
     "load_sole_patterns",
@@ -70,3 +74,38 @@ def load_shrout_fleiss() -> _pd.DataFrame:
     Psychological Bulletin 86.
     """
     return _load("shrout_fleiss")
+
+
+def load_machines() -> _pd.DataFrame:
+    """Productivity scores of six workers, each of whom used three machines three times.
+
+    The columns are ``Worker``, ``Machine`` and ``score``. From Milliken and Johnson (1992), as
+    given by Pinheiro and Bates (2000).
+    """
+    return _load("machines")
+
+
+def load_penicillin() -> _pd.DataFrame:
+    """Diameters of the zones that six samples of penicillin cleared on each of 24 plates.
+
+    The columns are ``diameter``, ``plate`` and ``sample``. From Davies and Goldsmith (1972).
+    """
+    return _load("penicillin")
+
+
+def load_oxide() -> _pd.DataFrame:
+    """The thickness of an oxide layer at three sites on each of three wafers in eight lots.
+
+    The columns are ``Source``, ``Lot``, ``Wafer`` (numbered within its lot), ``Site`` and
+    ``Thickness``. From Littell et al. (1996), as given by Pinheiro and Bates (2000).
+    """
+    return _load("oxide")
+
+
+def load_cbpp() -> _pd.DataFrame:
+    """New cases of a lung disease in 15 herds of cattle, over up to four periods.
+
+    Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals. From
+    Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
+    """
+    return _load("cbpp")
