@@ -1,5 +1,8 @@
 """Timing and memory, and the row that a benchmark reports."""
 
+import shutil
+import subprocess
+import tempfile
 import time
 import tracemalloc
 from typing import NamedTuple
@@ -68,3 +71,14 @@ def peak_bytes(function):
 
 def megabytes(function):
     return f"{peak_bytes(function) / 1e6:,.1f} MB"
+
+
+def seconds_in_r(call, data):
+    """The time of a call of lme4 on the frame `d`; None where R or lme4 is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(f"{folder}/d.csv", index=False)
+        code = f'library(lme4); d <- read.csv("d.csv"); cat(system.time({call})[["elapsed"]])'
+        done = subprocess.run(["Rscript", "-e", code], cwd=folder, capture_output=True, text=True)
+    return float(done.stdout.split()[-1]) if done.returncode == 0 else None

@@ -15,7 +15,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from measure import Row, best_times, megabytes, peak_bytes
+from measure import Row, best_times, megabytes, peak_bytes, seconds_in_r
 
 import iccstats
 
@@ -163,6 +163,43 @@ def wide_frames():
     yield Row(label, "a tenth of the columns", *best_times(*runs), 15, megabytes(runs[0]))
 
 
+def ratings(n_ratings, n_subjects, n_raters):
+    """A sparse table whose raters differ widely in how much they rate."""
+    rng = np.random.default_rng(0)
+    effort = rng.lognormal(size=n_raters)
+    cells = pd.DataFrame(
+        {
+            "group": rng.integers(0, n_subjects, n_ratings),
+            "rater": rng.choice(n_raters, n_ratings, p=effort / effort.sum()),
+        }
+    ).drop_duplicates()
+    effects = (
+        rng.normal(size=n_subjects)[cells.group] + 0.6 * rng.normal(size=n_raters)[cells.rater]
+    )
+    return cells.assign(value=effects + rng.normal(size=len(cells)))
+
+
+def sparse_raters():
+    icc, data = iccstats.RaterICC(**LONG, rater="rater"), ratings(76_000, 1100, 3000)
+    run = partial(fit, icc, data)
+    if theirs := seconds_in_r("lmer(value ~ (1 | group) + (1 | rater), d)", data):
+        label = f"`RaterICC`, {len(data):,} ratings of 1,100 × 3,000"
+        yield Row(label, "lme4's `lmer`", *best_times(run), theirs, 1 / 30, megabytes(run))
+    runs = [partial(fit, icc, ratings(n, n // 5, n // 50)) for n in (10**6, 10**5)]
+    times, peak = (
+        best_times(*runs, repeats=2),
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9,
+    )
+    yield Row(
+        "`RaterICC`, 1M ratings of 200,000 × 20,000",
+        "a tenth of that",
+        *times,
+        15,
+        f"{peak:.2f} GB process",
+        peak < 1,
+    )
+
+
 def calibration():
     sizes, icc, n = iccstats.RandomSizes(30).draw(), iccstats.SrivastavaICC(**LONG), 20_000
     samples = [iccstats.simulate(sizes, 0.5, rng=seed) for seed in range(400)]
@@ -224,6 +261,7 @@ CASES = {
         small_table,
         many_outcomes,
         wide_frames,
+        sparse_raters,
         calibration,
         parquet,
     )

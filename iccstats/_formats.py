@@ -38,6 +38,11 @@ def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):.10g}%"
 
 
+def count_text(count: float) -> str:
+    """A count, or an average of counts, as in "4" and "3.27"."""
+    return f"{count:,.2f}".rstrip("0").rstrip(".")
+
+
 def df_text(df: float | tuple[float, ...] | None) -> str:
     """Degrees of freedom, as in "16, 19"."""
     parts = () if df is None else df if isinstance(df, tuple) else (df,)

@@ -13,7 +13,7 @@ from iccstats._designs import (
     OneWay,
     OneWayRatings,
 )
-from iccstats._designs.crossed.complete import balanced_side
+from iccstats._designs.crossed.table import balanced_side
 from iccstats._designs.linear.statistics import SizeTable
 
 # Format 1 had these in place of designs. They stay plain fields until their result is restored.
@@ -28,6 +28,11 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     state["_design"] = _design(state.pop("_sample"), rated, state.pop("_binary"))
     if rated:
         state["_models"] = {name: _design(each, True) for name, each in state["_models"].items()}
+        if state["form"].endswith("k") and not state["_design"].census.balanced:
+            state["notes"] += (
+                f"This stored result takes k = {state['n_ratings']} from the largest count, which "
+                "overstates the reliability of the means at hand. Fit it again.",
+            )
     return state
 
 

@@ -14,7 +14,7 @@ from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
 from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.population import is_extreme, require_rows
-from iccstats._data.ratings import repeated_cells
+from iccstats._data.ratings import REPLICATES, repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
 from iccstats._designs.families import Families
@@ -29,13 +29,6 @@ class Layout:
     rows: Array
     families: Labels
     raters: Labels | None
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether every rater has a row for every subject."""
-        return self.raters is not None and len(self.rows) == len(self.families.names) * len(
-            self.raters.names
-        )
 
     def summarize(self, values: Array) -> Families:
         """The families of a block with a column for each outcome. A NaN is no member."""
@@ -125,7 +118,9 @@ def table_of(data: Any) -> Frame:
     return Frame(pd.DataFrame(array, copy=False), positional=True)
 
 
-def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -> Outcomes:
+def read_outcomes(
+    data: Any, values: Any, *, groups: Any, by: Any, rater: Any, replicates: bool
+) -> Outcomes:
     """Read the arguments of `icc_table`."""
     frame = table_of(data)
     if groups is None:
@@ -155,7 +150,7 @@ def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -
     whole = Labels(np.zeros(len(frame), dtype=np.intp), pd.Index([EVERYONE]))
     populations = labels.get("by", whole)
     layouts = {
-        label: _layout(rows, labels["groups"], labels.get("rater"))
+        label: _layout(rows, labels["groups"], labels.get("rater"), replicates)
         for label, rows in members(
             Labels(np.where(labelled, populations.codes, -1), populations.names)
         )
@@ -164,9 +159,14 @@ def read_outcomes(data: Any, values: Any, *, groups: Any, by: Any, rater: Any) -
     return Outcomes(matrix, names, reasons, layouts, notes)
 
 
-def _layout(rows: Array, families: Labels, raters: Labels | None) -> Layout:
+def _layout(rows: Array, families: Labels, raters: Labels | None, replicates: bool) -> Layout:
     rows = rows[np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])]
     layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
-    if layout.raters and (repeats := repeated_cells(layout.families, layout.raters)):
-        raise ValueError(f"We {repeats}. Keep one rating of each, or average them yourself.")
+    repeats = layout.raters and repeated_cells(layout.families, layout.raters)
+    if repeats and not replicates:
+        raise ValueError(f"We {repeats}. {REPLICATES}.")
+    if replicates and not repeats:
+        raise ValueError(
+            "replicates=True needs rater=, and some subject that one rater rated twice."
+        )
     return layout

@@ -26,12 +26,14 @@ class Preview(Record):
     """What plots show beyond the family summaries; its size is bounded.
 
     `values` are evenly spaced rows, less the origin, and `members` the position of each one's
-    family. `labels` is empty when there are too many families to name on an axis.
+    family. `labels` is empty when there are too many families to name on an axis. `families` is set
+    where plots show other ones than the design holds.
     """
 
     labels: tuple[str, ...]
     values: Array
     members: Array
+    families: Families | None = None
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,10 @@ from iccstats._data.labels import Labels
 from iccstats._data.rows import Rows
 from iccstats._notes import count, listing
 
+REPLICATES = (
+    "If raters rated subjects several times, set replicates=True; otherwise keep one rating of each"
+)
+
 
 def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
     """The complete rows, with their raters as `positions`."""
@@ -25,10 +29,11 @@ def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
 
 def repeated_cells(subjects: Labels, raters: Labels) -> str | None:
     """A description of the pairs of subject and rater that occur more than once, if any do."""
-    cells, counts = np.unique(subjects.codes * len(raters.names) + raters.codes, return_counts=True)
-    if counts.max(initial=0) <= 1:
+    cells = np.sort(subjects.codes * len(raters.names) + raters.codes)
+    repeated = cells[1:][cells[1:] == cells[:-1]]
+    if not len(repeated):
         return None
-    subject, rater = np.divmod(cells[counts > 1], len(raters.names))
+    subject, rater = np.divmod(np.unique(repeated), len(raters.names))
     pairs = zip(subjects.names[subject[:3]].tolist(), raters.names[rater[:3]].tolist(), strict=True)
     found = count(len(subject), "repeated pair")
     return f"found {found} of subject and rater, such as {listing(pairs)}"

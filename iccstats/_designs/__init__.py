@@ -3,6 +3,7 @@
 from iccstats._designs.adjusted.design import Adjusted
 from iccstats._designs.base import Design
 from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
+from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.mean_of import MeanOf
 from iccstats._designs.means_only import MeansOnly
 from iccstats._designs.one_way.design import OneWay
@@ -14,6 +15,8 @@ DESIGNS: tuple[type[Design], ...] = (
     OneWayRatings,
     Consistency,
     Agreement,
+    ReplicatedAgreement,
+    ReplicatedConsistency,
     MeanOf,
 )
 
@@ -27,4 +30,6 @@ __all__ = [
     "MeansOnly",
     "OneWay",
     "OneWayRatings",
+    "ReplicatedAgreement",
+    "ReplicatedConsistency",
 ]

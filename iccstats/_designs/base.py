@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
 if TYPE_CHECKING:
+    from iccstats._designs.crossed.cells import Cells
     from iccstats._designs.families import Families
 
 Noise = Callable[[np.random.Generator, int], Array]
@@ -67,6 +68,12 @@ class Sampling(NamedTuple):
     noise: Noise | None = None
     by_family: bool = False
     sizes: Array | None = None
+    fixed_raters: bool = False
+
+    def variates(self, each: int) -> Array:
+        """So many variates for each sample."""
+        noise = self.noise or np.random.Generator.standard_normal
+        return np.reshape(noise(self.rng, self.n * each), (self.n, each))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +92,7 @@ class Design(Record, ABC):
     excuse: ClassVar[str]
     sees_members: ClassVar[bool] = True
     is_adjusted: ClassVar[bool] = False
+    draws_rows: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -108,6 +116,15 @@ class Design(Record, ABC):
     @abstractmethod
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         """A batch of samples with this design."""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What is known about the data besides the statistics, for another design of them."""
+        return {each.name: getattr(self, each.name) for each in fields(Design)}
+
+    def draw_table(self, rho: float, variance: float, how: Sampling) -> "tuple[Cells, Array]":
+        """For a design with raters, the subject and rater of each rating, and rows of ratings."""
+        raise NotImplementedError
 
     @property
     def default_method(self) -> str:
@@ -140,7 +157,23 @@ class Design(Record, ABC):
         return "within" if self.is_perfect else None
 
     @property
-    def caution(self) -> str | None:
+    def typical_count(self) -> Array:
+        """The number of measurements that a family's mean is taken over, by default."""
+        return self.census.harmonic_mean
+
+    @abstractmethod
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        """The variance that counts as error, as multiples of mean squares, each with its df."""
+
+    @abstractmethod
+    def generalized(self) -> Curve:
+        """The curve of the generalised pivot."""
+
+    def components(self, found: Estimate) -> dict[str, Array]:
+        """The variances of a single measurement, given its estimate."""
+        return {"between": found.variance - found.var_within, "within": found.var_within}
+
+    def caution(self, method: str) -> str | None:
         """What a comparison must say about this design, to follow the population's name."""
         return None
 

@@ -16,6 +16,17 @@ class Census(Record):
     sizes: Array
     counts: Array
 
+    @classmethod
+    def of(cls, sizes: Array) -> "Census":
+        """The census of families with these sizes."""
+        return Census(*(each.astype(float) for each in np.unique(sizes, return_counts=True)))
+
+    @cached_property
+    def harmonic_mean(self) -> Array:
+        """The size whose mean has the average error variance of the families' means."""
+        mean = self.n_groups / np.vecdot(self.counts, 1 / self.sizes)
+        return np.where(self.balanced, self.largest, mean)
+
     @cached_property
     def nobs(self) -> Array:
         """The number of observations."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from iccstats._designs.base import Design, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
+from iccstats._designs.crossed.cells import Cells
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._typing import Array, Real
@@ -28,7 +29,7 @@ class MeanOf(Design):
     @classmethod
     def of(cls, single: Design, k: Real) -> Self:
         """The mean of k measurements of a design, with what that knows about its data."""
-        return cls(single, k, families=single.families, two_values=single.two_values)
+        return cls(single, k, **single.facts)
 
     @property
     def nouns(self) -> Nouns:  # type: ignore[override]
@@ -62,6 +63,12 @@ class MeanOf(Design):
     def base(self) -> Design:
         return self.single.base
 
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        return [(part / self.k, df) for part, df in self.single.error_terms()]
+
+    def generalized(self) -> Curve:
+        return self.curve(lambda design: design.generalized())
+
     def curve(self, make: Callable[[Design], Curve]) -> Curve:
         curve = self.single.curve(make)
         curve.scale = curve.scale / self.k
@@ -80,6 +87,12 @@ class MeanOf(Design):
         se = one.se * (one.variance / variance) ** 2 / self.k
         return one._replace(rho=rho, se=se, variance=variance, var_within=within)
 
+    def _of_one(self, rho: float, variance: float) -> tuple[float, float]:
+        single = float(variance * (rho + self.k * (1 - rho)))
+        return rho * variance / single, single
+
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        single = variance * (rho + self.k * (1 - rho))
-        return self.of(self.single.draw(float(rho * variance / single), float(single), how), self.k)
+        return self.of(self.single.draw(*self._of_one(rho, variance), how), self.k)
+
+    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
+        return self.single.draw_table(*self._of_one(rho, variance), how)

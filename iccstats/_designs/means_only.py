@@ -42,8 +42,13 @@ class MeansOnly(OneMean):
         """Such means are refused as they are read."""
         return None
 
-    @property
-    def caution(self) -> str | None:
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        raise ValueError(
+            "Family means alone do not show the error of a measurement. Fit the members' own "
+            "values."
+        )
+
+    def caution(self, method: str) -> str | None:
         """What a comparison must say about this design."""
         text = "has no exact pivot; the profile likelihood of its family means stands in for one"
         return None if self.has_pivot else text

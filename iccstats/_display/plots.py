@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from iccstats._data.population import Preview
     from iccstats._results.interval import Interval
 
-_MAIN, _ACCENT, _MUTED = "#0072B2", "#D55E00", "#8C8C8C"
+MAIN, ACCENT, MUTED = "#0072B2", "#D55E00", "#8C8C8C"
 _MOST_FAMILIES = 60
 _MOST_POINTS = 2000
 
 
-def _axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     if ax is not None:
         return ax
     try:
@@ -38,23 +38,23 @@ def _axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     return new
 
 
-def _text(label: object) -> str:
+def plain_text(label: object) -> str:
     """A user's label, kept from being read as mathematics."""
     return str(label).replace("$", r"\$")
 
 
-def _evenly(n: int, most: int) -> Array:
+def evenly(n: int, most: int) -> Array:
     return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
 
 
 def _mark(ax: Axes, interval: Interval, name: str) -> None:
     ax.axvline(
         interval.estimate,
-        color=_ACCENT,
+        color=ACCENT,
         linewidth=1.2,
         label=f"estimate {correlation(interval.estimate)}",
     )
-    ax.set(xlabel=f"intraclass correlation ρ of {_text(name)}")
+    ax.set(xlabel=f"intraclass correlation ρ of {plain_text(name)}")
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
@@ -62,8 +62,8 @@ def _mark(ax: Axes, interval: Interval, name: str) -> None:
 def _shade(ax: Axes, rho: Array, heights: Array, interval: Interval) -> None:
     inside = (rho >= interval.low) & (rho <= interval.high)
     label = f"{level(interval.alpha)} interval {interval._limits()}"
-    ax.plot(rho, heights, color=_MAIN)
-    ax.fill_between(rho[inside], heights[inside], color=_MAIN, alpha=0.18, linewidth=0, label=label)
+    ax.plot(rho, heights, color=MAIN)
+    ax.fill_between(rho[inside], heights[inside], color=MAIN, alpha=0.18, linewidth=0, label=label)
 
 
 def _rho_grid(curve: Curve, interval: Interval) -> Array:
@@ -75,11 +75,11 @@ def _rho_grid(curve: Curve, interval: Interval) -> Array:
 
 def confidence_curve(curve: Curve, interval: Interval, name: str, ax: Axes | None) -> Axes:
     """The two-sided p-value of every ρ."""
-    ax, rho = _axes(ax), _rho_grid(curve, interval)
+    ax, rho = new_axes(ax), _rho_grid(curve, interval)
     _shade(
         ax, rho, 2 * special.ndtr(-np.abs(curve.score(fisher.from_rho(rho, curve.scale)))), interval
     )
-    ax.axhline(interval.alpha, color=_MUTED, linewidth=0.8, linestyle=":")
+    ax.axhline(interval.alpha, color=MUTED, linewidth=0.8, linestyle=":")
     ax.set(ylabel=f"two-sided p-value ({interval.method})", ylim=(0, 1.03))
     _mark(ax, interval, name)
     return ax
@@ -87,7 +87,7 @@ def confidence_curve(curve: Curve, interval: Interval, name: str, ax: Axes | Non
 
 def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: Axes | None) -> Axes:
     """The posterior density of ρ."""
-    ax, rho = _axes(ax), _rho_grid(curve, interval)
+    ax, rho = new_axes(ax), _rho_grid(curve, interval)
     _shade(ax, rho, pdf(rho), interval)
     ax.set(ylabel="posterior density")
     _mark(ax, interval, name)
@@ -104,8 +104,8 @@ def by_family(
 ) -> Axes:
     """Each family's members and mean, in the order of the means."""
     k = len(families.sizes)
-    shown = np.argsort(families.means, kind="stable")[_evenly(k, _MOST_FAMILIES)]
-    ax, place = _axes(ax, (max(6.4, 0.17 * len(shown)), 4.0)), np.full(k, -1)
+    shown = np.argsort(families.means, kind="stable")[evenly(k, _MOST_FAMILIES)]
+    ax, place = new_axes(ax, (max(6.4, 0.21 * len(shown)), 4.0)), np.full(k, -1)
     place[shown] = np.arange(len(shown))
     means = families.origin + families.means[shown]
     if len(preview.values) == families.sizes.sum():
@@ -113,25 +113,29 @@ def by_family(
         jitter = (np.arange(rows.sum()) * 0.618 % 1 - 0.5) * 0.36  # even, and free of randomness
         x, y = place[preview.members[rows]] + jitter, families.origin + preview.values[rows]
         ax.plot(
-            x, y, "o", color=_MAIN, markersize=3.5, alpha=0.55, markeredgewidth=0, label="members"
+            x, y, "o", color=MAIN, markersize=3.5, alpha=0.55, markeredgewidth=0, label="members"
         )
     elif families.within.any():
         sd = np.sqrt(families.within[shown] / np.maximum(families.sizes[shown] - 1, 1))
-        ax.vlines(place[shown], means - sd, means + sd, color=_MAIN, alpha=0.55, label="± 1 SD")
+        ax.vlines(place[shown], means - sd, means + sd, color=MAIN, alpha=0.55, label="± 1 SD")
     ax.hlines(
         means,
         place[shown] - 0.36,
         place[shown] + 0.36,
-        color=_ACCENT,
+        color=ACCENT,
         linewidth=2,
         label=f"{nouns.group} mean",
     )
-    ax.axhline(mean, color=_MUTED, linewidth=0.8, linestyle=":", label="overall mean")
+    ax.axhline(mean, color=MUTED, linewidth=0.8, linestyle=":", label="overall mean")
     labels = [preview.labels[family] for family in shown] if preview.labels else []
-    upright = sum(len(label) + 1 for label in labels) > 75
-    ax.set_xticks(range(len(labels)), map(_text, labels), rotation=90 * upright, fontsize="small")
+    # In points: the room for each family, less a margin, beside that for the widest label.
+    room = 0.9 * 72 * ax.get_window_extent().width / ax.figure.dpi / (len(shown) + 1)
+    upright = 6.0 * max(map(len, labels), default=0) + 3 > room
+    every = int(np.ceil(9.5 / room)) if upright else 1
+    ticks = range(0, len(labels), every)
+    ax.set_xticks(ticks, map(plain_text, labels[::every]), rotation=90 * upright, fontsize=8)
     some = f" ({len(shown)} of {k:,} shown)" if len(shown) < k else ""
-    ax.set(xlabel=f"{_text(names[1])}, ordered by mean{some}", ylabel=_text(names[0]))
+    ax.set(xlabel=f"{plain_text(names[1])}, ordered by mean{some}", ylabel=plain_text(names[0]))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
 
@@ -140,14 +144,14 @@ def normal_quantiles(residuals: Array, what: str, ax: Axes | None) -> Axes:
     """A normal Q-Q plot of residuals, scaled to unit variance."""
     n = len(residuals)
     ax, ranks, scale = (
-        _axes(ax, (4.6, 4.4)),
-        _evenly(n, _MOST_POINTS),
+        new_axes(ax, (4.6, 4.4)),
+        evenly(n, _MOST_POINTS),
         np.sqrt(np.mean(residuals**2)),
     )
     expected = special.ndtri((ranks + 0.625) / (n + 0.25))
-    ax.axline((0, 0), slope=1, color=_MUTED, linewidth=0.8)
+    ax.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
     observed = np.sort(residuals)[ranks] / (scale or 1)
-    ax.plot(expected, observed, "o", color=_MAIN, markersize=4, alpha=0.7, markeredgewidth=0)
+    ax.plot(expected, observed, "o", color=MAIN, markersize=4, alpha=0.7, markeredgewidth=0)
     ax.set(xlabel="normal quantile", ylabel=f"standardised {what}")
     return ax
 
@@ -160,19 +164,19 @@ def forest(
 ) -> Axes:
     """Each population's estimate and interval, from the top down."""
     n = len(labels)
-    ax = _axes(ax, (6.4, min(1.5 + 0.35 * n, 14)))
+    ax = new_axes(ax, (6.4, min(1.5 + 0.35 * n, 14)))
     low, high, estimates = np.array([[*each, each.estimate] for each in intervals]).T
-    ax.hlines(range(n), low, high, color=_MAIN, linewidth=2 if n <= 40 else 0.6)
-    ax.plot(estimates, range(n), "o", color=_MAIN, markersize=6 if n <= 40 else 2)
-    places = _evenly(n, 40).tolist()
+    ax.hlines(range(n), low, high, color=MAIN, linewidth=2 if n <= 40 else 0.6)
+    ax.plot(estimates, range(n), "o", color=MAIN, markersize=6 if n <= 40 else 2)
+    places = evenly(n, 40).tolist()
     names = [", ".join(map(str, x)) if isinstance(x := labels[i], tuple) else x for i in places]
     if pooled is not None:
         row = n - 1 + max(1, n / 30)
-        ax.hlines(row, *pooled, color=_ACCENT, linewidth=2)
-        ax.plot(pooled.estimate, row, "D", color=_ACCENT)
+        ax.hlines(row, *pooled, color=ACCENT, linewidth=2)
+        ax.plot(pooled.estimate, row, "D", color=ACCENT)
         places, names = [*places, row], [*names, "common ρ"]
-    ax.axvline(0, color=_MUTED, linewidth=0.8, linestyle=":")
-    ax.set_yticks(places, map(_text, names))
+    ax.axvline(0, color=MUTED, linewidth=0.8, linestyle=":")
+    ax.set_yticks(places, map(plain_text, names))
     xlabel = f"intraclass correlation ρ, with its {level(intervals[0].alpha)} interval"
     ax.set(xlabel=xlabel, ylim=(places[-1] + 0.6, -0.6))
     return ax

@@ -4,16 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags
 
+from iccstats._arguments import flag
 from iccstats._data.population import Population
 from iccstats._data.ratings import with_raters
 from iccstats._data.rows import Rows
-from iccstats._designs.crossed.forms import FLAT, Form, find_form
+from iccstats._designs import ReplicatedAgreement
+from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings, find_form
 from iccstats._estimators.assemble import assemble, find_estimate
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.rating_models import Ratings, one_way_only, rating_models
-from iccstats._estimators.scoring import log_likelihood
+from iccstats._estimators.scoring import log_likelihood, nested_log_likelihood
 from iccstats._notes import count, listing
 from iccstats._results.raters import RaterResults
 
@@ -21,8 +22,7 @@ from iccstats._results.raters import RaterResults
 class RaterICC(FamilyEstimator[RaterResults]):
     """The reliability of ratings: the six forms of Shrout and Fleiss (1979).
 
-    On an incomplete table, the one-way and consistency forms use every rating and stay exact. The
-    agreement forms need a complete table.
+    Every form uses every rating, whatever the gaps in the table.
 
     Parameters
     ----------
@@ -34,6 +34,11 @@ class RaterICC(FamilyEstimator[RaterResults]):
         ``"ICC1"`` (one-way), ``"ICC2"`` (absolute agreement) or ``"ICC3"`` (consistency), with a
         final ``k`` for the mean of all ratings; or McGraw and Wong's ``"ICC(1)"``, ``"ICC(A,1)"``,
         ``"ICC(C,1)"``, ``"ICC(k)"``, ``"ICC(A,k)"`` or ``"ICC(C,k)"``.
+    n_ratings : float, optional
+        The k of the k forms. By default the harmonic mean of the subjects' numbers of raters.
+    replicates : bool
+        Whether a rater may rate a subject several times, as in a gauge R&R study. The two-way forms
+        then have a subject by rater interaction, and the result has ``repeatability``.
 
     Examples
     --------
@@ -45,6 +50,10 @@ class RaterICC(FamilyEstimator[RaterResults]):
     The judges rank the targets much alike (ICC3), but disagree on the level (ICC2).
     """
 
+    # For estimators that were stored without these parameters.
+    n_ratings: float | None = None
+    replicates: bool = False
+
     def __init__(
         self,
         *,
@@ -54,27 +63,27 @@ class RaterICC(FamilyEstimator[RaterResults]):
         form: str = "ICC2",
         layout: str = "auto",
         missing: str = "drop",
+        n_ratings: float | None = None,
+        replicates: bool = False,
     ) -> None:
         super().__init__(value=value, groups=groups, layout=layout, missing=missing)
         self.rater = rater
         self.form = form
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = find_form(self.form).model != "ICC2"  # agreement refuses gaps
-        return tags
+        self.n_ratings = n_ratings
+        self.replicates = replicates
 
     def _needs_rows(self) -> bool:
         return self.rater is not None
 
     def _fit_rows(self, rows: Rows) -> RaterResults:
-        form = find_form(self.form)
-        return self._fit_ratings(
-            rating_models(with_raters(rows, self.rater, self.missing), form.model), form
-        )
+        form, replicates = find_form(self.form), flag("replicates", self.replicates)
+        rows = with_raters(rows, self.rater, self.missing)
+        return self._fit_ratings(rating_models(rows, form.model, replicates), form)
 
     def _fit(self, population: Population) -> RaterResults:
         reason = "summaries do not say who gave which rating; use fit, or a one-way form"
+        if flag("replicates", self.replicates):
+            raise ValueError("replicates=True needs the raters. Use fit on the rows, with rater=.")
         return self._fit_ratings(one_way_only(population, reason), find_form(self.form))
 
     def _fit_ratings(self, ratings: Ratings, form: Form) -> RaterResults:
@@ -82,14 +91,13 @@ class RaterICC(FamilyEstimator[RaterResults]):
             raise ValueError(
                 f"form={form.name!r} cannot be computed: {ratings.refusals[form.model]}."
             )
-        population, n_ratings = (
-            ratings.models[form.model],
-            int(ratings.models["ICC1"].design.census.largest),
-        )
-        population = replace(population, design=form.design(population.design, n_ratings))
+        population, given = ratings.models[form.model], check_n_ratings(self.n_ratings)
+        k = given or float(population.design.typical_count)
+        population = replace(population, design=form.design(population.design, k))
         if population.design.is_flat:
             raise ValueError(f"form={form.name!r} cannot be estimated, because {FLAT}.")
         self._rater_means = {} if form.model == "ICC1" else ratings.levels
+        one_way: Any = ratings.models["ICC1"].design
         return assemble(
             RaterResults,
             population,
@@ -97,23 +105,29 @@ class RaterICC(FamilyEstimator[RaterResults]):
             "bhargava",
             name="RaterICC",
             title=f"rater form {form.name}",
-            coefficients=ratings.mean(form.model),
+            coefficients=ratings.mean or one_way.coefficients(one_way.estimate()),
             form=form.name,
-            n_ratings=n_ratings,
+            n_ratings=int(k) if k == int(k) else k,
             _models={
                 name: replace(each.design, families=None) for name, each in ratings.models.items()
             },
             _refusals=ratings.refusals,
+            _panel=ratings.panel,
+            _k_is_default=given is None,
         )
 
     def _score(self, rows: Rows) -> float:
         rows, result = with_raters(rows, self.rater, self.missing), self.results_
-        single = result._models["ICC3" if self._rater_means else "ICC1"].estimate()
-        expected: Any = result.mean
+        design = result._models["ICC3" if self._rater_means else "ICC1"]
+        single, expected = design.estimate(), np.array(result.mean)
         if self._rater_means and rows.positions is not None:
             names = rows.positions.names
             levels = np.array([self._rater_means.get(name, np.nan) for name in names.tolist()])
             expected = levels[rows.positions.codes]
             if new := names[np.unique(rows.positions.codes[np.isnan(expected)])].tolist():
                 raise ValueError(f"The fit did not see {count(len(new), 'rater')}: {listing(new)}.")
+            if isinstance(design, ReplicatedAgreement):
+                parts = design.components(single)
+                variances = [float(parts[name]) for name in ("subject", "interaction", "error")]
+                return nested_log_likelihood(rows, expected, rows.positions, variances)
         return log_likelihood(rows, expected, float(single.rho), float(single.variance))

@@ -1,7 +1,10 @@
 """The log-likelihood of held-out families."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from iccstats._data.labels import Labels, combine
 from iccstats._data.population import require_rows, stray_notes, summarize
 from iccstats._data.rows import Rows
 from iccstats._notes import BoundaryWarning, Note, announce
@@ -59,3 +62,29 @@ def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> f
         + families.within / within
     )
     return float(-terms.sum() / 2 / sizes.sum())
+
+
+def nested_log_likelihood(
+    rows: Rows, expected: Real, inner: Labels, variances: Sequence[float]
+) -> float:
+    """The same with `inner` groups in each family, given the three variances from the top down."""
+    outer_variance, inner_variance, error = np.maximum(variances, 0)
+    if error == 0:
+        return log_likelihood(rows, expected, 1, 0)
+    require_rows(len(rows.values), rows.n_dropped)
+    cells = combine([rows.families, inner])
+    groups, _ = summarize(rows.values - expected, cells.codes, cells.names)
+    outer = np.empty(len(groups.sizes), dtype=np.intp)
+    outer[cells.codes] = rows.families.codes
+    means, weights = groups.origin + groups.means, 1 / (inner_variance + error / groups.sizes)
+    total, pull = np.bincount(outer, weights), np.bincount(outer, weights * means)
+    within = (
+        np.log(groups.sizes)
+        + (groups.sizes - 1) * np.log(2 * np.pi * error)
+        + groups.within / error
+    )
+    apart = np.log(2 * np.pi / weights) + weights * means**2
+    shared = np.log1p(outer_variance * total) - outer_variance * pull**2 / (
+        1 + outer_variance * total
+    )
+    return float(-(within.sum() + apart.sum() + shared.sum()) / 2 / len(rows.values))

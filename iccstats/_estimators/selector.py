@@ -37,7 +37,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         The least value that a feature must reach.
     criterion : {"rho", "low"}
         What must reach it: the estimate, or the lower limit of its interval.
-    alpha, rater, form, estimator, method
+    alpha, rater, form, estimator, method, n_ratings, replicates
         As in `icc_table`.
 
     Attributes
@@ -55,6 +55,10 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     __metadata_request__fit: ClassVar = {"groups": True}
 
+    # For selectors that were stored without these parameters.
+    n_ratings: float | None = None
+    replicates: bool = False
+
     def __init__(
         self,
         *,
@@ -66,6 +70,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         form: str | None = None,
         estimator: str = "bhargava",
         method: str | None = None,
+        n_ratings: float | None = None,
+        replicates: bool = False,
     ) -> None:
         self.groups = groups
         self.threshold = threshold
@@ -75,6 +81,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.form = form
         self.estimator = estimator
         self.method = method
+        self.n_ratings = n_ratings
+        self.replicates = replicates
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": FORMAT}
@@ -120,9 +128,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         names = name_index(frame.columns)
         for source in (self.groups, groups, self.rater):
             names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
-        options = {
-            name: getattr(self, name) for name in ("rater", "form", "estimator", "method", "alpha")
-        }
+        passed = ("rater", "form", "estimator", "method", "alpha", "n_ratings", "replicates")
+        options = {name: getattr(self, name) for name in passed}
         table = icc_table(X, names, groups, **options)
         if table[criterion].isna().all():
             raise ValueError(

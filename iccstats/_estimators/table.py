@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from iccstats._arguments import choose, probability, real
+from iccstats._arguments import choose, flag, probability, real
 from iccstats._data.outcomes import read_outcomes
-from iccstats._designs.crossed.forms import find_form
-from iccstats._estimators.table_batches import Job, compute_table
+from iccstats._designs.crossed.forms import check_n_ratings, find_form
+from iccstats._estimators.table_batches import Job
+from iccstats._estimators.table_frame import compute_table
 from iccstats._methods import ESTIMATORS, Options
 from iccstats._notes import announce, quiet
 
@@ -29,6 +30,8 @@ def icc_table(
     null: float = 0,
     alternative: str = "two-sided",
     adjust: str = "fdr_bh",
+    n_ratings: float | None = None,
+    replicates: bool = False,
 ) -> pd.DataFrame:
     """The intraclass correlation of many outcomes at once.
 
@@ -55,6 +58,8 @@ def icc_table(
         One minus the level of the intervals, and the test of ρ = ``null``.
     adjust : str
         The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
+    n_ratings, replicates
+        As in `RaterICC`. A k form adds its k as the last column, ``n_ratings``.
 
     Returns
     -------
@@ -86,8 +91,18 @@ def icc_table(
         raise ValueError(f"null must be below 1; got {null!r}.")
     estimator = choose("estimator", estimator, ESTIMATORS)
     options = Options(alternative, estimator=estimator, prior=estimator == "posterior")
-    job = Job(chosen, method, probability("alpha", alpha), float(null), options)
-    outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater)
+    if n_ratings is not None and not (chosen and chosen.averaged):
+        raise ValueError('n_ratings is the k of a k form. Set form too, for example to "ICC1k".')
+    job = Job(
+        chosen,
+        method,
+        probability("alpha", alpha),
+        float(null),
+        options,
+        check_n_ratings(n_ratings),
+        flag("replicates", replicates),
+    )
+    outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater, replicates=replicates)
     table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
     announce([*outcomes.notes, *notes])
     return table

@@ -11,12 +11,14 @@ from iccstats._designs.linear import posterior
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.posterior import posterior_of
 from iccstats._designs.one_way.bayes_factors import intrinsic_factors
-from iccstats._methods.estimators import PROPER, WITH_MEMBERS
+from iccstats._methods.estimators import PROPER, WHOLE_SPECTRUM, WITH_MEMBERS
 from iccstats._methods.record import KEPT_FAMILIES, Method, Options, Outcome
 from iccstats._numerics import fisher
 
 _REFERENCE = "Assumes normal data, and uses the reference prior."
-_method = partial(Method, designs=WITH_MEMBERS, needs=(PROPER,), bayesian=True, batch_rows=4000)
+_method = partial(
+    Method, designs=WITH_MEMBERS, needs=(WHOLE_SPECTRUM, PROPER), bayesian=True, batch_rows=4000
+)
 
 
 def _brc(design: Linear, rho: float, options: Options) -> Outcome:

@@ -16,6 +16,10 @@ from iccstats._numerics import fisher
 from iccstats._typing import Array
 
 WITH_MEMBERS = (OneWay, Adjusted, Consistency)
+WHOLE_SPECTRUM = Need(
+    lambda design: design.has_likelihood,
+    "the likelihood of so large a table of raters is not computed, only its exact pivot",
+)
 PROPER = Need(lambda design: is_proper(design.statistics), IMPROPER)
 
 
@@ -26,7 +30,7 @@ class Estimator(NamedTuple):
     designs: tuple[type[Design], ...]
     fit: Callable[[Any, Options], Estimate]
     coefficients: Callable[[Any, Estimate], Coefficients] = lambda d, found: d.coefficients(found)
-    need: Need = Need(lambda design: True, "")
+    needs: tuple[Need, ...] = ()
 
 
 def _mean(mean: Callable[[Any], tuple[Array, Array]]) -> Callable[[Any, Estimate], Coefficients]:
@@ -71,7 +75,7 @@ ESTIMATORS = {
         (OneWay, Consistency, Agreement),
         _anova,
         _mean(moments.anova_mean),
-        Need(_is_classical, "the analysis of variance needs a complete table of raters"),
+        (Need(_is_classical, "the analysis of variance needs a complete table of raters"),),
     ),
     "srivastava": Estimator(
         "Srivastava's estimate",
@@ -82,17 +86,29 @@ ESTIMATORS = {
         _mean(moments.srivastava_mean),
     ),
     "ml": Estimator(
-        "maximum likelihood", WITH_MEMBERS, lambda d, o: d.likelihood(False, o.nonnegative).fit()
+        "maximum likelihood",
+        WITH_MEMBERS,
+        lambda d, o: d.likelihood(False, o.nonnegative).fit(),
+        needs=(WHOLE_SPECTRUM,),
     ),
-    "reml": Estimator("REML", WITH_MEMBERS, lambda d, o: d.likelihood(True, o.nonnegative).fit()),
+    "reml": Estimator(
+        "REML",
+        WITH_MEMBERS,
+        lambda d, o: d.likelihood(True, o.nonnegative).fit(),
+        needs=(WHOLE_SPECTRUM,),
+    ),
     "posterior": Estimator(
-        "reference posterior", WITH_MEMBERS, _posterior_median, _posterior_coefficients, PROPER
+        "reference posterior",
+        WITH_MEMBERS,
+        _posterior_median,
+        _posterior_coefficients,
+        (WHOLE_SPECTRUM, PROPER),
     ),
 }
 
 
 def estimate(design: Design, options: Options) -> Estimate:
-    """The estimates for a batch; NaN where the estimator's need is not met."""
+    """The estimates for a batch; NaN where the estimator's needs are not met."""
     entry = ESTIMATORS[options.estimator or "bhargava"]
     if not isinstance(design.base, entry.designs):
         raise ValueError(
@@ -100,7 +116,9 @@ def estimate(design: Design, options: Options) -> Estimate:
             'estimator="bhargava".'
         )
     found = design.estimate_by(lambda base: entry.fit(base, options))
-    perfect, usable = design.is_perfect, entry.need.holds(design.base) & ~design.is_flat
+    perfect, usable = design.is_perfect, ~design.is_flat
+    for need in entry.needs:
+        usable = usable & need.holds(design.base)
     return found._replace(
         rho=np.where(usable, np.where(perfect, 1.0, found.rho), np.nan),
         se=np.where(perfect, 0.0, found.se),

@@ -3,12 +3,12 @@
 from typing import Any
 
 from iccstats._designs import Agreement, Design, OneWay
-from iccstats._designs.crossed.design import AgreementCurve
+from iccstats._designs.crossed.design import AgreementCurve, TwoWay
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.likelihood import ProfileCurve
 from iccstats._designs.one_way.jackknife import JackknifeCurve
 from iccstats._designs.one_way.moments import anova_interval
-from iccstats._methods.estimators import estimate
+from iccstats._methods.estimators import WHOLE_SPECTRUM, WITH_MEMBERS, estimate
 from iccstats._methods.published import NO_VARIANCE
 from iccstats._methods.record import (
     KEPT_FAMILIES,
@@ -85,6 +85,7 @@ GENERAL = [
         "Profile likelihood",
         LARGE_SAMPLE,
         (Linear,),
+        (WHOLE_SPECTRUM,),
         curve=_profile,
         fails=f"{NO_MAXIMUM}, or rises above it beside the lower bound of rho",
         kind="LR",
@@ -93,14 +94,24 @@ GENERAL = [
     Method(
         "mcgraw-wong",
         "McGraw-Wong approximate F",
-        "Assumes normal data and raters drawn at random. It is approximate, and too confident "
-        "when a few raters differ widely in their level.",
+        "Assumes normal data. It speaks of these raters. For other raters like them it is too "
+        'confident when a few differ widely in level; method="generalized" is not.',
         (Agreement,),
         curve=lambda design, _: AgreementCurve(design),
         fails="the subjects do not differ at all",
         belongs="the agreement forms of RaterICC",
         compared_as="Pivot",
         kind="F",
+    ),
+    Method(
+        "generalized",
+        "Generalised pivot",
+        "Assumes normal data, with every factor drawn at random.",
+        (*WITH_MEMBERS, TwoWay),
+        curve=lambda design, _: design.generalized(),
+        fails="the subjects do not differ at all",
+        kind="z",
+        batch_samples=250,
     ),
     Method(
         "wald",

@@ -14,7 +14,7 @@ from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._designs.linear.likelihood_tests import Ratio
 from iccstats._designs.linear.stacking import stack
 from iccstats._formats import p_text
-from iccstats._methods.estimators import WITH_MEMBERS
+from iccstats._methods.estimators import WHOLE_SPECTRUM, WITH_MEMBERS
 from iccstats._methods.record import (
     HYPOTHESES,
     LARGE_SAMPLE,
@@ -89,7 +89,7 @@ def _without_maximum(designs: Sequence[Linear], reml: bool = False) -> Array:
 _method = partial(
     Method,
     designs=WITH_MEMBERS,
-    needs=(_VARIATION,),
+    needs=(WHOLE_SPECTRUM, _VARIATION),
     fails=NO_MAXIMUM,
     blame=_without_maximum,
     hypotheses=HYPOTHESES,

@@ -77,6 +77,9 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
         )
     if options.hypothesis != "rho":
         return "bootstrap" if obstacle("w*", designs, options) else "w*"
+    own = {design.default_method for design in designs} - {"exact", "mcgraw-wong", "profile"}
+    if len(own) == 1 and not obstacle(name := own.pop(), designs, options):
+        return name
     return "posterior" if bayesian and not obstacle("posterior", designs, options) else "pivot"
 
 

@@ -58,7 +58,7 @@ class PooledCurve(Curve):
     def __init__(self, curves: Sequence[Curve]) -> None:
         self._curves, self.shape = curves, curves[0].shape
         self.scale = reduce(np.maximum, [curve.scale for curve in curves])
-        information = [1 / sum(1 / df for df in curve.df) for curve in curves]
+        information = [curve.information for curve in curves]
         total = sum(information)
         self._weights = [np.sqrt(each / total) for each in information]
 

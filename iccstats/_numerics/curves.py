@@ -21,12 +21,18 @@ from iccstats._typing import Array, Real
 class Curve(ABC):
     """A falling function of t that is standard normal at the true ρ.
 
-    `scale` fixes the scale of t, and `shape` is that of the batch.
+    `scale` fixes the scale of t, and `shape` is that of the batch. t runs from `lowest`.
     """
 
     scale: Array
     shape: tuple[int, ...]
     df: tuple[Array, ...] = ()
+    lowest: float = fisher.LOWEST
+
+    @property
+    def information(self) -> Array:
+        """Its weight among other curves, which depends on the design and not on the data."""
+        return np.asarray(1 / sum(1 / df for df in self.df))
 
     @abstractmethod
     def score(self, t: Real) -> Array:
@@ -52,7 +58,7 @@ class Curve(ABC):
     @cached_property
     def reach(self) -> Array:
         """The scores at the lower and at the upper end of the range, along the first axis."""
-        return self.score(along_first(np.array([fisher.LOWEST, fisher.HIGHEST]), len(self.shape)))
+        return self.score(along_first(np.array([self.lowest, fisher.HIGHEST]), len(self.shape)))
 
     @cached_property
     def misfit(self) -> Array:

@@ -32,13 +32,25 @@ def _log_far_tail(logit: Array, a: Array, b: Array) -> Array:
     return np.asarray(front - special.betaln(a, b) - np.log(a * fraction))
 
 
-def f_score(log_f: Real, df1: Real, df2: Real) -> Array:
-    """Φ⁻¹ of the F distribution function at exp(log_f)."""
+def _f_tail(log_f: Real, df1: Real, df2: Real) -> tuple[Array, Array]:
+    """The side away from 1 (1: below), and the log of the probability on it."""
     side = np.where(log_f > 0, -1.0, 1.0)
     a = np.where(side > 0, df1, df2) / 2
     b = (df1 + df2) / 2 - a
-    log_tail = _log_beta_cdf(side * log_f + np.log(a / b), a, b)
+    return side, _log_beta_cdf(side * log_f + np.log(a / b), a, b)
+
+
+def f_score(log_f: Real, df1: Real, df2: Real) -> Array:
+    """Φ⁻¹ of the F distribution function at exp(log_f)."""
+    side, log_tail = _f_tail(log_f, df1, df2)
     return np.asarray(side * special.ndtri_exp(log_tail))
+
+
+def f_log_tails(log_f: Array, df1: Real, df2: Real) -> Array:
+    """The logs of the probabilities below and above exp(log_f), along a new first axis."""
+    side, log_tail = _f_tail(log_f, df1, df2)
+    both = np.array([log_tail, np.log(-np.expm1(log_tail))])
+    return np.where(side > 0, both, both[::-1])
 
 
 def f_quantile(score: Real, df1: Real, df2: Real) -> Array:

@@ -32,7 +32,12 @@ def batches(
         for truth, design in zip(populations, designs, strict=True)
     )
     step = min(method.batch_rows for method in methods) // (width + 4)
-    if distribution != "normal":
+    with_raters = any(truth.design.base.draws_rows for truth in populations)
+    if (
+        distribution != "normal"
+        or with_raters
+        or (by_family and any(t.design.base.is_adjusted for t in populations))
+    ):
         step = min(step, 2_000_000 // int(sum(design.nobs for design in designs)))
     elif by_family or any(truth.random for truth in populations):
         step = min(step, 500_000 // int(sum(design.n_groups for design in designs)))
@@ -113,7 +118,7 @@ def calibrate(
 
     Parameters
     ----------
-    design : list of int, RandomSizes or result; or a list of these, or GroupedResults
+    design : list of int, RandomSizes, RaterStudy or result; or a list of these, or GroupedResults
         The family sizes of each population. One design is repeated if ``rho`` or ``variance``
         lists several values.
     rho, variance : float or list of float

@@ -13,6 +13,7 @@ from iccstats._designs.families import Families
 from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._numerics import fisher
+from iccstats._planning.rater_study import RaterStudy
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -119,6 +120,7 @@ class Truth:
     rho: float
     variance: float
     random: RandomSizes | None = None
+    fixed_raters: bool = False
     options: Options = field(default_factory=lambda: Options(estimator="srivastava"))
 
     @property
@@ -128,7 +130,7 @@ class Truth:
 
 
 def _is_one_design(design: Any) -> bool:
-    if isinstance(design, ICCResults | RandomSizes) or not np.iterable(design):
+    if isinstance(design, ICCResults | RandomSizes | RaterStudy) or not np.iterable(design):
         return True
     return all(np.isscalar(part) for part in design)
 
@@ -154,13 +156,18 @@ def truths(design: Any, rho: Any, variance: Any) -> list[Truth]:
     designs = split_designs(design, rho, variance)
     rhos = _per_population("rho", rho, len(designs))
     variances = _per_population("variance", variance, len(designs))
-    return [_truth(*each) for each in zip(designs, rhos, variances, strict=True)]
+    return [truth_of(*each) for each in zip(designs, rhos, variances, strict=True)]
 
 
-def _truth(design: Any, rho: Any, variance: Any) -> Truth:
+def truth_of(design: Any, rho: Any, variance: Any) -> Truth:
+    """One population, from its design or a result."""
     if isinstance(design, ICCResults):
         truth = Truth(design._design, design.rho, design.variance, options=design._options())
         rho = truth.rho if rho is None else rho
+    elif isinstance(design, RaterStudy):
+        truth = Truth(
+            design._design(), 0.0, 1.0, fixed_raters=design.fixed_raters, options=Options()
+        )
     else:
         random = design if isinstance(design, RandomSizes) else None
         truth = Truth(

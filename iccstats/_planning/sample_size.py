@@ -8,12 +8,14 @@ import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
 from iccstats._designs import OneWay
+from iccstats._designs.crossed.table import Inseparable
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.power import exact_test_power, f_test_power
 from iccstats._methods import METHODS
 from iccstats._notes import quiet
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
+from iccstats._planning.rater_study import RaterStudy, is_crossed, study_like
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
@@ -44,9 +46,10 @@ class StudyPlan(Record):
         return self.n_groups
 
 
-def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes:
+def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes | RaterStudy:
     """Sizes for this many families, in the proportions of the pattern."""
-    if isinstance(pattern, RandomSizes):
+    pattern = study_like(pattern) if is_crossed(pattern) else pattern
+    if isinstance(pattern, RandomSizes | RaterStudy):
         return replace(pattern, n_groups=n_groups)
     sizes = np.sort(family_sizes([pattern] if np.isscalar(pattern) else pattern))
     cycles, rest = divmod(n_groups, len(sizes))
@@ -98,7 +101,7 @@ def power(
     ----------
     rho : float or list of float
         The true ρ of each population.
-    sizes : int, list of int, RandomSizes or result; or a list of these, one for each population
+    sizes : int, list of int, RandomSizes, RaterStudy or result; or one for each population
         The family sizes. With ``n_groups``, a mix whose proportions are kept.
     n_groups : int, optional
         The number of families in each population. By default, as many as ``sizes`` lists.
@@ -173,7 +176,7 @@ def _search(
 ) -> StudyPlan:
     """The least number of families, from three up, whose design meets the target."""
     by_family = (method in METHODS and METHODS[method].by_family) or any(
-        isinstance(d, RandomSizes) for d in designs(3)
+        isinstance(d, RandomSizes | RaterStudy) for d in designs(3)
     )
     most = _MOST_FAMILIES_DRAWN if by_family else _MOST_FAMILIES
     found: dict[int, float] = {}
@@ -181,7 +184,12 @@ def _search(
     def is_enough(n: int) -> bool:
         if any(isinstance(d, np.ndarray) and d.max() < 2 for d in designs(n)) and n < most:
             return False
-        found[n] = measure(designs(n))
+        try:
+            found[n] = measure(designs(n))
+        except Inseparable:  # too few subjects to link so many raters
+            if n == most:
+                raise
+            return False
         return meets(found[n])
 
     too_few, enough = 2, 16
@@ -290,5 +298,6 @@ def n_groups_for_width(
         lambda n: _designs(sizes, n, ratio, rho),
         method,
         f"A width of {width:g} cannot be reached with up to {{most:,}} families; the least found "
-        "is {best:.3g}, with {at:,}. Larger families or a larger alpha shorten the interval.",
+        "is {best:.3g}, with {at:,}. Larger families, more raters or a larger alpha shorten the "
+        "interval.",
     )

@@ -10,7 +10,15 @@ from iccstats._designs import Design
 from iccstats._designs.base import Noise, Sampling
 from iccstats._designs.one_way.design import draw_rows
 from iccstats._notes import quiet
-from iccstats._planning.designs import RandomSizes, Truth, check_rho, check_variance, family_sizes
+from iccstats._planning.designs import (
+    RandomSizes,
+    Truth,
+    check_rho,
+    check_variance,
+    family_sizes,
+    truth_of,
+)
+from iccstats._planning.rater_study import RaterStudy, is_crossed
 from iccstats._typing import Seed
 
 _NOISE: dict[str, Noise | None] = {
@@ -46,8 +54,8 @@ def simulate(
 
     Parameters
     ----------
-    sizes : list of int, RandomSizes or result
-        The size of each family.
+    sizes : list of int, RandomSizes, RaterStudy or result
+        The size of each family, or a table of raters.
     rho : float
         The correlation. It may be negative, down to −1/(largest size − 1).
     variance, mean : float
@@ -60,7 +68,8 @@ def simulate(
     Returns
     -------
     pandas.DataFrame
-        One row per observation, with the columns ``value`` and ``group``.
+        One row per observation, with the columns ``value`` and ``group``, and ``rater`` for a
+        table of raters.
 
     Examples
     --------
@@ -70,6 +79,17 @@ def simulate(
     -0.2
     """
     source = generator(rng)
+    if isinstance(sizes, RaterStudy) or is_crossed(sizes):
+        truth = truth_of(sizes, rho, variance)
+        how = Sampling(1, source, _noise(distribution), fixed_raters=truth.fixed_raters)
+        cells, ratings = truth.design.draw_table(truth.rho, truth.variance, how)
+        return pd.DataFrame(
+            {
+                "value": real("mean", mean) + ratings[0],
+                "group": cells.subjects,
+                "rater": cells.raters,
+            }
+        )
     sizes = sizes.draw(source) if isinstance(sizes, RandomSizes) else family_sizes(sizes)
     values, codes = draw_rows(
         sizes, check_rho("rho", rho, sizes.max()), _noise(distribution), source
@@ -87,5 +107,5 @@ def draw_samples(
 ) -> Design:
     """A batch of n samples."""
     sizes = truth.random._draw((n,), rng) if truth.random else None
-    how = Sampling(n, rng, _noise(distribution), by_family, sizes)
+    how = Sampling(n, rng, _noise(distribution), by_family, sizes, truth.fixed_raters)
     return truth.design.draw(truth.rho, truth.variance, how)

@@ -9,6 +9,7 @@ from iccstats._designs import Design
 from iccstats._methods import Answer, Options, obstacle
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
+from iccstats._numerics import fisher
 from iccstats._results import bayesian_tests
 from iccstats._results import hypothesis_tests as tests
 
@@ -73,8 +74,9 @@ def as_test(answer: Answer, options: Options, compares: bool, **fields: Any) -> 
     """The result object for the outcome of one test."""
     method, outcome = answer.method, answer.outcome
     assert outcome is not None
+    kind = "F" if len(outcome.df) == 2 else method.kind  # a curve may be the exact one in disguise
     df = tuple(int(part) if part == int(part) else float(part) for part in outcome.df)
-    return (tests.PivotTestResult if compares and method.curve else _CLASSES[method.kind])(
+    return (tests.PivotTestResult if compares and method.curve else _CLASSES[kind])(
         statistic=float(outcome.statistic),
         pvalue=float(outcome.pvalue),
         df=df[0] if len(df) == 1 else df or None,
@@ -92,9 +94,11 @@ def limits(answer: Answer) -> tuple[float, float]:
     return float(answer.limits[0]), float(answer.limits[1])
 
 
-def range_notes(design: Design, low: float, high: float) -> list[Note]:
+def range_notes(design: Design, answer: Answer) -> list[Note]:
     """Notes on an interval that meets or passes the ends of the range of ρ."""
-    bound, sizes = float(design.lower_bound), design.nouns.sizes
+    (low, high), sizes = limits(answer), design.nouns.sizes
+    curve = answer.curve
+    bound = float(fisher.to_rho(curve.lowest, curve.scale) if curve else design.lower_bound)
     if high <= bound or (low >= 1 and not design.sees_members):
         text = (
             f"The interval has shrunk to a bound of rho: no value that {sizes} allow fits these "

@@ -13,7 +13,7 @@ from iccstats._formats import correlation
 from iccstats._methods import Options, apply
 from iccstats._methods.route import remedy
 from iccstats._notes import DataWarning, Note, Publish, announce, quiet, silently
-from iccstats._results import answers, compare, reports
+from iccstats._results import answers, compare, measurement, reports
 from iccstats._results.compare import Comparable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
@@ -145,6 +145,24 @@ class RhoResults(Record, Comparable):
         )
 
     @quiet
+    def reliability(
+        self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
+    ) -> Interval:
+        """The reliability of the mean of several measurements, nρ/(1 + (n − 1)ρ).
+
+        Parameters
+        ----------
+        n : float, optional
+            How many are averaged; by default the harmonic mean of the family sizes.
+        alpha, method
+            As in `conf_int_rho`.
+        """
+        single = self._single()._interval(alpha, method, publish=announce)
+        return measurement.of_mean(
+            single, float(self._design.base.typical_count) if n is None else n
+        )
+
+    @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row of unrounded figures, with the default interval and the test of ρ = 0."""
         return pd.DataFrame([self._figures(alpha)], index=[self.model.endog_names])
@@ -169,25 +187,34 @@ class RhoResults(Record, Comparable):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
-        kind : {"curve", "families", "qq-between", "qq-within"}
+        kind : {"curve", "families", "qq-between", "qq-within", "raters", "bland-altman"}
             The confidence curve or the posterior density; the data by family; or a normal Q-Q
             plot of the family means or of the deviations from them. Data are shown adjusted for
-            any covariates, and thinned evenly when there are many.
+            any covariates, and thinned evenly when there are many. Rater results also have each
+            rater's bias and, for two raters, their differences against their means.
         alpha, method
-            For the curve, as in `conf_int_rho`.
+            For the curve, as in `conf_int_rho`. ``alpha`` also serves the plots of raters.
         """
         others = self._plots()
         if choose("kind", kind, ("curve", *others)) == "curve":
             return self._plot_curve(self._interval(alpha, method), ax)
-        if method is not None or alpha != 0.05:
-            announce([Note(f"alpha and method have no effect on kind={kind!r}.", DataWarning)])
-        return others[kind](ax)
+        unused = (
+            "method"
+            if method
+            else "alpha"
+            if alpha != 0.05 and kind.startswith(("families", "qq"))
+            else ""
+        )
+        if unused:
+            announce([Note(f"{unused} has no effect on kind={kind!r}.", DataWarning)])
+        return others[kind](alpha, ax)
 
     def __repr__(self) -> str:
-        nouns = self._design.nouns
+        nouns, label = self._design.nouns, self._parameter.removeprefix("rho")
         return (
-            f"<{type(self).__name__} of {self.model.estimator}: rho={correlation(self.rho)}, "
-            f"{self.n_groups:,} {nouns.groups}, {self.nobs:,} {nouns.members}>"
+            f"<{type(self).__name__} of {self.model.estimator}: "
+            f"rho={correlation(self.rho)}{label}, {self.n_groups:,} {nouns.groups}, {self.nobs:,} "
+            f"{nouns.members}>"
         )
 
     def _repr_html_(self) -> str:
@@ -201,14 +228,27 @@ class RhoResults(Record, Comparable):
         return None
 
     @property
+    def _label(self) -> str | None:
+        """Which of several possible ρ this is, if that needs saying."""
+        return None
+
+    @property
+    def _parameter(self) -> str:
+        return "rho" if self._label is None else f"rho for {self._label}"
+
+    @property
     def _meaning(self) -> tuple[Any, ...]:
         """What two results must share for their ρ to mean the same."""
         return self.model.terms == ("mean",), "ICC1"
 
+    def _single(self) -> "RhoResults":
+        """The result for a single measurement."""
+        return self
+
     def _options(self) -> Options:
         return Options()
 
-    def _plots(self) -> "dict[str, Callable[[Axes | None], Axes]]":
+    def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {}
 
     def _report(self, alpha: float) -> Report:
@@ -240,7 +280,9 @@ class RhoResults(Record, Comparable):
         if curve is None:
             instead = remedy(interval.method, "interval", designs, options)
             raise ValueError(f"method={interval.method!r} has no curve.{instead}")
-        return plots.confidence_curve(curve, interval, self.model.endog_names, ax)
+        return plots.confidence_curve(
+            curve, interval, ", ".join(filter(None, [self.model.endog_names, self._label])), ax
+        )
 
     # The way to `_methods`.
 
@@ -259,9 +301,9 @@ class RhoResults(Record, Comparable):
         answer = apply(method, designs, options, alpha=alpha)
         answers.require(answer, "interval", designs, options)
         (low, high), title = answers.limits(answer), answers.title(answer, "interval", options)
-        notes = [answers.assumption(answer, designs), *answers.range_notes(self._design, low, high)]
+        notes = [answers.assumption(answer, designs), *answers.range_notes(self._design, answer)]
         return Interval(
-            low, high, self.rho, alpha, answer.method.name, "rho", title, publish(notes)
+            low, high, self.rho, alpha, answer.method.name, self._parameter, title, publish(notes)
         )
 
     def _test(
@@ -277,4 +319,6 @@ class RhoResults(Record, Comparable):
         notes = publish(
             [answers.assumption(answer, designs), *answers.remarks(answer, designs, options)]
         )
-        return answers.as_test(answer, options, False, null=f"rho equals {rho:.10g}", notes=notes)
+        return answers.as_test(
+            answer, options, False, null=f"{self._parameter} equals {rho:.10g}", notes=notes
+        )

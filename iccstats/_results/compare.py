@@ -101,12 +101,12 @@ def cautions(populations: Populations, method: str) -> list[Note]:
         notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
     elif len({result._meaning for result in results}) > 1:
         text = (
-            "The results differ in covariates or in rater form, so their rho do not mean the same."
+            "The results differ in covariates, rater form or k, so their rho do not mean the same."
         )
         notes.append(Note(text))
     by_caution: dict[str | None, list[Hashable]] = {}
     for label, design in zip(populations, designs_of(populations), strict=True):
-        by_caution.setdefault(design.base.caution, []).append(label)
+        by_caution.setdefault(design.base.caution(method), []).append(label)
         if where := design.base.no_variation:
             text = (
                 f"Population {label!r} has no variation {where} {design.nouns.groups}, which fixes "
@@ -137,6 +137,12 @@ def _answer(
     return answer, notes + answers.remarks(answer, designs, options)
 
 
+def _forms(populations: Populations) -> str:
+    """The rater forms among the populations, to follow a parameter."""
+    names = dict.fromkeys(result._label for result in populations.values() if result._label)
+    return f" for {' and '.join(names)}" if names else ""
+
+
 def run_test(
     populations: Populations, method: str | None, options: Options, publish: Publish
 ) -> TestResult:
@@ -144,7 +150,7 @@ def run_test(
     answer, notes = _answer(populations, method, options, null=0.0)
     among = "both" if len(populations) == 2 else f"all {len(populations):,}"
     named = {"populations": tuple(populations)} if answer.method.blame else {}
-    null = f"{_NULLS[options.hypothesis]} the same in {among} populations"
+    null = f"{_NULLS[options.hypothesis]} the same in {among} populations{_forms(populations)}"
     return answers.as_test(answer, options, True, null=null, notes=publish(notes), **named)
 
 
@@ -160,7 +166,7 @@ def difference_interval(
     )
     title, parameter = (
         answers.title(answer, "interval", options, True),
-        "rho[{}] - rho[{}]".format(*pair),
+        "rho[{}] - rho[{}]".format(*pair) + _forms(pair),
     )
     low, high = answers.limits(answer)
     return Interval(

@@ -36,4 +36,7 @@ def plot_forest(
     if not named or not all(isinstance(result, RhoResults) for result in named.values()):
         raise TypeError("results must be a dict or a list of results for one population each.")
     intervals = [result._interval(alpha, method) for result in named.values()]
-    return plots.forest(list(named), intervals, None, ax)
+    labels = [
+        f"{name} ({result._label})" if result._label else name for name, result in named.items()
+    ]
+    return plots.forest(labels, intervals, None, ax)

@@ -1,21 +1,33 @@
 """The result of a rater study."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from iccstats._arguments import probability, real
 from iccstats._designs import Design
+from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FLAT, FORMS
+from iccstats._designs.crossed.levels import Levels
+from iccstats._designs.crossed.replicated import Repeatability, ReplicatedAgreement
+from iccstats._display import rater_plots
+from iccstats._display.plots import evenly
 from iccstats._display.report import Report
-from iccstats._display.tables import Table
-from iccstats._formats import correlation
+from iccstats._formats import count_text
 from iccstats._methods import Options, apply, estimate
-from iccstats._notes import quiet
-from iccstats._results import reports
+from iccstats._notes import announce, quiet
+from iccstats._results import rater_reports
+from iccstats._results.interval import Interval
+from iccstats._results.rater_panel import RaterPanel
 from iccstats._results.single import ICCResults
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,14 +40,16 @@ class RaterResults(ICCResults):
     ----------
     form : str
         The form that ``rho`` estimates, under Shrout and Fleiss's name.
-    n_ratings : int
-        The k of the average-measure forms: the most ratings that any subject has.
+    n_ratings : float
+        The k of the average-measure forms: by default the harmonic mean of the subjects' counts.
     """
 
     form: str
-    n_ratings: int
+    n_ratings: float
     _models: dict[str, Design]
     _refusals: dict[str, str]
+    _panel: RaterPanel | None = None
+    _k_is_default: bool = False
 
     @quiet
     def forms(
@@ -44,15 +58,25 @@ class RaterResults(ICCResults):
         """All six forms, each with its interval and its test of the value ``rho``.
 
         R's psych and pingouin print the p-values of ``alternative="greater"``. A form that the
-        table does not allow is NaN, and ``reason`` says why.
+        table does not allow is NaN, and ``reason`` says why. ``k`` is the number of ratings that a
+        form averages. With replicates, a two-way ``statistic`` is a normal score and has no df.
         """
         alpha, null = probability("alpha", alpha), real("rho", rho)
         options = Options(alternative)
         rows = []
         for name, form in FORMS.items():
             figures, reason = [np.nan] * 7, self._refusals.get(form.model, "")
+            k = np.nan
             if form.model in self._models:
-                design = form.design(self._models[form.model], self.n_ratings)
+                model = self._models[form.model]
+                k = (
+                    1
+                    if not form.averaged
+                    else float(model.typical_count)
+                    if self._k_is_default
+                    else self.n_ratings
+                )
+                design = form.design(model, k)
                 if not design.lower_bound <= null < 1:
                     raise ValueError(f"rho={rho!r} is outside the range of {name}.")
                 answer = apply(None, [design], options, alpha=alpha, null=null)
@@ -62,12 +86,49 @@ class RaterResults(ICCResults):
                         estimate(design, options).rho,
                         *answer.limits,
                         test.statistic,
-                        *test.df,
+                        *(test.df or [np.nan] * 2),
                     )
                     figures = [float(figure) for figure in (*found, test.pvalue)]
-            rows.append([form.alias, *figures, reason])
-        columns = ["alias", "rho", "low", "high", "statistic", "df1", "df2", "pvalue", "reason"]
+            rows.append([form.alias, *figures, reason, k])
+        columns = [
+            "alias",
+            "rho",
+            "low",
+            "high",
+            "statistic",
+            "df1",
+            "df2",
+            "pvalue",
+            "reason",
+            "k",
+        ]
         return pd.DataFrame(rows, pd.Index(list(FORMS), name="form"), columns)
+
+    @quiet
+    def repeatability(self, alpha: float = 0.05) -> Interval:
+        """The correlation between two ratings of one subject by one rater. Needs replicates."""
+        design = self._models.get("ICC2")
+        if not isinstance(design, ReplicatedAgreement):
+            raise ValueError(
+                "Repeatability needs raters who rate a subject several times, and a fit with "
+                "replicates=True."
+            )
+        own = Repeatability.of(design)
+        found = replace(self, rho=float(estimate(own, Options()).rho), _design=own)._interval(
+            alpha, publish=announce
+        )
+        return replace(found, parameter="repeatability")
+
+    @property
+    @quiet
+    def variance_components(self) -> pd.Series:
+        """The variances of a single rating: ``between`` and ``within``, for a one-way form.
+
+        A two-way form has ``subject``, ``rater``, ``interaction`` (with replicates) and ``error``.
+        """
+        model = FORMS[self.form].model
+        design = self._models.get("ICC1" if model == "ICC1" else "ICC2") or self._models[model]
+        return pd.Series(design.components(design.estimate()), dtype=float, name="variance")
 
     @property
     def _form(self) -> str:
@@ -77,21 +138,65 @@ class RaterResults(ICCResults):
     def _meaning(self) -> tuple[Any, ...]:
         return True, self.form, *[self.n_ratings] * FORMS[self.form].averaged
 
-    def _report(self, alpha: float) -> Report:
-        report, form = super()._report(alpha), FORMS[self.form]
-        report.design.insert(
-            0, ("Form", f"{form.name}, or {form.alias}: the reliability of {form.question}")
+    @property
+    def _label(self) -> str:
+        return self.form + f" (k = {count_text(self.n_ratings)})" * FORMS[self.form].averaged
+
+    def _single(self) -> "RaterResults":
+        if not FORMS[self.form].averaged:
+            return self
+        design = self._design.base
+        return replace(
+            self,
+            rho=float(estimate(design, Options()).rho),
+            form=FORMS[self.form].model,
+            _design=design,
         )
-        rows = [
-            [f"{row.Index}, {row.alias}", *map(correlation, (row.rho, row.low, row.high))]
-            for row in self.forms(alpha).itertuples()
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        k = {"n_ratings": self.n_ratings} if FORMS[self.form].averaged else {}
+        return super()._figures(alpha) | k
+
+    def _report(self, alpha: float) -> Report:
+        return rater_reports.amend(super()._report(alpha), self, alpha)
+
+    def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
+        return super()._plots() | {"raters": self._plot_raters, "bland-altman": self._plot_pairs}
+
+    def _raters(self, kind: str) -> tuple[RaterPanel, TwoWay]:
+        design = self._models.get("ICC2")
+        if self._panel is None or not isinstance(design, TwoWay):
+            why = self._refusals.get(
+                "ICC3", "this result was stored without its raters; fit it again"
+            )
+            raise ValueError(f"kind={kind!r} cannot be drawn: {why}.")
+        return self._panel, design
+
+    def _plot_raters(self, alpha: float, ax: "Axes | None") -> "Axes":
+        panel, design = self._raters("raters")
+        shown = np.argsort(-panel.levels, kind="stable")[
+            evenly(len(panel.names), rater_plots.MOST_RATERS)
         ]
-        report.tables.append(Table(rows, ["All forms", "rho", *reports.limit_headers(alpha)]))
-        report.notes += [
-            f"{name} is the reliability of {FORMS[name].question}." for name in list(FORMS)[:3]
-        ]
-        report.notes.append(f"The k forms ask the same of the mean of {self.n_ratings} ratings.")
-        report.notes += [
-            f"{model} is not available: {why}." for model, why in self._refusals.items()
-        ]
-        return report
+        errors = Levels(design.cells, design.subjects).bias_errors(shown)
+        margins = (
+            -special.stdtrit(design.subjects.df_within, probability("alpha", alpha) / 2) * errors
+        )
+        names, bias = [panel.names[at] for at in shown], panel.levels[shown] - panel.levels.mean()
+        return rater_plots.biases(
+            names, bias, margins, len(panel.names), self.model.endog_names, alpha, ax
+        )
+
+    def _plot_pairs(self, alpha: float, ax: "Axes | None") -> "Axes":
+        panel, design = self._raters("bland-altman")
+        if panel.pairs is None or panel.differences is None:
+            raise ValueError(
+                f'kind="bland-altman" compares two raters, but there are {len(panel.names):,}. '
+                'Fit two of them, or use kind="raters".'
+            )
+        _, bias, variance = panel.differences
+        if isinstance(design, ReplicatedAgreement):  # the limits are for single ratings, not means
+            variance += 2 * (1 - design.share) * float(design.error)
+        alpha, name = probability("alpha", alpha), self.model.endog_names
+        return rater_plots.bland_altman(
+            panel.pairs, bias, variance**0.5, panel.names, name, alpha, ax
+        )

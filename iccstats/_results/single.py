@@ -10,15 +10,16 @@ from scipy import special
 
 from iccstats._data.population import Preview
 from iccstats._designs import diagnostics
-from iccstats._designs.base import Coefficients
-from iccstats._designs.mean_of import MeanOf
+from iccstats._designs.base import Coefficients, Estimate
+from iccstats._designs.families import Families
 from iccstats._display import plots
 from iccstats._display.report import Report
 from iccstats._methods import Options
 from iccstats._methods.record import NO_FAMILIES
 from iccstats._notes import quiet
-from iccstats._results import reports
+from iccstats._results import measurement, reports
 from iccstats._results.base import RhoResults
+from iccstats._results.interval import Interval
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -104,6 +105,32 @@ class ICCResults(RhoResults):
         lows, highs = self._coefficient_limits(alpha)
         return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})
 
+    @property
+    @quiet
+    def variance_components(self) -> pd.Series:
+        """The parts of the variance of a single measurement. One is negative when ``rho`` is."""
+        found = Estimate(*map(np.array, (self.rho, self.se, self.variance, self.var_within)))
+        return pd.Series(self._design.components(found), dtype=float, name="variance")
+
+    @quiet
+    def measurement_error(self, alpha: float = 0.05) -> Interval:
+        """The standard error of measurement: the root of all the variance that counts as error.
+
+        It is in the outcome's unit. On a k form of `RaterICC` it is that of the mean rating.
+        """
+        return measurement.error_interval(
+            self._design, self.var_within, alpha, self._parameter.removeprefix("rho")
+        )
+
+    @quiet
+    def detectable_change(self, alpha: float = 0.05, *, level: float = 0.95) -> Interval:
+        """The smallest detectable change, z·√2 times the `measurement_error`.
+
+        Two measurements of an unchanged subject differ by less than this with probability
+        ``level``.
+        """
+        return measurement.change_interval(self.measurement_error(alpha), level)
+
     def _coefficient_limits(self, alpha: float) -> Array:
         values, se = self._coefficients.values, self._coefficients.se
         margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
@@ -134,17 +161,17 @@ class ICCResults(RhoResults):
 
     def _residuals(self) -> dict[str, Array]:
         """What each Q-Q plot shows, if the families are known."""
-        design, preview = self._design, self._preview
-        if design.families is None or preview is None:
+        families, preview = self._shown_families, self._preview
+        if families is None or preview is None:
             return {}
-        within = self.var_within * (design.k if isinstance(design, MeanOf) else 1)
-        single = float(self.var_between / (self.var_between + within))
         return {
-            "qq-between": diagnostics.between_residuals(design.families, single, self.mean),
-            "qq-within": diagnostics.within_residuals(
-                design.families, preview.values, preview.members
-            ),
+            "qq-between": diagnostics.between_residuals(families, self._single().rho, self.mean),
+            "qq-within": diagnostics.within_residuals(families, preview.values, preview.members),
         }
+
+    @property
+    def _shown_families(self) -> Families | None:
+        return (self._preview and self._preview.families) or self._design.families
 
     @property
     def _heavy_tails(self) -> list[str]:
@@ -153,13 +180,13 @@ class ICCResults(RhoResults):
             kind for kind, found in self._residuals().items() if diagnostics.has_heavy_tails(found)
         ]
 
-    def _plots(self) -> "dict[str, Callable[[Axes | None], Axes]]":
+    def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {
             kind: partial(self._plot_data, kind) for kind in ("families", "qq-between", "qq-within")
         }
 
-    def _plot_data(self, kind: str, ax: "Axes | None") -> "Axes":
-        families, preview, nouns = self._design.families, self._preview, self._design.nouns
+    def _plot_data(self, kind: str, alpha: float, ax: "Axes | None") -> "Axes":
+        families, preview, nouns = self._shown_families, self._preview, self._design.nouns
         if families is None or preview is None:
             raise ValueError(f"kind={kind!r} cannot be drawn: {NO_FAMILIES}.")
         if kind == "families":

@@ -1,7 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
 from pytest import approx
+from scipy import stats
 
 import iccstats
 from tests.helpers import LONG, draw, fit, load
@@ -78,3 +81,37 @@ def test_family_means_of_all_sizes_are_brought_to_one_variance():
     )
     drawn = result.plot(kind="qq-between").lines[-1].get_ydata()
     assert drawn == approx(np.sort(residuals) / np.sqrt(np.mean(residuals**2)))
+
+
+def test_the_raters_biases_are_their_least_squares_effects():
+    data = load("shrout_fleiss")
+    ax = (
+        iccstats.RaterICC(value="rating", groups="target", rater="judge")
+        .fit(data)
+        .plot(kind="raters")
+    )
+    bias = (data.groupby("judge").rating.mean() - data.rating.mean()).sort_values(ascending=False)
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(bias.index)
+    half = stats.t.ppf(0.975, 15) * np.sqrt(1.0194444 * 3 / 4 / 6)
+    assert [segment[1, 0] for segment in ax.collections[0].get_segments()] == approx(bias + half)
+
+
+def test_bland_altman():
+    table = load("shrout_fleiss").pivot(index="target", columns="judge", values="rating")
+    icc, gaps = iccstats.RaterICC(layout="wide"), table.J1 - table.J4
+    ax = icc.fit(table[["J1", "J4"]]).plot(kind="bland-altman")
+    heights = [line.get_ydata()[0] for line in ax.lines[2:]]
+    assert heights == approx(gaps.mean() + np.array([0, -1, 1]) * 1.959964 * gaps.std())
+    with pytest.raises(ValueError, match='two raters.*kind="raters"'):
+        icc.fit(table).plot(kind="bland-altman")
+
+
+@pytest.mark.parametrize("size", [None, (4, 3)])
+@pytest.mark.parametrize("k", [12, 27, 45, 150])
+def test_labels_of_families_do_not_overlap(k, size):
+    result = iccstats.AnovaICC(**LONG).fit(draw([3] * k, 0.5, np.random.default_rng(0)))
+    ax = result.plot(size and pyplot.subplots(figsize=size)[1], kind="families")
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 10
+    assert all(left.x1 <= right.x0 for left, right in itertools.pairwise(boxes))

@@ -62,16 +62,18 @@ def test_incomplete_tables_keep_every_rating_and_stay_exact(form):
     assert (single.nobs, stats.f.cdf(f, *df)) == (21, approx(0.025))
     assert dense_f(data.rating, data.target, single.rho, X)[0] == approx(1)
     rho = np.array([single.rho, single.conf_int_rho().high])
-    assert [mean.rho, mean.conf_int_rho().high] == approx(4 * rho / (1 + 3 * rho))
-    assert single.forms().rho.isna().tolist() == [False, True, False] * 2
-    assert "ICC2 is not available" in single.summary().as_text()
+    k = stats.hmean(data.target.value_counts())
+    assert [mean.rho, mean.conf_int_rho().high] == approx(k * rho / (1 + (k - 1) * rho))
+    assert single.forms().k.tolist() == approx([1, 1, 1, k, k, k])
+    assert mean.n_ratings == approx(k)
+    assert "k = 3.27" in str(mean.conf_int_rho())
 
 
 def test_refusals():
-    with pytest.raises(ValueError, match='1 of 24 ratings are missing.*"ICC3"'):
-        RaterICC(**JUDGES).fit(DATA.drop(3))
+    with pytest.raises(ValueError, match='multilevel.*"ICC1k".*"ICC2"'):
+        RaterICC(**JUDGES, form="ICC(2)").fit(DATA)
     repeated = pd.concat([DATA, DATA.iloc[[5]]])
-    with pytest.raises(ValueError, match=r"repeated pair.*\('S2', 'J2'\)"):
+    with pytest.raises(ValueError, match=r"repeated pair.*\('S2', 'J2'\).*replicates=True"):
         RaterICC(**JUDGES, form="ICC3").fit(repeated)
     with pytest.warns(DataWarning, match="repeated pair"):
         assert RaterICC(**JUDGES, form="ICC1").fit(repeated).nobs == 25

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import iccstats
 from iccstats import _designs as designs
@@ -26,12 +27,15 @@ def rows(kind, seed):
     if kind.endswith("means"):
         sizes = [2, 9] * 20 if kind == "two-size means" else [2, 4, 9, 15] * 10
         return draw(sizes, 0.2, rng).groupby("group").value.agg(value="mean", size="count")
+    if kind == "replicates":
+        again = data.iloc[::2].assign(value=lambda rows: rows.value + 0.5 * rng.normal(size=20))
+        return pd.concat([data[1:], again], ignore_index=True)
     return data.drop([1, 6, 7, 22]) if kind == "gaps" else data
 
 
 def rated(design, form, rows="complete"):
-    estimator = iccstats.RaterICC(**LONG, rater="rater", form=form)
-    return Example(design, estimator, {"rater": "rater", "form": form}, rows)
+    options = {"rater": "rater", "form": form, "replicates": rows == "replicates"}
+    return Example(design, iccstats.RaterICC(**LONG, **options), options, rows)
 
 
 ESTIMATORS = {
@@ -56,9 +60,12 @@ EXAMPLES = {
     "means": Example(designs.MeansOnly, MEANS, None, "means"),
     "ICC1": rated(designs.OneWayRatings, "ICC1", "gaps"),
     "ICC2": rated(designs.Agreement, "ICC2"),
+    "ICC2 with gaps": rated(designs.Agreement, "ICC2", "gaps"),
+    "ICC2 with replicates": rated(designs.ReplicatedAgreement, "ICC2", "replicates"),
+    "ICC3 with replicates": rated(designs.ReplicatedConsistency, "ICC3", "replicates"),
     "ICC3": rated(designs.Consistency, "ICC3"),
     "ICC3 with gaps": rated(designs.Consistency, "ICC3", "gaps"),
     "ICC1k": rated(designs.MeanOf, "ICC1k", "gaps"),
     "ICC2k": rated(designs.MeanOf, "ICC2k"),
-    "ICC3k": rated(designs.MeanOf, "ICC3k"),
+    "ICC3k": rated(designs.MeanOf, "ICC3k", "gaps"),
 }

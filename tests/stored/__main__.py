@@ -45,6 +45,12 @@ for form, table in (("ICC1k", rated), ("ICC2", rated), ("ICC3k", rated), ("ICC3"
     )
 things.append(iccstats.BhargavaICC.from_formula("weight ~ center(Litter) + C(sex)", "Litter"))
 things[-1].fit(pups)
+gauge = iccstats.RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
+sparse = iccstats.RaterICC(
+    value="rating", groups="target", rater="judge", n_ratings=2, form="ICC2k"
+)
+things += [gauge.fit(iccstats.datasets.load_machines()), sparse.fit(rated[1:])]
+things.append(iccstats.n_groups_for_width(0.8, sizes=iccstats.RaterStudy(9, 3), width=0.5))
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

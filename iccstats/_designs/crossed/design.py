@@ -1,18 +1,25 @@
 """The three models of a table of subjects by raters."""
 
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from iccstats._designs.base import SUBJECTS, Design, Estimate, Nouns, Sampling
+from iccstats._designs.census import Census
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.draws import draw_ratings
+from iccstats._designs.crossed.spectra import Compressed
+from iccstats._designs.crossed.table import analyse
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._designs.one_way.design import OneWay
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
+from iccstats._numerics.generalized import MixtureCurve, ratio_grid
 from iccstats._typing import Array, Real
 
 
@@ -23,42 +30,76 @@ class OneWayRatings(OneWay):
     nouns: ClassVar[Nouns] = SUBJECTS
 
 
+def _cells(stored: Cells | None, subjects: Spectrum) -> Cells:
+    """A complete table need not store its cells, and a pickle of format 1 has none."""
+    n, k = int(subjects.n_groups), int(subjects.largest)
+    if stored is None and not (subjects.balanced and subjects.df_within == (n - 1) * (k - 1)):
+        raise ValueError("This result was stored without the layout of its table. Fit it again.")
+    return stored or Cells.complete(n, k)
+
+
 @dataclass(frozen=True, eq=False)
 class Consistency(Linear):
-    """Subjects as families, with a fixed mean for each rater."""
+    """Subjects as families, with a fixed mean for each rater. `gaps` is as in `TwoWay`."""
 
     statistics: Spectrum
+    gaps: Cells | None = None
 
     nouns: ClassVar[Nouns] = SUBJECTS
     excuse: ClassVar[str] = "the result is adjusted for raters"
     is_adjusted: ClassVar[bool] = True
 
+    @property
+    def has_likelihood(self) -> bool:
+        return not isinstance(self.statistics, Compressed)
+
+    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
+        """The cells, and ratings for them."""
+        cells = _cells(self.gaps, self.statistics)
+        return cells, draw_ratings(cells, rho * variance, 0, (1 - rho) * variance, how)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        if how.noise is None and not how.by_family and self.has_likelihood:
+            return super().draw(rho, variance, how)
+        found = analyse(
+            *self.draw_table(rho, variance, how),
+            most=self.statistics.eigenvalues.size * self.has_likelihood + 600,
+        )
+        return type(self)(found.subjects, self.gaps, families=found.families)
+
 
 @dataclass(frozen=True, eq=False)
-class Agreement(Design):
-    """Subjects and raters both at random, so that a rater's bias is error.
+class TwoWay(Design):
+    """Subjects and raters both at random.
 
     `subjects` holds the pivot for the subjects' variance with the raters fixed, and `raters` the
-    reverse. Both have the residual sum of squares of the table as their `within_ss`.
+    reverse. Both have the residual sum of squares of the table as their `within_ss`, and variances
+    are reckoned as ratios to its mean square. `gaps` is None for a complete table.
     """
 
     subjects: Spectrum
     raters: Spectrum
+    gaps: Cells | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = SUBJECTS
-    excuse: ClassVar[str] = "absolute agreement has a two-way model of its own"
+    draws_rows: ClassVar[bool] = True
 
     @property
-    def census(self) -> Spectrum:
+    def census(self) -> Census:
         return self.subjects
+
+    @property
+    def cells(self) -> Cells:
+        """Who rated whom."""
+        return _cells(self.gaps, self.subjects)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.shape(self.subjects.within_ss)
 
     @property
-    def is_perfect(self) -> Array:
-        return np.asarray((self.subjects.within_ss == 0) & (self.raters.between_ss == 0))
+    def typical_count(self) -> Array:
+        return self.subjects.harmonic_mean
 
     @property
     def is_level(self) -> Array:
@@ -70,17 +111,6 @@ class Agreement(Design):
     def is_flat(self) -> Array:
         return self.is_level
 
-    @property
-    def default_method(self) -> str:
-        return "mcgraw-wong"
-
-    @property
-    def caution(self) -> str | None:
-        return (
-            "has an absolute agreement, which is compared through its approximate F ratio and "
-            "needs different raters in each population"
-        )
-
     @cached_property
     def pivots(self) -> tuple[PivotCurve, PivotCurve]:
         """Both pivots, with the error just above zero so that perfect consistency is a limit."""
@@ -90,10 +120,10 @@ class Agreement(Design):
         first, second = (PivotCurve(replace(side, within_ss=error)) for side in sides)
         return first, second
 
-    @cached_property
-    def rater_ratio(self) -> Array:
-        """The estimate of the raters' variance over the error's."""
-        return np.asarray(np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
+    @property
+    def mean_square(self) -> Array:
+        """The residual mean square."""
+        return np.asarray(self.pivots[0].statistics.within_ss / self.subjects.df_within)
 
     @cached_property
     def t(self) -> Array:
@@ -101,47 +131,161 @@ class Agreement(Design):
         return self.pivots[0].solve(0.0)
 
     @property
+    def subject_ratio(self) -> Array:
+        """The estimate of the subjects' variance."""
+        return np.asarray(np.expm1(self.t) / self.subjects.largest)
+
+    @cached_property
+    def rater_ratio(self) -> Array:
+        """The estimate of the raters' variance."""
+        return np.asarray(np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
+
+    @property
+    @abstractmethod
+    def error_ratio(self) -> Array:
+        """The estimate of all the variance that counts as error."""
+
+    @property
     def scale(self) -> Array:
         """With it, t is the same as for the subjects' pivot."""
-        return np.asarray(self.subjects.largest * (1 + self.rater_ratio))
+        return np.asarray(self.subjects.largest * self.error_ratio)
+
+    def rater_terms(self) -> list[tuple[Array, Array]]:
+        """The raters' variance plus the residual one, as multiples of two mean squares."""
+        each = (self.subjects.nobs - self.subjects.n_groups) / self.raters.df_between
+        return [
+            (self.mean_square * (1 / each + self.rater_ratio), self.raters.df_between),
+            (self.mean_square * (1 - 1 / each), self.subjects.df_within),
+        ]
+
+    def f_df(self, odds: Real) -> Array:
+        """Satterthwaite's df for the subjects' expected mean square at these odds."""
+        each = (self.subjects.nobs - self.raters.n_groups) / self.subjects.df_between
+        terms = [(each * odds * part / self.mean_square, df) for part, df in self.error_terms()]
+        terms[0] = (1 + terms[0][0], terms[0][1])
+        return np.asarray(
+            sum(part for part, _ in terms) ** 2 / sum(part**2 / df for part, df in terms)
+        )
 
     def estimate(self) -> Estimate:
-        t, statistics, curve = self.t, self.pivots[0].statistics, AgreementCurve(self)
-        error = statistics.within_ss / statistics.df_within
+        t, statistics = self.t, self.subjects
         slope = statistics.restricted_traces(t)[0] / statistics.df_between
-        se = np.sqrt(2 / curve.df[0] + 2 / curve.df[1]) / slope * fisher.rho_slope(t, self.scale)
-        within = error * (1 + self.rater_ratio)
-        variance = within + error * np.expm1(t) / statistics.largest
-        return Estimate(fisher.to_rho(t, self.scale), se, variance, within, t)
+        spread = 2 / statistics.df_between + 2 / self.f_df(self.subject_ratio / self.error_ratio)
+        se = np.sqrt(spread) / slope * fisher.rho_slope(t, self.scale)
+        within = self.mean_square * self.error_ratio
+        return Estimate(
+            fisher.to_rho(t, self.scale),
+            se,
+            within + self.mean_square * self.subject_ratio,
+            within,
+            t,
+        )
+
+    def components(self, found: Estimate) -> dict[str, Array]:
+        ratios = {"subject": self.subject_ratio, "rater": self.rater_ratio}
+        error = np.asarray(self.subjects.within_ss / self.subjects.df_within)
+        return {name: ratio * self.mean_square for name, ratio in ratios.items()} | {"error": error}
+
+    def drawn_rater_ratio(self, draws: Array) -> Array:
+        """The raters' variance that goes with a draw of their χ² over the residual one."""
+        log_f = np.log(draws * self.subjects.df_within / self.raters.df_between)
+        return np.asarray(
+            np.maximum(np.expm1(self.pivots[1].solve(log_f)) / self.raters.largest, 0)
+        )
+
+    def mixture(
+        self, slope: Array, offset: Array, draws: Array, log_weights: Array, df: Array, scale: Array
+    ) -> Curve:
+        """The generalised curve, from nodes along the first axis.
+
+        At a node, ρ has given odds when the subjects' variance is slope · odds + offset. `draws` is
+        the sum of the other χ² variates, on `df`, over the residual one.
+        """
+        subjects, largest = self.pivots[0], self.subjects.largest
+        shift = np.log(df / self.subjects.df_within / draws)
+        slope, offset, shift, log_weights = np.broadcast_arrays(slope, offset, shift, log_weights)
+
+        def terms(t: Array, nodes: slice) -> tuple[Array, Array]:
+            excess = largest * (slope[nodes] * np.expm1(t) / scale + offset[nodes])
+            log_f = subjects.log_f(np.maximum(np.log1p(np.maximum(excess, -1)), fisher.LOWEST))
+            return np.where(excess < -1 - 1e-12, np.inf, log_f + shift[nodes]), log_weights[nodes]
+
+        guess = np.clip(fisher.from_rho(self.estimate().rho, scale), -5, fisher.HIGHEST)
+        cost = self.subjects.eigenvalues.shape[-1]
+        return MixtureCurve(terms, len(slope), (self.subjects.df_between, df), scale, guess, cost)
+
+    @property
+    def feature(self) -> Array:
+        """The width of a step in the integrand of the generalised curve."""
+        return np.asarray(1.2 * np.sqrt(2 / self.subjects.df_between))
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement(TwoWay):
+    """One rating in each cell, with a rater's bias as error."""
+
+    excuse: ClassVar[str] = "absolute agreement has a two-way model of its own"
+
+    @property
+    def is_perfect(self) -> Array:
+        return np.asarray((self.subjects.within_ss == 0) & (self.raters.between_ss == 0))
+
+    @property
+    def default_method(self) -> str:
+        return "mcgraw-wong"
+
+    @property
+    def error_ratio(self) -> Array:
+        return 1 + self.rater_ratio
+
+    def caution(self, method: str) -> str | None:
+        if method == "generalized":
+            return (
+                "has an absolute agreement; the comparison needs different raters in each "
+                "population"
+            )
+        return (
+            "has an absolute agreement, which is compared through its approximate F ratio. For "
+            "raters drawn at random, that rejects 10% or more of true nulls when a few raters "
+            'differ widely in level; method="generalized" does not'
+        )
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        return self.rater_terms()[::-1]
+
+    def generalized(self) -> Curve:
+        df_raters, df_error = self.raters.df_between, self.subjects.df_within
+        draws, log_weights, _ = ratio_grid(df_raters, df_error, len(self.shape), self.feature)
+        slope = 1 + self.drawn_rater_ratio(draws)
+        return self.mixture(
+            slope, np.zeros(()), 1 + draws, log_weights, df_raters + df_error, self.subjects.largest
+        )
+
+    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
+        """The cells, and ratings for them. The raters' variance keeps its ratio to the error's."""
+        ratio, cells = max(float(self.rater_ratio), 0), self.cells
+        error = variance * (1 - rho) / (1 + ratio)
+        return cells, draw_ratings(cells, variance * rho, ratio * error, error, how)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        """The raters' variance keeps its estimated ratio to the error's."""
-        if how.noise is not None:
-            raise ValueError('A table of raters can be drawn only with distribution="normal".')
-        error = variance * (1 - rho) / (1 + self.rater_ratio)
-        subjects = self.subjects.draw(fisher.from_rho(rho, self.scale), error, (how.n,), how.rng)
-        raters = self.raters.draw(self.pivots[1].solve(0.0), error, (how.n,), how.rng)
-        return type(self)(subjects, replace(raters, within_ss=subjects.within_ss))
+        found = analyse(*self.draw_table(rho, variance, how))
+        return type(self)(found.subjects, found.raters, gaps=self.gaps, families=found.families)
 
 
 class AgreementCurve(PivotCurve):
-    """The approximate F ratio of McGraw and Wong (1996).
+    """The approximate F ratio of McGraw and Wong (1996), on any table.
 
     Satterthwaite's degrees of freedom depend on ρ. They are taken at the estimate for an interval,
     and at the null value for a test.
     """
 
     def __init__(self, design: Agreement, df_at: Real | None = None) -> None:
-        subjects, raters = design.pivots[0].statistics, design.raters
-        super().__init__(subjects)
+        super().__init__(design.pivots[0].statistics)
         self._design, self.scale = design, design.scale
         odds = np.expm1(design.t if df_at is None else df_at) / design.scale
-        each_subject = (subjects.nobs - raters.n_groups) / subjects.df_between
-        each_rater = (subjects.nobs - subjects.n_groups) / raters.df_between
-        of_raters = each_subject * odds * (1 / each_rater + design.rater_ratio)
-        of_error = 1 + each_subject * odds * (1 - 1 / each_rater)
-        spread = of_raters**2 / raters.df_between + of_error**2 / subjects.df_within
-        self.df = (subjects.df_between, (of_raters + of_error) ** 2 / spread)
+        df = design.f_df(odds)
+        # A negative ρ can cancel the terms, and leave next to no degrees of freedom.
+        self.df = (self.df[0], np.where((odds < 0) & ~(df >= 1), self.df[1], df))
 
     def statistic(self, t: Real) -> Array:
         return np.exp(self.log_f(t))

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from iccstats._arguments import choose
+from iccstats._arguments import choose, real
 from iccstats._designs.base import Design
 from iccstats._designs.mean_of import MeanOf
 from iccstats._typing import Real
@@ -28,9 +28,9 @@ class Form(NamedTuple):
         """What it is the reliability of."""
         return f"{'the mean of k ratings' if self.averaged else 'one rating'}, when {self.when}"
 
-    def design(self, model: Design, k: Real) -> Design:
-        """The form's design, from that of its model."""
-        return MeanOf.of(model, k) if self.averaged else model
+    def design(self, model: Design, k: Real | None = None) -> Design:
+        """The form's design, from that of its model. k is by default that of the table."""
+        return MeanOf.of(model, model.typical_count if k is None else k) if self.averaged else model
 
 
 _MODELS = {
@@ -53,8 +53,21 @@ _SPELLINGS = {
 }
 
 
+def check_n_ratings(n_ratings: Any) -> float | None:
+    """Return a k for the k forms, or None for that of the table."""
+    if n_ratings is not None and real("n_ratings", n_ratings) < 1:
+        raise ValueError(f"n_ratings must be at least 1, or None; got {n_ratings!r}.")
+    return None if n_ratings is None else float(n_ratings)
+
+
 def find_form(name: Any) -> Form:
     """The form with this name, under either scheme."""
     known = {spelling.casefold(): form for spelling, form in _SPELLINGS.items()}
     plain = str(name).replace(" ", "").casefold()
+    if plain == "icc(2)":
+        raise ValueError(
+            f"form={name!r} is ambiguous. In research on teams it is the reliability of a group's "
+            "mean, as in R's multilevel::ICC2: use \"ICC1k\". For Shrout and Fleiss's absolute "
+            'agreement of one rating, ICC(2,1), use "ICC2".'
+        )
     return known.get(plain) or _SPELLINGS[choose("form", name, _SPELLINGS)]

@@ -50,6 +50,18 @@ class Linear(Design):
         """Whether there is an exact curve."""
         return True
 
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the statistics give more than the pivot."""
+        return True
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]
+
+    def generalized(self) -> FCurve:
+        """With one random effect, it is the exact curve."""
+        return self.pivot()
+
     def pivot(self) -> FCurve:
         """The exact curve."""
         return PivotCurve(self.statistics)

@@ -1,0 +1,187 @@
+"""Who rated whom, and the linear systems that such a table gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+DENSE = 500  # a factor with at most this many levels is solved for directly
+_QUICK_STEPS = 200
+_MOST_FILL = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Record):
+    """The subject and the rater of each rated cell, both numbered from zero without gaps."""
+
+    subjects: Array
+    raters: Array
+
+    @classmethod
+    def complete(cls, n_subjects: int, n_raters: int) -> "Cells":
+        """Every subject with every rater."""
+        return cls(*np.divmod(np.arange(n_subjects * n_raters), n_raters))
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of subjects and of raters."""
+        return int(self.subjects.max()) + 1, int(self.raters.max()) + 1
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether there are no gaps."""
+        return len(self.subjects) == self.shape[0] * self.shape[1]
+
+    def factors(self) -> tuple["Factor", "Factor"]:
+        """The subjects and the raters, each with the other absorbed."""
+        n, r = self.shape
+        links = sparse.csr_array(
+            (np.ones(len(self.subjects)), (self.subjects, self.raters)), (n, r)
+        )
+        graph = sparse.csr_array(
+            (links.data, links.indices + n, np.pad(links.indptr, (0, r), "edge")), (n + r, n + r)
+        )
+        panels = csgraph.connected_components(graph, directed=False)[1]
+        if n * r <= max(4 * links.nnz, 10_000):
+            links = links.toarray()
+        return Factor(self.subjects, links, panels[:n]), Factor(self.raters, links.T, panels[n:])
+
+
+def totals(values: Array, codes: Array, n_codes: int) -> Array:
+    """The sum for each code, along the last axis."""
+    if values.ndim == 1:
+        return np.bincount(codes, values, n_codes)
+    member = sparse.csr_array(
+        (np.ones(len(codes)), (codes, np.arange(len(codes)))), (n_codes, len(codes))
+    )
+    return np.asarray(member @ values.T).T
+
+
+def dense(matrix: Any) -> Array:
+    """A plain array."""
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+class Factor:
+    """One factor of a table, with the other absorbed.
+
+    `links` marks the cells, with a row for each level of this factor. Its information matrix is
+    C = diag(counts) − links · diag(1/other counts) · links′, which is singular: a constant can move
+    between the two factors in each of the unconnected `panels`.
+    """
+
+    def __init__(self, codes: Array, links: Any, panels: Array) -> None:
+        self.codes, self.links, self.panels = codes, links, panels
+        self.counts, self.other_counts = (np.asarray(links.sum(axis=axis)) for axis in (1, 0))
+        self.panel_sizes = np.bincount(panels)
+        self._is_stiff = False
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def means(self, values: Array) -> Array:
+        """Each level's mean of the values in its cells."""
+        return np.asarray(totals(values, self.codes, len(self)) / self.counts)
+
+    def panel_means(self, effects: Array) -> Array:
+        """Each panel's mean effect."""
+        return np.asarray(totals(effects, self.panels, len(self.panel_sizes)) / self.panel_sizes)
+
+    def centred(self, effects: Array) -> Array:
+        """The effects less the mean of their panel."""
+        return np.asarray(effects - self.panel_means(effects)[..., self.panels])
+
+    def times(self, effects: Array) -> Array:
+        """C times a vector."""
+        return np.asarray(
+            self.counts * effects - self.links @ (self.links.T @ effects / self.other_counts)
+        )
+
+    def matrix(self, weights: Array | None = None) -> Array:
+        """C, or the same with other weights in place of 1/other counts."""
+        weights = 1 / self.other_counts if weights is None else weights
+        return np.asarray(np.diag(self.counts) - dense((self.links * weights) @ self.links.T))
+
+    def solve(self, right: Array, shift: float = 0.0, weights: Array | None = None) -> Array:
+        """The x with (C + shift·I)x = right, for a vector or for each row of a matrix.
+
+        Both sides are centred in each panel, unless `weights` make the matrix regular.
+        """
+        singular = weights is None
+        if len(self) <= DENSE:
+            same_panel = (self.panels[:, None] == self.panels) * (singular and shift >= 0)
+            matrix = self.matrix(weights) + shift * np.eye(len(self)) + same_panel
+            found = linalg.lu_solve(
+                linalg.lu_factor(matrix, check_finite=False), right.T, check_finite=False
+            ).T
+        elif right.ndim > 1:
+            found = np.array([self.solve(row, shift, weights) for row in right])
+        else:
+            found = self._solve_large(
+                right, shift, 1 / self.other_counts if weights is None else weights, singular
+            )
+        return self.centred(found) if singular else np.asarray(found)
+
+    def _solve_large(self, right: Array, shift: float, weights: Array, singular: bool) -> Array:
+        """By conjugate gradients. A table linked like a chain defeats them, but factorises well."""
+        diagonal, sign = self.counts + shift, -1 if shift < 0 else 1
+        lift = float(self.counts.mean()) * (singular and shift >= 0)  # makes the null space regular
+
+        def product(x: Array) -> Array:
+            own = diagonal * x - self.links @ (weights * (self.links.T @ x))
+            return np.asarray(sign * own + (lift * self.panel_means(x)[self.panels] if lift else 0))
+
+        scaling = sign * (diagonal - self.links @ weights) + lift / self.panel_sizes[self.panels]
+        system, jacobi = (
+            LinearOperator((len(self),) * 2, product, dtype=float),
+            sparse.diags_array(1 / scaling),
+        )
+        found = None
+        if not self._is_stiff:
+            found, failed = cg(system, sign * right, rtol=1e-11, maxiter=_QUICK_STEPS, M=jacobi)
+            if not failed:
+                return np.asarray(found)
+        self._is_stiff = True
+        if self._factorises:
+            if singular and shift == 0:  # hold one level of each panel at zero
+                diagonal[np.unique(self.panels, return_index=True)[1]] += 1
+            factors = splu(
+                self._augmented(diagonal, 1 / weights),
+                "MMD_AT_PLUS_A",
+                0.0,
+                options={"SymmetricMode": True},
+            )
+            return np.asarray(factors.solve(np.pad(right, (0, len(weights))))[: len(self)])
+        found, failed = cg(
+            system, sign * right, found, rtol=1e-10, maxiter=20 * len(self), M=jacobi
+        )
+        if failed:
+            raise ValueError(
+                "the table is so weakly linked that the effects of subjects and raters did not "
+                'converge. The forms "ICC1" and "ICC1k" need no links'
+            )
+        return np.asarray(found)
+
+    def _augmented(self, own: Array, other: Array) -> Any:
+        links = sparse.csc_array(self.links)
+        return sparse.block_array(
+            [[sparse.diags_array(own), links], [links.T, sparse.diags_array(other)]], format="csc"
+        )
+
+    @cached_property
+    def _factorises(self) -> bool:
+        """Whether the factors would fit in memory, judged by the envelope of the matrix."""
+        whole = self._augmented(self.counts, self.other_counts).tocsr()
+        order = csgraph.reverse_cuthill_mckee(whole, symmetric_mode=True)
+        whole = whole[order][:, order]
+        envelope = np.sum(
+            np.arange(len(order)) - np.minimum.reduceat(whole.indices, whole.indptr[:-1])
+        )
+        return bool(min(envelope, min(self.links.shape) ** 2 / 2) < _MOST_FILL)

@@ -1,0 +1,55 @@
+"""From ratings and their labels to the two-way designs, for one outcome or many."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.base import Design
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.design import Agreement, Consistency
+from iccstats._designs.crossed.replicated import (
+    ReplicatedAgreement,
+    ReplicatedConsistency,
+    analyse_replicates,
+)
+from iccstats._designs.crossed.table import DECOMPOSED, Analysis, analyse
+from iccstats._typing import Array
+
+NO_REPLICATES = "no rater rated a subject more than once, so set replicates=False"
+# Consistency also has the likelihood methods, which are worth a larger decomposition.
+_DECOMPOSED_FOR_CONSISTENCY, _FEW_RATERS = 4000, 500
+
+
+class Models(NamedTuple):
+    """The designs by the name of their form, and the analysis behind them."""
+
+    designs: dict[str, Design]
+    cells: Cells
+    analysis: Analysis
+
+
+def two_way_models(
+    subjects: Array, raters: Array, values: Array, *, replicates: bool, wanted: str
+) -> Models:
+    """`values` has a rating for each pair of codes, along its last axis."""
+    cells = Cells(subjects, raters)
+    if replicates:
+        keys, places = np.unique(subjects * cells.shape[1] + raters, return_inverse=True)
+        if len(keys) == len(places):
+            raise ValueError(NO_REPLICATES)
+        cells = Cells(*np.divmod(keys, cells.shape[1]))
+        found, fields = analyse_replicates(cells, places, values)
+        return Models(
+            {"ICC2": ReplicatedAgreement(**fields), "ICC3": ReplicatedConsistency(**fields)},
+            cells,
+            found,
+        )
+    thorough = wanted == "ICC3" and cells.shape[1] <= _FEW_RATERS
+    found = analyse(cells, values, _DECOMPOSED_FOR_CONSISTENCY if thorough else DECOMPOSED)
+    gaps = None if cells.is_complete else cells
+    agreement = Agreement(found.subjects, found.raters, gaps=gaps, families=found.families)
+    return Models(
+        {"ICC2": agreement, "ICC3": Consistency(found.subjects, gaps, families=found.families)},
+        cells,
+        found,
+    )

@@ -1,0 +1,73 @@
+"""Plots of raters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from iccstats._display.plots import ACCENT, MAIN, MUTED, new_axes, plain_text
+from iccstats._formats import level, number
+from iccstats._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_RATERS = 40
+
+
+def biases(
+    names: Sequence[str],
+    bias: Array,
+    margins: Array,
+    n_raters: int,
+    outcome: str,
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
+    """Some raters' distances from the mean level, from the top down."""
+    ax, rows = new_axes(ax, (6.4, 1.6 + 0.22 * len(names))), np.arange(len(names))
+    ax.axvline(0, color=MUTED, linewidth=0.8, linestyle=":")
+    ax.hlines(rows, bias - margins, bias + margins, color=MAIN, linewidth=2)
+    ax.plot(bias, rows, "o", color=MAIN, markersize=5)
+    ax.set_yticks(rows, map(plain_text, names))
+    some = f" ({len(names)} of {n_raters:,} shown)" if len(names) < n_raters else ""
+    xlabel = f"{plain_text(outcome)} above the average rater, with its {level(alpha)} interval"
+    ax.set(xlabel=xlabel, ylabel=f"rater{some}", ylim=(len(names) - 0.4, -0.6))
+    return ax
+
+
+def bland_altman(
+    pairs: Array,
+    bias: float,
+    spread: float,
+    names: Sequence[str],
+    outcome: str,
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
+    """The difference of two raters against their mean, with the limits of agreement."""
+    ax, margin = new_axes(ax), -special.ndtri(alpha / 2) * spread
+    ax.axhline(0, color=MUTED, linewidth=0.8, linestyle=":")
+    ax.plot(
+        pairs.mean(axis=1),
+        pairs[:, 0] - pairs[:, 1],
+        "o",
+        color=MAIN,
+        markersize=4,
+        alpha=0.6,
+        markeredgewidth=0,
+    )
+    ax.axhline(bias, color=ACCENT, label=f"bias {number(bias)}")
+    label = f"{level(alpha)} limits of agreement [{number(bias - margin)}, {number(bias + margin)}]"
+    ax.axhline(bias - margin, color=ACCENT, linestyle="--", linewidth=1, label=label)
+    ax.axhline(bias + margin, color=ACCENT, linestyle="--", linewidth=1)
+    first, second = (plain_text(f"rater {name}" if name.isdigit() else name) for name in names)
+    ax.set(
+        xlabel=f"mean {plain_text(outcome)} of {first} and {second}",
+        ylabel=f"{first} less {second}",
+    )
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax

@@ -1,0 +1,105 @@
+"""Generalised confidence curves, by quadrature.
+
+A generalised pivot draws a χ² variate for each sum of squares and solves for the variances. Only
+the ratios of the draws matter to ρ, and given all ratios but one, the chance that ρ lies above a
+value is a tail of F. So the curve is a mixture of F tails over a grid of the other ratios.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.solve import along_first, find_root, pick
+from iccstats._numerics.tails import f_log_tails, f_quantile
+from iccstats._typing import Array, Real
+
+_REACH = 5.6  # the grid leaves out 2e-8 of the probability
+_FINEST = 0.004
+_CELLS_AT_ONCE = 1_000_000
+_LADDER = np.array([-12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6])
+
+
+class Grid(NamedTuple):
+    """Nodes for the ratio of two χ² variates, along the first axis, with their log weights."""
+
+    ratios: Array
+    log_weights: Array
+    step: Array
+
+
+def ratio_grid(df1: Real, df2: Real, ndim: int, feature: Real = np.inf) -> Grid:
+    """The trapezoid rule in the log of the ratio, for a batch with `ndim` axes.
+
+    The rule converges very fast once its step is below the width of the integrand's narrowest
+    `feature`.
+    """
+    step = np.minimum(0.35 * np.sqrt(2 / df1 + 2 / df2), np.maximum(feature, _FINEST))
+    low, high = (f_quantile(score, df1, df2) + np.log(df1 / df2) for score in (-_REACH, _REACH))
+    x = low + step * along_first(np.arange(int(np.max((high - low) / step)) + 1), ndim)
+    logs = np.where(x <= high, df1 / 2 * x - (df1 + df2) / 2 * np.logaddexp(0, x), -np.inf)
+    return Grid(np.exp(x), logs - special.logsumexp(logs, axis=0), step)
+
+
+class MixtureCurve(Curve):
+    """The normal score of a weighted sum of F distribution functions.
+
+    `terms(t, nodes)` gives log F at t and the log weights, for a slice of the `n_nodes` nodes. They
+    lie along the axis in front of the batch, and t has a place for that axis. `guess` is a t near
+    the centre, and `cost` the size of the arrays that one term takes.
+    """
+
+    def __init__(
+        self,
+        terms: Callable[[Array, slice], tuple[Array, Array]],
+        n_nodes: int,
+        f_df: tuple[Real, Real],
+        scale: Array,
+        guess: Array,
+        cost: int = 1,
+    ) -> None:
+        self._terms, self._n_nodes, self._f_df, self._cost = terms, n_nodes, f_df, cost
+        self.scale, self.shape, self._guess = scale, np.shape(guess), guess
+
+    @property
+    def information(self) -> Array:
+        """As for the F ratio inside."""
+        return np.asarray(1 / sum(1 / df for df in self._f_df))
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        axis = -1 - len(self.shape)
+        t = np.expand_dims(np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape)), axis)
+        step, sums = max(_CELLS_AT_ONCE // (t.size * self._cost), 1), np.array(-np.inf)
+        for start in range(0, self._n_nodes, step):
+            log_f, log_weights = self._terms(t, slice(start, start + step))
+            logs = f_log_tails(np.clip(log_f, -300, 300), *self._f_df) + log_weights
+            peak = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
+            part = np.log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
+            sums = np.logaddexp(sums, part)
+        below, above = sums
+        return np.asarray(np.sign(above - below) * special.ndtri_exp(np.minimum(below, above)))
+
+    @cached_property
+    def _ladder(self) -> tuple[Array, Array]:
+        """Values of t about the guess and at both ends, with their scores."""
+        spread = np.sqrt(2 / self.information)
+        rungs = self._guess + spread * along_first(_LADDER, len(self.shape))
+        ends = (np.full((1, *self.shape), end) for end in (self.lowest, fisher.HIGHEST))
+        t = np.clip(np.concatenate([next(ends), rungs, next(ends)]), self.lowest, fisher.HIGHEST)
+        return t, self.score(t)
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score, or the end of the range where there is none."""
+        score = np.broadcast_to(score, np.broadcast_shapes(np.shape(score), self.shape))
+        extra = tuple(range(1, score.ndim - len(self.shape) + 1))
+        t, scores = (np.expand_dims(each, extra) for each in self._ladder)
+        cell = np.clip((scores > score).sum(axis=0) - 1, 0, len(t) - 2)
+        ends = score - pick(scores, cell), score - pick(scores, cell + 1)
+        return find_root(
+            lambda x: score - self.score(x), pick(t, cell), pick(t, cell + 1), 1e-9, ends
+        )

@@ -1,0 +1,147 @@
+"""A planned study of raters."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from iccstats._arguments import flag, generator, real, whole
+from iccstats._designs import Design, ReplicatedAgreement
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.design import TwoWay
+from iccstats._designs.crossed.forms import FORMS, find_form
+from iccstats._designs.crossed.models import two_way_models
+from iccstats._designs.linear.spectrum import Spectrum
+from iccstats._results.raters import RaterResults
+from iccstats._storage import Record
+
+
+@dataclass(frozen=True)
+class RaterStudy(Record):
+    """Subjects crossed with raters, for `simulate`, `calibrate` and the planning functions.
+
+    The ``rho`` that goes with it is that of ``form``.
+
+    Parameters
+    ----------
+    n_groups, n_raters : int
+        The numbers of subjects and of raters. A plan varies the first.
+    form : str
+        A two-way form, as in `RaterICC`.
+    rater_variance : float
+        The variance of the raters' levels, as a multiple of the error variance.
+    raters_each : int, optional
+        How many raters see each subject, chosen at random once. By default all do.
+    fixed_raters : bool
+        Whether every sample has the same raters, whose levels have exactly that variance. By
+        default each has new ones.
+    replicates : int
+        How often a rater rates each of its subjects.
+    interaction : float
+        With replicates, the variance of subject by rater, as a multiple of the error variance.
+
+    Examples
+    --------
+    >>> from iccstats import RaterStudy, n_groups_for_width
+    >>> study = RaterStudy(30, n_raters=3, rater_variance=0.2)
+    >>> n_groups_for_width(0.8, sizes=study, width=0.2).n_groups
+    62
+
+    With three raters who differ a little, so many subjects bring the interval down to ±0.1.
+    """
+
+    n_groups: int
+    n_raters: int
+    _: KW_ONLY
+    form: str = "ICC2"
+    rater_variance: float = 0.0
+    raters_each: int | None = None
+    fixed_raters: bool = False
+    replicates: int = 1
+    interaction: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, least in (("n_groups", 2), ("n_raters", 2), ("replicates", 1)):
+            object.__setattr__(self, name, whole(name, getattr(self, name), least))
+        flag("fixed_raters", self.fixed_raters)
+        if (
+            self.raters_each is not None
+            and whole("raters_each", self.raters_each, 2) > self.n_raters
+        ):
+            raise ValueError(
+                f"raters_each={self.raters_each!r} is more than n_raters={self.n_raters}."
+            )
+        for name in ("rater_variance", "interaction"):
+            if real(name, getattr(self, name)) < 0:
+                raise ValueError(f"{name} must not be negative; got {getattr(self, name)!r}.")
+        if self.interaction and self.replicates == 1:
+            raise ValueError(
+                "Without replicates the interaction is part of the error. Set replicates=2 or more."
+            )
+        if find_form(self.form).model == "ICC1":
+            raise ValueError(
+                f"form={self.form!r} has no crossed raters. Give the number of ratings of each "
+                "subject as sizes."
+            )
+
+    def _cells(self) -> Cells:
+        each = int(self.raters_each or self.n_raters)
+        if each == self.n_raters:
+            return Cells.complete(self.n_groups, each)
+        rng = generator(None)
+        chosen = [rng.choice(self.n_raters, each, replace=False) for _ in range(self.n_groups)]
+        return Cells(
+            np.repeat(np.arange(self.n_groups), each),
+            np.unique(np.sort(chosen), return_inverse=True)[1].ravel(),
+        )
+
+    def _design(self) -> Design:
+        """A design whose estimates of the variances are in the stated proportions."""
+        cells, form = self._cells(), find_form(self.form)
+        subjects, raters = (
+            np.repeat(codes, self.replicates) for codes in (cells.subjects, cells.raters)
+        )
+        values = generator(None).standard_normal(len(subjects))
+        design = two_way_models(
+            subjects, raters, values, replicates=self.replicates > 1, wanted=form.model
+        ).designs[form.model]
+        if isinstance(design, TwoWay):
+            residual = self.interaction + 1 / self.replicates
+            design = replace(
+                design,
+                subjects=_expected(design.subjects, 1, residual),
+                raters=_expected(design.raters, self.rater_variance, residual),
+            )
+        if isinstance(design, ReplicatedAgreement):
+            design = replace(design, within_ss=design.df_within)
+        return form.design(design)
+
+
+def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
+    squares = side.multiplicities * (residual + variance * side.eigenvalues)
+    return replace(side, squares=squares, within_ss=residual * side.df_within)
+
+
+def study_like(result: RaterResults) -> RaterStudy:
+    """A study with a two-way result's raters, and its average counts and estimated variances."""
+    design, parts = result._models["ICC2"], result.variance_components.clip(lower=0)
+    assert isinstance(design, TwoWay)
+    cells, error = design.subjects.nobs, parts["error"] or np.nan
+    repeats = max(round(result.nobs / float(cells)), 2) if "interaction" in parts else 1
+    return RaterStudy(
+        result.n_groups,
+        int(design.raters.n_groups),
+        form=result.form,
+        rater_variance=parts["rater"] / error,
+        raters_each=max(round(float(cells) / result.n_groups), 2),
+        replicates=repeats,
+        interaction=parts.get("interaction", 0) / error,
+    )
+
+
+def is_crossed(result: object) -> bool:
+    """Whether this is the result of a two-way form that knows its raters."""
+    return (
+        isinstance(result, RaterResults)
+        and FORMS[result.form].model != "ICC1"
+        and "ICC2" in result._models
+    )

@@ -1,0 +1,68 @@
+"""What ρ and the variances say about a measurement: its error, and the reliability of a mean."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from iccstats._arguments import probability, real
+from iccstats._designs import Design
+from iccstats._formats import count_text
+from iccstats._formats import level as level_text
+from iccstats._numerics.tails import critical_score
+from iccstats._results.interval import Interval
+
+
+def of_mean(single: Interval, n: float) -> Interval:
+    """The reliability of the mean of n measurements, by Spearman and Brown's formula."""
+    if real("n", n) < 1:
+        raise ValueError(f"n must be at least 1; got {n!r}.")
+    rho = np.array([*single, single.estimate])
+    low, high, estimate = np.where(
+        1 + (n - 1) * rho > 1e-14, n * rho / (1 + (n - 1) * rho), -np.inf
+    ).tolist()
+    notes = single.notes
+    if np.isinf(low):
+        notes += (
+            f"The mean of {count_text(n)} has no reliability at so negative a rho, which is shown "
+            "as -inf.",
+        )
+    parameter = f"reliability of the mean of {count_text(n)}{single.parameter.removeprefix('rho')}"
+    return replace(single, low=low, high=high, estimate=estimate, parameter=parameter, notes=notes)
+
+
+def error_interval(design: Design, variance: float, alpha: float, label: str) -> Interval:
+    """The standard error of measurement. `variance` is the estimate of all that counts as error."""
+    alpha = probability("alpha", alpha)
+    parts, dfs = np.array(design.error_terms(), dtype=float).T
+    shares = np.maximum(parts, 0) / np.maximum(parts, 0).sum()
+    df = 1 / (shares**2 @ (1 / dfs)) if parts.any() else dfs[0]
+    low, high = np.sqrt(
+        parts.sum() * df / special.chdtri(df, np.array([alpha / 2, 1 - alpha / 2]))
+    ).tolist()
+    exact = len(parts) == 1
+    title = "Chi-square interval" + (
+        "" if exact else f" on Satterthwaite's {df:.1f} degrees of freedom"
+    )
+    notes = ("Assumes normal errors of one variance.",)
+    method = "chi-square" if exact else "satterthwaite"
+    return Interval(
+        low,
+        high,
+        float(np.sqrt(variance)),
+        alpha,
+        method,
+        f"measurement error{label}",
+        title,
+        notes,
+    )
+
+
+def change_interval(error: Interval, level: float) -> Interval:
+    """The least change between two measurements that their error is unlikely to explain."""
+    factor = critical_score(1 - probability("level", level)) * 2**0.5
+    low, high, estimate = (factor * figure for figure in (*error, error.estimate))
+    parameter = error.parameter.replace(
+        "measurement error", f"change detectable at {level_text(1 - level)}", 1
+    )
+    return replace(error, low=low, high=high, estimate=estimate, parameter=parameter)
