@@ -25,6 +25,7 @@ from iccstats._results.grouped import GroupedResults
 from iccstats._results.hypothesis_tests import (
     FTestResult,
     LRTestResult,
+    PairedTestResult,
     PivotTestResult,
     ScoreTestResult,
     SkovgaardTestResult,
@@ -56,6 +57,7 @@ __all__ = [
     "Interval",
     "LRTestResult",
     "LikelihoodResults",
+    "PairedTestResult",
     "PivotTestResult",
     "PosteriorResults",
     "PosteriorTestResult",

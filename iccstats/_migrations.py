@@ -43,7 +43,7 @@ def _design(sample: Any, rated: bool, two_values: bool = False) -> Design:
         n, k = table.n_subjects, table.n_raters
         error = table.error * (n - 1) * (k - 1)
         sides = (n, k, table.subjects * (n - 1), error), (k, n, table.raters * (k - 1), error)
-        design = Agreement(*(balanced_side(*side) for side in sides), **known)
+        design = Agreement(balanced_side(*sides[0]), balanced_side(*sides[1]), **known)
     elif isinstance(statistics, SizeTable):
         kind = OneWayRatings if rated else MeansOnly if sample.means_only else OneWay
         design = kind(statistics, **known)

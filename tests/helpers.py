@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import strategies as st
+from scipy import optimize, stats
 
 import iccstats
 from iccstats import datasets
@@ -99,6 +100,28 @@ def dense_prior(groups, rho, X=None):
     projector = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
     A = (correlation_matrix(groups, 1) - np.eye(n)) @ projector
     return np.sqrt(np.trace(A @ A) - np.trace(A) ** 2 / (n - X.shape[1]))
+
+
+def dense_robust(data):
+    """The distance of log F from its median as a function of rho, and each family's influence."""
+    rho = max(
+        optimize.brentq(
+            lambda r: dense_f(data.value, data.group, r)[0] - 1,
+            -1 / (data.group.value_counts().max() - 1) + 1e-9,
+            0.999,
+        ),
+        0,
+    )
+    rest = pd.Series(
+        {
+            label: np.log(dense_f(part.value, part.group, rho)[0])
+            for label in data.group.unique()
+            for part in [data[data.group != label]]
+        }
+    )
+    influence = np.sqrt(1 - 1 / len(rest)) * (rest - rest.mean())
+    median, se = stats.f.median(*dense_f(data.value, data.group, 0)[1]), np.linalg.norm(influence)
+    return lambda r: np.log(dense_f(data.value, data.group, r)[0] / median) / se, influence / se
 
 
 @contextmanager

@@ -39,6 +39,26 @@ def test_an_old_selector_still_fits_without_raters():
     assert selector.table_.equals(clone(selector).fit(pups).table_)
 
 
+def test_old_results_are_robust_where_they_can_be_and_say_what_pairing_needs():
+    old, new = (
+        next(
+            thing.results_
+            for thing, _ in stored(version)[::step]
+            if isinstance(thing, iccstats.AnovaICC)
+        )
+        for version, step in ((1, 1), (2, -1))
+    )
+    assert [*old.conf_int_rho(method="robust")] == approx([*new.conf_int_rho(method="robust")])
+    with pytest.raises(ValueError, match="fitted again"):
+        old.test_equal(new, paired=True)
+    assert new.test_equal(new, paired=True).n_shared == 27
+
+
+def test_an_old_table_with_gaps_can_still_be_calibrated():
+    old = next(thing for thing, _ in stored(1) if getattr(thing, "form", "") == "ICC3")
+    assert iccstats.calibrate(old, n_samples=2000).coverage.item() == approx(0.95, abs=0.02)
+
+
 def test_a_newer_format_is_refused_with_the_remedy():
     with pytest.raises(ValueError, match="Upgrade"):
         _storage.restore(_storage.FORMAT + 1, "Interval", {})

@@ -30,14 +30,6 @@ def on_the_grid(seed, k, ratio, rho1, rho2, n_samples=None):
     return rates.reset_index().assign(k=k, ratio=ratio, rho1=rho1, rho2=rho2)
 
 
-def not_normal(seed, distribution, rho):
-    options = {"distribution": distribution, "n_samples": 40_000, "rng": seed, "progress": False}
-    rates = calibrate(
-        RandomSizes(30), [rho, rho], method=["pivot", "jackknife"], intervals=False, **options
-    )
-    return rates.reset_index().assign(distribution=distribution, rho=rho)
-
-
 def run(function, *axes):
     cells = [(seed, *cell) for seed, cell in enumerate(itertools.product(*axes))]
     with ProcessPoolExecutor() as pool:
@@ -87,12 +79,6 @@ def main():
     for seed, cell in enumerate(worst.itertuples(index=False), len(grid)):
         again = on_the_grid(seed, *cell, n_samples=50_000).set_index("method").coverage["pivot"]
         print(f"Coverage of the default at {tuple(cell)}, 50,000 samples: {again:.4f}")
-    sizes = run(not_normal, ("t5", "exponential"), (0.1, 0.5, 0.9))
-    print(
-        sizes.pivot(index=["distribution", "method"], columns="rho", values="rejection_rate").round(
-            3
-        )
-    )
     draw(grid)
 
 

@@ -9,8 +9,11 @@ from iccstats._data.population import Population, from_rows
 from iccstats._data.rows import Rows
 from iccstats._designs import Adjusted
 from iccstats._designs.adjusted.condense import CollinearError, condense
+from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._notes import listing
 from iccstats._typing import Array
+
+_MOST_CELLS_KEPT = 500_000
 
 
 def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population:
@@ -20,8 +23,9 @@ def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population
         return plain
     if "rho" in terms:
         raise ValueError("A covariate is called 'rho', which is the name of the ICC. Rename it.")
+    codes = compact(rows.families).codes
     try:
-        spectrum, regression = condense(design, rows.values, compact(rows.families).codes)
+        spectrum, regression = condense(design, rows.values, codes)
     except CollinearError as error:
         raise ValueError(_collinear(error.sets, terms)) from None
     if spectrum.df_between < 1 or spectrum.df_within < 1:
@@ -36,10 +40,13 @@ def from_design(rows: Rows, design: Array, terms: tuple[str, ...]) -> Population
             f"rho cannot be estimated, because the covariates determine {rows.value_name!r} "
             f"exactly."
         )
+    kept = (
+        Covariates(np.array(design), codes.astype(np.int32))
+        if design.size <= _MOST_CELLS_KEPT
+        else None
+    )
     return replace(
-        plain,
-        design=Adjusted(spectrum, regression, two_values=plain.design.two_values),
-        terms=terms,
+        plain, design=Adjusted(spectrum, regression, kept, **plain.design.facts), terms=terms
     )
 
 

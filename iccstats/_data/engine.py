@@ -197,6 +197,11 @@ class Query:
             return False
         return len(collect(self.complete().select("x").unique().head(3))) == 2
 
+    def holders(self) -> pd.DataFrame:
+        """For a binary outcome: in each population, how many `families` hold each value."""
+        held = self.complete().unique()
+        return collect(held.group_by(*self.populations, "x").agg(families=nw.len()))
+
     def lookalikes(self) -> tuple[Note, ...]:
         """Warnings about text labels that differ only by case or outer spaces."""
         notes = []

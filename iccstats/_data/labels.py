@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,11 @@ class Labels:
     codes: Array
     names: pd.Index
     notes: tuple[Note, ...] = ()
+    are_positions: bool = False  # the names only count the rows
 
     def take(self, rows: Array | None) -> "Labels":
         """The labels of some rows; of all rows for None."""
-        return self if rows is None else Labels(self.codes[rows], self.names, self.notes)
+        return self if rows is None else replace(self, codes=self.codes[rows])
 
 
 def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from iccstats._arguments import choose
 from iccstats._data.engine import Lazy, Query, as_lazy
-from iccstats._data.labels import combine, encode
+from iccstats._data.labels import Labels, combine, encode
 from iccstats._data.lazy_strays import stray_notes
 from iccstats._data.population import (
     Population,
-    binary_note,
     check_estimable,
     check_spread,
     require_rows,
@@ -53,19 +52,23 @@ def read_lazy(
         ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
     )
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
-    binary, notes = query.has_two_values(), query.lookalikes() + stray_notes(query, table, value)
+    notes = query.lookalikes() + stray_notes(query, table, value)
+    held = query.holders() if query.has_two_values() else None
     if by is None:
-        return Split({EVERYONE: _population(table, value, group_name, missing, binary, notes)})
-    labels = combine(
-        [
-            encode(query.population_labels(table, key), repr(query.names[key]), sort=True)
-            for key in query.populations
-        ]
-    )
+        rarest = None if held is None else int(held["families"].min())
+        return Split({EVERYONE: _population(table, value, group_name, missing, rarest, notes)})
+    labels, holders = _populations(query, table), {}
+    if held is not None:
+        holders = {
+            label: int(held["families"].iloc[at].min())
+            for label, at in members(_populations(query, held))
+        }
     n_unassigned = int(table["rows"][labels.codes < 0].sum())
     notes += unassigned(n_unassigned, by_name, missing)
     populations = {
-        label: named(label, _population, table.iloc[rows], value, group_name, missing, binary)
+        label: named(
+            label, _population, table.iloc[rows], value, group_name, missing, holders.get(label)
+        )
         for label, rows in members(labels)
     }
     shared = (
@@ -74,12 +77,20 @@ def read_lazy(
     return Split(populations, by_name, n_unassigned, (*notes, Note(shared)))
 
 
+def _populations(query: Query, table: pd.DataFrame) -> Labels:
+    """The population of each row of a table that the query gave."""
+    columns = (
+        (query.population_labels(table, key), repr(query.names[key])) for key in query.populations
+    )
+    return combine([encode(column, name, sort=True) for column, name in columns])
+
+
 def _population(
     table: pd.DataFrame,
     value: str,
     group_name: str,
     missing: str,
-    binary: bool,
+    holders: int | None,
     notes: tuple[Note, ...] = (),
 ) -> Population:
     used = table[table["size"] > 0].sort_values("size")
@@ -102,17 +113,23 @@ def _population(
     )
     check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
     notes += check_estimable(statistics, origin, value, group_name)
-    notes = (binary_note(value),) * binary + notes
-    return Population(OneWay(statistics, two_values=binary), value, group_name, n_dropped, notes)
+    return Population(
+        OneWay(statistics, two_values=holders is not None, holders=holders),
+        value,
+        group_name,
+        n_dropped,
+        notes,
+    )
 
 
 @quiet
 def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> pd.DataFrame:
     """Fetch one row per family from a lazy frame, for ``fit_summaries``.
 
-    A fit on a lazy frame keeps only a table of family sizes. The jackknife, the Bayes factors and
-    the plots of the data need each family's figures, which take memory in proportion to their
-    number. Rows with a missing entry are left out, and are not counted.
+    A fit on a lazy frame keeps only a table of family sizes. The robust and paired methods, the
+    jackknife, the Bayes factors and the plots of the data need each family's figures, which take
+    memory in proportion to their number. Rows with a missing entry are left out, and are not
+    counted.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """Reading many outcomes that share their rows."""
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +14,13 @@ from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
 from iccstats._data.matrix import name_index, read_matrix
-from iccstats._data.population import is_extreme, require_rows
+from iccstats._data.population import count_holders, has_two_values, is_extreme, require_rows
 from iccstats._data.ratings import REPLICATES, repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
+from iccstats._designs.diagnostics import clearly_correlated
 from iccstats._designs.families import Families
-from iccstats._notes import Note, listing
+from iccstats._notes import AssumptionWarning, Note, listing
 from iccstats._typing import Array
 
 
@@ -74,6 +76,39 @@ class Outcomes:
                     reasons[flawed & (reasons == "")] = flaw + where
             _note_strays(part, ends, layout, own, doubts)
         return parts, families
+
+    def holders(self) -> Array:
+        """For each binary outcome, the fewest families of a population that hold one value."""
+        found, binary = (
+            np.full(len(self.names), np.nan),
+            np.flatnonzero(has_two_values(self.values)),
+        )
+        for columns in np.array_split(binary, len(binary) * len(self.values) // 10**6 + 1):
+            for layout in self.layouts.values() if len(columns) else ():
+                part = self.values[layout.rows[:, None], columns]
+                own = count_holders(
+                    layout.summarize(part), np.fmin.reduce(part), np.fmax.reduce(part)
+                )
+                found[columns] = np.fmin(found[columns], own)
+        return found
+
+    def dependence(self) -> list[Note]:
+        """A warning if two populations seem to hold the same families, judged by some outcomes."""
+        pairs = list(itertools.islice(itertools.combinations(self.layouts.items(), 2), 15))
+        for (first, one), (second, other) in pairs:
+            places = one.families.names.get_indexer(other.families.names)
+            means = (each.summarize(self.values[each.rows, :100]).means for each in (one, other))
+            clear = clearly_correlated(
+                next(means)[:, places[places >= 0]], next(means)[:, places >= 0], len(pairs)
+            )[0]
+            if clear.sum() >= min(len(clear), 2 + len(clear) // 20):
+                text = (
+                    f"Populations {first!r} and {second!r} seem to hold the same families, but "
+                    "this table takes them as independent. Fit each by itself, and compare the "
+                    "results with paired=True."
+                )
+                return [Note(text, AssumptionWarning)]
+        return []
 
 
 def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:

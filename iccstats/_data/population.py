@@ -1,18 +1,19 @@
 """From rows to the checked statistics of one population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iccstats._data import strays
+from iccstats._data.family_labels import FamilyLabels
 from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
 from iccstats._designs import Design, OneWay
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import Statistics
-from iccstats._notes import AssumptionWarning, DataWarning, Note, count
+from iccstats._notes import DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
@@ -47,6 +48,7 @@ class Population:
     notes: tuple[Note, ...] = ()
     preview: Preview | None = None
     terms: tuple[str, ...] = ("mean",)
+    labels: FamilyLabels | None = None
 
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
@@ -59,29 +61,54 @@ def preview(names: pd.Index, values: Array | None = None, members: Array | None 
 
 def summarize(values: Array, codes: Array, names: pd.Index) -> tuple[Families, Preview]:
     """Reduce complete rows to their families."""
+    return _summarize(values, codes, names)[:2]
+
+
+def _summarize(
+    values: Array, codes: Array, names: pd.Index
+) -> tuple[Families, Preview, pd.Index, Array | None]:
+    """Also the families' names and, if some codes are unused, those that are used."""
     counts, anchors, offsets, within = grouped_moments(values, codes, len(names))
     shown = slice(None, None, len(values) // _PREVIEW_ROWS + 1)
-    members = codes[shown].copy()
+    members, used = codes[shown].copy(), None
     if not counts.all():
         used = np.flatnonzero(counts)
         counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
         names, members = names[used], np.searchsorted(used, members)
     origin = float(values[0])
     families = Families(counts, (anchors - origin) + offsets, within, origin)
-    return families, preview(names, values[shown] - origin, members)
+    return families, preview(names, values[shown] - origin, members), names, used
 
 
 def from_rows(rows: Rows) -> Population:
     """The population behind complete rows."""
     require_rows(len(rows.values), rows.n_dropped)
-    families, shown = summarize(rows.values, rows.families.codes, rows.families.names)
+    families, shown, names, used = _summarize(rows.values, rows.families.codes, rows.families.names)
     table = families.tabulate()
     check_spread(np.ptp(rows.values), rows.value_name)
-    design = OneWay(table, families=families, two_values=bool(has_two_values(rows.values)))
-    notes = rows.notes + rows.families.notes + (binary_note(rows.value_name),) * design.two_values
+    design = OneWay(table, families=families)
+    if has_two_values(rows.values):
+        design = replace(
+            design,
+            two_values=True,
+            holders=int(count_holders(families, rows.values.min(), rows.values.max())),
+        )
+    notes = rows.notes + rows.families.notes
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
     notes += stray_notes(rows, families)
-    return Population(design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown)
+    labels = FamilyLabels(names)
+    if rows.n_unlabelled:
+        counted = isinstance(rows.families.names, pd.RangeIndex) and rows.families.names.equals(
+            pd.RangeIndex(rows.n_unlabelled)
+        )
+        labels = FamilyLabels(
+            None if counted else names,
+            np.arange(len(names)) if used is None else used,
+            rows.n_unlabelled,
+        )
+    return Population(
+        design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown, labels=labels
+    )
 
 
 def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
@@ -163,11 +190,10 @@ def has_two_values(values: Array) -> Array:
     return binary.reshape(values.shape[1:])
 
 
-def binary_note(value_name: str) -> Note:
-    """The warning about an outcome with two values."""
-    return Note(
-        f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
-        "default intervals and tests assume normal data. Without covariates or raters, use "
-        'method="jackknife".',
-        AssumptionWarning,
+def count_holders(families: Families, low: Real, high: Real) -> Array:
+    """How many families hold the one of two values that fewer hold."""
+    origin, low, high = (np.asarray(each)[..., None] for each in (families.origin, low, high))
+    highs = families.sizes * ((origin - low) + families.means) / (high - low)
+    return np.asarray(
+        np.minimum((highs > 0.5).sum(axis=-1), (families.sizes - highs > 0.5).sum(axis=-1))
     )

@@ -34,6 +34,8 @@ class Rows:
     notes: tuple[Note, ...] = ()
     # The rater of each value; for a table with a row per family, the column that it came from.
     positions: Labels | None = None
+    # For wide input without labels: its number of rows, which then are the codes of the families.
+    n_unlabelled: int = 0
 
     def labels(self, source: Any, argument: str) -> tuple[Labels, str]:
         """Further labels for these rows, from a column, several columns or an array."""

@@ -60,8 +60,8 @@ def shared_labels(n_shared: int, group_name: str) -> tuple[Note, ...]:
     """The note on family labels that occur in more than one population."""
     text = (
         f"{count(n_shared, 'label')} of {group_name!r} can be found in more than one population. "
-        "They were taken as different, independent families. If they are the same families "
-        "measured again, the comparisons are not valid."
+        "Comparisons take them as different, independent families. If they are the same families "
+        "measured again, compare with paired=True."
     )
     return (Note(text),) if n_shared else ()
 
@@ -86,7 +86,11 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split:
         part = named(label, replace(rows.take(positions), notes=()).complete, missing)
         codes, used = pd.factorize(part.families.codes)
         appearances[used] += 1
-        part = replace(part, families=Labels(codes, rows.families.names[used]))
+        part = replace(
+            part,
+            families=Labels(codes, rows.families.names[used]),
+            n_unlabelled=len(used) * (rows.n_unlabelled > 0),
+        )
         populations[label] = named(label, from_rows, part)
     notes += shared_labels(int((appearances > 1).sum()), rows.group_name)
     return replace(split, populations=populations, notes=notes)

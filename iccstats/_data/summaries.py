@@ -9,6 +9,7 @@ from iccstats._arguments import choose
 from iccstats._data import strays
 from iccstats._data.columns import unmasked
 from iccstats._data.engine import as_lazy, collect
+from iccstats._data.family_labels import FamilyLabels
 from iccstats._data.frames import Frame, as_frame, as_series, is_matrix, is_name
 from iccstats._data.labels import Labels, encode
 from iccstats._data.misreading import misread
@@ -130,8 +131,19 @@ def from_summaries(
     notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
     notes += strays.total_notes(families, lambda: labels.names[used], value_name, group_name)
     shown = preview(labels.names[used])
+    kept = (
+        None
+        if labels.are_positions or labels.names[used].has_duplicates
+        else FamilyLabels(labels.names[used])
+    )
     return Population(
-        OneWay(table, families=families), value_name, group_name, n_dropped, notes, shown
+        OneWay(table, families=families),
+        value_name,
+        group_name,
+        n_dropped,
+        notes,
+        shown,
+        labels=kept,
     )
 
 
@@ -151,7 +163,8 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
         notes.append(Note(text, DataWarning))
     # Grouping with dropna=False gathers the rows without a label into a row of their own.
     named = not frame.levels or encode(as_series(index, "groups"), name).codes >= 0
-    return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes)), name
+    positions = not frame.levels and isinstance(index, pd.RangeIndex)
+    return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes), positions), name
 
 
 def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:

@@ -51,7 +51,7 @@ def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
     codes = np.repeat(np.arange(len(members)), sizes)
     values = np.concatenate([np.empty(0), *members])
     labels = Labels(codes, names)
-    return Rows(values, labels, "y", "groups", len(members), kept=codes)
+    return Rows(values, labels, "y", "groups", len(members), kept=codes, n_unlabelled=len(members))
 
 
 def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
@@ -90,6 +90,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         index,
         kept=rows,
         notes=notes,
+        n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(places, pd.Index(names, tupleize_cols=False)),
     )
 

@@ -61,6 +61,7 @@ class Sampling(NamedTuple):
     """How to draw `n` samples. `noise` has mean 0 and variance 1, and is None for normal data.
 
     With `by_family`, each family's figures are drawn. `sizes` gives every sample its own.
+    `family_noise` is that of the families' effects, if it differs from `noise`.
     """
 
     n: int
@@ -69,6 +70,7 @@ class Sampling(NamedTuple):
     by_family: bool = False
     sizes: Array | None = None
     fixed_raters: bool = False
+    family_noise: Noise | None = None
 
     def variates(self, each: int) -> Array:
         """So many variates for each sample."""
@@ -81,11 +83,13 @@ class Design(Record, ABC):
     """The statistics of a sample, or of a batch of samples, from one kind of study.
 
     `families` is None where only the sufficient statistics are known. Otherwise it is adjusted for
-    any covariates. `two_values` says that the outcome is binary.
+    any covariates. `two_values` says that the outcome is binary, and `holders` how many families
+    hold its rarer value, if that is known.
     """
 
     families: "Families | None" = field(default=None, kw_only=True)
     two_values: bool = field(default=False, kw_only=True)
+    holders: int | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = FAMILIES
     # Why the methods that are made for other designs do not apply.

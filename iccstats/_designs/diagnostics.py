@@ -1,6 +1,7 @@
-"""Residuals that are standard normal under the model, and a check of their tails."""
+"""Residuals that are standard normal under the model, and checks of what it assumes."""
 
 import numpy as np
+from scipy import special, stats
 
 from iccstats._designs.families import Families
 from iccstats._typing import Array
@@ -26,3 +27,22 @@ def has_heavy_tails(residuals: Array) -> bool:
     squares = (residuals / np.abs(residuals).max()) ** 2
     excess = np.mean(squares**2) / np.mean(squares) ** 2 - 3
     return bool(excess > max(1, 5 * np.sqrt(24 / len(residuals))))
+
+
+def clearly_correlated(first: Array, second: Array, n_tests: int = 1) -> tuple[Array, Array]:
+    """Whether the ranks along the last axis correlate beyond doubt, and their correlation.
+
+    The pair that adds most to it is left out, as among many ties one match can make it perfect.
+    """
+    n = first.shape[-1]
+    if n < 7:
+        return np.zeros(first.shape[:-1], dtype=bool), np.zeros(first.shape[:-1])
+    ranks = stats.rankdata([first, second], axis=-1) - (n + 1) / 2
+    products = ranks[0] * ranks[1]
+    correlation = products.sum(axis=-1) / np.sqrt(np.prod(np.vecdot(ranks, ranks), axis=0))
+    kept = np.arange(n) != np.argmax(products * np.sign(correlation)[..., None], axis=-1)[..., None]
+    ranks = (ranks - np.vecdot(ranks, kept)[..., None] / (n - 1)) * kept
+    rest = np.vecdot(ranks[0], ranks[1]) / np.sqrt(np.prod(np.vecdot(ranks, ranks), axis=0))
+    least = np.minimum(np.abs(rest), np.abs(correlation))
+    pvalue = 2 * special.stdtr(n - 2, -least * np.sqrt((n - 2) / np.maximum(1 - least**2, 1e-300)))
+    return (pvalue < 0.001 / n_tests) & (least > 0.1), correlation

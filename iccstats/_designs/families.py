@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._storage import Record
@@ -22,6 +23,13 @@ class Families(Record):
     means: Array
     within: Array
     origin: Real = 0.0
+
+    @classmethod
+    def of_rows(cls, values: Array, codes: Array) -> "Families":
+        """The families of values near zero, along the last axis. No code may be unused."""
+        sizes = np.bincount(codes)
+        means = totals(values, codes, len(sizes)) / sizes
+        return cls(sizes, means, totals((values - means[..., codes]) ** 2, codes, len(sizes)))
 
     def take(self, samples: Array) -> "Families":
         """Some samples of a batch."""
@@ -58,6 +66,16 @@ class Families(Record):
             squares=per_size(squares),
             origin=self.origin,
         )
+
+
+def totals(values: Array, codes: Array, n_codes: int) -> Array:
+    """The sum for each code, along the last axis."""
+    if values.ndim == 1:
+        return np.bincount(codes, values, n_codes)
+    member = sparse.csr_array(
+        (np.ones(len(codes)), (codes, np.arange(len(codes)))), (n_codes, len(codes))
+    )
+    return np.asarray(member @ values.T).T
 
 
 def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:

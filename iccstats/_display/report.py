@@ -10,11 +10,17 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
+def _distinct(notes: Sequence[str]) -> list[str]:
+    """The notes, without those that another repeats."""
+    unique = list(dict.fromkeys(notes))
+    return [note for note in unique if sum(note in other for other in unique) == 1]
+
+
 def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summary":
     """A statsmodels summary of these tables and notes."""
     from iccstats._display.markup import ICCSummary  # statsmodels is slow to import
 
-    return ICCSummary(title, tables, list(dict.fromkeys(notes)))
+    return ICCSummary(title, tables, _distinct(notes))
 
 
 @dataclass

@@ -12,6 +12,7 @@ from iccstats._designs import Adjusted
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.linear.design import Linear
 from iccstats._methods import ESTIMATORS, Options, estimate
+from iccstats._methods.advice import two_value_notes
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.model import ModelInfo
 from iccstats._results.single import ICCResults
@@ -20,18 +21,14 @@ from iccstats._typing import Array
 R = TypeVar("R", bound=ICCResults)
 
 
-def less_effects(population: Population, rows: Rows, effects: Array) -> Population:
-    """The population with these fixed effects taken out of its families and of its plots."""
-    families, shown = summarize(rows.values - effects, rows.families.codes, rows.families.names)
-    return replace(population, design=replace(population.design, families=families), preview=shown)
-
-
 def less_covariates(population: Population, rows: Rows, matrix: Array) -> Population:
-    """As `less_effects`, for the covariates in a design matrix."""
+    """The population with its covariates taken out of its families and of its plots."""
     if not isinstance(design := population.design, Adjusted):
         return population
     slopes = design.least_squares(design.pivot().solve(0.0))[0]
-    return less_effects(population, rows, (matrix - design.average_row) @ slopes)
+    values = rows.values - (matrix - design.average_row) @ slopes
+    families, shown = summarize(values, rows.families.codes, rows.families.names)
+    return replace(population, design=replace(design, families=families), preview=shown)
 
 
 def boundary_notes(population: Population, found: Estimate) -> list[Note]:
@@ -107,11 +104,16 @@ def assemble(
         n_dropped=population.n_dropped,
         model=ModelInfo(name, title or entry.title, *names),
         notes=publish(
-            [*population.notes, *(boundary_notes(population, found) if notes is None else notes)]
+            [
+                *population.notes,
+                *two_value_notes(design, population.value_name),
+                *(boundary_notes(population, found) if notes is None else notes),
+            ]
         ),
         _design=design,
         _coefficients=coefficients,
         _preview=population.preview,
+        _labels=population.labels,
         **fields,
     )
 

@@ -69,7 +69,12 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         return one_way_only(plain, "on so large a table it is computed only when form= asks for it")
     try:
         found = two_way_models(
-            subjects.codes, raters.codes, rows.values, replicates=replicates, wanted=wanted
+            subjects.codes,
+            raters.codes,
+            rows.values,
+            replicates=replicates,
+            wanted=wanted,
+            by_family=wanted != "ICC1",
         )
     except ValueError as error:
         return one_way_only(plain, str(error))

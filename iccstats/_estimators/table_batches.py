@@ -21,6 +21,7 @@ from iccstats._methods import (
     estimate,
     for_comparison,
 )
+from iccstats._methods.advice import without_normality
 from iccstats._numerics import fisher
 from iccstats._typing import Array
 
@@ -38,6 +39,11 @@ class Job:
     options: Options
     n_ratings: float | None
     replicates: bool
+
+    @property
+    def by_family(self) -> bool:
+        """Whether the method reads each family."""
+        return self.method in METHODS and METHODS[self.method].by_family
 
 
 def batches(
@@ -60,10 +66,7 @@ def batches(
     for columns in _same_gaps(parts, usable):
         try:
             pairs = zip(parts, outcomes.layouts.values(), strict=True)
-            designs = [
-                _two_way(part.T[columns], layout, job.form, job.replicates)
-                for part, layout in pairs
-            ]
+            designs = [_two_way(part.T[columns], layout, job) for part, layout in pairs]
         except ValueError as error:
             reasons[columns] = str(error)
         else:
@@ -83,16 +86,19 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
     )
 
 
-def _two_way(values: Array, layout: Layout, form: Form, replicates: bool) -> Design:
+def _two_way(values: Array, layout: Layout, job: Job) -> Design:
     assert layout.raters is not None
+    assert job.form is not None
     rows = np.flatnonzero(~np.isnan(values[0]))
     subjects, raters = (
         compact(labels.take(rows)).codes for labels in (layout.families, layout.raters)
     )
     values = values if len(rows) == values.shape[1] else values[:, rows]
-    return two_way_models(
-        subjects, raters, values, replicates=replicates, wanted=form.model
-    ).designs[form.model]
+    model = job.form.model
+    found = two_way_models(
+        subjects, raters, values, replicates=job.replicates, wanted=model, by_family=job.by_family
+    )
+    return found.designs[model]
 
 
 def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
@@ -166,6 +172,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
     found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.census, name) for design in designs))
+    found["robust"] = np.array(bool(without_normality(designs)))
     bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
     found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
     if (lacking := np.isnan(estimates).any(axis=0)).any():

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.outcomes import Outcomes
-from iccstats._data.population import has_two_values
 from iccstats._estimators.table_batches import Figures, Job, batches, figures
 from iccstats._methods import METHODS
+from iccstats._methods.advice import FEW_WITH_RARER_VALUE
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
 from iccstats._results.pairwise import adjust as adjusted
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 250_000
-_BOUND, _BINARY = "on or beyond a bound of rho", 'two values only; prefer method="jackknife"'
+_BOUND = "on or beyond a bound of rho"
 
 
 def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFrame, list[Note]]:
@@ -29,7 +29,9 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
         ):
             for name, found in figures(designs, labels, job).items():
                 table[name][start + columns] = found
+    table["holders"] = outcomes.holders()
     table["note"], warnings = _notes(table, doubts, outcomes, job)
+    warnings += outcomes.dependence()
     if job.method in METHODS and len(labels) == 1:  # these gaps were asked for, so need no warning
         method = METHODS[job.method]
         lacks = {
@@ -45,7 +47,14 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     """The column of notes, and a warning for each kind of trouble."""
     fitted = ~np.isnan(table["nobs"])
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
-    binary = fitted & ~bounded & has_two_values(outcomes.values)
+    binary = fitted & ~np.isnan(table["holders"])
+    rare = binary & (table["holders"] < FEW_WITH_RARER_VALUE)
+    two_values = "two values only" + '; prefer method="robust"' * bool(
+        np.all(table["robust"][binary] == 1)
+    )
+    too_rare = (
+        "two values, of which few families hold the rarer, so that no interval can be trusted"
+    )
     found: list[tuple[Array, str, type[Warning]]] = [
         (
             table["reason"] != "",
@@ -53,14 +62,16 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
             DataWarning,
         ),
         (bounded, f"are {_BOUND}; see the column 'note'", BoundaryWarning),
-        (binary & (job.method != "jackknife"), f"have {_BINARY}", AssumptionWarning),
+        (binary & (job.method != "robust"), f"have {two_values}", AssumptionWarning),
+        (rare, f"have {too_rare}", AssumptionWarning),
     ]
     if doubtful.any():
         first = f"In {outcomes.names[doubtful][0]!r}, {doubts[doubtful][0]}"
         text = f"seem to hold numbers that are no observations; see the column 'note'. {first}"
         found.append((doubtful, text, DataWarning))
     notes = np.where(doubtful, doubts, "")
-    notes[binary & ~doubtful], notes[bounded & ~doubtful] = _BINARY, _BOUND
+    for rows, text in ((binary, two_values), (rare, too_rare), (bounded, _BOUND)):
+        notes[rows & ~doubtful] = text
     return notes, [
         Note(f"{rows.sum():,} of {len(rows):,} outcomes {text}.", kind)
         for rows, text, kind in found

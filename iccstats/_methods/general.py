@@ -1,5 +1,6 @@
 """The methods that most designs have: those with a confidence curve, and two plain intervals."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from iccstats._designs import Agreement, Design, OneWay
@@ -14,15 +15,25 @@ from iccstats._methods.record import (
     KEPT_FAMILIES,
     LARGE_SAMPLE,
     NO_MAXIMUM,
+    Answer,
     Limits,
     Method,
     Need,
     Options,
     around,
 )
+from iccstats._notes import Note
 from iccstats._numerics.curves import Curve
 
 _NORMAL = "Assumes normal data, and more data does not remove the need."
+_COMPLETE = Need(
+    lambda design: not (isinstance(design, Agreement) and design.gaps),
+    ("for absolute agreement it needs a complete table"),
+)
+_LEANINGS = Need(
+    lambda design: not isinstance(design, Agreement) or design.leanings is not None,
+    ("this result was stored by an earlier release; fit it again"),
+)
 
 
 def _profile(design: Any, options: Options) -> Curve:
@@ -33,6 +44,14 @@ def _default_curve(design: Design, options: Options) -> Curve:
     make = next(method.curve for method in GENERAL if method.name == design.default_method)
     assert make is not None
     return make(design, Options())
+
+
+def _blank(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
+    text = (
+        "Leaving out one family leaves no variation between or within the others, so these data "
+        "say nothing robust: the interval is the whole range, and no value is rejected."
+    )
+    return [Note(text)] * any(curve.is_blank for curve in answer.curves)
 
 
 def _wald(design: Design, alpha: float, options: Options) -> Limits:
@@ -67,9 +86,23 @@ GENERAL = [
         normal=True,
     ),
     Method(
+        "robust",
+        "Robust",
+        "Does not assume normality. It is approximate, and errs on the cautious side for normal "
+        "data.",
+        (*WITH_MEMBERS, Agreement),
+        (_COMPLETE, KEPT_FAMILIES, _LEANINGS),
+        curve=lambda design, _: design.robust(),
+        remarks=_blank,
+        kind="z",
+        takes_paired=True,
+        by_family=True,
+    ),
+    Method(
         "jackknife",
         "Jackknife",
-        "Does not assume normality. It is approximate, and needs about 20 families or more.",
+        "Does not assume normality. It needs about 20 families or more, and is still too "
+        'confident on skewed or binary data; method="robust" is safer.',
         (OneWay,),
         (
             Need(lambda design: design.census.n_groups >= 3, "it needs at least three families"),

@@ -42,11 +42,13 @@ class Options:
     rng: Seed = None
     threshold: float = 5.0
     max_training: int = 20_000
+    paired: bool | None = None
 
     def __post_init__(self) -> None:
         choose("alternative", self.alternative, ALTERNATIVES)
         choose("hypothesis", self.hypothesis, HYPOTHESES)
         vars(self).update(
+            paired=None if self.paired is None else flag("paired", self.paired),
             as_published=flag("as_published", self.as_published),
             n_resamples=whole("n_resamples", self.n_resamples),
             threshold=real("threshold", self.threshold),
@@ -115,6 +117,7 @@ class Method:
     estimator: str | None = None
     compares_only: bool = False
     pairs_only: bool = False
+    takes_paired: bool = False
     bayesian: bool = False
     normal: bool = False
     can_be_empty: bool = False
@@ -139,8 +142,9 @@ class Answer:
     method: Method
     limits: Limits | None
     outcome: Outcome | None
-    reasons: Array
-    curve: Curve | None = None
+    reasons: Array = field(default_factory=lambda: np.array(""))
+    curve: Curve | None = None  # that of the one ρ
+    curves: Sequence[Curve] = ()  # that of each design
 
 
 def around(centre: Real, se: Real, alpha: float) -> Limits:

@@ -2,8 +2,10 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from iccstats._arguments import choose
 from iccstats._designs import Design
@@ -15,7 +17,8 @@ from iccstats._methods.record import Answer, Limits, Method, Options, Outcome
 from iccstats._notes import listing
 from iccstats._numerics import comparison, fisher
 from iccstats._numerics.curves import Curve
-from iccstats._numerics.tails import chi2_p_value, p_value
+from iccstats._numerics.paired import Paired
+from iccstats._numerics.tails import chi2_p_value, p_value, student_score
 from iccstats._typing import Array
 
 METHODS = {method.name: method for method in (*GENERAL, *PUBLISHED, *LIKELIHOOD, *BAYESIAN)}
@@ -49,6 +52,8 @@ def _refusal(
     """The reason for refusing, and whether it lies in the data."""
     if options.hypothesis not in method.hypotheses:
         return f"it does not test hypothesis={options.hypothesis!r}", False
+    if options.paired and not method.takes_paired:
+        return "it takes the samples as independent, so it has no form for paired=True", False
     if method.pairs_only and len(designs) != 2:
         return f"it compares two populations, not {len(designs)}", False
     for label, design in zip(labels or range(1, len(designs) + 1), designs, strict=True):
@@ -75,6 +80,8 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
             if bayesian
             else designs[0].default_method
         )
+    if options.paired:
+        return "robust"
     if options.hypothesis != "rho":
         return "bootstrap" if obstacle("w*", designs, options) else "w*"
     own = {design.default_method for design in designs} - {"exact", "mcgraw-wong", "profile"}
@@ -88,10 +95,12 @@ def remedy(name: str, task: str, designs: Sequence[Design], options: Options) ->
     safest = {"equality": ["pivot", "bootstrap"], "difference": ["pivot"]}.get(task) or [
         _default(task, designs, options)
     ]
+    if options.paired or any(design.two_values for design in designs):
+        safest = safest if obstacle("robust", designs, options) else ["robust"]
     usable = [each for each in safest if each != name and not obstacle(each, designs, options)]
     choices = [" or ".join(f'method="{each}"' + ", the BRC" * (each == "brc") for each in usable)]
     if options.hypothesis != "rho":
-        choices.append('hypothesis="rho" with method="pivot"')
+        choices.append('hypothesis="rho"' + ' with method="pivot"' * (not options.paired))
     return f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
 
 
@@ -141,12 +150,14 @@ def apply(
     null: float | None = None,
     pool: bool = False,
     labels: Sequence[Hashable] = (),
+    places: Sequence[Array] | None = None,
 ) -> Answer:
     """A method's interval at `alpha` and its test of `null`, for a batch of samples.
 
     One design gives those of its ρ, and several those of their difference, whose `null` is 0. With
     `pool`, several give those of the ρ that they share. If both are asked for, a method may lack
-    one of them.
+    one of them. For paired samples, `places` numbers each one's families among them all; by default
+    they hold the same ones in the same order.
     """
     alone = len(designs) == 1 or pool
     tasks = ("interval", "test") if alone else ("difference", "equality")
@@ -156,44 +167,83 @@ def apply(
         given if method.offers(task) else None
         for task, given in zip(tasks, (alpha, null), strict=True)
     )
-    curve, make = None, method.curve
-    if make is not None:
-        curves = [design.curve(lambda base: make(base, options)) for design in designs]
-        if alone:
-            curve = comparison.PooledCurve(curves) if len(curves) > 1 else curves[0]
-            limits = None if alpha is None else curve.interval(alpha)
-            outcome = None if null is None else _test_curve(curve, null, options)
-        else:
-            limits = (
-                None
-                if alpha is None
-                else comparison.difference_interval(curves[0], curves[1], alpha)
-            )
-            outcome = None if null is None else _compare_curves(curves, designs, options)
-    elif pool and len(designs) > 1:
+    if not alone:
+        answer = _compare(method, designs, options, alpha, null is not None, places)
+        return _explained(answer, designs, None)
+    answer = _one_rho(method, designs, options, alpha, null)
+    if answer.limits:
+        answer = replace(answer, limits=_confined(answer, designs, options))
+    return _explained(answer, designs, null)
+
+
+def _curves(method: Method, designs: Sequence[Design], options: Options) -> list[Any]:
+    make = method.curve
+    return [design.curve(lambda base: make(base, options)) for design in designs] if make else []
+
+
+def _one_rho(
+    method: Method,
+    designs: Sequence[Design],
+    options: Options,
+    alpha: float | None,
+    null: float | None,
+) -> Answer:
+    if curves := _curves(method, designs, options):
+        curve = comparison.PooledCurve(curves) if len(curves) > 1 else curves[0]
+        limits = None if alpha is None else curve.interval(alpha)
+        outcome = None if null is None else _test_curve(curve, null, options)
+        return Answer(method, limits, outcome, curve=curve, curves=curves)
+    if len(designs) > 1:
         raise Refusal(
             f"method={method.name!r} has no form for a rho that several populations share. Use "
             f'method="{designs[0].default_method}".'
         )
-    elif alone:
-        limits = method.interval(designs[0], alpha, options) if method.interval and alpha else None
-        outcome = (
-            method.test(designs[0], null, options) if method.test and null is not None else None
-        )
+    limits = method.interval(designs[0], alpha, options) if method.interval and alpha else None
+    outcome = method.test(designs[0], null, options) if method.test and null is not None else None
+    return Answer(method, limits, outcome)
+
+
+def _compare(
+    method: Method,
+    designs: Sequence[Design],
+    options: Options,
+    alpha: float | None,
+    test: bool,
+    places: Sequence[Array] | None,
+) -> Answer:
+    curves = _curves(method, designs, options)
+    if options.paired:
+        paired = Paired(curves, places)
+        limits = paired.difference_interval(alpha) if alpha else None
+        outcome = _compare_paired(paired, curves, options) if test else None
+    elif curves:
+        limits = comparison.difference_interval(curves[0], curves[1], alpha) if alpha else None
+        outcome = _compare_curves(curves, designs, options) if test else None
     else:
+        first, second = designs[:2]
         limits = (
-            method.difference(designs[0], designs[1], alpha, options)
+            method.difference(first, second, alpha, options)
             if method.difference and alpha
             else None
         )
-        outcome = (
-            method.equality(designs, options) if method.equality and null is not None else None
-        )
-    if alone and limits is not None:
-        limits = _confined(limits, designs, options)
-    return _explained(
-        Answer(method, limits, outcome, np.array(""), curve), designs, null if alone else None
-    )
+        outcome = method.equality(designs, options) if method.equality and test else None
+    return Answer(method, limits, outcome, curves=curves)
+
+
+def _direction(curves: Sequence[Curve]) -> Array:
+    first, second = (fisher.to_rho(curve.centre, curve.scale) for curve in curves[:2])
+    return np.asarray(first - second)
+
+
+def _compare_paired(paired: Paired, curves: Sequence[Curve], options: Options) -> Outcome:
+    """Hotelling's T² on the jackknife's covariances."""
+    df = np.array(len(curves) - 1), paired.n_groups - len(curves) + 1
+    statistic = paired.statistic() * df[1] / ((paired.n_groups - 1) * df[0])
+    pvalue = special.fdtrc(*df, statistic)
+    if options.alternative != "two-sided":
+        score = student_score(np.sign(_direction(curves)) * np.sqrt(statistic), df[1])
+        pvalue = p_value(score, options.alternative)
+    return Outcome(np.where(df[1] < 1, np.nan, statistic), pvalue, df)
 
 
 def _test_curve(curve: Curve, rho: float, options: Options) -> Outcome:
@@ -208,21 +258,21 @@ def _compare_curves(
     curves: Sequence[Curve], designs: Sequence[Design], options: Options
 ) -> Outcome:
     common = comparison.fit_common(curves)
-    first, second = (fisher.to_rho(curve.centre, curve.scale) for curve in curves[:2])
     # Against ρ = 1 for certain, any variation within families is infinite evidence.
-    perfect = np.array([design.is_perfect for design in designs])
+    perfect = np.array([d.is_perfect & ~c.is_blank for d, c in zip(designs, curves, strict=True)])
     statistic = np.where(perfect.all(axis=0), 0.0, common.statistic)
     if all(design.base.sees_members for design in designs):
         statistic = np.where(perfect.any(axis=0) & (statistic > 0), np.inf, statistic)
     df = len(designs) - 1
-    pvalue = chi2_p_value(statistic, df, first - second, options.alternative)
+    pvalue = chi2_p_value(statistic, df, _direction(curves), options.alternative)
     return Outcome(statistic, pvalue, (df,), {"common_rho": fisher.to_rho(common.t, common.scale)})
 
 
-def _confined(limits: Limits, designs: Sequence[Design], options: Options) -> Limits:
+def _confined(answer: Answer, designs: Sequence[Design], options: Options) -> Limits:
     perfect = np.all([design.is_perfect for design in designs], axis=0)
+    perfect = perfect & ~answer.curve.is_blank if answer.curve else perfect
     least = 0.0 if options.nonnegative else -np.inf
-    low, high = (np.where(perfect, 1.0, np.maximum(limit, least)) for limit in limits)
+    low, high = (np.where(perfect, 1.0, np.maximum(limit, least)) for limit in answer.limits or ())
     return low, high
 
 

@@ -26,16 +26,21 @@ def scores_at(curves: Sequence[Curve], t: Real, scale: Real) -> list[Array]:
     return [curve.score(fisher.rebase(t, scale, curve.scale)) for curve in curves]
 
 
+def fold(t: Array) -> Array:
+    """log(1 + exp(t)). A search on it stays out of the flat stretch beside the lower bound."""
+    return np.asarray(np.logaddexp(0, np.maximum(t, fisher.LOWEST)))
+
+
+def unfold(x: Array) -> Array:
+    """The inverse of `fold`."""
+    return np.asarray(np.log(np.expm1(x)))
+
+
 def fit_common(curves: Sequence[Curve]) -> CommonFit:
     """Minimise the sum of squared scores over the range of ρ that all populations allow."""
     scale = reduce(np.maximum, [curve.scale for curve in curves])
     centres = np.array([fisher.rebase(curve.centre, curve.scale, scale) for curve in curves])
-    # The minimum lies between the centres. Searching log(1 + exp(t)) rather than t keeps the grid
-    # out of the long flat stretch beside the lower bound.
-    folded = np.logaddexp(0, np.maximum(centres, fisher.LOWEST))
-
-    def unfold(x: Array) -> Array:
-        return np.log(np.expm1(x))
+    folded = fold(centres)  # the minimum lies between them
 
     def total(x: Array) -> Array:
         return np.asarray(sum(score**2 for score in scores_at(curves, unfold(x), scale)))
@@ -58,6 +63,9 @@ class PooledCurve(Curve):
     def __init__(self, curves: Sequence[Curve]) -> None:
         self._curves, self.shape = curves, curves[0].shape
         self.scale = reduce(np.maximum, [curve.scale for curve in curves])
+        self.is_blank = np.asarray(
+            np.all([np.broadcast_to(c.is_blank, self.shape) for c in curves], axis=0)
+        )
         information = [curve.information for curve in curves]
         total = sum(information)
         self._weights = [np.sqrt(each / total) for each in information]

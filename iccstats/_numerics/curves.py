@@ -28,6 +28,7 @@ class Curve(ABC):
     shape: tuple[int, ...]
     df: tuple[Array, ...] = ()
     lowest: float = fisher.LOWEST
+    is_blank: Array = np.array(False)  # marks samples that say nothing, and score 0 throughout
 
     @property
     def information(self) -> Array:

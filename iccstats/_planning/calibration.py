@@ -10,10 +10,10 @@ from tqdm import tqdm
 
 from iccstats._arguments import generator, probability, whole
 from iccstats._designs import Design
-from iccstats._methods import Answer, Method, Options, apply, select
+from iccstats._methods import METHODS, Answer, Method, Options, apply, select
 from iccstats._notes import quiet
-from iccstats._planning.designs import Truth, check_rho, truths
-from iccstats._planning.simulation import draw_samples
+from iccstats._planning.designs import Truth, check_paired, check_rho, truths
+from iccstats._planning.simulation import draw_paired, draw_samples
 from iccstats._typing import Array, Seed
 
 
@@ -23,6 +23,7 @@ def batches(
     n_samples: int,
     rng: np.random.Generator,
     distribution: Any = "normal",
+    paired: tuple[float, float] | None = None,
 ) -> Iterator[list[Design]]:
     """Samples of every population, in batches that keep the memory of these methods bounded."""
     by_family = any(method.by_family for method in methods)
@@ -32,19 +33,20 @@ def batches(
         for truth, design in zip(populations, designs, strict=True)
     )
     step = min(method.batch_rows for method in methods) // (width + 4)
-    with_raters = any(truth.design.base.draws_rows for truth in populations)
-    if (
-        distribution != "normal"
-        or with_raters
-        or (by_family and any(t.design.base.is_adjusted for t in populations))
-    ):
+    by_row = any(
+        t.design.base.draws_rows or (by_family and t.design.base.is_adjusted) for t in populations
+    )
+    if by_row or paired or distribution != "normal":
         step = min(step, 2_000_000 // int(sum(design.nobs for design in designs)))
     elif by_family or any(truth.random for truth in populations):
         step = min(step, 500_000 // int(sum(design.n_groups for design in designs)))
     step = min(step, *(method.batch_samples for method in methods))
     for start in range(0, n_samples, max(step, 1)):
         n = min(max(step, 1), n_samples - start)
-        yield [draw_samples(truth, n, rng, distribution, by_family) for truth in populations]
+        if paired:
+            yield draw_paired(populations, n, rng, distribution, paired)
+        else:
+            yield [draw_samples(truth, n, rng, distribution, by_family) for truth in populations]
 
 
 @dataclass
@@ -72,13 +74,21 @@ def _methods(
     # The designs may hold no data, so the checks look at a sample of each.
     trial = [draw_samples(truth, 2, generator(0), by_family=True) for truth in populations]
     tasks = ("test", "interval") if len(trial) == 1 else ("equality",)
-    plain = replace(options, as_published=False)
-    names = [names] if names is None or isinstance(names, str) else list(dict.fromkeys(names))
-    # The default is that of the design, whichever estimator made a result.
-    methods = [select(name, tasks, trial, replace(plain, estimator=None)) for name in names]
-    if options.as_published and not any("as_published" in method.options for method in methods):
-        select(methods[0].name, tasks, trial, options)
-    return [(method, options if "as_published" in method.options else plain) for method in methods]
+    chosen = []
+    for name in [names] if names is None or isinstance(names, str) else dict.fromkeys(names):
+        known = METHODS.get(name) if isinstance(name, str) else None
+        own = replace(
+            options,
+            as_published=options.as_published and bool(known and "as_published" in known.options),
+            paired=options.paired and (known is None or known.takes_paired),
+        )
+        # The default is that of the design, whichever estimator made a result.
+        chosen.append(
+            (select(name, tasks, trial, own if name else replace(own, estimator=None)), own)
+        )
+    if options.as_published and not any(own.as_published for _, own in chosen):
+        select(chosen[0][0].name, tasks, trial, options)
+    return chosen
 
 
 def _count(tally: _Tally, answer: Answer, alpha: float, target: float) -> None:
@@ -110,6 +120,7 @@ def calibrate(
     n_resamples: int = 199,
     rng: Seed = None,
     progress: bool = True,
+    paired: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Measure how methods behave on a design, with the numerics that ``fit`` uses.
 
@@ -142,6 +153,10 @@ def calibrate(
         The default is a fixed seed.
     progress : bool
         Show a progress bar once a run has taken three seconds.
+    paired : (float, float), optional
+        Every population has the same families and members. These are the correlations, between two
+        samples, of the families' effects and of the members' own deviations. ``"robust"``, the
+        default, then compares them as paired; any other method shows what ignoring that does.
 
     Returns
     -------
@@ -164,6 +179,7 @@ def calibrate(
     """
     populations, source = truths(design, rho, variance), generator(rng)
     alpha, n_samples = probability("alpha", alpha), whole("n_samples", n_samples)
+    correlations = check_paired(paired, populations)
     own = populations[0].options if len(populations) == 1 else Options()
     options = replace(
         own,
@@ -174,25 +190,21 @@ def calibrate(
         n_resamples=n_resamples,
         threshold=threshold,
         rng=source,
+        paired=correlations is not None,
     )
     null_is_true, target = _what_is_true(populations, null, options)
     methods = _methods(method, populations, options)
-    tallies = {each.name: _Tally() for each, _ in methods}
+    entries = [entry for entry, _ in methods]
+    tallies = {entry.name: _Tally() for entry in entries}
     level = alpha if intervals and len(populations) <= 2 else None
     with tqdm(total=n_samples, delay=3, disable=not progress, leave=False, unit="sample") as bar:
-        for samples in batches(
-            populations, [each for each, _ in methods], n_samples, source, distribution
-        ):
-            for each, its in methods:
-                if level or each.offers("test") or len(samples) > 1:
-                    _count(
-                        tallies[each.name],
-                        apply(each.name, samples, its, alpha=level, null=null),
-                        alpha,
-                        target,
-                    )
+        for samples in batches(populations, entries, n_samples, source, distribution, correlations):
+            for entry, its in methods:
+                if level or entry.offers("test") or len(samples) > 1:
+                    answer = apply(entry.name, samples, its, alpha=level, null=null)
                 else:
-                    tallies[each.name].add("undefined", np.zeros(samples[0].shape))
+                    answer = Answer(entry, None, None, np.full(samples[0].shape, ""))
+                _count(tallies[entry.name], answer, alpha, target)
             bar.update(samples[0].shape[0])
     rows = []
     for tally in tallies.values():

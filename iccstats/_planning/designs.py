@@ -1,6 +1,6 @@
 """Study designs: fixed or random family sizes, with true parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -175,3 +175,29 @@ def truth_of(design: Any, rho: Any, variance: Any) -> Truth:
         )
     variance = check_variance(truth.variance if variance is None else variance)
     return replace(truth, rho=check_rho("rho", rho, truth.scale), variance=variance)
+
+
+def check_paired(paired: Any, populations: Sequence[Truth]) -> tuple[float, float] | None:
+    """Return the correlations between and within families of a paired design, if it is one."""
+    if paired is None or paired is False:
+        return None
+    if np.shape(paired) != (2,):
+        raise TypeError(
+            "paired must be two correlations between the samples: that of the families' effects, "
+            f"and that of the members' own deviations, as in paired=(0.8, 0.3); got {paired!r}."
+        )
+    first, least = populations[0], -1 / max(len(populations) - 1, 1)
+    between, within = (real("each of paired", each) for each in paired)
+    if not least <= min(between, within) <= max(between, within) <= 1:
+        raise ValueError(f"paired must hold correlations from {least:.3g} to 1; got {paired!r}.")
+    sizes = first.design.census.each_size()
+    alike = all(
+        each.random == first.random and np.array_equal(each.design.census.each_size(), sizes)
+        for each in populations
+    )
+    if len(populations) < 2 or not alike:
+        raise ValueError(
+            "paired needs one design for all the samples, with a value of rho for each of two or "
+            "more."
+        )
+    return between, within

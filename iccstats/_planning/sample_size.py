@@ -91,6 +91,7 @@ def power(
     alternative: str = "two-sided",
     n_samples: int = 20_000,
     rng: Seed = None,
+    paired: tuple[float, float] | None = None,
 ) -> float:
     """The power of ``test_rho`` or, for several values of ``rho``, of ``test_equal``.
 
@@ -107,7 +108,7 @@ def power(
         The number of families in each population. By default, as many as ``sizes`` lists.
     ratio : float
         For two populations: the second has ``ratio * n_groups`` families, as in statsmodels.
-    null, variance, hypothesis, method, alpha, alternative, n_samples, rng
+    null, variance, hypothesis, method, alpha, alternative, n_samples, rng, paired
         As in `calibrate`.
 
     Examples
@@ -121,8 +122,10 @@ def power(
     choose("alternative", alternative, ALTERNATIVES)
     first, last = populations[0], populations[-1]
     one, other = first.design, last.design
-    plain = hypothesis == "rho" and not any(
-        t.random or not t.design.sees_members for t in populations
+    plain = (
+        hypothesis == "rho"
+        and not paired
+        and not any(t.random or not t.design.sees_members for t in populations)
     )
     if plain and len(populations) == 1 and isinstance(one, Linear) and method in (None, "exact"):
         null = check_rho("null", null, first.scale)
@@ -154,6 +157,7 @@ def power(
         intervals=False,
         n_samples=n_samples,
         rng=rng,
+        paired=paired,
     )
     return _figure(rates, "rejection_rate", "test")
 
@@ -220,6 +224,7 @@ def n_groups_for_power(
     alternative: str = "two-sided",
     n_samples: int = 20_000,
     rng: Seed = None,
+    paired: tuple[float, float] | None = None,
 ) -> StudyPlan:
     """The least number of families that gives a test this power.
 
@@ -248,13 +253,14 @@ def n_groups_for_power(
             alternative=alternative,
             n_samples=n_samples,
             rng=rng,
+            paired=paired,
         )
 
     return _search(
         measure,
         lambda reached: reached >= target,
         lambda n: _designs(sizes, n, ratio, rho, variance),
-        method,
+        "robust" if paired else method,
         f"A power of {target:g} cannot be reached with up to {{most:,}} families; the most found "
         "is {best:.3f}, with {at:,}. The true values must differ from the null hypothesis, in the "
         "direction of the alternative. A larger difference or larger families raise the power.",
@@ -272,6 +278,7 @@ def n_groups_for_width(
     alpha: float = 0.05,
     n_samples: int = 2000,
     rng: Seed = None,
+    paired: tuple[float, float] | None = None,
 ) -> StudyPlan:
     """The least number of families for which an interval has this expected width.
 
@@ -289,14 +296,16 @@ def n_groups_for_width(
         raise ValueError(f"width must be positive; got {width!r}.")
 
     def measure(designs: list[Any]) -> float:
-        rates = calibrate(designs, rho, method=method, alpha=alpha, n_samples=n_samples, rng=rng)
+        rates = calibrate(
+            designs, rho, method=method, alpha=alpha, n_samples=n_samples, rng=rng, paired=paired
+        )
         return _figure(rates, "mean_length", "confidence interval")
 
     return _search(
         measure,
         lambda reached: reached <= width,
         lambda n: _designs(sizes, n, ratio, rho),
-        method,
+        "robust" if paired else method,
         f"A width of {width:g} cannot be reached with up to {{most:,}} families; the least found "
         "is {best:.3g}, with {at:,}. Larger families, more raters or a larger alpha shorten the "
         "interval.",

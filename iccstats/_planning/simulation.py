@@ -1,5 +1,6 @@
 """Drawing data, and drawing sufficient statistics without the data."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ def simulate(
         )
     sizes = sizes.draw(source) if isinstance(sizes, RandomSizes) else family_sizes(sizes)
     values, codes = draw_rows(
-        sizes, check_rho("rho", rho, sizes.max()), _noise(distribution), source
+        sizes, check_rho("rho", rho, sizes.max()), Sampling(1, source, _noise(distribution))
     )
     values = real("mean", mean) + np.sqrt(check_variance(variance)) * values
     return pd.DataFrame({"value": values, "group": codes})
@@ -109,3 +110,35 @@ def draw_samples(
     sizes = truth.random._draw((n,), rng) if truth.random else None
     how = Sampling(n, rng, _noise(distribution), by_family, sizes, truth.fixed_raters)
     return truth.design.draw(truth.rho, truth.variance, how)
+
+
+def draw_paired(
+    truths: Sequence[Truth],
+    n: int,
+    rng: np.random.Generator,
+    distribution: Any,
+    correlations: tuple[float, float],
+) -> list[Design]:
+    """A batch of n samples from each population, all of the same families and members.
+
+    Every population runs through the same random numbers, and mixes them in its own way.
+    """
+    base, seed = _noise(distribution) or np.random.Generator.standard_normal, rng.integers(2**63)
+
+    def mixed(correlation: float, position: int) -> Noise:
+        values, vectors = np.linalg.eigh(np.where(np.eye(len(truths)), 1, correlation))
+        weights = vectors[position] * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        return lambda source, size: (
+            weights @ np.reshape(base(source, len(truths) * size), (-1, size))
+        )
+
+    drawn = []
+    for position, truth in enumerate(truths):
+        source, (between, within) = (
+            np.random.default_rng(seed),
+            (mixed(each, position) for each in correlations),
+        )
+        sizes = truth.random._draw((n,), source) if truth.random else None
+        how = Sampling(n, source, within, True, sizes, truth.fixed_raters, between)
+        drawn.append(truth.design.draw(truth.rho, truth.variance, how))
+    return drawn

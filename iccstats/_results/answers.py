@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from iccstats._designs import Design
-from iccstats._methods import Answer, Options, obstacle
+from iccstats._methods import Answer, Options
+from iccstats._methods.advice import too_rare, without_normality
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
@@ -17,6 +18,8 @@ _CLASSES: dict[str, type[tests.TestResult]] = {
     "t": tests.TestResult,
     "F": tests.FTestResult,
     "z": tests.ZTestResult,
+    "pivot": tests.PivotTestResult,
+    "paired": tests.PairedTestResult,
     "LR": tests.LRTestResult,
     "score": tests.ScoreTestResult,
     "skovgaard": tests.SkovgaardTestResult,
@@ -41,9 +44,10 @@ def require(
 
 def assumption(answer: Answer, designs: Sequence[Design]) -> Note:
     """What the method assumes, and what to use otherwise if these data allow anything."""
-    if answer.method.normal and not obstacle("jackknife", designs, Options()):
-        advice = 'For skewed, heavy-tailed or discrete outcomes use method="jackknife".'
-        return Note(f"{answer.method.assumes} {advice}")
+    if answer.method.normal and (instead := without_normality(designs)):
+        return Note(
+            f"{answer.method.assumes} For skewed, heavy-tailed or discrete outcomes use {instead}."
+        )
     return Note(answer.method.assumes)
 
 
@@ -51,6 +55,8 @@ def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list
     """What the method has to say of this answer, and of arguments that it has no use for."""
     method = answer.method
     notes = method.remarks(designs, answer, options) if method.remarks else []
+    if len(designs) == 1 and not method.bayesian and (text := too_rare(designs[0])):
+        notes.append(Note(text))
     for name in _TUNING:
         if name not in method.options and getattr(options, name) != getattr(Options, name):
             notes.append(Note(f"{name} has no effect on method={method.name!r}."))
@@ -60,6 +66,7 @@ def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list
 def title(answer: Answer, noun: str, options: Options, compares: bool = False) -> str:
     """The name of a test or an interval."""
     name = (compares and answer.method.compared_as) or answer.method.title
+    name = f"Paired {name.lower()}" if options.paired else name
     return f"{name} {noun}".strip() + (", as published" if options.as_published else "")
 
 
@@ -76,7 +83,9 @@ def as_test(answer: Answer, options: Options, compares: bool, **fields: Any) -> 
     assert outcome is not None
     kind = "F" if len(outcome.df) == 2 else method.kind  # a curve may be the exact one in disguise
     df = tuple(int(part) if part == int(part) else float(part) for part in outcome.df)
-    return (tests.PivotTestResult if compares and method.curve else _CLASSES[kind])(
+    if compares and method.curve:
+        kind = "paired" if options.paired else "pivot"
+    return _CLASSES[kind](
         statistic=float(outcome.statistic),
         pvalue=float(outcome.pvalue),
         df=df[0] if len(df) == 1 else df or None,
@@ -107,4 +116,6 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
         return [Note(text, BoundaryWarning)]
     if low < bound or high > 1:
         return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
+    if curve and curve.is_blank:
+        return []
     return [Note(f"The lower limit is the least rho that {sizes} allow.")] * (low == bound)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from iccstats._arguments import choose, probability, real
+from iccstats._data.family_labels import FamilyLabels
 from iccstats._designs import Design
 from iccstats._display import plots
 from iccstats._display.report import Report
@@ -37,6 +38,7 @@ class RhoResults(Record, Comparable):
     model: ModelInfo
     notes: tuple[str, ...]
     _design: Design
+    _labels: FamilyLabels | None = None
 
     @property
     def nobs(self) -> int:
@@ -60,7 +62,7 @@ class RhoResults(Record, Comparable):
             One minus the level.
         method : str, optional
             ``"exact"`` (the default) holds its level for normal data with any family sizes.
-            ``"jackknife"`` does not assume normality. ``"wald"`` is ``rho`` ± z·``se``,
+            ``"robust"`` does not assume normality. ``"wald"`` is ``rho`` ± z·``se``,
             ``"anova"`` is the interval of R's ICCest, and ``"profile"`` inverts the likelihood
             ratio (REML, unless the result is an ML fit). Posterior results default to
             ``"equal-tailed"`` and also have ``"hpd"``.
@@ -83,7 +85,7 @@ class RhoResults(Record, Comparable):
             Where ρ lies under the alternative. The p-value of an analysis of variance table is
             that of ``"greater"``.
         method : str, optional
-            ``"exact"`` (the default), ``"jackknife"`` or ``"profile"``.
+            ``"exact"`` (the default), ``"robust"``, ``"jackknife"`` or ``"profile"``.
         """
         return self._test(rho, method, replace(self._options(), alternative=alternative), announce)
 
@@ -98,8 +100,9 @@ class RhoResults(Record, Comparable):
         as_published: bool = False,
         n_resamples: int = 999,
         rng: Seed = None,
+        paired: bool | None = None,
     ) -> TestResult:
-        """Test that this population and an independent one agree.
+        """Test that this population and another agree.
 
         ``alternative="greater"`` means that this population has the larger value. See
         `equality_test` for the other arguments.
@@ -113,6 +116,7 @@ class RhoResults(Record, Comparable):
             as_published=as_published,
             n_resamples=n_resamples,
             rng=rng,
+            paired=paired,
         )
 
     @quiet
@@ -123,8 +127,9 @@ class RhoResults(Record, Comparable):
         *,
         method: str | None = None,
         as_published: bool = False,
+        paired: bool | None = None,
     ) -> Interval:
-        """An interval for this ρ less that of an independent population.
+        """An interval for this ρ less that of another population.
 
         Parameters
         ----------
@@ -134,14 +139,16 @@ class RhoResults(Record, Comparable):
             One minus the level.
         method : str, optional
             ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-            ``"jackknife"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two
+            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two
             results of `ReferencePosteriorICC` have ``"posterior"`` as their default.
         as_published : bool
             Use the variance formula as printed.
+        paired : bool, optional
+            As in `equality_test`.
         """
         pair = compare.choose_pair(compare.populations_of([self, other]), None)
         return compare.difference_interval(
-            pair, alpha, method, Options(as_published=as_published), announce
+            pair, alpha, method, Options(as_published=as_published, paired=paired), announce
         )
 
     @quiet
@@ -170,7 +177,7 @@ class RhoResults(Record, Comparable):
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
         """The design, the estimates, the interval and the test, as text, HTML or LaTeX."""
-        return self._report(alpha).render()
+        return reports.with_robust(self._report(alpha), self, alpha).render()
 
     @quiet
     def plot(
@@ -301,7 +308,11 @@ class RhoResults(Record, Comparable):
         answer = apply(method, designs, options, alpha=alpha)
         answers.require(answer, "interval", designs, options)
         (low, high), title = answers.limits(answer), answers.title(answer, "interval", options)
-        notes = [answers.assumption(answer, designs), *answers.range_notes(self._design, answer)]
+        notes = [
+            answers.assumption(answer, designs),
+            *answers.range_notes(self._design, answer),
+            *answers.remarks(answer, designs, options),
+        ]
         return Interval(
             low, high, self.rho, alpha, answer.method.name, self._parameter, title, publish(notes)
         )

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from iccstats._arguments import probability, suggestion
+from iccstats._data.family_labels import match
 from iccstats._designs import Design
-from iccstats._methods import Answer, Options, apply, estimate, for_comparison
+from iccstats._methods import Answer, Options, apply, estimate, for_comparison, select
+from iccstats._methods.advice import too_rare, without_normality
 from iccstats._notes import (
     AssumptionWarning,
     BoundaryWarning,
@@ -20,6 +22,7 @@ from iccstats._notes import (
 from iccstats._results import answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
+from iccstats._results.pairing import independence_notes
 from iccstats._typing import Seed
 
 if TYPE_CHECKING:
@@ -91,8 +94,20 @@ def designs_of(populations: Populations) -> list[Design]:
 def cautions(populations: Populations, method: str) -> list[Note]:
     """What the populations themselves give cause to say, for a test and an interval alike."""
     notes, results = [], populations.values()
-    if method != "jackknife" and any(result._design.two_values for result in results):
-        notes.append(Note('The outcome takes only two values, so prefer method="jackknife".'))
+    designs = designs_of(populations)
+    if any(design.two_values for design in designs):
+        if method != "robust":
+            instead = without_normality(designs)
+            notes.append(
+                Note(
+                    "The outcome takes only two values, so "
+                    f"{f'prefer {instead}' if instead else 'distrust this comparison'}."
+                )
+            )
+        rare = (
+            (label, too_rare(design)) for label, design in zip(populations, designs, strict=True)
+        )
+        notes += [Note(f"Population {label!r}: {text}") for label, text in rare if text][:3]
     if len(forms := dict.fromkeys(result._form for result in results if result._form)) > 1:
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "
@@ -105,9 +120,9 @@ def cautions(populations: Populations, method: str) -> list[Note]:
         )
         notes.append(Note(text))
     by_caution: dict[str | None, list[Hashable]] = {}
-    for label, design in zip(populations, designs_of(populations), strict=True):
+    for label, design in zip(populations, designs, strict=True):
         by_caution.setdefault(design.base.caution(method), []).append(label)
-        if where := design.base.no_variation:
+        if method != "robust" and (where := design.base.no_variation):
             text = (
                 f"Population {label!r} has no variation {where} {design.nouns.groups}, which fixes "
                 "its rho on a bound. Normal data cannot do that, so distrust this comparison."
@@ -120,11 +135,19 @@ def cautions(populations: Populations, method: str) -> list[Note]:
 
 def _answer(
     populations: Populations, method: str | None, options: Options, **asked: Any
-) -> tuple[Answer, list[Note]]:
-    """The answer to a comparison, or its refusal."""
+) -> tuple[Answer, list[Note], dict[str, Any]]:
+    """The answer to a comparison, or its refusal; its notes; and the further fields of its test."""
     designs, labels = designs_of(populations), list(populations)
     options = for_comparison(populations[labels[0]]._options().estimator, options)
-    answer = apply(method, designs, options, labels=labels, **asked)
+    places, fields = None, dict[str, Any]()
+    if options.paired:
+        select(
+            method, ["equality"], designs, options, labels
+        )  # its refusal says more than that of matching
+        places = match({label: result._labels for label, result in populations.items()})
+        times = np.bincount(np.concatenate(places))
+        fields = {"n_shared": int((times > 1).sum()), "n_groups": len(times)}
+    answer = apply(method, designs, options, labels=labels, places=places, **asked)
     entry, whose = answer.method, ""
     if answer.reasons.item() and entry.blame:
         blamed = [label for label, own in zip(labels, entry.blame(designs), strict=True) if own]
@@ -134,7 +157,19 @@ def _answer(
             answer, "difference" if answer.limits else "equality", designs, options, whose
         )
     notes = [answers.assumption(answer, designs), *cautions(populations, entry.name)]
-    return answer, notes + answers.remarks(answer, designs, options)
+    if options.paired:
+        notes.append(
+            Note(
+                "The samples are paired: {n_shared:,} of {n_groups:,} families are shared.".format(
+                    **fields
+                )
+            )
+        )
+    else:
+        notes += independence_notes(populations, options.paired)
+    if entry.blame:
+        fields["populations"] = tuple(populations)
+    return answer, notes + answers.remarks(answer, designs, options), fields
 
 
 def _forms(populations: Populations) -> str:
@@ -147,11 +182,10 @@ def run_test(
     populations: Populations, method: str | None, options: Options, publish: Publish
 ) -> TestResult:
     """Test that the populations agree."""
-    answer, notes = _answer(populations, method, options, null=0.0)
+    answer, notes, fields = _answer(populations, method, options, null=0.0)
     among = "both" if len(populations) == 2 else f"all {len(populations):,}"
-    named = {"populations": tuple(populations)} if answer.method.blame else {}
     null = f"{_NULLS[options.hypothesis]} the same in {among} populations{_forms(populations)}"
-    return answers.as_test(answer, options, True, null=null, notes=publish(notes), **named)
+    return answers.as_test(answer, options, True, null=null, notes=publish(notes), **fields)
 
 
 def difference_interval(
@@ -159,7 +193,7 @@ def difference_interval(
 ) -> Interval:
     """The interval for the first ρ less the second."""
     alpha = probability("alpha", alpha)
-    answer, notes = _answer(pair, method, options, alpha=alpha)
+    answer, notes, _ = _answer(pair, method, options, alpha=alpha)
     own = Options(estimator=answer.method.estimator)
     first, second = (
         float(estimate(r._design, own).rho) if own.estimator else r.rho for r in pair.values()
@@ -183,8 +217,9 @@ def equality_test(
     as_published: bool = False,
     n_resamples: int = 999,
     rng: Seed = None,
+    paired: bool | None = None,
 ) -> TestResult:
-    """Test that independent populations agree.
+    """Test that populations agree.
 
     Parameters
     ----------
@@ -194,7 +229,7 @@ def equality_test(
         What is equal under the null hypothesis.
     method : str, optional
         For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
-        variances. ``"jackknife"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
+        variances. ``"robust"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
         ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations.
         ``"lrt"``, ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and
         ``"w**"`` where each population has one family size. For ``"variance"`` and ``"both"``
@@ -208,6 +243,10 @@ def equality_test(
         The number of bootstrap samples.
     rng : int or numpy.random.Generator, optional
         The bootstrap's source of randomness. The default is a fixed seed.
+    paired : bool, optional
+        True if the samples hold the same families, wholly or in part; they are then matched by
+        label (by row, for wide input), and the method is ``"robust"``. False states that they are
+        independent. The default is False, with a warning where the data contradict it.
 
     Examples
     --------
@@ -219,5 +258,7 @@ def equality_test(
 
     The litters give no evidence that the treatment changes how alike littermates are.
     """
-    options = Options(alternative, hypothesis, as_published, n_resamples=n_resamples, rng=rng)
+    options = Options(
+        alternative, hypothesis, as_published, n_resamples=n_resamples, rng=rng, paired=paired
+    )
     return run_test(populations_of(results), method, options, announce)

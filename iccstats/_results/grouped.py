@@ -21,6 +21,7 @@ from iccstats._results.compare import Comparable, Populations, equality_test, po
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.pairing import independence_notes
 from iccstats._storage import Record
 from iccstats._typing import Seed
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _EQUAL = {"rho": "equal rho", "variance": "equal variance", "both": "both equal"}
-_SUMMARY_TESTS = ("pivot", "jackknife", "lrt", "score", "w*", "w**", "bootstrap")
+_SUMMARY_TESTS = ("pivot", "robust", "jackknife", "lrt", "score", "w*", "w**", "bootstrap")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -136,6 +137,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         as_published: bool = False,
         n_resamples: int = 999,
         rng: Seed = None,
+        paired: bool | None = None,
     ) -> TestResult:
         """Test that these populations, and those of ``other`` if given, agree.
 
@@ -149,6 +151,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             as_published=as_published,
             n_resamples=n_resamples,
             rng=rng,
+            paired=paired,
         )
 
     @quiet
@@ -160,6 +163,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         pair: tuple[Hashable, Hashable] | None = None,
         method: str | None = None,
         as_published: bool = False,
+        paired: bool | None = None,
     ) -> Interval:
         """An interval for one population's ρ less another's.
 
@@ -168,7 +172,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         The other arguments are those of `ICCResults.conf_int_diff`.
         """
         two = compare.choose_pair(populations_of(self._with(other)), pair)
-        options = Options(as_published=as_published)
+        options = Options(as_published=as_published, paired=paired)
         return compare.difference_interval(two, alpha, method, options, announce)
 
     @quiet
@@ -180,6 +184,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         method: str | None = None,
         n_resamples: int = 999,
         rng: Seed = None,
+        paired: bool | None = None,
     ) -> pd.DataFrame:
         """Compare every pair of populations.
 
@@ -188,9 +193,9 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         pandas.DataFrame
             ``first`` and ``second``; their ``difference`` in ρ with ``low`` and ``high``, if the
             method has an interval; ``statistic``, ``pvalue``, and Holm's ``pvalue_adjusted``.
-            The intervals are not adjusted.
+            The intervals are not adjusted. The arguments are those of `equality_test`.
         """
-        options = Options(hypothesis=hypothesis, n_resamples=n_resamples, rng=rng)
+        options = Options(hypothesis=hypothesis, n_resamples=n_resamples, rng=rng, paired=paired)
         return pairwise.pairwise(
             populations_of([self]), probability("alpha", alpha), method, options
         )
@@ -211,6 +216,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             answers.limits(answer),
         )
         notes = [answers.assumption(answer, designs), *compare.cautions(self, "pivot")]
+        notes += independence_notes(self, None) if len(self) > 1 else []
         notes.append(
             Note(
                 "Assumes that all populations have one rho, as test_equal tests, but not one "
@@ -240,13 +246,13 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             self._population_table(alpha),
         ]
         notes.append(
-            "The intervals are exact F intervals. Everything but the jackknife assumes normal "
-            "data, and more data does not remove the need."
+            "Each population's first interval is the exact one. Everything but the robust methods "
+            "and the jackknife assumes normal data, and more data does not remove the need."
         )
         if heavy := [label for label, each in self.items() if each._heavy_tails]:
             notes.append(
-                f"There are outliers or heavy tails in population {listing(heavy)}, so trust the "
-                "jackknife more than the other tests."
+                f"There are outliers or heavy tails in population {listing(heavy)}, so report the "
+                "robust intervals and test."
             )
         if len(self) > 1:
             tables.append(self._test_table(notes))
@@ -273,16 +279,24 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         return self
 
     def _population_table(self, alpha: float) -> Table:
-        rows = [
-            [
-                str(label),
-                f"{each.n_groups:,}",
-                f"{each.nobs:,}",
-                *map(number, (each.mean, each.variance)),
-                *map(correlation, (each.rho, *each._interval(alpha))),
-            ]
-            for label, each in self.items()
-        ]
+        rows = []
+        for label, each in self.items():
+            counts, moments = (
+                (f"{each.n_groups:,}", f"{each.nobs:,}"),
+                map(number, (each.mean, each.variance)),
+            )
+            rows.append(
+                [
+                    str(label),
+                    *counts,
+                    *moments,
+                    *map(correlation, (each.rho, *each._interval(alpha))),
+                ]
+            )
+            if not obstacle("robust", [each._design], Options()):
+                rows.append(
+                    ["  robust", *[""] * 5, *map(correlation, each._interval(alpha, "robust"))]
+                )
         header = ["families", "obs", "mean", "variance", "rho", *reports.limit_headers(alpha)]
         return Table(shortened(rows), [self.by, *header])
 

@@ -88,6 +88,26 @@ class FTestResult(TestResult):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PairedTestResult(FTestResult):
+    """A test of equal ρ in samples that hold the same families.
+
+    Attributes
+    ----------
+    n_shared, n_groups : int
+        The number of families that are in more than one sample, and the number of distinct ones.
+    """
+
+    n_shared: int
+    n_groups: int
+
+    def _findings(self) -> list[tuple[str, str]]:
+        return [
+            *super()._findings(),
+            ("Shared families", f"{self.n_shared:,} of {self.n_groups:,}"),
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
 class ZTestResult(TestResult):
     """A large-sample test whose statistic is standard normal; ``df`` is None."""
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from iccstats._methods import METHODS, Options, apply, select
 from iccstats._notes import Note, announce, silently
 from iccstats._results import compare
 from iccstats._results.compare import Populations
+from iccstats._results.pairing import independence_notes
 from iccstats._typing import Array
 
 Pair = tuple[Hashable, Hashable]
@@ -35,8 +37,10 @@ def pairwise(
     """A row for each pair, with Holm's adjustment."""
     pairs, designs = list(itertools.combinations(populations, 2)), compare.designs_of(populations)
     method = method or select(None, ["equality"], designs, options).name
-    if method == "pivot" and options.hypothesis == "rho":
-        announce(compare.cautions(populations, method))
+    if method == "pivot" and options.hypothesis == "rho" and not options.paired:
+        announce(
+            compare.cautions(populations, method) + independence_notes(populations, options.paired)
+        )
         starts = range(0, len(pairs), _PAIRS_AT_ONCE)
         figures = np.hstack(
             [_pivot_batch(populations, pairs[i : i + _PAIRS_AT_ONCE], alpha) for i in starts]
@@ -72,6 +76,8 @@ def _one_by_one(
     populations: Populations, pairs: Sequence[Pair], alpha: float, method: str, options: Options
 ) -> Array:
     rows, notes = [], list[Note]()
+    if options.paired is None:  # look once at all the populations, not at each pair
+        notes, options = independence_notes(populations, None), replace(options, paired=False)
 
     def collect(found: Sequence[Note]) -> tuple[str, ...]:
         notes.extend(found)

@@ -8,12 +8,15 @@ from iccstats._designs.base import Nouns
 from iccstats._display.report import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation, level, number, p_text
+from iccstats._methods import METHODS, Options, obstacle
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 
 if TYPE_CHECKING:
     from iccstats._results.base import RhoResults
     from iccstats._results.single import ICCResults
+
+_MUCH_LONGER = 1.25
 
 
 def limit_headers(alpha: float) -> list[str]:
@@ -91,5 +94,31 @@ def with_coefficients(report: Report, result: "ICCResults", alpha: float) -> Rep
         report.notes.append(
             f"With only {result.n_groups} {nouns.groups}, report the interval rather than the "
             "standard error."
+        )
+    return report
+
+
+def with_robust(report: Report, result: "RhoResults", alpha: float) -> Report:
+    """The report with the robust interval under the default one, and which of them to report."""
+    default = result._interval(alpha)
+    if default.method == "robust" or obstacle("robust", [result._design], Options()):
+        return report
+    robust, (rows, header) = result._interval(alpha, "robust"), report.estimates
+    cells = dict(zip(limit_headers(alpha), map(correlation, robust), strict=True))
+    cells["p"] = p_text(result._test(0.0, "robust").pvalue)
+    row = ["rho, robust", *(cells.get(name, "") for name in header[1:])]
+    report.estimates = Table([rows[0], row, *rows[1:]], header)
+    # Showing both takes the place of the note that the default assumes normal data.
+    report.notes = [
+        note
+        for note in report.notes
+        if note != default.notes[0] or not METHODS[default.method].normal
+    ]
+    report.notes += robust.notes[1:]
+    if robust.high - robust.low > _MUCH_LONGER * (default.high - default.low):
+        report.notes.append(
+            "The robust interval is much longer than the default one, which assumes normal data. "
+            'Report the robust one (method="robust"), unless you have other grounds to take the '
+            "data as normal."
         )
     return report

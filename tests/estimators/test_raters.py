@@ -157,7 +157,7 @@ def test_the_mean_rating_counts_raters_as_a_sample_only_for_agreement():
     ("n", "k", "var_raters", "documented"),
     [(30, 3, 0.1, 0.95), (30, 10, 1, 0.93), (30, 3, 1, 0.87), (100, 2, 1, 0.72)],
 )
-def test_agreement_interval_covers_as_documented(n, k, var_raters, documented):
+def test_the_default_interval_undercovers_for_a_few_random_raters(n, k, var_raters, documented):
     rng, draws = np.random.default_rng(0), 10_000
     tables = rng.normal(size=(n, 1, draws)) + np.sqrt(var_raters) * rng.normal(size=(k, draws))
     tables = tables + np.sqrt(0.5) * rng.normal(size=(n, k, draws))

@@ -58,6 +58,7 @@ def test_every_design_and_estimator_has_an_example():
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be estimated in full:iccstats.DataWarning")
 @pytest.mark.parametrize("method", ALONE)
 @pytest.mark.parametrize(
     "name", [name for name, each in EXAMPLES.items() if each.table is not None]
@@ -77,7 +78,8 @@ def test_a_table_and_a_selector(name, method):
         )
     )
     if isinstance(expected, str):
-        assert table == selector == expected
+        for row in (table, selector):  # what only some columns may lack is a reason, not an error
+            assert row == expected if isinstance(row, str) else row.reason.startswith(expected)
         return
     limits, test = expected
     for row in (table, selector):

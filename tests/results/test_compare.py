@@ -101,6 +101,9 @@ def test_pivot_matches_a_search_of_the_whole_plane(first, second):
     assert tuple(a.conf_int_diff(b)) == approx((low, high), abs=3e-4)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*seem to hold the same families"
+)  # two frames may share a seed
 @pytest.mark.parametrize("method", ["pivot", "jackknife"])
 @given(frames(5), frames(5))
 def test_swapping_mirrors_and_the_interval_inverts_the_test(method, first, second):
@@ -129,7 +132,9 @@ def test_the_warning_on_unequal_variances_is_rare_when_they_are_equal():
 def test_default_test_holds_its_size_with_unequal_variances():
     rng, sizes = np.random.default_rng(0), [2, 2, 3, 3, 4, 7] * 5
     pvalues = [
-        ICC.fit(draw(sizes, 0.5, rng)).test_equal(ICC.fit(draw(sizes, 0.5, rng, 4))).pvalue
+        ICC.fit(draw(sizes, 0.5, rng))
+        .test_equal(ICC.fit(draw(sizes, 0.5, rng, 4)), paired=False)
+        .pvalue
         for _ in range(1000)
     ]
     assert np.mean(np.less(pvalues, 0.05)) == approx(0.05, abs=margin(0.05, 1000))

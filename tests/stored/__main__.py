@@ -51,6 +51,7 @@ sparse = iccstats.RaterICC(
 )
 things += [gauge.fit(iccstats.datasets.load_machines()), sparse.fit(rated[1:])]
 things.append(iccstats.n_groups_for_width(0.8, sizes=iccstats.RaterStudy(9, 3), width=0.5))
+things += [one.test_equal(bayes, paired=True), bayes.conf_int_rho(method="robust")]
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

@@ -7,11 +7,11 @@ from scipy import linalg
 
 from iccstats._designs.census import Census
 from iccstats._designs.families import grouped_moments
-from iccstats._designs.linear.spectrum import Spectrum, decompose
+from iccstats._designs.linear.spectrum import Spectrum, residual_axes
 from iccstats._storage import Record
 from iccstats._typing import Array
 
-_RANK_TOLERANCE = 1e-7  # as in R's lm
+RANK_TOLERANCE = 1e-7  # as in R's lm
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Regression(Record):
     """A regression on covariates, condensed into a few rows.
 
     `rows` holds the design, in a well-conditioned basis, and the response in its last column.
-    `row_sizes` is as in `spectrum.decompose`. Coefficients in that basis become the user's
+    `row_sizes` is as in `spectrum.residual_axes`. Coefficients in that basis become the user's
     through `offset + basis @ coefficients`, and `average` is the mean row of the user's design.
     """
 
@@ -46,14 +46,14 @@ def _triangle(rows: Array) -> Array:
 
 def _require_full_rank(design: Array) -> None:
     """`design` is a triangle with columns of unit length, or of zeros."""
-    if np.all(np.abs(np.diag(design)) > _RANK_TOLERANCE):
+    if np.all(np.abs(np.diag(design)) > RANK_TOLERANCE):
         return
     basis, independent, redundant = np.zeros(design.T.shape), list[int](), []
     for position, column in enumerate(design.T):
         known = basis[: len(independent)]
         for _ in range(2):  # a second pass removes what rounding left of the earlier columns
             column = column - (known @ column) @ known
-        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
+        if (length := np.linalg.norm(column)) > RANK_TOLERANCE:
             basis[len(independent)] = column / length
             independent.append(position)
         else:
@@ -80,6 +80,15 @@ def _standardize(columns: Array, intercept: Array) -> tuple[Array, Array]:
     return centre, peaks * lengths
 
 
+def orthonormal(design: Array) -> Array:
+    """Orthonormal columns that span a design matrix of full rank."""
+    columns = np.array(design.T)
+    _standardize(columns, np.flatnonzero((design == 1).all(axis=0))[:1])
+    basis, triangle = np.linalg.qr(columns.T)
+    _require_full_rank(np.pad(triangle, ((0, len(columns) - len(triangle)), (0, 0))))
+    return np.asarray(basis)
+
+
 def _split_by_family(columns: Array, codes: Array) -> tuple[Array, list[Array], Census]:
     """Triangles for the variation within families, and for the family means of each size."""
     means = np.empty((codes.max() + 1, len(columns)))
@@ -104,7 +113,7 @@ def _within_first(total: Array, within: Array) -> tuple[Array, Array, float]:
     q = len(total) - 1
     basis = linalg.solve_triangular(total[:q, :q], np.eye(q))
     left, spread, right = np.linalg.svd(within[:, :q] @ basis)
-    rank, explained = int((spread > _RANK_TOLERANCE).sum()), left.T @ within[:, q]
+    rank, explained = int((spread > RANK_TOLERANCE).sum()), left.T @ within[:, q]
     rows = np.column_stack([np.diag(spread)[:rank], explained[:rank]])
     return basis @ right.T, rows, explained[rank:] @ explained[rank:]
 
@@ -125,7 +134,7 @@ def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Re
     sizes, counts = census.sizes, census.counts
     row_sizes = np.concatenate([np.zeros(len(inner)), np.repeat(sizes, np.minimum(counts, q))])
 
-    eigenvalues, squares = decompose(rows[:, :q], rows[:, q], row_sizes)
+    eigenvalues, axes = residual_axes(rows[:, :q], row_sizes)
     # Beyond q families, those of one size add residual components that all have that size.
     rest = lengths[q] ** 2 * np.array([np.sum(factor[q:] ** 2) for factor in between])
     spectrum = Spectrum(
@@ -134,7 +143,7 @@ def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Re
         within_ss=np.array(lengths[q] ** 2 * error * (error > 1e-26)),
         eigenvalues=np.concatenate([sizes, eigenvalues]),
         multiplicities=np.concatenate([np.maximum(counts - q, 0), np.ones(len(eigenvalues))]),
-        squares=np.concatenate([rest, squares]) * (abs(total[q, q]) > 1e-13),
+        squares=np.concatenate([rest, (rows[:, q] @ axes) ** 2]) * (abs(total[q, q]) > 1e-13),
         residual_df=np.array(float(census.nobs - census.n_groups - len(inner))),
         log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * lengths[:q]).sum(),
     )

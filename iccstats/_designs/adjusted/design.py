@@ -1,15 +1,18 @@
 """The design with covariates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from iccstats._designs.adjusted.condense import Regression
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.base import Sampling
 from iccstats._designs.linear.likelihood import satterthwaite_df
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import inflate
+from iccstats._designs.one_way.design import draw_values
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 1_000_000
@@ -17,18 +20,25 @@ _CELLS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Adjusted(Regressed):
-    """Independent families whose mean is a regression on covariates."""
+    """Independent families whose mean is a regression on covariates.
 
-    regression: Regression
+    A batch has no `regression`, and so no coefficients. `covariates` is kept, unless it is very
+    large, so that samples can be drawn row by row.
+    """
+
+    regression: Regression | None
+    covariates: Covariates | None = None
 
     excuse: ClassVar[str] = "the result is adjusted for covariates"
     is_adjusted: ClassVar[bool] = True
 
     @property
     def average_row(self) -> Array:
+        assert self.regression is not None
         return self.regression.average
 
     def fits(self, t: Array, truth: Array) -> Iterator[tuple[Array, Array]]:
+        assert self.regression is not None
         regression, fractions = self.regression, self.regression.row_sizes / self.scale
         step = max(_CELLS_AT_ONCE // regression.rows.size, 1)
         for start in range(0, len(t), step):
@@ -40,6 +50,19 @@ class Adjusted(Regressed):
             solver = regression.basis @ np.linalg.solve(triangle, orthogonal.mT)
             values = regression.offset + np.vecdot(solver, rows[:, None, :, -1])
             yield values, solver * np.sqrt(actual / assumed)[:, None, :]
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        if how.noise is None and not (how.by_family and self.covariates):
+            return super().draw(rho, variance, how)
+        if self.covariates is None:
+            raise ValueError(
+                "This result has not kept its covariates, as they are very many or it was stored "
+                'by an earlier release, so it can be drawn only with distribution="normal". Fit a '
+                "part of the data again."
+            )
+        values = np.sqrt(variance) * draw_values(self.covariates.codes, rho, how)
+        statistics, families = self.covariates.analyse(values, how.by_family)
+        return replace(self, statistics=statistics, families=families)
 
     def coefficient_df(self, t: float) -> Array:
         return satterthwaite_df(self.likelihood(), t, lambda near: self.least_squares(near)[1])

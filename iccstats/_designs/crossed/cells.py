@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
+from iccstats._designs.families import totals
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -52,16 +53,6 @@ class Cells(Record):
         if n * r <= max(4 * links.nnz, 10_000):
             links = links.toarray()
         return Factor(self.subjects, links, panels[:n]), Factor(self.raters, links.T, panels[n:])
-
-
-def totals(values: Array, codes: Array, n_codes: int) -> Array:
-    """The sum for each code, along the last axis."""
-    if values.ndim == 1:
-        return np.bincount(codes, values, n_codes)
-    member = sparse.csr_array(
-        (np.ones(len(codes)), (codes, np.arange(len(codes)))), (n_codes, len(codes))
-    )
-    return np.asarray(member @ values.T).T
 
 
 def dense(matrix: Any) -> Array:

@@ -11,8 +11,10 @@ from iccstats._designs.base import SUBJECTS, Design, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.draws import draw_ratings
+from iccstats._designs.crossed.levels import residual_families
 from iccstats._designs.crossed.spectra import Compressed
-from iccstats._designs.crossed.table import analyse
+from iccstats._designs.crossed.table import DECOMPOSED, analyse
+from iccstats._designs.influence import agreement_changes
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
@@ -20,6 +22,7 @@ from iccstats._designs.one_way.design import OneWay
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.generalized import MixtureCurve, ratio_grid
+from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array, Real
 
 
@@ -30,12 +33,17 @@ class OneWayRatings(OneWay):
     nouns: ClassVar[Nouns] = SUBJECTS
 
 
+def _is_complete(subjects: Spectrum) -> bool:
+    return bool(
+        subjects.balanced and subjects.df_within == subjects.df_between * (subjects.largest - 1)
+    )
+
+
 def _cells(stored: Cells | None, subjects: Spectrum) -> Cells:
     """A complete table need not store its cells, and a pickle of format 1 has none."""
-    n, k = int(subjects.n_groups), int(subjects.largest)
-    if stored is None and not (subjects.balanced and subjects.df_within == (n - 1) * (k - 1)):
+    if stored is None and not _is_complete(subjects):
         raise ValueError("This result was stored without the layout of its table. Fit it again.")
-    return stored or Cells.complete(n, k)
+    return stored or Cells.complete(int(subjects.n_groups), int(subjects.largest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +67,16 @@ class Consistency(Linear):
         return cells, draw_ratings(cells, rho * variance, 0, (1 - rho) * variance, how)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        if how.noise is None and not how.by_family and self.has_likelihood:
+        unknown = self.gaps is None and not _is_complete(self.statistics)
+        if how.noise is None and (unknown or not how.by_family) and self.has_likelihood:
             return super().draw(rho, variance, how)
-        found = analyse(
-            *self.draw_table(rho, variance, how),
-            most=self.statistics.eigenvalues.size * self.has_likelihood + 600,
+        cells, values = self.draw_table(rho, variance, how)
+        found = analyse(cells, values, max(self.statistics.eigenvalues.size + 1, DECOMPOSED))
+        return type(self)(
+            found.subjects,
+            self.gaps,
+            families=residual_families(cells, values, found) if how.by_family else None,
         )
-        return type(self)(found.subjects, self.gaps, families=found.families)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +233,9 @@ class TwoWay(Design):
 
 @dataclass(frozen=True, eq=False)
 class Agreement(TwoWay):
-    """One rating in each cell, with a rater's bias as error."""
+    """One rating in each cell, with a rater's bias as error. A complete table has `leanings`."""
+
+    leanings: Array | None = None
 
     excuse: ClassVar[str] = "absolute agreement has a two-way model of its own"
 
@@ -239,6 +252,11 @@ class Agreement(TwoWay):
         return 1 + self.rater_ratio
 
     def caution(self, method: str) -> str | None:
+        if method == "robust":
+            return (
+                "has an absolute agreement, which this method compares for the raters at hand, "
+                "not for others"
+            )
         if method == "generalized":
             return (
                 "has an absolute agreement; the comparison needs different raters in each "
@@ -249,6 +267,14 @@ class Agreement(TwoWay):
             "raters drawn at random, that rejects 10% or more of true nulls when a few raters "
             'differ widely in level; method="generalized" does not'
         )
+
+    def robust(self) -> RobustCurve:
+        """The curve that does not assume normality. It takes the raters as fixed."""
+        assert self.families is not None
+        assert self.leanings is not None
+        odds = np.maximum(self.subject_ratio, 0) / self.error_ratio
+        changes = agreement_changes(self.families, self.leanings, self.raters.between_ss, odds)
+        return RobustCurve(AgreementCurve(self), changes, np.array(True))
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return self.rater_terms()[::-1]
@@ -269,7 +295,9 @@ class Agreement(TwoWay):
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         found = analyse(*self.draw_table(rho, variance, how))
-        return type(self)(found.subjects, found.raters, gaps=self.gaps, families=found.families)
+        return type(self)(
+            found.subjects, found.raters, found.leanings, gaps=self.gaps, families=found.families
+        )
 
 
 class AgreementCurve(PivotCurve):

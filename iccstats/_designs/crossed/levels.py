@@ -3,12 +3,44 @@
 import numpy as np
 
 from iccstats._designs.base import Coefficients
-from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.cells import Cells, Factor
+from iccstats._designs.crossed.table import Analysis
+from iccstats._designs.families import Families
 from iccstats._designs.linear.likelihood import Likelihood, satterthwaite_df
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._numerics import fisher
-from iccstats._typing import Array
+from iccstats._typing import Array, Real
+
+_HIGHEST = 20.0  # past this t the equations for the levels are singular to rounding
+
+
+def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
+    """The subjects of one table or of a batch, less the raters' levels."""
+    if found.families is not None:
+        return found.families
+    raters, t = cells.factors()[1], np.nan_to_num(PivotCurve(found.subjects).solve(0.0))
+    levels = np.array(found.rater_levels)
+    for at in np.ndindex(t.shape):
+        levels[at] += _shift(
+            raters, found.subject_effects[at], _ratio(_usable(t[at]), found.subjects)
+        )
+    return Families.of_rows(values - levels[..., cells.raters], cells.subjects)
+
+
+def _usable(t: Real) -> float:
+    """On the lower bound the model takes some means to be free of error, so ρ = 0 stands in."""
+    return 0.0 if t <= fisher.LOWEST else float(np.clip(t, -15, _HIGHEST))
+
+
+def _ratio(t: float, subjects: Spectrum) -> float:
+    return float(np.expm1(t) / subjects.largest)
+
+
+def _shift(raters: Factor, subject_effects: Array, ratio: float) -> Array:
+    """What takes the raters' fixed effects to their levels, given the subjects' centred ones."""
+    shrinkage = 1 / (1 + ratio * raters.other_counts)
+    return raters.solve(raters.links @ (shrinkage * subject_effects), weights=ratio * shrinkage)
 
 
 class Levels:
@@ -17,16 +49,15 @@ class Levels:
     def __init__(self, cells: Cells, subjects: Spectrum) -> None:
         self._statistics, self._raters = subjects, None if cells.is_complete else cells.factors()[1]
         t = float(PivotCurve(subjects).solve(0.0))
-        # On the lower bound the model takes some means to be free of error, so ρ = 0 stands in.
-        self._t = 0.0 if t <= fisher.LOWEST else float(np.clip(t, -15, 20))
+        self._t = _usable(t)
         self._n, self._r = cells.shape
-        # Beyond that limit, the error is raised so as to keep the subjects' variance.
+        # Beyond `_HIGHEST`, the error is raised so as to keep the subjects' variance.
         self._error = float(subjects.floored_within_ss / subjects.df_within) * np.exp(
-            max(t - 20, 0)
+            max(t - _HIGHEST, 0)
         )
 
     def _solve(self, right: Array, t: float) -> Array:
-        ratio = np.expm1(t) / float(self._statistics.largest)
+        ratio = _ratio(t, self._statistics)
         if self._raters is None:
             return np.asarray((right + ratio * right.sum(axis=-1, keepdims=True)) / self._n)
         return self._raters.solve(right, weights=ratio / (1 + ratio * self._raters.other_counts))
@@ -35,10 +66,9 @@ class Levels:
         """Each rater's mean rating of the average subject, from the fixed effects."""
         if self._raters is None:
             return fixed
-        ratio = np.expm1(self._t) / self._statistics.largest
-        shrunk = subject_effects / (1 + ratio * self._raters.other_counts)
-        # The fixed subject effects sum to zero in each panel, so that is where `fixed` stands.
-        return np.asarray(fixed + self._solve(self._raters.links @ shrunk, self._t))
+        return np.asarray(
+            fixed + _shift(self._raters, subject_effects, _ratio(self._t, self._statistics))
+        )
 
     def mean(self, levels: Array, of_raters: float = 0.0, df_raters: float = 1.0) -> Coefficients:
         """The mean level. `of_raters` is their variance, if they are a sample too."""

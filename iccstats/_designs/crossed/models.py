@@ -7,6 +7,7 @@ import numpy as np
 from iccstats._designs.base import Design
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import Agreement, Consistency
+from iccstats._designs.crossed.levels import residual_families
 from iccstats._designs.crossed.replicated import (
     ReplicatedAgreement,
     ReplicatedConsistency,
@@ -29,9 +30,18 @@ class Models(NamedTuple):
 
 
 def two_way_models(
-    subjects: Array, raters: Array, values: Array, *, replicates: bool, wanted: str
+    subjects: Array,
+    raters: Array,
+    values: Array,
+    *,
+    replicates: bool,
+    wanted: str,
+    by_family: bool = False,
 ) -> Models:
-    """`values` has a rating for each pair of codes, along its last axis."""
+    """`values` has a rating for each pair of codes, along its last axis.
+
+    With `by_family`, the designs keep the subjects' residuals even where that takes a solve.
+    """
     cells = Cells(subjects, raters)
     if replicates:
         keys, places = np.unique(subjects * cells.shape[1] + raters, return_inverse=True)
@@ -47,9 +57,12 @@ def two_way_models(
     thorough = wanted == "ICC3" and cells.shape[1] <= _FEW_RATERS
     found = analyse(cells, values, _DECOMPOSED_FOR_CONSISTENCY if thorough else DECOMPOSED)
     gaps = None if cells.is_complete else cells
-    agreement = Agreement(found.subjects, found.raters, gaps=gaps, families=found.families)
+    families = residual_families(cells, values, found) if by_family else found.families
+    agreement = Agreement(
+        found.subjects, found.raters, found.leanings, gaps=gaps, families=families
+    )
     return Models(
-        {"ICC2": agreement, "ICC3": Consistency(found.subjects, gaps, families=found.families)},
+        {"ICC2": agreement, "ICC3": Consistency(found.subjects, gaps, families=families)},
         cells,
         found,
     )

@@ -7,10 +7,11 @@ import numpy as np
 
 from iccstats._designs.base import Estimate, Sampling
 from iccstats._designs.census import Census
-from iccstats._designs.crossed.cells import Cells, totals
+from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.table import Analysis, analyse
+from iccstats._designs.families import totals
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.generalized import ratio_grid
 from iccstats._typing import Array, Real

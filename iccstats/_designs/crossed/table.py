@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iccstats._designs.crossed.cells import Cells, Factor, totals
+from iccstats._designs.crossed.cells import Cells, Factor
 from iccstats._designs.crossed.spectra import spectrum
-from iccstats._designs.families import Families
+from iccstats._designs.families import Families, totals
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._typing import Array
 
@@ -28,7 +28,9 @@ class Analysis(NamedTuple):
     raters: Spectrum
     subject_effects: Array
     rater_levels: Array
-    families: Families  # the subjects, less the raters' effects
+    # For a complete table: the subjects less the raters' effects, and as in `agreement_changes`.
+    families: Families | None = None
+    leanings: Array | None = None
 
 
 def analyse(cells: Cells, values: Array, most: int = DECOMPOSED) -> Analysis:
@@ -58,23 +60,13 @@ def analyse(cells: Cells, values: Array, most: int = DECOMPOSED) -> Analysis:
         cleaned(subjects.centred(of_subjects)),
         cleaned(raters.centred(of_raters)),
     )
-    within = totals(cleaned(residuals) ** 2, cells.subjects, len(subjects))
-    error, mean = (
-        np.asarray(within.sum(axis=-1)),
-        (origin + values.mean(axis=-1, keepdims=True))[..., 0],
-    )
-    return Analysis(
+    residuals = cleaned(residuals)
+    error = np.asarray(np.vecdot(residuals, residuals))
+    pivots = (
         spectrum(subjects, of_subjects, error, df, most),
         spectrum(raters, of_raters, error, df, DECOMPOSED),
-        of_subjects,
-        origin + levels,
-        Families(
-            subjects.counts.astype(np.intp),
-            of_subjects,
-            within,
-            mean - of_subjects @ subjects.counts / len(cells.subjects),
-        ),
     )
+    return Analysis(*pivots, of_subjects, origin + levels)
 
 
 def _fixed_effects(solved: Factor, absorbed: Factor, values: Array) -> tuple[Array, Array, Array]:
@@ -131,4 +123,5 @@ def _complete(ratings: Array) -> Analysis:
         means,
         mean + effects,
         Families(np.full(n, k), means, within, mean[..., 0]),
+        np.einsum("...ij,...j->...i", relative, effects),
     )

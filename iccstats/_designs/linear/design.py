@@ -6,11 +6,13 @@ from typing import Self
 import numpy as np
 
 from iccstats._designs.base import Design, Estimate, Sampling
+from iccstats._designs.influence import pivot_changes
 from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._designs.linear.pivot import PivotCurve, bhargava
 from iccstats._designs.linear.statistics import Statistics
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import FCurve
+from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array
 
 
@@ -58,6 +60,13 @@ class Linear(Design):
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]
 
+    def robust(self) -> RobustCurve:
+        """The curve that does not assume normality."""
+        assert self.families is not None
+        exact = self.pivot()
+        odds = np.expm1(np.maximum(exact.solve(0.0), 0)) / self.scale
+        return RobustCurve(exact, pivot_changes(self.families, odds), self.families.sizes > 0)
+
     def generalized(self) -> FCurve:
         """With one random effect, it is the exact curve."""
         return self.pivot()
@@ -74,10 +83,6 @@ class Linear(Design):
         return bhargava(self.statistics)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        if how.noise is not None:
-            raise ValueError(
-                'A design with covariates can be drawn only with distribution="normal".'
-            )
         t = fisher.from_rho(rho, self.scale)
         drawn = self.statistics.draw(t, variance * (1 - rho), (how.n,), how.rng)
-        return replace(self, statistics=drawn, families=None, two_values=False)
+        return replace(self, statistics=drawn, families=None)

@@ -71,11 +71,11 @@ class Spectrum(Statistics):
         )
 
 
-def decompose(design: Array, response: Array, row_sizes: Array) -> tuple[Array, Array]:
-    """The eigenvalues and sums of squares that a condensed regression leaves unexplained.
+def residual_axes(design: Array, row_sizes: Array) -> tuple[Array, Array]:
+    """The eigenvalues and the axes of what a condensed regression leaves unexplained.
 
     Each row stands for family means of the size in `row_sizes`, times the root of that size, or
-    for variation within families, where the size is zero. `response` may be a batch.
+    for variation within families, where the size is zero.
     """
     residual_space = np.linalg.qr(design, mode="complete")[0][:, design.shape[1] :]
     eigenvalues, vectors = np.linalg.eigh((residual_space.T * row_sizes) @ residual_space)
@@ -84,7 +84,7 @@ def decompose(design: Array, response: Array, row_sizes: Array) -> tuple[Array, 
     eigenvalues = np.where(
         eigenvalues > largest * (1 - 1e-13), largest, np.maximum(eigenvalues, 1e-30)
     )
-    return eigenvalues, (response @ residual_space @ vectors) ** 2
+    return eigenvalues, residual_space @ vectors
 
 
 def as_spectrum(statistics: Statistics) -> Spectrum:
@@ -93,7 +93,8 @@ def as_spectrum(statistics: Statistics) -> Spectrum:
         return statistics
     assert isinstance(statistics, SizeTable)
     sizes, root = statistics.sizes, np.sqrt(statistics.counts * statistics.sizes)
-    eigenvalues, squares = decompose(root[:, None], root * statistics.means, sizes)
+    eigenvalues, axes = residual_axes(root[:, None], sizes)
+    squares = (root * statistics.means @ axes) ** 2
     return Spectrum(
         sizes=sizes,
         counts=statistics.counts,

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Noise, Sampling
+from iccstats._designs.base import Sampling
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import SizeTable, chi_square
@@ -37,13 +37,11 @@ class OneMean(Regressed):
             means = np.sqrt((1 + (sizes - 1) * rho) / sizes) * how.rng.standard_normal(shape)
             within = (1 - rho) * chi_square(sizes - 1, shape, how.rng)
         else:
-            values, codes = draw_rows(
-                np.broadcast_to(sizes, shape).ravel(), rho, how.noise, how.rng
-            )
+            values, codes = draw_rows(np.broadcast_to(sizes, shape).ravel(), rho, how)
             _, anchors, offsets, within = grouped_moments(values, codes, shape[0] * shape[1])
             means, within = (anchors + offsets).reshape(shape), within.reshape(shape)
         families = Families(sizes, np.sqrt(variance) * means, variance * within)
-        return replace(self, statistics=families.tabulate(), families=families, two_values=False)
+        return replace(self, statistics=families.tabulate(), families=families)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +51,25 @@ class OneWay(OneMean):
     excuse: ClassVar[str] = "it is not made for plain families"
 
 
-def draw_rows(
-    sizes: Array, rho: float, noise: Noise | None, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Values of unit variance, and the family of each."""
-    if rho < 0 and noise is not None:
-        raise ValueError(f'A negative rho needs distribution="normal"; got rho={rho!r}.')
+def draw_rows(sizes: Array, rho: float, how: Sampling) -> tuple[Array, Array]:
+    """Values of unit variance for families of these sizes, and the family of each."""
+    if rho < 0 and how.noise is not None:
+        raise ValueError(
+            f'A negative rho needs distribution="normal", and no pairing; got rho={rho!r}.'
+        )
     noise, codes = (
-        noise or np.random.Generator.standard_normal,
+        how.noise or np.random.Generator.standard_normal,
         np.repeat(np.arange(len(sizes)), sizes),
     )
-    own = np.sqrt(1 - rho) * noise(rng, len(codes))
+    own = np.sqrt(1 - rho) * noise(how.rng, len(codes))
     if rho >= 0:
-        return own + np.sqrt(rho) * noise(rng, len(sizes))[codes], codes
+        return own + np.sqrt(rho) * (how.family_noise or noise)(how.rng, len(sizes))[codes], codes
     # No shared effect gives a negative ρ, but shrinking each family's mean does.
     shrinkage = 1 - np.sqrt((1 + (sizes - 1) * rho) / (1 - rho))
     return own - (shrinkage * np.bincount(codes, own) / sizes)[codes], codes
+
+
+def draw_values(codes: Array, rho: float, how: Sampling) -> Array:
+    """The same for the rows that `codes` assigns to families, with a row for each sample."""
+    values = draw_rows(np.tile(np.bincount(codes), how.n), rho, how)[0].reshape(how.n, -1)
+    return values[:, np.argsort(np.argsort(codes, kind="stable"))]

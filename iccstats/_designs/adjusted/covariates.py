@@ -1,0 +1,106 @@
+"""One design matrix, decomposed once for any number of outcomes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.adjusted.condense import RANK_TOLERANCE, orthonormal
+from iccstats._designs.families import Families, totals
+from iccstats._designs.linear.pivot import PivotCurve
+from iccstats._designs.linear.spectrum import Spectrum, residual_axes
+from iccstats._designs.linear.statistics import inflate
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+class _Decomposition(NamedTuple):
+    basis: Array  # orthonormal columns that span the design
+    within: Array  # orthonormal columns that span its variation within families
+    between: list[tuple[Array, Array]]  # each size's families, and the same for their means
+    rows: Array  # the design along all those columns
+    row_sizes: Array
+    eigenvalues: Array
+    axes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates(Record):
+    """A design matrix, and the family of each of its rows, numbered from zero without gaps."""
+
+    matrix: Array
+    codes: Array
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The size of each family."""
+        return np.bincount(self.codes)
+
+    def _means(self, values: Array) -> Array:
+        return np.asarray(totals(values, self.codes, len(self.sizes)) / self.sizes)
+
+    @cached_property
+    def _parts(self) -> _Decomposition:
+        basis = orthonormal(self.matrix)
+        means = self._means(basis.T).T
+        within, spread, right = np.linalg.svd(basis - means[self.codes], full_matrices=False)
+        varies = spread > RANK_TOLERANCE
+        between, rows, row_sizes = [], [(spread[:, None] * right)[varies]], [np.zeros(varies.sum())]
+        for size in np.unique(self.sizes):
+            members = np.flatnonzero(self.sizes == size)
+            columns, triangle = np.linalg.qr(np.sqrt(size) * means[members])
+            between.append((members, columns))
+            rows.append(triangle)
+            row_sizes.append(np.full(len(triangle), size))
+        stacked, each = np.vstack(rows), np.concatenate(row_sizes)
+        return _Decomposition(
+            basis, within[:, varies], between, stacked, each, *residual_axes(stacked, each)
+        )
+
+    def analyse(self, values: Array, by_family: bool) -> tuple[Spectrum, Families | None]:
+        """The statistics of each row of values and, if asked for, its families of residuals."""
+        parts, (sizes, counts) = self._parts, np.unique(self.sizes, return_counts=True)
+        if np.allclose(parts.basis @ parts.basis.sum(axis=0), 1):  # the design holds a constant
+            values = values - values[..., :1]
+        noise = 1e-26 * np.vecdot(values, values)
+        values = values - values @ parts.basis @ parts.basis.T
+        means = self._means(values)
+        deviations = values - means[..., self.codes]
+        coordinates, rest = [deviations @ parts.within], []
+        deviations -= coordinates[0] @ parts.within.T
+        for size, (members, columns) in zip(sizes, parts.between, strict=True):
+            own = np.sqrt(size) * means[..., members]
+            coordinates.append(own @ columns)
+            own -= coordinates[-1] @ columns.T
+            rest.append(np.vecdot(own, own) * (len(members) > columns.shape[1]))
+        response, error = np.concatenate(coordinates, axis=-1), np.vecdot(deviations, deviations)
+        squares = np.concatenate([np.stack(rest, axis=-1), (response @ parts.axes) ** 2], axis=-1)
+        spare = np.maximum(counts - parts.basis.shape[1], 0)
+        statistics = Spectrum(
+            sizes=sizes.astype(float),
+            counts=counts.astype(float),
+            within_ss=np.where(error > noise, error, 0.0),
+            eigenvalues=np.concatenate([sizes, parts.eigenvalues]),
+            multiplicities=np.concatenate([spare, np.ones(len(parts.eigenvalues))]),
+            squares=squares * (squares.sum(axis=-1) > noise)[..., None],
+            residual_df=np.array(float(len(self.codes) - len(self.sizes) - parts.within.shape[1])),
+            log_det_design=0.0,  # no figure of a batch depends on it
+        )
+        return statistics, self._residuals(values, response, statistics) if by_family else None
+
+    def _residuals(self, values: Array, response: Array, statistics: Spectrum) -> Families:
+        """The families, less the generalised least squares fit at Bhargava's estimate."""
+        parts, t = self._parts, np.clip(np.nan_to_num(PivotCurve(statistics).solve(0.0)), -20, 20)
+        weights = np.atleast_2d(1 / inflate(parts.row_sizes / statistics.largest, t)[0])
+        response, step = np.atleast_2d(response), max(_CELLS_AT_ONCE // parts.rows.size, 1)
+        slopes = []
+        for at in (slice(start, start + step) for start in range(0, len(weights), step)):
+            weighted = parts.rows.T * weights[at, None]
+            slopes.append(
+                np.linalg.solve(weighted @ parts.rows, weighted @ response[at, :, None])[..., 0]
+            )
+        residuals = values - (np.concatenate(slopes) @ parts.basis.T).reshape(values.shape)
+        return Families.of_rows(residuals, self.codes)

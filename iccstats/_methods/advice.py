@@ -1,0 +1,47 @@
+"""What to tell users whose data are not normal, so that the advice works on those data."""
+
+from collections.abc import Sequence
+
+from iccstats._designs import Design
+from iccstats._methods.record import NO_FAMILIES, Options
+from iccstats._methods.route import obstacle
+from iccstats._notes import AssumptionWarning, Note
+
+FEW_WITH_RARER_VALUE = 10
+
+
+def without_normality(designs: Sequence[Design]) -> str:
+    """The words that follow "use", or nothing if no method does without normality here."""
+    reason = obstacle("robust", designs, Options())
+    if reason is None:
+        return 'method="robust"'
+    fetch = 'method="robust" after fit_summaries(iccstats.family_summaries(data, value, groups))'
+    return fetch if reason.startswith(NO_FAMILIES) else ""
+
+
+def two_value_notes(design: Design, value_name: str) -> list[Note]:
+    """The warning about a binary outcome."""
+    if not design.two_values:
+        return []
+    instead = without_normality([design])
+    text = (
+        f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
+        "default intervals and tests assume normal data, and can be far too confident."
+    )
+    return [
+        Note(
+            " ".join(filter(None, [text, instead and f"Use {instead}.", too_rare(design)])),
+            AssumptionWarning,
+        )
+    ]
+
+
+def too_rare(design: Design) -> str:
+    """A sentence on a binary outcome whose rarer value few families hold, or nothing."""
+    if design.holders is None or design.holders >= FEW_WITH_RARER_VALUE:
+        return ""
+    groups = design.nouns.group + " holds" if design.holders == 1 else design.nouns.groups + " hold"
+    return (
+        f"Only {design.holders} {groups} the rarer value, so no interval can be trusted, not even "
+        "the robust one."
+    )

@@ -1,0 +1,107 @@
+"""Comparing samples that hold the same families, through the correlation of their influences."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from iccstats._numerics import fisher
+from iccstats._numerics.comparison import fold, unfold
+from iccstats._numerics.robust import RobustCurve
+from iccstats._numerics.solve import minimize
+from iccstats._numerics.tails import critical_score, student_quantile
+from iccstats._typing import Array
+
+_RIDGE = 1e-12  # identical samples have a singular correlation matrix
+
+
+class Paired:
+    """Robust curves that are jointly normal. `places` numbers each one's families among all."""
+
+    def __init__(self, curves: Sequence[RobustCurve], places: Sequence[Array] | None) -> None:
+        self._curves = curves
+        if places is None:
+            influences = np.stack([curve.influence for curve in curves], axis=-2)
+            self.n_groups = curves[0].present.sum(axis=-1)
+        else:
+            self.n_groups = np.array(max(own.max() for own in places) + 1)
+            influences = np.zeros((*curves[0].shape, len(curves), int(self.n_groups)))
+            for at, (curve, own) in enumerate(zip(curves, places, strict=True)):
+                influences[..., at, own] = curve.influence
+        self._correlations = np.where(
+            np.eye(len(curves)), 1.0, (1 - _RIDGE) * influences @ influences.mT
+        )
+        self._whiten = np.linalg.inv(np.linalg.cholesky(self._correlations))
+        # No ρ takes a curve above its ceiling. A sample on its lower bound has one below zero.
+        ceilings = [np.where(c.is_blank, np.inf, c.studentized(fisher.LOWEST)) for c in curves]
+        self._ceilings = np.stack(ceilings, axis=-1)
+        self._misfit = self._least_misfit()
+
+    def _least_misfit(self) -> Array:
+        """The least of u′R⁻¹u below the ceilings, by coordinate ascent on its dual."""
+        pressure = np.zeros(self._ceilings.shape)
+        for _ in range(500 * bool(np.any(self._ceilings < 0))):
+            before = pressure.copy()
+            for at in range(len(self._curves)):
+                excess = -self._ceilings[..., at] - np.vecdot(self._correlations[..., at], pressure)
+                pressure[..., at] = np.maximum(pressure[..., at] + excess, 0)
+            if np.allclose(pressure, before, rtol=1e-10, atol=0):
+                break
+        return np.asarray(
+            np.vecdot(pressure, np.vecdot(self._correlations, pressure[..., None, :]))
+        )
+
+    def statistic(self) -> Array:
+        """The least of u′R⁻¹u at one common ρ, less what the bounds add by themselves."""
+        scale = reduce(np.maximum, [curve.scale for curve in self._curves])
+
+        def total(x: Array) -> Array:
+            each = [c.studentized(fisher.rebase(unfold(x), scale, c.scale)) for c in self._curves]
+            whitened = np.vecdot(self._whiten, np.stack(each, axis=-1)[..., None, :])
+            return np.asarray(np.vecdot(whitened, whitened))
+
+        def places(distance: Array) -> Array:
+            return fold(
+                np.array(
+                    [
+                        fisher.rebase(c.at_studentized(distance), c.scale, scale)
+                        for c in self._curves
+                    ]
+                )
+            )
+
+        centres = places(np.zeros(self._curves[0].shape))
+        least = minimize(total, centres.min(axis=0), centres.max(axis=0))[1]
+        # With correlated samples it may lie outside the centres, but only where no u² exceeds it.
+        low, high = places(np.sqrt(least)).max(axis=0), places(-np.sqrt(least)).min(axis=0)
+        least = np.fmin(least, minimize(total, low, np.maximum(low, high), cells=24)[1])
+        excess = least - self._misfit
+        return np.where(excess < 1e-12 + 1e-9 * self._misfit, 0.0, excess)
+
+    def difference_interval(self, alpha: float) -> tuple[Array, Array]:
+        """The range of ρ1 − ρ2 over the ellipse on which the statistic is within its quantile."""
+        radius = np.sqrt(
+            student_quantile(critical_score(alpha), self.n_groups - 1) ** 2 + self._misfit
+        )
+        return -self._greatest_excess(1, 0, radius), self._greatest_excess(0, 1, radius)
+
+    def _greatest_excess(self, one: int, other: int, radius: Array) -> Array:
+        """The most by which one ρ can exceed the other.
+
+        At an angle round the ellipse the first u is radius · cos(angle), and the second may be at
+        most radius · cos(angle − tilt). Angles at which the ceilings leave no room are passed over.
+        """
+        first, second = self._curves[one], self._curves[other]
+        tilt = np.arccos(self._correlations[..., 0, 1])
+        room, theirs = (
+            np.arccos(np.clip(self._ceilings[..., at] / radius, -1, 1)) for at in (one, other)
+        )
+
+        def shortfall(angle: Array) -> Array:
+            high = fisher.to_rho(first.at_studentized(radius * np.cos(angle)), first.scale)
+            low = fisher.to_rho(second.at_studentized(radius * np.cos(angle - tilt)), second.scale)
+            return np.asarray(low - high)
+
+        start = np.maximum(room, theirs - tilt)
+        stop = np.maximum(np.minimum(np.pi, 2 * np.pi - theirs - tilt), start)
+        return -minimize(shortfall, start, stop, cells=16, tolerance=1e-6)[1]
