@@ -10,10 +10,10 @@ import pandas as pd
 from iccstats._data.formulas import Formula, require_frame
 from iccstats._data.frames import Frame
 from iccstats._data.labels import encode
+from iccstats._data.missing_codes import code_notes
 from iccstats._data.model_matrix import State, check_width, model_matrix
 from iccstats._data.population import require_rows, stray_notes
 from iccstats._data.rows import Rows
-from iccstats._data.strays import code_notes
 from iccstats._data.values import looks_numeric, to_numbers
 from iccstats._notes import Note, listing
 from iccstats._storage import Record

@@ -54,8 +54,10 @@ def evaluate(code: str, columns: dict[str, pd.Series], state: dict[str, Any]) ->
         value = _run(code, floats, learned)
     except (TypeError, IndexError):
         return _run(code, columns, state)
-    if (isinstance(value, Categories) or _AS_LABEL.search(code)) and "*" not in code:
-        return _run(code, columns, state)
+    if isinstance(value, Categories) or _AS_LABEL.search(code):
+        whole = _run(code, columns, copy.deepcopy(state)) if "*" in code else value
+        if whole is value or np.array_equal(_cells(whole), _cells(value)):  # nothing overflowed
+            return _run(code, columns, state)
     state.update(learned)
     return value
 

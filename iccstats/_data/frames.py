@@ -46,6 +46,9 @@ class Frame:
     def head(self) -> list[list[object]]:
         """The first rows of the first columns, for telling how a file was misread."""
         columns = [self.at(position).iloc[:20] for position in range(min(len(self.columns), 50))]
+        if self.is_pandas and not isinstance(self.native.index, pd.RangeIndex):
+            # Under a header that is too short, pandas takes the first columns for an index.
+            columns += [cells for _, cells in self.native.index[:20].to_frame().items()]
         return [list(row) for row in zip(*columns, strict=True)]
 
     def require(self, name: Any, argument: str) -> None:

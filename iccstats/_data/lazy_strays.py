@@ -1,11 +1,12 @@
-"""The checks of `strays` on a lazy frame. They query it only where the size table gives cause."""
+"""Totals and codes in a lazy frame. It is queried only where the size table gives cause."""
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from iccstats._data import engine, strays
+from iccstats._data import engine, missing_codes, totals
 from iccstats._data.engine import Query
+from iccstats._designs.families import Families
 from iccstats._notes import Note
 from iccstats._typing import Array
 
@@ -16,31 +17,36 @@ def stray_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Not
     if not np.isfinite(used[["mean", "squares", "within"]].to_numpy()).all():
         return ()
     parts = used.groupby(query.populations or np.zeros(len(used)), dropna=False)
-    totals = [total for _, part in parts for total in _totals(part)][:1]
-    notes = [_total_note(query, size, mean, value_name) for size, mean in totals]
-    return (*notes, *strays.code_note(_codes(query, used), repr(value_name)))
+    notes = (
+        _total_notes(query, value_name) if any(_may_hold_total(part) for _, part in parts) else ()
+    )
+    return (*notes, *missing_codes.code_note(_codes(query, used), repr(value_name)))
 
 
-def _totals(table: pd.DataFrame) -> list[tuple[float, float]]:
-    """The size and the mean of each family that is a total. It is an extreme one of its size."""
+def _may_hold_total(table: pd.DataFrame) -> bool:
+    """Whether the most extreme family of some size adds up to the rest, or dwarfs them."""
     sizes, counts, origins = (table[name].to_numpy() for name in ("size", "count", "origin"))
     means, k = origins + table["mean"].to_numpy(), counts.sum()
     squares = table["squares"].sum() + counts @ (means - counts @ means / k) ** 2
     sums = (sizes * counts) @ means, counts @ means, squares
     ends = origins + table[["least", "greatest"]].to_numpy().T
-    side, row = np.nonzero(strays.is_total(sizes, ends, sizes @ counts, k, sums))
-    return list(zip(sizes[row], ends[side, row], strict=True))
+    dwarfs = ((ends - sums[1] / k) ** 2 > 0.3 * squares) & (sizes * ends / sums[0] > 0.2)
+    return bool(np.any(dwarfs | totals.is_total(sizes, ends, sizes @ counts, k, sums)))
 
 
-def _total_note(query: Query, size: float, mean: float, value_name: str) -> Note:
-    x = nw.col("x")
-    families = query.complete().group_by(*query.keys).agg(n=nw.len(), m=x.mean())
-    found = families.filter(
-        nw.col("n") == int(size), (nw.col("m") - mean).abs() <= 1e-9 * abs(mean)
+def _total_notes(query: Query, value_name: str) -> tuple[Note, ...]:
+    table = query.family_table()
+    by, groups = (
+        [query.names[key] for key in keys] for keys in (query.populations, query.families)
     )
-    label = tuple(engine.collect(found.head(1))[query.families].iloc[0])
-    group_name = ", ".join(query.names[key] for key in query.families)
-    return strays.total_note(label[0] if len(label) == 1 else label, value_name, group_name)
+    notes = list[Note]()
+    for _, part in table.groupby(by or np.zeros(len(table))):
+        families = Families(
+            part["count"].to_numpy(), part["mean"].to_numpy(dtype=float), np.zeros(len(part))
+        )
+        names = part.set_index(groups).index
+        notes += totals.total_notes(families, names.copy, value_name, ", ".join(groups))
+    return tuple(notes)
 
 
 def _ends(rows: engine.Lazy) -> Array:
@@ -59,12 +65,12 @@ def _codes(query: Query, table: pd.DataFrame) -> Array:
     unusual |= np.any(table["within"] > table["count"] * table["size"] * span**2 / 4)
     if unusual:
         ends = _ends(query.complete())
-    if not strays.could_be_code(ends).any():
+    if not missing_codes.could_be_code(ends).any():
         return np.empty(0)
     values = engine.collect(query.head)["x"].to_numpy(dtype=float)
     values = np.append(values, ends[~np.isin(ends, values)])
-    codes = np.unique(values[strays.missing_codes(values)])
+    codes = np.unique(values[missing_codes.find(values)])
     if len(codes):
         others = query.complete().filter(~nw.col("x").is_in(codes.tolist()))
         values = np.append(values, _ends(others))
-    return np.unique(values[strays.missing_codes(values)])
+    return np.unique(values[missing_codes.find(values)])

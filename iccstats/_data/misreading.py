@@ -40,14 +40,14 @@ def misread(
             also = f' and sep="{split}"' if split else ""
             return (
                 f" The name stands in row {position} of the data, so the file seems to have a "
-                f"title above its header. Read it again with header={position}{also} (in Excel "
-                "files and in Polars, blank lines count too)."
+                f"title above its header. Read it again with header={position}{also} (skip_rows= "
+                "in Polars; there and in Excel files, blank lines count too)."
             )
     if few and (separator := _separator(columns, name)):
         comma = ' (and decimal="," if its numbers have commas)' if separator == ";" else ""
         return (
             f' The header was not split into columns. Read the file again with sep="{separator}"'
-            f"{comma}."
+            f"{comma}; Polars calls it separator=."
         )
     unnamed = sum(bool(_UNNAMED.fullmatch(str(column))) for column in columns)
     if unnamed and 2 * unnamed >= len(columns):

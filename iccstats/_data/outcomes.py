@@ -2,20 +2,20 @@
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from iccstats._data import strays
+from iccstats._data import missing_codes, totals
 from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, is_name
 from iccstats._data.labels import Labels, compact
 from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.population import count_holders, has_two_values, is_extreme, require_rows
-from iccstats._data.ratings import REPLICATES, repeated_cells
+from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
 from iccstats._data.splitting import EVERYONE, members
 from iccstats._designs.diagnostics import clearly_correlated
@@ -31,6 +31,7 @@ class Layout:
     rows: Array
     families: Labels
     raters: Labels | None
+    repeats: str | None = None  # a description of any cells with several ratings
 
     def summarize(self, values: Array) -> Families:
         """The families of a block with a column for each outcome. A NaN is no member."""
@@ -127,18 +128,18 @@ def _note_strays(
     values: Array, ends: Array, layout: Layout, families: Families, doubts: Array
 ) -> None:
     """Write down what seems to be no observation. `ends` are the columns' extremes."""
-    closer = np.flatnonzero(strays.could_be_code(ends).any(axis=0))
-    codes = strays.missing_codes(values[:, closer])
+    closer = np.flatnonzero(missing_codes.could_be_code(ends).any(axis=0))
+    codes = missing_codes.find(values[:, closer])
     for at in np.flatnonzero(codes.any(axis=0)):
         code = values[codes[:, at], closer[at]][0]
         doubts[closer[at]] = (
             f"{code:.10g} looks like a code for a missing value; replace it with NaN"
         )
-    totals = strays.total_family(families)
+    found = totals.total_family(families)
     # A row of totals shows in many outcomes. Among thousands, a few will match by chance.
-    shared = np.bincount(totals + 1)[totals + 1] >= 0.02 * len(totals)
-    for at in np.flatnonzero((totals >= 0) & shared):
-        label = listing([layout.families.names[totals[at]]])
+    shared = np.bincount(found + 1)[found + 1] >= 0.02 * len(found)
+    for at in np.flatnonzero((found >= 0) & shared):
+        label = listing([layout.families.names[found[at]]])
         doubts[at] = f"the label {label} holds the total of the other rows; remove it"
 
 
@@ -198,8 +199,7 @@ def _layout(rows: Array, families: Labels, raters: Labels | None, replicates: bo
     rows = rows[np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])]
     layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
     repeats = layout.raters and repeated_cells(layout.families, layout.raters)
-    if repeats and not replicates:
-        raise ValueError(f"We {repeats}. {REPLICATES}.")
+    layout = replace(layout, repeats=repeats or None)
     if replicates and not repeats:
         raise ValueError(
             "replicates=True needs rater=, and some subject that one rater rated twice."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data import strays
+from iccstats._data import missing_codes, totals
 from iccstats._data.family_labels import FamilyLabels
 from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
@@ -118,10 +118,10 @@ def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...
         return compact(rows.families).names
 
     families = families or summarize(rows.values, rows.families.codes, rows.families.names)[0]
-    totals = strays.total_notes(families, names, rows.value_name, rows.group_name)
-    if not totals and rows.positions is None:
-        totals = strays.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
-    return totals + strays.code_notes(rows.values, repr(rows.value_name))
+    found = totals.total_notes(families, names, rows.value_name, rows.group_name)
+    if not found and rows.positions is None:
+        found = totals.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
+    return found + missing_codes.code_notes(rows.values, repr(rows.value_name))
 
 
 def require_rows(n_rows: int, n_dropped: int) -> None:
@@ -172,7 +172,7 @@ def check_estimable(
         text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
         notes.append(Note(text, DataWarning))
     if singles := statistics.counts[statistics.sizes == 1].sum():
-        text = "with one member, which inform the mean and the total variance"
+        text = "with one member; such a value still informs the mean and the total variance"
         notes.append(Note(f"The sample includes {count(singles, 'family', 'families')} {text}."))
     return tuple(notes)
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from iccstats._data.labels import Labels
 from iccstats._data.rows import Rows
-from iccstats._notes import count, listing
+from iccstats._data.wide_strays import derived
+from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._typing import Array
 
 REPLICATES = (
     "If raters rated subjects several times, set replicates=True; otherwise keep one rating of each"
@@ -25,6 +27,22 @@ def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
     raters, name = rows.labels(rater, "rater")
     rows = replace(rows, positions=raters, notes=rows.notes + raters.notes)
     return rows.complete(missing, {name: raters.codes < 0})
+
+
+def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note, ...]:
+    """A warning if a rater is the sum or the mean of the others, as after melting a sheet."""
+    if not 3 <= len(raters.names) <= 30:
+        return ()
+    some = np.flatnonzero(subjects.codes < 30)
+    table = np.full((min(len(subjects.names), 30), len(raters.names)), np.nan)
+    table[subjects.codes[some], raters.codes[some]] = values[some]
+    if (found := derived(table)) is None:
+        return ()
+    text = (
+        f"The rater {listing([raters.names[found[0]]])} is the {found[1]} of other raters, but "
+        "was read as a rater. Remove its rows."
+    )
+    return (Note(text, DataWarning),)
 
 
 def repeated_cells(subjects: Labels, raters: Labels) -> str | None:

@@ -36,6 +36,7 @@ class Rows:
     positions: Labels | None = None
     # For wide input without labels: its number of rows, which then are the codes of the families.
     n_unlabelled: int = 0
+    is_wide: bool = False
 
     def labels(self, source: Any, argument: str) -> tuple[Labels, str]:
         """Further labels for these rows, from a column, several columns or an array."""

@@ -104,7 +104,8 @@ def _named_groups(model: Any, name: Any) -> tuple[pd.Series, tuple[Note, ...]]:
             f"groups={name!r} cannot be matched to the model's rows, because the frame was sorted "
             "or changed after the fit. Make the model again from the frame as it is now."
         )
-    return labels.iloc[kept], ()
+    # The model holds no copy of this column, so a later change to it cannot be seen.
+    return labels.iloc[kept], (Note(f"groups={name!r} was read from the frame as it is now."),)
 
 
 def _holds_the_rows(model: Any, frame: Frame, kept: Array) -> bool | None:

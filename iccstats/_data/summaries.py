@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
-from iccstats._data import strays
+from iccstats._data import missing_codes, totals
 from iccstats._data.columns import unmasked
 from iccstats._data.engine import as_lazy, collect
 from iccstats._data.family_labels import FamilyLabels
@@ -129,7 +129,7 @@ def from_summaries(
     families = _families(sizes, means, within, value_name)
     table = families.tabulate()
     notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
-    notes += strays.total_notes(families, lambda: labels.names[used], value_name, group_name)
+    notes += totals.total_notes(families, lambda: labels.names[used], value_name, group_name)
     shown = preview(labels.names[used])
     kept = (
         None
@@ -205,8 +205,10 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     require_rows(int(keep.sum()), n_dropped)
     families = _families(sizes[keep], means[keep], within[keep], value_name)
     table = families.tabulate()
-    notes += misaligned(size, "size", column.index) + strays.code_notes(means, repr(value_name))
-    notes += strays.total_notes(families, lambda: column.index[keep], value_name, "the index")
+    notes += misaligned(size, "size", column.index) + missing_codes.code_notes(
+        means, repr(value_name)
+    )
+    notes += totals.total_notes(families, lambda: column.index[keep], value_name, "the index")
     design = MeansOnly(table, families=families)
     return Population(design, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
 

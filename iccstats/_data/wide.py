@@ -90,6 +90,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         index,
         kept=rows,
         notes=notes,
+        is_wide=True,
         n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(places, pd.Index(names, tupleize_cols=False)),
     )

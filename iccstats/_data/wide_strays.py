@@ -28,15 +28,15 @@ def stray_notes(
         yield Note(text, DataWarning)
     left = np.delete(left, identifiers)
     for _ in range(_MOST_WARNINGS):
-        if (found := _derived(some[:, left])) is None:
+        if (found := derived(some[:, left])) is None:
             break
         text = (
-            f"Column {columns[left[found[0]]]!r} is the {found[1]} of other columns in every row, "
+            f"Column {columns[left[found[0]]]!r} is the {found[1]} of other columns, "
             "but was read as a measurement. Drop it, or list the measurements in value=."
         )
         yield Note(text, DataWarning)
         left = np.delete(left, found[0])
-    if len(cells) <= _MOST_ROWS and (found := _derived(some[:, left].T)) and found[1] == "mean":
+    if len(cells) <= _MOST_ROWS and (found := derived(some[:, left].T)) and found[1] == "mean":
         text = (
             f"Row {listing([rows[found[0]]])} is the mean of the other rows in every column, but "
             "was read as a family. Remove it."
@@ -49,24 +49,30 @@ def _identifiers(cells: Array) -> Array:
     present = ~np.isnan(cells)
     n, ordered = present.sum(axis=0), np.sort(cells, axis=0)
     whole = ((cells == np.round(cells)) | ~present).all(axis=0)
-    distinct = whole & (n >= 5) & ~(np.diff(ordered, axis=0) == 0).any(axis=0)
+    distinct = whole & (n >= 5) & ((np.diff(ordered, axis=0) == 0).sum(axis=0) <= n // 15)
     if not distinct.any():
         return np.asarray(distinct)
     steps, span = np.diff(cells, axis=0), np.fmax.reduce(cells, axis=0) - ordered[0] + 1
     in_order = ~(steps < 0).any(axis=0) | ~(steps > 0).any(axis=0)
-    in_order &= (n >= 6) | (span < 2 * n)
+    dense = span < 2 * n
+    in_order &= (n >= 6) | dense
     # Among so few possible values, measurements would almost surely have repeated.
     packed = (n * (n - 1) / (2 * span) > 7) & (2 * distinct.sum() <= len(distinct))
     deviations = np.where(present, cells - np.nansum(cells, axis=0) / n, 0)
     spread = np.sqrt((deviations**2).sum(axis=0))
     foreign = spread > 100 * np.sort(spread)[(len(spread) - 1) // 2]
-    # A table may be sorted by a real measurement, which then moves with the others.
+    # A table may be sorted by a real measurement, which is then on the scale of the others and,
+    # where it could pass for a count, also moves with them.
     others = (deviations.sum(axis=1, keepdims=True) - deviations) / (len(spread) - 1)
-    theirs = np.sqrt((others**2).sum(axis=0))
-    agrees = (deviations * others).sum(axis=0) > 0.7 * spread * theirs
-    agrees &= (spread < 2 * theirs) & (theirs < 2 * spread)
+    moves = (deviations * others).sum(axis=0) > 0.6 * spread * np.sqrt((others**2).sum(axis=0))
+    typical, centres = np.median(spread), np.nansum(cells, axis=0) / n
+    alike = (spread < 2.5 * typical) & (
+        np.abs(centres - np.median(centres)) < 2 * typical / np.sqrt(n)
+    )
+    measured = alike & (moves | ~dense) & (len(spread) > 2 or moves)
     counts_up = (n >= 6) & (steps == 1).all(axis=0)
-    likely = counts_up | (distinct & (in_order | packed | foreign) & ~agrees)
+    ranks = (np.abs(ordered - ordered[:, -1:]) < 1).all()  # every column holds the same numbers
+    likely = (counts_up | (distinct & (in_order | packed | foreign) & ~measured)) & ~ranks
     # Among many short columns, some are in order by chance.
     return np.asarray(likely & (counts_up | (n >= 12) | (len(likely) <= 20)))
 
@@ -80,28 +86,39 @@ def _rounding(cells: Array) -> Array:
     return np.asarray(half)
 
 
-def _derived(cells: Array) -> tuple[int, str] | None:
+def derived(cells: Array) -> tuple[int, str] | None:
     """A column that is the sum or the mean of all the others, or of those on one side of it."""
     if cells.shape[1] < 3:
         return None
-    present, tolerance = ~np.isnan(cells), _rounding(cells)
+    present, own = ~np.isnan(cells), _rounding(cells)
     origin = np.fmax.reduce(cells, axis=1, keepdims=True)
     shifted = np.where(present, cells - origin, 0)
     powers = np.array([present, shifted, shifted**2])
     up_to = np.cumsum(powers, axis=-1)
-    n, sums, squares = np.stack(
-        [up_to[..., -1:] - powers, up_to - powers, up_to[..., -1:] - up_to], 1
-    )
+    before, whole = up_to - powers, up_to[..., -1:]
+    one_apart = before - np.roll(
+        powers, 1, axis=-1
+    )  # another figure, such as an SD, may come first
+    one_apart[..., 0] = 0
+    n, sums, squares = np.stack([whole - powers, before, one_apart, whole - up_to], 1)
     mean = origin + sums / n
     variance = np.maximum(squares - sums**2 / n, 0) / np.maximum(n - 1, 1)
-    for kind, expected in (("sum", n * mean), ("mean", mean)):
-        matches = ~(np.abs(cells - expected) > tolerance).any(axis=1)
-        if not matches.any():
+    theirs = np.median(own)  # a sheet that is saved as it is shown has rounded them too
+    for kind, expected, slack in (
+        ("sum", n * mean, 0),
+        ("mean", mean, 0),
+        ("sum", n * mean, n * theirs),
+        ("mean", mean, theirs),
+    ):
+        tolerance = own + slack
+        wrong = np.abs(cells - expected) > tolerance
+        n_wrong = wrong.sum(axis=1)
+        if not (few := n_wrong <= len(cells) // 15).any():  # a cell may be mistyped
             continue
-        # The chance that one more measurement would come this close in every row.
+        # The chance that one more measurement would come this close in so many rows.
         scale = np.sqrt(variance + (expected - mean) ** 2)
-        chance = np.where(present & (n > 1), np.fmin(2 * tolerance / scale, 1), 1).prod(axis=1)
-        chance = np.where(matches, chance, 1).min(axis=0)
-        if chance.min() * cells.shape[1] < _CHANCE:
+        logs = np.where(present & (n > 1) & ~wrong, np.log(np.fmin(2 * tolerance / scale, 1)), 0)
+        chance = np.where(few, logs.sum(axis=1) + n_wrong * np.log(len(cells)), 0).min(axis=0)
+        if chance.min() < np.log(_CHANCE / cells.shape[1]):
             return int(chance.argmin()), kind
     return None

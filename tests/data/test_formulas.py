@@ -84,6 +84,10 @@ def test_any_two_names_are_two_columns(names):
         )
 
 
+def test_whole_numbers_name_their_levels():
+    assert formula("C(age * 2, contr.treatment(16))").fit(DATA).model.terms[1].endswith("[T.20]")
+
+
 def test_a_covariate_called_intercept_keeps_a_row_of_its_own():
     result = BhargavaICC(**LONG, covariates=["Intercept"]).fit(DATA.assign(Intercept=DATA.x))
     assert result.params["`Intercept`"] == approx(by_hand(DATA.x)[2])

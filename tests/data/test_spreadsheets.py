@@ -228,3 +228,57 @@ def test_other_causes_of_a_missing_column():
     keep = ColumnTransformer([("keep", "passthrough", ["value"])], verbose_feature_names_out=False)
     with pytest.raises(ValueError, match="ColumnTransformer"):
         make_pipeline(keep, AnovaICC(**LONG)).set_output(transform="pandas").fit(DATA)
+
+
+@pytest.mark.parametrize("route", ["fit", "table", "duckdb"])
+def test_a_total_that_no_longer_adds_up(route):
+    total = DATA.value.sum()
+    for data in (
+        with_rows(["Total"], [total]).assign(group=lambda rows: rows.group.mask(rows.index < 9)),
+        with_rows(["Total", "Mean"], [total, total / 120]),
+        with_rows(["Total", "Grand Total"], [total, total]),
+    ):
+        with pytest.warns(DataWarning, match="Total'.*total"):
+            ROUTES[route](data)
+
+
+def test_a_grand_total_in_one_population():
+    data = with_rows(["Total"], [DATA.value.sum()])
+    with pytest.warns(DataWarning, match="'Total'"):
+        iccstats.GroupedEquicorrelationMLE(**LONG).fit(data, by=data.index < 60)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sheets_that_were_rounded_mistyped_or_melted(seed):
+    table = pd.DataFrame(
+        draw([4] * 20, 0.5, np.random.default_rng(seed)).value.to_numpy().reshape(20, 4) + 5
+    ).add_prefix("r")
+    total = table.assign(T=table.sum(axis=1))
+    for sheet in (
+        total.round(1),
+        table.assign(T=table.mean(axis=1)).round(2),
+        total.assign(T=total["T"].mask(total.index == 3, 0)),
+        table.assign(SD=table.std(axis=1), T=table.mean(axis=1)),
+    ):
+        with pytest.warns(DataWarning, match="'T' is the"):
+            RaterICC(layout="wide").fit(sheet)
+    with pytest.warns(DataWarning, match="rater 'T' is the sum"):
+        RaterICC(value="value", groups="index", rater="variable").fit(
+            total.reset_index().melt("index")
+        )
+    with pytest.warns(DataWarning, match="'id' looks like"):
+        RaterICC(layout="wide").fit(table.assign(id=[1, 2, 3, 3, *range(5, 21)]))
+
+
+def test_sorted_scores_ordered_rankings_and_real_zeros_are_left_alone():
+    rng = np.random.default_rng(2)
+    scores = (50 + 10 * (rng.normal(size=(100, 10, 1)) + rng.normal(size=(100, 10, 3)))).round()
+    assert warned(AnovaICC().fit, [table[table[:, 0].argsort()] for table in scores]) < 3
+    rankings = np.column_stack([np.arange(12), rng.permutation(12), rng.permutation(12)])
+    zeros = rng.normal(100, 5, (25, 4)) * (rng.uniform(size=(25, 4)) > 0.1)
+    assert warned(AnovaICC().fit, [rankings, zeros]) == 0
+
+
+def test_a_title_without_separators_is_explained():
+    with pytest.raises(ValueError, match="header=1"):
+        ROUTES["fit"](pd.read_csv(io.StringIO("My study\n" + DATA.to_csv(index=False))))

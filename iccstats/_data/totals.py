@@ -1,84 +1,14 @@
-"""Numbers that are no observations: codes for a missing value, and totals.
-
-Every check takes a batch, and judges by the numbers alone. None changes the data.
-"""
+"""Rows that are totals of the others, judged by the numbers alone."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from iccstats._data.missing_codes import is_code
 from iccstats._designs.families import Families
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array, Real
-
-_SCREENED_ROWS = 1000
-_RUNS = [int(digit * n) for digit in "789" for n in range(3, 11)]
-_NINES = [9, 99, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 997, 998, 9997, 9998]
-_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 1e20, 1e30]
-CODES = np.unique([-1, -88, -98, *(s * v for v in (*_RUNS, *_NINES, *_LIMITS) for s in (-1, 1))])
-
-
-def _is_code(values: Array) -> Array:
-    """Whether each value is one of `CODES`, to the precision of float32."""
-    nearest = CODES[np.searchsorted((CODES[1:] + CODES[:-1]) / 2, values)]
-    return np.asarray(np.abs(values - nearest) <= 1e-7 * np.abs(nearest))
-
-
-def could_be_code(values: Array) -> Array:
-    """Whether these least or greatest values call for a closer look."""
-    hundredths = 100 * values  # every code has two decimals at most, so few values need looking up
-    found = np.abs(hundredths - np.round(hundredths)) <= 1e-7 * np.abs(hundredths)
-    found[found] = (values[found] == np.round(values[found])) | _is_code(values[found])
-    return np.asarray(found)
-
-
-def _apart(values: Array, suspect: Array, widths: float) -> Array:
-    """Which suspects lie this many times the range of the other values away from them."""
-    others = np.where(suspect, np.nan, values)
-    low, high = np.fmin.reduce(others, axis=0), np.fmax.reduce(others, axis=0)
-    far = np.maximum(low - values, values - high) >= np.maximum(widths * (high - low), 4)
-    enough = (high > low) & (np.sum(~np.isnan(others), axis=0) >= 6)
-    return np.asarray(suspect & enough & (far | ((values <= -99) & (low >= 0))))
-
-
-def missing_codes(values: Array) -> Array:
-    """Which cells look like codes for a missing value. Each column is an outcome.
-
-    A code is a customary one that lies further from the other values than their range, or any
-    extreme that recurs at three times that distance.
-    """
-    found = _apart(values, _is_code(values), 1)
-    nines = found & (values == 9)
-    found &= ~nines | (nines.sum(axis=0) > 1)  # one 9 may well be a count
-    for extreme in (np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)):
-        ties = (values == extreme) & (extreme == np.round(extreme))
-        if (recurs := ties.sum(axis=0) >= 3).any():
-            found |= _apart(values, ties & recurs, 3)
-    return found
-
-
-def code_notes(values: Array, what: str) -> tuple[Note, ...]:
-    """A warning if one column seems to hold codes for a missing value."""
-    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-    if not could_be_code(ends).any():
-        return ()
-    if len(values) > _SCREENED_ROWS:
-        some = np.append(values[:: len(values) // _SCREENED_ROWS], np.repeat(ends, 3))
-        if not missing_codes(some).any():
-            return ()
-    return code_note(np.unique(values[missing_codes(values)]), what)
-
-
-def code_note(codes: Array, what: str) -> tuple[Note, ...]:
-    """The warning about these codes, if there are any."""
-    shown = ", ".join(f"{code:.10g}" for code in codes)
-    text = (
-        f"{what} holds {shown}, far from all its other values, and this was read as a "
-        f"measurement. If it is a code for a missing value, use .replace([{shown}], np.nan), or "
-        "na_values= when reading the file."
-    )
-    return (Note(text, DataWarning),) if len(codes) else ()
 
 
 def _small_counts(sums: Real) -> Array:
@@ -105,6 +35,28 @@ def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real
     return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
 
 
+def _towering(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
+    """A lone row far beyond all but two families, whose value is of the size of their sum; or −1.
+
+    That finds a total which no longer adds up: some of its rows were dropped, or lie in another
+    population, or a second total stands beside it.
+    """
+    found = np.full(len(means), -1)
+    if means.shape[-1] <= 5 or not (sizes == 1).any():
+        return found
+    rising = np.where(sizes > 0, means * np.sign(half)[:, None], np.nan)
+    at = np.argmax(np.nan_to_num(rising, nan=-np.inf), axis=-1)
+    own = np.arange(len(means)), at
+    near = np.flatnonzero((sizes[own] == 1) & (sums[own] * half > 0.45 * half**2))
+    ranked, value = -np.sort(-rising[near], axis=-1), sums[own][near]
+    ranges = ranked[:, 1:4] - np.fmin.reduce(ranked, axis=-1)[:, None]
+    enough = (sizes[near] > 0).sum(axis=-1)[:, None] - np.arange(1, 4) >= 5
+    apart = (-np.diff(ranked[:, :4]) > 10 * ranges) & (ranges > 0) & enough
+    hit = near[apart.any(axis=-1) & ~_small_counts(value) & ~is_code(value)]
+    found[hit] = at[hit]
+    return found
+
+
 def total_family(families: Families) -> Array:
     """The position of a family that is the total of the others, or −1."""
     means, origin = np.atleast_2d(families.means), np.atleast_1d(families.origin)
@@ -112,10 +64,10 @@ def total_family(families: Families) -> Array:
     sums = means + origin[:, None]
     sums *= sizes
     half = sums.sum(axis=-1) / 2
+    found = _towering(sizes, means, sums, half)
     gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
     nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
     near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))
-    found = np.full(len(means), -1)
     if len(near):
         at, sizes, means = gaps[near].argmin(axis=-1), sizes[near], means[near]
         k, own = (sizes > 0).sum(axis=-1), (np.arange(len(near)), at)
@@ -130,8 +82,8 @@ def total_family(families: Families) -> Array:
 def total_note(label: object, value_name: str, group_name: str) -> Note:
     """The warning about a total that was read as a family."""
     return Note(
-        f"{value_name!r} under the label {listing([label])} of {group_name!r} is the total of all "
-        "the other rows, but was read as a family. If it is a total, remove it.",
+        f"{value_name!r} under the label {listing([label])} of {group_name!r} looks like the "
+        "total of the other rows, but was read as a family. If it is a total, remove it.",
         DataWarning,
     )
 
@@ -140,8 +92,15 @@ def total_notes(
     families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
 ) -> tuple[Note, ...]:
     """Warnings about a total, or a subtotal for each family, that has a label of its own."""
-    if (at := int(total_family(families))) >= 0:
-        return (total_note(names()[at], value_name, group_name),)
+    if found := _labelled_subtotals(families, names, value_name, group_name):
+        return found
+    at = int(total_family(families))
+    return (total_note(names()[at], value_name, group_name),) if at >= 0 else ()
+
+
+def _labelled_subtotals(
+    families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
+) -> tuple[Note, ...]:
     alone = families.sizes == 1
     n_alone = int(alone.sum())
     if n_alone < 4 or 2 * n_alone - len(alone) not in (0, 1):

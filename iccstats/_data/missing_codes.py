@@ -1,0 +1,74 @@
+"""Numbers that stand for a missing value, such as −999. They are pointed out, never changed."""
+
+import numpy as np
+
+from iccstats._notes import DataWarning, Note
+from iccstats._typing import Array
+
+_SCREENED_ROWS = 1000
+_RUNS = [int(digit * n) for digit in "789" for n in range(3, 11)]
+_NINES = [9, 99, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 997, 998, 9997, 9998]
+_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 1e20, 1e30]
+CODES = np.unique([-1, -88, -98, *(s * v for v in (*_RUNS, *_NINES, *_LIMITS) for s in (-1, 1))])
+
+
+def is_code(values: Array) -> Array:
+    """Whether each value is one of `CODES`, to the precision of float32."""
+    nearest = CODES[np.searchsorted((CODES[1:] + CODES[:-1]) / 2, values)]
+    return np.asarray(np.abs(values - nearest) <= 1e-7 * np.abs(nearest))
+
+
+def could_be_code(values: Array) -> Array:
+    """Whether these least or greatest values call for a closer look."""
+    hundredths = 100 * values  # every code has two decimals at most, so few values need looking up
+    found = np.abs(hundredths - np.round(hundredths)) <= 1e-7 * np.abs(hundredths)
+    found[found] = (values[found] == np.round(values[found])) | is_code(values[found])
+    return np.asarray(found)
+
+
+def _apart(values: Array, suspect: Array, widths: float) -> Array:
+    """Which suspects lie this many times the range of the other values away from them."""
+    others = np.where(suspect, np.nan, values)
+    low, high = np.fmin.reduce(others, axis=0), np.fmax.reduce(others, axis=0)
+    far = np.maximum(low - values, values - high) >= np.maximum(widths * (high - low), 4)
+    enough = (high > low) & (np.sum(~np.isnan(others), axis=0) >= 6)
+    return np.asarray(suspect & enough & (far | ((values <= -99) & (low >= 0))))
+
+
+def find(values: Array) -> Array:
+    """Which cells look like codes for a missing value. Each column is an outcome.
+
+    A code is a customary one that lies further from the other values than their range, or any
+    extreme but 0 that recurs at three times that distance.
+    """
+    found = _apart(values, is_code(values), 1)
+    nines = found & (values == 9)
+    found &= ~nines | (nines.sum(axis=0) > 1)  # one 9 may well be a count
+    for extreme in (np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)):
+        ties = (values == extreme) & (extreme == np.round(extreme)) & (extreme != 0)
+        if (recurs := ties.sum(axis=0) >= 3).any():
+            found |= _apart(values, ties & recurs, 3)
+    return found
+
+
+def code_notes(values: Array, what: str) -> tuple[Note, ...]:
+    """A warning if one column seems to hold codes for a missing value."""
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    if not could_be_code(ends).any():
+        return ()
+    if len(values) > _SCREENED_ROWS:
+        some = np.append(values[:: len(values) // _SCREENED_ROWS], np.repeat(ends, 3))
+        if not find(some).any():
+            return ()
+    return code_note(np.unique(values[find(values)]), what)
+
+
+def code_note(codes: Array, what: str) -> tuple[Note, ...]:
+    """The warning about these codes, if there are any."""
+    shown = ", ".join(f"{code:.10g}" for code in codes)
+    text = (
+        f"{what} holds {shown}, far from all its other values, and this was read as a "
+        f"measurement. If it is a code for a missing value, use .replace([{shown}], np.nan), or "
+        "na_values= when reading the file."
+    )
+    return (Note(text, DataWarning),) if len(codes) else ()
