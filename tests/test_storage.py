@@ -41,12 +41,8 @@ def test_an_old_selector_still_fits_without_raters():
 
 def test_old_results_are_robust_where_they_can_be_and_say_what_pairing_needs():
     old, new = (
-        next(
-            thing.results_
-            for thing, _ in stored(version)[::step]
-            if isinstance(thing, iccstats.AnovaICC)
-        )
-        for version, step in ((1, 1), (2, -1))
+        next(thing.results_ for thing, _ in stored(name) if isinstance(thing, iccstats.AnovaICC))
+        for name in (1, "2_paired")
     )
     assert [*old.conf_int_rho(method="robust")] == approx([*new.conf_int_rho(method="robust")])
     with pytest.raises(ValueError, match="fitted again"):

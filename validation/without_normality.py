@@ -73,7 +73,7 @@ def design(name, k, seed):
         return sizes(name, k)
     rng, data = (
         np.random.default_rng(seed),
-        iccstats.simulate(sizes("pairs" if seed % 2 else "uneven", k), 0.5),
+        iccstats.simulate(sizes("pairs" if seed % 2 else "uneven", k), 0.5, rng=seed + 1),
     )
     data = data.assign(own=rng.normal(size=len(data)), shared=rng.normal(size=k)[data.group])
     with warnings.catch_warnings(action="ignore"):

@@ -71,6 +71,7 @@ class Sampling(NamedTuple):
     sizes: Array | None = None
     fixed_raters: bool = False
     family_noise: Noise | None = None
+    rater_ratio: float = 0.0  # their variance over the error's, for a design that ignores it
 
     def variates(self, each: int) -> Array:
         """So many variates for each sample."""

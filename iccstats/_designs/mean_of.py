@@ -8,7 +8,6 @@ import numpy as np
 
 from iccstats._designs.base import Design, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
-from iccstats._designs.crossed.cells import Cells
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._typing import Array, Real
@@ -87,12 +86,6 @@ class MeanOf(Design):
         se = one.se * (one.variance / variance) ** 2 / self.k
         return one._replace(rho=rho, se=se, variance=variance, var_within=within)
 
-    def _of_one(self, rho: float, variance: float) -> tuple[float, float]:
-        single = float(variance * (rho + self.k * (1 - rho)))
-        return rho * variance / single, single
-
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        return self.of(self.single.draw(*self._of_one(rho, variance), how), self.k)
-
-    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
-        return self.single.draw_table(*self._of_one(rho, variance), how)
+        single = float(variance * (rho + self.k * (1 - rho)))
+        return self.of(self.single.draw(rho * variance / single, single, how), self.k)

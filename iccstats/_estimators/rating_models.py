@@ -5,7 +5,7 @@ from typing import Any
 
 from iccstats._data.labels import compact
 from iccstats._data.population import Population, from_rows, summarize
-from iccstats._data.ratings import REPLICATES, repeated_cells
+from iccstats._data.ratings import REPLICATES, derived_rater, repeated_cells
 from iccstats._data.rows import Rows
 from iccstats._designs import OneWay, OneWayRatings
 from iccstats._designs.base import Coefficients
@@ -54,8 +54,11 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         return one_way_only(plain, reason)
     subjects, raters = compact(rows.families), compact(rows.positions)
     repeats = repeated_cells(subjects, raters)
+    if not (repeats or rows.is_wide):
+        plain = replace(plain, notes=plain.notes + derived_rater(subjects, raters, rows.values))
     if replicates and not repeats:
-        raise ValueError(f"There are no replicates: {NO_REPLICATES}.")
+        labelled = ", or name the subject of each row with groups=" * (rows.n_unlabelled > 0)
+        raise ValueError(f"There are no replicates: {NO_REPLICATES}{labelled}.")
     if repeats and not replicates:
         note = Note(f"Each row counts as a rating of its own, though we {repeats}.", DataWarning)
         return one_way_only(

@@ -6,11 +6,12 @@ import pandas as pd
 
 from iccstats._arguments import choose, flag, probability, real
 from iccstats._data.outcomes import read_outcomes
+from iccstats._data.ratings import REPLICATES
 from iccstats._designs.crossed.forms import check_n_ratings, find_form
 from iccstats._estimators.table_batches import Job
 from iccstats._estimators.table_frame import compute_table
 from iccstats._methods import ESTIMATORS, Options
-from iccstats._notes import announce, quiet
+from iccstats._notes import DataWarning, Note, announce, quiet
 
 _ADJUSTMENTS = ("fdr_bh", "fdr_by", "holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg")
 
@@ -103,6 +104,15 @@ def icc_table(
         flag("replicates", replicates),
     )
     outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater, replicates=replicates)
+    repeats = next((each.repeats for each in outcomes.layouts.values() if each.repeats), None)
+    if chosen and repeats and not replicates:
+        if chosen.model != "ICC1":
+            raise ValueError(
+                f"form={chosen.name!r} cannot be computed: we {repeats}. {REPLICATES}."
+            )
+        announce(
+            [Note(f"Each row counts as a rating of its own, though we {repeats}.", DataWarning)]
+        )
     table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
     announce([*outcomes.notes, *notes])
     return table

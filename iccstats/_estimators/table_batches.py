@@ -8,7 +8,7 @@ import numpy as np
 
 from iccstats._data.labels import compact
 from iccstats._data.outcomes import Layout, Outcomes
-from iccstats._designs import Design, OneWay
+from iccstats._designs import Design, MeanOf, OneWay
 from iccstats._designs.crossed.forms import FLAT, Form
 from iccstats._designs.crossed.models import two_way_models
 from iccstats._methods import (
@@ -141,6 +141,16 @@ def _between_populations(designs: list[Design], labels: list[Hashable], job: Job
     found = _inference(common) | {
         "reason": np.where(common.reasons == "", equal.reasons, common.reasons)
     }
+    cautions = [
+        f"each population {text}" for text in [designs[0].base.caution(equal.method.name)] if text
+    ]
+    if isinstance(designs[0], MeanOf) and any(
+        np.any(each.k != designs[0].k) for each in designs if isinstance(each, MeanOf)
+    ):
+        cautions.append(
+            "the populations differ in k, so their rho do not mean the same; set n_ratings"
+        )
+    found["caution"] = np.array("; ".join(cautions), dtype=object)
     if common.curve:
         found["rho"] = fisher.to_rho(common.curve.centre, common.curve.scale)
     if equal.outcome:
@@ -188,7 +198,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
         )
     if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
         found = {
-            name: np.where(flat, FLAT if name == "reason" else np.nan, column)
+            name: np.where(flat, {"reason": FLAT, "caution": ""}.get(name, np.nan), column)
             for name, column in found.items()
         }
     return found

@@ -21,6 +21,7 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
     """The table, computed a block of outcomes at a time."""
     n, labels = len(outcomes.names), list(outcomes.layouts)
     table: Figures = defaultdict(lambda: np.full(n, np.nan), reason=outcomes.reasons.copy())
+    table["caution"] = np.full(n, "", dtype=object)
     doubts, step = np.full(n, "", dtype=object), max(_CELLS_AT_ONCE // len(outcomes.values), 1)
     for start in range(0, n, step):
         block = slice(start, start + step)
@@ -69,7 +70,7 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
         first = f"In {outcomes.names[doubtful][0]!r}, {doubts[doubtful][0]}"
         text = f"seem to hold numbers that are no observations; see the column 'note'. {first}"
         found.append((doubtful, text, DataWarning))
-    notes = np.where(doubtful, doubts, "")
+    notes = np.where(doubtful, doubts, table["caution"])
     for rows, text in ((binary, two_values), (rare, too_rare), (bounded, _BOUND)):
         notes[rows & ~doubtful] = text
     return notes, [

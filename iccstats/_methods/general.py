@@ -132,7 +132,7 @@ GENERAL = [
         (Agreement,),
         curve=lambda design, _: AgreementCurve(design),
         fails="the subjects do not differ at all",
-        belongs="the agreement forms of RaterICC",
+        belongs="the agreement forms of RaterICC without replicates",
         compared_as="Pivot",
         kind="F",
     ),

@@ -73,7 +73,7 @@ def obstacle(name: str, designs: Sequence[Design], options: Options) -> str | No
 
 
 def _default(task: str, designs: Sequence[Design], options: Options) -> str:
-    bayesian = options.estimator == "posterior"
+    bayesian = options.estimator == "posterior" and designs[0] is designs[0].base
     if task in ("interval", "test"):
         return (
             {"interval": "equal-tailed", "test": "brc"}[task]

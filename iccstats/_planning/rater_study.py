@@ -1,15 +1,18 @@
 """A planned study of raters."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from iccstats._arguments import flag, generator, real, whole
-from iccstats._designs import Design, ReplicatedAgreement
+from iccstats._designs import Design, OneWayRatings, ReplicatedAgreement
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import TwoWay
-from iccstats._designs.crossed.forms import FORMS, find_form
+from iccstats._designs.crossed.forms import FORMS, check_n_ratings, find_form
 from iccstats._designs.crossed.models import two_way_models
+from iccstats._designs.crossed.table import Inseparable
+from iccstats._designs.families import Families
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._results.raters import RaterResults
 from iccstats._storage import Record
@@ -26,7 +29,7 @@ class RaterStudy(Record):
     n_groups, n_raters : int
         The numbers of subjects and of raters. A plan varies the first.
     form : str
-        A two-way form, as in `RaterICC`.
+        As in `RaterICC`. For a one-way form, ``n_raters`` is the number of ratings of each subject.
     rater_variance : float
         The variance of the raters' levels, as a multiple of the error variance.
     raters_each : int, optional
@@ -38,6 +41,8 @@ class RaterStudy(Record):
         How often a rater rates each of its subjects.
     interaction : float
         With replicates, the variance of subject by rater, as a multiple of the error variance.
+    n_ratings : float, optional
+        The k of a k form, as in `RaterICC`.
 
     Examples
     --------
@@ -58,6 +63,7 @@ class RaterStudy(Record):
     fixed_raters: bool = False
     replicates: int = 1
     interaction: float = 0.0
+    n_ratings: float | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("n_groups", 2), ("n_raters", 2), ("replicates", 1)):
@@ -77,10 +83,13 @@ class RaterStudy(Record):
             raise ValueError(
                 "Without replicates the interaction is part of the error. Set replicates=2 or more."
             )
-        if find_form(self.form).model == "ICC1":
+        check_n_ratings(self.n_ratings)
+        crossed = (
+            self.rater_variance or self.raters_each or self.fixed_raters or self.replicates > 1
+        )
+        if find_form(self.form).model == "ICC1" and crossed:
             raise ValueError(
-                f"form={self.form!r} has no crossed raters. Give the number of ratings of each "
-                "subject as sizes."
+                f"form={self.form!r} has no crossed raters, so give only n_groups and n_raters."
             )
 
     def _cells(self) -> Cells:
@@ -101,9 +110,21 @@ class RaterStudy(Record):
             np.repeat(codes, self.replicates) for codes in (cells.subjects, cells.raters)
         )
         values = generator(None).standard_normal(len(subjects))
-        design = two_way_models(
-            subjects, raters, values, replicates=self.replicates > 1, wanted=form.model
-        ).designs[form.model]
+        if form.model == "ICC1":
+            families = Families.of_rows(values, subjects)
+            return form.design(
+                OneWayRatings(families.tabulate(), families=families), self.n_ratings
+            )
+        try:
+            models = two_way_models(
+                subjects, raters, values, replicates=self.replicates > 1, wanted=form.model
+            )
+        except Inseparable:
+            raise Inseparable(
+                "In this study too few raters share their subjects to tell the two apart. Raise "
+                "n_groups or raters_each, or lower n_raters."
+            ) from None
+        design = models.designs[form.model]
         if isinstance(design, TwoWay):
             residual = self.interaction + 1 / self.replicates
             design = replace(
@@ -113,7 +134,7 @@ class RaterStudy(Record):
             )
         if isinstance(design, ReplicatedAgreement):
             design = replace(design, within_ss=design.df_within)
-        return form.design(design)
+        return form.design(design, self.n_ratings)
 
 
 def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
@@ -121,20 +142,32 @@ def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
     return replace(side, squares=squares, within_ss=residual * side.df_within)
 
 
-def study_like(result: RaterResults) -> RaterStudy:
-    """A study with a two-way result's raters, and its average counts and estimated variances."""
-    design, parts = result._models["ICC2"], result.variance_components.clip(lower=0)
-    assert isinstance(design, TwoWay)
-    cells, error = design.subjects.nobs, parts["error"] or np.nan
-    repeats = max(round(result.nobs / float(cells)), 2) if "interaction" in parts else 1
+def study_like(design: Any) -> Any:
+    """For a result whose ρ is not that of plain families, a study like it; otherwise the design."""
+    if not isinstance(design, RaterResults) or not (is_crossed(design) or design.form == "ICC1k"):
+        return design
+    k = design.n_ratings if FORMS[design.form].averaged else None
+    if design.form == "ICC1k":
+        return RaterStudy(
+            design.n_groups, max(round(design.nobs / design.n_groups), 2), form="ICC1k", n_ratings=k
+        )
+    table, parts = design._models["ICC2"], design.variance_components.clip(lower=0)
+    assert isinstance(table, TwoWay)
+    if parts["error"] == 0:
+        raise ValueError(
+            "These ratings have no error, so they cannot show what a study needs. Describe it "
+            "with RaterStudy."
+        )
+    cells = float(table.subjects.nobs)
     return RaterStudy(
-        result.n_groups,
-        int(design.raters.n_groups),
-        form=result.form,
-        rater_variance=parts["rater"] / error,
-        raters_each=max(round(float(cells) / result.n_groups), 2),
-        replicates=repeats,
-        interaction=parts.get("interaction", 0) / error,
+        design.n_groups,
+        int(table.raters.n_groups),
+        form=design.form,
+        rater_variance=parts["rater"] / parts["error"],
+        raters_each=max(round(cells / design.n_groups), 2),
+        replicates=max(round(design.nobs / cells), 2) if "interaction" in parts else 1,
+        interaction=parts.get("interaction", 0) / parts["error"],
+        n_ratings=k,
     )
 
 
@@ -145,3 +178,9 @@ def is_crossed(result: object) -> bool:
         and FORMS[result.form].model != "ICC1"
         and "ICC2" in result._models
     )
+
+
+def rater_ratio(result: RaterResults) -> float:
+    """The estimate of the raters' variance over the error's, or 0 where there is none."""
+    parts = result.variance_components
+    return max(parts["rater"] / parts["error"], 0.0) if parts["error"] else 0.0

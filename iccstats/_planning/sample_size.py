@@ -15,7 +15,7 @@ from iccstats._methods import METHODS
 from iccstats._notes import quiet
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
-from iccstats._planning.rater_study import RaterStudy, is_crossed, study_like
+from iccstats._planning.rater_study import RaterStudy, study_like
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
@@ -48,7 +48,7 @@ class StudyPlan(Record):
 
 def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes | RaterStudy:
     """Sizes for this many families, in the proportions of the pattern."""
-    pattern = study_like(pattern) if is_crossed(pattern) else pattern
+    pattern = study_like(pattern)
     if isinstance(pattern, RandomSizes | RaterStudy):
         return replace(pattern, n_groups=n_groups)
     sizes = np.sort(family_sizes([pattern] if np.isscalar(pattern) else pattern))

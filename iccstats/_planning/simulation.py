@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, generator, real
-from iccstats._designs import Design
+from iccstats._designs import Design, MeanOf, OneWay
 from iccstats._designs.base import Noise, Sampling
 from iccstats._designs.one_way.design import draw_rows
 from iccstats._notes import quiet
@@ -19,7 +19,8 @@ from iccstats._planning.designs import (
     family_sizes,
     truth_of,
 )
-from iccstats._planning.rater_study import RaterStudy, is_crossed
+from iccstats._planning.rater_study import RaterStudy, is_crossed, rater_ratio
+from iccstats._results.raters import RaterResults
 from iccstats._typing import Seed
 
 _NOISE: dict[str, Noise | None] = {
@@ -60,7 +61,7 @@ def simulate(
     rho : float
         The correlation. It may be negative, down to −1/(largest size − 1).
     variance, mean : float
-        Those of one observation.
+        Those of one observation. For consistency, the raters' levels come on top of the variance.
     distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution
         The shape of both the family effects and the members' own deviations.
     rng : int or numpy.random.Generator, optional
@@ -80,17 +81,25 @@ def simulate(
     -0.2
     """
     source = generator(rng)
-    if isinstance(sizes, RaterStudy) or is_crossed(sizes):
+    if isinstance(sizes, RaterStudy | RaterResults):
         truth = truth_of(sizes, rho, variance)
-        how = Sampling(1, source, _noise(distribution), fixed_raters=truth.fixed_raters)
-        cells, ratings = truth.design.draw_table(truth.rho, truth.variance, how)
-        return pd.DataFrame(
-            {
-                "value": real("mean", mean) + ratings[0],
-                "group": cells.subjects,
-                "rater": cells.raters,
-            }
-        )
+        design, rho = truth.design.base, truth.rho
+        if isinstance(truth.design, MeanOf):
+            rho = float(rho / (rho + truth.design.k * (1 - rho)))
+        if not isinstance(design, OneWay) and (isinstance(sizes, RaterStudy) or is_crossed(sizes)):
+            ratio = sizes.rater_variance if isinstance(sizes, RaterStudy) else rater_ratio(sizes)
+            how = Sampling(
+                1, source, _noise(distribution), fixed_raters=truth.fixed_raters, rater_ratio=ratio
+            )
+            cells, ratings = design.draw_table(rho, truth.variance, how)
+            return pd.DataFrame(
+                {
+                    "value": real("mean", mean) + ratings[0],
+                    "group": cells.subjects,
+                    "rater": cells.raters,
+                }
+            )
+        sizes = design.census.each_size()
     sizes = sizes.draw(source) if isinstance(sizes, RandomSizes) else family_sizes(sizes)
     values, codes = draw_rows(
         sizes, check_rho("rho", rho, sizes.max()), Sampling(1, source, _noise(distribution))

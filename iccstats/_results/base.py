@@ -7,7 +7,7 @@ import pandas as pd
 
 from iccstats._arguments import choose, probability, real
 from iccstats._data.family_labels import FamilyLabels
-from iccstats._designs import Design
+from iccstats._designs import Design, MeanOf
 from iccstats._display import plots
 from iccstats._display.report import Report
 from iccstats._formats import correlation
@@ -164,10 +164,13 @@ class RhoResults(Record, Comparable):
         alpha, method
             As in `conf_int_rho`.
         """
-        single = self._single()._interval(alpha, method, publish=announce)
-        return measurement.of_mean(
-            single, float(self._design.base.typical_count) if n is None else n
-        )
+        n, single = float(self._design.base.typical_count) if n is None else n, self._single()
+        found = measurement.of_mean(single._interval(alpha, method, publish=announce), n)
+        if found.method == "wald":  # its limits are not carried over, but taken about the estimate
+            answer = apply("wald", [MeanOf.of(single._design, n)], single._options(), alpha=alpha)
+            low, high = answers.limits(answer)
+            return replace(found, low=low, high=high)
+        return found
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:

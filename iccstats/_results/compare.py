@@ -129,7 +129,11 @@ def cautions(populations: Populations, method: str) -> list[Note]:
             )
             notes.append(Note(text, BoundaryWarning))
     return notes + [
-        Note(f"Population {listing(who)} {text}.") for text, who in by_caution.items() if text
+        Note(
+            f"{'Each of the populations' if len(who) > 1 else 'Population'} {listing(who)} {text}."
+        )
+        for text, who in by_caution.items()
+        if text
     ]
 
 

@@ -35,6 +35,7 @@ def error_interval(design: Design, variance: float, alpha: float, label: str) ->
     """The standard error of measurement. `variance` is the estimate of all that counts as error."""
     alpha = probability("alpha", alpha)
     parts, dfs = np.array(design.error_terms(), dtype=float).T
+    parts *= not design.is_perfect
     shares = np.maximum(parts, 0) / np.maximum(parts, 0).sum()
     df = 1 / (shares**2 @ (1 / dfs)) if parts.any() else dfs[0]
     low, high = np.sqrt(

@@ -115,6 +115,11 @@ def _notes(result: "RaterResults") -> list[str]:
             "A negative variance is reported as it was estimated. It means that the true one is "
             "near 0."
         )
+    if result._single().rho < -1:
+        notes.append(
+            "An estimate below -1 is no correlation. It arises where subjects and raters both "
+            "differ less than chance would make them, and says that there is no agreement at all."
+        )
     if result.form == "ICC1k" and not result._design.census.balanced:
         theirs = (
             1 - 1 / result._test(0.0).statistic if result._test(0.0).statistic else float("nan")

@@ -105,7 +105,7 @@ def load_oxide() -> _pd.DataFrame:
 def load_cbpp() -> _pd.DataFrame:
     """New cases of a lung disease in 15 herds of cattle, over up to four periods.
 
-    Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals. From
-    Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
+    Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals.
+    From Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
     """
     return _load("cbpp")

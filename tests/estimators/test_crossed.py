@@ -295,3 +295,49 @@ def test_replicates_are_scored_by_their_dense_likelihood():
         RaterICC(**RATED, replicates=True).fit(TABLES["chain"])
     with pytest.raises(ValueError, match="replicates=True"):
         published("penicillin").repeatability()
+
+
+@pytest.mark.parametrize(("form", "k"), [("ICC1k", None), ("ICC3k", 10), ("ICC2k", None)])
+def test_rho_is_that_of_the_form_in_every_planning_function(form, k):
+    icc = RaterICC(**RATED, form=form, n_ratings=k)
+    pilot = icc.fit(simulate(RaterStudy(40, 4, rater_variance=0.1), 0.5))
+    powers = [iccstats.power(0.5, sizes=pilot, n_groups=n, n_samples=3000) for n in (None, 40)]
+    assert powers[0] == approx(powers[1], abs=2 * margin(0.5, 3000))
+    study = RaterStudy(4000, 4, form=form, n_ratings=k)
+    drawn = simulate(study, 0.6, variance=2)
+    refit = RaterICC(
+        **LONG, rater="rater" if "rater" in drawn else None, form=form, n_ratings=k
+    ).fit(drawn)
+    assert (refit.rho, drawn.value.var()) == approx((0.6, 2), rel=0.06)
+
+
+def test_a_simulated_consistency_study_has_its_raters():
+    drawn = simulate(RaterStudy(3000, 4, form="ICC3", rater_variance=8, fixed_raters=True), 0.5)
+    assert drawn.groupby("rater").value.mean().var() == approx(4, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
+def test_perfect_agreement_shows_no_rounding_noise():
+    result = RaterICC().fit(np.arange(8.0)[:, None] ** 2 * np.ones(3))
+    assert (
+        "e-"
+        not in result.summary()
+        .as_text()
+        .replace("<1e-300", "")
+        .split("rho, robust")[1]
+        .split("Test of")[1]
+    )
+    assert [*result.measurement_error(), result.variance_components.rater] == [0, 0, 0]
+
+
+def test_a_table_warns_and_cautions_as_a_fit_does():
+    twice = pd.concat([TABLES["few raters"], TABLES["few raters"][:5]])
+    with pytest.warns(iccstats.DataWarning, match="rating of its own"):
+        row = iccstats.icc_table(twice, "value", "group", rater="rater", form="ICC1").iloc[0]
+    assert row.nobs == len(twice)
+    both = pd.concat(simulate(RaterStudy(15, k), 0.5, rng=k).assign(arm=k) for k in (3, 5))
+    note = iccstats.icc_table(
+        both, "value", "group", rater="rater", by="arm", form="ICC2k"
+    ).note.item()
+    assert 'method="generalized"' in note
+    assert "differ in k" in note

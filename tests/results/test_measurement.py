@@ -20,6 +20,7 @@ def test_the_reliability_of_a_mean_is_the_k_form(form):
     for result in (judged(form), judged(form + "k", n_ratings=9)):
         found = result.reliability()
         assert [found.estimate, *found] == approx([peer[0], *peer[-2:]])
+    assert [*result.reliability(9, method="wald")] == approx([*result.conf_int_rho(method="wald")])
     given = judged(form + "k", n_ratings=2.5)
     assert [given.rho, *given.conf_int_rho()] == approx(
         [judged(form).reliability(2.5).estimate, *judged(form).reliability(2.5)]

@@ -64,7 +64,9 @@ class Consistency(Linear):
     def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
         """The cells, and ratings for them."""
         cells = _cells(self.gaps, self.statistics)
-        return cells, draw_ratings(cells, rho * variance, 0, (1 - rho) * variance, how)
+        return cells, draw_ratings(
+            cells, rho * variance, how.rater_ratio * (1 - rho) * variance, (1 - rho) * variance, how
+        )
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         unknown = self.gaps is None and not _is_complete(self.statistics)
@@ -195,7 +197,11 @@ class TwoWay(Design):
     def components(self, found: Estimate) -> dict[str, Array]:
         ratios = {"subject": self.subject_ratio, "rater": self.rater_ratio}
         error = np.asarray(self.subjects.within_ss / self.subjects.df_within)
-        return {name: ratio * self.mean_square for name, ratio in ratios.items()} | {"error": error}
+        parts = {name: ratio * self.mean_square for name, ratio in ratios.items()}
+        noise = 1e-25 * sum(np.abs(part) for part in parts.values())
+        return {name: np.where(np.abs(part) > noise, part, 0.0) for name, part in parts.items()} | {
+            "error": error
+        }
 
     def drawn_rater_ratio(self, draws: Array) -> Array:
         """The raters' variance that goes with a draw of their χ² over the residual one."""
@@ -316,7 +322,8 @@ class AgreementCurve(PivotCurve):
         self.df = (self.df[0], np.where((odds < 0) & ~(df >= 1), self.df[1], df))
 
     def statistic(self, t: Real) -> Array:
-        return np.exp(self.log_f(t))
+        f = np.exp(self.log_f(t))
+        return np.where(f > 1e25, np.inf, f)  # the error was raised from zero only to reach a limit
 
     def for_test(self, t: Real) -> Curve:
         return AgreementCurve(self._design, t)

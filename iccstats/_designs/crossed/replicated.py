@@ -170,7 +170,7 @@ class Repeatability(ReplicatedAgreement):
 
     @property
     def scale(self) -> Array:
-        return np.asarray(1 / self.share)
+        return np.asarray(float(self.replicates.max()))
 
     def estimate(self) -> Estimate:
         total: Real = self.mean_square * (self.subject_ratio + self.error_ratio)
