@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from iccstats._arguments import choose
-from iccstats._designs import Design
+from iccstats._designs import Design, OneWay
 from iccstats._methods.bayesian import BAYESIAN
 from iccstats._methods.general import GENERAL
 from iccstats._methods.likelihood import LIKELIHOOD
@@ -213,7 +213,9 @@ def _compare(
 ) -> Answer:
     curves = _curves(method, designs, options)
     if options.paired:
-        paired = Paired(curves, places)
+        # In simulations, only two plain samples hold their level on the full degrees of freedom.
+        plain = len(designs) == 2 and all(isinstance(each.base, OneWay) for each in designs)
+        paired = Paired(curves, places, wary=not plain)
         limits = paired.difference_interval(alpha) if alpha else None
         outcome = _compare_paired(paired, curves, options) if test else None
     elif curves:
@@ -237,8 +239,8 @@ def _direction(curves: Sequence[Curve]) -> Array:
 
 def _compare_paired(paired: Paired, curves: Sequence[Curve], options: Options) -> Outcome:
     """Hotelling's T² on the jackknife's covariances."""
-    df = np.array(len(curves) - 1), paired.n_groups - len(curves) + 1
-    statistic = paired.statistic() * df[1] / ((paired.n_groups - 1) * df[0])
+    df = np.array(len(curves) - 1), paired.df - len(curves) + 2
+    statistic = paired.statistic() * df[1] / (paired.df * df[0])
     pvalue = special.fdtrc(*df, statistic)
     if options.alternative != "two-sided":
         score = student_score(np.sign(_direction(curves)) * np.sqrt(statistic), df[1])

@@ -16,18 +16,28 @@ _RIDGE = 1e-12  # identical samples have a singular correlation matrix
 
 
 class Paired:
-    """Robust curves that are jointly normal. `places` numbers each one's families among all."""
+    """Robust curves that are jointly normal. `places` numbers each one's families among all.
 
-    def __init__(self, curves: Sequence[RobustCurve], places: Sequence[Array] | None) -> None:
+    `df` is that of their covariance matrix. With `wary`, heavy tails and covariates lower it, as
+    they do for each sample alone.
+    """
+
+    def __init__(
+        self, curves: Sequence[RobustCurve], places: Sequence[Array] | None, wary: bool
+    ) -> None:
         self._curves = curves
         if places is None:
             influences = np.stack([curve.influence for curve in curves], axis=-2)
-            self.n_groups = curves[0].present.sum(axis=-1)
+            n_groups = curves[0].present.sum(axis=-1)
         else:
-            self.n_groups = np.array(max(own.max() for own in places) + 1)
-            influences = np.zeros((*curves[0].shape, len(curves), int(self.n_groups)))
+            n_groups = np.array(max(own.max() for own in places) + 1)
+            influences = np.zeros((*curves[0].shape, len(curves), int(n_groups)))
             for at, (curve, own) in enumerate(zip(curves, places, strict=True)):
                 influences[..., at, own] = curve.influence
+        self.df = n_groups - 1.0
+        if wary:
+            used, retained = len(curves) - 2, np.mean([c.retained for c in curves], axis=0)
+            self.df = used + np.maximum((self.df - used) * retained, np.minimum(self.df - used, 1))
         self._correlations = np.where(
             np.eye(len(curves)), 1.0, (1 - _RIDGE) * influences @ influences.mT
         )
@@ -80,9 +90,7 @@ class Paired:
 
     def difference_interval(self, alpha: float) -> tuple[Array, Array]:
         """The range of ρ1 − ρ2 over the ellipse on which the statistic is within its quantile."""
-        radius = np.sqrt(
-            student_quantile(critical_score(alpha), self.n_groups - 1) ** 2 + self._misfit
-        )
+        radius = np.sqrt(student_quantile(critical_score(alpha), self.df) ** 2 + self._misfit)
         return -self._greatest_excess(1, 0, radius), self._greatest_excess(0, 1, radius)
 
     def _greatest_excess(self, one: int, other: int, radius: Array) -> Array:

@@ -26,6 +26,8 @@ class RobustCurve(Curve):
         self.is_blank = ~np.isfinite(variance)
         kurtosis = k * np.vecdot(squares, squares) / variance**2
         self._df = np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0))
+        # How much of k − 1 degrees of freedom heavy tails and covariates leave.
+        self.retained = np.minimum(self._df, exact.df[0]) / (k - 1)
         self.se = np.where(self.is_blank, np.inf, np.maximum(np.sqrt(variance), 1e-12))
         # Each family's share of the standard error; the squares sum to 1.
         self.influence = np.where(self.is_blank[..., None], 0.0, influence / self.se[..., None])

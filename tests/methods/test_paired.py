@@ -63,8 +63,12 @@ def test_three_samples_that_overlap_in_part_against_dense_matrices():
 
     least = optimize.minimize_scalar(misfit, bounds=(0, 0.99), options={"xatol": 1e-9}).fun
     test = equality_test(*map(ICC.fit, samples), paired=True)
-    assert (test.statistic, test.df, test.n_shared) == (approx(least * 14 / 30), (2, 14), 16)
-    assert test.pvalue == approx(stats.f.sf(test.statistic, 2, 14))
+    k = (influences != 0).sum(axis=0)
+    df = 14 * np.mean(np.minimum(2 * k / (k * (influences**4).sum(axis=0) - 1) / (k - 1), 1))
+    assert [test.statistic, *test.df, test.n_shared] == approx(
+        [least * df / (df + 1) / 2, 2, df, 16]
+    )
+    assert test.pvalue == approx(stats.f.sf(test.statistic, 2, df))
     assert "11 of 16" in equality_test(*map(ICC.fit, samples[:2]), paired=True).summary().as_text()
 
 
