@@ -2,6 +2,7 @@
 
 from iccstats import datasets
 from iccstats._data.lazy import family_summaries
+from iccstats._estimators.binary import BinaryICC
 from iccstats._estimators.from_statsmodels import from_statsmodels
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
@@ -19,6 +20,7 @@ from iccstats._planning.rater_study import RaterStudy
 from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
+from iccstats._results.binary import BinaryResults
 from iccstats._results.compare import equality_test
 from iccstats._results.forest import plot_forest
 from iccstats._results.grouped import GroupedResults
@@ -44,6 +46,8 @@ __all__ = [
     "AssumptionWarning",
     "BRCTestResult",
     "BhargavaICC",
+    "BinaryICC",
+    "BinaryResults",
     "BoundaryWarning",
     "DataWarning",
     "EquicorrelationMLE",

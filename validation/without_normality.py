@@ -8,19 +8,22 @@ import warnings
 import numpy as np
 import pandas as pd
 from error_rates import run
-from scipy import special, stats
+from scipy import special
 
 import iccstats
 from iccstats import RaterStudy, calibrate
 
 RHOS = (0.1, 0.5, 0.85)
 SHAPES = {"normal": "normal", "t(5)": "t5", "exponential": "exponential"}
-LOG_NORMAL = stats.lognorm(0.5)
+METHODS = ["exact", "robust"]
+DRAWN = {name: {"distribution": shape} for name, shape in SHAPES.items()} | {
+    f"beta-binomial, prevalence {share}": {"prevalence": share, "link": "identity"}
+    for share in (0.2, 0.1)
+}
 # Discrete outcomes are a normal one, cut at these probabilities.
 CUTS = {
     "skewed five-point scale": [0.4, 0.7, 0.85, 0.95],
-    "0/1, prevalence 0.2": [0.8],
-    "0/1, prevalence 0.1": [0.9],
+    "cut in two, prevalence 0.1": [0.9],
 }
 QUIET = {"progress": False, "n_samples": 4000}
 
@@ -40,27 +43,28 @@ def observed_rho(cuts, latent):
     return (weights @ means**2 - (weights @ means) ** 2) / (squares - (weights @ means) ** 2)
 
 
-def one_way(seed, data, k, kind, rho):
+def transformed(seed, data, sizes, rho):
+    """The coverage of both methods on a function of a normal outcome."""
+    rng, groups = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    latent = np.sqrt(rho) * rng.normal(size=(len(sizes), 4000))[groups]
+    latent += np.sqrt(1 - rho) * rng.normal(size=latent.shape)
     if data in CUTS:
-        rng, groups = np.random.default_rng(seed), np.repeat(np.arange(k), sizes(kind, k))
-        latent = np.sqrt(rho) * rng.normal(size=(k, 4000))[groups] + np.sqrt(1 - rho) * rng.normal(
-            size=(len(groups), 4000)
-        )
-        values, truth = (
-            np.searchsorted(special.ndtri(CUTS[data]), latent),
-            observed_rho(CUTS[data], rho),
-        )
-        with warnings.catch_warnings(action="ignore"):
-            tables = {
-                m: iccstats.icc_table(values, groups=groups, method=m).dropna(subset="rho")
-                for m in ("exact", "robust")
-            }
-        covered = {m: ((t.low <= truth) & (truth <= t.high)).mean() for m, t in tables.items()}
+        values = np.searchsorted(special.ndtri(CUTS[data]), latent)
+        truth = observed_rho(CUTS[data], rho)
     else:
-        shape = SHAPES.get(data, LOG_NORMAL)
-        covered = calibrate(
-            sizes(kind, k), rho, method=["exact", "robust"], distribution=shape, rng=seed, **QUIET
-        ).coverage
+        values, truth = np.exp(latent / 2), np.expm1(rho / 4) / np.expm1(1 / 4)
+    for method in METHODS:
+        with warnings.catch_warnings(action="ignore"):
+            table = iccstats.icc_table(values, groups=groups, method=method).dropna(subset="rho")
+        yield method, ((table.low <= truth) & (truth <= table.high)).mean()
+
+
+def one_way(seed, data, k, kind, rho):
+    if data in DRAWN:
+        rates = calibrate(sizes(kind, k), rho, method=METHODS, rng=seed, **DRAWN[data], **QUIET)
+        covered = rates.coverage / (1 - rates.undefined)
+    else:
+        covered = dict(transformed(seed, data, sizes(kind, k), rho))
     return pd.DataFrame([{"data": data, "k": k, **covered}])
 
 
@@ -114,7 +118,7 @@ def paired(seed, name, k, shape, rho, correlations):
 
 
 if __name__ == "__main__":
-    found = run(one_way, [*SHAPES, "log-normal", *CUTS], (10, 20, 50), ("pairs", "uneven"), RHOS)
+    found = run(one_way, [*DRAWN, "log-normal", *CUTS], (10, 20, 50), ("pairs", "uneven"), RHOS)
     print(found.groupby(["data", "k"], sort=False).min().unstack().round(3).to_string(), flush=True)
     found = run(
         other_designs,

@@ -72,12 +72,12 @@ def read_design(
         raise ValueError("Both covariates and formula are set. Put the covariates in the formula.")
     frame, parsed = require_frame(rows.frame), None if formula is None else Formula(formula)
     names = parsed.used(frame) if parsed else _listed(covariates, frame, rows.value_name)
-    as_labels = parsed.used(frame, slice(-1, None), as_labels=True) if parsed else []
+    as_labels = parsed.used(frame, as_labels=True) if parsed else []
     columns = {name: frame.column(name, "formula" if parsed else "covariates") for name in names}
     variables, notes = {}, rows.notes
     for name, column in columns.items():
         numeric = None if known is None else known.levels[name] is None
-        if name == rows.value_name:
+        if name == rows.value_name and name not in as_labels:
             numeric = True
         elif name in as_labels and column.dtype.kind not in "fiub":
             numeric = False

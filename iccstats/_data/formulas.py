@@ -128,6 +128,17 @@ def response_of(text: Any, X: Any) -> Hashable | None:
     )
 
 
+def split_response(text: Any) -> tuple[Any, bool]:
+    """The formula, less a left side that only names a column; and whether a left side remains."""
+    if text is None or len((formula := Formula(text)).sides) == 1:
+        return text, False
+    factors = [factor for term in formula.sides[0] for factor in term.factors]
+    if len(factors) > 1 or factors[0].eval_method.value != "lookup":
+        return text, True
+    masked = _QUOTED.sub(lambda found: "_" * len(found[0]), text)
+    return text[masked.index("~") :], False
+
+
 def require_frame(frame: Frame | None) -> Frame:
     """Refuse input without columns."""
     if frame is None:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
-from iccstats._data.engine import Lazy, Query, as_lazy
+from iccstats._data.engine import Lazy, as_lazy
 from iccstats._data.labels import Labels, combine, encode
+from iccstats._data.lazy_query import Query
 from iccstats._data.lazy_strays import stray_notes
 from iccstats._data.population import (
     Population,
@@ -22,30 +23,40 @@ from iccstats._designs.linear.statistics import SizeTable
 from iccstats._notes import Note, quiet
 
 
-def _query(data: Lazy, value: Any, groups: Any, by: Any) -> Query:
-    def names(given: Any) -> list[Any]:
-        return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-
-    given = [value, *names(groups), *names(by)]
-    if not names(groups) or not all(isinstance(name, str) for name in given):
+def label_names(values: list[Any], groups: Any, by: Any) -> tuple[list[str], list[str]]:
+    """The columns of the families and of the populations, once all are known to be names."""
+    families, populations = (
+        [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+        for given in (groups, by)
+    )
+    if not families or not all(isinstance(name, str) for name in values + families + populations):
         raise ValueError(
             "A lazy frame has no row order to match an array against, so value and groups (and "
-            "by, if any) must be the names of its columns."
+            "by or trials, if any) must be the names of its columns."
         )
-    if value in given[1:]:
-        raise ValueError(f"{value!r} is named both as the value and as a label.")
-    return Query(data, value, names(groups), names(by))
+    if values[0] in families + populations:
+        raise ValueError(f"{values[0]!r} is named both as the value and as a label.")
+    return families, populations
+
+
+def _query(data: Lazy, value: Any, groups: Any, by: Any) -> Query:
+    return Query(data, value, *label_names([value], groups, by))
+
+
+def check_arguments(y: Any, layout: str, missing: str) -> None:
+    """Refuse what a lazy frame cannot be read with."""
+    if choose("layout", layout, ("auto", "long", "wide")) == "wide" or y is not None:
+        raise ValueError(
+            'A lazy frame must hold its values in one column: no y, and no layout="wide".'
+        )
+    choose("missing", missing, ("drop", "raise"))
 
 
 def read_lazy(
     data: Lazy, y: Any, *, value: Any, groups: Any, by: Any, layout: str, missing: str
 ) -> Split:
     """The populations of a lazy frame with one row per observation."""
-    if choose("layout", layout, ("auto", "long", "wide")) == "wide" or y is not None:
-        raise ValueError(
-            'A lazy frame must hold its values in one column: no y, and no layout="wide".'
-        )
-    choose("missing", missing, ("drop", "raise"))
+    check_arguments(y, layout, missing)
     query = _query(data, value, groups, by)
     table = query.size_table()
     group_name, by_name = (

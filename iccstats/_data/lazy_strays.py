@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data import engine, missing_codes, totals
-from iccstats._data.engine import Query
+from iccstats._data.lazy_query import Query
 from iccstats._designs.families import Families
 from iccstats._notes import Note
 from iccstats._typing import Array

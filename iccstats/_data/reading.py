@@ -11,15 +11,25 @@ from iccstats._arguments import choose
 from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, as_series, is_matrix, is_name, refuse_sparse
 from iccstats._data.rows import Rows, label_columns, misaligned, no_groups, read_labels
-from iccstats._data.values import to_numbers
+from iccstats._data.values import Convert, to_numbers
 from iccstats._data.wide import read_wide
 from iccstats._notes import DataWarning, Note, count, listing
 
 
-def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: Any = None) -> Rows:
+def read_rows(
+    X: Any,
+    y: Any,
+    *,
+    value: Any,
+    groups: Any,
+    layout: str,
+    aside: Any = None,
+    convert: Convert = to_numbers,
+) -> Rows:
     """Read the arguments of `fit`. Rows with missing entries are still there.
 
-    `aside` names columns that have another job, and so cannot be measurements.
+    `aside` names columns that have another job, and so cannot be measurements. `convert` turns a
+    long column of values into numbers.
     """
     choose("layout", layout, ("auto", "long", "wide"))
     refuse_sparse(X)
@@ -32,13 +42,13 @@ def read_rows(X: Any, y: Any, *, value: Any, groups: Any, layout: str, aside: An
     if layout == "wide":
         return read_wide(X, value, groups, aside)
     if groups is not None:
-        return _read_long(X, y, value, groups, aside)
+        return _read_long(X, y, value, groups, aside, convert)
     if layout == "auto" and X is not None and not isinstance(X, Mapping) and as_frame(X) is None:
         return read_wide(X, value, None, aside)
     raise no_groups()
 
 
-def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any) -> Rows:
+def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any, convert: Convert) -> Rows:
     frame = as_frame(X)
     if frame is None and not isinstance(X, list | tuple) and is_matrix(X):
         frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
@@ -68,13 +78,15 @@ def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any) -> Rows:
         raise ValueError(f"value and groups both name {name!r}. They must be different columns.")
 
     value_name = "y" if name is None or name == "" else str(name)
-    values = to_numbers(column, repr(value_name))
+    values = convert(column, repr(value_name))
     families, group_name = read_labels(groups, "groups", frame, len(values), index)
     return Rows(values, families, value_name, group_name, len(values), frame, index, notes=notes)
 
 
 def _same(one: pd.Series, other: pd.Series) -> bool:
     first, second = (pd.to_numeric(part, errors="coerce").astype(float) for part in (one, other))
+    if first.isna().all():  # labels
+        return np.array_equal(one.to_numpy(str), other.to_numpy(str))
     return np.array_equal(first, second, equal_nan=True)
 
 

@@ -3,6 +3,7 @@
 import decimal
 import numbers
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,13 @@ from iccstats._typing import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,\d[\d,.]*(e[+-]?\d+)?\s*", re.IGNORECASE)
+
+Convert = Callable[[pd.Series, str], Array]
+
+
+def presence(column: pd.Series, what: str) -> Array:
+    """0, or NaN for a missing cell: a stand-in for values that a formula will compute."""
+    return np.where(column.isna(), np.nan, 0.0)
 
 
 def to_numbers(column: pd.Series, what: str) -> Array:

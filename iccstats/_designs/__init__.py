@@ -2,6 +2,8 @@
 
 from iccstats._designs.adjusted.design import Adjusted
 from iccstats._designs.base import Design
+from iccstats._designs.binary.design import Binary
+from iccstats._designs.binary.observed import AdjustedZeroOne, ZeroOne
 from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
 from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.mean_of import MeanOf
@@ -18,12 +20,17 @@ DESIGNS: tuple[type[Design], ...] = (
     ReplicatedAgreement,
     ReplicatedConsistency,
     MeanOf,
+    Binary,
+    ZeroOne,
+    AdjustedZeroOne,
 )
 
 __all__ = [
     "DESIGNS",
     "Adjusted",
+    "AdjustedZeroOne",
     "Agreement",
+    "Binary",
     "Consistency",
     "Design",
     "MeanOf",
@@ -32,4 +39,5 @@ __all__ = [
     "OneWayRatings",
     "ReplicatedAgreement",
     "ReplicatedConsistency",
+    "ZeroOne",
 ]

@@ -98,6 +98,7 @@ class Design(Record, ABC):
     sees_members: ClassVar[bool] = True
     is_adjusted: ClassVar[bool] = False
     draws_rows: ClassVar[bool] = False
+    is_binary: ClassVar[bool] = False  # it was fitted, and is drawn, as zeros and ones
 
     @property
     @abstractmethod
@@ -137,6 +138,27 @@ class Design(Record, ABC):
         return "exact"
 
     @property
+    def default_comparison(self) -> str:
+        """The method that compares it with others like it."""
+        own = self.default_method
+        return own if own in ("robust", "generalized") else "pivot"
+
+    @property
+    def measure(self) -> str:
+        """What its ρ is a correlation on. Only designs with one measure can be compared."""
+        return "the scale of the values"
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the statistics give a likelihood."""
+        return True
+
+    @property
+    def has_influences(self) -> bool:
+        """Whether each family's influence on the estimate is known."""
+        return self.families is not None
+
+    @property
     def scale(self) -> Array:
         """What turns t into this design's ρ; see `fisher`."""
         return self.census.largest
@@ -166,13 +188,21 @@ class Design(Record, ABC):
         """The number of measurements that a family's mean is taken over, by default."""
         return self.census.harmonic_mean
 
-    @abstractmethod
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The variance that counts as error, as multiples of mean squares, each with its df."""
+        raise NotImplementedError
 
-    @abstractmethod
     def generalized(self) -> Curve:
-        """The curve of the generalised pivot."""
+        """The curve of the generalised pivot, for the designs that have one."""
+        raise NotImplementedError
+
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        """The curve of the likelihood ratio, for the designs that have one."""
+        raise NotImplementedError
+
+    def assumes(self, method: str) -> str | None:
+        """What the method assumes of this design, if that is not what it says itself."""
+        return None
 
     def components(self, found: Estimate) -> dict[str, Array]:
         """The variances of a single measurement, given its estimate."""

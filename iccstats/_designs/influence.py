@@ -11,21 +11,23 @@ def log_rest(lost: Array) -> Array:
     return np.where(lost < 1 - 1e-13, np.log1p(-lost), np.nan)
 
 
-def pivot_changes(families: Families, odds: Array) -> Array:
-    """The changes in the exact pivot at these odds, ρ/(1−ρ), up to a constant."""
+def pivot_changes(families: Families, odds: Array, counts: Array | None = None) -> Array:
+    """The changes in the exact pivot at these odds, ρ/(1−ρ), up to a constant.
+
+    With `counts`, each family stands for so many like it.
+    """
+
+    def total(values: Array) -> Array:
+        return np.asarray((values if counts is None else counts * values).sum(-1, keepdims=True))
+
     sizes = families.sizes.astype(float)
     weights = sizes / (1 + sizes * odds[..., None])
-    total = weights.sum(axis=-1, keepdims=True)
-    squares = (
-        weights * (families.means - np.vecdot(weights, families.means)[..., None] / total) ** 2
-    )
-    lost_between = squares * total / (total - weights) / squares.sum(axis=-1, keepdims=True)
-    lost_within = families.within / families.within.sum(axis=-1, keepdims=True)
-    spare = np.maximum(sizes - 1, 0)
+    mass, spare = total(weights), np.maximum(sizes - 1, 0)
+    squares = weights * (families.means - total(weights * families.means) / mass) ** 2
     return np.asarray(
-        log_rest(lost_between)
-        - log_rest(lost_within)
-        + log_rest(spare / spare.sum(axis=-1, keepdims=True))
+        log_rest(squares * mass / (mass - weights) / total(squares))
+        - log_rest(families.within / total(families.within))
+        + log_rest(spare / total(spare))
     )
 
 

@@ -7,24 +7,17 @@ import numpy as np
 from iccstats._data.adjusted import from_design
 from iccstats._data.covariates import Coding, read_design
 from iccstats._data.formulas import response_of
-from iccstats._data.population import Population
 from iccstats._data.rows import Rows
-from iccstats._estimators.assemble import less_covariates
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._estimators.scoring import log_likelihood
 from iccstats._results.single import ICCResults
-from iccstats._typing import Array
 
-R = TypeVar("R", bound=ICCResults)
-
-
-def adjusted(rows: Rows, matrix: Array, terms: tuple[str, ...]) -> Population:
-    """The population behind complete rows and their design matrix."""
-    return less_covariates(from_design(rows, matrix, terms), rows, matrix)
+R = TypeVar("R")
+N = TypeVar("N", bound=ICCResults)
 
 
-class AdjustableEstimator(FamilyEstimator[R]):
-    """An estimator of the correlation that is left once covariates are accounted for."""
+class WithCovariates(FamilyEstimator[R]):
+    """An estimator that takes covariates, or a formula."""
 
     _coding: Coding | None = None
 
@@ -55,10 +48,13 @@ class AdjustableEstimator(FamilyEstimator[R]):
 
     def fit_summaries(self, table: Any) -> R:
         """Estimate ρ from the columns ``count``, ``mean`` and ``var``, one row per family."""
+        self._refuse_summaries()
+        return super().fit_summaries(table)
+
+    def _refuse_summaries(self) -> None:
         if self._needs_rows():
             self._forget()
             raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
-        return super().fit_summaries(table)
 
     def _forget(self) -> None:
         super()._forget()
@@ -69,19 +65,25 @@ class AdjustableEstimator(FamilyEstimator[R]):
         given = len(self.covariates) > 0 if listed else self.covariates is not None
         return given or self.formula is not None
 
-    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
+    def _response(self, X: Any) -> Any:
+        """The outcome's column: that of the formula, if it names one."""
         response = None if self.formula is None else response_of(self.formula, X)
-        if response is None:
-            return super()._read(X, y, groups, self.covariates)
-        if self.value not in (None, response):
+        if response is not None and self.value not in (None, response):
             raise ValueError(f"value={self.value!r} contradicts the formula. Leave it unset.")
-        return self._read_value(response, X, y, groups)
+        return self.value if response is None else response
 
-    def _fit_rows(self, rows: Rows) -> R:
+    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
+        return self._read_value(self._response(X), X, y, groups, aside or self.covariates)
+
+
+class AdjustableEstimator(WithCovariates[N]):
+    """An estimator of the correlation that is left once covariates are accounted for."""
+
+    def _fit_rows(self, rows: Rows) -> N:
         if not self._needs_rows():
             return super()._fit_rows(rows)
         rows, design, self._coding = read_design(rows, self.covariates, self.formula, self.missing)
-        return self._fit(adjusted(rows, design, self._coding.terms))
+        return self._fit(from_design(rows, design, self._coding.terms))
 
     def _score(self, rows: Rows) -> float:
         if self._coding is None:

@@ -1,13 +1,11 @@
 """Putting an estimate and its population together into a result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from iccstats._data.population import Population, summarize
-from iccstats._data.rows import Rows
+from iccstats._data.population import Population
 from iccstats._designs import Adjusted
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.linear.design import Linear
@@ -16,19 +14,8 @@ from iccstats._methods.advice import two_value_notes
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.model import ModelInfo
 from iccstats._results.single import ICCResults
-from iccstats._typing import Array
 
 R = TypeVar("R", bound=ICCResults)
-
-
-def less_covariates(population: Population, rows: Rows, matrix: Array) -> Population:
-    """The population with its covariates taken out of its families and of its plots."""
-    if not isinstance(design := population.design, Adjusted):
-        return population
-    slopes = design.least_squares(design.pivot().solve(0.0))[0]
-    values = rows.values - (matrix - design.average_row) @ slopes
-    families, shown = summarize(values, rows.families.codes, rows.families.names)
-    return replace(population, design=replace(design, families=families), preview=shown)
 
 
 def boundary_notes(population: Population, found: Estimate) -> list[Note]:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from iccstats._data.adjusted import from_design
 from iccstats._data.statsmodels_fits import PENALISED, check_fit, mixed_rows, ols_rows
-from iccstats._estimators.adjustable import AdjustableEstimator, adjusted
+from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._notes import Note, quiet
 from iccstats._results.single import ICCResults
@@ -67,7 +68,7 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
         rows = replace(rows, notes=(*rows.notes, Note(text)))
     rows = rows.complete(estimator.missing)
     design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
-    population = adjusted(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
+    population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
     if getattr(model, "fe_pen", None):
         # Only the model records this penalty, which may be that of a later fit.
         between = float(np.asarray(fit.cov_re)[0, 0])

@@ -37,19 +37,18 @@ def mean_terms(sizes: Array, residuals: Array, rho: float, variance: float) -> A
     return None
 
 
+def no_density() -> float:
+    """The score of a fit whose ρ is 1."""
+    text = "The fitted rho is 1, which gives no density, so the score is -inf."
+    announce([Note(text, BoundaryWarning)])
+    return -np.inf
+
+
 def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> float:
     """The normal log-likelihood per row of complete rows."""
     require_rows(len(rows.values), rows.n_dropped)
     if rho >= 1:
-        announce(
-            [
-                Note(
-                    "The fitted rho is 1, which gives no density, so the score is -inf.",
-                    BoundaryWarning,
-                )
-            ]
-        )
-        return -np.inf
+        return no_density()
     families, _ = summarize(rows.values - expected, rows.families.codes, rows.families.names)
     sizes, within = families.sizes, variance * (1 - rho)
     between = mean_terms(sizes, families.origin + families.means, rho, variance)

@@ -53,6 +53,7 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     two_values = "two values only" + '; prefer method="robust"' * bool(
         np.all(table["robust"][binary] == 1)
     )
+    two_values += ", or fit BinaryICC"
     too_rare = (
         "two values, of which few families hold the rarer, so that no interval can be trusted"
     )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from iccstats._designs import Design
-from iccstats._methods.record import NO_FAMILIES, Options
+from iccstats._methods.record import NO_FAMILIES, Method, Options
 from iccstats._methods.route import obstacle
 from iccstats._notes import AssumptionWarning, Note
 
@@ -20,8 +20,8 @@ def without_normality(designs: Sequence[Design]) -> str:
 
 
 def two_value_notes(design: Design, value_name: str) -> list[Note]:
-    """The warning about a binary outcome."""
-    if not design.two_values:
+    """The warning about a binary outcome that was not fitted as one."""
+    if not design.two_values or design.is_binary:
         return []
     instead = without_normality([design])
     text = (
@@ -30,10 +30,23 @@ def two_value_notes(design: Design, value_name: str) -> list[Note]:
     )
     return [
         Note(
-            " ".join(filter(None, [text, instead and f"Use {instead}.", too_rare(design)])),
+            " ".join(
+                filter(
+                    None, [text, f"Use BinaryICC{instead and ', or '}{instead}.", too_rare(design)]
+                )
+            ),
             AssumptionWarning,
         )
     ]
+
+
+def two_value_remarks(design: Design, method: Method) -> list[Note]:
+    """What an interval or a test says of a binary outcome."""
+    texts = [too_rare(design)]
+    if design.two_values and design.is_binary and method.name != "robust":
+        texts.append(f"On 0/1 values, method={method.name!r} can be far too confident.")
+    category = AssumptionWarning if design.is_binary else None
+    return [Note(text, category) for text in texts if text and not method.bayesian]
 
 
 def too_rare(design: Design) -> str:

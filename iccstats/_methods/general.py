@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from iccstats._designs import Agreement, Design, OneWay
+from iccstats._designs import Agreement, Binary, Design, OneWay
 from iccstats._designs.crossed.design import AgreementCurve, TwoWay
 from iccstats._designs.linear.design import Linear
-from iccstats._designs.linear.likelihood import ProfileCurve
 from iccstats._designs.one_way.jackknife import JackknifeCurve
 from iccstats._designs.one_way.moments import anova_interval
 from iccstats._methods.estimators import WHOLE_SPECTRUM, WITH_MEMBERS, estimate
@@ -14,6 +13,7 @@ from iccstats._methods.published import NO_VARIANCE
 from iccstats._methods.record import (
     KEPT_FAMILIES,
     LARGE_SAMPLE,
+    NO_FAMILIES,
     NO_MAXIMUM,
     Answer,
     Limits,
@@ -36,8 +36,8 @@ _LEANINGS = Need(
 )
 
 
-def _profile(design: Any, options: Options) -> Curve:
-    return ProfileCurve(design.likelihood(options.estimator != "ml", options.nonnegative))
+def _profile(design: Design, options: Options) -> Curve:
+    return design.profile(options.estimator != "ml", options.nonnegative)
 
 
 def _default_curve(design: Design, options: Options) -> Curve:
@@ -91,7 +91,7 @@ GENERAL = [
         "Does not assume normality. It is approximate, and errs on the cautious side for normal "
         "data.",
         (*WITH_MEMBERS, Agreement),
-        (_COMPLETE, KEPT_FAMILIES, _LEANINGS),
+        (_COMPLETE, Need(lambda design: design.has_influences, NO_FAMILIES), _LEANINGS),
         curve=lambda design, _: design.robust(),
         remarks=_blank,
         kind="z",
@@ -117,7 +117,7 @@ GENERAL = [
         "profile",
         "Profile likelihood",
         LARGE_SAMPLE,
-        (Linear,),
+        (Linear, Binary),
         (WHOLE_SPECTRUM,),
         curve=_profile,
         fails=f"{NO_MAXIMUM}, or rises above it beside the lower bound of rho",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from iccstats._arguments import choose
-from iccstats._designs import Design, OneWay
+from iccstats._designs import Binary, Design, OneWay
 from iccstats._methods.bayesian import BAYESIAN
 from iccstats._methods.general import GENERAL
 from iccstats._methods.likelihood import LIKELIHOOD
@@ -84,7 +84,7 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
         return "robust"
     if options.hypothesis != "rho":
         return "bootstrap" if obstacle("w*", designs, options) else "w*"
-    own = {design.default_method for design in designs} - {"exact", "mcgraw-wong", "profile"}
+    own = {design.default_comparison for design in designs} - {"pivot"}
     if len(own) == 1 and not obstacle(name := own.pop(), designs, options):
         return name
     return "posterior" if bayesian and not obstacle("posterior", designs, options) else "pivot"
@@ -92,9 +92,9 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
 
 def remedy(name: str, task: str, designs: Sequence[Design], options: Options) -> str:
     """A sentence that names what applies in place of this method, if anything does."""
-    safest = {"equality": ["pivot", "bootstrap"], "difference": ["pivot"]}.get(task) or [
-        _default(task, designs, options)
-    ]
+    safest = [_default(task, designs, options)]
+    if task in ("equality", "difference") and not isinstance(designs[0], Binary):
+        safest = ["pivot", *["bootstrap"] * (task == "equality")]
     if options.paired or any(design.two_values for design in designs):
         safest = safest if obstacle("robust", designs, options) else ["robust"]
     usable = [each for each in safest if each != name and not obstacle(each, designs, options)]
@@ -112,6 +112,11 @@ def select(
     labels: Sequence[Hashable] = (),
 ) -> Method:
     """The named or the default method for any of these tasks, once it is known to apply."""
+    if len(measures := dict.fromkeys(design.base.measure for design in designs)) > 1:
+        raise Refusal(
+            f"These rho cannot be compared, as they lie on {' and on '.join(measures)}. Fit "
+            "BinaryICC with one link to all, or compare the attribute observed of its results."
+        )
     choices = [each for each, method in METHODS.items() if any(map(method.offers, tasks))]
     method = METHODS[
         choose("method", _default(tasks[0], designs, options) if name is None else name, choices)
@@ -253,7 +258,7 @@ def _test_curve(curve: Curve, rho: float, options: Options) -> Outcome:
     curve = curve.for_test(t)
     statistic = curve.statistic(t)
     score = np.where(statistic == np.inf, np.inf, curve.score(t))
-    return Outcome(statistic, p_value(score, options.alternative), curve.df)
+    return Outcome(statistic, curve.p_value(score, t, options.alternative), curve.df)
 
 
 def _compare_curves(
@@ -285,6 +290,8 @@ def _explained(answer: Answer, designs: Sequence[Design], null: float | None) ->
     for design in designs:
         for need in method.needs[::-1]:
             np.copyto(reasons, need.reason, where=~np.asarray(need.holds(design.base)))
+        if design.two_values:  # a sample that was drawn may hold only one of them
+            np.copyto(reasons, "the outcome is constant", where=design.is_flat)
     lacking: Array = reasons != ""
     failed = lacking
     if limits is not None:

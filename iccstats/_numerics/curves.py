@@ -4,16 +4,18 @@ Intervals, tests and comparisons are written once, against `Curve`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from iccstats._numerics import fisher
-from iccstats._numerics.solve import along_first
+from iccstats._numerics.solve import Function, along_first, find_root
 from iccstats._numerics.tails import (
     critical_score,
     f_quantile,
     f_score,
+    p_value,
 )
 from iccstats._typing import Array, Real
 
@@ -46,6 +48,10 @@ class Curve(ABC):
     def statistic(self, t: Real) -> Array:
         """The test statistic that lies behind the score."""
         return self.score(t)
+
+    def p_value(self, score: Array, t: Real, alternative: str) -> Array:
+        """The p-value of this score at t."""
+        return p_value(score, alternative)
 
     def for_test(self, t: Real) -> "Curve":
         """The curve that tests the ρ at t: this one, unless its reference depends on the null."""
@@ -95,3 +101,69 @@ class FCurve(Curve):
     def invert(self, score: Real) -> Array:
         """The t with this score, or the end of the range where there is none."""
         return self.solve(f_quantile(score, *self.df))
+
+
+class RatioCurve(Curve):
+    """The signed root of a likelihood ratio, for a ρ that cannot be negative.
+
+    `deviance()` gives a function of t for one search, whose least value is `least`, at `centre`.
+    With `halved`, one variance is on its bound at ρ = 0, so that the test there has half the tail.
+    """
+
+    lowest = 0.0
+    df = (np.ones(()),)
+
+    def __init__(
+        self,
+        deviance: Callable[[], Function],
+        centre: Array,
+        least: Array,
+        scale: Array,
+        halved: bool = True,
+    ) -> None:
+        self._deviance, self._least, self._halved = deviance, least, halved
+        self.centre, self.scale, self.shape = centre, scale, np.shape(centre)
+
+    def _score(self, deviance: Function, t: Real) -> Array:
+        t = np.clip(t, 0, fisher.HIGHEST)
+        return np.asarray(
+            np.sign(self.centre - t) * np.sqrt(np.maximum(deviance(t) - self._least, 0))
+        )
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        return self._score(self._deviance(), t)
+
+    def statistic(self, t: Real) -> Array:
+        """The likelihood ratio statistic at t."""
+        return self.score(t) ** 2
+
+    def p_value(self, score: Array, t: Real, alternative: str) -> Array:
+        """The p-value of this score at t."""
+        if alternative != "two-sided" or not self._halved:
+            return p_value(score, alternative)
+        return np.where(t <= 0, p_value(score, "greater"), p_value(score, alternative))
+
+    def invert(self, score: Real) -> Array:
+        """The t with this score, or the end of the range where there is none.
+
+        The search walks outward from the centre in growing steps, as the far ends cost the most.
+        """
+        score, near = np.broadcast_arrays(score, self.centre)
+        deviance, outward, step = self._deviance(), -np.sign(score), 0.4 * np.abs(score)
+
+        def excess(t: Array) -> Array:
+            return np.asarray(score - self._score(deviance, t))
+
+        far, f_near = near, score + 0 * near
+        f_far, walking = f_near, outward * f_near < 0
+        while walking.any():
+            near, f_near = np.where(walking, far, near), np.where(walking, f_far, f_near)
+            # From ρ = 1 the walk skips the stretch where no likelihood has begun to fall.
+            ahead = np.where(outward < 0, np.minimum(far, 30), far) + outward * step
+            far = np.where(walking, np.clip(ahead, 0, fisher.HIGHEST), far)
+            f_far, step = np.where(walking, excess(far), f_far), 2 * step
+            walking = (outward * f_far < 0) & (far > 0) & ((far < fisher.HIGHEST) | (outward < 0))
+        ends = np.where(outward > 0, [f_near, f_far], [f_far, f_near])
+        low, high = np.minimum(near, far), np.maximum(near, far)
+        return find_root(excess, low, high, 1e-8, (ends[0], ends[1]))

@@ -12,19 +12,21 @@ class RobustCurve(Curve):
     """The score of log F on its jackknife standard error, or the F curve's own if that is nearer 0.
 
     `changes` holds, along its last axis, how log F moves when each family is left out; `present`
-    marks the families. Where a change is undefined the curve `is_blank`, and rejects nothing.
+    marks the families, or counts those alike. Where a change is undefined the curve `is_blank`,
+    and rejects nothing.
     """
 
     def __init__(self, exact: FCurve, changes: Array, present: Array) -> None:
         self._exact, self.scale, self.shape = exact, exact.scale, exact.shape
         self.present = np.broadcast_to(present, changes.shape)
         k, changes = self.present.sum(axis=-1), np.where(present, changes, 0.0)
-        drift = changes.sum(axis=-1) / k
-        influence = np.sqrt((k - 1) / k)[..., None] * (changes - drift[..., None]) * present
+        drift = np.vecdot(self.present, changes) / k
+        influence = np.sqrt((k - 1) / k)[..., None] * (changes - drift[..., None]) * (present > 0)
         squares = influence * influence
-        variance = squares.sum(axis=-1)
+        counted = squares * present
+        variance = counted.sum(axis=-1)
         self.is_blank = ~np.isfinite(variance)
-        kurtosis = k * np.vecdot(squares, squares) / variance**2
+        kurtosis = k * np.vecdot(counted, squares) / variance**2
         self._df = np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0))
         # How much of k − 1 degrees of freedom heavy tails and covariates leave.
         self.retained = np.minimum(self._df, exact.df[0]) / (k - 1)

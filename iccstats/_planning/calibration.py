@@ -12,7 +12,7 @@ from iccstats._arguments import generator, probability, whole
 from iccstats._designs import Design
 from iccstats._methods import METHODS, Answer, Method, Options, apply, select
 from iccstats._notes import quiet
-from iccstats._planning.designs import Truth, check_paired, check_rho, truths
+from iccstats._planning.designs import Truth, check_paired, truths
 from iccstats._planning.simulation import draw_paired, draw_samples
 from iccstats._typing import Array, Seed
 
@@ -121,6 +121,8 @@ def calibrate(
     rng: Seed = None,
     progress: bool = True,
     paired: tuple[float, float] | None = None,
+    prevalence: Any = None,
+    link: str | None = None,
 ) -> pd.DataFrame:
     """Measure how methods behave on a design, with the numerics that ``fit`` uses.
 
@@ -157,6 +159,10 @@ def calibrate(
         Every population has the same families and members. These are the correlations, between two
         samples, of the families' effects and of the members' own deviations. ``"robust"``, the
         default, then compares them as paired; any other method shows what ignoring that does.
+    prevalence : float or list of float, optional
+        Draw 0/1 outcomes with this share of events, for the methods of `BinaryICC`.
+    link : {"logit", "probit", "identity"}, optional
+        As in `simulate`. With ``"identity"``, the methods are those of the ``observed`` result.
 
     Returns
     -------
@@ -177,7 +183,7 @@ def calibrate(
 
     The two ρ are equal, yet the f test always rejects, because the variances are not.
     """
-    populations, source = truths(design, rho, variance), generator(rng)
+    populations, source = truths(design, rho, variance, prevalence, link), generator(rng)
     alpha, n_samples = probability("alpha", alpha), whole("n_samples", n_samples)
     correlations = check_paired(paired, populations)
     own = populations[0].options if len(populations) == 1 else Options()
@@ -223,7 +229,7 @@ def _what_is_true(
     if len(populations) == 1:
         if options.hypothesis != "rho":
             raise ValueError(f"hypothesis={options.hypothesis!r} needs two or more populations.")
-        return check_rho("null", null, first.scale) == first.rho, first.rho
+        return first.checked("null", null) == first.rho, first.rho
     if null != 0:
         raise ValueError("null applies to one population; several are tested for equality.")
     names = ("rho", "variance") if options.hypothesis == "both" else (options.hypothesis,)

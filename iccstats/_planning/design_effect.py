@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from iccstats._arguments import real, whole
 from iccstats._designs import MeanOf
 from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.designs import check_rho, family_sizes
+from iccstats._results.binary import BinaryResults
 from iccstats._results.interval import Interval
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array
@@ -15,7 +17,12 @@ from iccstats._typing import Array
 
 @quiet
 def design_effect(
-    rho: float | ICCResults, sizes: Any = None, *, alpha: float = 0.05, method: str | None = None
+    rho: float | ICCResults | BinaryResults,
+    sizes: Any = None,
+    *,
+    alpha: float = 0.05,
+    method: str | None = None,
+    cv: float | None = None,
 ) -> float | Interval:
     """How many times the variance of the overall mean exceeds that of independent observations.
 
@@ -25,10 +32,14 @@ def design_effect(
     ----------
     rho : float or result
         The correlation. A result gives an `Interval`, carried over from its ``conf_int_rho``.
+        That of a binary outcome is taken on the observed scale.
     sizes : int or list of int
         The family sizes; by default those of the result.
     alpha, method
         As in ``conf_int_rho``.
+    cv : float, optional
+        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which
+        need not be whole, and the effect is 1 + ((1 + cv²)·mean − 1)ρ (Eldridge et al. 2006).
 
     Examples
     --------
@@ -38,14 +49,15 @@ def design_effect(
 
     Even this small a correlation doubles the number of pupils that a trial in classes of 21 needs.
     """
-    if sizes is None and not isinstance(rho, ICCResults):
-        raise ValueError("sizes is needed when rho is a number: give one size, or a list of them.")
-    members = _members(rho, sizes)
-    slope = float(members @ members / members.sum() - 1)
+    rho = rho.observed if isinstance(rho, BinaryResults) else rho
+    members = _members(rho, sizes, cv)
+    slope = float(members @ members / members.sum() * (1 + (cv or 0) ** 2) - 1)
     if not isinstance(rho, ICCResults):
         if method is not None or alpha != 0.05:
             announce([Note("alpha and method have no effect when rho is a number.", DataWarning)])
-        return 1 + slope * (1.0 if rho == 1 else check_rho("rho", rho, members.max()))
+        return 1 + slope * (
+            1.0 if rho == 1 else check_rho("rho", rho, max(members.max(), slope + 1))
+        )
     if isinstance(rho._design, MeanOf):
         raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
@@ -70,11 +82,18 @@ def design_effect(
 
 @quiet
 def effective_sample_size(
-    rho: float | ICCResults, sizes: Any = None, *, alpha: float = 0.05, method: str | None = None
+    rho: float | ICCResults | BinaryResults,
+    sizes: Any = None,
+    *,
+    alpha: float = 0.05,
+    method: str | None = None,
+    cv: float | None = None,
+    n_groups: int | None = None,
 ) -> float | Interval:
     """The number of independent observations whose mean would be as precise.
 
-    It is the number of observations over the `design_effect`, whose arguments it takes.
+    It is the number of observations over the `design_effect`, whose arguments it takes. One size
+    stands for one family, unless ``n_groups`` says how many there are.
 
     Examples
     --------
@@ -82,15 +101,33 @@ def effective_sample_size(
     >>> effective_sample_size(0.05, sizes=[21] * 10)
     105.0
     """
-    effect = design_effect(rho, sizes, alpha=alpha, method=method)
-    nobs = _members(rho, sizes).sum()
+    effect = design_effect(rho, sizes, alpha=alpha, method=method, cv=cv)
+    nobs = _members(rho, sizes, cv).sum()
+    if n_groups is not None:
+        if not np.isscalar(sizes):
+            raise ValueError("n_groups goes with one size, or with a mean size and cv.")
+        nobs *= whole("n_groups", n_groups)
     if not isinstance(effect, Interval):
         return float(nobs / effect)
     high, low, estimate = (float(nobs / figure) for figure in (*effect, effect.estimate))
     return replace(effect, low=low, high=high, estimate=estimate, parameter="effective sample size")
 
 
-def _members(rho: float | ICCResults, sizes: Any) -> Array:
-    return family_sizes(rho if sizes is None else [sizes] if np.isscalar(sizes) else sizes).astype(
-        float
-    )
+def _members(rho: Any, sizes: Any, cv: float | None) -> Array:
+    """The family sizes or, with `cv`, their mean."""
+    if sizes is None and not isinstance(rho, ICCResults | BinaryResults):
+        raise ValueError("sizes is needed when rho is a number: give one size, or a list of them.")
+    if cv is not None:
+        if not np.isscalar(sizes) or real("sizes", sizes) < 1 or real("cv", cv) < 0:
+            raise ValueError(
+                "cv must not be negative, and goes with one mean size of at least 1; got "
+                f"cv={cv!r} and sizes={sizes!r}."
+            )
+        return np.array([sizes], dtype=float)
+    if isinstance(sizes, float | np.floating) and sizes > 1 and sizes % 1:
+        raise ValueError(
+            f"sizes={sizes!r} is not whole. For a mean size give cv= too, the standard deviation "
+            "of the sizes over their mean; cv=0 takes them as equal."
+        )
+    listed = rho if sizes is None else [sizes] if np.isscalar(sizes) else sizes
+    return family_sizes(listed).astype(float)

@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from iccstats._arguments import generator, real, whole
-from iccstats._designs import Design, OneWay
+from iccstats._arguments import choose, generator, probability, real, whole
+from iccstats._designs import Binary, Design, OneWay, ZeroOne
+from iccstats._designs.binary.links import LINKS
+from iccstats._designs.binary.tally import Tally
+from iccstats._designs.census import Census
 from iccstats._designs.families import Families
 from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._numerics import fisher
 from iccstats._planning.rater_study import RaterStudy
+from iccstats._results.base import RhoResults
+from iccstats._results.binary import BinaryResults
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -67,7 +72,7 @@ class RandomSizes(Record):
 
 def family_sizes(sizes: Any) -> Array:
     """Checked family sizes, from a list of them or from a result."""
-    if isinstance(sizes, ICCResults):
+    if isinstance(sizes, RhoResults):
         return sizes._design.census.each_size()
     try:
         array = np.asarray(sizes, dtype=float)
@@ -94,6 +99,16 @@ def check_rho(name: str, rho: Any, scale: float) -> float:
     return number
 
 
+def check_share(name: str, rho: Any) -> float:
+    """Return a ρ that is a share of the variance."""
+    if not 0 <= real(name, rho) < 1:
+        raise ValueError(
+            f"{name}={rho!r} is not possible for this design: it must be from 0 up to, but not "
+            "including, 1."
+        )
+    return float(rho)
+
+
 def check_variance(variance: Any) -> float:
     """Return a positive variance."""
     if real("variance", variance) <= 0:
@@ -101,7 +116,7 @@ def check_variance(variance: Any) -> float:
     return float(variance)
 
 
-def blank_design(sizes: Array) -> Design:
+def blank_design(sizes: Array) -> OneWay:
     """A design with these family sizes and no data."""
     if sizes.shape[-1] < 2 or sizes.max() < 2:
         raise ValueError(
@@ -128,9 +143,15 @@ class Truth:
         """That of the design, with the largest size that a family can have."""
         return self.random.largest if self.random else float(self.design.scale)
 
+    def checked(self, name: str, rho: Any) -> float:
+        """Return a ρ that it can be drawn with."""
+        if self.design.is_binary or self.design.lower_bound == 0:
+            return check_share(name, rho)
+        return check_rho(name, rho, self.scale)
+
 
 def _is_one_design(design: Any) -> bool:
-    if isinstance(design, ICCResults | RandomSizes | RaterStudy) or not np.iterable(design):
+    if isinstance(design, RhoResults | RandomSizes | RaterStudy) or not np.iterable(design):
         return True
     return all(np.isscalar(part) for part in design)
 
@@ -151,17 +172,21 @@ def split_designs(design: Any, *parameters: Any) -> list[Any]:
     return [design] * max((np.size(given) for given in parameters), default=1)
 
 
-def truths(design: Any, rho: Any, variance: Any) -> list[Truth]:
+def truths(
+    design: Any, rho: Any, variance: Any, prevalence: Any = None, link: str | None = None
+) -> list[Truth]:
     """The populations that the arguments of `calibrate` describe."""
-    designs = split_designs(design, rho, variance)
-    rhos = _per_population("rho", rho, len(designs))
-    variances = _per_population("variance", variance, len(designs))
-    return [truth_of(*each) for each in zip(designs, rhos, variances, strict=True)]
+    given = {"rho": rho, "variance": variance, "prevalence": prevalence}
+    designs = split_designs(design, *given.values())
+    values = (_per_population(name, each, len(designs)) for name, each in given.items())
+    return [truth_of(*each, link=link) for each in zip(designs, *values, strict=True)]
 
 
-def truth_of(design: Any, rho: Any, variance: Any) -> Truth:
+def truth_of(
+    design: Any, rho: Any, variance: Any, prevalence: Any = None, *, link: str | None = None
+) -> Truth:
     """One population, from its design or a result."""
-    if isinstance(design, ICCResults):
+    if isinstance(design, ICCResults | BinaryResults):
         truth = Truth(design._design, design.rho, design.variance, options=design._options())
         rho = truth.rho if rho is None else rho
     elif isinstance(design, RaterStudy):
@@ -173,8 +198,40 @@ def truth_of(design: Any, rho: Any, variance: Any) -> Truth:
         truth = Truth(
             blank_design(random.draw() if random else family_sizes(design)), 0.0, 1.0, random
         )
+    if prevalence is not None or link is not None:
+        truth = replace(truth, design=_binary(truth, prevalence, link), options=Options())
+    if truth.design.is_binary:
+        if variance not in (None, 1):
+            raise ValueError(
+                "The variance of a 0/1 outcome follows from its prevalence. Leave it unset."
+            )
+        variance = 1.0
     variance = check_variance(truth.variance if variance is None else variance)
-    return replace(truth, rho=check_rho("rho", rho, truth.scale), variance=variance)
+    return replace(truth, rho=truth.checked("rho", rho), variance=variance)
+
+
+def _binary(truth: Truth, prevalence: Any, link: str | None) -> Design:
+    """A design of the same families for a 0/1 outcome."""
+    design: Any = truth.design
+    if prevalence is None and not truth.design.is_binary:
+        raise ValueError(f"link={link!r} is for 0/1 outcomes, so it needs prevalence=.")
+    share = design.prevalence if prevalence is None else probability("prevalence", prevalence)
+    own = getattr(design, "link", "identity") if truth.design.is_binary else "logit"
+    link = choose("link", own if link is None else link, (*LINKS, "identity"))
+    if truth.design.is_binary and link == own:
+        return replace(truth.design, prevalence=share)  # type: ignore[call-arg]
+    if not isinstance(design, OneWay | Binary) or (
+        isinstance(design, Binary) and design.tally.widths is not None
+    ):
+        raise ValueError(
+            "prevalence and link need plain families, without covariates, raters or levels. Pass "
+            "the family sizes."
+        )
+    sizes = design.census.each_size()
+    blank = blank_design(sizes)
+    if link == "identity":
+        return ZeroOne(blank.statistics, share, families=blank.families, two_values=True)
+    return Binary(Tally.of_families(0.0 * sizes, sizes), link, Census.of(sizes), share)
 
 
 def check_paired(paired: Any, populations: Sequence[Truth]) -> tuple[float, float] | None:

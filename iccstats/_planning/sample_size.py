@@ -16,6 +16,7 @@ from iccstats._notes import quiet
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
 from iccstats._planning.rater_study import RaterStudy, study_like
+from iccstats._results.base import RhoResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
@@ -48,6 +49,11 @@ class StudyPlan(Record):
 
 def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes | RaterStudy:
     """Sizes for this many families, in the proportions of the pattern."""
+    if isinstance(pattern, RhoResults) and pattern.model.estimator in ("BinaryICC", "NestedICC"):
+        raise ValueError(
+            f"A result of {pattern.model.estimator} cannot be scaled to other numbers of families. "
+            "Give calibrate each design that you consider."
+        )
     pattern = study_like(pattern)
     if isinstance(pattern, RandomSizes | RaterStudy):
         return replace(pattern, n_groups=n_groups)
@@ -125,7 +131,9 @@ def power(
     plain = (
         hypothesis == "rho"
         and not paired
-        and not any(t.random or not t.design.sees_members for t in populations)
+        and not any(
+            t.random or t.design.is_binary or not t.design.sees_members for t in populations
+        )
     )
     if plain and len(populations) == 1 and isinstance(one, Linear) and method in (None, "exact"):
         null = check_rho("null", null, first.scale)

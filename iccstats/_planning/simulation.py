@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, generator, real
-from iccstats._designs import Design, MeanOf, OneWay
+from iccstats._designs import Binary, Design, MeanOf, OneWay
 from iccstats._designs.base import Noise, Sampling
+from iccstats._designs.binary.design import draw_chances
+from iccstats._designs.binary.links import LINKS
+from iccstats._designs.binary.observed import draw_shares
 from iccstats._designs.one_way.design import draw_rows
 from iccstats._notes import quiet
 from iccstats._planning.designs import (
@@ -20,6 +23,7 @@ from iccstats._planning.designs import (
     truth_of,
 )
 from iccstats._planning.rater_study import RaterStudy, is_crossed, rater_ratio
+from iccstats._results.base import RhoResults
 from iccstats._results.raters import RaterResults
 from iccstats._typing import Seed
 
@@ -51,6 +55,8 @@ def simulate(
     mean: float = 0,
     distribution: Any = "normal",
     rng: Seed = None,
+    prevalence: float | None = None,
+    link: str | None = None,
 ) -> pd.DataFrame:
     """Draw families whose members have a given correlation.
 
@@ -66,6 +72,11 @@ def simulate(
         The shape of both the family effects and the members' own deviations.
     rng : int or numpy.random.Generator, optional
         The default is a fixed seed, so **in a loop, pass one Generator** to get different samples.
+    prevalence : float, optional
+        Draw zeros and ones, with this share of ones. A result of `BinaryICC` has its own.
+    link : {"logit", "probit", "identity"}, optional
+        For zeros and ones, the scale of ``rho``: by default the latent logit scale. With
+        ``"identity"`` it is the observed correlation, and the families are beta-binomial.
 
     Returns
     -------
@@ -81,6 +92,12 @@ def simulate(
     -0.2
     """
     source = generator(rng)
+    is_binary = isinstance(sizes, RhoResults) and sizes._design.is_binary
+    if is_binary or prevalence is not None or link is not None:
+        if mean != 0:
+            raise ValueError("The mean of a 0/1 outcome is its prevalence. Leave mean unset.")
+        truth = truth_of(sizes, rho, variance, prevalence, link=link)
+        return _simulate_events(truth, Sampling(1, source, _noise(distribution)))
     if isinstance(sizes, RaterStudy | RaterResults):
         truth = truth_of(sizes, rho, variance)
         design, rho = truth.design.base, truth.rho
@@ -106,6 +123,17 @@ def simulate(
     )
     values = real("mean", mean) + np.sqrt(check_variance(variance)) * values
     return pd.DataFrame({"value": values, "group": codes})
+
+
+def _simulate_events(truth: Truth, how: Sampling) -> pd.DataFrame:
+    design: Any = truth.design
+    sizes = truth.random.draw(how.rng) if truth.random else design.census.each_size()
+    if isinstance(design, Binary):
+        chances = draw_chances(LINKS[design.link], truth.rho, design.prevalence, len(sizes), how)
+    else:
+        chances = draw_shares(truth.rho, design.prevalence, len(sizes), how)
+    codes = np.arange(len(sizes)).repeat(sizes)
+    return pd.DataFrame({"value": how.rng.binomial(1, chances[0, codes]), "group": codes})
 
 
 def draw_samples(

@@ -7,7 +7,7 @@ import numpy as np
 
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options
-from iccstats._methods.advice import too_rare, without_normality
+from iccstats._methods.advice import two_value_remarks, without_normality
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
@@ -44,6 +44,8 @@ def require(
 
 def assumption(answer: Answer, designs: Sequence[Design]) -> Note:
     """What the method assumes, and what to use otherwise if these data allow anything."""
+    if own := designs[0].base.assumes(answer.method.name):
+        return Note(own)
     if answer.method.normal and (instead := without_normality(designs)):
         return Note(
             f"{answer.method.assumes} For skewed, heavy-tailed or discrete outcomes use {instead}."
@@ -55,8 +57,8 @@ def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list
     """What the method has to say of this answer, and of arguments that it has no use for."""
     method = answer.method
     notes = method.remarks(designs, answer, options) if method.remarks else []
-    if len(designs) == 1 and not method.bayesian and (text := too_rare(designs[0])):
-        notes.append(Note(text))
+    if len(designs) == 1:
+        notes += two_value_remarks(designs[0], method)
     for name in _TUNING:
         if name not in method.options and getattr(options, name) != getattr(Options, name):
             notes.append(Note(f"{name} has no effect on method={method.name!r}."))
@@ -116,6 +118,6 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
         return [Note(text, BoundaryWarning)]
     if low < bound or high > 1:
         return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
-    if curve and curve.is_blank:
+    if (curve and curve.is_blank) or design.lower_bound == 0:
         return []
     return [Note(f"The lower limit is the least rho that {sizes} allow.")] * (low == bound)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iccstats._data.family_labels import some_shared
+from iccstats._designs import Binary
 from iccstats._designs.diagnostics import clearly_correlated
+from iccstats._methods.advice import without_normality
 from iccstats._notes import AssumptionWarning, Note
 
 if TYPE_CHECKING:
@@ -37,11 +39,13 @@ def _correlation(
 
 def independence_notes(populations: "Populations", paired: bool | None) -> list[Note]:
     """The notes of an unpaired comparison. With `paired` None, the data may contradict it."""
-    notes = [
-        Note(
-            "The samples are taken as independent. If they hold the same families, use paired=True."
-        )
-    ]
+    designs, advice = [result._design for result in populations.values()], ""
+    if all(isinstance(design, Binary) for design in designs):
+        advice = "paired=True on the results' attribute observed"
+    elif without_normality(designs):
+        advice = "paired=True"
+    instead = advice and f" If they hold the same families, use {advice}."
+    notes = [Note(f"The samples are taken as independent.{instead}")]
     pairs = list(
         itertools.islice(itertools.combinations(populations, 2), _MOST_PAIRS * (paired is None))
     )
@@ -51,7 +55,7 @@ def independence_notes(populations: "Populations", paired: bool | None) -> list[
                 f"Populations {first!r} and {second!r} seem to hold the same families: over "
                 f"{found[0]:,} shared labels, their means have a rank correlation of "
                 f"{found[1]:.2f}. This comparison takes them as independent, and can be far off. "
-                "Use paired=True, or paired=False if they do differ."
+                f"Use {advice}{advice and ', or '}paired=False if they do differ."
             )
             return [*notes, Note(text, AssumptionWarning)]
     return notes

@@ -14,6 +14,7 @@ from iccstats._results.interval import Interval
 
 if TYPE_CHECKING:
     from iccstats._results.base import RhoResults
+    from iccstats._results.coefficients import CoefficientResults
     from iccstats._results.single import ICCResults
 
 _MUCH_LONGER = 1.25
@@ -68,14 +69,19 @@ def basic(result: "RhoResults", interval: Interval, test: TestResult) -> Report:
     )
 
 
-def with_coefficients(report: Report, result: "ICCResults", alpha: float) -> Report:
-    """The report with the mean or the coefficients, the variances, and notes on the residuals."""
+def coefficient_table(result: "CoefficientResults", alpha: float) -> Table:
+    """ρ and the mean or the coefficients, each with its error, interval and p-value."""
     figures = pd.concat([result.params, result.bse, result.conf_int(alpha)], axis=1).to_numpy()
     rows = [
         [name, *map(number if position else correlation, figures[position]), p_text(pvalue)]
         for position, (name, pvalue) in enumerate(result.pvalues.items())
     ]
-    report.estimates = Table(rows, ["", "estimate", "std err", *limit_headers(alpha), "p"])
+    return Table(rows, ["", "estimate", "std err", *limit_headers(alpha), "p"])
+
+
+def with_coefficients(report: Report, result: "ICCResults", alpha: float) -> Report:
+    """The report with the mean or the coefficients, the variances, and notes on the residuals."""
+    report.estimates = coefficient_table(result, alpha)
     nouns = result._design.nouns
     parts = (
         f"{number(result.var_between)} between, {number(result.var_within)} within {nouns.groups}"

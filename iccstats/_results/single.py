@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from iccstats._data.population import Preview
 from iccstats._designs import diagnostics
-from iccstats._designs.base import Coefficients, Estimate
+from iccstats._designs.base import Estimate
 from iccstats._designs.families import Families
 from iccstats._display import plots
 from iccstats._display.report import Report
@@ -18,7 +17,7 @@ from iccstats._methods import Options
 from iccstats._methods.record import NO_FAMILIES
 from iccstats._notes import quiet
 from iccstats._results import measurement, reports
-from iccstats._results.base import RhoResults
+from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
 from iccstats._typing import Array
 
@@ -31,7 +30,7 @@ _ESTIMATORS = {"SrivastavaICC": "srivastava", "AnovaICC": "anova"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ICCResults(RhoResults):
+class ICCResults(CoefficientResults):
     """The intraclass correlation of one population. Results are immutable.
 
     Attributes
@@ -60,50 +59,15 @@ class ICCResults(RhoResults):
     About half of the variance lies between families, though 14 families leave that uncertain.
     """
 
-    se: float
     variance: float
     var_within: float
     mean: float
-    _coefficients: Coefficients
     _preview: Preview | None = None
 
     @property
     def var_between(self) -> float:
         """The variance between families; negative when ``rho`` is."""
         return self.variance - self.var_within
-
-    def _column(self, rho: float, rest: Array) -> pd.Series:
-        return pd.Series([rho, *rest], index=self.model.exog_names, dtype=float)
-
-    @property
-    def params(self) -> pd.Series:
-        """``rho``, then the mean or the coefficients."""
-        return self._column(self.rho, self._coefficients.values)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of ``params``."""
-        return self._column(self.se, self._coefficients.se)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """``params / bse``. The p-value of ``rho`` does not come from this ratio."""
-        return self.params / self.bse
-
-    @property
-    @quiet
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values against zero: `test_rho` for ``rho``, Student's t for the rest."""
-        ratios = self.tvalues.to_numpy()[1:]
-        rest = 2 * special.stdtr(self._coefficients.df, -np.abs(ratios))
-        return self._column(self._test(0.0).pvalue, rest)
-
-    @quiet
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals for ``params``, in the columns 0 and 1. The first row is `conf_int_rho`."""
-        low, high = self._interval(alpha)
-        lows, highs = self._coefficient_limits(alpha)
-        return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})
 
     @property
     @quiet
@@ -131,13 +95,12 @@ class ICCResults(RhoResults):
         """
         return measurement.change_interval(self.measurement_error(alpha), level)
 
-    def _coefficient_limits(self, alpha: float) -> Array:
-        values, se = self._coefficients.values, self._coefficients.se
-        margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
-        return np.array([values - margin, values + margin])
-
     def _options(self) -> Options:
         return Options(estimator=_ESTIMATORS.get(self.model.estimator))
+
+    @property
+    def _label(self) -> str | None:
+        return "the observed scale" if self._design.is_binary else None
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         names = (
@@ -176,6 +139,8 @@ class ICCResults(RhoResults):
     @property
     def _heavy_tails(self) -> list[str]:
         """The Q-Q plots that show outliers or heavy tails."""
+        if self._design.two_values:  # which says more
+            return []
         return [
             kind for kind, found in self._residuals().items() if diagnostics.has_heavy_tails(found)
         ]

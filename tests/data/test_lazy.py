@@ -10,7 +10,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import AnovaICC, AssumptionWarning, BoundaryWarning, DataWarning
-from iccstats._data import engine
+from iccstats._data import engine, lazy_query
 from tests.helpers import COLUMNS, LONG, PEERS, draw, load
 
 DATA = draw([2, 3, 5, 1] * 12, 0.5, np.random.default_rng(0)).sample(frac=1, random_state=0)
@@ -85,9 +85,10 @@ def assert_same(one, other):
 )
 def test_same_result_and_no_rows_fetched(lazy, estimator, monkeypatch):
     fetched, collect = [], engine.collect
-    monkeypatch.setattr(
-        engine, "collect", lambda query: fetched.append(collect(query)) or fetched[-1]
-    )
+    for module in (engine, lazy_query):
+        monkeypatch.setattr(
+            module, "collect", lambda query: fetched.append(collect(query)) or fetched[-1]
+        )
     result = estimator(**LONG).fit(lazy(DATA))
     assert [len(table) for table in fetched] == [1, 4]  # the origin, and the four sizes
     assert_same(pickle.loads(pickle.dumps(result)), estimator(**LONG).fit(DATA))

@@ -1,5 +1,6 @@
 """For every design, a way to fit it and to ask `icc_table` for it."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,16 @@ from tests.helpers import LONG, draw
 
 
 class Example(NamedTuple):
-    """`table` holds the arguments of `icc_table`, or is None where that cannot read such data."""
+    """`table` holds the arguments of `icc_table`, or is None where that cannot read such data.
+
+    `part` picks the result with this design out of what the estimator returns.
+    """
 
     design: type
     estimator: object
     table: dict | None
     rows: str = "complete"
+    part: object = None
 
 
 def rows(kind, seed):
@@ -27,6 +32,10 @@ def rows(kind, seed):
     if kind.endswith("means"):
         sizes = [2, 9] * 20 if kind == "two-size means" else [2, 4, 9, 15] * 10
         return draw(sizes, 0.2, rng).groupby("group").value.agg(value="mean", size="count")
+    if kind == "binary":
+        return draw([5, 7] * 12, 0.3, rng).assign(
+            value=lambda rows: 1 * (rows.value > 0.2), x=rng.integers(2, size=144)
+        )
     if kind == "replicates":
         again = data.iloc[::2].assign(value=lambda rows: rows.value + 0.5 * rng.normal(size=20))
         return pd.concat([data[1:], again], ignore_index=True)
@@ -47,6 +56,7 @@ ESTIMATORS = {
     "posterior": iccstats.ReferencePosteriorICC(**LONG),
 }
 MEANS = iccstats.FamilyMeansICC(value="value", size="size")
+BINARY = iccstats.BinaryICC(**LONG)
 EXAMPLES = {
     **{
         name: Example(designs.OneWay, each, {"estimator": name}, "gaps")
@@ -58,6 +68,15 @@ EXAMPLES = {
     ),
     "two-size means": Example(designs.MeansOnly, MEANS, None, "two-size means"),
     "means": Example(designs.MeansOnly, MEANS, None, "means"),
+    "latent": Example(designs.Binary, BINARY, None, "binary"),
+    "observed": Example(designs.ZeroOne, BINARY, None, "binary", attrgetter("observed")),
+    "observed, adjusted": Example(
+        designs.AdjustedZeroOne,
+        iccstats.BinaryICC(**LONG, covariates=["x"]),
+        None,
+        "binary",
+        attrgetter("observed"),
+    ),
     "ICC1": rated(designs.OneWayRatings, "ICC1", "gaps"),
     "ICC2": rated(designs.Agreement, "ICC2"),
     "ICC2 with gaps": rated(designs.Agreement, "ICC2", "gaps"),

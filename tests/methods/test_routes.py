@@ -32,7 +32,9 @@ COMPARING = [name for name, method in METHODS.items() if method.offers("equality
 
 @cache
 def fitted(name, seed=0):
-    return clone(EXAMPLES[name].estimator).fit(rows(EXAMPLES[name].rows, seed))
+    example = EXAMPLES[name]
+    result = clone(example.estimator).fit(rows(example.rows, seed))
+    return example.part(result) if example.part else result
 
 
 def attempt(call):

@@ -14,6 +14,8 @@ def figures(thing, pups):
         return [*thing.table_.rho, thing.transform(pups).sum()]
     if hasattr(thing, "results_"):
         scored = pups.assign(size=pups.Litter % 2 + 2) if hasattr(thing, "size") else pups
+        if isinstance(thing, iccstats.BinaryICC):
+            scored = pups.assign(weight=pups.weight > 6)
         extra = [] if isinstance(thing, iccstats.RaterICC) else [thing.score(scored)]
         return [*figures(thing.results_, pups), *extra]
     if isinstance(thing, iccstats.Interval):

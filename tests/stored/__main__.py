@@ -52,6 +52,10 @@ sparse = iccstats.RaterICC(
 things += [gauge.fit(iccstats.datasets.load_machines()), sparse.fit(rated[1:])]
 things.append(iccstats.n_groups_for_width(0.8, sizes=iccstats.RaterStudy(9, 3), width=0.5))
 things += [one.test_equal(bayes, paired=True), bayes.conf_int_rho(method="robust")]
+heavy = pups.assign(weight=pups.weight > 6)
+for options in ({}, {"covariates": ["sex"], "link": "probit"}):
+    things.append(iccstats.BinaryICC(**columns, **options))
+    things.append(things[-1].fit(heavy).observed)
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

@@ -80,23 +80,32 @@ def _standardize(columns: Array, intercept: Array) -> tuple[Array, Array]:
     return centre, peaks * lengths
 
 
-def orthonormal(design: Array) -> Array:
-    """Orthonormal columns that span a design matrix of full rank."""
-    columns = np.array(design.T)
-    _standardize(columns, np.flatnonzero((design == 1).all(axis=0))[:1])
+def orthonormal(design: Array) -> tuple[Array, Array]:
+    """Orthonormal columns that span a design matrix of full rank, and their coefficients in it."""
+    columns, intercept = np.array(design.T), np.flatnonzero((design == 1).all(axis=0))[:1]
+    centre, lengths = _standardize(columns, intercept)
     basis, triangle = np.linalg.qr(columns.T)
     _require_full_rank(np.pad(triangle, ((0, len(columns) - len(triangle)), (0, 0))))
-    return np.asarray(basis)
+    to_user = linalg.solve_triangular(triangle, np.eye(len(triangle))) / lengths[:, None]
+    to_user[intercept] -= centre @ to_user
+    return np.asarray(basis), to_user
 
 
-def _split_by_family(columns: Array, codes: Array) -> tuple[Array, list[Array], Census]:
+def _split_by_family(
+    columns: Array, codes: Array, counts: Array | None
+) -> tuple[Array, list[Array], Census]:
     """Triangles for the variation within families, and for the family means of each size."""
     means = np.empty((codes.max() + 1, len(columns)))
     for position, column in enumerate(columns):
         family_sizes, anchors, offsets, _ = grouped_moments(column, codes, len(means))
-        means[:, position] = anchors + offsets
         column -= anchors[codes]
+        if counts is not None:
+            family_sizes = np.bincount(codes, counts)
+            offsets = np.bincount(codes, counts * column) / family_sizes
+        means[:, position] = anchors + offsets
         column -= offsets[codes]
+    if counts is not None:
+        columns *= np.sqrt(counts)
     sizes, counts = np.unique(family_sizes, return_counts=True)
     by_size = np.split(means[np.argsort(family_sizes, kind="stable")], np.cumsum(counts)[:-1])
     between = [
@@ -118,12 +127,17 @@ def _within_first(total: Array, within: Array) -> tuple[Array, Array, float]:
     return basis @ right.T, rows, explained[rank:] @ explained[rank:]
 
 
-def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Regression]:
-    """The statistics of a regression in the families that `codes` numbers from zero."""
+def condense(
+    design: Array, response: Array, codes: Array, repeats: Array | None = None
+) -> tuple[Spectrum, Regression]:
+    """The statistics of a regression in the families that `codes` numbers from zero.
+
+    `repeats` says how many observations each row stands for.
+    """
     q, columns = design.shape[1], np.vstack([design.T, response])
     intercept = np.flatnonzero((design == 1).all(axis=0))[:1]
     centre, lengths = _standardize(columns, intercept)
-    within, between, census = _split_by_family(columns, codes)
+    within, between, census = _split_by_family(columns, codes, repeats)
     total = _triangle(np.vstack([within, *between]))
     _require_full_rank(total[:, :q])
 
@@ -150,4 +164,4 @@ def condense(design: Array, response: Array, codes: Array) -> tuple[Spectrum, Re
     basis, offset = basis / lengths[:q, None], np.zeros(q)
     basis[intercept] -= centre[:q] @ basis
     offset[intercept] = centre[q]
-    return spectrum, Regression(rows, row_sizes, basis, offset, design.mean(axis=0))
+    return spectrum, Regression(rows, row_sizes, basis, offset, np.average(design, 0, repeats))

@@ -44,7 +44,7 @@ class Covariates(Record):
 
     @cached_property
     def _parts(self) -> _Decomposition:
-        basis = orthonormal(self.matrix)
+        basis = orthonormal(self.matrix)[0]
         means = self._means(basis.T).T
         within, spread, right = np.linalg.svd(basis - means[self.codes], full_matrices=False)
         varies = spread > RANK_TOLERANCE

@@ -51,18 +51,28 @@ class Adjusted(Regressed):
             values = regression.offset + np.vecdot(solver, rows[:, None, :, -1])
             yield values, solver * np.sqrt(actual / assumed)[:, None, :]
 
+    def less_covariates(self, values: Array, matrix: Array) -> Array:
+        """The values as they would be at the average covariates."""
+        slopes = self.least_squares(self.pivot().solve(0.0))[0]
+        return np.asarray(values - (matrix - self.average_row) @ slopes)
+
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         if how.noise is None and not (how.by_family and self.covariates):
             return super().draw(rho, variance, how)
+        covariates = self.kept_covariates()
+        values = np.sqrt(variance) * draw_values(covariates.codes, rho, how)
+        statistics, families = covariates.analyse(values, how.by_family)
+        return replace(self, statistics=statistics, families=families)
+
+    def kept_covariates(self) -> Covariates:
+        """The covariates, for drawing rows."""
         if self.covariates is None:
             raise ValueError(
                 "This result has not kept its covariates, as they are very many or it was stored "
-                'by an earlier release, so it can be drawn only with distribution="normal". Fit a '
-                "part of the data again."
+                "by an earlier release, so only normal data can be drawn like it. Fit a part of "
+                "the data again."
             )
-        values = np.sqrt(variance) * draw_values(self.covariates.codes, rho, how)
-        statistics, families = self.covariates.analyse(values, how.by_family)
-        return replace(self, statistics=statistics, families=families)
+        return self.covariates
 
     def coefficient_df(self, t: float) -> Array:
         return satterthwaite_df(self.likelihood(), t, lambda near: self.least_squares(near)[1])

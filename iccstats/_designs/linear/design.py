@@ -7,11 +7,11 @@ import numpy as np
 
 from iccstats._designs.base import Design, Estimate, Sampling
 from iccstats._designs.influence import pivot_changes
-from iccstats._designs.linear.likelihood import Likelihood
+from iccstats._designs.linear.likelihood import Likelihood, ProfileCurve
 from iccstats._designs.linear.pivot import PivotCurve, bhargava
 from iccstats._designs.linear.statistics import Statistics
 from iccstats._numerics import fisher
-from iccstats._numerics.curves import FCurve
+from iccstats._numerics.curves import Curve, FCurve
 from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array
 
@@ -52,20 +52,21 @@ class Linear(Design):
         """Whether there is an exact curve."""
         return True
 
-    @property
-    def has_likelihood(self) -> bool:
-        """Whether the statistics give more than the pivot."""
-        return True
-
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]
 
     def robust(self) -> RobustCurve:
         """The curve that does not assume normality."""
         assert self.families is not None
-        exact = self.pivot()
-        odds = np.expm1(np.maximum(exact.solve(0.0), 0)) / self.scale
-        return RobustCurve(exact, pivot_changes(self.families, odds), self.families.sizes > 0)
+        changes = pivot_changes(self.families, self.robust_odds())
+        return RobustCurve(self.pivot(), changes, self.families.sizes > 0)
+
+    def robust_odds(self) -> Array:
+        """The ρ/(1−ρ) at which the families' influences are taken."""
+        return np.asarray(np.expm1(np.maximum(self.pivot().solve(0.0), 0)) / self.scale)
+
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        return ProfileCurve(self.likelihood(reml, nonnegative))
 
     def generalized(self) -> FCurve:
         """With one random effect, it is the exact curve."""

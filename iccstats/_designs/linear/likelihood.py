@@ -119,6 +119,7 @@ def lowest_minimum(
     value: Function,
     grid: Array,
     slopes: Array | None = None,
+    tolerance: float = 1e-12,
 ) -> Array:
     """The position of the lowest local minimum; NaN where there is none.
 
@@ -141,7 +142,9 @@ def lowest_minimum(
         cell = np.asarray(np.argmax(turns, axis=0))
         np.put_along_axis(turns, cell[None], False, axis=0)
         ends = np.where(remaining, pick(slopes, cell), 0), pick(slopes, cell + 1)
-        consider(find_root(slope, pick(grid, cell), pick(grid, cell + 1), ends=ends), remaining)
+        consider(
+            find_root(slope, pick(grid, cell), pick(grid, cell + 1), tolerance, ends), remaining
+        )
     # Where the function is level to within rounding, the end is the honest answer.
     rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
     consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)

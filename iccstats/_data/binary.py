@@ -1,0 +1,136 @@
+"""From events in rows or in summaries to the checked statistics of a binary outcome."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from iccstats._data import summaries
+from iccstats._data.adjusted import is_plain, with_covariates
+from iccstats._data.events import check_counts, constant
+from iccstats._data.labels import Labels, compact
+from iccstats._data.population import Population, count_holders, from_rows, require_rows
+from iccstats._data.rows import Rows
+from iccstats._data.values import to_numbers
+from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
+from iccstats._designs.binary.tally import Tally
+from iccstats._designs.families import Families
+from iccstats._typing import Array
+
+
+class Events(NamedTuple):
+    """A population on the 0/1 scale, and its statistics for the latent one."""
+
+    population: Population
+    tally: Tally
+
+
+def require_both(events: Array, trials: Array, value_name: str) -> None:
+    """Refuse an outcome without events, or with nothing else."""
+    if len(events) and (not events.any() or np.array_equal(events, trials)):
+        state = "has the event in every member" if events.any() else "has no events"
+        raise constant(repr(value_name), state)
+
+
+def _of_families(population: Population) -> Events:
+    design = population.design
+    assert isinstance(design, OneWay)
+    assert design.families is not None
+    families = design.families
+    events = np.rint(families.sizes * (families.origin + families.means))
+    tally, holders = Tally.of_families(events, families.sizes), int(count_holders(families, 0, 1))
+    observed = ZeroOne(
+        design.statistics,
+        float(tally.prevalence),
+        families=families,
+        two_values=True,
+        holders=holders,
+    )
+    return Events(replace(population, design=observed), tally)
+
+
+def _of_counts(events: Array, trials: Array, labels: Labels, **names: str) -> Population:
+    require_both(events[trials > 0], trials[trials > 0], names["value_name"])
+    shares = events / trials
+    return summaries.from_summaries((trials, shares, events * (1 - shares)), labels, **names)
+
+
+def from_events(
+    rows: Rows, trials: Array | None, matrix: Array | None = None, terms: tuple[str, ...] = ()
+) -> Events:
+    """The population behind complete rows. `trials` has an entry for every row of the input."""
+    require_rows(len(rows.values), rows.n_dropped)
+    own = np.broadcast_to(1.0, len(rows.values))
+    if trials is None:
+        require_both(rows.values, own, rows.value_name)
+        population = from_rows(rows)
+    else:
+        labels, own = compact(rows.families), trials[rows.kept]
+        population = _of_counts(
+            np.bincount(labels.codes, rows.values),
+            np.bincount(labels.codes, own),
+            Labels(np.arange(len(labels.names)), labels.names),
+            missing="drop",
+            value_name=rows.value_name,
+            group_name=rows.group_name,
+        )
+        lost = int(np.nan_to_num(trials, nan=1).sum() - own.sum())
+        notes = rows.notes + rows.families.notes + population.notes
+        population = replace(population, notes=notes, n_dropped=lost)
+    found = _of_families(population)
+    if matrix is None or is_plain(matrix):
+        return found
+    tally = Tally.of_rows(rows.values, own, compact(rows.families).codes, matrix)
+    return Events(_adjusted(found.population, tally, terms), tally)
+
+
+def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Population:
+    """The population of the linear model. Each cell is a row of ones and a row of zeros."""
+    assert tally.matrix is not None
+    assert tally.widths is not None
+    repeats = np.column_stack([tally.events, tally.trials - tally.events]).ravel()
+    used = np.flatnonzero(repeats)
+    matrix, values, repeats = tally.matrix[used // 2], 1.0 - used % 2, repeats[used]
+    codes = np.arange(len(tally.widths)).repeat(tally.widths)[used // 2]
+    population = with_covariates(plain, values, codes, matrix, terms, repeats)
+    design = population.design
+    assert isinstance(design, Adjusted)
+    values = design.less_covariates(values, matrix)
+    sizes = np.bincount(codes, repeats)
+    means = np.bincount(codes, repeats * values) / sizes
+    within = np.bincount(codes, repeats * (values - means[codes]) ** 2)
+    observed = AdjustedZeroOne(
+        design.statistics,
+        design.regression,
+        design.covariates,
+        prevalence=float(tally.prevalence),
+        families=Families(sizes.astype(np.intp), means, within),
+        two_values=True,
+        holders=design.holders,
+    )
+    assert plain.preview is not None
+    shown = replace(plain.preview, values=np.empty(0), members=np.empty(0, dtype=np.intp))
+    return replace(population, design=observed, preview=shown)
+
+
+def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
+    """The population behind a table with the columns count and either sum or mean."""
+    try:
+        column, (frame, name) = "sum", summaries.summary_frame(table, ("count", "sum"), value)
+    except ValueError:
+        column, (frame, name) = "mean", summaries.summary_frame(table, ("count", "mean"), value)
+    trials, given = (to_numbers(frame.column(n, "table"), repr(n)) for n in ("count", column))
+    events = given if column == "sum" else given * trials
+    events = np.where(np.abs(events - np.rint(events)) <= 1e-6 * trials, np.rint(events), events)
+    check_counts(events, trials, ("sum" if column == "sum" else "mean × count", "count"))
+    if "var" in frame.columns:
+        within = to_numbers(frame.column("var", "table"), "'var'") * (trials - 1)
+        if np.any(np.abs(within - events * (1 - events / trials)) > 0.01 * trials):
+            raise ValueError(
+                "'var' is not the variance of zeros and ones with that mean, so the outcome has "
+                "other values. Code it as 0 and 1 before summarising it."
+            )
+    labels, group_name = summaries.row_labels(frame, groups)
+    return _of_families(
+        _of_counts(events, trials, labels, missing=missing, value_name=name, group_name=group_name)
+    )

@@ -1,0 +1,87 @@
+"""From a lazy frame to the statistics of a binary outcome, without fetching its rows."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from iccstats._data.binary import Events, require_both
+from iccstats._data.engine import Labelled, Lazy, collect
+from iccstats._data.events import Outcome, check_counts
+from iccstats._data.lazy import label_names
+from iccstats._data.population import Population, check_estimable, require_rows
+from iccstats._data.rows import missing_note
+from iccstats._designs import ZeroOne
+from iccstats._designs.binary.tally import Tally, families_of
+from iccstats._designs.linear.statistics import SizeTable
+
+
+def _coded(query: Labelled, outcome: Outcome, value: str) -> Lazy:
+    """The rows with `events` and `trials`, which are null where the outcome is missing."""
+    rows = query.rows.with_columns(query.label("v0").alias("v0"))
+    present = query.present(["v0"])
+    found = collect(rows.filter(present).select("v0").unique().head(1000))
+    coded = outcome.coded(query.population_labels(found, "v0"), repr(value))
+    require_rows(len(coded), 0)
+    event = nw.col("v0") == found["v0"][coded == 1].tolist()[0]
+    return rows.with_columns(
+        events=nw.when(present).then(event.cast(nw.Float64)), trials=nw.lit(1.0)
+    )
+
+
+def _counted(query: Labelled, names: tuple[str, str], each: int | None) -> Lazy:
+    """The same from two columns of counts, or one with so many trials in `each` row."""
+    trials = query.number("v1") if each is None else nw.lit(float(each))
+    rows = query.rows.with_columns(events=query.number("v0"), trials=trials)
+    # The distinct pairs are few, and are checked as rows in memory are.
+    pairs = collect(rows.select("events", "trials").unique()).astype(float).to_numpy()
+    check_counts(pairs[:, 0], pairs[:, 1], names)
+    return rows
+
+
+def _size_table(tally: Tally) -> SizeTable:
+    kinds = families_of(tally.events, tally.trials)
+    sizes, row = np.unique(tally.trials, return_inverse=True)
+    counts = np.bincount(row, tally.counts)
+    means = np.bincount(row, tally.counts * kinds.means) / counts
+    squares = np.bincount(row, tally.counts * (kinds.means - means[row]) ** 2)
+    return SizeTable(sizes, counts, np.array(tally.counts @ kinds.within), means, squares)
+
+
+def read_lazy_events(
+    data: Lazy, outcome: Outcome, *, value: Any, groups: Any, trials: Any, missing: str
+) -> Events:
+    """The population of a lazy frame, from a row for each distinct size and number of events."""
+    each = int(trials) if isinstance(trials, int | np.integer) else None
+    columns = {"value": value} | ({} if trials is None or each is not None else {"trials": trials})
+    query = Labelled(data, columns, *label_names(list(columns.values()), groups, None))
+    if trials is None:
+        rows = _coded(query, outcome, value)
+    else:
+        rows = _counted(query, (value, columns.get("trials", "trials")), each)
+    events, size = nw.col("events"), nw.col("trials")
+    whole = query.present(query.keys) & ~events.is_null() & ~size.is_null()
+    figures = {
+        "events": nw.when(whole).then(events).otherwise(0.0),
+        "trials": nw.when(whole).then(size).otherwise(0.0),
+        "lost": nw.when(whole).then(0.0).otherwise(size.fill_null(1.0)),
+        "gaps": nw.when(whole | (size.fill_null(1.0) == 0)).then(0.0).otherwise(1.0),
+    }
+    families = rows.with_columns(**figures).group_by(*query.keys).agg(nw.col(*figures).sum())
+    kinds = families.group_by("events", "trials").agg(nw.col("lost", "gaps").sum(), count=nw.len())
+    table: pd.DataFrame = collect(kinds).astype(float).sort_values(["trials", "events"])
+    group_name, notes = ", ".join(query.names[key] for key in query.families), query.lookalikes()
+    if gaps := int(table["gaps"].sum()):
+        notes += (missing_note(gaps, f"in {value!r} or {group_name!r}", missing),)
+    used, n_dropped = table[table["trials"] > 0], int(table["lost"].sum())
+    require_rows(len(used), gaps)
+    tally = Tally(*(used[name].to_numpy() for name in ("events", "trials", "count")))
+    require_both(tally.events, tally.trials, value)
+    statistics = _size_table(tally)
+    notes += check_estimable(statistics, 0.0, value, group_name)
+    holders = min(tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials))
+    design = ZeroOne(
+        statistics, float(tally.prevalence), tally, two_values=True, holders=int(holders)
+    )
+    return Events(Population(design, value, group_name, n_dropped, notes), tally)

@@ -1,0 +1,287 @@
+"""Outcomes with two values."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from iccstats._arguments import choose
+from iccstats._data import binary, lazy
+from iccstats._data.binary import Events
+from iccstats._data.covariates import Coding, read_design
+from iccstats._data.engine import as_lazy
+from iccstats._data.events import Outcome, check_counts, with_trials
+from iccstats._data.formulas import split_response
+from iccstats._data.labels import compact
+from iccstats._data.lazy_events import read_lazy_events
+from iccstats._data.population import require_rows
+from iccstats._data.reading import read_rows
+from iccstats._data.rows import Rows, overridden
+from iccstats._data.values import presence, to_numbers
+from iccstats._designs import Binary
+from iccstats._designs.base import Estimate
+from iccstats._designs.binary.links import LINKS
+from iccstats._designs.binary.quadrature import Units, marginal
+from iccstats._designs.census import Census
+from iccstats._estimators.adjustable import WithCovariates
+from iccstats._estimators.assemble import assemble, boundary_notes, find_estimate
+from iccstats._estimators.scoring import no_density, refuse_weights
+from iccstats._notes import BoundaryWarning, Note, announce, listing, quiet, silently
+from iccstats._numerics import fisher
+from iccstats._results.binary import BinaryResults
+from iccstats._results.model import ModelInfo
+from iccstats._results.single import ICCResults
+from iccstats._typing import Array
+
+
+class BinaryICC(WithCovariates[BinaryResults]):
+    """The intraclass correlation of a yes/no outcome, on the latent and on the observed scale.
+
+    Parameters
+    ----------
+    value : column name, optional
+        The outcome: booleans, 0 and 1, or any two labels. With ``trials``, the number of events.
+    groups, covariates, formula, layout, missing
+        As for `BhargavaICC`.
+    trials : column name, int or array, optional
+        The number of members that each row counts.
+    link : {"logit", "probit"}
+        The scale on which the families' effects are normal.
+    event : object, optional
+        The value that counts as the event. By default it is the later of the two, in sorted order
+        or in that of the categories. It sets the sign of the coefficients, and does not change ρ.
+
+    Examples
+    --------
+    >>> from iccstats import BinaryICC, datasets
+    >>> herds = BinaryICC(value="incidence", trials="size", groups="herd").fit(datasets.load_cbpp())
+    >>> round(herds.rho, 3), round(herds.observed.rho, 3)
+    (0.169, 0.114)
+
+    Herds account for a sixth of the variance in the log odds of disease. The correlation between
+    two animals of one herd, which a design effect needs, is about half of that.
+    """
+
+    _labels: tuple[Hashable, Hashable] | None = None
+
+    def __init__(
+        self,
+        *,
+        value: Any = None,
+        groups: Any = None,
+        trials: Any = None,
+        covariates: Any = None,
+        formula: str | None = None,
+        link: str = "logit",
+        event: Any = None,
+        layout: str = "auto",
+        missing: str = "drop",
+    ) -> None:
+        super().__init__(
+            value=value,
+            groups=groups,
+            covariates=covariates,
+            formula=formula,
+            layout=layout,
+            missing=missing,
+        )
+        self.trials = trials
+        self.link = link
+        self.event = event
+
+    @quiet
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> BinaryResults:
+        """Estimate the correlation on both scales. The arguments are as in `BhargavaICC.fit`."""
+        outcome = self._start()
+        if (frame := as_lazy(X)) is not None and not self._needs_rows():
+            lazy.check_arguments(y, self.layout, self.missing)
+            names = {"value": self.value, "groups": self.groups if groups is None else groups}
+            events = read_lazy_events(
+                frame, outcome, **names, trials=self.trials, missing=self.missing
+            )
+            return self._finish(events, outcome)
+        rows, trials, matrix, coding = self._read_events(X, y, groups, outcome)
+        self._coding = coding
+        events = binary.from_events(rows, trials, matrix, coding.terms if coding else ())
+        return self._finish(events, outcome, X)
+
+    @quiet
+    def fit_summaries(self, table: Any) -> BinaryResults:
+        """Estimate the correlation from one row of figures per family.
+
+        Parameters
+        ----------
+        table : data frame
+            With the columns ``count`` and either ``sum`` or ``mean`` of the 0/1 values. If
+            ``trials`` is set, it is read as by `fit` instead.
+        """
+        if self.trials is not None:
+            return self.fit(table)
+        outcome = self._start()
+        self._refuse_summaries()
+        if self.event not in (None, 1):
+            raise ValueError("The table already counts the events, so leave event unset.")
+        return self._finish(
+            binary.from_table(table, self.value, self.groups, self.missing), outcome
+        )
+
+    @quiet
+    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
+        """The log-likelihood per member of held-out families, under the fitted latent model.
+
+        The arguments are as in `BhargavaICC.score`.
+        """
+        check_is_fitted(self)
+        refuse_weights(sample_weight)
+        outcome = Outcome(labels=self._labels or (0, 1))
+        rows, trials, matrix, _ = self._read_events(X, y, groups, outcome, self._coding)
+        self._check_width(X)
+        require_rows(len(rows.values), rows.n_dropped)
+        announce(rows.notes + rows.families.notes)
+        return _score(self.results_, rows, trials, matrix)
+
+    def _start(self) -> Outcome:
+        self._forget()
+        choose("link", self.link, LINKS)
+        if self.event is not None and self.trials is not None:
+            raise ValueError("With trials, value already counts the events, so leave event unset.")
+        return Outcome(self.event)
+
+    def _finish(self, events: Events, outcome: Outcome, X: Any = None) -> BinaryResults:
+        self._labels = outcome.labels
+        return self._keep(_result(events, self.link, outcome.labels and outcome.labels[1]), X)
+
+    def _read_events(
+        self, X: Any, y: Any, groups: Any, outcome: Outcome, known: Coding | None = None
+    ) -> tuple[Rows, Array | None, Array | None, Coding | None]:
+        """The complete rows, the trials of every row, and any design matrix with its coding."""
+        formula, computed = split_response(self.formula)
+        counts = self.trials is not None
+        aside = [name for given in (self.covariates, self.trials) for name in _names(given)]
+        convert = presence if computed else to_numbers if counts else outcome.coded
+        source, trials = self.groups if groups is None else groups, None
+        rows = read_rows(
+            X,
+            y,
+            value=self._response(X),
+            groups=source,
+            layout=self.layout,
+            aside=aside or None,
+            convert=convert,
+        )
+        rows = replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
+        if counts:
+            rows, trials = with_trials(rows, self.trials, self.missing)
+        matrix, coding = None, None
+        if self._needs_rows():
+            rows, matrix, coding = read_design(rows, self.covariates, formula, self.missing, known)
+        if trials is not None and computed:
+            check_counts(rows.values, trials[rows.kept], (rows.value_name, "trials"))
+        elif computed or rows.is_wide:
+            rows = replace(rows, values=outcome.coded_numbers(rows.values, repr(rows.value_name)))
+        return rows.complete(self.missing), trials, matrix, coding
+
+
+def _names(given: Any) -> list[Any]:
+    """The column names in an argument that may also hold numbers."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [name for name in listed if isinstance(name, str)]
+
+
+def _score(result: BinaryResults, rows: Rows, trials: Array | None, matrix: Array | None) -> float:
+    if result.rho == 1:
+        return no_density()
+    codes, n = compact(rows.families).codes, len(rows.values)
+    own, order = np.ones(n) if trials is None else trials[rows.kept], np.argsort(codes)
+    eta = (np.ones((n, 1)) if matrix is None else matrix) @ result._coefficients.values
+    widths = np.bincount(codes)
+    sigma = np.full(len(widths), np.sqrt(result.var_between))
+    units = Units(eta[order], rows.values[order], own[order], np.ones((n, 1)), widths, sigma)
+    llf = marginal(units, LINKS[result.link], np.ones(len(widths)), 0 * widths, 1).llf[0]
+    if np.isnan(llf):
+        raise ValueError("The likelihood of these families could not be computed accurately.")
+    return float(llf / own.sum())
+
+
+def _refuse_separation(design: Binary, terms: tuple[str, ...], value_name: str) -> None:
+    if not design.likelihood.is_separated:
+        return
+    tally = design.tally
+    assert tally.matrix is not None
+    weights = np.abs(tally.basis.to_user @ tally.separation(tally.events))
+    weights *= np.ptp(tally.matrix, axis=0)
+    culprits = [terms[at] for at in np.argsort(-weights) if weights[at] > 1e-6 * weights.max()]
+    raise ValueError(
+        f"rho cannot be estimated, because the covariates separate {value_name!r}: some values of "
+        f"{listing(culprits)} have only events, or none, so a coefficient is infinite. Remove that "
+        "covariate, or merge its levels."
+    )
+
+
+def _bound_notes(design: Binary, found: Estimate, value_name: str) -> list[Note]:
+    if (t := found.t) == 0:
+        text = (
+            "The latent variance is estimated at 0: the families differ no more than chance would "
+            "make them. rho has no standard error there; rely on its interval."
+        )
+    elif t < fisher.HIGHEST:
+        text = "The likelihood is level about the estimate, which therefore has no standard error."
+        return [Note(text, BoundaryWarning)] * bool(np.isnan(found.se))
+    elif design.tally.n_mixed == 0:
+        text = (
+            "There is no variation within families, so rho is 1, and neither it nor the "
+            f"coefficients have a standard error. Check that {value_name!r} was not recorded once "
+            "per family and copied."
+        )
+    else:
+        limit = fisher.to_rho(design.likelihood.highest, design.scale)
+        text = (
+            f"The likelihood still rises at rho = {limit:.6f}, so rho is reported as 1, without "
+            "standard errors or coefficients. Within families, next to nothing is left to chance."
+        )
+    return [Note(text, BoundaryWarning)]
+
+
+def _result(events: Events, link: str, event: Hashable) -> BinaryResults:
+    population, tally = events
+    census, name = population.design.census, population.value_name
+    terms = ("Intercept",) if tally.matrix is None else population.terms
+    sizes, prevalence = Census(census.sizes, census.counts), float(tally.prevalence)
+    design = Binary(tally, link, sizes, prevalence, families=population.design.families)
+    _refuse_separation(design, terms, name)
+    found, linear = design.estimate(), find_estimate(population, None)
+    if np.isnan(found.rho + found.llf):
+        raise ValueError(
+            f"The search for the latent rho of {name!r} did not converge. BhargavaICC with "
+            'method="robust" gives the correlation of the 0/1 values.'
+        )
+    observed = assemble(
+        ICCResults,
+        population,
+        linear,
+        "bhargava",
+        name="BinaryICC",
+        title="observed scale, Bhargava's estimate",
+        notes=boundary_notes(population, linear),
+        publish=silently,
+    )
+    return BinaryResults(
+        rho=float(found.rho),
+        se=float(found.se),
+        observed=observed,
+        link=link,
+        event=event,
+        prevalence=prevalence,
+        var_between=float(found.variance - found.var_within),
+        llf=float(found.llf),
+        n_dropped=population.n_dropped,
+        model=ModelInfo(
+            "BinaryICC", f"two values, {link} link", name, population.group_name, terms
+        ),
+        notes=announce([*population.notes, *_bound_notes(design, found, name)]),
+        _design=design,
+        _coefficients=design.coefficients(),
+        _labels=population.labels,
+    )

@@ -1,0 +1,142 @@
+"""The result for an outcome with two values."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from iccstats._designs.binary.links import LINKS
+from iccstats._display.report import Report
+from iccstats._display.tables import Table
+from iccstats._formats import correlation, number, p_text
+from iccstats._methods import Options
+from iccstats._notes import quiet
+from iccstats._results import reports
+from iccstats._results.coefficients import CoefficientResults
+from iccstats._results.interval import Interval
+from iccstats._results.single import ICCResults
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BinaryResults(CoefficientResults):
+    """The intraclass correlation of a binary outcome, on its latent and its observed scale.
+
+    Attributes
+    ----------
+    rho, se : float
+        The latent correlation and its large-sample standard error, which is NaN on a bound.
+    observed : ICCResults
+        The correlation of the 0/1 values themselves. Its default method is ``"robust"``.
+    link : str
+        ``"logit"`` or ``"probit"``.
+    event : object
+        The value that counts as the event; None for counts.
+    prevalence : float
+        The share of events.
+    var_between, var_within : float
+        The latent variances. The second is fixed by the link.
+    llf : float
+        The log-likelihood of the members' values. It has no binomial coefficients, so rows and
+        counts give the same.
+    n_dropped, model, notes
+        As in `ICCResults`.
+    """
+
+    observed: ICCResults
+    link: str
+    event: Hashable
+    prevalence: float
+    var_between: float
+    llf: float
+
+    @property
+    def var_within(self) -> float:
+        """The latent variance within families: π²/3 for the logit, and 1 for the probit."""
+        return LINKS[self.link].variance
+
+    @property
+    def variance(self) -> float:
+        """The whole latent variance."""
+        return self.var_between + self.var_within
+
+    @property
+    def variance_components(self) -> pd.Series:
+        """The latent variances ``between`` and ``within`` families."""
+        return pd.Series({"between": self.var_between, "within": self.var_within}, name="variance")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self.model.exog_names) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of members as the sample size."""
+        return math.log(self.nobs) * len(self.model.exog_names) - 2 * self.llf
+
+    @quiet
+    def reliability(
+        self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
+    ) -> Interval:
+        """The reliability of the share of events among ``n`` members: that of ``observed``."""
+        return self.observed.reliability(n, alpha, method=method)
+
+    @property
+    def _label(self) -> str:
+        return self._design.measure
+
+    def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
+        return {"families": self.observed._plots()["families"]}
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        observed = self.observed._figures(alpha)
+        return {
+            **super()._figures(alpha),
+            **{f"observed_{name}": observed[name] for name in ("rho", "low", "high")},
+            **{name: getattr(self, name) for name in ("se", "prevalence", "var_between", "llf")},
+        }
+
+    def _report(self, alpha: float) -> Report:
+        report, observed = super()._report(alpha), self.observed
+        (latent, *coefficients), header = reports.coefficient_table(self, alpha)
+        interval, test = observed._interval(alpha), observed._test(0.0, None, Options("greater"))
+        beside = [correlation(observed.rho), "", *map(correlation, interval), p_text(test.pvalue)]
+        rows = [["rho, latent", *latent[1:]], ["rho, observed", *beside], *coefficients]
+        report.estimates = Table(rows, header)
+        event = "" if self.event is None else f"{self.event!r}, "
+        report.design.insert(
+            1, ("Event", f"{event}in {100 * self.prevalence:.3g}% of observations")
+        )
+        (_, title), (_, own_test) = report.findings
+        report.findings = [
+            ("Intervals", f"{title} (latent), {interval.title.lower()} (observed)"),
+            ("Test of latent rho = 0", own_test),
+            (
+                "Latent variance",
+                f"{number(self.var_between)} between, {number(self.var_within)} within families",
+            ),
+            (
+                "Log-likelihood",
+                f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})",
+            ),
+        ]
+        adjusted = " Both are what is left after the covariates." * (self.model.terms != _PLAIN)
+        report.notes += [
+            "The latent rho is that of a mixed model: use it to compare groups that differ in "
+            "prevalence. The observed rho is the correlation of the 0/1 values: use it for design "
+            f"effects, sample sizes and the reliability of ratings.{adjusted}",
+            f"The p-values for rho are one-sided. Coefficients are on the {self.link} scale, for a "
+            "family whose effect is zero, with z tests.",
+            *(f"Observed scale: {note}" for note in interval.notes[1:]),
+        ]
+        return report
+
+
+_PLAIN = ("Intercept",)

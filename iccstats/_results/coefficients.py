@@ -1,0 +1,58 @@
+"""A result that also has a mean, or coefficients, in the manner of statsmodels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from iccstats._designs.base import Coefficients
+from iccstats._notes import quiet
+from iccstats._results.base import RhoResults
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoefficientResults(RhoResults):
+    """ρ with its standard error, and the parameters of the mean."""
+
+    se: float
+    _coefficients: Coefficients
+
+    def _column(self, rho: float, rest: Array) -> pd.Series:
+        return pd.Series([rho, *rest], index=self.model.exog_names, dtype=float)
+
+    @property
+    def params(self) -> pd.Series:
+        """``rho``, then the mean or the coefficients."""
+        return self._column(self.rho, self._coefficients.values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of ``params``."""
+        return self._column(self.se, self._coefficients.se)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``. The p-value of ``rho`` does not come from this ratio."""
+        return self.params / self.bse
+
+    @property
+    @quiet
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values against zero: `test_rho` for ``rho``, Student's t for the rest."""
+        ratios = self.tvalues.to_numpy()[1:]
+        rest = 2 * special.stdtr(self._coefficients.df, -np.abs(ratios))
+        return self._column(self._test(0.0).pvalue, rest)
+
+    @quiet
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals for ``params``, in the columns 0 and 1. The first row is `conf_int_rho`."""
+        low, high = self._interval(alpha)
+        lows, highs = self._coefficient_limits(alpha)
+        return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})
+
+    def _coefficient_limits(self, alpha: float) -> Array:
+        values, se = self._coefficients.values, self._coefficients.se
+        margin = -special.stdtrit(self._coefficients.df, alpha / 2) * se
+        return np.array([values - margin, values + margin])
