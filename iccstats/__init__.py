@@ -8,6 +8,7 @@ from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._estimators.means import FamilyMeansICC
 from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
+from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
 from iccstats._estimators.selector import ICCSelector
@@ -16,6 +17,7 @@ from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.design_effect import design_effect, effective_sample_size
 from iccstats._planning.designs import RandomSizes
+from iccstats._planning.nested_sizes import NestedSizes
 from iccstats._planning.rater_study import RaterStudy
 from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
@@ -36,6 +38,7 @@ from iccstats._results.hypothesis_tests import (
 )
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._results.posterior import PosteriorResults
 from iccstats._results.raters import RaterResults
 from iccstats._results.single import ICCResults
@@ -60,7 +63,11 @@ __all__ = [
     "ICCSelector",
     "Interval",
     "LRTestResult",
+    "LevelResults",
     "LikelihoodResults",
+    "NestedICC",
+    "NestedResults",
+    "NestedSizes",
     "PairedTestResult",
     "PivotTestResult",
     "PosteriorResults",

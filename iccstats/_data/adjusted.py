@@ -13,7 +13,7 @@ from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._notes import listing
 from iccstats._typing import Array
 
-_MOST_CELLS_KEPT = 500_000
+MOST_CELLS_KEPT = 500_000
 
 
 def is_plain(design: Array) -> bool:
@@ -68,7 +68,7 @@ def with_covariates(
             f"Remove whichever of {listing(terms)} is made from it."
         )
     kept, times = None, 1 if repeats is None else repeats.astype(int)
-    if spectrum.nobs * design.shape[1] <= _MOST_CELLS_KEPT:
+    if spectrum.nobs * design.shape[1] <= MOST_CELLS_KEPT:
         kept = Covariates(design.repeat(times, axis=0), codes.repeat(times).astype(np.int32))
     return replace(
         plain, design=Adjusted(spectrum, regression, kept, **plain.design.facts), terms=terms

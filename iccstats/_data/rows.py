@@ -103,6 +103,12 @@ def label_columns(source: Any, frame: Frame | None, n_rows: int) -> list[Hashabl
     return None
 
 
+def column_names(*arguments: Any) -> list[str] | None:
+    """The names of columns in arguments that may also hold numbers, or None if there are none."""
+    listed = (each if isinstance(each, list | tuple) else [each] for each in arguments)
+    return [name for names in listed for name in names if isinstance(name, str)] or None
+
+
 def read_labels(
     source: Any, argument: str, frame: Frame | None, n_rows: int, index: pd.Index | None
 ) -> tuple[Labels, str]:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from iccstats._data.frames import Frame, as_frame, as_series, is_name
+from iccstats._data.labels import Labels
 from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows, misaligned
 from iccstats._notes import DataWarning, Note
@@ -52,6 +54,22 @@ def mixed_rows(model: Any) -> tuple[Rows, Array]:
     labels = pd.Index(model.group_labels).repeat([len(rows) for rows in members])[order]
     values, design = (np.concatenate(parts)[order] for parts in (model.endog_li, model.exog_li))
     return _rows(model, values, labels), design
+
+
+def inner_labels(model: Any) -> Labels:
+    """The inner group of each row of a MixedLM whose one variance component is a factor."""
+    codes = np.empty(len(model.endog), dtype=np.intp)
+    start = 0
+    for label, matrix in zip(model.group_labels, model.exog_vc.mats[0], strict=True):
+        matrix = np.asarray(matrix.todense() if sparse.issparse(matrix) else matrix)
+        if not (np.isin(matrix, (0, 1)).all() and np.all(matrix.sum(axis=1) == 1)):
+            raise ValueError(
+                f"The variance component {model.exog_vc.names[0]!r} of this MixedLM is not an "
+                'intercept for each inner group. Write it as "0 + C(name)" in vc_formula.'
+            )
+        codes[model.row_indices[label]] = start + matrix.argmax(axis=1)
+        start += matrix.shape[1]
+    return Labels(codes, pd.RangeIndex(start), are_positions=True)
 
 
 def ols_rows(fit: Any, groups: Any) -> tuple[Rows, Array]:

@@ -23,7 +23,7 @@ from iccstats._data.population import (
 from iccstats._data.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.values import to_numbers
 from iccstats._designs import MeansOnly, OneWay
-from iccstats._designs.families import Families
+from iccstats._designs.families import Families, pooled
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
@@ -94,19 +94,6 @@ def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Fam
     return Families(sizes.astype(np.intp), means - means[0], within, float(means[0]))
 
 
-def _pooled(sizes: Array, means: Array, within: Array, codes: Array) -> tuple[Array, Array, Array]:
-    """One row for each code, from rows that each cover a part of a family."""
-    anchors = np.zeros(codes.max() + 1)
-    anchors[codes] = means
-    totals, gaps = np.bincount(codes, sizes), means - anchors[codes]
-    offsets = np.bincount(codes, sizes * gaps) / totals
-    return (
-        totals,
-        anchors + offsets,
-        np.bincount(codes, within + sizes * (gaps - offsets[codes]) ** 2),
-    )
-
-
 def from_summaries(
     columns: tuple[Array, Array, Array],
     labels: Labels,
@@ -124,7 +111,7 @@ def from_summaries(
     sizes, means, within = sizes[keep], means[keep], within[keep]
     codes, used = pd.factorize(labels.codes[keep])
     if len(used) < len(codes):
-        sizes, means, within = _pooled(sizes, means, within, codes)
+        sizes, means, within = pooled(sizes, means, within, codes)
         notes += (Note(f"Rows that share a label of {group_name!r} were pooled into one family."),)
     families = _families(sizes, means, within, value_name)
     table = families.tabulate()

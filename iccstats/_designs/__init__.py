@@ -8,6 +8,7 @@ from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatin
 from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.mean_of import MeanOf
 from iccstats._designs.means_only import MeansOnly
+from iccstats._designs.nested.design import Inner, Outer
 from iccstats._designs.one_way.design import OneWay
 
 DESIGNS: tuple[type[Design], ...] = (
@@ -23,6 +24,8 @@ DESIGNS: tuple[type[Design], ...] = (
     Binary,
     ZeroOne,
     AdjustedZeroOne,
+    Outer,
+    Inner,
 )
 
 __all__ = [
@@ -33,10 +36,12 @@ __all__ = [
     "Binary",
     "Consistency",
     "Design",
+    "Inner",
     "MeanOf",
     "MeansOnly",
     "OneWay",
     "OneWayRatings",
+    "Outer",
     "ReplicatedAgreement",
     "ReplicatedConsistency",
     "ZeroOne",

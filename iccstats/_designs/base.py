@@ -95,6 +95,7 @@ class Design(Record, ABC):
     nouns: ClassVar[Nouns] = FAMILIES
     # Why the methods that are made for other designs do not apply.
     excuse: ClassVar[str]
+    df_rule: ClassVar[str] = "Satterthwaite's degrees of freedom"
     sees_members: ClassVar[bool] = True
     is_adjusted: ClassVar[bool] = False
     draws_rows: ClassVar[bool] = False
@@ -207,6 +208,10 @@ class Design(Record, ABC):
     def components(self, found: Estimate) -> dict[str, Array]:
         """The variances of a single measurement, given its estimate."""
         return {"between": found.variance - found.var_within, "within": found.var_within}
+
+    def shares_data(self, other: "Design") -> bool:
+        """Whether the other is another ρ of the same fit."""
+        return False
 
     def caution(self, method: str) -> str | None:
         """What a comparison must say about this design, to follow the population's name."""

@@ -95,3 +95,16 @@ def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, A
         np.add.at(squares, codes[block], deviations * deviations)
     offsets = sums / np.maximum(counts, 1)
     return counts, anchors, offsets, np.maximum(squares - sums * offsets, 0)
+
+
+def pooled(sizes: Array, means: Array, within: Array, codes: Array) -> tuple[Array, Array, Array]:
+    """The size, mean and sum of squares for each code, from those of its parts."""
+    anchors = np.zeros(codes.max() + 1)
+    anchors[codes] = means
+    whole, gaps = np.bincount(codes, sizes), means - anchors[codes]
+    offsets = np.bincount(codes, sizes * gaps) / whole
+    return (
+        whole,
+        anchors + offsets,
+        np.bincount(codes, within + sizes * (gaps - offsets[codes]) ** 2),
+    )

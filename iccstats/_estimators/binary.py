@@ -18,7 +18,7 @@ from iccstats._data.labels import compact
 from iccstats._data.lazy_events import read_lazy_events
 from iccstats._data.population import require_rows
 from iccstats._data.reading import read_rows
-from iccstats._data.rows import Rows, overridden
+from iccstats._data.rows import Rows, column_names, overridden
 from iccstats._data.values import presence, to_numbers
 from iccstats._designs import Binary
 from iccstats._designs.base import Estimate
@@ -159,7 +159,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         """The complete rows, the trials of every row, and any design matrix with its coding."""
         formula, computed = split_response(self.formula)
         counts = self.trials is not None
-        aside = [name for given in (self.covariates, self.trials) for name in _names(given)]
+        aside = column_names(self.covariates, self.trials)
         convert = presence if computed else to_numbers if counts else outcome.coded
         source, trials = self.groups if groups is None else groups, None
         rows = read_rows(
@@ -168,7 +168,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
             value=self._response(X),
             groups=source,
             layout=self.layout,
-            aside=aside or None,
+            aside=aside,
             convert=convert,
         )
         rows = replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
@@ -182,12 +182,6 @@ class BinaryICC(WithCovariates[BinaryResults]):
         elif computed or rows.is_wide:
             rows = replace(rows, values=outcome.coded_numbers(rows.values, repr(rows.value_name)))
         return rows.complete(self.missing), trials, matrix, coding
-
-
-def _names(given: Any) -> list[Any]:
-    """The column names in an argument that may also hold numbers."""
-    listed = given if isinstance(given, list | tuple) else [given]
-    return [name for name in listed if isinstance(name, str)]
 
 
 def _score(result: BinaryResults, rows: Rows, trials: Array | None, matrix: Array | None) -> float:

@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.adjusted import from_design
-from iccstats._data.statsmodels_fits import PENALISED, check_fit, mixed_rows, ols_rows
+from iccstats._data.nested import from_nested_rows
+from iccstats._data.statsmodels_fits import PENALISED, check_fit, inner_labels, mixed_rows, ols_rows
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.likelihood import EquicorrelationMLE
-from iccstats._notes import Note, quiet
+from iccstats._estimators.nested import NestedICC, fit_nested
+from iccstats._notes import DataWarning, Note, quiet
+from iccstats._results.nested import NestedResults
 from iccstats._results.single import ICCResults
 
 
 @quiet
-def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> ICCResults:
+def from_statsmodels(
+    fit: Any, groups: Any = None, *, estimator: Any = None
+) -> ICCResults | NestedResults:
     """The intraclass correlation of a fitted statsmodels model, with exact inference.
 
     The model's data and design are fitted again, so the result does not inherit an optimiser's
@@ -23,7 +28,8 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
     Parameters
     ----------
     fit : MixedLM or OLS results
-        A `MixedLM` must have a random intercept and nothing else random.
+        A `MixedLM` must have a random intercept and nothing else random, or else one nested
+        variance component besides; that gives the result of `NestedICC`.
     groups : column name or array, optional
         For OLS: the family of each row, matched by position. A name needs a model that was made
         from a formula.
@@ -47,6 +53,8 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
     model: Any = getattr(fit, "model", fit)
     kind = None if model is fit else type(model)
     check_fit(fit)
+    if kind is MixedLM and model.k_vc == 1:
+        return _nested(fit, groups, estimator)
     if estimator is not None:
         _check_estimator(estimator, model)
         groups = estimator.groups if groups is None and kind is OLS else groups
@@ -78,6 +86,29 @@ def from_statsmodels(fit: Any, groups: Any = None, *, estimator: Any = None) -> 
     return result
 
 
+def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
+    model = fit.model
+    _require_random_intercept(model, groups)
+    inner, (rows, design) = inner_labels(model), mixed_rows(model)
+    if getattr(model, "fe_pen", None):
+        raise ValueError(PENALISED)
+    if estimator is not None and not (
+        isinstance(estimator, NestedICC) and estimator.get_params() == NestedICC().get_params()
+    ):
+        raise ValueError(
+            "A MixedLM with a variance component goes to NestedICC. Leave estimator unset."
+        )
+    if fit.method != "REML":
+        text = (
+            "The model was fitted by ML, but three levels are estimated by REML, so the variances "
+            "differ from its own."
+        )
+        rows = replace(rows, notes=(*rows.notes, Note(text, DataWarning)))
+    names = str(model.data.exog_re_names[0]), str(model.exog_vc.names[0])
+    terms = tuple(map(str, model.exog_names[: design.shape[1]]))
+    return fit_nested(from_nested_rows(rows, inner, names, np.asarray(design, dtype=float), terms))
+
+
 def _check_estimator(estimator: Any, model: Any) -> None:
     if not isinstance(estimator, AdjustableEstimator):
         raise TypeError(
@@ -97,13 +128,15 @@ def _check_estimator(estimator: Any, model: Any) -> None:
 def _require_random_intercept(model: Any, groups: Any) -> None:
     if groups is not None:
         raise ValueError("A MixedLM has its own groups, so leave groups unset.")
-    if model.k_vc:
-        found = "further variance components (vc_formula)"
+    if model.k_vc > 1:
+        found = "several variance components (vc_formula)"
+    elif model.k_vc and not model.k_re:
+        found = "a variance component but no random intercept"
     elif model.k_re != 1 or not np.all(model.exog_re == 1):
         found = "random slopes"
     else:
         return
     raise ValueError(
         f"This MixedLM has {found}, so one intraclass correlation cannot represent it. Refit it "
-        "with a random intercept alone."
+        'with a random intercept (re_formula="1") and at most one nested component.'
     )

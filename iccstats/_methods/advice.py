@@ -19,11 +19,11 @@ def without_normality(designs: Sequence[Design]) -> str:
     return fetch if reason.startswith(NO_FAMILIES) else ""
 
 
-def two_value_notes(design: Design, value_name: str) -> list[Note]:
+def two_value_notes(design: Design, value_name: str, robust: bool = True) -> list[Note]:
     """The warning about a binary outcome that was not fitted as one."""
     if not design.two_values or design.is_binary:
         return []
-    instead = without_normality([design])
+    instead = without_normality([design]) if robust else ""
     text = (
         f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
         "default intervals and tests assume normal data, and can be far too confident."

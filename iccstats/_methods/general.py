@@ -6,6 +6,7 @@ from typing import Any
 from iccstats._designs import Agreement, Binary, Design, OneWay
 from iccstats._designs.crossed.design import AgreementCurve, TwoWay
 from iccstats._designs.linear.design import Linear
+from iccstats._designs.nested.design import Level
 from iccstats._designs.one_way.jackknife import JackknifeCurve
 from iccstats._designs.one_way.moments import anova_interval
 from iccstats._methods.estimators import WHOLE_SPECTRUM, WITH_MEMBERS, estimate
@@ -117,7 +118,7 @@ GENERAL = [
         "profile",
         "Profile likelihood",
         LARGE_SAMPLE,
-        (Linear, Binary),
+        (Linear, Binary, Level),
         (WHOLE_SPECTRUM,),
         curve=_profile,
         fails=f"{NO_MAXIMUM}, or rises above it beside the lower bound of rho",
@@ -140,7 +141,7 @@ GENERAL = [
         "generalized",
         "Generalised pivot",
         "Assumes normal data, with every factor drawn at random.",
-        (*WITH_MEMBERS, TwoWay),
+        (*WITH_MEMBERS, TwoWay, Level),
         curve=lambda design, _: design.generalized(),
         fails="the subjects do not differ at all",
         kind="z",

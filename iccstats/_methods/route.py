@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from iccstats._arguments import choose
-from iccstats._designs import Binary, Design, OneWay
+from iccstats._designs import Design, OneWay
 from iccstats._methods.bayesian import BAYESIAN
 from iccstats._methods.general import GENERAL
 from iccstats._methods.likelihood import LIKELIHOOD
@@ -93,7 +93,7 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
 def remedy(name: str, task: str, designs: Sequence[Design], options: Options) -> str:
     """A sentence that names what applies in place of this method, if anything does."""
     safest = [_default(task, designs, options)]
-    if task in ("equality", "difference") and not isinstance(designs[0], Binary):
+    if task in ("equality", "difference") and safest[0] not in ("profile", "generalized"):
         safest = ["pivot", *["bootstrap"] * (task == "equality")]
     if options.paired or any(design.two_values for design in designs):
         safest = safest if obstacle("robust", designs, options) else ["robust"]

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from iccstats._arguments import generator, probability, whole
 from iccstats._designs import Design
 from iccstats._methods import METHODS, Answer, Method, Options, apply, select
 from iccstats._notes import quiet
 from iccstats._planning.designs import Truth, check_paired, truths
+from iccstats._planning.nested_sizes import NestedSizes, level_truths, refuse_events
 from iccstats._planning.simulation import draw_paired, draw_samples
+from iccstats._progress import progress_bar
+from iccstats._results.nested import NestedResults
 from iccstats._typing import Array, Seed
 
 
@@ -133,7 +135,8 @@ def calibrate(
     ----------
     design : list of int, RandomSizes, RaterStudy or result; or a list of these, or GroupedResults
         The family sizes of each population. One design is repeated if ``rho`` or ``variance``
-        lists several values.
+        lists several values. `NestedSizes` or `NestedResults` give rows for each level, and take
+        the outer and the inner ``rho``.
     rho, variance : float or list of float
         The true values. They default to a result's estimates; otherwise ``rho`` is required and
         the variance is 1.
@@ -183,34 +186,67 @@ def calibrate(
 
     The two ρ are equal, yet the f test always rejects, because the variances are not.
     """
-    populations, source = truths(design, rho, variance, prevalence, link), generator(rng)
-    alpha, n_samples = probability("alpha", alpha), whole("n_samples", n_samples)
-    correlations = check_paired(paired, populations)
-    own = populations[0].options if len(populations) == 1 else Options()
-    options = replace(
-        own,
-        alternative=alternative,
-        hypothesis=hypothesis,
-        as_published=as_published,
+    options = Options(
+        alternative,
+        hypothesis,
+        as_published,
         prior=True,
         n_resamples=n_resamples,
         threshold=threshold,
-        rng=source,
-        paired=correlations is not None,
+        rng=generator(rng),
     )
-    null_is_true, target = _what_is_true(populations, null, options)
-    methods = _methods(method, populations, options)
+    run = _Run(
+        method,
+        null,
+        probability("alpha", alpha),
+        distribution,
+        intervals,
+        whole("n_samples", n_samples),
+        progress,
+        paired,
+    )
+    if not isinstance(design, NestedSizes | NestedResults):
+        return _rates(truths(design, rho, variance, prevalence, link), options, run)
+    refuse_events(prevalence, link)
+    levels = level_truths(design, rho, variance).items()
+    return pd.concat({name: _rates([each], options, run) for name, each in levels}, names=["level"])
+
+
+class _Run(NamedTuple):
+    """The arguments of `calibrate` that are no options of a method."""
+
+    method: Any
+    null: float
+    alpha: float
+    distribution: Any
+    intervals: bool
+    n_samples: int
+    progress: bool
+    paired: Any
+
+
+def _rates(populations: Sequence[Truth], options: Options, run: _Run) -> pd.DataFrame:
+    paired = check_paired(run.paired, populations)
+    own = populations[0].options if len(populations) == 1 else Options()
+    options = replace(
+        options, estimator=own.estimator, nonnegative=own.nonnegative, paired=paired is not None
+    )
+    null_is_true, target = _what_is_true(populations, run.null, options)
+    methods = _methods(run.method, populations, options)
     entries = [entry for entry, _ in methods]
     tallies = {entry.name: _Tally() for entry in entries}
-    level = alpha if intervals and len(populations) <= 2 else None
-    with tqdm(total=n_samples, delay=3, disable=not progress, leave=False, unit="sample") as bar:
-        for samples in batches(populations, entries, n_samples, source, distribution, correlations):
+    level = run.alpha if run.intervals and len(populations) <= 2 else None
+    drawn = batches(
+        populations, entries, run.n_samples, generator(options.rng), run.distribution, paired
+    )
+    with progress_bar(run.n_samples, "sample", run.progress) as bar:
+        for samples in drawn:
             for entry, its in methods:
                 if level or entry.offers("test") or len(samples) > 1:
-                    answer = apply(entry.name, samples, its, alpha=level, null=null)
+                    answer = apply(entry.name, samples, its, alpha=level, null=run.null)
                 else:
                     answer = Answer(entry, None, None, np.full(samples[0].shape, ""))
-                _count(tallies[entry.name], answer, alpha, target)
+                _count(tallies[entry.name], answer, run.alpha, target)
             bar.update(samples[0].shape[0])
     rows = []
     for tally in tallies.values():

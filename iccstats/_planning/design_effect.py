@@ -11,6 +11,7 @@ from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.designs import check_rho, family_sizes
 from iccstats._results.binary import BinaryResults
 from iccstats._results.interval import Interval
+from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array
 
@@ -50,6 +51,11 @@ def design_effect(
     Even this small a correlation doubles the number of pupils that a trial in classes of 21 needs.
     """
     rho = rho.observed if isinstance(rho, BinaryResults) else rho
+    if isinstance(rho, NestedResults | LevelResults):
+        raise ValueError(
+            "No single rho gives the design effect of three levels. With p observations in an "
+            "inner group and m in an outer one, it is 1 + (p − 1)·inner rho + (m − p)·outer rho."
+        )
     members = _members(rho, sizes, cv)
     slope = float(members @ members / members.sum() * (1 + (cv or 0) ** 2) - 1)
     if not isinstance(rho, ICCResults):

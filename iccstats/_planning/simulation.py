@@ -22,8 +22,15 @@ from iccstats._planning.designs import (
     family_sizes,
     truth_of,
 )
+from iccstats._planning.nested_sizes import (
+    NestedSizes,
+    level_truths,
+    refuse_events,
+    simulate_levels,
+)
 from iccstats._planning.rater_study import RaterStudy, is_crossed, rater_ratio
 from iccstats._results.base import RhoResults
+from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._results.raters import RaterResults
 from iccstats._typing import Seed
 
@@ -49,7 +56,7 @@ def _noise(distribution: Any) -> Noise | None:
 @quiet
 def simulate(
     sizes: Any,
-    rho: float,
+    rho: Any,
     *,
     variance: float = 1,
     mean: float = 0,
@@ -62,10 +69,11 @@ def simulate(
 
     Parameters
     ----------
-    sizes : list of int, RandomSizes, RaterStudy or result
-        The size of each family, or a table of raters.
-    rho : float
-        The correlation. It may be negative, down to −1/(largest size − 1).
+    sizes : list of int, RandomSizes, RaterStudy, NestedSizes or result
+        The size of each family, a table of raters, or three levels.
+    rho : float or pair of float
+        The correlation. It may be negative, down to −1/(largest size − 1). Three levels take
+        the outer and the inner one.
     variance, mean : float
         Those of one observation. For consistency, the raters' levels come on top of the variance.
     distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution
@@ -82,7 +90,7 @@ def simulate(
     -------
     pandas.DataFrame
         One row per observation, with the columns ``value`` and ``group``, and ``rater`` for a
-        table of raters.
+        table of raters. Three levels have ``outer`` and ``inner`` in place of ``group``.
 
     Examples
     --------
@@ -92,6 +100,15 @@ def simulate(
     -0.2
     """
     source = generator(rng)
+    if isinstance(sizes, list | tuple) and sizes and all(map(np.iterable, sizes)):
+        sizes = NestedSizes(tuple(sizes))
+    if isinstance(sizes, NestedSizes | NestedResults | LevelResults):
+        refuse_events(prevalence, link)
+        if isinstance(sizes, LevelResults):
+            truth = truth_of(sizes, rho, variance)
+        else:
+            truth = next(iter(level_truths(sizes, rho, variance).values()))
+        return simulate_levels(truth, real("mean", mean), Sampling(1, source, _noise(distribution)))
     is_binary = isinstance(sizes, RhoResults) and sizes._design.is_binary
     if is_binary or prevalence is not None or link is not None:
         if mean != 0:

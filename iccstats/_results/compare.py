@@ -1,5 +1,6 @@
 """Tests and intervals that compare populations: checks, notes and result objects."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,7 @@ def populations_of(results: Sequence[Any]) -> Populations:
     for position, result in enumerate(results, 1):
         if not isinstance(result, Comparable):
             hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
+            hint += " Choose a level, as in result[name]." * isinstance(result, Mapping)
             raise TypeError(
                 f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
             )
@@ -116,7 +118,8 @@ def cautions(populations: Populations, method: str) -> list[Note]:
         notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
     elif len({result._meaning for result in results}) > 1:
         text = (
-            "The results differ in covariates, rater form or k, so their rho do not mean the same."
+            "The results differ in covariates, level, rater form or k, so their rho do not mean "
+            "the same."
         )
         notes.append(Note(text))
     by_caution: dict[str | None, list[Hashable]] = {}
@@ -143,6 +146,13 @@ def _answer(
     """The answer to a comparison, or its refusal; its notes; and the further fields of its test."""
     designs, labels = designs_of(populations), list(populations)
     options = for_comparison(populations[labels[0]]._options().estimator, options)
+    for (one, first), (other, second) in itertools.combinations(list(populations.items())[:50], 2):
+        if first._design.shares_data(second._design):
+            raise ValueError(
+                f"Populations {one!r} and {other!r} are two levels of one fit, not independent "
+                "samples, so they cannot be compared. They differ by the inner level's share of "
+                "the variance; see variance_components."
+            )
     places, fields = None, dict[str, Any]()
     if options.paired:
         select(

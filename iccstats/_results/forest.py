@@ -37,6 +37,7 @@ def plot_forest(
         raise TypeError("results must be a dict or a list of results for one population each.")
     intervals = [result._interval(alpha, method) for result in named.values()]
     labels = [
-        f"{name} ({result._label})" if result._label else name for name, result in named.items()
+        f"{name} ({result._label})" if result._label not in (None, name) else name
+        for name, result in named.items()
     ]
     return plots.forest(labels, intervals, None, ax)

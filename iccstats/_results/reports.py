@@ -88,7 +88,7 @@ def with_coefficients(report: Report, result: "ICCResults", alpha: float) -> Rep
     )
     report.findings.append(("Variance", f"{number(result.variance)} ({parts})"))
     if result.model.terms != ("mean",):
-        how = " The coefficients' t tests use Satterthwaite's degrees of freedom."
+        how = f" The coefficients' t tests use {result._design.base.df_rule}."
         text = "rho and the variance are what is left after the covariates."
         report.notes.append(text + how * (not result._options().prior))
     report.notes += [

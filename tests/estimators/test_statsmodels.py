@@ -51,7 +51,10 @@ def test_models_that_cannot_be_represented():
     for options, message in [
         ({"re_formula": "~age"}, "random slopes"),
         ({"re_formula": "0 + age"}, "random slopes"),
-        ({"re_formula": "1", "vc_formula": {"late": "0 + C(age > 10)"}}, "variance components"),
+        (
+            {"re_formula": "1", "vc_formula": {"late": "0 + C(age > 10)", "slope": "0 + age"}},
+            "variance components",
+        ),
     ]:
         with pytest.raises(ValueError, match=message):
             from_statsmodels(smf.mixedlm("distance ~ age", data, groups="Subject", **options).fit())

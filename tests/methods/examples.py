@@ -1,6 +1,6 @@
 """For every design, a way to fit it and to ask `icc_table` for it."""
 
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ def rows(kind, seed):
         return draw([5, 7] * 12, 0.3, rng).assign(
             value=lambda rows: 1 * (rows.value > 0.2), x=rng.integers(2, size=144)
         )
+    if kind == "nested":
+        data = draw([3, 4, 2] * 6, 0.4, rng).assign(school=lambda rows: rows.group // 3)
+        return data.assign(value=data.value + rng.normal(size=6)[data.school])
     if kind == "replicates":
         again = data.iloc[::2].assign(value=lambda rows: rows.value + 0.5 * rng.normal(size=20))
         return pd.concat([data[1:], again], ignore_index=True)
@@ -57,6 +60,7 @@ ESTIMATORS = {
 }
 MEANS = iccstats.FamilyMeansICC(value="value", size="size")
 BINARY = iccstats.BinaryICC(**LONG)
+NESTED = iccstats.NestedICC(value="value", groups=["school", "group"])
 EXAMPLES = {
     **{
         name: Example(designs.OneWay, each, {"estimator": name}, "gaps")
@@ -77,6 +81,8 @@ EXAMPLES = {
         "binary",
         attrgetter("observed"),
     ),
+    "outer": Example(designs.Outer, NESTED, None, "nested", itemgetter("school")),
+    "inner": Example(designs.Inner, NESTED, None, "nested", itemgetter("group")),
     "ICC1": rated(designs.OneWayRatings, "ICC1", "gaps"),
     "ICC2": rated(designs.Agreement, "ICC2"),
     "ICC2 with gaps": rated(designs.Agreement, "ICC2", "gaps"),

@@ -13,6 +13,7 @@ from sklearn.base import clone
 import iccstats
 from iccstats import calibrate, icc_table
 from iccstats._designs import DESIGNS
+from iccstats._designs.nested.layers import Layers
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
 from iccstats._storage import Record
@@ -131,6 +132,8 @@ def member(batch, at):
     for field in dataclasses.fields(batch):
         value = getattr(batch, field.name)
         rank = 1 if field.name in ("within_ss", "origin") else 2
+        if isinstance(batch, Layers):
+            rank = {"within_ss": 1, "scatter": 4}.get(field.name, 3)
         batched = isinstance(value, np.ndarray) and value.ndim == rank and len(value) == DRAWS
         changes[field.name] = np.asarray(value[at]) if batched else member(value, at)
     return type(batch)(**changes)

@@ -25,7 +25,15 @@ def figures(thing, pups):
         return [thing.statistic, thing.pvalue]
     if isinstance(thing, iccstats.StudyPlan):
         return [thing.n_groups, thing.achieved, thing.sizes.n_groups]
+    if isinstance(thing, iccstats.NestedSizes):
+        return [len(iccstats.simulate(thing, (0.1, 0.2)))]
     assert thing.summary().as_text()
+    if isinstance(thing, iccstats.NestedResults):
+        return [thing.llf, *(figure for level in thing.values() for figure in figures(level, pups))]
     if isinstance(thing, iccstats.GroupedResults):
-        return [*thing.rho, thing.test_equal(method="jackknife").statistic]
+        adjusted = len(thing[thing.labels[0]].params) > 2
+        return [
+            *thing.rho,
+            thing.test_equal(method="robust" if adjusted else "jackknife").statistic,
+        ]
     return np.append(thing.conf_int().to_numpy(), [*thing.params, *thing.bse, thing.nobs]).tolist()

@@ -56,6 +56,10 @@ heavy = pups.assign(weight=pups.weight > 6)
 for options in ({}, {"covariates": ["sex"], "link": "probit"}):
     things.append(iccstats.BinaryICC(**columns, **options))
     things.append(things[-1].fit(heavy).observed)
+for options in ({}, {"covariates": ["sex"]}):
+    things.append(iccstats.NestedICC(value="weight", groups=["Treatment", "Litter"], **options))
+    things.append(things[-1].fit(pups)["Litter"])
+things.append(iccstats.NestedSizes([[2, 3], [4, 4, 5]]))
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

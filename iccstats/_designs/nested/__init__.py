@@ -1,0 +1,1 @@
+"""Three levels: members within inner groups within outer groups."""

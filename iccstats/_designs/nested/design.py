@@ -1,0 +1,207 @@
+"""Each of the two correlations of three levels, as a design."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from iccstats._designs.base import Design, Estimate, Nouns, Sampling
+from iccstats._designs.census import Census
+from iccstats._designs.families import Families
+from iccstats._designs.linear.statistics import chi_square
+from iccstats._designs.nested.layers import Layers
+from iccstats._designs.nested.layout import Layout
+from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
+from iccstats._designs.nested.reml import Maximum, Restricted, restricted
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve, RatioCurve
+from iccstats._numerics.solve import along_first
+from iccstats._typing import Array, Real
+
+Ratios = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Level(Design):
+    """Normal members within inner groups within outer groups.
+
+    Samples are drawn on `layout`, unless its covariates were too many to keep. `ratios` are the
+    inner and the outer variance over the members' own, and settle what ρ leaves open in a draw.
+    """
+
+    layers: Layers
+    layout: Layout | None
+    ratios: Ratios
+
+    nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
+    excuse: ClassVar[str] = "the result is one level of a nested design"
+    df_rule: ClassVar[str] = "the degrees of freedom of the lowest level at which each varies"
+    draws_rows: ClassVar[bool] = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layers.within_ss.shape
+
+    @property
+    def is_perfect(self) -> Array:
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def default_method(self) -> str:
+        return "generalized"
+
+    @property
+    def lower_bound(self) -> Array:
+        return np.zeros(())
+
+    @property
+    def likelihood(self) -> Restricted:
+        """The restricted likelihood, which both levels share."""
+        return restricted(self.layers)
+
+    @abstractmethod
+    def _odds(self, found: Maximum) -> Array:
+        """ρ/(1−ρ)."""
+
+    @abstractmethod
+    def _profile(self, odds: Real) -> Array:
+        """The least deviance at these odds."""
+
+    @abstractmethod
+    def ratios_at(self, rho: float) -> Ratios:
+        """The `ratios` that give this ρ."""
+
+    def _deviance(self, t: Array) -> Array:
+        return self._profile(np.expm1(t) / self.scale)
+
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        found = self.likelihood.maximum
+        t = np.log1p(self.scale * self._odds(found))
+        return RatioCurve(
+            lambda: self._deviance, t, found.deviance, self.scale, isinstance(self, Outer)
+        )
+
+    def estimate(self) -> Estimate:
+        """The estimate, with a standard error from the profile's curvature; NaN on the bound."""
+        likelihood, found = self.likelihood, self.likelihood.maximum
+        t = np.log1p(self.scale * self._odds(found))
+        step = np.minimum(0.01, t)
+        nodes = t + step * along_first(np.array([-1.0, 1.0]), len(self.shape))
+        curvature = (self._deviance(nodes).sum(axis=0) - 2 * found.deviance) / step**2
+        se = np.where(t > 0, np.sqrt(2 / curvature), np.nan) * fisher.rho_slope(t, self.scale)
+        variance = likelihood.error_variance * (1 + found.inner + found.outer)
+        within = variance * fisher.complement(t, self.scale)
+        return Estimate(fisher.to_rho(t, self.scale), se, variance, within, t, -found.deviance / 2)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        layout, ratios = self.kept_layout(), self.ratios_at(rho)
+        unit = variance / (1 + sum(ratios))
+        if how.family_noise is not None:
+            raise ValueError("Nested designs cannot be drawn in pairs. Leave paired unset.")
+        if layout.covariates is not None:
+            layers = layout.of_rows(
+                unit**0.5 * draw_members(layout, layout.covariates.codes, ratios, how)
+            )[0]
+        elif how.noise is not None:
+            codes = np.arange(len(layout.sizes)).repeat(layout.sizes)
+            groups = Families.of_rows(unit**0.5 * draw_members(layout, codes, ratios, how), codes)
+            layers = layout.of_means(groups.means, groups.within.sum(axis=-1))[0]
+        else:
+            means = (
+                _effects(layout, ratios, how) + how.variates(len(layout.sizes)) / layout.sizes**0.5
+            )
+            within = unit * chi_square(self.layers.df[0], (how.n,), how.rng)
+            layers = layout.of_means(unit**0.5 * means, within)[0]
+        return replace(self, layers=layers, families=None)
+
+    def kept_layout(self) -> Layout:
+        """The layout, for drawing samples."""
+        if self.layout is None:
+            raise ValueError(
+                "This result has not kept its covariates, as they are very many, so no samples can "
+                "be drawn like it. Fit a part of the data again."
+            )
+        return self.layout
+
+    def shares_data(self, other: Design) -> bool:
+        return (
+            isinstance(other, Level)
+            and type(other) is not type(self)
+            and self.layers.df == other.layers.df
+            and bool(np.allclose(self.layers.within_ss, other.layers.within_ss, 1e-12, 0))
+        )
+
+
+def _effects(layout: Layout, ratios: Ratios, how: Sampling) -> Array:
+    """What the members of each inner group share."""
+    outer = ratios[1] ** 0.5 * how.variates(len(layout.n_inner))
+    return np.asarray(outer[:, layout.outer] + ratios[0] ** 0.5 * how.variates(len(layout.sizes)))
+
+
+def draw_members(layout: Layout, codes: Array, ratios: Ratios, how: Sampling) -> Array:
+    """Values for members of these inner groups, whose own deviations have unit variance."""
+    return np.asarray(_effects(layout, ratios, how)[:, codes] + how.variates(len(codes)))
+
+
+@dataclass(frozen=True, eq=False)
+class Outer(Level):
+    """The correlation of two members of one outer group, but of different inner ones."""
+
+    @cached_property
+    def census(self) -> Census:
+        layers = self.layers
+        return Census.of(layers.by_outer(layers.counts * layers.sizes[layers.kinds]))
+
+    @property
+    def typical_count(self) -> Array:
+        """The formula for a mean holds for one member of each inner group."""
+        return Census.of(self.layers.by_outer(self.layers.counts)).harmonic_mean
+
+    def _odds(self, found: Maximum) -> Array:
+        return np.asarray(found.outer / (1 + found.inner))
+
+    def _profile(self, odds: Real) -> Array:
+        return self.likelihood.outer_profile(odds)
+
+    def ratios_at(self, rho: float) -> Ratios:
+        return self.ratios[0], rho / (1 - rho) * (1 + self.ratios[0])
+
+    def generalized(self) -> Curve:
+        return NestedCurve(self.layers, self.scale)
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        """The inner groups' means and the members' deviations, as in an analysis of variance."""
+        layers, (inner, _, _) = self.layers, self.likelihood.maximum
+        size, error = (
+            Census(layers.sizes, layers.inner_counts).harmonic_mean,
+            self.likelihood.error_variance,
+        )
+        parts = error * (1 - 1 / size), error * (inner + 1 / size)
+        return [(part, np.array(df)) for part, df in zip(parts, layers.df, strict=False)]
+
+
+@dataclass(frozen=True, eq=False)
+class Inner(Level):
+    """The correlation of two members of one inner group."""
+
+    @cached_property
+    def census(self) -> Census:
+        return Census(self.layers.sizes, self.layers.inner_counts)
+
+    def _odds(self, found: Maximum) -> Array:
+        return np.asarray(found.outer + found.inner)
+
+    def _profile(self, odds: Real) -> Array:
+        return self.likelihood.inner_profile(odds)
+
+    def ratios_at(self, rho: float) -> Ratios:
+        share = self.ratios[0] / sum(self.ratios) if any(self.ratios) else 0.5
+        return share * rho / (1 - rho), (1 - share) * rho / (1 - rho)
+
+    def generalized(self) -> Curve:
+        return InnerCurve(self.layers, self.scale)
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        return [(self.layers.within_ss / self.layers.df[0], np.array(self.layers.df[0]))]

@@ -1,0 +1,112 @@
+"""The sufficient statistics of three levels, and the sums of squares that they give.
+
+`inner` and `outer` are the variances of those levels over that of the members' own deviations.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._storage import Record
+from iccstats._typing import Array, Real
+
+
+class Given(NamedTuple):
+    """The outer groups' weights and means at one `inner`, and the cross-products within them."""
+
+    weights: Array
+    means: Array
+    products: Array
+    log_det: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layers(Record):
+    """Cross-products at each level of the columns of a design, with the outcome last.
+
+    The design is in a basis whose first `ranks[0]` columns vary within inner groups, the next
+    `ranks[1]` only between those of one outer group, and the rest only between outer groups.
+
+    A cell is the `counts` inner groups of one outer group that have one of the `sizes`, and `sums`
+    adds up their means less that outer group's `centres`. Cells are in the order of the outer
+    groups, which begin at `starts`. `scatter` has the products of those deviations for each size.
+    `within` has those within inner groups, less `within_ss`, which no covariate explains.
+    """
+
+    sizes: Array
+    kinds: Array  # each cell's position in `sizes`
+    counts: Array
+    starts: Array
+    ranks: tuple[int, int, int]
+    sums: Array
+    centres: Array
+    scatter: Array
+    within: Array
+    within_ss: Array
+
+    @cached_property
+    def inner_counts(self) -> Array:
+        """The number of inner groups of each size."""
+        return np.bincount(self.kinds, self.counts)
+
+    def by_outer(self, cells: Array) -> Array:
+        """The sum over each outer group's cells."""
+        return np.add.reduceat(cells, self.starts, axis=-1)
+
+    @cached_property
+    def df(self) -> tuple[float, float, float]:
+        """The degrees of freedom of the members, of the inner and of the outer groups."""
+        nobs, n_inner = float(self.inner_counts @ self.sizes), float(self.counts.sum())
+        k, (first, second, third) = float(len(self.starts)), self.ranks
+        return nobs - n_inner - first, n_inner - k - second, k - third
+
+    def given(self, inner: Real) -> Given:
+        """The part of the work that does not depend on `outer`."""
+        inflation = 1 + self.sizes * np.asarray(inner)[..., None]
+        by_size = self.sizes / inflation
+        cells = by_size[..., self.kinds]
+        weights = self.by_outer(cells * self.counts)
+        pulls = self.by_outer(cells[..., None, :] * self.sums)
+        offsets = pulls / weights[..., None, :]
+        between = np.vecdot(self.scatter, by_size[..., None, None, :]) - offsets @ pulls.mT
+        log_det = np.log(inflation) @ self.inner_counts
+        return Given(weights, self.centres + offsets, self.within + between, log_det)
+
+    def inner_ss(self, given: Given) -> Array:
+        """The weighted sum of squares between the inner groups of one outer group."""
+        return residual(given.products, sum(self.ranks[:2]))
+
+    def products(self, given: Given, outer: Real) -> Array:
+        """The generalised cross-products of all levels, less `within_ss`."""
+        weights = given.weights / (1 + given.weights * np.asarray(outer)[..., None])
+        return np.asarray(given.products + (given.means * weights[..., None, :]) @ given.means.mT)
+
+    def deviance(self, given: Given, outer: Real) -> Array:
+        """−2 times the restricted log-likelihood at the best scale, for an orthonormal design."""
+        products, n = self.products(given, outer), sum(self.df)
+        design = products[..., :-1, :-1]
+        log_det = (
+            np.log(design[..., 0, 0]) if design.shape[-1] == 1 else np.linalg.slogdet(design)[1]
+        )
+        log_det += np.log1p(given.weights * np.asarray(outer)[..., None]).sum(axis=-1)
+        total = self.within_ss + residual(products, sum(self.ranks))
+        return np.asarray(n * (1 + np.log(2 * np.pi * total / n)) + given.log_det + log_det)
+
+
+def slopes(products: Array, rank: int) -> Array:
+    """The regression of the last column on the first `rank`, whose scales may differ vastly."""
+    design, crossed = products[..., :rank, :rank], products[..., :rank, -1]
+    squares = np.diagonal(design, axis1=-2, axis2=-1)
+    if rank <= 1:
+        return np.asarray(crossed / squares)
+    units = np.sqrt(squares)
+    scaled = design / units[..., None] / units[..., None, :] + 1e-15 * np.eye(rank)
+    return np.asarray(np.linalg.solve(scaled, (crossed / units)[..., None])[..., 0] / units)
+
+
+def residual(products: Array, rank: int) -> Array:
+    """The sum of squares that `slopes` leaves."""
+    explained = np.vecdot(products[..., :rank, -1], slopes(products, rank))
+    return np.asarray(np.maximum(products[..., -1, -1] - explained, 0))

@@ -1,0 +1,117 @@
+"""Reducing values to the statistics of three levels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.adjusted.condense import RANK_TOLERANCE, orthonormal
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.families import totals
+from iccstats._designs.nested.layers import Layers
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+
+class _Basis(NamedTuple):
+    rows: Array  # orthonormal columns that span the design, in the order of their levels
+    to_user: Array
+    ranks: tuple[int, int, int]
+    means: Array  # of each column in each inner group
+    within: Array  # the orthonormal deviations from those, of the columns that have any
+    spread: Array  # their lengths before that
+
+
+def _axes(deviations: Array) -> tuple[Array, Array]:
+    """The principal axes of some columns, and the lengths along those in which they vary."""
+    triangle = np.linalg.qr(deviations, mode="r")
+    _, lengths, axes = np.linalg.svd(triangle)
+    return axes.T, lengths[lengths > RANK_TOLERANCE]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout(Record):
+    """The size and the outer group of each inner group, and the design matrix if there is one."""
+
+    sizes: Array
+    outer: Array
+    covariates: Covariates | None = None
+
+    @cached_property
+    def n_inner(self) -> Array:
+        """The number of inner groups in each outer group."""
+        return np.bincount(self.outer)
+
+    def _centres(self, means: Array) -> Array:
+        flat = totals(means.reshape(-1, len(self.outer)), self.outer, len(self.n_inner))
+        return np.asarray(flat.reshape(*means.shape[:-1], len(self.n_inner)) / self.n_inner)
+
+    @cached_property
+    def basis(self) -> _Basis:
+        """The design, in the form of `Layers`."""
+        if self.covariates is None:
+            unit, none = np.full((1, 1), self.sizes.sum() ** -0.5), np.empty((0, 0))
+            return _Basis(none, unit, (0, 0, 1), unit.repeat(len(self.sizes), 1), none, np.empty(0))
+        codes, (rows, to_user) = self.covariates.codes, orthonormal(self.covariates.matrix)
+        means = totals(rows.T, codes, len(self.sizes)) / self.sizes
+        deviations = rows - means.T[codes]
+        axes, spread = _axes(deviations)
+        first, second = len(spread), 0
+        if first < len(axes):
+            rest = axes[:, first:].T @ means
+            turn, lengths = _axes(((rest - self._centres(rest)[:, self.outer]) * self.sizes**0.5).T)
+            axes[:, first:], second = axes[:, first:] @ turn, len(lengths)
+        ranks, within = (first, second, len(axes) - first - second), deviations @ axes[:, :first]
+        return _Basis(rows @ axes, to_user @ axes, ranks, axes.T @ means, within / spread, spread)
+
+    def of_rows(self, values: Array) -> tuple[Layers, Array]:
+        """The statistics of each row of values, and the ordinary regression taken out of them."""
+        assert self.covariates is not None
+        basis, codes = self.basis, self.covariates.codes
+        constant = basis.rows.sum(axis=0)
+        origin = values[..., :1] * np.allclose(basis.rows @ constant, 1)
+        values = values - origin
+        noise, fitted = 1e-26 * np.vecdot(values, values), values @ basis.rows
+        values -= fitted @ basis.rows.T
+        means = totals(values, codes, len(self.sizes)) / self.sizes
+        values -= means[..., codes]
+        explained = values @ basis.within
+        values -= explained @ basis.within.T
+        error = np.vecdot(values, values)
+        return self._layers(
+            means, np.where(error > noise, error, 0.0), explained
+        ), fitted + origin * constant
+
+    def of_means(self, means: Array, within_ss: Array) -> tuple[Layers, Array]:
+        """The same without covariates, from the inner groups' means."""
+        mean = (means @ self.sizes / self.sizes.sum())[..., None]
+        return self._layers(means - mean, within_ss, mean[..., :0]), mean / self.basis.to_user[0]
+
+    def _layers(self, means: Array, within_ss: Array, explained: Array) -> Layers:
+        basis, batch = self.basis, means.shape[:-1]
+        q, (first, second, _) = len(basis.means), basis.ranks
+        design = np.broadcast_to(basis.means, (*batch, *basis.means.shape))
+        columns = np.concatenate([design, means[..., None, :]], axis=-2)
+        centres = self._centres(columns)
+        columns -= centres[..., self.outer]
+        columns[..., first + second : q, :] = 0
+        sizes, kind = np.unique(self.sizes, return_inverse=True)
+        keys, cell, counts = np.unique(self.outer * len(sizes) + kind, False, True, True)
+        sums = totals(columns.reshape(-1, len(cell)), cell, len(keys))
+        ends = np.cumsum(np.bincount(kind))[:-1]
+        by_size = np.split(columns[..., np.argsort(kind, kind="stable")], ends, axis=-1)
+        root = np.zeros((*batch, q + 1, first))
+        root[..., :first, :], root[..., q, :] = np.diag(basis.spread), explained
+        return Layers(
+            sizes=sizes.astype(float),
+            kinds=keys % len(sizes),
+            counts=counts.astype(float),
+            starts=np.flatnonzero(np.diff(keys // len(sizes), prepend=-1)),
+            ranks=basis.ranks,
+            sums=sums.reshape(*batch, q + 1, len(keys)),
+            centres=centres,
+            scatter=np.stack([each @ each.mT for each in by_size], axis=-1),
+            within=root @ root.mT,
+            within_ss=np.asarray(within_ss),
+        )

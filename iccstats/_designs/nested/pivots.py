@@ -1,0 +1,107 @@
+"""The generalised pivots of three levels.
+
+The ratio of the inner groups' χ² to the members' fixes the inner variance. Given that ratio, the
+chance that ρ lies above a value is a tail of F for the outer groups.
+"""
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.nested.layers import Given, Layers, residual
+from iccstats._numerics.generalized import MixtureCurve, ratio_grid
+from iccstats._numerics.solve import find_root
+from iccstats._numerics.tails import f_log_tails
+from iccstats._typing import Array, Real
+
+_TINY = 1e-300
+
+
+class NestedCurve(MixtureCurve):
+    """The curve of the outer level's ρ."""
+
+    def __init__(self, layers: Layers, scale: Array) -> None:
+        self.lowest, self._layers = 0.0, layers
+        (df_error, df_inner, df_outer), shape = layers.df, layers.within_ss.shape
+        # The more inner groups an outer one has, the sharper is the step where its variance is 0.
+        fineness = np.clip(0.7 * np.sqrt(df_outer / df_inner), 0.04, 0.15)
+        spread = np.sqrt(2 / df_inner + 2 / df_error)
+        self._grid = ratio_grid(df_inner, df_error, len(shape), fineness * spread)
+        self._inner = self._solve(self._grid.ratios * layers.within_ss)
+        self._given = layers.given(self._inner)
+        self._inner_ss = layers.inner_ss(self._given)
+        self._unit = layers.within_ss * (1 + self._grid.ratios) * df_outer / (df_error + df_inner)
+        likely = int(np.argmax(self._grid.log_weights))
+        guess = np.log1p(scale * self._guess_odds(likely))
+        cost = self._given.means.shape[-2] * len(layers.starts)
+        super().__init__(
+            self._at, len(self._inner), (df_outer, df_error + df_inner), scale, guess, cost
+        )
+
+    def _solve(self, target: Array) -> Array:
+        """The inner variance at which its sum of squares is the target, or 0."""
+        layers, largest = self._layers, self._layers.sizes[-1]
+
+        def excess(x: Array) -> Array:
+            found = layers.inner_ss(layers.given(np.expm1(x) / largest))
+            return np.asarray(np.log(target / np.maximum(found, _TINY)))
+
+        # The sum falls no faster than it would if every inner group were of the largest size.
+        low = np.maximum(-excess(np.zeros(layers.within_ss.shape)), 0)
+        x = find_root(excess, low, low + (low > 0) * (np.log(largest) + 15), 1e-7)
+        return np.asarray(np.expm1(x) / largest)
+
+    def _log_f(self, outer: Real, nodes: slice) -> Array:
+        layers = self._layers
+        products = layers.products(Given(*(each[nodes] for each in self._given)), outer)
+        outer_ss = residual(products, sum(layers.ranks)) - self._inner_ss[nodes]
+        return np.asarray(np.log(np.maximum(outer_ss, _TINY) / self._unit[nodes]))
+
+    def _rough_outer(self, node: int) -> Array:
+        excess = np.expm1(self._log_f(0.0, slice(node, node + 1))[0])
+        return np.asarray(np.maximum(excess, 0) / self._given.weights[node].mean(axis=-1))
+
+    def _guess_odds(self, node: int) -> Array:
+        return np.asarray(self._rough_outer(node) / (1 + self._inner[node]))
+
+    def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
+        outer = np.expm1(t) / self.scale * (1 + self._inner[nodes])
+        return self._log_f(outer, nodes), self._grid.log_weights[nodes]
+
+    def p_value(self, score: Array, t: Real, alternative: str) -> Array:
+        """The pivot is never below 0, so nothing speaks for a ρ that is."""
+        floor = -np.inf if alternative == "greater" else np.where(t <= 0, 0, -np.inf)
+        return super().p_value(np.maximum(score, floor), t, alternative)
+
+
+class InnerCurve(NestedCurve):
+    """The curve of the inner level's ρ, which holds both variances."""
+
+    def __init__(self, layers: Layers, scale: Array) -> None:
+        super().__init__(layers, scale)
+        # Where both variances are 0, the pivot's chance of 0 is the product of two p-values, and so
+        # too small. Fisher's combination of them is the most that can be said against any low ρ.
+        product = special.log_ndtr(-super().score(0.0))
+        self._ceiling = np.maximum(-special.ndtri_exp(product + np.log1p(-product)), 0)
+
+    def _guess_odds(self, node: int) -> Array:
+        return np.asarray(self._rough_outer(node) + self._inner[node])
+
+    def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
+        """The first node also stands for the ratios at which the inner variance alone is enough."""
+        layers, grid, odds = self._layers, self._grid, np.expm1(t) / self.scale
+        (df_error, df_inner, _), axis = layers.df, -1 - len(self.shape)
+        edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / layers.within_ss, _TINY))
+        enough, short = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
+        beyond = np.clip((np.log(grid.ratios) - edge) / grid.step + 0.5, _TINY, 1)
+        weights = grid.log_weights + np.log(beyond)
+        weights += short - special.logsumexp(weights, axis=axis, keepdims=True)
+        log_f = self._log_f(np.maximum(odds - self._inner[nodes], 0), nodes)
+        weights = weights[(..., nodes, *[slice(None)] * len(self.shape))]
+        if nodes.start:
+            return log_f, weights
+        sure = np.full(enough.shape, np.inf)
+        return np.concatenate([sure, log_f], axis), np.concatenate([enough, weights], axis)
+
+    def score(self, t: Real) -> Array:
+        """The normal score at t."""
+        return np.asarray(np.minimum(super().score(t), self._ceiling))

@@ -1,0 +1,103 @@
+"""The restricted likelihood of three levels: its maximum, and its profiles."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.nested.layers import Layers, residual, slopes
+from iccstats._numerics.solve import minimize
+from iccstats._typing import Array, Real
+
+
+class Maximum(NamedTuple):
+    """The variances of both levels over that of the members, and the deviance there."""
+
+    inner: Array
+    outer: Array
+    deviance: Array
+
+
+class Restricted:
+    """The restricted likelihood. A variance is searched as log(1 + largest size × its ratio)."""
+
+    def __init__(self, layers: Layers) -> None:
+        self.layers, self.shape = layers, layers.within_ss.shape
+        self._inner_scale = layers.sizes[-1]
+        self._outer_scale = layers.by_outer(layers.counts * layers.sizes[layers.kinds]).max()
+        # No ratio comes near what it would be if all the variation between groups were its own.
+        between = residual(
+            layers.products(layers.given(np.zeros(self.shape)), 0.0), sum(layers.ranks)
+        )
+        self._most = 100 * (1 + between / layers.within_ss) * layers.df[0] / min(layers.df[1:])
+
+    def _least_over_outer(self, inner: Array) -> tuple[Array, Array]:
+        given, scale = self.layers.given(inner), self._outer_scale
+        x, least = minimize(
+            lambda x: self.layers.deviance(given, np.expm1(x) / scale),
+            np.zeros(inner.shape),
+            np.log1p(scale * self._most),
+            cells=12,
+            tolerance=1e-8,
+        )
+        return np.expm1(x) / scale, least
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The estimate."""
+        scale = self._inner_scale
+        x, least = minimize(
+            lambda x: self._least_over_outer(np.expm1(x) / scale)[1],
+            0.0,
+            np.log1p(scale * self._most),
+            cells=12,
+            tolerance=1e-8,
+        )
+        inner = np.asarray(np.expm1(x) / scale)
+        return Maximum(inner, self._least_over_outer(inner)[0], least)
+
+    def outer_profile(self, odds: Real) -> Array:
+        """The least deviance at which the outer variance is `odds` times the other two."""
+
+        def deviance(x: Array) -> Array:
+            inner = np.expm1(x) / self._inner_scale
+            return self.layers.deviance(self.layers.given(inner), odds * (1 + inner))
+
+        top = np.log1p(self._inner_scale * self._most)
+        return minimize(deviance, np.zeros(np.shape(odds)), top, cells=12)[1]
+
+    def inner_profile(self, odds: Real) -> Array:
+        """The least deviance at which both levels' variances add up to `odds`."""
+
+        def deviance(x: Array) -> Array:
+            inner = np.expm1(x) / self._inner_scale
+            return self.layers.deviance(self.layers.given(inner), np.maximum(odds - inner, 0))
+
+        top = np.log1p(self._inner_scale * odds) + np.zeros(self.shape)
+        return minimize(deviance, 0.0, top, cells=12, tolerance=1e-9)[1]
+
+    @cached_property
+    def _products(self) -> Array:
+        return self.layers.products(self.layers.given(self.maximum.inner), self.maximum.outer)
+
+    @cached_property
+    def error_variance(self) -> Array:
+        """The variance of the members' own deviations."""
+        layers = self.layers
+        return np.asarray(
+            (layers.within_ss + residual(self._products, sum(layers.ranks))) / sum(layers.df)
+        )
+
+    def regression(self) -> tuple[Array, Array]:
+        """For a single sample, the coefficients of the basis and their covariance matrix."""
+        design = self._products[:-1, :-1]
+        units = np.sqrt(np.outer(np.diag(design), np.diag(design)))
+        covariance = self.error_variance * np.linalg.inv(design / units) / units
+        return slopes(self._products, len(design)), covariance
+
+
+def restricted(layers: Layers) -> Restricted:
+    """The likelihood of these statistics. It is kept with them, so that it is maximised once."""
+    if "_restricted" not in vars(layers):
+        vars(layers)["_restricted"] = Restricted(layers)
+    return vars(layers)["_restricted"]  # type: ignore[no-any-return]
