@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.population import count_holders, has_two_values, is_extreme, require_rows
 from iccstats._data.ratings import repeated_cells
 from iccstats._data.rows import label_columns, read_labels
-from iccstats._data.splitting import EVERYONE, members
+from iccstats._data.shared_covariates import covariate_table, shared_design
+from iccstats._data.splitting import EVERYONE, members, named
+from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.diagnostics import clearly_correlated
 from iccstats._designs.families import Families
 from iccstats._notes import AssumptionWarning, Note, listing
@@ -32,6 +35,7 @@ class Layout:
     families: Labels
     raters: Labels | None
     repeats: str | None = None  # a description of any cells with several ratings
+    covariates: Covariates | None = None
 
     def summarize(self, values: Array) -> Families:
         """The families of a block with a column for each outcome. A NaN is no member."""
@@ -155,7 +159,14 @@ def table_of(data: Any) -> Frame:
 
 
 def read_outcomes(
-    data: Any, values: Any, *, groups: Any, by: Any, rater: Any, replicates: bool
+    data: Any,
+    values: Any,
+    *,
+    groups: Any,
+    by: Any,
+    rater: Any,
+    replicates: bool,
+    covariates: Any = None,
 ) -> Outcomes:
     """Read the arguments of `icc_table`."""
     frame = table_of(data)
@@ -169,6 +180,10 @@ def read_outcomes(
     taken = [
         name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
     ]
+    table, adjusting, notes = frame, list[Any](), tuple[Note, ...]()
+    if covariates is not None:
+        table, adjusting, notes = covariate_table(covariates, frame)
+        taken += adjusting * (table is frame)
     if values is None:
         names = name_index(frame.columns).drop(taken, errors="ignore")
     else:
@@ -178,28 +193,39 @@ def read_outcomes(
     if not len(names):
         raise ValueError("There is no outcome: values is empty, or the data hold labels only.")
     if clash := [name for name in taken if name in names]:
-        raise ValueError(f"{listing(clash)} holds labels, so it cannot be among the outcomes.")
+        raise ValueError(
+            f"{listing(clash)} holds labels or a covariate, so it cannot be among the outcomes."
+        )
 
     labelled = np.logical_and.reduce([each.codes >= 0 for each in labels.values()])
     require_rows(int(labelled.sum()), int((~labelled).sum()))
-    notes = tuple(note for each in labels.values() for note in each.notes)
+    notes += tuple(note for each in labels.values() for note in each.notes)
     whole = Labels(np.zeros(len(frame), dtype=np.intp), pd.Index([EVERYONE]))
     populations = labels.get("by", whole)
-    layouts = {
-        label: _layout(rows, labels["groups"], labels.get("rater"), replicates)
-        for label, rows in members(
-            Labels(np.where(labelled, populations.codes, -1), populations.names)
-        )
-    }
+    layouts = {}
+    for label, rows in members(
+        Labels(np.where(labelled, populations.codes, -1), populations.names)
+    ):
+        design = None
+        if adjusting:
+            read = shared_design if by is None else partial(named, label, shared_design)
+            rows, design, found = read(table, adjusting, rows, labels["groups"])
+            notes += found
+        layouts[label] = _layout(rows, labels["groups"], labels.get("rater"), replicates, design)
     matrix, reasons = read_matrix(frame, names)
     return Outcomes(matrix, names, reasons, layouts, notes)
 
 
-def _layout(rows: Array, families: Labels, raters: Labels | None, replicates: bool) -> Layout:
-    rows = rows[np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])]
+def _layout(
+    rows: Array, families: Labels, raters: Labels | None, replicates: bool, design: Array | None
+) -> Layout:
+    order = np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])
+    rows = rows[order]
     layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
     repeats = layout.raters and repeated_cells(layout.families, layout.raters)
     layout = replace(layout, repeats=repeats or None)
+    if design is not None:
+        layout = replace(layout, covariates=Covariates(design[order], layout.families.codes))
     if replicates and not repeats:
         raise ValueError(
             "replicates=True needs rater=, and some subject that one rater rated twice."

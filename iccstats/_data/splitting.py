@@ -11,7 +11,7 @@ from iccstats._arguments import choose
 from iccstats._data import summaries
 from iccstats._data.frames import as_frame, is_matrix, refuse_sparse
 from iccstats._data.labels import Labels
-from iccstats._data.population import Population, from_rows, require_rows
+from iccstats._data.population import Population, require_rows
 from iccstats._data.rows import Rows, missing_note, read_labels
 from iccstats._notes import Note, count
 from iccstats._typing import Array
@@ -75,10 +75,12 @@ def assign(rows: Rows, by: Any, missing: str) -> tuple[Labels, Split]:
     return labels, Split({}, by_name, n_unassigned, notes)
 
 
-def split_rows(rows: Rows, by: Any, missing: str) -> Split:
-    """The populations of long or wide input."""
+def split_rows(
+    rows: Rows, by: Any, missing: str, build: Callable[[Hashable, Rows], Population]
+) -> Split:
+    """The populations of long or wide input, each made from its rows by `build`."""
     if by is None:
-        return Split({EVERYONE: from_rows(rows.complete(missing))})
+        return Split({EVERYONE: build(EVERYONE, rows)})
     labels, split = assign(rows, by, missing)
     notes = rows.notes + rows.families.notes + split.notes
     populations, appearances = {}, np.zeros(len(rows.families.names), dtype=np.intp)
@@ -91,7 +93,7 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split:
             families=Labels(codes, rows.families.names[used]),
             n_unlabelled=len(used) * (rows.n_unlabelled > 0),
         )
-        populations[label] = named(label, from_rows, part)
+        populations[label] = named(label, build, label, part)
     notes += shared_labels(int((appearances > 1).sum()), rows.group_name)
     return replace(split, populations=populations, notes=notes)
 

@@ -73,7 +73,9 @@ class WithCovariates(FamilyEstimator[R]):
         return self.value if response is None else response
 
     def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
-        return self._read_value(self._response(X), X, y, groups, aside or self.covariates)
+        return self._read_value(
+            self._response(X), X, y, groups, self.covariates if aside is None else aside
+        )
 
 
 class AdjustableEstimator(WithCovariates[N]):

@@ -1,6 +1,6 @@
 """Maximum likelihood in several populations."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,19 +8,23 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import splitting
+from iccstats._data.adjusted import from_design
+from iccstats._data.covariates import Coding, read_design
 from iccstats._data.engine import as_lazy
 from iccstats._data.population import Population, from_rows
+from iccstats._data.rows import Rows, column_names
 from iccstats._data.splitting import Split
-from iccstats._estimators.base import FamilyEstimator
+from iccstats._estimators.adjustable import WithCovariates
 from iccstats._estimators.likelihood import fit_likelihood
 from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
 from iccstats._results.grouped import GroupedResults
+from iccstats._typing import Real
 
 _MOST_NOTES = 8
 
 
-class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
+class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
     """Maximum likelihood in K populations, each with its own mean, variance and ρ.
 
     The result tests whether they share ρ, the variance or both (Gill, Banneheka and Swartz 2005).
@@ -31,6 +35,8 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         As for `SrivastavaICC`. The same family label in two populations means two families.
     by : column name or list of names, optional
         The population of each row. Without it there is one population, labelled ``"all"``.
+    covariates, formula
+        As for `BhargavaICC`. Each population has its own coefficients.
 
     Examples
     --------
@@ -45,6 +51,10 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
     A girl's measurements are more alike than a boy's, by more than chance would explain.
     """
 
+    # For estimators that were stored without these parameters.
+    covariates: Any = None
+    formula: str | None = None
+
     def __init__(
         self,
         *,
@@ -53,8 +63,17 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         by: Any = None,
         layout: str = "auto",
         missing: str = "drop",
+        covariates: Any = None,
+        formula: str | None = None,
     ) -> None:
-        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        super().__init__(
+            value=value,
+            groups=groups,
+            covariates=covariates,
+            formula=formula,
+            layout=layout,
+            missing=missing,
+        )
         self.by = by
 
     @quiet
@@ -70,25 +89,40 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
             The population of each row of X, in place of the constructor's ``by``.
         """
         self._forget()
-        by = self.by if by is None else by
-        if (lazy := as_lazy(X)) is not None:
+        by, self._codings = self.by if by is None else by, dict[Hashable, Coding]()
+        if (lazy := as_lazy(X)) is not None and not self._needs_rows():
             return self._keep(_fit_split(self._read_lazy(lazy, y, groups, by)))
         if not splitting.holds_populations(X):
-            split = splitting.split_rows(self._read(X, y, groups, aside=by), by, self.missing)
+            split = splitting.split_rows(
+                self._read_by(X, y, groups, by), by, self.missing, self._population
+            )
             return self._keep(_fit_split(split), X)
         if by is not None and not isinstance(by, str):
             raise ValueError("X is a dict whose keys name the populations, so leave by unset.")
 
-        def population(table: Any) -> Population:
-            return from_rows(self._read(table, None, groups).complete(self.missing))
+        def population(label: Hashable) -> Population:
+            return self._population(label, self._read(X[label], None, groups))
 
-        populations = {label: splitting.named(label, population, X[label]) for label in X}
+        populations = {label: splitting.named(label, population, label) for label in X}
         return self._keep(_fit_split(Split(populations, by or "population")))
+
+    def _read_by(self, X: Any, y: Any, groups: Any, by: Any) -> Rows:
+        return self._read(
+            X, y, groups, column_names(by, self.covariates) if self._needs_rows() else by
+        )
+
+    def _population(self, label: Hashable, rows: Rows) -> Population:
+        if not self._needs_rows():
+            return from_rows(rows.complete(self.missing))
+        rows, matrix, coding = read_design(rows, self.covariates, self.formula, self.missing)
+        self._codings[label] = coding
+        return from_design(rows, matrix, coding.terms)
 
     @quiet
     def fit_summaries(self, table: Any) -> GroupedResults:
         """Fit from one row per family, with ``count``, ``mean``, ``var`` and ``by``."""
         self._forget()
+        self._refuse_summaries()
         split = splitting.split_summaries(
             table, value=self.value, groups=self.groups, by=self.by, missing=self.missing
         )
@@ -105,7 +139,7 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
         if splitting.holds_populations(X):
             parts = {label: self._read(X[label], None, groups) for label in X}
         else:
-            rows = self._read(X, y, groups, aside=by)
+            rows = self._read_by(X, y, groups, by)
             self._check_width(X)
             announce(held_out_notes(rows))
             parts = {splitting.EVERYONE: rows}
@@ -119,7 +153,19 @@ class GroupedEquicorrelationMLE(FamilyEstimator[GroupedResults]):
                     f"The fit did not see the population {label!r}, so cannot score it."
                 )
             complete, fitted = part.complete(self.missing), self.results_[label]
-            scores.append(log_likelihood(complete, fitted.mean, fitted.rho, fitted.variance))
+            expected: Real = fitted.mean
+            if self._needs_rows():
+                complete, matrix, _ = splitting.named(
+                    label,
+                    read_design,
+                    part,
+                    self.covariates,
+                    self.formula,
+                    self.missing,
+                    self._codings[label],
+                )
+                expected = matrix @ fitted._coefficients.values
+            scores.append(log_likelihood(complete, expected, fitted.rho, fitted.variance))
             weights.append(len(complete.values))
         return float(np.average(scores, weights=weights))
 

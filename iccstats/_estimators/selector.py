@@ -15,6 +15,7 @@ from iccstats._data.frames import as_frame
 from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.outcomes import table_of
 from iccstats._data.rows import label_columns, overridden
+from iccstats._data.shared_covariates import covariate_table
 from iccstats._estimators.table import icc_table
 from iccstats._notes import DataWarning, Note, announce
 from iccstats._storage import FORMAT
@@ -39,6 +40,9 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         What must reach it: the estimate, or the lower limit of its interval.
     alpha, rater, form, estimator, method, n_ratings, replicates
         As in `icc_table`.
+    covariates : list of column names or positions, optional
+        What to adjust every feature for. These columns are dropped too, and the features that are
+        kept are passed on unadjusted.
 
     Attributes
     ----------
@@ -58,6 +62,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     # For selectors that were stored without these parameters.
     n_ratings: float | None = None
     replicates: bool = False
+    covariates: Any = None
 
     def __init__(
         self,
@@ -72,6 +77,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         method: str | None = None,
         n_ratings: float | None = None,
         replicates: bool = False,
+        covariates: Any = None,
     ) -> None:
         self.groups = groups
         self.threshold = threshold
@@ -83,6 +89,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.method = method
         self.n_ratings = n_ratings
         self.replicates = replicates
+        self.covariates = covariates
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": FORMAT}
@@ -128,7 +135,19 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         names = name_index(frame.columns)
         for source in (self.groups, groups, self.rater):
             names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
-        passed = ("rater", "form", "estimator", "method", "alpha", "n_ratings", "replicates")
+        if self.covariates is not None:
+            own, adjusting, _ = covariate_table(self.covariates, frame)
+            names = names.drop(adjusting * (own is frame), errors="ignore")
+        passed = (
+            "rater",
+            "form",
+            "estimator",
+            "method",
+            "alpha",
+            "n_ratings",
+            "replicates",
+            "covariates",
+        )
         options = {name: getattr(self, name) for name in passed}
         table = icc_table(X, names, groups, **options)
         if table[criterion].isna().all():

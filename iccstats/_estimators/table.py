@@ -33,6 +33,7 @@ def icc_table(
     adjust: str = "fdr_bh",
     n_ratings: float | None = None,
     replicates: bool = False,
+    covariates: Any = None,
 ) -> pd.DataFrame:
     """The intraclass correlation of many outcomes at once.
 
@@ -44,7 +45,7 @@ def icc_table(
     data : data frame or 2-D array
         One row per observation.
     values : list of column names, optional
-        The outcomes; by default every column that holds no labels.
+        The outcomes; by default every column that holds no labels or covariates.
     groups, by, rater : column name or array
         The family of each row and, optionally, its population and its rater. The same family
         label in two populations means two independent families.
@@ -61,6 +62,9 @@ def icc_table(
         The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
     n_ratings, replicates
         As in `RaterICC`. A k form adds its k as the last column, ``n_ratings``.
+    covariates : list of column names, or a frame or array of them, optional
+        What to adjust every outcome for, as in `BhargavaICC`; with ``by``, in each population
+        separately. Outcomes that lack the same rows share one decomposition.
 
     Returns
     -------
@@ -88,6 +92,11 @@ def icc_table(
     )
     if chosen and chosen.model != "ICC1" and rater is None:
         raise ValueError(f"form={form!r} needs rater=, the column that says who gave each rating.")
+    if chosen and chosen.model != "ICC1" and covariates is not None:
+        raise ValueError(
+            f"form={chosen.name!r} cannot be adjusted for covariates. For adjusted consistency, "
+            "leave rater and form unset, and add the raters' column, as categories, to covariates."
+        )
     if real("null", null) >= 1:
         raise ValueError(f"null must be below 1; got {null!r}.")
     estimator = choose("estimator", estimator, ESTIMATORS)
@@ -103,7 +112,15 @@ def icc_table(
         check_n_ratings(n_ratings),
         flag("replicates", replicates),
     )
-    outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater, replicates=replicates)
+    outcomes = read_outcomes(
+        data,
+        values,
+        groups=groups,
+        by=by,
+        rater=rater,
+        replicates=replicates,
+        covariates=covariates,
+    )
     repeats = next((each.repeats for each in outcomes.layouts.values() if each.repeats), None)
     if chosen and repeats and not replicates:
         if chosen.model != "ICC1":

@@ -8,7 +8,7 @@ import numpy as np
 
 from iccstats._data.labels import compact
 from iccstats._data.outcomes import Layout, Outcomes
-from iccstats._designs import Design, MeanOf, OneWay
+from iccstats._designs import Adjusted, Design, MeanOf, OneWay
 from iccstats._designs.crossed.forms import FLAT, Form
 from iccstats._designs.crossed.models import two_way_models
 from iccstats._methods import (
@@ -57,7 +57,8 @@ def batches(
     usable = np.flatnonzero(reasons == "")
     if not len(usable):
         return
-    if job.form is None or job.form.model == "ICC1":
+    adjusted = any(layout.covariates for layout in outcomes.layouts.values())
+    if not adjusted and (job.form is None or job.form.model == "ICC1"):
         taken = (
             families if len(usable) == len(reasons) else [each.take(usable) for each in families]
         )
@@ -66,7 +67,8 @@ def batches(
     for columns in _same_gaps(parts, usable):
         try:
             pairs = zip(parts, outcomes.layouts.values(), strict=True)
-            designs = [_two_way(part.T[columns], layout, job) for part, layout in pairs]
+            make = _adjusted if adjusted else _two_way
+            designs = [make(part.T[columns], layout, job) for part, layout in pairs]
         except ValueError as error:
             reasons[columns] = str(error)
         else:
@@ -84,6 +86,17 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
     return np.split(
         columns[np.argsort(patterns, kind="stable")], np.cumsum(np.bincount(patterns))[:-1]
     )
+
+
+def _adjusted(values: Array, layout: Layout, job: Job) -> Design:
+    covariates, rows = layout.covariates, np.flatnonzero(~np.isnan(values[0]))
+    assert covariates is not None
+    if len(rows) < values.shape[1]:
+        covariates, values = covariates.take(rows), values[:, rows]
+    if place := covariates.used_up:
+        raise ValueError(f"the covariates use up every degree of freedom {place} families")
+    statistics, families = covariates.analyse(values, job.by_family)
+    return Adjusted(statistics, None, covariates, families=families)
 
 
 def _two_way(values: Array, layout: Layout, job: Job) -> Design:
@@ -182,7 +195,8 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
     found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.census, name) for design in designs))
-    found["robust"] = np.array(bool(without_normality(designs)))
+    # The families of a batch are worked out only for the methods that read them.
+    found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
     bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
     found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
     if (lacking := np.isnan(estimates).any(axis=0)).any():
@@ -197,8 +211,9 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
             lacking, next(unmet, "the search for rho failed"), found["reason"]
         )
     if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
+        reason = "the covariates determine it exactly" if designs[0].base.is_adjusted else FLAT
         found = {
-            name: np.where(flat, {"reason": FLAT, "caution": ""}.get(name, np.nan), column)
+            name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)
             for name, column in found.items()
         }
     return found

@@ -119,13 +119,15 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, with three parameters for each population."""
-        return 6 * len(self) - 2 * self.llf
+        """Akaike's criterion, with each population's own parameters."""
+        return sum(each.aic for each in self._results)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the number of observations as the sample size."""
-        return 3 * len(self) * math.log(self.nobs) - 2 * self.llf
+        return (
+            sum(each._n_parameters for each in self._results) * math.log(self.nobs) - 2 * self.llf
+        )
 
     def test_equal(
         self,
@@ -249,6 +251,11 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             "Each population's first interval is the exact one. Everything but the robust methods "
             "and the jackknife assumes normal data, and more data does not remove the need."
         )
+        if model.terms != ("mean",):
+            notes.append(
+                "rho and the variance are what is left after the covariates. Each population has "
+                "its own coefficients, in results[label].params."
+            )
         if heavy := [label for label, each in self.items() if each._heavy_tails]:
             notes.append(
                 f"There are outliers or heavy tails in population {listing(heavy)}, so report the "

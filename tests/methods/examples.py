@@ -68,7 +68,15 @@ EXAMPLES = {
     },
     "one size": Example(designs.OneWay, ESTIMATORS["bhargava"], {}),
     "adjusted": Example(
-        designs.Adjusted, iccstats.BhargavaICC(**LONG, covariates=["x"]), None, "gaps"
+        designs.Adjusted,
+        iccstats.BhargavaICC(**LONG, covariates=["x"]),
+        {"covariates": ["x"]},
+        "gaps",
+    ),
+    "adjusted reml": Example(
+        designs.Adjusted,
+        iccstats.EquicorrelationMLE(**LONG, covariates=["x"], reml=True),
+        {"covariates": ["x"], "estimator": "reml"},
     ),
     "two-size means": Example(designs.MeansOnly, MEANS, None, "two-size means"),
     "means": Example(designs.MeansOnly, MEANS, None, "means"),

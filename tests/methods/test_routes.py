@@ -76,7 +76,9 @@ def test_a_table_and_a_selector(name, method):
     selector = attempt(
         lambda: (
             iccstats.ICCSelector(groups="group", **options)
-            .fit(data[["value", "group", *{"rater"} & set(options)]])
+            .fit(
+                data[["value", "group", *{"rater"} & set(options), *options.get("covariates", [])]]
+            )
             .table_.loc["value"]
         )
     )

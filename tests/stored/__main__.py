@@ -60,6 +60,8 @@ for options in ({}, {"covariates": ["sex"]}):
     things.append(iccstats.NestedICC(value="weight", groups=["Treatment", "Litter"], **options))
     things.append(things[-1].fit(pups)["Litter"])
 things.append(iccstats.NestedSizes([[2, 3], [4, 4, 5]]))
+things.append(iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment", covariates=["sex"]))
+things[-1].fit(pups)
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)

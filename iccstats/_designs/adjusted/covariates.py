@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iccstats._designs.adjusted.condense import RANK_TOLERANCE, orthonormal
+from iccstats._designs.adjusted.condense import RANK_TOLERANCE, CollinearError, orthonormal
 from iccstats._designs.families import Families, totals
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum, residual_axes
@@ -34,6 +34,15 @@ class Covariates(Record):
     matrix: Array
     codes: Array
 
+    def take(self, rows: Array) -> "Covariates":
+        """Those of some rows, without the columns that these make redundant."""
+        matrix, codes = self.matrix[rows], np.unique(self.codes[rows], return_inverse=True)[1]
+        try:
+            orthonormal(matrix)
+        except CollinearError as error:
+            matrix = np.delete(matrix, [own for own, *_ in error.sets], axis=1)
+        return Covariates(matrix, codes)
+
     @cached_property
     def sizes(self) -> Array:
         """The size of each family."""
@@ -59,6 +68,14 @@ class Covariates(Record):
         return _Decomposition(
             basis, within[:, varies], between, stacked, each, *residual_axes(stacked, each)
         )
+
+    @property
+    def used_up(self) -> str | None:
+        """Where the covariates leave no degree of freedom: "between" or "within" families."""
+        k, varying = len(self.sizes), self._parts.within.shape[1]
+        if k + varying <= self.matrix.shape[1]:
+            return "between"
+        return "within" if k + varying >= len(self.codes) else None
 
     def analyse(self, values: Array, by_family: bool) -> tuple[Spectrum, Families | None]:
         """The statistics of each row of values and, if asked for, its families of residuals."""
