@@ -1,5 +1,6 @@
 """The figures of `icc_table` for a block of outcomes."""
 
+import itertools
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,9 +9,12 @@ import numpy as np
 
 from iccstats._data.labels import compact
 from iccstats._data.outcomes import Layout, Outcomes
-from iccstats._designs import Adjusted, Design, MeanOf, OneWay
+from iccstats._designs import Adjusted, Agreement, Consistency, Design, MeanOf, OneWay
+from iccstats._designs.crossed import scattered
+from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import FLAT, Form
 from iccstats._designs.crossed.models import two_way_models
+from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._methods import (
     ESTIMATORS,
     METHODS,
@@ -26,6 +30,8 @@ from iccstats._numerics import fisher
 from iccstats._typing import Array
 
 Figures = dict[str, Array]
+
+_SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,11 @@ def batches(
         )
         yield usable, [OneWay(each.tabulate(), families=each) for each in taken]
         return
-    for columns in _same_gaps(parts, usable):
+    sets = _same_gaps(parts, usable)
+    if not (adjusted or job.replicates or job.by_family) and len(sets) > 2:
+        together, sets = _own_gaps(parts, sets, list(outcomes.layouts.values()), job)
+        yield from together
+    for columns in sets:
         try:
             pairs = zip(parts, outcomes.layouts.values(), strict=True)
             make = _adjusted if adjusted else _two_way
@@ -80,12 +90,42 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
     gaps = np.isnan(parts[0] if len(parts) == 1 else np.vstack(parts))
     if np.all(gaps == gaps[:, :1]):
         return [columns]
-    patterns = np.unique(np.packbits(gaps[:, columns], axis=0), axis=1, return_inverse=True)[
-        1
-    ].ravel()
-    return np.split(
-        columns[np.argsort(patterns, kind="stable")], np.cumsum(np.bincount(patterns))[:-1]
-    )
+    packed = np.ascontiguousarray(np.packbits(gaps[:, columns], axis=0).T)
+    patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    ordered, ends = columns[np.argsort(patterns, kind="stable")], np.cumsum(np.bincount(patterns))
+    return [ordered[start:stop] for start, stop in itertools.pairwise([0, *ends.tolist()])]
+
+
+def _own_gaps(
+    parts: list[Array], sets: list[Array], layouts: list[Layout], job: Job
+) -> tuple[list[tuple[Array, list[Design]]], list[Array]]:
+    """One batch of the tables whose gaps few others share, and the sets that are left."""
+    cells = [Cells(each.families.codes, each.raters.codes) for each in layouts if each.raters]
+    rare = [each for each in sets if len(each) < _SHARED]
+    if not rare or not all(scattered.suits(each) for each in cells):
+        return [], sets
+
+    def analyse(columns: Array) -> list[tuple[Spectrum, Spectrum, Array]]:
+        pairs = zip(cells, parts, strict=True)
+        return [scattered.analyse_each(own, part.T[columns]) for own, part in pairs]
+
+    columns = np.concatenate(rare)
+    found = analyse(columns)
+    regular = np.all([each[2] for each in found], axis=0)
+    left = [each for each in sets if len(each) >= _SHARED]
+    if not regular.all():
+        left += _same_gaps(parts, columns[~regular])
+        if not len(columns := columns[regular]):
+            return [], left
+        found = analyse(columns)
+    assert job.form is not None
+    designs: list[Design] = [
+        Agreement(subjects, raters, gaps=own)
+        if job.form.model == "ICC2"
+        else Consistency(subjects, own)
+        for (subjects, raters, _), own in zip(found, cells, strict=True)
+    ]
+    return [(columns, designs)], left
 
 
 def _adjusted(values: Array, layout: Layout, job: Job) -> Design:

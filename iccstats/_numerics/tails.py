@@ -1,6 +1,7 @@
 """Normal scores of F and Student statistics that stay finite where the tail underflows."""
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from iccstats._numerics.solve import find_root
@@ -59,7 +60,27 @@ def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
         # A batch of designs with one level repeats few degrees of freedom, and this is costly.
         pairs, position = np.unique(df1 + 1j * df2, return_inverse=True)
         return _f_quantile(score, pairs.real, pairs.imag)[..., position]
+    if (
+        np.ndim(df1) == 0
+        and np.ndim(df2) == 1
+        and np.size(df2) > 500
+        and np.shape(score)[-1:] in ((), (1,))
+    ):
+        return _interpolated_quantile(score, df1, np.asarray(df2))
     return _f_quantile(score, df1, df2)
+
+
+def _interpolated_quantile(score: Real, df1: Real, df2: Array) -> Array:
+    """Many quantiles that differ only in df2, from a Chebyshev series if that gives every digit."""
+    logs, nodes = np.log(df2), chebyshev.chebpts1(40)
+    low, high = np.fmin.reduce(logs), np.fmax.reduce(logs)
+    middle, half = (low + high) / 2, (high - low) / 2 + 0.01
+    exact = _f_quantile(score, df1, np.exp(middle + half * nodes))
+    series = exact @ chebyshev.chebvander(nodes, len(nodes) - 1) * (2 / len(nodes))
+    series[..., 0] /= 2
+    if not np.all(np.abs(series[..., -4:]) < 1e-13):
+        return _f_quantile(score, df1, df2)
+    return np.asarray(series @ chebyshev.chebvander((logs - middle) / half, len(nodes) - 1).T)
 
 
 def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:

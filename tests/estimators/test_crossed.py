@@ -341,3 +341,27 @@ def test_a_table_warns_and_cautions_as_a_fit_does():
     ).note.item()
     assert 'method="generalized"' in note
     assert "differ in k" in note
+
+
+@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning", "ignore::iccstats.DataWarning")
+@pytest.mark.parametrize(
+    ("form", "method"),
+    [("ICC2", None), ("ICC3k", None), ("ICC2k", "generalized"), ("ICC3", "profile")],
+)
+def test_a_table_whose_columns_have_gaps_of_their_own_equals_a_loop(form, method):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(8, 4, 40)) + rng.normal(size=(8, 1, 40)) + rng.normal(size=(4, 40))
+    values[..., 1], values[..., 2] = values[:, :1, 1], values[:, :1, 2] + np.arange(4)
+    values[rng.uniform(size=values.shape) < np.linspace(0.1, 0.65, 40)] = np.nan
+    values[:, 0, 3] = values[:4, :2, 4] = values[4:, 2:, 4] = np.nan
+    values, labels = values.reshape(32, 40), np.divmod(np.arange(32), 4)
+    table = iccstats.icc_table(values, None, labels[0], rater=labels[1], form=form, method=method)
+    for column, row in zip(values.T, table.itertuples(), strict=True):
+        try:
+            result = RaterICC(groups=labels[0], rater=labels[1], form=form).fit(column)
+        except ValueError:
+            assert row.reason
+            continue
+        expected = [*result.conf_int_rho(method=method), result.test_rho(method=method).pvalue]
+        assert [row.rho, row.low, row.high, row.pvalue] == approx([result.rho, *expected], abs=1e-6)
+    assert table.rho.count() > 30

@@ -41,3 +41,11 @@ def test_student_score(df):
     assert_allclose(student_score(t, df), stats.norm.ppf(stats.t.cdf(t, df)), atol=1e-10)
     wide = np.concatenate([[-1e9, -500], t, [45, 1e4]])
     assert_allclose(student_quantile(student_score(wide, df), df), wide, rtol=1e-7)
+
+
+@pytest.mark.parametrize("span", [(1, 40), (0.05, 1e7), (7, 7)])
+def test_many_quantiles_at_once_are_those_of_scipy(span):
+    df = np.append(np.geomspace(*span, 600), np.nan)
+    found = f_quantile(np.array([[-1.96], [2.5]]), np.array(19.0), df)
+    expected = np.log(stats.f.ppf(stats.norm.cdf([[-1.96], [2.5]]), 19, df))
+    assert found == pytest.approx(expected, rel=1e-9, nan_ok=True)

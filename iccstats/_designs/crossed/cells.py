@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from iccstats._designs.families import totals
+from iccstats._progress import pulse
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -105,6 +106,7 @@ class Factor:
 
         Both sides are centred in each panel, unless `weights` make the matrix regular.
         """
+        pulse()
         singular = weights is None
         if len(self) <= DENSE:
             same_panel = (self.panels[:, None] == self.panels) * (singular and shift >= 0)
