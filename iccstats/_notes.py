@@ -9,6 +9,8 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
+from iccstats._progress import timed
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -61,7 +63,7 @@ def _caller_level() -> int:
 
 
 def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Silence NumPy in a public function.
+    """Silence NumPy in a public function, and show its progress if it takes long.
 
     The numerics mark what is undefined with NaN, so that one bad sample cannot stop a batch. It
     is the public function's job to turn that NaN into an error or a note.
@@ -69,7 +71,7 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), timed():
             return function(*args, **kwargs)
 
     return wrapper

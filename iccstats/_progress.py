@@ -1,10 +1,61 @@
-"""The progress bar of long work."""
+"""Progress bars. They appear once work has taken three seconds, and leave nothing behind."""
 
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from tqdm import tqdm
 
+_DELAY = 3.0
 
-def progress_bar(total: int | None, unit: str, wanted: bool = True) -> "tqdm[Any]":
-    """A bar that appears once the work has taken three seconds, and leaves nothing behind."""
-    return tqdm(total=total, unit=unit, delay=3, leave=False, disable=not wanted)
+
+@dataclass
+class Clock:
+    """The time at which a public call shows a bar, and that bar."""
+
+    due: float
+    bar: "tqdm[Any] | None" = None
+
+
+_CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and not a log."""
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+@contextmanager
+def _running(clock: Clock) -> Iterator[None]:
+    token = _CLOCK.set(clock)
+    try:
+        yield
+    finally:
+        _CLOCK.reset(token)
+        if clock.bar is not None:
+            clock.bar.close()
+
+
+def timed() -> Any:
+    """The context of a public call. A call within another runs on that one's clock."""
+    return _running(Clock(time.monotonic() + _DELAY)) if _CLOCK.get() is None else nullcontext()
+
+
+def pulse() -> None:
+    """Count one step of work whose length is not known."""
+    if (clock := _CLOCK.get()) is not None and time.monotonic() > clock.due:
+        if clock.bar is None:
+            clock.bar = tqdm(desc="iccstats", unit=" steps", leave=False, disable=not is_watched())
+        clock.bar.update()
+
+
+@contextmanager
+def progress_bar(total: int, unit: str, wanted: bool) -> "Iterator[tqdm[Any]]":
+    """A bar for work of known length, in place of the count of its steps."""
+    bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not wanted)
+    with _running(Clock(float("inf"), bar)):
+        yield bar

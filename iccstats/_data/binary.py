@@ -32,6 +32,13 @@ def require_both(events: Array, trials: Array, value_name: str) -> None:
         raise constant(repr(value_name), state)
 
 
+def _moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:
+    """As `grouped_moments`, for zeros and ones, which one count settles."""
+    zeros, ones = np.bincount(2 * codes + (values > 0), minlength=2 * n_codes).reshape(-1, 2).T
+    shares = ones / np.maximum(zeros + ones, 1)
+    return zeros + ones, np.zeros(n_codes), shares, zeros * shares
+
+
 def _of_families(population: Population) -> Events:
     design = population.design
     assert isinstance(design, OneWay)
@@ -63,7 +70,7 @@ def from_events(
     own = np.broadcast_to(1.0, len(rows.values))
     if trials is None:
         require_both(rows.values, own, rows.value_name)
-        population = from_rows(rows)
+        population = from_rows(rows, _moments)
     else:
         labels, own = compact(rows.families), trials[rows.kept]
         population = _of_counts(

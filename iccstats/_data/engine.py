@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.frames import Frame
-from iccstats._data.labels import lookalike_note
+from iccstats._data.labels import lookalike_note, tidy_pattern
 from iccstats._data.misreading import missing_column
 from iccstats._notes import Note
+from iccstats._progress import pulse
 from iccstats._typing import Array
 
 Lazy = nw.LazyFrame[Any]
@@ -29,6 +30,7 @@ def as_lazy(data: Any) -> Lazy | None:
 def collect(query: Lazy) -> pd.DataFrame:
     """Run a query whose answer is small."""
     options: dict[str, Any] = {"engine": "streaming"} if query.implementation.is_polars() else {}
+    pulse()
     frame = Frame(query.collect(**options))
     return pd.DataFrame({name: frame.column(name, "query").array for name in frame.columns})
 
@@ -77,7 +79,7 @@ class Labelled:
         self._types = {key: schema[name] for key, name in self._columns.items()}
         self.rows = _by_position(data, self._columns).with_columns(map(self.label, self.keys))
 
-    def _is_text(self, key: str) -> bool:
+    def is_text(self, key: str) -> bool:
         return self._types[key] in (nw.String, nw.Categorical, nw.Enum)
 
     def number(self, key: str) -> nw.Expr:
@@ -93,7 +95,7 @@ class Labelled:
     def label(self, key: str) -> nw.Expr:
         """A column as labels."""
         column = nw.col(key)
-        if self._is_text(key):
+        if self.is_text(key):
             return column.cast(nw.String)
         # Adding zero turns −0.0 into 0.0.
         return (column.fill_nan(None) + 0.0).alias(key) if self._types[key].is_float() else column
@@ -108,20 +110,23 @@ class Labelled:
     def present(self, keys: Sequence[str]) -> nw.Expr:
         """Whether a row has a label in each of these columns."""
         present = [~nw.col(key).is_null() for key in keys]
-        present += [
-            nw.col(key).str.strip_chars(_SPACES) != "" for key in keys if self._is_text(key)
-        ]
+        present += [nw.col(key).str.contains(f"[^{_SPACES}]") for key in keys if self.is_text(key)]
         return nw.all_horizontal(*present, ignore_nulls=False)
 
-    def lookalikes(self) -> tuple[Note, ...]:
+    def untidy(self, key: str, some: pd.Series) -> nw.Expr:
+        """Whether a text label is unlike `some`, so that another could be its lookalike."""
+        pattern = tidy_pattern([each for each in some.dropna().tolist() if each.strip()])
+        return ~nw.col(key).str.contains(f"^{pattern}$")
+
+    def lookalikes(self, keys: Sequence[str] | None = None) -> tuple[Note, ...]:
         """Warnings about text labels that differ only by case or outer spaces."""
         notes = []
-        for key in filter(self._is_text, self.keys):
+        for key in filter(self.is_text, self.keys if keys is None else keys):
             label = nw.col(key)
             spellings = (
                 self.rows.select(key)
-                .filter(self.present([key]))
                 .unique()
+                .filter(self.present([key]))
                 .with_columns(plain=label.str.strip_chars(_SPACES).str.to_lowercase())
                 .group_by("plain")
                 .agg(first=label.min(), last=label.max())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iccstats._data.labels import places_among
 from iccstats._notes import listing
 from iccstats._storage import Record
 from iccstats._typing import Array
@@ -97,7 +98,7 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> list[Array]:
         )
     seen, places = keys[0], [np.arange(len(keys[0]))]
     for own in keys[1:]:
-        found = np.arange(len(own)) if own.equals(seen) else seen.get_indexer(own)
+        found = np.arange(len(own)) if own.equals(seen) else places_among(seen, own)
         new = found < 0
         found[new] = len(seen) + np.arange(new.sum())
         seen = seen.append(own[new]) if new.any() and own is not keys[-1] else seen

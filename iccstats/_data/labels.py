@@ -1,14 +1,18 @@
 """Turning labels of any type into integer codes."""
 
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from iccstats._data import hashing
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array
+
+_FEW = 300
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
         column = pd.Series(column.to_numpy(dtype=floats, na_value=np.nan) + 0.0, copy=False)
     try:
-        codes, names = pd.factorize(column, sort=sort)
+        codes, names = (not sort and _many(column)) or pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
         if sort:
             return encode(column, what)
@@ -53,10 +57,14 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         names = names.astype(names.categories.dtype)
     if names.dtype.kind in "fiubmM":
         return Labels(codes, names)
+    if len(names) <= _FEW:  # pandas takes longer to set out than Python to finish
+        spellings = {_spelling(name).strip().lower() for name in names.tolist()}
+        if len(spellings) == len(names) and "" not in spellings:
+            return Labels(codes, names)
     if pd.api.types.infer_dtype(names) == "string":
         text = pd.Series(names, copy=False)
-        # The usual case needs no second hash table: no blanks, no outer spaces, and one case.
-        if not (text == "").any() and text.str.strip().equals(text) and _has_one_case(text):
+        # The usual case needs no second hash table.
+        if text.str.fullmatch(tidy_pattern(text.iloc[:: len(text) // 64 + 1].tolist())).all():
             return Labels(codes, names)
     else:
         text = pd.Series([_spelling(name) for name in names], dtype=object)
@@ -65,8 +73,50 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     return _without(codes, names, blank, _lookalikes(names[~blank], plain[~blank], what))
 
 
-def _has_one_case(text: pd.Series) -> bool:
-    return bool(text.str.lower().equals(text) or text.str.upper().equals(text))
+def _many(column: pd.Series) -> tuple[Array, pd.Index] | None:
+    """The codes and names of a long column of integers or of Arrow strings."""
+    if len(column) < hashing.MANY:
+        return None
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        codes, keys = hashing.factorize_words(
+            column.to_numpy().astype(np.int64, copy=False).view(np.uint64)
+        )
+        return codes, pd.Index(keys.astype(column.dtype), copy=False)
+    if not _is_arrow_text(column):
+        return None
+    strings = column.array.__arrow_array__()
+    found = hashing.factorize_text(strings.fill_null("") if strings.null_count else strings)
+    return found and (found[0], pd.Index(pd.array(found[1], column.dtype), copy=False))
+
+
+def places_among(known: pd.Index, others: pd.Index) -> Array:
+    """The position of each of `others` among the distinct labels `known`, or −1."""
+    alike = known.dtype == others.dtype and len(known) >= hashing.MANY
+    found = _many(pd.concat(map(pd.Series, (known, others)), ignore_index=True)) if alike else None
+    if found is None:
+        return np.asarray(known.get_indexer(others))
+    places = np.full(len(found[1]), -1)
+    places[found[0][: len(known)]] = np.arange(len(known))
+    return np.asarray(places[found[0][len(known) :]])
+
+
+def _is_arrow_text(column: pd.Series) -> bool:
+    arrow = isinstance(column.array, pd.arrays.ArrowExtensionArray)
+    return arrow and str(column.array.__arrow_array__().type) in ("string", "large_string")
+
+
+def tidy_pattern(some: list[str]) -> str:
+    """A regular expression for labels like these, no two of which differ only by case or spaces.
+
+    They begin alike, and go on in ASCII of one case. None is blank or has outer spaces.
+    """
+    start = re.match(r"[A-Za-z][\w-]*?(?=\d|$)|", hashing.common_start(some), re.ASCII)
+    first = start[0] if start else ""
+    rest = "".join(each[len(first) :] for each in some)
+    if first + rest in ((first + rest).lower(), (first + rest).upper()):
+        first, rest = "", first + rest
+    letters = r"!-@\[-~" if rest == rest.lower() else r"!-`\{-~"
+    return f"{first}[{letters}]+(?: +[{letters}]+)*"
 
 
 def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, ...]) -> Labels:
@@ -92,9 +142,9 @@ def _spelling(name: object) -> str:
 
 def _lookalikes(names: pd.Index, plain: pd.Series, what: str) -> tuple[Note, ...]:
     """A warning about labels that become one once case, outer spaces and type are ignored."""
-    if plain.is_unique:
+    codes, distinct = _many(plain) or pd.factorize(plain)
+    if len(distinct) == len(plain):
         return ()
-    codes = pd.factorize(plain)[0]
     repeated = np.flatnonzero(np.bincount(codes) > 1)
     return (lookalike_note([names[codes == code].tolist() for code in repeated[:5]], what),)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.engine import Labelled, Lazy, collect
+from iccstats._notes import Note
 
 _PEEK = 1000
 # Sums about one origin are trusted while they lose at most this factor in accuracy.
@@ -26,6 +27,11 @@ class Query(Labelled):
         self.head, x = self.rows.select("x").drop_nulls().head(_PEEK), nw.col("x")
         figures = {"mean": x.mean(), "distinct": x.n_unique(), "low": x.min(), "high": x.max()}
         self.peek = collect(self.head.select(**figures)).astype(float).iloc[0]
+        self._doubtful = self.keys
+
+    def lookalikes(self, keys: Sequence[str] | None = None) -> tuple[Note, ...]:
+        """Warnings about the label columns that `size_table` has not found to be tidy."""
+        return super().lookalikes(self._doubtful if keys is None else keys)
 
     def complete(self) -> Lazy:
         """The rows with a value and every label."""
@@ -44,7 +50,15 @@ class Query(Labelled):
         families = _sums(shifted, self.keys).with_columns(
             size=nw.when(self.present(self.families)).then(nw.col("n")).otherwise(0)
         )
-        table = self._by_size(families.with_columns(m=nw.col("offset"))).assign(origin=origin)
+        texts = list(filter(self.is_text, self.keys))
+        some = collect(self.rows.select(*texts).head(_PEEK)) if texts else {}
+        flags = {
+            f"untidy_{key}": self.untidy(key, some[key]).fill_null(False).cast(nw.Int32)
+            for key in texts
+        }
+        families = families.with_columns(m=nw.col("offset"), **flags)
+        table = self._by_size(families, summed=list(flags)).assign(origin=origin)
+        self._doubtful = [key for key in texts if table[f"untidy_{key}"].any()]
         used = table[table["size"] > 0]
         if not np.isfinite(
             used[["mean", "squares", "within"]].to_numpy()
@@ -52,9 +66,13 @@ class Query(Labelled):
             return table
         return self._measured_from_members(table)
 
-    def _by_size(self, families: Lazy, extra: Sequence[str] = ()) -> pd.DataFrame:
+    def _by_size(
+        self, families: Lazy, extra: Sequence[str] = (), summed: Sequence[str] = ()
+    ) -> pd.DataFrame:
         """Reduce families with the means `m` to sizes."""
-        sums = {"mean": "m", "squares": "m2", "within": "within", "rows": "rows"}
+        sums = {"mean": "m", "squares": "m2", "within": "within", "rows": "rows"} | {
+            each: each for each in summed
+        }
         m = nw.col("m")
         extremes = {"least": m.min(), "greatest": m.max(), "widest": nw.col("within").max()}
         table = collect(

@@ -1,5 +1,6 @@
 """From rows to the checked statistics of one population."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from iccstats._designs.linear.statistics import Statistics
 from iccstats._notes import DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
+
+Moments = Callable[[Array, Array, int], tuple[Array, Array, Array, Array]]
 
 _PREVIEW_ROWS = 2000
 _PREVIEW_LABELS = 200
@@ -65,10 +68,10 @@ def summarize(values: Array, codes: Array, names: pd.Index) -> tuple[Families, P
 
 
 def _summarize(
-    values: Array, codes: Array, names: pd.Index
+    values: Array, codes: Array, names: pd.Index, moments: Moments = grouped_moments
 ) -> tuple[Families, Preview, pd.Index, Array | None]:
     """Also the families' names and, if some codes are unused, those that are used."""
-    counts, anchors, offsets, within = grouped_moments(values, codes, len(names))
+    counts, anchors, offsets, within = moments(values, codes, len(names))
     shown = slice(None, None, len(values) // _PREVIEW_ROWS + 1)
     members, used = codes[shown].copy(), None
     if not counts.all():
@@ -80,10 +83,12 @@ def _summarize(
     return families, preview(names, values[shown] - origin, members), names, used
 
 
-def from_rows(rows: Rows) -> Population:
+def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     """The population behind complete rows."""
     require_rows(len(rows.values), rows.n_dropped)
-    families, shown, names, used = _summarize(rows.values, rows.families.codes, rows.families.names)
+    families, shown, names, used = _summarize(
+        rows.values, rows.families.codes, rows.families.names, moments
+    )
     table = families.tabulate()
     check_spread(np.ptp(rows.values), rows.value_name)
     design = OneWay(table, families=families)

@@ -79,11 +79,10 @@ def _identifiers(cells: Array) -> Array:
 
 def _rounding(cells: Array) -> Array:
     """For each column, half of the last decimal place that it uses."""
-    half = np.full(cells.shape[1], 1e-6) * np.fmax.reduce(np.abs(cells), axis=0)
-    for places in (4, 3, 2, 1, 0):
-        off = np.abs(cells - np.round(cells, places)) > 1e-7 * np.abs(cells)
-        half = np.where(off.any(axis=0), half, np.maximum(half, 0.501 * 10.0**-places))
-    return np.asarray(half)
+    size, units = np.abs(cells), 10.0 ** -np.arange(5)[:, None]
+    off = np.abs(cells - np.rint(cells / units[:, None]) * units[:, None]) > 1e-7 * size
+    half = np.max(0.501 * units * ~off.any(axis=1), axis=0)
+    return np.asarray(np.maximum(half, 1e-6 * np.fmax.reduce(size, axis=0)))
 
 
 def derived(cells: Array) -> tuple[int, str] | None:

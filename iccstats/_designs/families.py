@@ -84,15 +84,21 @@ def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, A
     Measuring from a member of the group loses no digits to a distant origin, and gives a constant
     group a sum of squares of exactly zero.
     """
-    anchors, sums, squares = np.zeros(n_codes), np.zeros(n_codes), np.zeros(n_codes)
+    anchors, counts = np.zeros(n_codes), np.zeros(n_codes, dtype=np.intp)
     anchors[codes] = values
-    counts = np.zeros(n_codes, dtype=np.intp)
+    # As the parts of a complex number, both sums share one visit to memory.
+    both, terms = (
+        np.zeros(n_codes, dtype=complex),
+        np.empty(min(len(codes), _ROWS_AT_ONCE), complex),
+    )
     for start in range(0, len(codes), _ROWS_AT_ONCE):
-        block = slice(start, start + _ROWS_AT_ONCE)
-        deviations = values[block] - anchors[codes[block]]
-        np.add.at(counts, codes[block], 1)
-        np.add.at(sums, codes[block], deviations)
-        np.add.at(squares, codes[block], deviations * deviations)
+        own = codes[start : start + _ROWS_AT_ONCE]
+        part = terms[: len(own)]
+        np.subtract(values[start : start + _ROWS_AT_ONCE], anchors.take(own), out=part.real)
+        np.square(part.real, out=part.imag)
+        np.add.at(counts, own, 1)
+        np.add.at(both, own, part)
+    sums, squares = both.real, both.imag
     offsets = sums / np.maximum(counts, 1)
     return counts, anchors, offsets, np.maximum(squares - sums * offsets, 0)
 

@@ -10,6 +10,7 @@ from iccstats._estimators.table_batches import Figures, Job, batches, figures
 from iccstats._methods import METHODS
 from iccstats._methods.advice import FEW_WITH_RARER_VALUE
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
+from iccstats._progress import is_watched, progress_bar
 from iccstats._results.pairwise import adjust as adjusted
 from iccstats._typing import Array
 
@@ -23,13 +24,15 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
     table: Figures = defaultdict(lambda: np.full(n, np.nan), reason=outcomes.reasons.copy())
     table["caution"] = np.full(n, "", dtype=object)
     doubts, step = np.full(n, "", dtype=object), max(_CELLS_AT_ONCE // len(outcomes.values), 1)
-    for start in range(0, n, step):
-        block = slice(start, start + step)
-        for columns, designs in batches(
-            outcomes, block, job, table["reason"][block], doubts[block]
-        ):
-            for name, found in figures(designs, labels, job).items():
-                table[name][start + columns] = found
+    with progress_bar(n, "outcome", is_watched()) as bar:
+        for start in range(0, n, step):
+            block = slice(start, start + step)
+            for columns, designs in batches(
+                outcomes, block, job, table["reason"][block], doubts[block]
+            ):
+                for name, found in figures(designs, labels, job).items():
+                    table[name][start + columns] = found
+                bar.update(len(columns))
     table["holders"] = outcomes.holders()
     table["note"], warnings = _notes(table, doubts, outcomes, job)
     warnings += outcomes.dependence()

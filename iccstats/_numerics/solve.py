@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from iccstats._progress import pulse
 from iccstats._typing import Array, Real
 
 Function = Callable[[Array], Array]
@@ -54,6 +55,7 @@ def find_root(
             break
         x = np.where(active, new + step * (far - new), new)
         f_x = function(x)
+        pulse()
         same_side = (f_x > 0) == (f_new > 0)
         old, f_old = np.where(same_side, new, far), np.where(same_side, f_new, f_far)
         far, f_far = np.where(same_side, far, new), np.where(same_side, f_far, f_new)
@@ -120,6 +122,7 @@ def _descend(
         earlier, last = np.where(trusted, last, wider), step
         trial = np.where(active, x + step, x)
         f_trial = function(trial)
+        pulse()
         wins = active & (f_trial < f_x)
         loser, f_loser = np.where(wins, x, trial), np.where(wins, f_x, f_trial)
         x, f_x = np.where(wins, trial, x), np.where(wins, f_trial, f_x)

@@ -16,6 +16,7 @@ from iccstats._notes import quiet
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
 from iccstats._planning.rater_study import RaterStudy, study_like
+from iccstats._progress import pulse
 from iccstats._results.base import RhoResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -202,6 +203,7 @@ def _search(
             if n == most:
                 raise
             return False
+        pulse()
         return meets(found[n])
 
     too_few, enough = 2, 16

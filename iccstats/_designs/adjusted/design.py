@@ -13,6 +13,7 @@ from iccstats._designs.linear.likelihood import satterthwaite_df
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import inflate
 from iccstats._designs.one_way.design import draw_values
+from iccstats._progress import pulse
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 1_000_000
@@ -49,6 +50,7 @@ class Adjusted(Regressed):
             orthogonal, triangle = np.linalg.qr(rows[..., :-1])
             solver = regression.basis @ np.linalg.solve(triangle, orthogonal.mT)
             values = regression.offset + np.vecdot(solver, rows[:, None, :, -1])
+            pulse()
             yield values, solver * np.sqrt(actual / assumed)[:, None, :]
 
     def less_covariates(self, values: Array, matrix: Array) -> Array:

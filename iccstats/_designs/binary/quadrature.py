@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iccstats._designs.binary.links import Link, Terms
+from iccstats._progress import pulse
 from iccstats._typing import Array
 
 _NODES = [2**power + 1 for power in range(5, 14)]
@@ -151,6 +152,7 @@ def marginal(units: Units, link: Link, counts: Array, samples: Array, n_samples:
         left = []
         for chosen in np.split(waiting, np.flatnonzero(np.diff(batch)) + 1):
             found, accurate = _rule(units.take(chosen), link, n_nodes)
+            pulse()
             accurate |= np.isnan(found.llf)
             left.append(chosen[~accurate])
             firsts = np.flatnonzero(np.diff(samples[chosen], prepend=-1))
