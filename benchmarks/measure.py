@@ -1,13 +1,21 @@
-"""Timing and memory, and the row that a benchmark reports."""
+"""Timing, memory, common data, and the row that a benchmark reports."""
 
+import resource
 import shutil
 import subprocess
 import tempfile
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow
+
+import iccstats
+
+LONG = {"value": "value", "groups": "group"}
 
 
 class Row(NamedTuple):
@@ -24,7 +32,7 @@ class Row(NamedTuple):
     def cells(self):
         """The row as text."""
         ratio = self.ours / self.theirs
-        if self.most < 0.5:
+        if self.most <= 1 / 3:
             found, target = (
                 f"{1 / ratio:,.{1 if ratio > 0.01 else 0}f}× faster",
                 f"{1 / self.most:,.0f}×",
@@ -82,3 +90,23 @@ def seconds_in_r(call, data):
         code = f'library(lme4); d <- read.csv("d.csv"); cat(system.time({call})[["elapsed"]])'
         done = subprocess.run(["Rscript", "-e", code], cwd=folder, capture_output=True, text=True)
     return float(done.stdout.split()[-1]) if done.returncode == 0 else None
+
+
+def process_gigabytes():
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def families(n_groups, seed=0):
+    rng = np.random.default_rng(seed)
+    data = iccstats.simulate(rng.integers(2, 9, n_groups), 0.4, rng=rng)
+    return data.sample(frac=1, random_state=seed, ignore_index=True)
+
+
+def fit(estimator, data):
+    return estimator.fit(data).conf_int_rho()

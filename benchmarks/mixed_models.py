@@ -1,0 +1,111 @@
+"""Models that are usually fitted as mixed ones, beside MixedLM and lme4."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from measure import (
+    LONG,
+    Row,
+    best_times,
+    families,
+    fit,
+    megabytes,
+    peak_bytes,
+    process_gigabytes,
+    seconds_in_r,
+)
+
+import iccstats
+
+
+def mixed_model():
+    import statsmodels.formula.api as smf
+
+    data, names = families(10_000), [f"x{i}" for i in range(5)]
+    data[names] = np.random.default_rng(1).normal(size=(len(data), 5))
+    for covariates, label, times in ((None, "REML", 1000), (names, "REML with 5 covariates", 200)):
+        run = partial(
+            fit, iccstats.EquicorrelationMLE(**LONG, reml=True, covariates=covariates), data
+        )
+        formula = "value ~ " + " + ".join(covariates or ["1"])
+        (theirs,) = best_times(
+            lambda f=formula: smf.mixedlm(f, data, groups="group").fit(), repeats=1
+        )
+        (ours,) = best_times(run, repeats=10)
+        yield Row(f"{label}, 10,000 families", "MixedLM", ours, theirs, 1 / times, megabytes(run))
+
+
+def ratings(n_ratings, n_subjects, n_raters):
+    """A sparse table whose raters differ widely in how much they rate."""
+    rng = np.random.default_rng(0)
+    effort = rng.lognormal(size=n_raters)
+    cells = pd.DataFrame(
+        {
+            "group": rng.integers(0, n_subjects, n_ratings),
+            "rater": rng.choice(n_raters, n_ratings, p=effort / effort.sum()),
+        }
+    ).drop_duplicates()
+    effects = (
+        rng.normal(size=n_subjects)[cells.group] + 0.6 * rng.normal(size=n_raters)[cells.rater]
+    )
+    return cells.assign(value=effects + rng.normal(size=len(cells)))
+
+
+def sparse_raters():
+    icc, data = iccstats.RaterICC(**LONG, rater="rater"), ratings(76_000, 1100, 3000)
+    run = partial(fit, icc, data)
+    if theirs := seconds_in_r("lmer(value ~ (1 | group) + (1 | rater), d)", data):
+        label = f"`RaterICC`, {len(data):,} ratings of 1,100 × 3,000"
+        yield Row(label, "lme4's `lmer`", *best_times(run), theirs, 1 / 30, megabytes(run))
+    runs = [partial(fit, icc, ratings(n, n // 5, n // 50)) for n in (10**6, 10**5)]
+    times, peak = (
+        best_times(*runs, repeats=2),
+        process_gigabytes(),
+    )
+    yield Row(
+        "`RaterICC`, 1M ratings of 200,000 × 20,000",
+        "a tenth of that",
+        *times,
+        15,
+        f"{peak:.2f} GB process",
+        peak < 1,
+    )
+
+
+def binary():
+    """As in the toenail trial of De Backer et al.: seven visits, and a large latent variance."""
+    data = iccstats.simulate([7] * 230 + [3, 4, 5, 6] * 16, 0.69, prevalence=0.21)
+    run = partial(fit, iccstats.BinaryICC(**LONG), data)
+    if theirs := seconds_in_r("glmer(value ~ (1 | group), d, binomial, nAGQ = 25)", data):
+        label, peer = "`BinaryICC`, 294 patients", "lme4's `glmer`, the fit alone"
+        yield Row(label, peer, *best_times(run), theirs, 1 / 3, megabytes(run))
+
+
+def _schools(n_schools):
+    rng = np.random.default_rng(0)
+    sizes = [rng.integers(2, 7, rng.integers(5, 55)).tolist() for _ in range(n_schools)]
+    return iccstats.simulate(sizes, (0.13, 0.37))
+
+
+def _both_levels(data):
+    levels = iccstats.NestedICC(value="value", groups=["outer", "inner"]).fit(data)
+    return [level.conf_int_rho() for level in levels.values()]
+
+
+def nested():
+    run = partial(_both_levels, data := _schools(60))
+    if theirs := seconds_in_r("confint(lmer(value ~ (1 | outer / inner), d))", data):
+        label, peer = (
+            f"`NestedICC`, {len(data):,} scores in 60 schools",
+            "lme4's `lmer` and `confint`",
+        )
+        yield Row(label, peer, *best_times(run), theirs, 1 / 10, megabytes(run))
+    runs = [partial(_both_levels, _schools(n)) for n in (8500, 850)]
+    larger, smaller = map(peak_bytes, runs)
+    memory = f"{larger / 1e6:.0f} MB (a tenth: {smaller / 1e6:.0f})"
+    times = best_times(*runs)
+    yield Row("`NestedICC`, 1M rows", "a tenth of that", *times, 15, memory, larger < 15 * smaller)
+
+
+CASES = mixed_model, sparse_raters, binary, nested
