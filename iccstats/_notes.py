@@ -17,15 +17,66 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class DataWarning(UserWarning):
-    """The data hold something that is probably a mistake, such as two spellings of a label."""
+    """The data hold something that is probably a mistake, such as two spellings of a label.
+
+    See Also
+    --------
+    BoundaryWarning : For estimates on the edge of their range.
+    AssumptionWarning : For data that speak against a method.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from iccstats import DataWarning, AnovaICC
+    >>> with warnings.catch_warnings(action="ignore", category=DataWarning):
+    ...     result = AnovaICC().fit([1, 2, 4, 6, 7, 9], groups=[*"aaAAbb"])
+    >>> "differ only by case" in result.notes[0]
+    True
+
+    A warning that is silenced still stands in the result's notes.
+    """
 
 
 class BoundaryWarning(UserWarning):
-    """An estimate lies on or beyond the edge of the range that the model allows."""
+    """An estimate lies on or beyond the edge of the range that the model allows.
+
+    See Also
+    --------
+    DataWarning : For probable mistakes in the data.
+    AssumptionWarning : For data that speak against a method.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from iccstats import BoundaryWarning, AnovaICC
+    >>> with warnings.catch_warnings(action="ignore", category=BoundaryWarning):
+    ...     result = AnovaICC().fit([[1, 1], [2, 2], [4, 4]])
+    >>> result.rho
+    1.0
+
+    Members that never differ put ρ on its upper bound.
+    """
 
 
 class AssumptionWarning(UserWarning):
-    """The data speak against an assumption of the chosen method."""
+    """The data speak against an assumption of the chosen method.
+
+    See Also
+    --------
+    DataWarning : For probable mistakes in the data.
+    BoundaryWarning : For estimates on the edge of their range.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from iccstats import AssumptionWarning, AnovaICC
+    >>> with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+    ...     result = AnovaICC().fit([[0, 1, 1], [0, 0, 0], [1, 1, 0]])
+    >>> "BinaryICC" in result.notes[0]
+    True
+
+    The warning names what suits an outcome with two values.
+    """
 
 
 class Note(NamedTuple):

@@ -146,13 +146,32 @@ def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> p
     ----------
     data : Polars LazyFrame, DuckDB relation, Dask frame or Spark frame
         One row per observation.
-    value, groups, by
-        Column names, as in the estimators.
+    value : str
+        The column of the outcome.
+    groups : str or list of str
+        The columns that name the family.
+    by : str or list of str, optional
+        The columns that name the population.
 
     Returns
     -------
     pandas.DataFrame
         The label columns, ``count``, ``mean`` and ``var``.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from iccstats import BhargavaICC, datasets, family_summaries
+    >>> pups = pl.LazyFrame(datasets.load_rat_pups().to_dict("list"))
+    >>> table = family_summaries(pups, "weight", "Litter")
+    >>> print(BhargavaICC(groups="Litter").fit_summaries(table).conf_int_rho(method="robust"))
+    rho = 0.6155, 95% interval [0.3737, 0.8061] (robust)
+
+    A row for each litter is enough for the robust interval.
     """
     lazy = as_lazy(data)
     if lazy is None:

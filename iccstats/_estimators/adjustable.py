@@ -39,22 +39,36 @@ class WithCovariates(FamilyEstimator[R]):
     def from_formula(cls, formula: str, groups: Any = None, **options: Any) -> Self:
         """An unfitted estimator for a formula such as ``"weight ~ sex + np.log(age)"``.
 
-        The formula is formulaic's, and lists the fixed effects only. ``options`` go to the
-        constructor.
+        Parameters
+        ----------
+        formula : str
+            The outcome and the fixed effects, in formulaic's syntax. It is run as Python code.
+        groups : column name, list of names or array, optional
+            The family (cluster, litter, subject) of each row.
+        **options : dict
+            Further arguments of the constructor.
+
+        Returns
+        -------
+        estimator
+            An unfitted estimator of this class.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC.from_formula("weight ~ sex + Treatment", groups="Litter")
+        >>> round(icc.fit(datasets.load_rat_pups()).rho, 2)
+        0.68
+
+        That is how alike littermates are once sex and treatment are accounted for.
         """
         if hasattr(groups, "columns"):
             raise TypeError("from_formula takes no data: pass groups= here, and the frame to fit.")
         return cls(formula=formula, groups=groups, **options)
-
-    def fit_summaries(self, table: Any) -> R:
-        """Estimate ρ from the columns ``count``, ``mean`` and ``var``, one row per family."""
-        self._refuse_summaries()
-        return super().fit_summaries(table)
-
-    def _refuse_summaries(self) -> None:
-        if self._needs_rows():
-            self._forget()
-            raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
 
     def _forget(self) -> None:
         super()._forget()

@@ -88,8 +88,8 @@ class FamilyEstimator(ResultEstimator[R]):
         Parameters
         ----------
         X : data frame, array or list
-            A long frame (pandas, Polars, PyArrow) with the columns ``value`` and ``groups``; or
-            the values alone; or one row per family, as a 2-D array padded with NaN, a list of
+            A long frame (pandas, Polars, PyArrow) with the columns ``value`` and ``groups``; or the
+            values alone; or one row per family, as a 2-D array padded with NaN, a list of
             sequences, or a frame with ``layout="wide"``. A lazy long frame (Polars, DuckDB, Dask,
             Spark) is reduced by its own engine.
         y : array, optional
@@ -99,8 +99,23 @@ class FamilyEstimator(ResultEstimator[R]):
 
         Returns
         -------
-        results
+        ICCResults
             A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit_summaries : Estimate ρ from a row of figures per family.
+        score : Judge a fit on held-out families.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> round(result.rho, 2)
+        0.62
+
+        Two pups of one litter have this correlation in weight.
         """
         self._forget()
         if (lazy := as_lazy(X)) is not None and not self._needs_rows():
@@ -116,8 +131,28 @@ class FamilyEstimator(ResultEstimator[R]):
         table : data frame
             With the columns ``count``, ``mean`` and ``var`` (divisor n − 1), as
             ``groupby(...).agg(["count", "mean", "var"])`` returns them.
+
+        Returns
+        -------
+        ICCResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+        family_summaries : Fetch a row per family from a lazy frame.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> table = datasets.load_rat_pups().groupby("Litter").weight.agg(["count", "mean", "var"])
+        >>> round(BhargavaICC().fit_summaries(table).rho, 2)
+        0.62
+
+        The litters' summaries give the same ρ as the pups' own weights.
         """
         self._forget()
+        self._refuse_summaries()
         population = summaries.from_table(table, self.value, self.groups, self.missing)
         return self._keep(self._fit(population))
 
@@ -125,8 +160,38 @@ class FamilyEstimator(ResultEstimator[R]):
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of held-out families, under the fitted normal model.
 
-        X, y and groups are as in `fit`. Split by family, as ``GroupKFold`` does: the families here
-        are taken to be new ones. ``sample_weight`` must be None.
+        Split by family, as ``GroupKFold`` does: the families here are taken to be new ones.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The data, in any form that ``fit`` takes in memory.
+        y : array, optional
+            The values, if they are not in X.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
+        sample_weight : None
+            Weights are refused, as the likelihood belongs to whole families.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood; higher is better.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> pups = datasets.load_rat_pups()
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(pups[pups.Litter <= 20])
+        >>> round(icc.score(pups[pups.Litter > 20]), 2)
+        -0.63
+
+        A model that scores higher on the same held-out litters predicts them better.
         """
         check_is_fitted(self)
         refuse_weights(sample_weight)
@@ -151,6 +216,10 @@ class FamilyEstimator(ResultEstimator[R]):
     def _needs_rows(self) -> bool:
         """Whether the fit takes more than the size, mean and variance of each family."""
         return False
+
+    def _refuse_summaries(self) -> None:
+        if self._needs_rows():
+            raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
 
     def _read_lazy(self, X: Lazy, y: Any, groups: Any, by: Any = None) -> Split:
         groups = self.groups if groups is None else groups

@@ -43,15 +43,39 @@ class BinaryICC(WithCovariates[BinaryResults]):
     ----------
     value : column name, optional
         The outcome: booleans, 0 and 1, or any two labels. With ``trials``, the number of events.
-    groups, covariates, formula, layout, missing
-        As for `BhargavaICC`.
+    groups : column name, list of names or array, optional
+        The family (cluster, litter, subject) of each row.
     trials : column name, int or array, optional
         The number of members that each row counts.
-    link : {"logit", "probit"}
+    covariates : list of column names, optional
+        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
+        first category is the reference.
+    formula : str, optional
+        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    link : {"logit", "probit"}, default "logit"
         The scale on which the families' effects are normal.
     event : object, optional
         The value that counts as the event. By default it is the later of the two, in sorted order
         or in that of the categories. It sets the sign of the coefficients, and does not change ρ.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+
+    Attributes
+    ----------
+    results_ : BinaryResults
+        The result of the last fit.
+
+    See Also
+    --------
+    BinaryResults : What the fit returns.
+    design_effect : What clustering costs the mean.
+
+    References
+    ----------
+    - Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
+      Understanding Statistics 1, 223-231.
 
     Examples
     --------
@@ -93,7 +117,38 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
     @quiet
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> BinaryResults:
-        """Estimate the correlation on both scales. The arguments are as in `BhargavaICC.fit`."""
+        """Estimate the correlation on both scales.
+
+        Parameters
+        ----------
+        X : data frame, array or list
+            A long frame, in memory or lazy, with a row for each member or count; or the values
+            alone; or one row of zeros and ones per family.
+        y : array, optional
+            The values, if they are not in X.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
+
+        Returns
+        -------
+        BinaryResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit_summaries : Estimate ρ from a row of figures per family.
+        score : Judge a fit on held-out families.
+
+        Examples
+        --------
+        >>> from iccstats import BinaryICC, datasets
+        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
+        >>> herds = icc.fit(datasets.load_cbpp())
+        >>> round(herds.observed.rho, 2)
+        0.11
+
+        Two animals of one herd have this correlation in whether they fall ill.
+        """
         outcome = self._start()
         if (frame := as_lazy(X)) is not None and not self._needs_rows():
             lazy.check_arguments(y, self.layout, self.missing)
@@ -116,6 +171,24 @@ class BinaryICC(WithCovariates[BinaryResults]):
         table : data frame
             With the columns ``count`` and either ``sum`` or ``mean`` of the 0/1 values. If
             ``trials`` is set, it is read as by `fit` instead.
+
+        Returns
+        -------
+        BinaryResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import BinaryICC
+        >>> clinics = {"count": [40, 52, 38, 61, 45], "sum": [4, 19, 6, 30, 9]}
+        >>> round(BinaryICC().fit_summaries(clinics).rho, 2)
+        0.13
+
+        That share of the latent variance lies between clinics.
         """
         if self.trials is not None:
             return self.fit(table)
@@ -131,7 +204,35 @@ class BinaryICC(WithCovariates[BinaryResults]):
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per member of held-out families, under the fitted latent model.
 
-        The arguments are as in `BhargavaICC.score`.
+        Parameters
+        ----------
+        X : data frame or array
+            The data, in any form that ``fit`` takes in memory.
+        y : array, optional
+            The values, if they are not in X.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
+        sample_weight : None
+            Weights are refused, as the likelihood belongs to whole families.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood; higher is better.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import BinaryICC, datasets
+        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
+        >>> herds = icc.fit(datasets.load_cbpp())
+        >>> round(icc.score(datasets.load_cbpp()), 3)
+        -0.345
+
+        On the fitted data, that is ``llf`` over the number of animals.
         """
         check_is_fitted(self)
         refuse_weights(sample_weight)

@@ -37,6 +37,16 @@ def from_statsmodels(
         How to estimate; it must have no covariates of its own. The default is `EquicorrelationMLE`:
         for a `MixedLM` with its choice of ML or REML and ``nonnegative=True``, for OLS with REML.
 
+    Returns
+    -------
+    ICCResults or NestedResults
+        The result of the estimator on the model's data.
+
+    See Also
+    --------
+    EquicorrelationMLE : The estimate of a mixed model.
+    NestedICC : Members in groups in groups.
+
     Examples
     --------
     >>> import statsmodels.formula.api as smf

@@ -31,12 +31,36 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
     Parameters
     ----------
-    value, groups, layout, missing
-        As for `SrivastavaICC`. The same family label in two populations means two families.
+    value : column name, optional
+        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    groups : column name, list of names or array, optional
+        The family of each row. The same label in two populations means two families, unless they
+        are compared with ``paired=True``.
     by : column name or list of names, optional
         The population of each row. Without it there is one population, labelled ``"all"``.
-    covariates, formula
-        As for `BhargavaICC`. Each population has its own coefficients.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+    covariates : list of column names, optional
+        Numbers or categories to adjust for. Each population has its own coefficients.
+    formula : str, optional
+        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+
+    Attributes
+    ----------
+    results_ : GroupedResults
+        The result of the last fit.
+
+    See Also
+    --------
+    equality_test : Test any number of populations for equality.
+    GroupedResults : What the fit returns.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
 
     Examples
     --------
@@ -82,11 +106,35 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
         Parameters
         ----------
-        X, y, groups
-            As for `SrivastavaICC.fit`. X may also be a dict from each population's label to its
-            matrix with one row per family.
+        X : data frame, array or dict
+            A long frame, in memory or lazy; or one row per family; or a dict from each population's
+            label to such a table.
+        y : array, optional
+            The values, if they are not in X.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
         by : column name, list of names or array, optional
             The population of each row of X, in place of the constructor's ``by``.
+
+        Returns
+        -------
+        GroupedResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit_summaries : Estimate ρ from a row of figures per family.
+        score : Judge a fit on held-out families.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> arms.rho.round(2).to_dict()
+        {'Control': 0.46, 'High': 0.74, 'Low': 0.57}
+
+        Each treatment has a correlation of its own.
         """
         self._forget()
         by, self._codings = self.by if by is None else by, dict[Hashable, Coding]()
@@ -120,7 +168,33 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
     @quiet
     def fit_summaries(self, table: Any) -> GroupedResults:
-        """Fit from one row per family, with ``count``, ``mean``, ``var`` and ``by``."""
+        """Fit every population from one row of figures per family.
+
+        Parameters
+        ----------
+        table : data frame
+            With the columns ``count``, ``mean`` and ``var`` (divisor n − 1), and that of ``by``.
+
+        Returns
+        -------
+        GroupedResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+        family_summaries : Fetch a row per family from a lazy frame.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> litters = datasets.load_rat_pups().groupby(["Treatment", "Litter"]).weight
+        >>> table = litters.agg(["count", "mean", "var"])
+        >>> GroupedEquicorrelationMLE(by="Treatment").fit_summaries(table).rho.round(2).to_dict()
+        {'Control': 0.46, 'High': 0.74, 'Low': 0.57}
+
+        The litters' summaries give the same correlations as the pups' own weights.
+        """
         self._forget()
         self._refuse_summaries()
         split = splitting.split_summaries(
@@ -132,7 +206,40 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
     def score(
         self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None, by: Any = None
     ) -> float:
-        """The log-likelihood per row of held-out families, each under its population's fit."""
+        """The log-likelihood per row of held-out families, each under its population's fit.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The data, in any form that ``fit`` takes in memory.
+        y : array, optional
+            The values, if they are not in X.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
+        sample_weight : None
+            Weights are refused, as the likelihood belongs to whole families.
+        by : column name, list of names or array, optional
+            The population of each row of X, in place of the constructor's ``by``.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood; higher is better.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> round(icc.score(datasets.load_rat_pups()), 2)
+        -0.66
+
+        On the fitted data, that is ``llf`` over the number of pups.
+        """
         check_is_fitted(self)
         refuse_weights(sample_weight)
         by = self.by if by is None else by

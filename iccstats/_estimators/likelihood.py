@@ -20,13 +20,40 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
 
     Parameters
     ----------
-    value, groups, covariates, formula, layout, missing
-        As for `BhargavaICC`.
-    reml : bool
+    value : column name, optional
+        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    groups : column name, list of names or array, optional
+        The family (cluster, litter, subject) of each row.
+    covariates : list of column names, optional
+        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
+        first category is the reference.
+    formula : str, optional
+        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+    reml : bool, default False
         Maximise the restricted likelihood, which is less biased with few families.
-    nonnegative : bool
+    nonnegative : bool, default False
         Confine ρ and its intervals to [0, 1), as lme4 and MixedLM do. Comparisons between
         populations still use the whole range.
+
+    Attributes
+    ----------
+    results_ : LikelihoodResults
+        The result of the last fit.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+    from_statsmodels : Take over a fitted statsmodels model.
+    LikelihoodResults : A result with a log-likelihood.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
 
     Examples
     --------

@@ -16,10 +16,29 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
         The outcome. With ``layout="wide"``, a list of the columns that hold the members.
     groups : column name, list of names or array, optional
         The family (cluster, litter, subject) of each row.
-    layout : {"auto", "long", "wide"}
+    layout : {"auto", "long", "wide"}, default "auto"
         ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}
+    missing : {"drop", "raise"}, default "drop"
         What to do with a row whose value or label is missing.
+
+    Attributes
+    ----------
+    results_ : ICCResults
+        The result of the last fit.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+    AnovaICC : The estimate of the analysis of variance.
+    ICCResults : What every result for one population offers.
+
+    References
+    ----------
+    - Srivastava, M. S. (1984). Estimation of interclass correlations in familial data. Biometrika
+      71, 177-185.
+    - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
+      coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
+      article 20.
 
     Examples
     --------
@@ -38,13 +57,44 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
 class AnovaICC(FamilyEstimator[ICCResults]):
     """The one-way analysis of variance estimate, which R and Stata print.
 
-    The parameters are those of `SrivastavaICC`.
+    Large families weigh most, which suits a small ρ. The default interval is exact for any sizes.
+
+    Parameters
+    ----------
+    value : column name, optional
+        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    groups : column name, list of names or array, optional
+        The family (cluster, litter, subject) of each row.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+
+    Attributes
+    ----------
+    results_ : ICCResults
+        The result of the last fit.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+    EquicorrelationMLE : The estimate of a mixed model.
+    ICCResults : What every result for one population offers.
+
+    References
+    ----------
+    - Donner, A. (1986). A review of inference procedures for the intraclass correlation coefficient
+      in the one-way random effects model. International Statistical Review 54, 67-82.
 
     Examples
     --------
-    >>> from iccstats import AnovaICC
-    >>> round(AnovaICC().fit([[7.1, 6.4, 6.9], [5.2, 5.9], [6.0, 6.6, 6.1, 5.8]]).rho, 3)
-    0.669
+    >>> from iccstats import AnovaICC, datasets
+    >>> icc = AnovaICC(value="Yield", groups="Batch")
+    >>> result = icc.fit(datasets.load_dyestuff())
+    >>> round(result.rho, 3)
+    0.418
+
+    Differences between batches make up 42% of the variance in yield.
     """
 
     def _fit(self, population: Population) -> ICCResults:
@@ -58,20 +108,45 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
 
     Parameters
     ----------
-    value, groups, layout, missing
-        As for `SrivastavaICC`.
+    value : column name, optional
+        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    groups : column name, list of names or array, optional
+        The family (cluster, litter, subject) of each row.
     covariates : list of column names, optional
-        Numbers or categories, varying within or between families. ρ is then the correlation that
-        is left after adjusting for them. The first category is the reference.
+        Numbers or categories, varying within or between families. ρ is then the correlation that is
+        left after adjusting for them. The first category is the reference.
     formula : str, optional
         In place of ``value`` and ``covariates``; see `from_formula`.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+
+    Attributes
+    ----------
+    results_ : ICCResults
+        The result of the last fit.
+
+    See Also
+    --------
+    AnovaICC : The estimate of the analysis of variance.
+    EquicorrelationMLE : The estimate of a mixed model.
+    ICCResults : What every result for one population offers.
+
+    References
+    ----------
+    - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes are
+      not equal.
 
     Examples
     --------
     >>> from iccstats import BhargavaICC, datasets
-    >>> result = BhargavaICC(value="weight", groups="Litter").fit(datasets.load_rat_pups())
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> result = icc.fit(datasets.load_rat_pups())
     >>> print(result.conf_int_rho())
     rho = 0.6155, 95% interval [0.4731, 0.7628] (exact)
+
+    Between a half and three quarters of the variance in birth weight lies between litters.
     """
 
     def _fit(self, population: Population) -> ICCResults:

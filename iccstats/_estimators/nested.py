@@ -31,11 +31,33 @@ class NestedICC(WithCovariates[NestedResults]):
 
     Parameters
     ----------
-    value, covariates, formula, missing
-        As for `BhargavaICC`.
+    value : column name, optional
+        The outcome.
     groups : list of two column names
-        The outer level, then the inner one. An inner label counts within its outer group, so
-        "class 1" may occur in every school.
+        The outer level, then the inner one. An inner label counts within its outer group, so "class
+        1" may occur in every school.
+    covariates : list of column names, optional
+        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
+        first category is the reference.
+    formula : str, optional
+        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+
+    Attributes
+    ----------
+    results_ : NestedResults
+        The result of the last fit.
+
+    See Also
+    --------
+    NestedResults : The result for both levels.
+    RaterICC : Subjects that share their raters.
+
+    References
+    ----------
+    - Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical
+      Association 88, 899-905.
 
     Examples
     --------
@@ -73,10 +95,33 @@ class NestedICC(WithCovariates[NestedResults]):
 
         Parameters
         ----------
-        X, y
-            A long frame in memory, or the values, as in `BhargavaICC.fit`.
-        groups : list of two column names or arrays, or a table of two columns, optional
-            The outer and the inner labels, in place of the constructor's ``groups``.
+        X : data frame or array
+            A long frame in memory, or the values alone.
+        y : array, optional
+            The values, if they are not in X.
+        groups : list of two column names or arrays, optional
+            The outer and the inner labels, in place of the constructor's ``groups``. A table of two
+            columns will do too.
+
+        Returns
+        -------
+        NestedResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit_summaries : Estimate ρ from a row of figures per family.
+        score : Judge a fit on held-out families.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> round(levels["Lot"].rho, 2)
+        0.73
+
+        That share of the variance in thickness lies between lots.
         """
         self._forget()
         rows, inner, names, matrix, self._coding = self._read_levels(X, y, groups)
@@ -85,7 +130,33 @@ class NestedICC(WithCovariates[NestedResults]):
 
     @quiet
     def fit_summaries(self, table: Any) -> NestedResults:
-        """Estimate both from a row for each inner group: its labels, count, mean and var."""
+        """Estimate both correlations from one row of figures per inner group.
+
+        Parameters
+        ----------
+        table : data frame
+            With both labels, and the columns ``count``, ``mean`` and ``var`` (divisor n − 1).
+
+        Returns
+        -------
+        NestedResults
+            A new, immutable result, not the estimator. It is also kept as ``results_``.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+        family_summaries : Fetch a row per family from a lazy frame.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> wafers = datasets.load_oxide().groupby(["Lot", "Wafer"]).Thickness
+        >>> table = wafers.agg(["count", "mean", "var"])
+        >>> NestedICC(groups=["Lot", "Wafer"]).fit_summaries(table).rho.round(2).to_dict()
+        {'Lot': 0.73, 'Wafer': 0.93}
+
+        The wafers' summaries give the same correlations as the sites' own values.
+        """
         self._forget()
         self._refuse_summaries()
         return self._keep(
@@ -94,7 +165,39 @@ class NestedICC(WithCovariates[NestedResults]):
 
     @quiet
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
-        """The log-likelihood per row of held-out outer groups. The arguments are those of `fit`."""
+        """The log-likelihood per row of held-out outer groups.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The data, in any form that ``fit`` takes in memory.
+        y : array, optional
+            The values, if they are not in X.
+        groups : list of two column names or arrays, optional
+            The outer and the inner labels, in place of the constructor's ``groups``. A table of two
+            columns will do too.
+        sample_weight : None
+            Weights are refused, as the likelihood belongs to whole families.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood; higher is better.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> round(icc.score(datasets.load_oxide()), 2)
+        -3.19
+
+        A model that scores higher on the same lots predicts them better.
+        """
         check_is_fitted(self)
         refuse_weights(sample_weight)
         rows, inner, _, matrix, _ = self._read_levels(X, y, groups, self._coding)

@@ -11,8 +11,37 @@ from iccstats._results.posterior import PosteriorResults
 class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     """The posterior of ρ under the reference prior (Lee and Kim), for any family sizes.
 
-    It is computed by quadrature, so there is no sampler to tune. The parameters are those of
-    `BhargavaICC`.
+    It is computed by quadrature, so there is no sampler to tune.
+
+    Parameters
+    ----------
+    value : column name, optional
+        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    groups : column name, list of names or array, optional
+        The family (cluster, litter, subject) of each row.
+    covariates : list of column names, optional
+        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
+        first category is the reference.
+    formula : str, optional
+        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
+
+    Attributes
+    ----------
+    results_ : PosteriorResults
+        The result of the last fit.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+    PosteriorResults : What the fit returns.
+
+    References
+    ----------
+    - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation coefficient.
 
     Examples
     --------

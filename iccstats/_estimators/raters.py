@@ -26,19 +26,42 @@ class RaterICC(FamilyEstimator[RaterResults]):
 
     Parameters
     ----------
-    value, groups, layout, missing
-        As for `SrivastavaICC`; ``groups`` names the subjects. In wide input each column is a rater.
+    value : column name, optional
+        The ratings. With ``layout="wide"``, a list of the raters' columns.
+    groups : column name, list of names or array, optional
+        The subject of each row.
     rater : column name, optional
         The rater (judge, device, occasion) of each row of long input. The one-way forms need none.
-    form : str
+    form : str, default "ICC2"
         ``"ICC1"`` (one-way), ``"ICC2"`` (absolute agreement) or ``"ICC3"`` (consistency), with a
         final ``k`` for the mean of all ratings; or McGraw and Wong's ``"ICC(1)"``, ``"ICC(A,1)"``,
         ``"ICC(C,1)"``, ``"ICC(k)"``, ``"ICC(A,k)"`` or ``"ICC(C,k)"``.
+    layout : {"auto", "long", "wide"}, default "auto"
+        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with a row that has a missing entry.
     n_ratings : float, optional
         The k of the k forms. By default the harmonic mean of the subjects' numbers of raters.
-    replicates : bool
+    replicates : bool, default False
         Whether a rater may rate a subject several times, as in a gauge R&R study. The two-way forms
         then have a subject by rater interaction, and the result has ``repeatability``.
+
+    Attributes
+    ----------
+    results_ : RaterResults
+        The result of the last fit.
+
+    See Also
+    --------
+    RaterResults : What the fit returns.
+    icc_table : Many outcomes in one call.
+
+    References
+    ----------
+    - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
+      reliability. Psychological Bulletin 86, 420-428.
+    - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
+      coefficients. Psychological Methods 1, 30-46.
 
     Examples
     --------

@@ -25,21 +25,33 @@ from iccstats._typing import Array
 class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Keep the features whose intraclass correlation reaches a threshold.
 
-    This is test-retest filtering: the rows are repeated measurements of the subjects in
-    ``groups``. Unlike the estimators, its ``fit`` returns the selector. Label columns, and
-    features whose ICC cannot be estimated, are dropped.
+    This is test-retest filtering: the rows are repeated measurements of the subjects in ``groups``.
+    Unlike the estimators, its ``fit`` returns the selector. Label columns, and features whose ICC
+    cannot be estimated, are dropped.
 
     Parameters
     ----------
     groups : column name or position, optional
         The subject of each row. An array of labels goes to ``fit`` instead. If X is an array and
         there is no ``groups`` at all, ``y`` is taken for the labels, with a warning.
-    threshold : float
+    threshold : float, default 0.75
         The least value that a feature must reach.
-    criterion : {"rho", "low"}
+    criterion : {"rho", "low"}, default "rho"
         What must reach it: the estimate, or the lower limit of its interval.
-    alpha, rater, form, estimator, method, n_ratings, replicates
-        As in `icc_table`.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    rater : column name or position, optional
+        The rater (judge, device, occasion) of each row.
+    form : str, optional
+        The rater form, such as ``"ICC3"``. With ``rater`` the default is ``"ICC2"``.
+    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
+        The point estimate.
+    method : str, optional
+        The method of the intervals, such as ``"robust"``.
+    n_ratings : float, optional
+        The k of a k form. By default the harmonic mean of the subjects' numbers of raters.
+    replicates : bool, default False
+        Whether a rater may rate a subject several times.
     covariates : list of column names or positions, optional
         What to adjust every feature for. These columns are dropped too, and the features that are
         kept are passed on unadjusted.
@@ -49,12 +61,20 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     table_ : pandas.DataFrame
         The `icc_table` of the features.
 
+    See Also
+    --------
+    icc_table : Many outcomes in one call.
+    RaterICC : Subjects that share their raters.
+
     Examples
     --------
     >>> from iccstats import ICCSelector, simulate
     >>> data = simulate([2] * 50, 0.95).assign(noise=simulate([2] * 50, 0, rng=1).value)
-    >>> ICCSelector(groups="group", threshold=0.75).fit(data).get_feature_names_out().tolist()
+    >>> selector = ICCSelector(groups="group", threshold=0.75).fit(data)
+    >>> selector.get_feature_names_out().tolist()
     ['value']
+
+    The feature with a reliability of 0.95 is kept, and the noise is dropped.
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
@@ -117,7 +137,36 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return pd.DataFrame(arrays).set_axis(name_index(names).rename("outcome"))
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
-        """Estimate the ICC of every feature, and return the selector."""
+        """Estimate the ICC of every feature, and return the selector.
+
+        Parameters
+        ----------
+        X : data frame or array
+            A row for each measurement, and a column for each feature.
+        y : array, optional
+            Ignored, unless X is an array and there are no other labels.
+        groups : column name or array, optional
+            The family of each row, in place of the constructor's ``groups``.
+
+        Returns
+        -------
+        ICCSelector
+            The selector itself.
+
+        See Also
+        --------
+        transform : Return the features that were kept.
+
+        Examples
+        --------
+        >>> from iccstats import ICCSelector, simulate
+        >>> data = simulate([2] * 50, 0.95).assign(noise=simulate([2] * 50, 0, rng=1).value)
+        >>> selector = ICCSelector(groups="group", threshold=0.75).fit(data)
+        >>> selector.table_.rho.round(2).to_dict()
+        {'value': 0.96, 'noise': 0.16}
+
+        Only the first feature reaches the threshold.
+        """
         if hasattr(self, "_table"):
             delattr(self, "_table")
         threshold, criterion = (
@@ -165,7 +214,32 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: Any) -> Any:
-        """The kept features, as floats. A frame need not hold the label columns any more."""
+        """The kept features, as floats. A frame need not hold the label columns any more.
+
+        Parameters
+        ----------
+        X : data frame or array
+            Rows with the features that the fit saw.
+
+        Returns
+        -------
+        numpy.ndarray
+            The kept columns, or a frame after ``set_output``.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import ICCSelector, simulate
+        >>> data = simulate([2] * 50, 0.95).assign(noise=simulate([2] * 50, 0, rng=1).value)
+        >>> selector = ICCSelector(groups="group", threshold=0.75).fit(data)
+        >>> selector.transform(data).shape
+        (100, 1)
+
+        One of the two features is left.
+        """
         check_is_fitted(self)
         by_name = as_frame(X) is not None and self._has_names
         frame = table_of(X if by_name else self._validated(X, reset=False, labelled=True))

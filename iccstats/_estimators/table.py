@@ -46,22 +46,32 @@ def icc_table(
         One row per observation.
     values : list of column names, optional
         The outcomes; by default every column that holds no labels or covariates.
-    groups, by, rater : column name or array
-        The family of each row and, optionally, its population and its rater. The same family
-        label in two populations means two independent families.
+    groups : column name or array
+        The family of each row.
+    by : column name or array, optional
+        The population of each row. The same family label in two populations means two independent
+        families.
+    rater : column name or array, optional
+        The rater (judge, device, occasion) of each row.
     form : str, optional
-        The form, as in `RaterICC`. With ``rater`` the default is ``"ICC2"``.
-    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}
+        The rater form, such as ``"ICC3"``. With ``rater`` the default is ``"ICC2"``.
+    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
         The point estimate.
     method : str, optional
         The intervals and tests, as in a single fit. With ``by``, a method that only compares
         populations is used for the test of equality.
-    alpha, null, alternative
-        One minus the level of the intervals, and the test of ρ = ``null``.
-    adjust : str
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    null : float, default 0
+        The ρ under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where ρ, or the first population's ρ, lies under the alternative.
+    adjust : str, default "fdr_bh"
         The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
-    n_ratings, replicates
-        As in `RaterICC`. A k form adds its k as the last column, ``n_ratings``.
+    n_ratings : float, optional
+        The k of a k form, which the table shows in its last column.
+    replicates : bool, default False
+        Whether a rater may rate a subject several times.
     covariates : list of column names, or a frame or array of them, optional
         What to adjust every outcome for, as in `BhargavaICC`; with ``by``, in each population
         separately. Outcomes that lack the same rows share one decomposition.
@@ -70,10 +80,15 @@ def icc_table(
     -------
     pandas.DataFrame
         A row for each outcome: ``rho``, ``low``, ``high``, ``pvalue``, ``pvalue_adjusted``, the
-        counts, a ``reason`` for any NaN and a ``note`` on any doubt. With several populations
-        these describe their common ρ, as `GroupedResults.common_rho` does. Each population then
-        has a column ``rho_<label>``, and the test of equality is in ``equal_statistic``,
-        ``equal_pvalue`` and ``equal_pvalue_adjusted``.
+        counts, a ``reason`` for any NaN and a ``note`` on any doubt. With several populations these
+        describe their common ρ, as `GroupedResults.common_rho` does. Each population then has a
+        column ``rho_<label>``, and the test of equality is in ``equal_statistic``, ``equal_pvalue``
+        and ``equal_pvalue_adjusted``.
+
+    See Also
+    --------
+    ICCSelector : Keep the reliable features in a pipeline.
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
 
     Examples
     --------
@@ -84,6 +99,8 @@ def icc_table(
     outcome
     weight   0.62  0.47  0.76
     squared  0.64  0.50  0.78
+
+    Littermates are about as alike in either outcome.
     """
     chosen = (
         find_form("ICC2" if form is None else form)

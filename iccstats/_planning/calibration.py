@@ -134,29 +134,40 @@ def calibrate(
     Parameters
     ----------
     design : list of int, RandomSizes, RaterStudy or result; or a list of these, or GroupedResults
-        The family sizes of each population. One design is repeated if ``rho`` or ``variance``
-        lists several values. `NestedSizes` or `NestedResults` give rows for each level, and take
-        the outer and the inner ``rho``.
-    rho, variance : float or list of float
-        The true values. They default to a result's estimates; otherwise ``rho`` is required and
-        the variance is 1.
+        The family sizes of each population. One design is repeated if ``rho`` or ``variance`` lists
+        several values. `NestedSizes` or `NestedResults` give rows for each level, and take the
+        outer and the inner ``rho``.
+    rho : float or list of float, optional
+        The true ρ of each population; by default a result's estimate.
+    variance : float or list of float, optional
+        The true variance of each population; by default a result's estimate, or 1.
     method : str or list of str, optional
         The methods, which all see the same samples. ``"wald"`` and ``"profile"`` work as on the
         result given as ``design``, and otherwise with Srivastava's estimate and REML. ``"ibf"``
         rejects when the arithmetic factor exceeds 1.
-    null : float
+    null : float, default 0
         For one population, the ρ under the null hypothesis.
-    hypothesis, alternative, alpha, as_published, threshold, n_resamples
-        As in the methods themselves.
-    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution
-        As in `simulate`.
-    intervals : bool
+    hypothesis : {"rho", "variance", "both"}, default "rho"
+        What is equal under the null hypothesis of a comparison.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where ρ, or the first population's ρ, lies under the alternative.
+    alpha : float, default 0.05
+        The level of the tests, and one minus that of the intervals.
+    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution, default "normal"
+        The shape of both the family effects and the members' own deviations.
+    intervals : bool, default True
         False skips the intervals, which cost more than the tests.
-    n_samples : int
+    as_published : bool, default False
+        Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+    threshold : float, default 5.0
+        The Bayesian reference criterion rejects above this.
+    n_samples : int, default 10000
         The number of simulated studies.
+    n_resamples : int, default 199
+        The number of bootstrap samples.
     rng : int or numpy.random.Generator, optional
         The default is a fixed seed.
-    progress : bool
+    progress : bool, default True
         Show a progress bar once a run has taken three seconds.
     paired : (float, float), optional
         Every population has the same families and members. These are the correlations, between two
@@ -165,16 +176,22 @@ def calibrate(
     prevalence : float or list of float, optional
         Draw 0/1 outcomes with this share of events, for the methods of `BinaryICC`.
     link : {"logit", "probit", "identity"}, optional
-        As in `simulate`. With ``"identity"``, the methods are those of the ``observed`` result.
+        For 0/1 outcomes, the scale of ``rho``: by default the latent logit scale. With
+        ``"identity"`` it is the observed one, whose methods are then measured.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each method. ``rejection_rate`` is the size if ``null_is_true``, and otherwise
-        the power. It, ``coverage`` and ``mean_length`` each have a Monte Carlo standard error in
-        a column ending in ``_se``, and are NaN for a method without a test or an interval.
+        A row for each method. ``rejection_rate`` is the size if ``null_is_true``, and otherwise the
+        power. It, ``coverage`` and ``mean_length`` each have a Monte Carlo standard error in a
+        column ending in ``_se``, and are NaN for a method without a test or an interval.
         ``undefined`` is the share of samples without an answer; those count as neither rejecting
         nor covering, and are left out of the length.
+
+    See Also
+    --------
+    simulate : Draw one sample of a design.
+    power : The power of a design.
 
     Examples
     --------

@@ -32,15 +32,33 @@ def design_effect(
     Parameters
     ----------
     rho : float or result
-        The correlation. A result gives an `Interval`, carried over from its ``conf_int_rho``.
-        That of a binary outcome is taken on the observed scale.
-    sizes : int or list of int
+        The correlation. A result's interval is carried over; that of a binary outcome is taken on
+        the observed scale.
+    sizes : int or list of int, optional
         The family sizes; by default those of the result.
-    alpha, method
-        As in ``conf_int_rho``.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    method : str, optional
+        The method of the interval, such as ``"robust"``; by default the result's own.
     cv : float, optional
-        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which
-        need not be whole, and the effect is 1 + ((1 + cv²)·mean − 1)ρ (Eldridge et al. 2006).
+        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
+        not be whole, and stands in the formula times 1 + cv².
+
+    Returns
+    -------
+    float or Interval
+        The factor; with its interval if ``rho`` is a result.
+
+    See Also
+    --------
+    effective_sample_size : The equivalent number of independent observations.
+    BinaryICC : An outcome with two values.
+
+    References
+    ----------
+    - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
+      effect of coefficient of variation of cluster size and analysis method. International Journal
+      of Epidemiology 35, 1292-1300.
 
     Examples
     --------
@@ -98,14 +116,47 @@ def effective_sample_size(
 ) -> float | Interval:
     """The number of independent observations whose mean would be as precise.
 
-    It is the number of observations over the `design_effect`, whose arguments it takes. One size
-    stands for one family, unless ``n_groups`` says how many there are.
+    It is the number of observations over the design effect.
+
+    Parameters
+    ----------
+    rho : float or result
+        The correlation. A result's interval is carried over; that of a binary outcome is taken on
+        the observed scale.
+    sizes : int or list of int, optional
+        The family sizes; by default those of the result.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    method : str, optional
+        The method of the interval, such as ``"robust"``; by default the result's own.
+    cv : float, optional
+        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
+        not be whole, and stands in the formula times 1 + cv².
+    n_groups : int, optional
+        With one size or a mean size, the number of families; by default one.
+
+    Returns
+    -------
+    float or Interval
+        The number; with its interval if ``rho`` is a result.
+
+    See Also
+    --------
+    design_effect : What clustering costs the mean.
+
+    References
+    ----------
+    - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
+      effect of coefficient of variation of cluster size and analysis method. International Journal
+      of Epidemiology 35, 1292-1300.
 
     Examples
     --------
     >>> from iccstats import effective_sample_size
     >>> effective_sample_size(0.05, sizes=[21] * 10)
     105.0
+
+    These 210 pupils in ten classes are worth half as many independent ones.
     """
     effect = design_effect(rho, sizes, alpha=alpha, method=method, cv=cv)
     nobs = _members(rho, sizes, cv).sum()

@@ -34,17 +34,33 @@ class RandomSizes(Record):
     ----------
     n_groups : int
         The number of families.
-    mean, theta : float
-        The mean and the shape before truncation; the variance is mean + mean²/theta.
-    smallest, largest : int
-        A size outside these limits is drawn again.
+    mean : float, default 2.86
+        The mean size before truncation.
+    theta : float, default 41.2552
+        The shape before truncation; the variance is mean + mean²/theta.
+    smallest : int, default 2
+        A size below this is drawn again.
+    largest : int, default 15
+        A size above this is drawn again.
+
+    See Also
+    --------
+    simulate : Draw one sample of a design.
+    calibrate : Measure a method's error rates on a design.
+
+    References
+    ----------
+    - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
+      coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
+      article 20.
 
     Examples
     --------
     >>> from iccstats import RandomSizes
-    >>> sizes = RandomSizes(30).draw(rng=1)
-    >>> len(sizes), bool(sizes.min() >= 2)
-    (30, True)
+    >>> RandomSizes(8).draw(rng=1).tolist()
+    [3, 6, 2, 6, 3, 3, 5, 3]
+
+    These are the sizes of eight families, much like those of human siblings.
     """
 
     n_groups: int
@@ -60,7 +76,30 @@ class RandomSizes(Record):
             raise ValueError(f"mean and theta must be positive; got {self.mean} and {self.theta}.")
 
     def draw(self, rng: Seed = None) -> Array:
-        """One set of sizes. The default ``rng`` is a fixed seed."""
+        """Draw one set of sizes.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. The default is a fixed seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            The size of each family.
+
+        See Also
+        --------
+        simulate : Draw one sample of a design.
+
+        Examples
+        --------
+        >>> from iccstats import RandomSizes
+        >>> round(float(RandomSizes(10_000).draw().mean()), 1)
+        3.5
+
+        Leaving out families below two members raises the mean size from 2.86.
+        """
         return self._draw((), generator(rng))
 
     def _draw(self, batch: tuple[int, ...], rng: np.random.Generator) -> Array:

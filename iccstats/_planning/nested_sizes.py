@@ -25,6 +25,11 @@ class NestedSizes(Record):
     sizes : list of lists of int
         For each outer group, the sizes of its inner groups.
 
+    See Also
+    --------
+    NestedICC : Members in groups in groups.
+    calibrate : Measure a method's error rates on a design.
+
     Examples
     --------
     >>> from iccstats import NestedSizes, simulate

@@ -26,23 +26,30 @@ class RaterStudy(Record):
 
     Parameters
     ----------
-    n_groups, n_raters : int
-        The numbers of subjects and of raters. A plan varies the first.
-    form : str
-        As in `RaterICC`. For a one-way form, ``n_raters`` is the number of ratings of each subject.
-    rater_variance : float
+    n_groups : int
+        The number of subjects, which a plan varies.
+    n_raters : int
+        The number of raters; for a one-way form, that of each subject's ratings.
+    form : str, default "ICC2"
+        The rater form, such as ``"ICC2"``.
+    rater_variance : float, default 0.0
         The variance of the raters' levels, as a multiple of the error variance.
     raters_each : int, optional
         How many raters see each subject, chosen at random once. By default all do.
-    fixed_raters : bool
+    fixed_raters : bool, default False
         Whether every sample has the same raters, whose levels have exactly that variance. By
         default each has new ones.
-    replicates : int
+    replicates : int, default 1
         How often a rater rates each of its subjects.
-    interaction : float
+    interaction : float, default 0.0
         With replicates, the variance of subject by rater, as a multiple of the error variance.
     n_ratings : float, optional
-        The k of a k form, as in `RaterICC`.
+        The k of a k form.
+
+    See Also
+    --------
+    RaterICC : Subjects that share their raters.
+    n_groups_for_width : The number of families that an interval needs.
 
     Examples
     --------

@@ -36,8 +36,22 @@ class StudyPlan(Record):
     achieved : float
         The power, or the expected width, of this design.
     sizes : tuple
-        Its family sizes, as `simulate` and `calibrate` take them. With several populations, a
-        tuple of them for each.
+        Its family sizes, as `simulate` and `calibrate` take them. With several populations, a tuple
+        of them for each.
+
+    See Also
+    --------
+    n_groups_for_power : The number of families that a test needs.
+    n_groups_for_width : The number of families that an interval needs.
+
+    Examples
+    --------
+    >>> from iccstats import n_groups_for_power
+    >>> plan = n_groups_for_power(0.3, sizes=4)
+    >>> plan.n_groups, round(plan.achieved, 2)
+    (22, 0.82)
+
+    That many families of four are the fewest with a power of at least 0.8.
     """
 
     n_groups: int
@@ -109,20 +123,50 @@ def power(
     ----------
     rho : float or list of float
         The true ρ of each population.
-    sizes : int, list of int, RandomSizes, RaterStudy or result; or one for each population
-        The family sizes. With ``n_groups``, a mix whose proportions are kept.
+    sizes : int, list of int, RandomSizes, RaterStudy or result
+        The family sizes, as a mix whose proportions are kept; or one such design for each
+        population.
     n_groups : int, optional
         The number of families in each population. By default, as many as ``sizes`` lists.
-    ratio : float
+    ratio : float, default 1
         For two populations: the second has ``ratio * n_groups`` families, as in statsmodels.
-    null, variance, hypothesis, method, alpha, alternative, n_samples, rng, paired
-        As in `calibrate`.
+    null : float, default 0
+        For one population, the ρ under the null hypothesis.
+    variance : float or list of float, default 1
+        The true variance of each population.
+    hypothesis : {"rho", "variance", "both"}, default "rho"
+        What is equal under the null hypothesis of a comparison.
+    method : str, optional
+        The method to plan for; by default that of the design.
+    alpha : float, default 0.05
+        The level of the test.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where ρ, or the first population's ρ, lies under the alternative.
+    n_samples : int, default 20000
+        The number of simulated studies.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness. The default is a fixed seed.
+    paired : (float, float), optional
+        For the same families in every sample: the correlations, between two samples, of the
+        families' effects and of the members' own deviations.
+
+    Returns
+    -------
+    float
+        The chance that the test rejects.
+
+    See Also
+    --------
+    n_groups_for_power : The number of families that a test needs.
+    calibrate : Measure a method's error rates on a design.
 
     Examples
     --------
     >>> from iccstats import power
     >>> round(power(0.3, sizes=[2, 3, 6], n_groups=30), 2)
     0.86
+
+    Thirty such families would show a ρ of 0.3 to be above 0 in 86% of studies.
     """
     designs = _designs(sizes, n_groups, ratio, rho, variance)
     populations, alpha = truths(designs, rho, variance), probability("alpha", alpha)
@@ -238,8 +282,49 @@ def n_groups_for_power(
 ) -> StudyPlan:
     """The least number of families that gives a test this power.
 
-    The other arguments are those of `power`. A target that cannot be reached is an error that says
-    what can be.
+    A target that cannot be reached is an error that says what can be.
+
+    Parameters
+    ----------
+    rho : float or list of float
+        The true ρ of each population.
+    sizes : int, list of int, RandomSizes, RaterStudy or result
+        The family sizes, as a mix whose proportions are kept; or one such design for each
+        population.
+    power : float, default 0.8
+        The chance of rejecting that is wanted.
+    ratio : float, default 1
+        For two populations: the second has ``ratio`` times as many families, as in statsmodels.
+    null : float, default 0
+        For one population, the ρ under the null hypothesis.
+    variance : float or list of float, default 1
+        The true variance of each population.
+    hypothesis : {"rho", "variance", "both"}, default "rho"
+        What is equal under the null hypothesis of a comparison.
+    method : str, optional
+        The method to plan for; by default that of the design.
+    alpha : float, default 0.05
+        The level of the test.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where ρ, or the first population's ρ, lies under the alternative.
+    n_samples : int, default 20000
+        The number of simulated studies.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness. The default is a fixed seed.
+    paired : (float, float), optional
+        For the same families in every sample: the correlations, between two samples, of the
+        families' effects and of the members' own deviations.
+
+    Returns
+    -------
+    StudyPlan
+        The number of families, what they achieve, and their sizes.
+
+    See Also
+    --------
+    power : The power of a design.
+    n_groups_for_width : The number of families that an interval needs.
+    StudyPlan : What the search returns.
 
     Examples
     --------
@@ -292,15 +377,49 @@ def n_groups_for_width(
 ) -> StudyPlan:
     """The least number of families for which an interval has this expected width.
 
-    The interval is that for ρ or, given two values of ``rho``, for their difference. ``width`` is
-    the whole length, from limit to limit; about half of all studies will get a longer interval.
-    The other arguments are those of `power`.
+    The interval is that for ρ or, given two values of ``rho``, for their difference. About half of
+    all studies will get a longer one.
+
+    Parameters
+    ----------
+    rho : float or list of float
+        The true ρ of each population.
+    sizes : int, list of int, RandomSizes, RaterStudy or result
+        The family sizes, as a mix whose proportions are kept; or one such design for each
+        population.
+    width : float
+        The whole length of the interval, from limit to limit.
+    ratio : float, default 1
+        For two populations: the second has ``ratio`` times as many families, as in statsmodels.
+    method : str, optional
+        The method to plan for; by default that of the design.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    n_samples : int, default 2000
+        The number of simulated studies.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness. The default is a fixed seed.
+    paired : (float, float), optional
+        For the same families in every sample: the correlations, between two samples, of the
+        families' effects and of the members' own deviations.
+
+    Returns
+    -------
+    StudyPlan
+        The number of families, what they achieve, and their sizes.
+
+    See Also
+    --------
+    n_groups_for_power : The number of families that a test needs.
+    StudyPlan : What the search returns.
 
     Examples
     --------
     >>> from iccstats import n_groups_for_width
     >>> n_groups_for_width(0.7, sizes=4, width=0.2).n_groups
     56
+
+    So many families of four pin a ρ of 0.7 down to about ±0.1.
     """
     if real("width", width) <= 0:
         raise ValueError(f"width must be positive; got {width!r}.")

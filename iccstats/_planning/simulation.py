@@ -72,11 +72,13 @@ def simulate(
     sizes : list of int, RandomSizes, RaterStudy, NestedSizes or result
         The size of each family, a table of raters, or three levels.
     rho : float or pair of float
-        The correlation. It may be negative, down to −1/(largest size − 1). Three levels take
-        the outer and the inner one.
-    variance, mean : float
-        Those of one observation. For consistency, the raters' levels come on top of the variance.
-    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution
+        The correlation. It may be negative, down to −1/(largest size − 1). Three levels take the
+        outer and the inner one.
+    variance : float, default 1
+        That of one observation. For consistency, the raters' levels come on top of it.
+    mean : float, default 0
+        That of one observation.
+    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution, default "normal"
         The shape of both the family effects and the members' own deviations.
     rng : int or numpy.random.Generator, optional
         The default is a fixed seed, so **in a loop, pass one Generator** to get different samples.
@@ -89,8 +91,13 @@ def simulate(
     Returns
     -------
     pandas.DataFrame
-        One row per observation, with the columns ``value`` and ``group``, and ``rater`` for a
-        table of raters. Three levels have ``outer`` and ``inner`` in place of ``group``.
+        One row per observation, with the columns ``value`` and ``group``, and ``rater`` for a table
+        of raters. Three levels have ``outer`` and ``inner`` in place of ``group``.
+
+    See Also
+    --------
+    calibrate : Measure a method's error rates on a design.
+    RandomSizes : Family sizes that are drawn anew for each sample.
 
     Examples
     --------
@@ -98,6 +105,8 @@ def simulate(
     >>> data = simulate([2, 3, 5] * 2000, rho=-0.2, rng=1)
     >>> round(BhargavaICC(value="value", groups="group").fit(data).rho, 1)
     -0.2
+
+    With 6,000 families the estimate finds the true ρ, even a negative one.
     """
     source = generator(rng)
     if isinstance(sizes, list | tuple) and sizes and all(map(np.iterable, sizes)):

@@ -58,16 +58,42 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the level.
         method : str, optional
-            ``"exact"`` (the default) holds its level for normal data with any family sizes.
-            ``"robust"`` does not assume normality. ``"wald"`` is ``rho`` ± z·``se``,
-            ``"anova"`` is the interval of R's ICCest, and ``"profile"`` inverts the likelihood
-            ratio (REML, unless the result is an ML fit). Posterior results default to
-            ``"equal-tailed"`` and also have ``"hpd"``.
-        as_published : bool
+            For plain families, ``"exact"`` (the default) holds its level for normal data with any
+            sizes, and ``"robust"`` does not assume normality. There are also ``"jackknife"``,
+            ``"profile"``, ``"wald"`` and ``"anova"``, the interval of R's ICCest. Other results
+            have their own default: ``"mcgraw-wong"`` for agreement, ``"generalized"`` for
+            replicates and levels, ``"profile"`` on a latent scale, and ``"equal-tailed"`` (or
+            ``"hpd"``) for a posterior.
+        as_published : bool, default False
             For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        test_rho : Test a value of ρ.
+        plot : Draw the result.
+
+        References
+        ----------
+        - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
+          are not equal.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> print(result.conf_int_rho(method="robust"))
+        rho = 0.6155, 95% interval [0.3737, 0.8061] (robust)
+
+        This interval holds even if the weights are not normal.
         """
         return self._interval(alpha, method, as_published, announce)
 
@@ -79,13 +105,39 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        rho : float
+        rho : float, default 0
             The value under the null hypothesis.
-        alternative : {"two-sided", "greater", "less"}
-            Where ρ lies under the alternative. The p-value of an analysis of variance table is
-            that of ``"greater"``.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Where ρ lies under the alternative. The p-value of an analysis of variance table is that
+            of ``"greater"``.
         method : str, optional
-            ``"exact"`` (the default), ``"robust"``, ``"jackknife"`` or ``"profile"``.
+            By default that of the result's interval. Plain families have ``"exact"``, ``"robust"``,
+            ``"jackknife"`` and ``"profile"``.
+
+        Returns
+        -------
+        TestResult
+            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        test_equal : Test whether populations agree.
+
+        References
+        ----------
+        - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
+          are not equal.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> round(result.test_rho(0.5, alternative="greater").pvalue, 3)
+        0.055
+
+        The litters fall just short of showing that ρ exceeds one half.
         """
         return self._test(rho, method, replace(self._options(), alternative=alternative), announce)
 
@@ -104,8 +156,55 @@ class RhoResults(Record, Comparable):
     ) -> TestResult:
         """Test that this population and another agree.
 
-        ``alternative="greater"`` means that this population has the larger value. See
-        `equality_test` for the other arguments.
+        Parameters
+        ----------
+        other : result
+            The result for the other population, from any estimator.
+        hypothesis : {"rho", "variance", "both"}, default "rho"
+            What is equal under the null hypothesis of a comparison.
+        method : str, optional
+            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
+            assume normality. `equality_test` lists the rest.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Where ρ, or the first population's ρ, lies under the alternative.
+        as_published : bool, default False
+            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+        n_resamples : int, default 999
+            The number of bootstrap samples.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. The default is a fixed seed.
+        paired : bool, optional
+            True if the samples hold the same families, which are then matched by label. False
+            states that they are independent. The default is False, with a warning where the data
+            contradict it.
+
+        Returns
+        -------
+        TestResult
+            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+
+        See Also
+        --------
+        conf_int_diff : An interval for a difference in ρ.
+        equality_test : Test any number of populations for equality.
+
+        References
+        ----------
+        - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass
+          correlation coefficients under unequal family sizes. Journal of Modern Applied Statistical
+          Methods 10(1), article 20.
+        - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+          matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="distance", groups="Subject")
+        >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+        >>> print(girls.test_equal(boys))
+        Pivot test (rho is the same in both populations): Q(1) = 4.8463, p = 0.0277
+
+        A girl's measurements are more alike than a boy's, by more than chance would explain.
         """
         return compare.equality_test(
             self,
@@ -133,18 +232,45 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        other : ICCResults
+        other : result
             The result for the other population, from any estimator.
-        alpha : float
+        alpha : float, default 0.05
             One minus the level.
         method : str, optional
             ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two
-            results of `ReferencePosteriorICC` have ``"posterior"`` as their default.
-        as_published : bool
+            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
+            two latent results or two levels default to their own method.
+        as_published : bool, default False
             Use the variance formula as printed.
         paired : bool, optional
-            As in `equality_test`.
+            True if the samples hold the same families, which are then matched by label. False
+            states that they are independent. The default is False, with a warning where the data
+            contradict it.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        test_equal : Test whether populations agree.
+        conf_int_rho : An interval for ρ.
+
+        References
+        ----------
+        - Bhandary, M. and Fujiwara, K. (2017). Confidence interval estimation for a difference
+          between two intraclass correlation coefficients under unequal family sizes.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="distance", groups="Subject")
+        >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+        >>> print(girls.conf_int_diff(boys))
+        rho[1] - rho[2] = 0.4555, 95% interval [0.0529, 0.7837] (pivot)
+
+        The girls' correlation is the higher, though perhaps only slightly.
         """
         pair = compare.choose_pair(compare.populations_of([self, other]), None)
         return compare.difference_interval(
@@ -161,8 +287,35 @@ class RhoResults(Record, Comparable):
         ----------
         n : float, optional
             How many are averaged; by default the harmonic mean of the family sizes.
-        alpha, method
-            As in `conf_int_rho`.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : str, optional
+            The method of the interval, such as ``"robust"``; by default the result's own.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        measurement_error : The error in the outcome's unit.
+
+        References
+        ----------
+        - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
+          reliability. Psychological Bulletin 86, 420-428.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="rating", groups="target", rater="judge")
+        >>> judges = icc.fit(datasets.load_shrout_fleiss())
+        >>> round(judges.reliability(10).estimate, 2)
+        0.8
+
+        It takes the mean of about ten such judges to reach a reliability of 0.8.
         """
         n, single = float(self._design.base.typical_count) if n is None else n, self._single()
         found = measurement.of_mean(single._interval(alpha, method, publish=announce), n)
@@ -174,12 +327,64 @@ class RhoResults(Record, Comparable):
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row of unrounded figures, with the default interval and the test of ρ = 0."""
+        """One row of unrounded figures, with the default interval and the test of ρ = 0.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named after the outcome.
+
+        See Also
+        --------
+        summary : The figures as a table for a paper.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> result.to_frame()[["rho", "low", "high", "n_groups"]].round(2)
+                 rho   low  high  n_groups
+        weight  0.62  0.47  0.76        27
+
+        Rows of several results can be joined with ``pandas.concat``.
+        """
         return pd.DataFrame([self._figures(alpha)], index=[self.model.endog_names])
 
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """The design, the estimates, the interval and the test, as text, HTML or LaTeX."""
+        """The design, the estimates, the interval and the test, as text, HTML or LaTeX.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        to_frame : The figures as a data frame.
+        plot : Draw the result.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> "Exact F interval" in result.summary().as_latex()
+        True
+
+        The table names its methods, and its notes say what they assume.
+        """
         return reports.with_robust(self._report(alpha), self, alpha).render()
 
     @quiet
@@ -198,12 +403,36 @@ class RhoResults(Record, Comparable):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         kind : {"curve", "families", "qq-between", "qq-within", "raters", "bland-altman"}
-            The confidence curve or the posterior density; the data by family; or a normal Q-Q
-            plot of the family means or of the deviations from them. Data are shown adjusted for
-            any covariates, and thinned evenly when there are many. Rater results also have each
-            rater's bias and, for two raters, their differences against their means.
-        alpha, method
-            For the curve, as in `conf_int_rho`. ``alpha`` also serves the plots of raters.
+            The confidence curve or the posterior density; the data by family; or a normal Q-Q plot
+            of the family means or of the deviations from them. Data are shown adjusted for any
+            covariates, and thinned evenly when there are many. Rater results also have each rater's
+            bias and, for two raters, their differences against their means.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : str, optional
+            The method of the curve; by default the result's own.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        plot_forest : Draw several results together.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> from matplotlib.figure import Figure
+        >>> ax = result.plot(Figure().subplots())
+        >>> ax.get_ylabel()
+        'two-sided p-value (exact)'
+
+        The shaded values of ρ are those that the data do not reject.
         """
         others = self._plots()
         if choose("kind", kind, ("curve", *others)) == "curve":

@@ -42,10 +42,45 @@ class BRCTestResult(TestResult):
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     threshold : float
         The value above which the null hypothesis is rejected.
     reject : bool
         Whether ``statistic`` is above it.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    ReferencePosteriorICC : The posterior of ρ.
+
+    References
+    ----------
+    - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation coefficient.
+
+    Examples
+    --------
+    >>> from iccstats import ReferencePosteriorICC, datasets
+    >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+    >>> soles = icc.fit(datasets.load_sole_patterns())
+    >>> soles.test_rho(0).reject, soles.test_rho(0.4).reject
+    (True, False)
+
+    There is strong evidence against a ρ of 0, but not against one of 0.4.
     """
 
     threshold: float
@@ -71,10 +106,45 @@ class IBFTestResult(TestResult):
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     n_training : int
         The number of training samples, each of three families.
     log_uncorrected : float
         log B10 under the improper prior, before training.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    ReferencePosteriorICC : The posterior of ρ.
+
+    References
+    ----------
+    - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation coefficient.
+
+    Examples
+    --------
+    >>> from iccstats import ReferencePosteriorICC, datasets
+    >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+    >>> soles = icc.fit(datasets.load_sole_patterns())
+    >>> round(soles.test_rho(0, method="ibf").statistic, 1)
+    4.3
+
+    That is the log of the factor by which the data favour a ρ other than 0.
     """
 
     n_training: int
@@ -113,14 +183,45 @@ class IBFTestResult(TestResult):
 class PosteriorTestResult(TestResult):
     """A comparison of two posteriors.
 
-    ``statistic`` is ``prob_greater``. The field ``pvalue`` holds a posterior tail probability:
-    that of the direction opposite to the alternative or, if two-sided, twice the smaller one. It
-    is below alpha exactly when the credible interval for the difference excludes zero.
+    ``statistic`` is ``prob_greater``. The field ``pvalue`` holds a posterior tail probability: that
+    of the direction opposite to the alternative or, if two-sided, twice the smaller one. It is
+    below alpha exactly when the credible interval for the difference excludes zero.
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     prob_greater : float
         The posterior probability that the first population has the larger ρ.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    ReferencePosteriorICC : The posterior of ρ.
+
+    Examples
+    --------
+    >>> from iccstats import ReferencePosteriorICC, datasets
+    >>> icc = ReferencePosteriorICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> round(girls.test_equal(boys).prob_greater, 2)
+    0.99
+
+    That is the posterior probability that the girls have the larger ρ.
     """
 
     prob_greater: float

@@ -45,8 +45,32 @@ class BinaryResults(CoefficientResults):
     llf : float
         The log-likelihood of the members' values. It has no binomial coefficients, so rows and
         counts give the same.
-    n_dropped, model, notes
-        As in `ICCResults`.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
+
+    See Also
+    --------
+    BinaryICC : An outcome with two values.
+    design_effect : What clustering costs the mean.
+
+    References
+    ----------
+    - Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
+      Understanding Statistics 1, 223-231.
+
+    Examples
+    --------
+    >>> from iccstats import BinaryICC, datasets
+    >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
+    >>> herds = icc.fit(datasets.load_cbpp())
+    >>> print(herds.conf_int_rho())
+    rho for the latent logit scale = 0.1691, 95% interval [0.0725, 0.3521] (profile)
+
+    Between 7% and 35% of the variance in the log odds of disease lies between herds.
     """
 
     observed: ICCResults
@@ -85,7 +109,36 @@ class BinaryResults(CoefficientResults):
     def reliability(
         self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
     ) -> Interval:
-        """The reliability of the share of events among ``n`` members: that of ``observed``."""
+        """The reliability of the share of events among several members, on the observed scale.
+
+        Parameters
+        ----------
+        n : float, optional
+            How many measurements are averaged; by default the harmonic mean of the family sizes.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : str, optional
+            The method of the interval, such as ``"robust"``; by default the result's own.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+
+        Examples
+        --------
+        >>> from iccstats import BinaryICC, datasets
+        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
+        >>> herds = icc.fit(datasets.load_cbpp())
+        >>> round(herds.reliability(30).estimate, 2)
+        0.79
+
+        That share of the variance in 30 animals' incidence is real difference between herds.
+        """
         return self.observed.reliability(n, alpha, method=method)
 
     @property

@@ -47,7 +47,35 @@ class CoefficientResults(RhoResults):
 
     @quiet
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals for ``params``, in the columns 0 and 1. The first row is `conf_int_rho`."""
+        """Intervals for ρ, by its default method, and for the mean or the coefficients.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of ``params``, with the limits in the columns 0 and 1.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        summary : The figures as a table for a paper.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> result.conf_int().round(2)
+                 0     1
+        rho   0.47  0.76
+        mean  5.97  6.42
+
+        The mean weight is known to about a quarter of a gram.
+        """
         low, high = self._interval(alpha)
         lows, highs = self._coefficient_limits(alpha)
         return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})

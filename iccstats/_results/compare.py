@@ -239,21 +239,21 @@ def equality_test(
     ----------
     *results : ICCResults or GroupedResults
         Results from any estimators, with two or more populations between them.
-    hypothesis : {"rho", "variance", "both"}
+    hypothesis : {"rho", "variance", "both"}, default "rho"
         What is equal under the null hypothesis.
     method : str, optional
         For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
         variances. ``"robust"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
-        ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations.
-        ``"lrt"``, ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and
-        ``"w**"`` where each population has one family size. For ``"variance"`` and ``"both"``
-        the default is ``"w*"`` where it applies, and otherwise ``"bootstrap"``.
-        ``"posterior"`` compares two results of `ReferencePosteriorICC`.
-    alternative : {"two-sided", "greater", "less"}
+        ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations. ``"lrt"``,
+        ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and ``"w**"`` where each
+        population has one family size. For ``"variance"`` and ``"both"`` the default is ``"w*"``
+        where it applies, and otherwise ``"bootstrap"``. ``"posterior"`` compares two results of
+        `ReferencePosteriorICC`.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
         For two populations: ``"greater"`` means that the first has the larger value.
-    as_published : bool
+    as_published : bool, default False
         Use Bhandary and Fujiwara's formulas as printed.
-    n_resamples : int
+    n_resamples : int, default 999
         The number of bootstrap samples.
     rng : int or numpy.random.Generator, optional
         The bootstrap's source of randomness. The default is a fixed seed.
@@ -261,6 +261,25 @@ def equality_test(
         True if the samples hold the same families, wholly or in part; they are then matched by
         label (by row, for wide input), and the method is ``"robust"``. False states that they are
         independent. The default is False, with a warning where the data contradict it.
+
+    Returns
+    -------
+    TestResult
+        The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+
+    See Also
+    --------
+    GroupedEquicorrelationMLE : Several populations in one fit.
+    plot_forest : Draw several results together.
+    TestResult : What all tests have in common.
+
+    References
+    ----------
+    - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
+      coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
+      article 20.
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
 
     Examples
     --------

@@ -27,8 +27,32 @@ def plot_forest(
         The keys of a dict are the labels.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
-    alpha, method
-        As in ``conf_int_rho``.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    method : str, optional
+        The method of the interval, such as ``"robust"``; by default the result's own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    equality_test : Test any number of populations for equality.
+    GroupedEquicorrelationMLE : Several populations in one fit.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets, plot_forest
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> from matplotlib.figure import Figure
+    >>> ax = plot_forest({"girls": girls, "boys": boys}, Figure().subplots())
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['girls', 'boys']
+
+    Intervals that overlap may still differ; `equality_test` answers that.
     """
     if isinstance(results, RhoResults):
         results = [results]

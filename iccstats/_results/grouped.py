@@ -47,6 +47,26 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         The number of observations left out for a missing entry, in all.
     notes : tuple of str
         What was noticed while fitting, warnings included.
+
+    See Also
+    --------
+    GroupedEquicorrelationMLE : Several populations in one fit.
+    LikelihoodResults : A result with a log-likelihood.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+    Examples
+    --------
+    >>> from iccstats import GroupedEquicorrelationMLE, datasets
+    >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+    >>> arms = icc.fit(datasets.load_rat_pups())
+    >>> round(arms["High"].rho, 2)
+    0.74
+
+    That is how alike littermates are under the high dose.
     """
 
     labels: tuple[Hashable, ...]
@@ -143,7 +163,52 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
     ) -> TestResult:
         """Test that these populations, and those of ``other`` if given, agree.
 
-        See `equality_test` for the arguments.
+        Parameters
+        ----------
+        other : result, optional
+            Further populations, from any estimator.
+        hypothesis : {"rho", "variance", "both"}, default "rho"
+            What is equal under the null hypothesis of a comparison.
+        method : str, optional
+            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
+            assume normality. `equality_test` lists the rest.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Where ρ, or the first population's ρ, lies under the alternative.
+        as_published : bool, default False
+            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+        n_resamples : int, default 999
+            The number of bootstrap samples.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. The default is a fixed seed.
+        paired : bool, optional
+            True if the samples hold the same families, which are then matched by label. False
+            states that they are independent. The default is False, with a warning where the data
+            contradict it.
+
+        Returns
+        -------
+        TestResult
+            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+
+        See Also
+        --------
+        pairwise : Compare every pair of populations.
+        equality_test : Test any number of populations for equality.
+
+        References
+        ----------
+        - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+          matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> round(arms.test_equal().pvalue, 2)
+        0.33
+
+        There is no evidence that the treatment changes how alike littermates are.
         """
         return equality_test(
             *self._with(other),
@@ -169,9 +234,50 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
     ) -> Interval:
         """An interval for one population's ρ less another's.
 
-        ``pair=(a, b)`` names them, and is needed when there are more than two. If ``other`` has a
-        label that this result has too, write ``(1, label)`` for ours and ``(2, label)`` for its.
-        The other arguments are those of `ICCResults.conf_int_diff`.
+        Parameters
+        ----------
+        other : result, optional
+            Further populations, from any estimator.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        pair : (label, label), optional
+            The two populations, if there are more. Where ``other`` has a label that this result has
+            too, write ``(1, label)`` for ours and ``(2, label)`` for its.
+        method : str, optional
+            ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
+            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
+            two latent results or two levels default to their own method.
+        as_published : bool, default False
+            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+        paired : bool, optional
+            True if the samples hold the same families, which are then matched by label. False
+            states that they are independent. The default is False, with a warning where the data
+            contradict it.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        test_equal : Test whether populations agree.
+        pairwise : Compare every pair of populations.
+
+        References
+        ----------
+        - Bhandary, M. and Fujiwara, K. (2017). Confidence interval estimation for a difference
+          between two intraclass correlation coefficients under unequal family sizes.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> print(arms.conf_int_diff(pair=("High", "Low")))
+        rho[High] - rho[Low] = 0.1713, 95% interval [-0.2122, 0.4582] (pivot)
+
+        The data allow the high dose a somewhat lower ρ, or a much higher one.
         """
         two = compare.choose_pair(populations_of(self._with(other)), pair)
         options = Options(as_published=as_published, paired=paired)
@@ -190,12 +296,45 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
     ) -> pd.DataFrame:
         """Compare every pair of populations.
 
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        hypothesis : {"rho", "variance", "both"}, default "rho"
+            What is equal under the null hypothesis of a comparison.
+        method : str, optional
+            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
+            assume normality. `equality_test` lists the rest.
+        n_resamples : int, default 999
+            The number of bootstrap samples.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. The default is a fixed seed.
+        paired : bool, optional
+            True if the samples hold the same families, which are then matched by label. False
+            states that they are independent. The default is False, with a warning where the data
+            contradict it.
+
         Returns
         -------
         pandas.DataFrame
             ``first`` and ``second``; their ``difference`` in ρ with ``low`` and ``high``, if the
-            method has an interval; ``statistic``, ``pvalue``, and Holm's ``pvalue_adjusted``.
-            The intervals are not adjusted. The arguments are those of `equality_test`.
+            method has an interval; ``statistic``, ``pvalue``, and Holm's ``pvalue_adjusted``. The
+            intervals are not adjusted.
+
+        See Also
+        --------
+        test_equal : Test whether populations agree.
+        conf_int_diff : An interval for a difference in ρ.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> arms.pairwise().pvalue_adjusted.round(2).tolist()
+        [0.41, 0.88, 0.88]
+
+        No two treatments differ clearly.
         """
         options = Options(hypothesis=hypothesis, n_resamples=n_resamples, rng=rng, paired=paired)
         return pairwise.pairwise(
@@ -208,6 +347,31 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         The interval is exact for any number of populations, whose variances may differ. Pooling
         makes sense only if `test_equal` gives no reason for doubt.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        test_equal : Test whether populations agree.
+        plot : Draw the result.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> print(arms.common_rho())
+        common rho = 0.6534, 95% interval [0.4949, 0.7953] (pivot)
+
+        If the treatments share one ρ, it is about two thirds.
         """
         alpha = probability("alpha", alpha)
         designs = compare.designs_of(self)
@@ -230,12 +394,63 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row of unrounded figures for each population."""
+        """One row of unrounded figures for each population.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each population.
+
+        See Also
+        --------
+        summary : The figures as a table for a paper.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> arms.to_frame().var_within.round(2).to_dict()
+        {'Control': 0.31, 'High': 0.13, 'Low': 0.11}
+
+        Littermates differ most among the controls.
+        """
         return pd.DataFrame([each._figures(alpha) for each in self._results], self._index())
 
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Each population, then every test of the three hypotheses that applies."""
+        """Each population, then every test of the three hypotheses that applies.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        to_frame : The figures as a data frame.
+        test_equal : Test whether populations agree.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> "recommended" in arms.summary().as_text()
+        True
+
+        Under each hypothesis, one test is marked as the one to report.
+        """
         model, notes = self._results[0].model, list(self.notes)
         dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
         tables = [
@@ -267,7 +482,37 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     @quiet
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
-        """Draw a forest plot of the populations and their common ρ, and return the axes."""
+        """Draw a forest plot of the populations and their common ρ, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        plot_forest : Draw several results together.
+        common_rho : The ρ that all populations share.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> from matplotlib.figure import Figure
+        >>> ax = arms.plot(Figure().subplots())
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['Control', 'High', 'Low', 'common ρ']
+
+        Each treatment has a row, above that of the ρ which they may share.
+        """
         intervals = [each._interval(alpha) for each in self._results]
         return plots.forest(
             self.labels, intervals, self.common_rho(alpha) if len(self) > 1 else None, ax

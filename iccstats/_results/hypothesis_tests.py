@@ -37,6 +37,21 @@ class TestResult(Record):
         The method, in words.
     notes : tuple of str
         Assumptions and doubts.
+
+    See Also
+    --------
+    equality_test : Test any number of populations for equality.
+    Interval : An interval estimate.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> result = icc.fit(datasets.load_rat_pups())
+    >>> result.test_rho(0).pvalue < 0.001
+    True
+
+    Littermates are clearly more alike than other pups.
     """
 
     __test__ = False  # not a test class, whatever pytest makes of the name
@@ -70,7 +85,27 @@ class TestResult(Record):
         return []
 
     def summary(self) -> "Summary":
-        """The test with its hypothesis and notes, as text, HTML or LaTeX."""
+        """The test with its hypothesis and notes, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        Interval : An interval estimate.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="distance", groups="Subject")
+        >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+        >>> "independent" in girls.test_equal(boys).summary().as_text()
+        True
+
+        The notes say what the test assumes.
+        """
         table = facts(
             ("Method", self.method),
             ("Null hypothesis", self.null),
@@ -82,7 +117,50 @@ class TestResult(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class FTestResult(TestResult):
-    """An F test; ``df`` is the pair of numerator and denominator degrees of freedom."""
+    """An F test; ``df`` is the pair of numerator and denominator degrees of freedom.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    References
+    ----------
+    - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes are
+      not equal.
+    - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
+      coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
+      article 20.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> result = icc.fit(datasets.load_rat_pups())
+    >>> result.test_rho(0).df
+    (26, 295)
+
+    The 27 litters give 26 degrees of freedom, and their 322 pups 295 more.
+    """
 
     _symbol = "F"
 
@@ -93,8 +171,41 @@ class PairedTestResult(FTestResult):
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     n_shared, n_groups : int
         The number of families that are in more than one sample, and the number of distinct ones.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> pups = datasets.load_rat_pups()
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> females, males = (icc.fit(rows) for _, rows in pups.groupby("sex"))
+    >>> test = females.test_equal(males, paired=True)
+    >>> test.n_shared, round(test.pvalue, 2)
+    (26, 0.25)
+
+    That many litters hold both sexes, whose correlations do not clearly differ.
     """
 
     n_shared: int
@@ -109,7 +220,48 @@ class PairedTestResult(FTestResult):
 
 @dataclass(frozen=True, kw_only=True)
 class ZTestResult(TestResult):
-    """A large-sample test whose statistic is standard normal; ``df`` is None."""
+    """A large-sample test whose statistic is standard normal; ``df`` is None.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    References
+    ----------
+    - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
+      coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
+      article 20.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> round(girls.test_equal(boys, method="z").statistic, 1)
+    2.1
+
+    The two estimates lie that many standard errors apart.
+    """
 
     _symbol = "z"
 
@@ -142,11 +294,48 @@ class LRTestResult(_LikelihoodTestResult):
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     populations, restricted_rho, restricted_variance : tuple
-        The labels, and the estimates under the null hypothesis. They are empty for
-        ``"plugin-lrt"`` and ``"profile"``. ``restricted`` holds them as a frame.
+        The labels, and the estimates under the null hypothesis. They are empty for ``"plugin-lrt"``
+        and ``"profile"``. ``restricted`` holds them as a frame.
     n_resamples : int or None
         The number of bootstrap samples behind the p-value.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> test = girls.test_equal(boys, hypothesis="variance", method="lrt")
+    >>> round(test.restricted_variance[0], 1)
+    7.7
+
+    If the sexes share one variance, that is its estimate.
     """
 
     _symbol = "LR"
@@ -160,19 +349,102 @@ class LRTestResult(_LikelihoodTestResult):
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreTestResult(_LikelihoodTestResult):
-    """A score test, with the restricted estimates as in `LRTestResult`."""
+    """A score test, with the estimates under the null hypothesis.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
+    populations, restricted_rho, restricted_variance : tuple
+        The labels, and the estimates under the null hypothesis. ``restricted`` holds them as a
+        frame.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> round(girls.test_equal(boys, method="score").pvalue, 3)
+    0.027
+
+    A large-sample test finds the two correlations different.
+    """
 
     _symbol = "chi2"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SkovgaardTestResult(_LikelihoodTestResult):
-    """A corrected likelihood ratio test, with the restricted estimates as in `LRTestResult`.
+    """A corrected likelihood ratio test, with the estimates under the null hypothesis.
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     w, w_star, w_star_star : float
         The likelihood ratio and its two corrections. A negative ``w_star_star`` gives p = 1.
+    populations, restricted_rho, restricted_variance : tuple
+        The labels, and the estimates under the null hypothesis. ``restricted`` holds them as a
+        frame.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    References
+    ----------
+    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+      matrices with grouped normal data. doi:10.1081/STA-200054432.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> test = girls.test_equal(boys, method="w*")
+    >>> round(test.w, 2), round(test.w_star, 2)
+    (4.99, 4.7)
+
+    The correction for small samples lowers the likelihood ratio a little.
     """
 
     _symbol = "chi2"
@@ -192,9 +464,40 @@ class PivotTestResult(TestResult):
 
     Attributes
     ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        NaN for the Bayesian criteria, which have none.
+    df : number, pair of numbers or None
+        The degrees of freedom of the reference distribution.
+    method : str
+        The value of ``method`` that gives this test.
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    title : str
+        The method, in words.
+    notes : tuple of str
+        Assumptions and doubts.
     common_rho : float
         The ρ at which the statistic is attained. To report a pooled ρ, use
         `GroupedResults.common_rho`, which is less biased and has an interval.
+
+    See Also
+    --------
+    TestResult : What all tests have in common.
+    equality_test : Test any number of populations for equality.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="distance", groups="Subject")
+    >>> girls, boys = (icc.fit(rows) for _, rows in datasets.load_orthodont().groupby("Sex"))
+    >>> round(girls.test_equal(boys).common_rho, 2)
+    0.44
+
+    Even this ρ, which suits both sexes best, is rejected.
     """
 
     _symbol = "Q"

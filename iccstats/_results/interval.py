@@ -31,6 +31,22 @@ class Interval(Record):
         What is estimated, and by which method, in words.
     notes : tuple of str
         Assumptions and doubts.
+
+    See Also
+    --------
+    ICCResults : What every result for one population offers.
+    TestResult : What all tests have in common.
+
+    Examples
+    --------
+    >>> from iccstats import BhargavaICC, datasets
+    >>> icc = BhargavaICC(value="weight", groups="Litter")
+    >>> result = icc.fit(datasets.load_rat_pups())
+    >>> low, high = result.conf_int_rho()
+    >>> round(low, 2), 0.5 in result.conf_int_rho()
+    (0.47, True)
+
+    The data rule out a ρ below 0.47, but not one of 0.5.
     """
 
     low: float
@@ -66,7 +82,27 @@ class Interval(Record):
         return f"[{correlation(self.low)}, {correlation(self.high)}]"
 
     def summary(self) -> "Summary":
-        """The interval with its method and notes, as text, HTML or LaTeX."""
+        """The interval with its method and notes, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        TestResult : What all tests have in common.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> "normal data" in result.conf_int_rho().summary().as_text()
+        True
+
+        The notes say what the interval assumes.
+        """
         table = facts(
             ("Method", f"{self.title} ({self.method})"),
             ("Estimate", correlation(self.estimate)),

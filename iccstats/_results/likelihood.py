@@ -12,15 +12,42 @@ from iccstats._results.single import ICCResults
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LikelihoodResults(ICCResults):
-    """An `ICCResults` with a likelihood.
+    """The intraclass correlation of one population, with its likelihood.
 
     Attributes
     ----------
+    rho, se : float
+        The estimate and its large-sample standard error.
+    variance, var_within : float
+        The variance of one observation, and the part of it that lies within families.
+    mean : float
+        The estimated mean; with covariates, the average fitted value.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
     llf : float
-        The maximised log-likelihood (restricted, for REML), with the constants of lme4 and nlme.
-        It is infinite where the likelihood has no maximum; a note then says so.
+        The maximised log-likelihood (restricted, for REML), with the constants of lme4 and nlme. It
+        is infinite where the likelihood has no maximum; a note then says so.
     reml, nonnegative : bool
         The options of the fit.
+
+    See Also
+    --------
+    EquicorrelationMLE : The estimate of a mixed model.
+    ICCResults : What every result for one population offers.
+
+    Examples
+    --------
+    >>> from iccstats import EquicorrelationMLE, datasets
+    >>> icc = EquicorrelationMLE(value="weight", groups="Litter", covariates=["sex"])
+    >>> result = icc.fit(datasets.load_rat_pups())
+    >>> round(result.aic, 1)
+    421.6
+
+    Among fits to the same rows, the one with the lowest ``aic`` is preferred.
     """
 
     llf: float

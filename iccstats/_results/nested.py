@@ -28,10 +28,45 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LevelResults(ICCResults):
-    """One correlation of a `NestedResults`, with the attributes and methods of `ICCResults`.
+    """One correlation of three levels, as a result for one population.
 
     ``var_between`` is the variance that its two members share, and ``var_within`` the rest. Its
     methods are ``"generalized"``, the default, and ``"profile"``. ``se`` is NaN where ρ is 0.
+
+    Attributes
+    ----------
+    rho, se : float
+        The estimate and its large-sample standard error.
+    variance, var_within : float
+        The variance of one observation, and the part of it that lies within families.
+    mean : float
+        The estimated mean; with covariates, the average fitted value.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
+
+    See Also
+    --------
+    NestedICC : Members in groups in groups.
+    NestedResults : The result for both levels.
+
+    References
+    ----------
+    - Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical
+      Association 88, 899-905.
+
+    Examples
+    --------
+    >>> from iccstats import NestedICC, datasets
+    >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+    >>> levels = icc.fit(datasets.load_oxide())
+    >>> print(levels["Wafer"].conf_int_rho())
+    rho for Wafer = 0.9295, 95% interval [0.8549, 0.9808] (generalized)
+
+    Two sites on one wafer are very much alike.
     """
 
     _names: tuple[Hashable, Hashable]
@@ -66,10 +101,38 @@ class LevelResults(ICCResults):
     def reliability(
         self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
     ) -> Interval:
-        """The reliability of the mean of ``n`` observations, as a measure of their group.
+        """The reliability of the mean of several observations, as a measure of their group.
 
-        For the outer level, each observation comes from a different inner group, and ``n`` is by
-        default the harmonic mean number of those. See `ICCResults.reliability`.
+        For the outer level, each observation comes from a different inner group.
+
+        Parameters
+        ----------
+        n : float, optional
+            How many are averaged. By default, the harmonic mean number of members, or for the outer
+            level of inner groups.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : str, optional
+            The method of the interval, such as ``"robust"``; by default the result's own.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> round(levels["Lot"].reliability(3).estimate, 2)
+        0.89
+
+        One site on each of three wafers measures a lot this reliably.
         """
         found = super().reliability(n, alpha, method=method)
         text = f"This holds for observations that each come from a different {self._names[1]}."
@@ -101,6 +164,21 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
         What was fitted.
     notes : tuple of str
         What was noticed while fitting, warnings included.
+
+    See Also
+    --------
+    NestedICC : Members in groups in groups.
+    LevelResults : The result for one level.
+
+    Examples
+    --------
+    >>> from iccstats import NestedICC, datasets
+    >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+    >>> levels = icc.fit(datasets.load_oxide())
+    >>> levels.variance_components.round(1).to_dict()
+    {'Lot': 129.9, 'Wafer': 35.9, 'within': 12.6}
+
+    Lots differ far more than the wafers of one lot, or the sites of one wafer.
     """
 
     llf: float
@@ -162,12 +240,66 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row of unrounded figures for each level."""
+        """One row of unrounded figures for each level.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each level.
+
+        See Also
+        --------
+        summary : The figures as a table for a paper.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> levels.to_frame()[["rho", "low", "high"]].round(2)
+                rho   low  high
+        level
+        Lot    0.73  0.41  0.93
+        Wafer  0.93  0.85  0.98
+
+        Eight lots leave the outer correlation much less certain than the inner one.
+        """
         return pd.DataFrame([each._figures(alpha) for each in self._levels], self._index())
 
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Both correlations in figures and in words, the variances, and the coefficients."""
+        """Both correlations in figures and in words, the variances, and the coefficients.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        to_frame : The figures as a data frame.
+        plot : Draw the result.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> "with the same Lot" in levels.summary().as_text()
+        True
+
+        The notes say which two observations each correlation is between.
+        """
         (outer, inner), own = self._levels, [each._report(alpha) for each in self._levels]
         design = [own[0].design[0]]
         for level, report in zip(self._levels, own, strict=True):
@@ -199,7 +331,38 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
     def plot(
         self, ax: "Axes | None" = None, *, alpha: float = 0.05, method: str | None = None
     ) -> "Axes":
-        """Draw both correlations with their intervals, and return the axes."""
+        """Draw both correlations with their intervals, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : {"generalized", "profile"}, optional
+            The method of the intervals.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        plot_forest : Draw several results together.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> from matplotlib.figure import Figure
+        >>> ax = levels.plot(Figure().subplots())
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['same Lot', 'same Wafer']
+
+        Each row is the correlation of two observations that share that group.
+        """
         intervals = [each._interval(alpha, method) for each in self._levels]
         return plots.forest([f"same {each._label}" for each in self._levels], intervals, None, ax)
 

@@ -30,17 +30,48 @@ _DRAWS_AT_ONCE = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PosteriorResults(ICCResults):
-    """An `ICCResults` that describes the reference posterior.
+    """The reference posterior of one population's intraclass correlation.
 
     ``rho`` is the posterior median of ρ and ``se`` its standard deviation. ``mean`` and the other
-    coefficients are posterior medians, and their ``bse`` is half the central 68.3% interval,
-    which exists even where a standard deviation does not. The variances are posterior medians
-    given ρ = ``rho``. ``conf_int`` gives credible intervals, and ``pvalues`` is NaN.
+    coefficients are posterior medians, and their ``bse`` is half the central 68.3% interval, which
+    exists even where a standard deviation does not. The variances are posterior medians given ρ =
+    ``rho``. ``conf_int`` gives credible intervals, and ``pvalues`` is NaN.
 
     Attributes
     ----------
+    rho, se : float
+        The estimate and its large-sample standard error.
+    variance, var_within : float
+        The variance of one observation, and the part of it that lies within families.
+    mean : float
+        The estimated mean; with covariates, the average fitted value.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
     posterior_mean : float
         The posterior mean of ρ.
+
+    See Also
+    --------
+    ReferencePosteriorICC : The posterior of ρ.
+    ICCResults : What every result for one population offers.
+
+    References
+    ----------
+    - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation coefficient.
+
+    Examples
+    --------
+    >>> from iccstats import ReferencePosteriorICC, datasets
+    >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+    >>> soles = icc.fit(datasets.load_sole_patterns())
+    >>> round(soles.posterior_mean, 2)
+    0.48
+
+    After these 14 families, that is the expected correlation between siblings.
     """
 
     posterior_mean: float
@@ -69,7 +100,33 @@ class PosteriorResults(ICCResults):
 
     @quiet
     def pdf(self, rho: ArrayLike) -> Any:
-        """The posterior density of ρ at a number or an array."""
+        """The posterior density of ρ at a number or an array.
+
+        Parameters
+        ----------
+        rho : float or array
+            Values of ρ.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The densities.
+
+        See Also
+        --------
+        cdf : The posterior distribution function.
+        plot : Draw the result.
+
+        Examples
+        --------
+        >>> from iccstats import ReferencePosteriorICC, datasets
+        >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+        >>> soles = icc.fit(datasets.load_sole_patterns())
+        >>> round(soles.pdf(0.5) / soles.pdf(0.1))
+        17
+
+        A ρ of 0.5 is that many times as plausible as one of 0.1.
+        """
         rho, scale = np.asarray(rho, dtype=float), self._posterior.scale
         t = fisher.from_rho(rho, scale)
         density = self._posterior.density(t) / fisher.rho_slope(t, scale)
@@ -77,14 +134,66 @@ class PosteriorResults(ICCResults):
 
     @quiet
     def cdf(self, rho: ArrayLike) -> Any:
-        """The posterior probability that ρ is at most this number, or each of an array."""
+        """The posterior probability that ρ is at most this number, or each of an array.
+
+        Parameters
+        ----------
+        rho : float or array
+            Values of ρ.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probabilities.
+
+        See Also
+        --------
+        ppf : The posterior quantiles.
+        pdf : The posterior density.
+
+        Examples
+        --------
+        >>> from iccstats import ReferencePosteriorICC, datasets
+        >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+        >>> soles = icc.fit(datasets.load_sole_patterns())
+        >>> round(1 - float(soles.cdf(0.25)), 2)
+        0.92
+
+        That is the posterior probability that ρ exceeds a quarter.
+        """
         return self._posterior.cdf(fisher.from_rho(np.asarray(rho, float), self._posterior.scale))[
             ()
         ]
 
     @quiet
     def ppf(self, q: ArrayLike) -> Any:
-        """The posterior quantile of ρ at a probability or an array of them."""
+        """The posterior quantile of ρ at a probability or an array of them.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The values of ρ.
+
+        See Also
+        --------
+        cdf : The posterior distribution function.
+        conf_int_rho : An interval for ρ.
+
+        Examples
+        --------
+        >>> from iccstats import ReferencePosteriorICC, datasets
+        >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+        >>> soles = icc.fit(datasets.load_sole_patterns())
+        >>> round(float(soles.ppf(0.05)), 2)
+        0.22
+
+        With a posterior probability of 95%, ρ is at least this.
+        """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
             raise ValueError(f"q must hold probabilities, from 0 to 1; got {q}.")
@@ -96,7 +205,7 @@ class PosteriorResults(ICCResults):
 
         Parameters
         ----------
-        n : int
+        n : int, default 1000
             The number of draws.
         rng : int or numpy.random.Generator, optional
             The source of randomness. The default is a fixed seed.
@@ -105,6 +214,21 @@ class PosteriorResults(ICCResults):
         -------
         pandas.DataFrame
             The columns ``rho``, ``variance``, and ``mean`` or the coefficients.
+
+        See Also
+        --------
+        ppf : The posterior quantiles.
+
+        Examples
+        --------
+        >>> from iccstats import ReferencePosteriorICC, datasets
+        >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+        >>> soles = icc.fit(datasets.load_sole_patterns())
+        >>> draws = soles.sample(20_000)
+        >>> round(float((draws.rho * draws.variance).median()), 1)
+        1.4
+
+        That is the posterior median of the variance between families.
         """
         n, source = whole("n", n), generator(rng)
         blocks = [
@@ -130,19 +254,44 @@ class PosteriorResults(ICCResults):
 
         Parameters
         ----------
-        rho : float
+        rho : float, default 0
             The value under the null hypothesis.
-        alternative : str
+        alternative : str, default "two-sided"
             The Bayesian criteria are two-sided. For a one-sided question, use `cdf`.
         method : str, optional
             ``"brc"`` (the default), the Bayesian reference criterion; ``"ibf"``, the intrinsic
             Bayes factors; or a method of `ICCResults.test_rho`.
-        threshold : float
+        threshold : float, default 5.0
             The BRC rejects above this: 2.5 asks for mild evidence, and 5 for strong.
-        max_training : int
+        max_training : int, default 20000
             With more proper training samples than this, the IBF uses a random sample of them.
         rng : int or numpy.random.Generator, optional
             The source of that sample. The default is a fixed seed.
+
+        Returns
+        -------
+        TestResult
+            A `BRCTestResult`, an `IBFTestResult`, or that of a classical method.
+
+        See Also
+        --------
+        cdf : The posterior distribution function.
+        conf_int_rho : An interval for ρ.
+
+        References
+        ----------
+        - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation
+          coefficient.
+
+        Examples
+        --------
+        >>> from iccstats import ReferencePosteriorICC, datasets
+        >>> icc = ReferencePosteriorICC(value="intensity", groups="family")
+        >>> soles = icc.fit(datasets.load_sole_patterns())
+        >>> round(soles.test_rho(0).statistic, 1)
+        7.2
+
+        Above 5, the criterion is strong evidence that siblings are alike.
         """
         options = replace(
             self._options(),

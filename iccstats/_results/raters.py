@@ -32,16 +32,50 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RaterResults(ICCResults):
-    """An `ICCResults` for one of the six rater forms.
+    """The reliability of ratings, in one of the six rater forms.
 
     For the average-measure forms, the variances are those of the mean of ``n_ratings`` ratings.
 
     Attributes
     ----------
+    rho, se : float
+        The estimate and its large-sample standard error.
+    variance, var_within : float
+        The variance of one observation, and the part of it that lies within families.
+    mean : float
+        The estimated mean; with covariates, the average fitted value.
+    n_dropped : int
+        The number of observations left out for a missing entry.
+    model : ModelInfo
+        What was fitted.
+    notes : tuple of str
+        What was noticed while fitting, warnings included.
     form : str
         The form that ``rho`` estimates, under Shrout and Fleiss's name.
     n_ratings : float
         The k of the average-measure forms: by default the harmonic mean of the subjects' counts.
+
+    See Also
+    --------
+    RaterICC : Subjects that share their raters.
+    ICCResults : What every result for one population offers.
+
+    References
+    ----------
+    - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
+      reliability. Psychological Bulletin 86, 420-428.
+    - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
+      coefficients. Psychological Methods 1, 30-46.
+
+    Examples
+    --------
+    >>> from iccstats import RaterICC, datasets
+    >>> icc = RaterICC(value="rating", groups="target", rater="judge")
+    >>> judges = icc.fit(datasets.load_shrout_fleiss())
+    >>> judges.variance_components.round(1).to_dict()
+    {'subject': 2.6, 'rater': 5.2, 'error': 1.0}
+
+    The judges' own levels vary twice as much as the targets do.
     """
 
     form: str
@@ -60,6 +94,45 @@ class RaterResults(ICCResults):
         R's psych and pingouin print the p-values of ``alternative="greater"``. A form that the
         table does not allow is NaN, and ``reason`` says why. ``k`` is the number of ratings that a
         form averages. With replicates, a two-way ``statistic`` is a normal score and has no df.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        rho : float, default 0
+            The value under the null hypothesis.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Where ρ, or the first population's ρ, lies under the alternative.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each form, with its estimate, interval and test.
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        summary : The figures as a table for a paper.
+
+        References
+        ----------
+        - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
+          reliability. Psychological Bulletin 86, 420-428.
+        - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
+          coefficients. Psychological Methods 1, 30-46.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="rating", groups="target", rater="judge")
+        >>> judges = icc.fit(datasets.load_shrout_fleiss())
+        >>> judges.forms().loc[["ICC2", "ICC3"], ["rho", "low", "high"]].round(2)
+               rho   low  high
+        form
+        ICC2  0.29  0.02  0.76
+        ICC3  0.71  0.34  0.95
+
+        The judges agree far less (ICC2) than they are consistent (ICC3).
         """
         alpha, null = probability("alpha", alpha), real("rho", rho)
         options = Options(alternative)
@@ -106,7 +179,33 @@ class RaterResults(ICCResults):
 
     @quiet
     def repeatability(self, alpha: float = 0.05) -> Interval:
-        """The correlation between two ratings of one subject by one rater. Needs replicates."""
+        """The correlation between two ratings of one subject by one rater. Needs replicates.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        forms : All six rater forms.
+        measurement_error : The error in the outcome's unit.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
+        >>> result = icc.fit(datasets.load_machines())
+        >>> round(result.repeatability().estimate, 2)
+        0.99
+
+        A worker's score on one machine hardly changes from one turn to the next.
+        """
         design = self._models.get("ICC2")
         if not isinstance(design, ReplicatedAgreement):
             raise ValueError(

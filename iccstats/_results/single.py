@@ -48,6 +48,12 @@ class ICCResults(CoefficientResults):
     notes : tuple of str
         What was noticed while fitting, warnings included.
 
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+    Interval : An interval estimate.
+    TestResult : What all tests have in common.
+
     Examples
     --------
     >>> from iccstats import SrivastavaICC, datasets
@@ -81,6 +87,36 @@ class ICCResults(CoefficientResults):
         """The standard error of measurement: the root of all the variance that counts as error.
 
         It is in the outcome's unit. On a k form of `RaterICC` it is that of the mean rating.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        detectable_change : The least change that error is unlikely to explain.
+        reliability : The reliability of a mean of measurements.
+
+        References
+        ----------
+        - Weir, J. P. (2005). Quantifying test-retest reliability using the intraclass correlation
+          coefficient and the SEM. Journal of Strength and Conditioning Research 19, 231-240.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="rating", groups="target", rater="judge")
+        >>> judges = icc.fit(datasets.load_shrout_fleiss())
+        >>> round(judges.measurement_error().estimate, 1)
+        2.5
+
+        One judge's rating is typically that many points off the target's true standing.
         """
         return measurement.error_interval(
             self._design, self.var_within, alpha, self._parameter.removeprefix("rho")
@@ -92,6 +128,37 @@ class ICCResults(CoefficientResults):
 
         Two measurements of an unchanged subject differ by less than this with probability
         ``level``.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        level : float, default 0.95
+            The share of unchanged subjects whose two measurements differ by less.
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``, and has the ``estimate``.
+
+        See Also
+        --------
+        measurement_error : The error in the outcome's unit.
+
+        References
+        ----------
+        - Weir, J. P. (2005). Quantifying test-retest reliability using the intraclass correlation
+          coefficient and the SEM. Journal of Strength and Conditioning Research 19, 231-240.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="rating", groups="target", rater="judge")
+        >>> judges = icc.fit(datasets.load_shrout_fleiss())
+        >>> round(judges.detectable_change().estimate, 1)
+        6.9
+
+        Two judges' ratings must differ by that many points to suggest a real change.
         """
         return measurement.change_interval(self.measurement_error(alpha), level)
 

@@ -29,6 +29,24 @@ def load_sole_patterns() -> _pd.DataFrame:
     The columns are ``family``, the parents' scores ``mother`` and ``father``, the child's
     ``intensity``, and ``split_2011`` and ``split_2017``, the samples A and B of the two papers by
     Bhandary and Fujiwara. From Srivastava and Katapa (1986), as Bhandary and Fujiwara tabulate it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_rat_pups : Litters of unequal size, under three treatments.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_sole_patterns()
+    >>> data.groupby("family").size().agg(["min", "max"]).tolist()
+    [2, 7]
+
+    The families have between this few and this many children.
     """
     return _load("sole_patterns")
 
@@ -38,6 +56,24 @@ def load_rat_pups() -> _pd.DataFrame:
 
     The columns are ``Litter``, ``Treatment``, ``sex`` and ``weight``. From Dempster et al. (1984),
     as given by Pinheiro and Bates (2000).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_dyestuff : Batches of one size.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_rat_pups()
+    >>> data.groupby("Litter").size().agg(["min", "max"]).tolist()
+    [2, 18]
+
+    The litters differ widely in size.
     """
     return _load("rat_pups")
 
@@ -47,6 +83,24 @@ def load_orthodont() -> _pd.DataFrame:
 
     The columns are ``Subject``, ``Sex``, ``age`` and ``distance``. From Potthoff and Roy (1964),
     Biometrika 51.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_rat_pups : Litters of unequal size, under three treatments.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_orthodont()
+    >>> data.groupby("Sex").Subject.nunique().to_dict()
+    {'Female': 11, 'Male': 16}
+
+    The sexes make two populations to compare.
     """
     return _load("orthodont")
 
@@ -55,6 +109,24 @@ def load_dyestuff() -> _pd.DataFrame:
     """Yields of five preparations from each of six batches.
 
     The columns are ``Batch`` and ``Yield``. From Davies and Goldsmith (1972).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_rat_pups : Litters of unequal size, under three treatments.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_dyestuff()
+    >>> data.groupby("Batch").size().unique().tolist()
+    [5]
+
+    Every batch has the same size.
     """
     return _load("dyestuff")
 
@@ -63,6 +135,24 @@ def load_dyestuff2() -> _pd.DataFrame:
     """Generated data in the layout of `load_dyestuff`, whose estimated ICC is negative.
 
     From Box and Tiao (1973).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_dyestuff : Batches of one size.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_dyestuff2()
+    >>> round(float(data.groupby("Batch").Yield.mean().var() / data.Yield.var()), 2)
+    0.12
+
+    Chance alone would give means of five a fifth of the variance.
     """
     return _load("dyestuff2")
 
@@ -72,6 +162,24 @@ def load_shrout_fleiss() -> _pd.DataFrame:
 
     The columns are ``target``, ``judge`` and ``rating``. From Shrout and Fleiss (1979),
     Psychological Bulletin 86.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_machines : Ratings with replicates.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_shrout_fleiss()
+    >>> data.groupby("judge").rating.mean().round(1).tolist()
+    [7.7, 2.5, 4.3, 6.7]
+
+    The judges differ widely in level.
     """
     return _load("shrout_fleiss")
 
@@ -81,6 +189,24 @@ def load_machines() -> _pd.DataFrame:
 
     The columns are ``Worker``, ``Machine`` and ``score``. From Milliken and Johnson (1992), as
     given by Pinheiro and Bates (2000).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_shrout_fleiss : A small table of raters.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_machines()
+    >>> data.groupby(["Worker", "Machine"]).size().unique().tolist()
+    [3]
+
+    Every worker used every machine that often.
     """
     return _load("machines")
 
@@ -89,6 +215,24 @@ def load_penicillin() -> _pd.DataFrame:
     """Diameters of the zones that six samples of penicillin cleared on each of 24 plates.
 
     The columns are ``diameter``, ``plate`` and ``sample``. From Davies and Goldsmith (1972).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    load_shrout_fleiss : A small table of raters.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_penicillin()
+    >>> data[["plate", "sample"]].nunique().tolist()
+    [24, 6]
+
+    So many plates are crossed with so many samples.
     """
     return _load("penicillin")
 
@@ -98,6 +242,24 @@ def load_oxide() -> _pd.DataFrame:
 
     The columns are ``Source``, ``Lot``, ``Wafer`` (numbered within its lot), ``Site`` and
     ``Thickness``. From Littell et al. (1996), as given by Pinheiro and Bates (2000).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    iccstats.NestedICC : Members in groups in groups.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_oxide()
+    >>> data.groupby(["Lot", "Wafer"]).ngroups
+    24
+
+    That is the number of wafers, as their labels repeat in each lot.
     """
     return _load("oxide")
 
@@ -105,7 +267,25 @@ def load_oxide() -> _pd.DataFrame:
 def load_cbpp() -> _pd.DataFrame:
     """New cases of a lung disease in 15 herds of cattle, over up to four periods.
 
-    Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals.
-    From Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
+    Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals. From
+    Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    See Also
+    --------
+    iccstats.BinaryICC : An outcome with two values.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_cbpp()
+    >>> data[["incidence", "size"]].sum().tolist()
+    [99, 842]
+
+    There were so many cases among so many animals at risk.
     """
     return _load("cbpp")
