@@ -29,7 +29,7 @@ def test_datasets_are_fresh_and_credited(name):
     changed = loader()
     changed["extra"] = 0
     assert "extra" not in loader()
-    assert "From " in loader.__doc__
+    assert "From" in loader.__doc__.split()
 
 
 def test_imports_run_one_way():

@@ -52,6 +52,7 @@ def _of_families(population: Population) -> Events:
         families=families,
         two_values=True,
         holders=holders,
+        n_mixed=int(tally.n_mixed),
     )
     return Events(replace(population, design=observed), tally)
 
@@ -91,13 +92,24 @@ def from_events(
     return Events(_adjusted(found.population, tally, terms), tally)
 
 
+def _spans_constant(matrix: Array) -> bool:
+    if np.any(np.all(matrix == 1, axis=0)):
+        return True
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    return np.allclose(scaled @ np.linalg.lstsq(scaled, np.ones(len(matrix)))[0], 1, 0, 1e-7)
+
+
 def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Population:
     """The population of the linear model. Each cell is a row of ones and a row of zeros."""
     assert tally.matrix is not None
     assert tally.widths is not None
+    columns = tally.matrix
+    if not _spans_constant(columns):
+        # Without an intercept the latent model centres on a chance of ½, but a linear one on 0.
+        columns, terms = np.column_stack([np.ones(len(columns)), columns]), ("Intercept", *terms)
     repeats = np.column_stack([tally.events, tally.trials - tally.events]).ravel()
     used = np.flatnonzero(repeats)
-    matrix, values, repeats = tally.matrix[used // 2], 1.0 - used % 2, repeats[used]
+    matrix, values, repeats = columns[used // 2], 1.0 - used % 2, repeats[used]
     codes = np.arange(len(tally.widths)).repeat(tally.widths)[used // 2]
     population = with_covariates(plain, values, codes, matrix, terms, repeats)
     design = population.design
@@ -114,6 +126,7 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
         families=Families(sizes.astype(np.intp), means, within),
         two_values=True,
         holders=design.holders,
+        n_mixed=int(tally.n_mixed),
     )
     assert plain.preview is not None
     shown = replace(plain.preview, values=np.empty(0), members=np.empty(0, dtype=np.intp))
@@ -129,7 +142,12 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
     trials, given = (to_numbers(frame.column(n, "table"), repr(n)) for n in ("count", column))
     events = given if column == "sum" else given * trials
     events = np.where(np.abs(events - np.rint(events)) <= 1e-6 * trials, np.rint(events), events)
-    check_counts(events, trials, ("sum" if column == "sum" else "mean × count", "count"))
+    if column == "mean" and np.any(events % 1 > 0):
+        raise ValueError(
+            "'mean' times 'count' must be a whole number of events. If the means of zeros and ones "
+            'were rounded, add the column sum=(table["mean"] * table["count"]).round().'
+        )
+    check_counts(events, trials, (column, "count"))
     if "var" in frame.columns:
         within = to_numbers(frame.column("var", "table"), "'var'") * (trials - 1)
         if np.any(np.abs(within - events * (1 - events / trials)) > 0.01 * trials):

@@ -1,5 +1,6 @@
 """Reading an outcome with two values, or counts of events among trials."""
 
+import numbers
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.frames import as_series, is_name
+from iccstats._data.frames import as_frame, as_series, is_name
 from iccstats._data.labels import encode
 from iccstats._data.population import stray_notes
 from iccstats._data.rows import Rows, misaligned
@@ -102,6 +103,24 @@ def check_counts(events: Array, trials: Array, names: tuple[str, str]) -> None:
         )
 
 
+def label_table(
+    X: Any, value: Any, aside: list[str] | None, outcome: Outcome
+) -> pd.DataFrame | None:
+    """A wide frame of labels as zeros and ones; None if it holds numbers."""
+    if (frame := as_frame(X)) is None:
+        return None
+    others = [name for name in frame.columns if name not in (aside or ())]
+    names = list(value) if isinstance(value, list | tuple) else others
+    members = [frame.column(name, "value") for name in names]
+    if not names or any(each.count() and each.dtype.kind in "fiub" for each in members):
+        return None
+    coded = outcome.coded(pd.concat(members, ignore_index=True), "The table").reshape(
+        len(names), -1
+    )
+    columns = {name: frame.column(name, "value") for name in frame.columns}
+    return pd.DataFrame(columns | dict(zip(names, coded, strict=True)), frame.index)
+
+
 def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
     """The complete rows that have any trials, and the trials of every row of the input."""
     if rows.is_wide:
@@ -134,4 +153,4 @@ def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
 
 
 def _is_size(source: Any) -> bool:
-    return isinstance(source, int | np.integer)
+    return isinstance(source, numbers.Real)

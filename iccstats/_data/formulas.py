@@ -38,6 +38,8 @@ class Formula:
                 f"The formula {text!r} holds a random effect. List the fixed effects only, and "
                 "name the families with groups=."
             )
+        if re.search(r"[~+]\s*\.\s*($|[-+])", plain):
+            raise ValueError(f"The formula {text!r} has a dot for all other columns. Name them.")
         try:
             parsed: Any = formulaic.Formula(plain)
         except (FormulaicError, SyntaxError) as error:

@@ -44,6 +44,12 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     if column.dtype.kind == "f":  # Arrow keeps NaN apart from null, and −0.0 apart from 0.0
         floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
         column = pd.Series(column.to_numpy(dtype=floats, na_value=np.nan) + 0.0, copy=False)
+    if (
+        len(column) <= 2 * _FEW
+        and isinstance(column.dtype, pd.StringDtype)
+        and (found := _few(column, sort))
+    ):
+        return found
     try:
         codes, names = (not sort and _many(column)) or pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
@@ -71,6 +77,18 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     plain = text.str.strip().str.lower()
     blank = (plain == "").to_numpy(dtype=bool, na_value=False)
     return _without(codes, names, blank, _lookalikes(names[~blank], plain[~blank], what))
+
+
+def _few(column: pd.Series, sort: bool) -> Labels | None:
+    """The labels of a short column of text, if there is nothing to note."""
+    cells = column.tolist()
+    names = list(dict.fromkeys(cells))
+    plain = {name.strip().lower() for name in names if isinstance(name, str)}
+    if len(plain) < len(names) or "" in plain:
+        return None
+    places = {name: at for at, name in enumerate(sorted(names) if sort else names)}
+    codes = np.array([places[cell] for cell in cells], dtype=np.intp)
+    return Labels(codes, pd.Index(list(places), dtype=object))
 
 
 def _many(column: pd.Series) -> tuple[Array, pd.Index] | None:

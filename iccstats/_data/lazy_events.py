@@ -1,5 +1,6 @@
 """From a lazy frame to the statistics of a binary outcome, without fetching its rows."""
 
+import numbers
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -30,9 +31,9 @@ def _coded(query: Labelled, outcome: Outcome, value: str) -> Lazy:
     )
 
 
-def _counted(query: Labelled, names: tuple[str, str], each: int | None) -> Lazy:
+def _counted(query: Labelled, names: tuple[str, str], each: float | None) -> Lazy:
     """The same from two columns of counts, or one with so many trials in `each` row."""
-    trials = query.number("v1") if each is None else nw.lit(float(each))
+    trials = query.number("v1") if each is None else nw.lit(each)
     rows = query.rows.with_columns(events=query.number("v0"), trials=trials)
     # The distinct pairs are few, and are checked as rows in memory are.
     pairs = collect(rows.select("events", "trials").unique()).astype(float).to_numpy()
@@ -53,7 +54,7 @@ def read_lazy_events(
     data: Lazy, outcome: Outcome, *, value: Any, groups: Any, trials: Any, missing: str
 ) -> Events:
     """The population of a lazy frame, from a row for each distinct size and number of events."""
-    each = int(trials) if isinstance(trials, int | np.integer) else None
+    each = float(trials) if isinstance(trials, numbers.Real) else None
     columns = {"value": value} | ({} if trials is None or each is not None else {"trials": trials})
     query = Labelled(data, columns, *label_names(list(columns.values()), groups, None))
     if trials is None:
@@ -82,6 +83,11 @@ def read_lazy_events(
     notes += check_estimable(statistics, 0.0, value, group_name)
     holders = min(tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials))
     design = ZeroOne(
-        statistics, float(tally.prevalence), tally, two_values=True, holders=int(holders)
+        statistics,
+        float(tally.prevalence),
+        tally,
+        two_values=True,
+        holders=int(holders),
+        n_mixed=int(tally.n_mixed),
     )
     return Events(Population(design, value, group_name, n_dropped, notes), tally)

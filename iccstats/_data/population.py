@@ -177,7 +177,10 @@ def check_estimable(
         text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
         notes.append(Note(text, DataWarning))
     if singles := statistics.counts[statistics.sizes == 1].sum():
-        text = "with one member; such a value still informs the mean and the total variance"
+        text = (
+            f"with one member (by {group_name!r}); such a value still informs the mean and the "
+            "total variance"
+        )
         notes.append(Note(f"The sample includes {count(singles, 'family', 'families')} {text}."))
     return tuple(notes)
 

@@ -36,13 +36,25 @@ def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note
     some = np.flatnonzero(subjects.codes < 30)
     table = np.full((min(len(subjects.names), 30), len(raters.names)), np.nan)
     table[subjects.codes[some], raters.codes[some]] = values[some]
-    if (found := derived(table)) is None:
+    if _plainly_measured(table) or (found := derived(table)) is None:
         return ()
     text = (
         f"The rater {listing([raters.names[found[0]]])} is the {found[1]} of other raters, but "
         "was read as a rater. Remove its rows."
     )
     return (Note(text, DataWarning),)
+
+
+def _plainly_measured(table: Array) -> bool:
+    """Whether no column comes near the sum or the mean of others. That spares a search."""
+    before = np.tri(table.shape[1], k=-1).T
+    members = np.hstack(
+        [before + before.T, before[:, 2:], before.T[:, :-2], np.roll(before, 1, 1)[:, 3:]]
+    )
+    own = np.hstack([table, table[:, 2:], table[:, :-2], table[:, 3:]])
+    sums, near = table @ members, 0.1 * np.ptp(table, axis=1, keepdims=True)
+    far = np.minimum(np.abs(own - sums), np.abs(own - sums / members.sum(axis=0))) > near
+    return bool(far.sum(axis=0).min() > len(table) / 2)
 
 
 def repeated_cells(subjects: Labels, raters: Labels) -> str | None:

@@ -64,6 +64,8 @@ def bland_altman(
     label = f"{level(alpha)} limits of agreement [{number(bias - margin)}, {number(bias + margin)}]"
     ax.axhline(bias - margin, color=ACCENT, linestyle="--", linewidth=1, label=label)
     ax.axhline(bias + margin, color=ACCENT, linestyle="--", linewidth=1)
+    ax.update_datalim([(pairs.mean(), bias - margin), (pairs.mean(), bias + margin)])
+    ax.autoscale_view()
     first, second = (plain_text(f"rater {name}" if name.isdigit() else name) for name in names)
     ax.set(
         xlabel=f"mean {plain_text(outcome)} of {first} and {second}",

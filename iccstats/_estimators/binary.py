@@ -12,7 +12,7 @@ from iccstats._data import binary, lazy
 from iccstats._data.binary import Events
 from iccstats._data.covariates import Coding, read_design
 from iccstats._data.engine import as_lazy
-from iccstats._data.events import Outcome, check_counts, with_trials
+from iccstats._data.events import Outcome, check_counts, label_table, with_trials
 from iccstats._data.formulas import split_response
 from iccstats._data.labels import compact
 from iccstats._data.lazy_events import read_lazy_events
@@ -263,6 +263,10 @@ class BinaryICC(WithCovariates[BinaryResults]):
         aside = column_names(self.covariates, self.trials)
         convert = presence if computed else to_numbers if counts else outcome.coded
         source, trials = self.groups if groups is None else groups, None
+        coded = None
+        if self.layout == "wide":
+            coded = label_table(X, self.value, column_names(source, aside), outcome)
+        X = X if coded is None else coded
         rows = read_rows(
             X,
             y,
@@ -280,7 +284,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
             rows, matrix, coding = read_design(rows, self.covariates, formula, self.missing, known)
         if trials is not None and computed:
             check_counts(rows.values, trials[rows.kept], (rows.value_name, "trials"))
-        elif computed or rows.is_wide:
+        elif computed or (rows.is_wide and coded is None):
             rows = replace(rows, values=outcome.coded_numbers(rows.values, repr(rows.value_name)))
         return rows.complete(self.missing), trials, matrix, coding
 

@@ -19,8 +19,7 @@ from iccstats._designs.families import Families, pooled
 from iccstats._designs.nested.reml import Restricted, restricted
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._estimators.scoring import held_out_notes, nested_log_likelihood, refuse_weights
-from iccstats._methods.advice import two_value_notes
-from iccstats._notes import BoundaryWarning, Note, announce, quiet
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce, quiet
 from iccstats._results.model import ModelInfo
 from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._typing import Array
@@ -256,6 +255,15 @@ def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Previ
     return mean, [(outer, above), (inner, shown)]
 
 
+def _two_value_notes(nest: Nest) -> list[Note]:
+    text = (
+        f"{nest.inner.value_name!r} takes only two values, so these intervals, which assume normal "
+        "data, can be far too confident. BinaryICC is made for that, but has one level only: "
+        f"groups={nest.names[0]!r} gives the correlation within those, whatever the inner group."
+    )
+    return [Note(text, AssumptionWarning)] * nest.inner.design.two_values
+
+
 def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
     outer, inner = names
     effects = "so its rho is 0 and has no standard error", f"so its rho equals that of {outer!r}"
@@ -284,7 +292,7 @@ def fit_nested(nest: Nest) -> NestedResults:
     notes = announce(
         [
             *population.notes,
-            *two_value_notes(population.design, population.value_name, robust=False),
+            *_two_value_notes(nest),
             *_bound_notes(nest.names, components),
         ]
     )

@@ -197,13 +197,11 @@ def _between_populations(designs: list[Design], labels: list[Hashable], job: Job
     cautions = [
         f"each population {text}" for text in [designs[0].base.caution(equal.method.name)] if text
     ]
-    if isinstance(designs[0], MeanOf) and any(
-        np.any(each.k != designs[0].k) for each in designs if isinstance(each, MeanOf)
-    ):
-        cautions.append(
-            "the populations differ in k, so their rho do not mean the same; set n_ratings"
-        )
     found["caution"] = np.array("; ".join(cautions), dtype=object)
+    if counts := [each.k for each in designs if isinstance(each, MeanOf)]:
+        text = "the populations differ in k, so their rho do not mean the same; set n_ratings"
+        differ = np.ptp(np.broadcast_arrays(*counts), axis=0) > 1e-9
+        found["caution"] = np.where(differ, "; ".join([*cautions, text]), found["caution"])
     if common.curve:
         found["rho"] = fisher.to_rho(common.curve.centre, common.curve.scale)
     if equal.outcome:
@@ -251,7 +249,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
             lacking, next(unmet, "the search for rho failed"), found["reason"]
         )
     if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
-        reason = "the covariates determine it exactly" if designs[0].base.is_adjusted else FLAT
+        reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
         found = {
             name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)
             for name, column in found.items()

@@ -36,14 +36,16 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
     table["holders"] = outcomes.holders()
     table["note"], warnings = _notes(table, doubts, outcomes, job)
     warnings += outcomes.dependence()
-    if job.method in METHODS and len(labels) == 1:  # these gaps were asked for, so need no warning
-        method = METHODS[job.method]
+    asked = job.method or ("equal-tailed" if job.options.prior else None)
+    if asked in METHODS and len(labels) == 1:  # these gaps were asked for, so need no warning
+        method = METHODS[asked]
         lacks = {
             "interval": not method.offers("interval"),
             "p-value": method.rejects or not method.offers("test"),
         }
         if text := " and no ".join(name for name, lacking in lacks.items() if lacking):
-            table["reason"][table["reason"] == ""] = f"method={job.method!r} has no {text}"
+            blank = (table["reason"] == "") & np.isnan(table["low"] + table["pvalue"])
+            table["reason"][blank] = f"method={asked!r} has no {text}"
     return _frame(table, outcomes, adjust), warnings
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from iccstats._designs import Design
+from iccstats._designs import AdjustedZeroOne, Design, ZeroOne
 from iccstats._methods.record import NO_FAMILIES, Method, Options
 from iccstats._methods.route import obstacle
 from iccstats._notes import AssumptionWarning, Note
@@ -19,11 +19,11 @@ def without_normality(designs: Sequence[Design]) -> str:
     return fetch if reason.startswith(NO_FAMILIES) else ""
 
 
-def two_value_notes(design: Design, value_name: str, robust: bool = True) -> list[Note]:
+def two_value_notes(design: Design, value_name: str) -> list[Note]:
     """The warning about a binary outcome that was not fitted as one."""
     if not design.two_values or design.is_binary:
         return []
-    instead = without_normality([design]) if robust else ""
+    instead = without_normality([design])
     text = (
         f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
         "default intervals and tests assume normal data, and can be far too confident."
@@ -45,6 +45,11 @@ def two_value_remarks(design: Design, method: Method) -> list[Note]:
     texts = [too_rare(design)]
     if design.two_values and design.is_binary and method.name != "robust":
         texts.append(f"On 0/1 values, method={method.name!r} can be far too confident.")
+    if isinstance(design, ZeroOne | AdjustedZeroOne) and design.n_mixed in (0, 1):
+        texts.append(
+            f"{'Only one' if design.n_mixed else 'No'} family holds both values, which is too few "
+            "for a useful interval or test on the observed scale. Report the latent ones."
+        )
     category = AssumptionWarning if design.is_binary else None
     return [Note(text, category) for text in texts if text and not method.bayesian]
 

@@ -142,7 +142,8 @@ def select(
         )
     if found := _refusal(method, designs, options, labels):
         instead = remedy(method.name, tasks[0], designs, options)
-        raise Refusal(f"method={method.name!r} does not apply here: {found[0]}.{instead}", found[1])
+        asked = "paired=True" if options.paired and name is None else f"method={method.name!r}"
+        raise Refusal(f"{asked} does not apply here: {found[0]}.{instead}", found[1])
     return method
 
 

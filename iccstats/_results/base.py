@@ -467,6 +467,11 @@ class RhoResults(Record, Comparable):
         return None
 
     @property
+    def _level(self) -> str | None:
+        """Which of two nested levels it is, if it is one."""
+        return None
+
+    @property
     def _label(self) -> str | None:
         """Which of several possible ρ this is, if that needs saying."""
         return None

@@ -145,6 +145,10 @@ class BinaryResults(CoefficientResults):
     def _label(self) -> str:
         return self._design.measure
 
+    @property
+    def _meaning(self) -> tuple[Any, ...]:
+        return self.observed._meaning
+
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {"families": self.observed._plots()["families"]}
 

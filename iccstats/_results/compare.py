@@ -116,10 +116,15 @@ def cautions(populations: Populations, method: str) -> list[Note]:
             "mean the same."
         )
         notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
+    elif len(levels := {result._level for result in results}) > 1:
+        text = (
+            "The results are not of one level of a nested design, so their rho do not mean the "
+            "same. If they come from the same rows, they are not independent either."
+        )
+        notes.append(Note(text, AssumptionWarning if {"outer", "inner"} <= levels else None))
     elif len({result._meaning for result in results}) > 1:
         text = (
-            "The results differ in covariates, level, rater form or k, so their rho do not mean "
-            "the same."
+            "The results differ in covariates, rater form or k, so their rho do not mean the same."
         )
         notes.append(Note(text))
     by_caution: dict[str | None, list[Hashable]] = {}

@@ -477,7 +477,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
                 "robust intervals and test."
             )
         if len(self) > 1:
-            tables.append(self._test_table(notes))
+            tables.append(self._test_table(notes, bool(heavy)))
         return render("Intraclass correlation by population: maximum likelihood", tables, notes)
 
     @quiet
@@ -552,13 +552,15 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         header = ["families", "obs", "mean", "variance", "rho", *reports.limit_headers(alpha)]
         return Table(shortened(rows), [self.by, *header])
 
-    def _test_table(self, notes: list[str]) -> Table:
+    def _test_table(self, notes: list[str], heavy_tails: bool) -> Table:
         """The tests that apply. Adds to `notes` whatever needs explaining."""
         designs, rows = compare.designs_of(self), list[list[str]]()
         for options in (Options(hypothesis=hypothesis) for hypothesis in HYPOTHESES):
             methods = [name for name in _SUMMARY_TESTS if not obstacle(name, designs, options)]
+            safest = select(None, ["equality"], designs, options).name
+            safest = "robust" if heavy_tails and "robust" in methods else safest
             for method in methods:
-                best = method == select(None, ["equality"], designs, options).name
+                best = method == safest
                 row = [_EQUAL[options.hypothesis] if method == methods[0] else "", method]
                 rows.append(
                     [*row, *self._test_figures(method, options, notes), "recommended" * best]

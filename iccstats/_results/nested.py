@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -83,18 +83,20 @@ class LevelResults(ICCResults):
         return isinstance(self._design, Outer)
 
     @property
-    def _label(self) -> str:
-        return self.model.group_name
+    def _level(self) -> str:
+        return "outer" if self._is_outer else "inner"
 
     @property
-    def _meaning(self) -> tuple[Any, ...]:
-        return self.model.terms == ("mean",), self._is_outer
+    def _label(self) -> str:
+        return self.model.group_name
 
     @property
     def _in_words(self) -> str:
         outer, inner = self._names
         same = (
-            f"the same {outer} but a different {inner}" if self._is_outer else f"the same {inner}"
+            f"the same {outer} but a different {inner}"
+            if self._is_outer
+            else f"the same {outer} and {inner}"
         )
         return f"rho for {self._label} is the correlation between two observations with {same}."
 

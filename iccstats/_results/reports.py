@@ -122,9 +122,9 @@ def with_robust(report: Report, result: "RhoResults", alpha: float) -> Report:
     ]
     report.notes += robust.notes[1:]
     if robust.high - robust.low > _MUCH_LONGER * (default.high - default.low):
+        unless = ", unless you have other grounds to take the data as normal"
         report.notes.append(
             "The robust interval is much longer than the default one, which assumes normal data. "
-            'Report the robust one (method="robust"), unless you have other grounds to take the '
-            "data as normal."
+            f'Report the robust one (method="robust"){unless * (not result._design.two_values)}.'
         )
     return report

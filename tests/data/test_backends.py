@@ -184,7 +184,9 @@ def cases():
                 lost = backend in ("polars", "duckdb fetched") and role == "covariate"
                 # Dask leaves these as objects, which it turns into text.
                 opaque = backend == "dask" and type_name in ("decimal", "date", "boolean")
-                if not (opaque or (lost and type_name == "integer dictionary")):
+                # Dask is slow, and reads populations as it reads families.
+                again = backend == "dask" and role == "by"
+                if not (opaque or again or (lost and type_name == "integer dictionary")):
                     yield role, type_name, backend
 
 

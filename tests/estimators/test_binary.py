@@ -356,3 +356,36 @@ def test_calibrate_takes_results_and_refuses_what_has_no_meaning():
     ):
         with pytest.raises(ValueError, match=message):
             calibrate([4] * 9, 0.2, **options)
+
+
+def test_the_observed_scale_keeps_its_intercept():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.arange(1000) // 10, "x": rng.normal(size=1000)})
+    data["y"] = rng.uniform(size=1000) < special.expit(data.x)
+    with bounds_allowed():
+        without, usual = (BinaryICC.from_formula(f, "g").fit(data) for f in ("y ~ 0 + x", "y ~ x"))
+    assert without.observed.rho == approx(usual.observed.rho)
+
+
+@pytest.mark.parametrize("covariates", [None, ["x"]])
+@pytest.mark.parametrize("n_mixed", [0, 1])
+def test_families_that_all_but_agree_have_no_observed_interval(n_mixed, covariates):
+    data = pd.DataFrame(
+        {"group": np.arange(60) // 3, "x": np.random.default_rng(0).normal(size=60)}
+    )
+    data["value"] = (data.group % 2).mask(data.index < n_mixed, 1)
+    with bounds_allowed():
+        result = BinaryICC(**LONG, covariates=covariates).fit(data)
+    with pytest.warns(AssumptionWarning, match="Report the latent"):
+        assert result.observed.conf_int_rho().low < 0.5 < result.conf_int_rho().low
+
+
+def test_a_wide_frame_of_labels():
+    table = simulate([4] * 30, 0.5, prevalence=0.4).value.to_numpy().reshape(30, 4)
+    words = pd.DataFrame(np.where(table, "yes", "no")).add_prefix("r").assign(id=range(30))
+    estimator = BinaryICC(layout="wide", groups="id")
+    assert figures(estimator.fit(words)) == approx(figures(BinaryICC().fit(table)))
+    assert (estimator.results_.event, estimator.score(words)) == (
+        "yes",
+        approx(estimator.results_.llf / 120),
+    )

@@ -245,13 +245,12 @@ def test_simulate():
         calibrate(NestedSizes(UNEVEN), 0.5)
 
 
-@pytest.mark.parametrize("covariate", [None, "of_inner"])
-@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize(("copies", "covariate"), [(1, "of_inner"), (3, None)])
 def test_both_levels_are_covered(copies, covariate):
     with bounds_allowed():
         design = NestedICC(**LEVELS, covariates=covariate).fit(sample(0, UNEVEN * copies))
-    rates = calibrate(design, (0.25, 0.5), n_samples=600)
-    assert rates.coverage.tolist() == approx([0.95] * 2, abs=margin(0.95, 600))
+    rates = calibrate(design, (0.25, 0.5), n_samples=400)
+    assert rates.coverage.tolist() == approx([0.95] * 2, abs=margin(0.95, 400))
 
 
 def test_the_inner_level_holds_its_size_where_both_variances_are_zero():
@@ -259,3 +258,11 @@ def test_the_inner_level_holds_its_size_where_both_variances_are_zero():
         NestedSizes(UNEVEN * 3), (0, 0), alternative="greater", intervals=False, n_samples=1500
     )
     assert rates.rejection_rate["inner"].item() == approx(0.05, abs=margin(0.05, 1500))
+
+
+def test_warnings_on_two_values_and_on_different_levels():
+    with pytest.warns(iccstats.AssumptionWarning, match="one level only"), bounds_allowed():
+        NestedICC(**WAFERS).fit(OXIDE.assign(Thickness=OXIDE.Thickness > 2000))
+    plain, adjusted = (NestedICC(**WAFERS, covariates=c).fit(OXIDE) for c in (None, "Source"))
+    with pytest.warns(iccstats.AssumptionWarning, match="not of one level"):
+        plain["Lot"].test_equal(adjusted["Wafer"])

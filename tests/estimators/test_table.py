@@ -163,3 +163,12 @@ def test_selector_finds_integer_names_in_any_order():
     assert ICCSelector(groups=0).fit(data).transform(data[[0, 7, 5]]) == approx(
         data[[5]].to_numpy()
     )
+
+
+def test_notes_and_reasons_belong_to_their_own_column():
+    subjects = np.arange(48) // 3
+    values = np.random.default_rng(0).normal(size=(48, 2)) + subjects[:, None] % 5
+    values[0, 1] = np.nan
+    table = icc_table(values, groups=subjects, by=subjects % 2, form="ICC1k")
+    assert table.note.str.contains("differ in k").tolist() == [False, True]
+    assert "no p-value" in icc_table(values, groups=subjects, estimator="posterior").reason[0]

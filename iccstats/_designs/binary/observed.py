@@ -31,11 +31,13 @@ def draw_shares(rho: float, prevalence: float, n_groups: int, how: Sampling) -> 
 class ZeroOne(OneWay):
     """Families of zeros and ones. A `tally` stands in where the families are not known.
 
-    `prevalence` is the share of ones in samples that are drawn.
+    `prevalence` is the share of ones in samples that are drawn, and `n_mixed` the number of
+    families that hold both values, if that is known.
     """
 
     prevalence: float
     tally: Tally | None = None
+    n_mixed: int | None = None
 
     is_binary: ClassVar[bool] = True
 
@@ -65,6 +67,7 @@ class AdjustedZeroOne(Adjusted):
     """Zeros and ones whose mean is linear in covariates. Samples are drawn without their effect."""
 
     prevalence: float
+    n_mixed: int | None = None
 
     is_binary: ClassVar[bool] = True
 

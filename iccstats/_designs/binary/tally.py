@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
 from iccstats._designs.adjusted.condense import RANK_TOLERANCE, orthonormal
@@ -61,8 +60,8 @@ class Tally(Record):
         """A cell for each distinct row of the design in each family, in the order of the codes."""
         cells = codes
         for column in matrix.T:
-            own, values = pd.factorize(column)
-            cells = pd.factorize(cells * len(values) + own, sort=True)[0]
+            values, own = np.unique(column, return_inverse=True)
+            cells = np.unique(cells * len(values) + own, return_inverse=True)[1]
         example = np.empty(cells.max() + 1, dtype=np.intp)
         example[cells] = np.arange(len(cells))
         widths = np.bincount(codes[example])

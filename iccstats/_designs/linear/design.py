@@ -59,6 +59,8 @@ class Linear(Design):
         """The curve that does not assume normality."""
         assert self.families is not None
         changes = pivot_changes(self.families, self.robust_odds())
+        if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
+            changes = np.where(self.is_perfect[..., None], np.nan, changes)
         return RobustCurve(self.pivot(), changes, self.families.sizes > 0)
 
     def robust_odds(self) -> Array:
