@@ -32,11 +32,15 @@ def test_code_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+            folder = ROOT if target.startswith("examples/") else page.parent
+            assert (folder / target).exists(), f"{page.name} links to {target}"
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(
-        r"auto\w+:: (?:iccstats\.)?(\w+)", (ROOT / "docs/api.rst").read_text("utf-8")
-    )
-    assert sorted(listed) == sorted(set(iccstats.__all__) - {"__version__"})
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/api.rst").read_text("utf-8"), re.M)
+    expected = set(iccstats.__all__) - {"__version__", "datasets"}
+    assert sorted(listed) == sorted(expected | {f"datasets.{n}" for n in iccstats.datasets.__all__})
+
+
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {iccstats.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
