@@ -10,7 +10,8 @@ from iccstats._data.nested import from_nested_rows
 from iccstats._data.statsmodels_fits import PENALISED, check_fit, inner_labels, mixed_rows, ols_rows
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.likelihood import EquicorrelationMLE
-from iccstats._estimators.nested import NestedICC, fit_nested
+from iccstats._estimators.nested import NestedICC
+from iccstats._estimators.nested_fit import fit_nested
 from iccstats._notes import DataWarning, Note, quiet
 from iccstats._results.nested import NestedResults
 from iccstats._results.single import ICCResults
