@@ -9,11 +9,9 @@ import pandas as pd
 from iccstats._typing import Array
 
 MANY = 50_000  # below this, pandas is as fast
-_ROWS_AT_ONCE = 2**16
+_ROWS_AT_ONCE = 2**15
 _MOST_WORDS = 16
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-# Each word of text is filled up with bytes that UTF-8 never holds.
-_FILL = np.array([2**64 - 2 ** (8 * used) for used in range(9)], dtype=np.uint64)
 
 
 def _blocks(n: int) -> list[slice]:
@@ -51,17 +49,26 @@ def factorize_words(keys: Array) -> tuple[Array, Array]:
     return codes, np.concatenate([names[:-1], more])
 
 
-def _words(strings: Any, skip: int, n_words: int) -> list[Array]:
-    """Arrow strings eight bytes at a time, from the byte `skip` on."""
-    offsets = _offsets(strings)
+def _words(strings: Any, skip: int, n_words: int) -> Array:
+    """A row of 64-bit words for each Arrow string, from the byte `skip` on."""
+    offsets, width = _offsets(strings), 8 * n_words
     letters = np.frombuffer(strings.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
-    letters = np.append(letters, np.zeros(skip + 8 * n_words, np.uint8))
-    view: Array = np.ndarray((len(letters) - 7,), "<u8", letters, strides=(1,))
-    starts, lengths = offsets[:-1] - offsets[0], np.diff(offsets)
-    return [
-        view[starts + at] | _FILL.take(lengths - at, mode="clip")
-        for at in range(skip, skip + 8 * n_words, 8)
-    ]
+    letters = np.append(letters, np.zeros(width, np.uint8))
+    kind = "<u8" if n_words == 1 else f"V{width}"
+    view: Array = np.ndarray((len(letters) - width + 1,), kind, letters, strides=(1,))
+    words = view[offsets[:-1] + (skip - offsets[0])].view("<u8").reshape(-1, n_words)
+    # The words are filled up with a byte that UTF-8 never holds.
+    fill = np.triu(np.full((width + 1, width), 255, np.uint8)).view("<u8")
+    words |= fill.take(np.diff(offsets) - skip, axis=0)
+    return np.asarray(words)
+
+
+def _hashed(words: Array) -> Array:
+    """One word for each row: the row's own, if it has only one."""
+    if words.shape[1] == 1:
+        return words[:, 0]
+    words ^= words >> np.uint64(29)
+    return np.asarray(np.einsum("ij,j->i", words, np.cumprod(np.full(words.shape[1], _MIX))))
 
 
 def _offsets(strings: Any) -> Array:
@@ -103,22 +110,17 @@ def factorize_text(strings: Any) -> tuple[Array, Any] | None:
         return None
     keys = np.empty(len(strings), dtype=np.uint64)
     for part, rows in zip(parts, places, strict=True):
-        key, *rest = _words(part, skip, n_words)
-        for word in rest:
-            key *= _MIX
-            key ^= key >> np.uint64(29)
-            key ^= word
-        keys[rows] = key
+        keys[rows] = _hashed(_words(part, skip, n_words))
     codes, distinct = factorize_words(keys)
     del keys
     words = distinct[:, None]
     if n_words > 1:  # the key is then a hash, so every row is checked against its code's words
         words = np.empty((len(distinct), n_words), dtype=np.uint64)
-        seen = np.zeros(len(distinct), dtype=bool)
+        whole, seen = words.view(f"V{8 * n_words}")[:, 0], np.zeros(len(distinct), dtype=bool)
         for part, rows in zip(parts, places, strict=True):
-            own, found = codes[rows], np.stack(_words(part, skip, n_words), axis=1)
+            own, found = codes[rows], _words(part, skip, n_words)
             new = np.flatnonzero(~seen.take(own))
-            words[own[new]], seen[own[new]] = found[new], True
+            whole[own[new]], seen[own[new]] = found.view(whole.dtype)[new, 0], True
             if not np.array_equal(words.take(own, axis=0), found):
                 return None
     return codes, _spelled(strings[0].as_py().encode()[:skip], words)
