@@ -19,10 +19,11 @@ from iccstats._typing import Array
 
 
 class Events(NamedTuple):
-    """A population on the 0/1 scale, and its statistics for the latent one."""
+    """A population on the 0/1 scale, and the statistics and the terms of the latent one."""
 
     population: Population
     tally: Tally
+    terms: tuple[str, ...] = ("Intercept",)
 
 
 def require_both(events: Array, trials: Array, value_name: str) -> None:
@@ -89,7 +90,7 @@ def from_events(
     if matrix is None or is_plain(matrix):
         return found
     tally = Tally.of_rows(rows.values, own, compact(rows.families).codes, matrix)
-    return Events(_adjusted(found.population, tally, terms), tally)
+    return Events(_adjusted(found.population, tally, terms), tally, terms)
 
 
 def _spans_constant(matrix: Array) -> bool:

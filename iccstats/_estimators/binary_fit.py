@@ -81,9 +81,8 @@ def _bound_notes(design: Binary, found: Estimate, value_name: str) -> list[Note]
 
 def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
     """Fit both scales, and raise the warnings."""
-    population, tally = events
+    population, tally, terms = events
     census, name = population.design.census, population.value_name
-    terms = ("Intercept",) if tally.matrix is None else population.terms
     sizes, prevalence = Census(census.sizes, census.counts), float(tally.prevalence)
     design = Binary(tally, link, sizes, prevalence, families=population.design.families)
     _refuse_separation(design, terms, name)

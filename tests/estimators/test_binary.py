@@ -365,6 +365,9 @@ def test_the_observed_scale_keeps_its_intercept():
     with bounds_allowed():
         without, usual = (BinaryICC.from_formula(f, "g").fit(data) for f in ("y ~ 0 + x", "y ~ x"))
     assert without.observed.rho == approx(usual.observed.rho)
+    assert list(without.params.index) == ["rho", "x"]
+    assert list(without.observed.params.index) == ["rho", "Intercept", "x"]
+    assert "Intercept" not in without.summary().as_text()
 
 
 @pytest.mark.parametrize("covariates", [None, ["x"]])
