@@ -14,7 +14,7 @@ from iccstats._data.rows import Rows
 from iccstats._data.values import to_numbers
 from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
 from iccstats._designs.binary.tally import Tally
-from iccstats._designs.families import Families
+from iccstats._designs.families import Families, pooled
 from iccstats._typing import Array
 
 
@@ -116,9 +116,7 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
     design = population.design
     assert isinstance(design, Adjusted)
     values = design.less_covariates(values, matrix)
-    sizes = np.bincount(codes, repeats)
-    means = np.bincount(codes, repeats * values) / sizes
-    within = np.bincount(codes, repeats * (values - means[codes]) ** 2)
+    sizes, means, within = pooled(repeats, values, np.zeros(len(values)), codes)
     observed = AdjustedZeroOne(
         design.statistics,
         design.regression,

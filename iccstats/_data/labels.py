@@ -63,10 +63,8 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         names = names.astype(names.categories.dtype)
     if names.dtype.kind in "fiubmM":
         return Labels(codes, names)
-    if len(names) <= _FEW:  # pandas takes longer to set out than Python to finish
-        spellings = {_spelling(name).strip().lower() for name in names.tolist()}
-        if len(spellings) == len(names) and "" not in spellings:
-            return Labels(codes, names)
+    if len(names) <= _FEW and _are_clean(names.tolist()):
+        return Labels(codes, names)
     if pd.api.types.infer_dtype(names) == "string":
         text = pd.Series(names, copy=False)
         # The usual case needs no second hash table.
@@ -79,12 +77,17 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     return _without(codes, names, blank, _lookalikes(names[~blank], plain[~blank], what))
 
 
+def _are_clean(names: list[object]) -> bool:
+    """Whether a few labels have no blank and no lookalikes. pandas would take longer to set out."""
+    spellings = {_spelling(name).strip().lower() for name in names}
+    return len(spellings) == len(names) and "" not in spellings
+
+
 def _few(column: pd.Series, sort: bool) -> Labels | None:
     """The labels of a short column of text, if there is nothing to note."""
     cells = column.tolist()
     names = list(dict.fromkeys(cells))
-    plain = {name.strip().lower() for name in names if isinstance(name, str)}
-    if len(plain) < len(names) or "" in plain:
+    if not all(isinstance(name, str) for name in names) or not _are_clean(names):
         return None
     places = {name: at for at, name in enumerate(sorted(names) if sort else names)}
     codes = np.array([places[cell] for cell in cells], dtype=np.intp)

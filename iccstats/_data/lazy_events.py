@@ -15,6 +15,7 @@ from iccstats._data.population import Population, check_estimable, require_rows
 from iccstats._data.rows import missing_note
 from iccstats._designs import ZeroOne
 from iccstats._designs.binary.tally import Tally, families_of
+from iccstats._designs.families import pooled
 from iccstats._designs.linear.statistics import SizeTable
 
 
@@ -44,9 +45,7 @@ def _counted(query: Labelled, names: tuple[str, str], each: float | None) -> Laz
 def _size_table(tally: Tally) -> SizeTable:
     kinds = families_of(tally.events, tally.trials)
     sizes, row = np.unique(tally.trials, return_inverse=True)
-    counts = np.bincount(row, tally.counts)
-    means = np.bincount(row, tally.counts * kinds.means) / counts
-    squares = np.bincount(row, tally.counts * (kinds.means - means[row]) ** 2)
+    counts, means, squares = pooled(tally.counts, kinds.means, np.zeros(len(row)), row)
     return SizeTable(sizes, counts, np.array(tally.counts @ kinds.within), means, squares)
 
 

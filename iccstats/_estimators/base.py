@@ -17,6 +17,7 @@ from iccstats._data.population import Population, from_rows
 from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows, overridden
 from iccstats._data.splitting import EVERYONE, Split
+from iccstats._data.values import Convert, to_numbers
 from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 
@@ -230,9 +231,19 @@ class FamilyEstimator(ResultEstimator[R]):
     def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
         return self._read_value(self.value, X, y, groups, aside)
 
-    def _read_value(self, value: Any, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
+    def _read_value(
+        self,
+        value: Any,
+        X: Any,
+        y: Any,
+        groups: Any,
+        aside: Any = None,
+        convert: Convert = to_numbers,
+    ) -> Rows:
         source = self.groups if groups is None else groups
-        rows = read_rows(X, y, value=value, groups=source, layout=self.layout, aside=aside)
+        rows = read_rows(
+            X, y, value=value, groups=source, layout=self.layout, aside=aside, convert=convert
+        )
         return replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
 
     def _fit_rows(self, rows: Rows) -> R:

@@ -15,8 +15,7 @@ from iccstats._data.events import Outcome, check_counts, label_table, with_trial
 from iccstats._data.formulas import split_response
 from iccstats._data.lazy_events import read_lazy_events
 from iccstats._data.population import require_rows
-from iccstats._data.reading import read_rows
-from iccstats._data.rows import Rows, column_names, overridden
+from iccstats._data.rows import Rows, column_names
 from iccstats._data.values import presence, to_numbers
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
@@ -258,16 +257,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         if self.layout == "wide":
             coded = label_table(X, self.value, column_names(source, aside), outcome)
         X = X if coded is None else coded
-        rows = read_rows(
-            X,
-            y,
-            value=self._response(X),
-            groups=source,
-            layout=self.layout,
-            aside=aside,
-            convert=convert,
-        )
-        rows = replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
+        rows = self._read_value(self._response(X), X, y, groups, aside, convert)
         if counts:
             rows, trials = with_trials(rows, self.trials, self.missing)
         matrix, coding = None, None
