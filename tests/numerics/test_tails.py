@@ -43,7 +43,7 @@ def test_student_score(df):
     assert_allclose(student_quantile(student_score(wide, df), df), wide, rtol=1e-7)
 
 
-@pytest.mark.parametrize("span", [(1, 40), (0.05, 1e4), (7, 7)])
+@pytest.mark.parametrize("span", [(1, 40), (0.05, 1e7), (7, 7)])
 def test_many_quantiles_at_once_are_those_of_scipy(span):
     df = np.append(np.geomspace(*span, 600), np.nan)
     found = f_quantile(np.array([[-1.96], [2.5]]), np.array(19.0), df)
