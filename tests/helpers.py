@@ -1,14 +1,12 @@
 """Data, reference values and slow, dense-matrix versions of the statistics."""
 
 import json
-import os
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -16,30 +14,30 @@ import iccstats
 from iccstats import datasets
 
 ROOT = Path(__file__).parents[1]
-EXPECTED = json.loads((ROOT / "tests/reference/expected.json").read_text())
-PEERS = json.loads((ROOT / "tests/reference/peers.json").read_text())
+REFERENCE = ROOT / "tests/reference"
+SEEDED = json.loads((REFERENCE / "seeded.json").read_text())
+EXPECTED = json.loads((REFERENCE / "expected.json").read_text()) | SEEDED["expected"]
+PEERS = json.loads((REFERENCE / "peers.json").read_text()) | SEEDED["peers"]
+DESIGNS = json.loads((REFERENCE / "designs.json").read_text())
+DESIGNS["lme4"] |= SEEDED["lme4"]
 COLUMNS = {name: {key: entry[key] for key in ("value", "groups")} for name, entry in PEERS.items()}
 COLUMNS["sole_patterns"] = {"value": "intensity", "groups": "family"}
-DESIGNS = json.loads((ROOT / "tests/reference/designs.json").read_text())
 COLUMNS |= {
     "machines": {"value": "score", "groups": "Worker"},
     "penicillin": {"value": "diameter", "groups": "plate"},
     "oxide": {"value": "Thickness", "groups": "Lot"},
     "cbpp": {"value": "incidence", "groups": "herd"},
-    "toenail": {"value": "time", "groups": "patientID"},
-    "egsingle": {"value": "math", "groups": "schoolid"},
 }
 LONG = {"value": "value", "groups": "group"}
 
 
 def load(name):
+    """A data set that is bundled with the package, or one in `tests/reference`."""
     if hasattr(datasets, f"load_{name}"):
         return getattr(datasets, f"load_{name}")()
-    path = Path(os.environ.get("ICCSTATS_TEST_DATA", ROOT.parent / "shared/data")) / f"{name}.csv"
-    if not path.exists():
-        pytest.skip(f"{name}.csv is not distributed; set ICCSTATS_TEST_DATA to its folder")
-    data = pd.read_csv(path, dtype=object)  # Python's float() rounds decimal text correctly
-    return data.assign(**{COLUMNS[name]["value"]: data[COLUMNS[name]["value"]].map(float)})
+    # NIST's figures depend on the last bit, and Python's float() rounds decimal text correctly.
+    converters = {COLUMNS[name]["value"]: float} if name.startswith("nist") else None
+    return pd.read_csv(REFERENCE / f"{name}.csv", converters=converters)
 
 
 def fit(estimator, name, **options):

@@ -70,15 +70,15 @@ def integrated(events, trials, eta, sigma, link="logit"):
         ("cbpp", HERDS),
         ("cbpp_period", {**HERDS, "covariates": ["period"]}),
         ("cbpp_probit", {**HERDS, "link": "probit"}),
-        ("toenail", {}),
-        ("toenail_time", {"covariates": ["time"]}),
+        ("visits", {}),
+        ("visits_time", {"covariates": ["time"]}),
     ],
 )
 def test_lme4(name, options):
     data, peer = CBPP, DESIGNS["lme4"][name]
-    if name.startswith("toenail"):
-        data = load("toenail")
-        options |= {"value": "outcome", "groups": "patientID", "event": "moderate or severe"}
+    if name.startswith("visits"):
+        data = load("visits")
+        options |= {"value": "outcome", "groups": "patient", "event": "ill"}
     result = BinaryICC(**options).fit(data)
     expected = [peer["variance"], peer["rho"], *peer["coefficients"].values()]
     assert [result.var_between, *result.params] == approx(expected, rel=1e-5)

@@ -31,7 +31,7 @@ PUPS = load("rat_pups")
 
 
 @pytest.mark.parametrize("kind", ["ml", "reml"])
-@pytest.mark.parametrize("name", ["rat_pups", "galton"])
+@pytest.mark.parametrize("name", ["rat_pups", "siblings"])
 def test_matches_lme4(name, kind):
     peer = PEERS[name][f"adjusted_{kind}"]
     result = fit(
@@ -43,7 +43,7 @@ def test_matches_lme4(name, kind):
     assert result.bse.iloc[1:].tolist() == approx(list(peer["se"].values()), abs=1e-6, rel=0)
 
 
-@pytest.mark.parametrize("name", ["rat_pups", "galton"])
+@pytest.mark.parametrize("name", ["rat_pups", "siblings"])
 def test_adjusted_interval(name):
     expected = EXPECTED[f"{name} adjusted"]
     result = fit(BhargavaICC, name, covariates=expected["covariates"])

@@ -29,7 +29,7 @@ def check_against_expected(srivastava, bhargava, expected):
         assert result.test_rho(0.5).statistic == approx(expected["F_at_rho_0.5"], abs=1e-7)
 
 
-@pytest.mark.parametrize("name", ["sole_patterns", "dyestuff", "dyestuff2", "rat_pups", "galton"])
+@pytest.mark.parametrize("name", ["sole_patterns", "dyestuff", "dyestuff2", "rat_pups", "siblings"])
 def test_independent_calculation(name):
     check_against_expected(fit(SrivastavaICC, name), fit(BhargavaICC, name), EXPECTED[name])
 

@@ -68,9 +68,9 @@ class Dense:
         return np.array([outer, outer + inner]) / (1 + outer + inner)
 
 
-@pytest.mark.parametrize("name", ["oxide", "egsingle", "egsingle_year"])
+@pytest.mark.parametrize("name", ["oxide", "pupils", "pupils_year"])
 def test_lme4(name):
-    pupils = {"value": "math", "groups": ["schoolid", "childid"]}
+    pupils = {"value": "score", "groups": ["school", "pupil"]}
     options = WAFERS if name == "oxide" else {**pupils, "covariates": name.split("_")[1:]}
     result, peer = NestedICC(**options).fit(load(name.split("_")[0])), DESIGNS["lme4"][name]
     inner, outer, within = peer["components"].values()

@@ -208,8 +208,8 @@ def test_sampled_ibf_is_within_its_monte_carlo_error():
         assert 0 < abs(part.log_bayes_factors[name] - whole.log_bayes_factors[name]) < 4 * error
 
 
-def test_ibf_on_galton_is_sampled_in_bounded_memory():
-    result = fit(ReferencePosteriorICC, "galton")
+def test_ibf_on_many_families_is_sampled_in_bounded_memory():
+    result = fit(ReferencePosteriorICC, "siblings")
     tracemalloc.start()
     test = result.test_rho(method="ibf")
     peak = tracemalloc.get_traced_memory()[1]
