@@ -26,6 +26,8 @@ _CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 def is_watched() -> bool:
     """Whether standard error is a terminal or a notebook, and not a log."""
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):  # as in a windowed program
+        return False
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
@@ -56,6 +58,7 @@ def pulse() -> None:
 @contextmanager
 def progress_bar(total: int, unit: str, wanted: bool) -> "Iterator[tqdm[Any]]":
     """A bar for work of known length, in place of the count of its steps."""
-    bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not wanted)
+    is_shown = wanted and is_watched()
+    bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not is_shown)
     with _running(Clock(float("inf"), bar)):
         yield bar

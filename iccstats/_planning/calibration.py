@@ -168,7 +168,7 @@ def calibrate(
     rng : int or numpy.random.Generator, optional
         The default is a fixed seed.
     progress : bool, default True
-        Show a progress bar once a run has taken three seconds.
+        In a terminal or a notebook, show a progress bar once a run has taken three seconds.
     paired : (float, float), optional
         Every population has the same families and members. These are the correlations, between two
         samples, of the families' effects and of the members' own deviations. ``"robust"``, the
