@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from iccstats._designs import Binary, Design, OneWay, ZeroOne
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.tally import Tally
 from iccstats._designs.census import Census
-from iccstats._designs.families import Families
 from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._numerics import fisher
+from iccstats._planning.pilot import PilotSizes, blank_design
 from iccstats._planning.rater_study import RaterStudy
 from iccstats._results.base import RhoResults
 from iccstats._results.binary import BinaryResults
+from iccstats._results.nested import NestedResults
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
@@ -155,17 +157,6 @@ def check_variance(variance: Any) -> float:
     return float(variance)
 
 
-def blank_design(sizes: Array) -> OneWay:
-    """A design with these family sizes and no data."""
-    if sizes.shape[-1] < 2 or sizes.max() < 2:
-        raise ValueError(
-            "rho cannot be estimated from this design: it needs at least two families, and one "
-            "with two or more members."
-        )
-    families = Families(sizes, np.zeros(sizes.shape), np.zeros(sizes.shape))
-    return OneWay(families.tabulate(), families=families)
-
-
 @dataclass(frozen=True)
 class Truth:
     """One population to draw from. `options` are those of the result that it is made after."""
@@ -190,7 +181,7 @@ class Truth:
 
 
 def _is_one_design(design: Any) -> bool:
-    if isinstance(design, RhoResults | RandomSizes | RaterStudy) or not np.iterable(design):
+    if isinstance(design, RhoResults | PilotSizes) or not np.iterable(design):
         return True
     return all(np.isscalar(part) for part in design)
 
@@ -204,6 +195,13 @@ def _per_population(name: str, given: Any, n: int) -> list[Any]:
 
 def split_designs(design: Any, *parameters: Any) -> list[Any]:
     """A design for each population. One design is repeated to match a list of parameters."""
+    if isinstance(design, NestedResults):
+        outer, inner = design
+        raise ValueError(
+            "A nested result has two correlations, so say which one to plan for: pass "
+            f"result[{outer!r}] or result[{inner!r}] as the design. For both at once, use "
+            "calibrate(result, rho=(outer, inner))."
+        )
     if isinstance(design, Mapping):
         return list(design.values())
     if not _is_one_design(design):
@@ -218,7 +216,13 @@ def truths(
     given = {"rho": rho, "variance": variance, "prevalence": prevalence}
     designs = split_designs(design, *given.values())
     values = (_per_population(name, each, len(designs)) for name, each in given.items())
-    return [truth_of(*each, link=link) for each in zip(designs, *values, strict=True)]
+    populations = [truth_of(*each, link=link) for each in zip(designs, *values, strict=True)]
+    if any(one.design.shares_data(other.design) for one, other in combinations(populations, 2)):
+        raise ValueError(
+            "Two levels of one nested result are not independent populations. Pass one level, or "
+            "use calibrate(result, rho=(outer, inner))."
+        )
+    return populations
 
 
 def truth_of(
@@ -228,6 +232,9 @@ def truth_of(
     if isinstance(design, ICCResults | BinaryResults):
         truth = Truth(design._design, design.rho, design.variance, options=design._options())
         rho = truth.rho if rho is None else rho
+    elif isinstance(design, PilotSizes):
+        options = Options(estimator=design.estimator, nonnegative=design.nonnegative)
+        truth = Truth(design.design, 0.0, 1.0, options=options)
     elif isinstance(design, RaterStudy):
         truth = Truth(
             design._design(), 0.0, 1.0, fixed_raters=design.fixed_raters, options=Options()

@@ -1,6 +1,6 @@
 """A planned study of raters."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from iccstats._designs.crossed.models import two_way_models
 from iccstats._designs.crossed.table import Inseparable
 from iccstats._designs.families import Families
 from iccstats._designs.linear.spectrum import Spectrum
+from iccstats._planning.pilot import TooFewError, choose_families, rows_of
 from iccstats._results.raters import RaterResults
 from iccstats._storage import Record
 
@@ -144,6 +145,35 @@ class RaterStudy(Record):
         return form.design(design, self.n_ratings)
 
 
+@dataclass(frozen=True)
+class PilotRaterStudy(RaterStudy):
+    """A study that repeats the subjects of a pilot with gaps, each with the raters who saw it."""
+
+    pilot: Cells = field(kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_raters != self.pilot.shape[1] or self.raters_each is not None:
+            raise ValueError(
+                "This study has the raters and the gaps of a pilot. For other raters, make a new "
+                "RaterStudy."
+            )
+
+    def _cells(self) -> Cells:
+        chosen = choose_families(np.bincount(self.pilot.subjects), self.n_groups)
+        rows, subjects = rows_of(self.pilot.subjects, chosen)
+        if len(rows) == self.n_groups:
+            raise TooFewError("None of so few subjects is rated twice. Raise n_groups.")
+        return Cells(subjects, np.unique(self.pilot.raters[rows], return_inverse=True)[1])
+
+
+def _study(cells: Cells, **options: Any) -> RaterStudy:
+    """A study with these cells."""
+    if cells.is_complete:
+        return RaterStudy(*cells.shape, **options)
+    return PilotRaterStudy(*cells.shape, pilot=cells, **options)
+
+
 def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
     squares = side.multiplicities * (residual + variance * side.eigenvalues)
     return replace(side, squares=squares, within_ss=residual * side.df_within)
@@ -155,9 +185,10 @@ def study_like(design: Any) -> Any:
         return design
     k = design.n_ratings if FORMS[design.form].averaged else None
     if design.form == "ICC1k":
-        return RaterStudy(
-            design.n_groups, max(round(design.nobs / design.n_groups), 2), form="ICC1k", n_ratings=k
-        )
+        # The raters are unknown, so each subject's ratings are simply numbered.
+        sizes = design._design.census.each_size()
+        cells = Cells(*np.nonzero(np.arange(sizes.max()) < sizes[:, None]))
+        return _study(cells, form="ICC1k", n_ratings=k)
     table, parts = design._models["ICC2"], design.variance_components.clip(lower=0)
     assert isinstance(table, TwoWay)
     if parts["error"] == 0:
@@ -165,14 +196,12 @@ def study_like(design: Any) -> Any:
             "These ratings have no error, so they cannot show what a study needs. Describe it "
             "with RaterStudy."
         )
-    cells = float(table.subjects.nobs)
-    return RaterStudy(
-        design.n_groups,
-        int(table.raters.n_groups),
+    replicates = max(round(design.nobs / float(table.subjects.nobs)), 2)
+    return _study(
+        table.cells,
         form=design.form,
         rater_variance=parts["rater"] / parts["error"],
-        raters_each=max(round(cells / design.n_groups), 2),
-        replicates=max(round(design.nobs / cells), 2) if "interaction" in parts else 1,
+        replicates=replicates if "interaction" in parts else 1,
         interaction=parts.get("interaction", 0) / parts["error"],
         n_ratings=k,
     )

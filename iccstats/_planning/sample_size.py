@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
-from iccstats._designs import OneWay
+from iccstats._designs import Adjusted, OneWay
 from iccstats._designs.crossed.table import Inseparable
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.power import exact_test_power, f_test_power
 from iccstats._methods import METHODS
-from iccstats._notes import quiet
+from iccstats._notes import AssumptionWarning, Note, announce, quiet
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
+from iccstats._planning.pilot import PilotSizes, TooFewError, choose_families
 from iccstats._planning.rater_study import RaterStudy, study_like
 from iccstats._progress import pulse
 from iccstats._results.base import RhoResults
+from iccstats._results.grouped import GroupedResults
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
 _MOST_FAMILIES = 100_000
 _MOST_FAMILIES_DRAWN = 2000  # where every family has to be simulated
+_MOST_COVARIATE_CELLS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class StudyPlan(Record):
         The power, or the expected width, of this design.
     sizes : tuple
         Its family sizes, as `simulate` and `calibrate` take them. With several populations, a tuple
-        of them for each.
+        of them for each. From a pilot with covariates, or of family means alone, it is a sequence
+        of sizes that also carries that design.
 
     See Also
     --------
@@ -62,20 +66,21 @@ class StudyPlan(Record):
         return self.n_groups
 
 
-def _repeat(pattern: Any, n_groups: int) -> Array | RandomSizes | RaterStudy:
-    """Sizes for this many families, in the proportions of the pattern."""
-    if isinstance(pattern, RhoResults) and pattern.model.estimator in ("BinaryICC", "NestedICC"):
-        raise ValueError(
-            f"A result of {pattern.model.estimator} cannot be scaled to other numbers of families. "
-            "Give calibrate each design that you consider."
-        )
-    pattern = study_like(pattern)
+def _as_pattern(sizes: Any) -> Any:
+    """What is to be repeated: for a result, all that it says about the design."""
+    sizes = study_like(sizes)
+    return PilotSizes.of(sizes) if isinstance(sizes, RhoResults) else sizes
+
+
+def _repeat(sizes: Any, n_groups: int) -> Array | PilotSizes | RandomSizes | RaterStudy:
+    """A design like this one, with this many families."""
+    pattern = _as_pattern(sizes)
+    if isinstance(pattern, PilotSizes):
+        return pattern.resized(n_groups)
     if isinstance(pattern, RandomSizes | RaterStudy):
         return replace(pattern, n_groups=n_groups)
-    sizes = np.sort(family_sizes([pattern] if np.isscalar(pattern) else pattern))
-    cycles, rest = divmod(n_groups, len(sizes))
-    spread = ((np.arange(rest) + 0.5) * len(sizes) / max(rest, 1)).astype(int)
-    return np.sort(np.concatenate([np.tile(sizes, cycles), sizes[spread]]))
+    listed = family_sizes([pattern] if np.isscalar(pattern) else pattern)
+    return np.sort(listed[choose_families(listed, n_groups)])
 
 
 def _designs(sizes: Any, n_groups: Any, ratio: float, *parameters: Any) -> list[Any]:
@@ -125,7 +130,7 @@ def power(
         The true ρ of each population.
     sizes : int, list of int, RandomSizes, RaterStudy or result
         The family sizes, as a mix whose proportions are kept; or one such design for each
-        population.
+        population. A result keeps its covariates.
     n_groups : int, optional
         The number of families in each population. By default, as many as ``sizes`` lists.
     ratio : float, default 1
@@ -171,6 +176,13 @@ def power(
     designs = _designs(sizes, n_groups, ratio, rho, variance)
     populations, alpha = truths(designs, rho, variance), probability("alpha", alpha)
     choose("alternative", alternative, ALTERNATIVES)
+    if isinstance(sizes, GroupedResults) and np.isscalar(rho) and np.isscalar(variance):
+        text = (
+            "Every population was given the same rho, so this is how often test_equal rejects a "
+            "true null hypothesis. Give a rho for each population, or pass "
+            f"sizes=result[{next(iter(sizes))!r}] for the power of test_rho in one of them."
+        )
+        announce([Note(text, AssumptionWarning)])
     first, last = populations[0], populations[-1]
     one, other = first.design, last.design
     plain = (
@@ -224,26 +236,41 @@ def _figure(rates: Any, column: str, what: str) -> float:
 _power = power  # `n_groups_for_power` has an argument of that name
 
 
+def _most_families(sizes: Any, method: str | None) -> int:
+    """Where a search stops, so that its time and memory stay bounded."""
+    most = _MOST_FAMILIES
+    for pattern in map(_as_pattern, split_designs(sizes)):
+        if isinstance(pattern, RandomSizes | RaterStudy):
+            return _MOST_FAMILIES_DRAWN
+        design = pattern.design if isinstance(pattern, PilotSizes) else None
+        if isinstance(design, Adjusted) and design.covariates is not None:
+            cells_each = design.covariates.matrix.size / len(pattern)
+            most = min(most, max(int(_MOST_COVARIATE_CELLS / cells_each), len(pattern), 16))
+    by_family = method in METHODS and METHODS[method].by_family
+    return min(most, _MOST_FAMILIES_DRAWN) if by_family else most
+
+
+def _as_reported(design: Any) -> Any:
+    """A design as a plan holds it: plain families are a tuple of their sizes."""
+    if isinstance(design, PilotSizes) and isinstance(design.design, OneWay):
+        return tuple(design)
+    return tuple(design.tolist()) if isinstance(design, np.ndarray) else design
+
+
 def _search(
     measure: Callable[[list[Any]], float],
     meets: Callable[[float], bool],
     designs: Callable[[int], list[Any]],
-    method: str | None,
+    most: int,
     unreachable: str,
 ) -> StudyPlan:
     """The least number of families, from three up, whose design meets the target."""
-    by_family = (method in METHODS and METHODS[method].by_family) or any(
-        isinstance(d, RandomSizes | RaterStudy) for d in designs(3)
-    )
-    most = _MOST_FAMILIES_DRAWN if by_family else _MOST_FAMILIES
     found: dict[int, float] = {}
 
     def is_enough(n: int) -> bool:
-        if any(isinstance(d, np.ndarray) and d.max() < 2 for d in designs(n)) and n < most:
-            return False
         try:
             found[n] = measure(designs(n))
-        except Inseparable:  # too few subjects to link so many raters
+        except (TooFewError, Inseparable):  # the latter: too few subjects to link the raters
             if n == most:
                 raise
             return False
@@ -259,7 +286,7 @@ def _search(
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
-    sizes = [tuple(d.tolist()) if isinstance(d, np.ndarray) else d for d in designs(enough)]
+    sizes = [_as_reported(design) for design in designs(enough)]
     return StudyPlan(enough, found[enough], sizes[0] if len(sizes) == 1 else tuple(sizes))
 
 
@@ -290,7 +317,7 @@ def n_groups_for_power(
         The true ρ of each population.
     sizes : int, list of int, RandomSizes, RaterStudy or result
         The family sizes, as a mix whose proportions are kept; or one such design for each
-        population.
+        population. A result keeps its covariates.
     power : float, default 0.8
         The chance of rejecting that is wanted.
     ratio : float, default 1
@@ -355,7 +382,7 @@ def n_groups_for_power(
         measure,
         lambda reached: reached >= target,
         lambda n: _designs(sizes, n, ratio, rho, variance),
-        "robust" if paired else method,
+        _most_families(sizes, "robust" if paired else method),
         f"A power of {target:g} cannot be reached with up to {{most:,}} families; the most found "
         "is {best:.3f}, with {at:,}. The true values must differ from the null hypothesis, in the "
         "direction of the alternative. A larger difference or larger families raise the power.",
@@ -386,7 +413,7 @@ def n_groups_for_width(
         The true ρ of each population.
     sizes : int, list of int, RandomSizes, RaterStudy or result
         The family sizes, as a mix whose proportions are kept; or one such design for each
-        population.
+        population. A result keeps its covariates.
     width : float
         The whole length of the interval, from limit to limit.
     ratio : float, default 1
@@ -434,7 +461,7 @@ def n_groups_for_width(
         measure,
         lambda reached: reached <= width,
         lambda n: _designs(sizes, n, ratio, rho),
-        "robust" if paired else method,
+        _most_families(sizes, "robust" if paired else method),
         f"A width of {width:g} cannot be reached with up to {{most:,}} families; the least found "
         "is {best:.3g}, with {at:,}. Larger families, more raters or a larger alpha shorten the "
         "interval.",

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, generator, real
-from iccstats._designs import Binary, Design, MeanOf, OneWay
+from iccstats._designs import Adjusted, Binary, Design, MeanOf, OneWay
 from iccstats._designs.base import Noise, Sampling
 from iccstats._designs.binary.design import draw_chances
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.observed import draw_shares
 from iccstats._designs.one_way.design import draw_rows
-from iccstats._notes import quiet
+from iccstats._notes import AssumptionWarning, Note, announce, quiet
 from iccstats._planning.designs import (
     RandomSizes,
     Truth,
@@ -28,6 +28,7 @@ from iccstats._planning.nested_sizes import (
     refuse_events,
     simulate_levels,
 )
+from iccstats._planning.pilot import PilotSizes, rows_of
 from iccstats._planning.rater_study import RaterStudy, is_crossed, rater_ratio
 from iccstats._results.base import RhoResults
 from iccstats._results.nested import LevelResults, NestedResults
@@ -92,7 +93,8 @@ def simulate(
     -------
     pandas.DataFrame
         One row per observation, with the columns ``value`` and ``group``, and ``rater`` for a table
-        of raters. Three levels have ``outer`` and ``inner`` in place of ``group``.
+        of raters. Three levels have ``outer`` and ``inner`` in place of ``group``. A pilot's
+        covariates follow, in a column for each term; they have no effect on the values.
 
     See Also
     --------
@@ -108,6 +110,39 @@ def simulate(
 
     With 6,000 families the estimate finds the true ρ, even a negative one.
     """
+    frame = _simulate_values(sizes, rho, variance, mean, distribution, rng, prevalence, link)
+    pilot = next(iter(sizes.values())) if isinstance(sizes, NestedResults) else sizes
+    pilot = PilotSizes.of(pilot) if isinstance(pilot, RhoResults) else pilot
+    return _with_covariates(frame, pilot) if isinstance(pilot, PilotSizes) else frame
+
+
+def _with_covariates(frame: pd.DataFrame, pilot: PilotSizes) -> pd.DataFrame:
+    """Add the pilot's covariates to a sample, whose families run from small to large."""
+    covariates = pilot.design.covariates if isinstance(pilot.design, Adjusted) else None
+    if covariates is not None:
+        rows = rows_of(covariates.codes, np.argsort(covariates.sizes, kind="stable"))[0]
+        names = [f"{term}_covariate" if term in frame else term for term in pilot.terms]
+        columns = pd.DataFrame(covariates.matrix[rows], columns=names)
+        return frame.join(columns.loc[:, (columns != 1).any()])  # all but the intercept
+    if len(pilot.terms) > 1:
+        text = (
+            "The sample has the pilot's sizes but not its covariates. To see how a method does "
+            "with them, pass the result to calibrate."
+        )
+        announce([Note(text, AssumptionWarning)])
+    return frame
+
+
+def _simulate_values(
+    sizes: Any,
+    rho: Any,
+    variance: float,
+    mean: float,
+    distribution: Any,
+    rng: Seed,
+    prevalence: float | None,
+    link: str | None,
+) -> pd.DataFrame:
     source = generator(rng)
     if isinstance(sizes, list | tuple) and sizes and all(map(np.iterable, sizes)):
         sizes = NestedSizes(tuple(sizes))
