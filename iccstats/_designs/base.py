@@ -57,6 +57,23 @@ class Coefficients(Record):
     df: Array
 
 
+class ErrorShares(NamedTuple):
+    """Each family's part in an error variance, which is the sum of `squares` over that of `df`.
+
+    The last axis runs over families, and each stands for `counts` like it.
+    """
+
+    squares: Array
+    df: Array
+    counts: Array = np.ones(())
+
+    @property
+    def variance(self) -> Array:
+        """The error variance."""
+        squares, df = (np.sum(self.counts * each, axis=-1) for each in (self.squares, self.df))
+        return np.asarray(squares / df)
+
+
 class Sampling(NamedTuple):
     """How to draw `n` samples. `noise` has mean 0 and variance 1, and is None for normal data.
 
@@ -95,10 +112,10 @@ class Design(Record, ABC):
     nouns: ClassVar[Nouns] = FAMILIES
     # Why the methods that are made for other designs do not apply.
     excuse: ClassVar[str]
-    df_rule: ClassVar[str] = "Satterthwaite's degrees of freedom"
     sees_members: ClassVar[bool] = True
     is_adjusted: ClassVar[bool] = False
     draws_rows: ClassVar[bool] = False
+    counts_raters: ClassVar[bool] = False  # differences between raters' levels count as error
     is_binary: ClassVar[bool] = False  # it was fitted, and is drawn, as zeros and ones
 
     @property
@@ -192,6 +209,17 @@ class Design(Record, ABC):
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The variance that counts as error, as multiples of mean squares, each with its df."""
         raise NotImplementedError
+
+    def error_draws(self) -> Array | None:
+        """Draws of the error variance's generalised pivot, along the first axis.
+
+        It is None where that variance is one mean square, whose χ² interval is exact.
+        """
+        return None
+
+    def error_shares(self) -> ErrorShares | None:
+        """Each family's part in the error variance, or None if the design does not know it."""
+        return None
 
     def generalized(self) -> Curve:
         """The curve of the generalised pivot, for the designs that have one."""

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, Estimate, Nouns, Sampling
+from iccstats._designs.base import Design, ErrorShares, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
@@ -64,6 +64,13 @@ class MeanOf(Design):
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(part / self.k, df) for part, df in self.single.error_terms()]
+
+    def error_draws(self) -> Array | None:
+        draws = self.single.error_draws()
+        return None if draws is None else draws / self.k
+
+    def error_shares(self) -> ErrorShares | None:
+        return self.single.error_shares()  # only their proportions matter
 
     def generalized(self) -> Curve:
         return self.curve(lambda design: design.generalized())

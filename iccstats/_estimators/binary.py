@@ -72,7 +72,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
     >>> from iccstats import BinaryICC, datasets
     >>> herds = BinaryICC(value="incidence", trials="size", groups="herd").fit(datasets.load_cbpp())
     >>> round(herds.rho, 3), round(herds.observed.rho, 3)
-    (0.169, 0.114)
+    (0.169, 0.097)
 
     Herds account for a sixth of the variance in the log odds of disease. The correlation between
     two animals of one herd, which a design effect needs, is about half of that.
@@ -135,7 +135,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
         >>> herds = icc.fit(datasets.load_cbpp())
         >>> round(herds.observed.rho, 2)
-        0.11
+        0.1
 
         Two animals of one herd have this correlation in whether they fall ill.
         """

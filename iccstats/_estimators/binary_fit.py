@@ -98,7 +98,7 @@ def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
         linear,
         "bhargava",
         name="BinaryICC",
-        title="observed scale, Bhargava's estimate",
+        title="observed scale",
         notes=boundary_notes(population, linear),
         publish=silently,
     )

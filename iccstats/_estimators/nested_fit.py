@@ -19,20 +19,10 @@ from iccstats._typing import Array
 
 
 def _coefficients(nest: Nest, likelihood: Restricted) -> Coefficients:
-    """Each has the degrees of freedom of the lowest level at which its column varies."""
-    layout, (slopes, covariance) = nest.layout, likelihood.regression()
-    basis, df = layout.basis, np.array(nest.layers.df)
-    level = np.full(len(slopes), 2)
-    if layout.covariates is not None:
-        matrix, codes = layout.covariates.matrix, layout.covariates.codes
-        for groups in (layout.outer[codes], codes):
-            example = np.empty(groups.max() + 1, dtype=np.intp)
-            example[groups] = np.arange(len(groups))
-            level -= np.ptp(matrix - matrix[example[groups]], axis=0) > 1e-9 * np.ptp(
-                matrix, axis=0
-            )
-    se = np.sqrt(np.vecdot(basis.to_user @ covariance, basis.to_user))
-    return Coefficients(basis.to_user @ (nest.fitted + slopes), se, df[level])
+    """The coefficients, with the ordinary regression that was taken out of the values put back."""
+    to_user = nest.layout.basis.to_user
+    rest = likelihood.regression(to_user)
+    return replace(rest, values=rest.values + to_user @ nest.fitted)
 
 
 def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Preview]]]:

@@ -26,11 +26,16 @@ from iccstats._methods import (
     for_comparison,
 )
 from iccstats._methods.advice import without_normality
+from iccstats._methods.general import disagrees
 from iccstats._numerics import fisher
 from iccstats._typing import Array
 
 Figures = dict[str, Array]
 
+_DISAGREEMENT = (
+    "the test rejects a value that the interval holds, because the raters' levels matter less at "
+    "the null value than at the estimate"
+)
 _SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
 
 
@@ -227,9 +232,10 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
     if len(designs) > 1:
         found = _between_populations(designs, labels, job)
     else:
-        found = _inference(
-            _answer(job.method, designs, job.options, alpha=job.alpha, null=job.null)
-        )
+        answer = _answer(job.method, designs, job.options, alpha=job.alpha, null=job.null)
+        found = _inference(answer)
+        if (conflict := disagrees(designs[0], answer)).any():
+            found["caution"] = np.where(conflict, _DISAGREEMENT, "")
     found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.census, name) for design in designs))

@@ -25,9 +25,12 @@ def two_value_notes(design: Design, value_name: str) -> list[Note]:
         return []
     instead = without_normality([design])
     text = (
-        f"{value_name!r} takes only two values. The estimate is valid on that scale, but the "
-        "default intervals and tests assume normal data, and can be far too confident."
+        f"{value_name!r} takes only two values, but the default intervals and tests assume normal "
+        "data, and can be far too confident."
     )
+    if design.census.largest > 5 * design.census.harmonic_mean:
+        text += " With sizes as unequal as these, the estimate itself can be far too high."
+        instead = ""
     return [
         Note(
             " ".join(

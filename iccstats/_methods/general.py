@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from iccstats._designs import Agreement, Binary, Design, OneWay
 from iccstats._designs.crossed.design import AgreementCurve, TwoWay
 from iccstats._designs.linear.design import Linear
@@ -24,7 +26,10 @@ from iccstats._methods.record import (
     around,
 )
 from iccstats._notes import Note
+from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
+from iccstats._numerics.tails import p_value
+from iccstats._typing import Array
 
 _NORMAL = "Assumes normal data, and more data does not remove the need."
 _COMPLETE = Need(
@@ -47,12 +52,39 @@ def _default_curve(design: Design, options: Options) -> Curve:
     return make(design, Options())
 
 
-def _blank(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
+def _robust_remarks(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
     text = (
         "Leaving out one family leaves no variation between or within the others, so these data "
         "say nothing robust: the interval is the whole range, and no value is rejected."
     )
-    return [Note(text)] * any(curve.is_blank for curve in answer.curves)
+    if any(curve.is_blank for curve in answer.curves):
+        return [Note(text)]
+    return _disagreement(designs, answer, options)
+
+
+DISAGREEMENT = (
+    "The test rejects a value that the interval holds. Both are approximate: the interval allows "
+    "for the uncertainty in the raters' levels at the estimate, and the test at the null value, "
+    "where it matters less. The test of 0 does not depend on those levels, so rely on it for "
+    "whether subjects differ at all, and on the interval for how well the raters agree."
+)
+
+
+def disagrees(design: Design, answer: Answer) -> Array:
+    """For absolute agreement, whether the test rejects a null value that the interval holds."""
+    curve, alpha, null = answer.curve, answer.alpha or 0.05, answer.null or 0.0
+    if curve is None or len(answer.curves) > 1 or not isinstance(design.base, Agreement):
+        return np.array(False)
+    if answer.method.name == "generalized":  # its test and interval come from one curve
+        return np.array(False)
+    (low, high), t = answer.limits or curve.interval(alpha), fisher.from_rho(null, curve.scale)
+    if not np.any(holds := (low < null) & (null < high)):
+        return np.array(False)
+    return np.asarray(holds & (p_value(curve.for_test(t).score(t), "two-sided") < alpha))
+
+
+def _disagreement(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
+    return [Note(DISAGREEMENT)] if disagrees(designs[0], answer) else []
 
 
 def _wald(design: Design, alpha: float, options: Options) -> Limits:
@@ -94,7 +126,7 @@ GENERAL = [
         (*WITH_MEMBERS, Agreement),
         (_COMPLETE, Need(lambda design: design.has_influences, NO_FAMILIES), _LEANINGS),
         curve=lambda design, _: design.robust(),
-        remarks=_blank,
+        remarks=_robust_remarks,
         kind="z",
         takes_paired=True,
         by_family=True,
@@ -126,6 +158,16 @@ GENERAL = [
         batch_rows=4000,
     ),
     Method(
+        "adjusted-profile",
+        "Adjusted profile likelihood",
+        LARGE_SAMPLE,
+        (Binary,),
+        curve=lambda design, _: design.likelihood.adjusted_curve(),
+        belongs="the latent scale of BinaryICC",
+        kind="LR",
+        batch_rows=4000,
+    ),
+    Method(
         "mcgraw-wong",
         "McGraw-Wong approximate F",
         "Assumes normal data. It speaks of these raters. For other raters like them it is too "
@@ -133,6 +175,7 @@ GENERAL = [
         (Agreement,),
         curve=lambda design, _: AgreementCurve(design),
         fails="the subjects do not differ at all",
+        remarks=_disagreement,
         belongs="the agreement forms of RaterICC without replicates",
         compared_as="Pivot",
         kind="F",

@@ -145,6 +145,8 @@ class Answer:
     reasons: Array = field(default_factory=lambda: np.array(""))
     curve: Curve | None = None  # that of the one ρ
     curves: Sequence[Curve] = ()  # that of each design
+    alpha: float | None = None  # the questions that were asked of one ρ
+    null: float | None = None
 
 
 def around(centre: Real, se: Real, alpha: float) -> Limits:

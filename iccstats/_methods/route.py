@@ -22,6 +22,7 @@ from iccstats._numerics.tails import chi2_p_value, p_value, student_score
 from iccstats._typing import Array
 
 METHODS = {method.name: method for method in (*GENERAL, *PUBLISHED, *LIKELIHOOD, *BAYESIAN)}
+_OWN_COMPARISONS = ("profile", "adjusted-profile", "generalized")
 BELOW_RANGE = "null is below the least rho that the family sizes allow"
 
 
@@ -93,7 +94,7 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
 def remedy(name: str, task: str, designs: Sequence[Design], options: Options) -> str:
     """A sentence that names what applies in place of this method, if anything does."""
     safest = [_default(task, designs, options)]
-    if task in ("equality", "difference") and safest[0] not in ("profile", "generalized"):
+    if task in ("equality", "difference") and safest[0] not in _OWN_COMPARISONS:
         safest = ["pivot", *["bootstrap"] * (task == "equality")]
     if options.paired or any(design.two_values for design in designs):
         safest = safest if obstacle("robust", designs, options) else ["robust"]
@@ -198,7 +199,7 @@ def _one_rho(
         curve = comparison.PooledCurve(curves) if len(curves) > 1 else curves[0]
         limits = None if alpha is None else curve.interval(alpha)
         outcome = None if null is None else _test_curve(curve, null, options)
-        return Answer(method, limits, outcome, curve=curve, curves=curves)
+        return Answer(method, limits, outcome, curve=curve, curves=curves, alpha=alpha, null=null)
     if len(designs) > 1:
         raise Refusal(
             f"method={method.name!r} has no form for a rho that several populations share. Use "

@@ -31,6 +31,8 @@ class Curve(ABC):
     df: tuple[Array, ...] = ()
     lowest: float = fisher.LOWEST
     is_blank: Array = np.array(False)  # marks samples that say nothing, and score 0 throughout
+    # The t of an estimate that is not the curve's own centre. Every interval is widened to hold it.
+    estimate: Array | None = None
 
     @property
     def information(self) -> Array:
@@ -75,8 +77,10 @@ class Curve(ABC):
     def interval(self, alpha: float) -> tuple[Array, Array]:
         """The equal-tailed interval for ρ."""
         scores = along_first(np.array([1, -1]) * critical_score(alpha), len(self.shape))
-        low, high = fisher.to_rho(self.invert(scores), self.scale)
-        return low, high
+        low, high = self.invert(scores)
+        if self.estimate is not None:
+            low, high = np.minimum(low, self.estimate), np.maximum(high, self.estimate)
+        return fisher.to_rho(low, self.scale), fisher.to_rho(high, self.scale)
 
 
 class FCurve(Curve):

@@ -5,12 +5,12 @@ the ratios of the draws matter to ρ, and given all ratios but one, the chance t
 value is a tail of F. So the curve is a mixture of F tails over a grid of the other ratios.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special, stats
 
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
@@ -19,6 +19,7 @@ from iccstats._numerics.tails import f_log_tails, f_quantile
 from iccstats._typing import Array, Real
 
 _REACH = 5.6  # the grid leaves out 2e-8 of the probability
+N_POINTS = 2**14
 _FINEST = 0.004
 _CELLS_AT_ONCE = 1_000_000
 _LADDER = np.array([-12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6])
@@ -43,6 +44,31 @@ def ratio_grid(df1: Real, df2: Real, ndim: int, feature: Real = np.inf) -> Grid:
     x = low + step * along_first(np.arange(int(np.max((high - low) / step)) + 1), ndim)
     logs = np.where(x <= high, df1 / 2 * x - (df1 + df2) / 2 * np.logaddexp(0, x), -np.inf)
     return Grid(np.exp(x), logs - special.logsumexp(logs, axis=0), step)
+
+
+@cache
+def _sobol_ranks(n_variates: int) -> Array:
+    """Sobol's points, each coordinate as its rank among the `N_POINTS` values on its axis."""
+    points = stats.qmc.Sobol(n_variates, scramble=False).random(N_POINTS)
+    ranks = (points.T * N_POINTS).astype(np.intp)
+    # A fixed digital shift on each axis moves the first point out of the corner of the cube.
+    return np.asarray(ranks ^ (np.arange(n_variates)[:, None] * 10_125 % N_POINTS))
+
+
+def chi_square_points(dfs: Sequence[Real], ndim: int) -> list[Array]:
+    """A fixed set of points that stands in for independent χ² variates on these degrees of freedom.
+
+    Each variate lies along the first axis, in front of `ndim` batch axes. The points fill their
+    space more evenly than random draws would, and never change.
+    """
+    scores = special.ndtri((np.arange(N_POINTS) + 0.5) / N_POINTS)
+    knots, found = np.linspace(scores[0], scores[-1], 41), []
+    for df, ranks in zip(dfs, _sobol_ranks(len(dfs)), strict=True):
+        # The log of a quantile is smooth in the normal score, so a spline spares most of the cost.
+        exact = special.chdtri(df, along_first(special.ndtr(-knots), ndim))
+        spline = interpolate.CubicSpline(knots, np.log(np.fmax(exact, 1e-100)))
+        found.append(np.exp(spline(scores))[ranks])
+    return found
 
 
 class MixtureCurve(Curve):

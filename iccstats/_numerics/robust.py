@@ -1,11 +1,38 @@
 """Widening an F curve to the spread that leaving out each family shows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, FCurve
 from iccstats._numerics.tails import f_quantile, student_quantile, student_score
 from iccstats._typing import Array, Real
+
+
+class Jackknife(NamedTuple):
+    """Each family's influence on a statistic, with the statistic's variance and its df."""
+
+    influence: Array
+    variance: Array
+    df: Array
+
+
+def jackknife(changes: Array, present: Array) -> Jackknife:
+    """The jackknife of "Robust" in docs/methods.md, from the change on leaving out each family.
+
+    `present` marks the families along the last axis, or counts those that are alike.
+    """
+    present = np.broadcast_to(present, changes.shape)
+    k, changes = present.sum(axis=-1), np.where(present, changes, 0.0)
+    drift = np.vecdot(present, changes) / k
+    influence = np.sqrt((k - 1) / k)[..., None] * (changes - drift[..., None]) * (present > 0)
+    squares = influence * influence
+    counted = squares * present
+    variance = counted.sum(axis=-1)
+    # Heavy tails make the jackknife variance noisy, so use fewer degrees of freedom than k − 1.
+    kurtosis = k * np.vecdot(counted, squares) / variance**2
+    return Jackknife(influence, variance, np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0)))
 
 
 class RobustCurve(Curve):
@@ -19,17 +46,10 @@ class RobustCurve(Curve):
     def __init__(self, exact: FCurve, changes: Array, present: Array) -> None:
         self._exact, self.scale, self.shape = exact, exact.scale, exact.shape
         self.present = np.broadcast_to(present, changes.shape)
-        k, changes = self.present.sum(axis=-1), np.where(present, changes, 0.0)
-        drift = np.vecdot(self.present, changes) / k
-        influence = np.sqrt((k - 1) / k)[..., None] * (changes - drift[..., None]) * (present > 0)
-        squares = influence * influence
-        counted = squares * present
-        variance = counted.sum(axis=-1)
+        influence, variance, self._df = jackknife(changes, present)
         self.is_blank = ~np.isfinite(variance)
-        kurtosis = k * np.vecdot(counted, squares) / variance**2
-        self._df = np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0))
-        # How much of k − 1 degrees of freedom heavy tails and covariates leave.
-        self.retained = np.minimum(self._df, exact.df[0]) / (k - 1)
+        # The share of the k − 1 degrees of freedom that is left after heavy tails and covariates.
+        self.retained = np.minimum(self._df, exact.df[0]) / (self.present.sum(axis=-1) - 1)
         self.se = np.where(self.is_blank, np.inf, np.maximum(np.sqrt(variance), 1e-12))
         # Each family's share of the standard error; the squares sum to 1.
         self.influence = np.where(self.is_blank[..., None], 0.0, influence / self.se[..., None])

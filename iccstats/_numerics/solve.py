@@ -16,7 +16,6 @@ Function = Callable[[Array], Array]
 
 _MAX_STEPS = 300
 _GOLDEN = (3 - 5**0.5) / 2
-_JUST_INSIDE = 1e-6
 
 
 def along_first(points: Array, ndim: int) -> Array:
@@ -74,16 +73,23 @@ def find_root(
 
 
 def minimize(
-    function: Function, low: Real, high: Real, *, cells: int = 8, tolerance: float = 1e-7
+    function: Function,
+    low: Real,
+    high: Real,
+    *,
+    cells: int = 8,
+    tolerance: float = 1e-7,
+    inset: float = 1e-6,
 ) -> tuple[Array, Array]:
     """The position and value of the least of a function on [low, high], ends included.
 
     Every dip that a grid of `cells` cells shows is refined, to `tolerance` times the length of
-    the range. `low` or `high` must have the full shape of the batch.
+    the range. `low` or `high` must have the full shape of the batch. The slope at an end is judged
+    over the share `inset` of the range, which must be larger for a function with rounding noise.
     """
     low, high = np.broadcast_arrays(low, high)
     inner = np.arange(1, cells) / cells
-    fractions = np.concatenate([[0, _JUST_INSIDE], inner, [1 - _JUST_INSIDE, 1]])
+    fractions = np.concatenate([[0, inset], inner, [1 - inset, 1]])
     grid = low + (high - low) * along_first(fractions, low.ndim)
     values = function(grid)
     lowest = np.argmin(values, axis=0)

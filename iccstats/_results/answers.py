@@ -118,6 +118,13 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
         return [Note(text, BoundaryWarning)]
     if low < bound or high > 1:
         return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
+    held = np.nan if curve is None or curve.estimate is None else curve.estimate
+    if (
+        curve
+        and curve.lowest < held < fisher.HIGHEST
+        and fisher.to_rho(held, curve.scale) in (low, high)
+    ):
+        return [Note("The interval was widened so that it holds the estimate.")]
     if (curve and curve.is_blank) or design.lower_bound == 0:
         return []
     return [Note(f"The lower limit is the least rho that {sizes} allow.")] * (low == bound)

@@ -65,8 +65,8 @@ class RhoResults(Record, Comparable):
             sizes, and ``"robust"`` does not assume normality. There are also ``"jackknife"``,
             ``"profile"``, ``"wald"`` and ``"anova"``, the interval of R's ICCest. Other results
             have their own default: ``"mcgraw-wong"`` for agreement, ``"generalized"`` for
-            replicates and levels, ``"profile"`` on a latent scale, and ``"equal-tailed"`` (or
-            ``"hpd"``) for a posterior.
+            replicates and levels, ``"profile"`` on a latent scale (``"adjusted-profile"`` with
+            covariates), and ``"equal-tailed"`` (or ``"hpd"``) for a posterior.
         as_published : bool, default False
             For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
 

@@ -135,7 +135,7 @@ class BinaryResults(CoefficientResults):
         >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
         >>> herds = icc.fit(datasets.load_cbpp())
         >>> round(herds.reliability(30).estimate, 2)
-        0.79
+        0.76
 
         That share of the variance in 30 animals' incidence is real difference between herds.
         """
@@ -167,9 +167,9 @@ class BinaryResults(CoefficientResults):
         beside = [correlation(observed.rho), "", *map(correlation, interval), p_text(test.pvalue)]
         rows = [["rho, latent", *latent[1:]], ["rho, observed", *beside], *coefficients]
         report.estimates = Table(rows, header)
-        event = "" if self.event is None else f"{self.event!r}, "
+        event = f"counted in {self.model.endog_names!r}" if self.event is None else repr(self.event)
         report.design.insert(
-            1, ("Event", f"{event}in {100 * self.prevalence:.3g}% of observations")
+            1, ("Event", f"{event}, in {100 * self.prevalence:.3g}% of observations")
         )
         (_, title), (_, own_test) = report.findings
         report.findings = [
@@ -190,7 +190,7 @@ class BinaryResults(CoefficientResults):
             "prevalence. The observed rho is the correlation of the 0/1 values: use it for design "
             f"effects, sample sizes and the reliability of ratings.{adjusted}",
             f"The p-values for rho are one-sided. Coefficients are on the {self.link} scale, for a "
-            "family whose effect is zero, with z tests.",
+            "family whose effect is zero.",
             *(f"Observed scale: {note}" for note in interval.notes[1:]),
         ]
         return report

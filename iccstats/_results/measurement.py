@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from iccstats._arguments import probability, real
 from iccstats._designs import Design
 from iccstats._formats import count_text
 from iccstats._formats import level as level_text
+from iccstats._methods import measurement
+from iccstats._notes import Publish
 from iccstats._numerics.tails import critical_score
 from iccstats._results.interval import Interval
 
@@ -31,31 +32,15 @@ def of_mean(single: Interval, n: float) -> Interval:
     return replace(single, low=low, high=high, estimate=estimate, parameter=parameter, notes=notes)
 
 
-def error_interval(design: Design, variance: float, alpha: float, label: str) -> Interval:
+def error_interval(
+    design: Design, variance: float, alpha: float, method: str | None, label: str, publish: Publish
+) -> Interval:
     """The standard error of measurement. `variance` is the estimate of all that counts as error."""
     alpha = probability("alpha", alpha)
-    parts, dfs = np.array(design.error_terms(), dtype=float).T
-    parts *= not design.is_perfect
-    shares = np.maximum(parts, 0) / np.maximum(parts, 0).sum()
-    df = 1 / (shares**2 @ (1 / dfs)) if parts.any() else dfs[0]
-    low, high = np.sqrt(
-        parts.sum() * df / special.chdtri(df, np.array([alpha / 2, 1 - alpha / 2]))
-    ).tolist()
-    exact = len(parts) == 1
-    title = "Chi-square interval" + (
-        "" if exact else f" on Satterthwaite's {df:.1f} degrees of freedom"
-    )
-    notes = ("Assumes normal errors of one variance.",)
-    method = "chi-square" if exact else "satterthwaite"
+    low, high, method, title, notes = measurement.error_interval(design, variance, alpha, method)
+    estimate, parameter = float(np.sqrt(variance)), f"measurement error{label}"
     return Interval(
-        low,
-        high,
-        float(np.sqrt(variance)),
-        alpha,
-        method,
-        f"measurement error{label}",
-        title,
-        notes,
+        float(low), float(high), estimate, alpha, method, parameter, title, publish(notes)
     )
 
 

@@ -8,6 +8,7 @@ from iccstats._display.report import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation, count_text, level, number
 from iccstats._results.interval import Interval
+from iccstats._results.measurement import change_interval
 from iccstats._results.reports import limit_headers
 
 if TYPE_CHECKING:
@@ -61,8 +62,8 @@ def amend(report: Report, result: "RaterResults", alpha: float) -> Report:
         report.findings.append(("Variances of one rating", parts))
         report.findings = [finding for finding in report.findings if finding[0] != "Variance"]
     report.findings += [
-        ("Measurement error", _in_units(result.measurement_error(alpha))),
-        ("Detectable change", _in_units(result.detectable_change(alpha))),
+        ("Measurement error", _in_units(result._error(alpha))),
+        ("Detectable change", _in_units(change_interval(result._error(alpha), 0.95))),
     ]
     if isinstance(design, ReplicatedAgreement):
         again = result.repeatability(alpha)

@@ -88,9 +88,7 @@ def with_coefficients(report: Report, result: "ICCResults", alpha: float) -> Rep
     )
     report.findings.append(("Variance", f"{number(result.variance)} ({parts})"))
     if result.model.terms != ("mean",):
-        how = f" The coefficients' t tests use {result._design.base.df_rule}."
-        text = "rho and the variance are what is left after the covariates."
-        report.notes.append(text + how * (not result._options().prior))
+        report.notes.append("rho and the variance are what is left after the covariates.")
     report.notes += [
         f"The {residual_name(kind, nouns)} have outliers or heavy tails, so an interval that "
         f'assumes normality may be too short. See plot(kind="{kind}").'

@@ -15,7 +15,7 @@ from iccstats._display import plots
 from iccstats._display.report import Report
 from iccstats._methods import Options
 from iccstats._methods.record import NO_FAMILIES
-from iccstats._notes import quiet
+from iccstats._notes import Publish, announce, quiet, silently
 from iccstats._results import measurement, reports
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
@@ -83,7 +83,7 @@ class ICCResults(CoefficientResults):
         return pd.Series(self._design.components(found), dtype=float, name="variance")
 
     @quiet
-    def measurement_error(self, alpha: float = 0.05) -> Interval:
+    def measurement_error(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
         """The standard error of measurement: the root of all the variance that counts as error.
 
         It is in the outcome's unit. On a k form of `RaterICC` it is that of the mean rating.
@@ -92,6 +92,10 @@ class ICCResults(CoefficientResults):
         ----------
         alpha : float, default 0.05
             One minus the level of the intervals.
+        method : {"generalized", "robust"}, optional
+            The default is the χ² interval, which assumes normal errors and treats any raters as
+            fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
+            normality, and is the default for a binary outcome.
 
         Returns
         -------
@@ -118,12 +122,12 @@ class ICCResults(CoefficientResults):
 
         One judge's rating is typically that many points off the target's true standing.
         """
-        return measurement.error_interval(
-            self._design, self.var_within, alpha, self._parameter.removeprefix("rho")
-        )
+        return self._error(alpha, method, announce)
 
     @quiet
-    def detectable_change(self, alpha: float = 0.05, *, level: float = 0.95) -> Interval:
+    def detectable_change(
+        self, alpha: float = 0.05, *, level: float = 0.95, method: str | None = None
+    ) -> Interval:
         """The smallest detectable change, z·√2 times the `measurement_error`.
 
         Two measurements of an unchanged subject differ by less than this with probability
@@ -135,6 +139,10 @@ class ICCResults(CoefficientResults):
             One minus the level of the intervals.
         level : float, default 0.95
             The share of unchanged subjects whose two measurements differ by less.
+        method : {"generalized", "robust"}, optional
+            The default is the χ² interval, which assumes normal errors and treats any raters as
+            fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
+            normality, and is the default for a binary outcome.
 
         Returns
         -------
@@ -160,7 +168,15 @@ class ICCResults(CoefficientResults):
 
         Two judges' ratings must differ by that many points to suggest a real change.
         """
-        return measurement.change_interval(self.measurement_error(alpha), level)
+        return measurement.change_interval(self._error(alpha, method, announce), level)
+
+    def _error(
+        self, alpha: float, method: str | None = None, publish: Publish = silently
+    ) -> Interval:
+        label = self._parameter.removeprefix("rho")
+        return measurement.error_interval(
+            self._design, self.var_within, alpha, method, label, publish
+        )
 
     def _options(self) -> Options:
         return Options(estimator=_ESTIMATORS.get(self.model.estimator))

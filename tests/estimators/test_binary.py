@@ -152,9 +152,7 @@ def test_rows_counts_and_labels_agree(covariates):
     assert [swapped.rho, *-swapped.params[1:]] == approx([*expected.params])
     with pytest.warns(AssumptionWarning, match="BinaryICC"):
         plain = iccstats.BhargavaICC(**ILL, covariates=covariates).fit(ANIMALS)
-    assert [*expected.observed.params, *expected.observed.conf_int_rho()] == approx(
-        [*plain.params, *plain.conf_int_rho(method="robust")]
-    )
+    assert [*expected.observed.conf_int_rho()] == approx([*plain.conf_int_rho(method="robust")])
 
 
 @settings(max_examples=15)
@@ -347,7 +345,7 @@ def test_the_profile_interval_covers(sizes, prevalence):
 
 def test_calibrate_takes_results_and_refuses_what_has_no_meaning():
     result = BinaryICC(**HERDS, covariates=["period"]).fit(CBPP)
-    assert calibrate(result, n_samples=40).coverage["profile"] > 0.8
+    assert calibrate(result, n_samples=40).coverage["adjusted-profile"] > 0.8
     assert calibrate(result.observed, n_samples=200).coverage["robust"] > 0.9
     for options, message in (
         ({"prevalence": 0.2, "variance": 3}, "follows from its prevalence"),

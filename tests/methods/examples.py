@@ -81,6 +81,9 @@ EXAMPLES = {
     "two-size means": Example(designs.MeansOnly, MEANS, None, "two-size means"),
     "means": Example(designs.MeansOnly, MEANS, None, "means"),
     "latent": Example(designs.Binary, BINARY, None, "binary"),
+    "latent, adjusted": Example(
+        designs.Binary, iccstats.BinaryICC(**LONG, covariates=["x"]), None, "binary"
+    ),
     "observed": Example(designs.ZeroOne, BINARY, None, "binary", attrgetter("observed")),
     "observed, adjusted": Example(
         designs.AdjustedZeroOne,
@@ -101,4 +104,27 @@ EXAMPLES = {
     "ICC1k": rated(designs.MeanOf, "ICC1k", "gaps"),
     "ICC2k": rated(designs.MeanOf, "ICC2k"),
     "ICC3k": rated(designs.MeanOf, "ICC3k", "gaps"),
+}
+
+# How each example's row begins in docs/which-method.md.
+ROWS = {
+    name: row
+    for row, names in {
+        "Families of any sizes": [*ESTIMATORS, "ICC1", "observed"],
+        "Families of one size": ["one size"],
+        "A reference posterior": ["posterior"],
+        "Families with covariates": [
+            *("adjusted", "adjusted reml", "observed, adjusted", "ICC3", "ICC3 with gaps")
+        ],
+        "Family means of two": ["two-size means"],
+        "Family means of more": ["means"],
+        "The latent scale of a binary": ["latent", "latent, adjusted"],
+        "A level": ["outer", "inner"],
+        "ICC2 or ICC2k": ["ICC2", "ICC2k"],
+        "ICC2 on a table with gaps": ["ICC2 with gaps"],
+        "Raters with replicates": ["ICC2 with replicates", "ICC3 with replicates"],
+        "ICC1k": ["ICC1k"],
+        "ICC3k": ["ICC3k"],
+    }.items()
+    for name in names
 }

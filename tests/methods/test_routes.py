@@ -17,6 +17,7 @@ from iccstats._designs.nested.layers import Layers
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
 from iccstats._storage import Record
+from tests.helpers import ROOT
 from tests.methods import examples
 from tests.methods.examples import EXAMPLES, rows
 
@@ -59,6 +60,31 @@ def test_every_design_and_estimator_has_an_example():
     assert {type(fitted(name)._design) for name in EXAMPLES} == set(DESIGNS)
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
+
+
+def documented(name):
+    """The methods that the manual lists for this example: for one rho, and for comparisons."""
+    page = (ROOT / "docs/which-method.md").read_text("utf-8")
+    (row,) = re.findall(rf"^\| {re.escape(examples.ROWS[name])}[^|]*\|(.*)\|(.*)\|$", page, re.M)
+    return [re.findall("`(.*?)`", cell) for cell in row]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_exactly_the_documented_methods_answer(name):
+    """The other tests here accept a refusal if every route gives it. This one says where."""
+    first, second = fitted(name), fitted(name, 1)
+    for_one, for_two = documented(name)
+    answers = {method: attempt(lambda m=method: alone(first, m)) for method in ALONE}
+    assert {m for m, found in answers.items() if not isinstance(found, str)} == set(for_one)
+    answers = {
+        method: attempt(lambda m=method: first.test_equal(second, method=m, n_resamples=1))
+        for method in COMPARING
+    }
+    assert {m for m, found in answers.items() if not isinstance(found, str)} == set(for_two)
+    special = {"observed": "robust", "observed, adjusted": "robust"}
+    special["latent, adjusted"] = "adjusted-profile"
+    assert first.conf_int_rho().method == special.get(name, for_one[0])
+    assert first.test_equal(second).method == special.get(name, for_two[0])
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be estimated in full:iccstats.DataWarning")

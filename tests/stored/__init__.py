@@ -36,4 +36,7 @@ def figures(thing, pups):
             *thing.rho,
             thing.test_equal(method="robust" if adjusted else "jackknife").statistic,
         ]
-    return np.append(thing.conf_int().to_numpy(), [*thing.params, *thing.bse, thing.nobs]).tolist()
+    limits = thing.conf_int()
+    if isinstance(thing, iccstats.BinaryResults):  # with covariates, this is no longer the default
+        limits.loc["rho"] = [*thing.conf_int_rho(method="profile")]
+    return np.append(limits.to_numpy(), [*thing.params, *thing.bse, thing.nobs]).tolist()

@@ -51,11 +51,11 @@ class Binary(Design):
 
     @property
     def default_method(self) -> str:
-        return "profile"
+        return "profile" if self.tally.matrix is None else "adjusted-profile"
 
     @property
     def default_comparison(self) -> str:
-        return "profile"
+        return self.default_method
 
     @property
     def lower_bound(self) -> Array:
@@ -93,11 +93,24 @@ class Binary(Design):
         return Estimate(rho, se, variance, np.full(self.shape, within), t, -likelihood.deviance / 2)
 
     def coefficients(self) -> Coefficients:
-        """Those of a single sample, for a family whose effect is zero. At ρ = 1 there are none."""
-        values = self.tally.basis.to_user @ self.likelihood.maximum.coefficients
-        lacking = np.nan if self.likelihood.centre == fisher.HIGHEST else 0.0
-        se = np.sqrt(np.diag(self._covariance[1]))
-        return Coefficients(values + lacking, se + lacking, np.full(len(values), np.inf))
+        """Those of a single sample, for a family whose effect is zero. At ρ = 1 there are none.
+
+        Maximum likelihood understates the variance between families when it also fits covariates
+        of the families. Their coefficients therefore take their standard errors from the adjusted
+        likelihood, and Student's t on the number of families less the number of such coefficients.
+        """
+        tally, likelihood = self.tally, self.likelihood
+        values = tally.basis.to_user @ likelihood.maximum.coefficients
+        variances, df = np.diag(self._covariance[1]), np.full(len(values), np.inf)
+        if likelihood.centre == fisher.HIGHEST:
+            return Coefficients(values * np.nan, variances * np.nan, df)
+        if tally.matrix is not None:
+            t = min(float(likelihood.adjusted_maximum[0]), likelihood.highest)
+            between = tally.family_level_columns(float(likelihood.variance(t)))
+            variances = np.where(between, likelihood.adjusted_variances(), variances)
+            used = max(between.sum(), tally.basis.between.sum())
+            df[between] = max(float(self.sizes.n_groups) - used, 1)
+        return Coefficients(values, np.sqrt(variances), df)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         tally, link = self.tally, LINKS[self.link]

@@ -12,7 +12,7 @@ from iccstats._designs.binary.tally import Tally
 from iccstats._designs.linear.likelihood import lowest_minimum
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import RatioCurve
-from iccstats._numerics.solve import along_first, pick
+from iccstats._numerics.solve import along_first, minimize, pick
 from iccstats._typing import Array, Real
 
 # The greatest ρ/(1−ρ) that is searched. With covariates that vary within families, the nodes that
@@ -192,6 +192,48 @@ class LatentLikelihood:
             return lambda t: self.extended(path(t), t)
 
         return RatioCurve(deviance, self.centre, self.deviance, self.scale)
+
+    def _adjusted_deviance(self) -> Callable[[Real], Array]:
+        """−2 times the adjusted profile likelihood of Cox and Reid (1987), for one search.
+
+        To the log-likelihood it adds (q/2) log(1 − ρ) − ½ log det I, where I is the information on
+        the q coefficients. The first term puts them on a scale that does not grow with σ.
+        """
+        path, q = self.follow(self.maximum), self.tally.basis.rows.shape[1]
+
+        def deviance(t: Real) -> Array:
+            point = path(t)
+            log_det = np.linalg.slogdet(point.information)[1]
+            rescaling = q * np.log(fisher.complement(point.t, self.scale))
+            return np.asarray(self.extended(point, t) + log_det - rescaling)
+
+        return deviance
+
+    @cached_property
+    def adjusted_maximum(self) -> tuple[Array, Array]:
+        """The t at which the adjusted profile likelihood is highest, and its deviance there."""
+        deviance, t, reach = self._adjusted_deviance(), self.maximum.t, 1.0
+        # It lies near the estimate, so start there, and look further while it lies on an edge.
+        while True:
+            low, high = np.maximum(t - reach, 0), np.minimum(t + reach, self.highest)
+            t, least = minimize(deviance, low, high, cells=2, tolerance=2e-4, inset=5e-3)
+            if not np.any(((t == low) & (low > 0)) | ((t == high) & (high < self.highest))):
+                break
+            reach *= 2
+        t = np.where(t >= self.highest, fisher.HIGHEST, t + 0 * least)
+        return t, np.where(t == fisher.HIGHEST, deviance(t), least)
+
+    def adjusted_curve(self) -> RatioCurve:
+        """The signed root of the adjusted likelihood ratio. Its intervals hold the estimate."""
+        curve = RatioCurve(self._adjusted_deviance, *self.adjusted_maximum, self.scale)
+        curve.estimate = self.centre
+        return curve
+
+    def adjusted_variances(self) -> Array:
+        """The variances of the user's coefficients at the adjusted maximum, for one sample."""
+        point, to_user = self.at(self.adjusted_maximum[0], self.maximum), self.tally.basis.to_user
+        covariance = np.linalg.inv(point.information + 1e-13 * np.eye(len(to_user)))
+        return np.asarray(np.vecdot(to_user @ covariance, to_user))
 
 
 def _pick(values: Array, index: Array) -> Array:

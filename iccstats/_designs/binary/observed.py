@@ -1,17 +1,23 @@
 """The designs of a binary outcome on the scale of its 0/1 values."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from iccstats._designs.adjusted.design import Adjusted
-from iccstats._designs.base import Sampling
+from iccstats._designs.base import ErrorShares, Estimate, Sampling
 from iccstats._designs.binary.tally import Tally, families_of
+from iccstats._designs.families import Families
 from iccstats._designs.influence import pivot_changes
+from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.pivot import bhargava
 from iccstats._designs.one_way.design import OneWay
+from iccstats._numerics import fisher
 from iccstats._numerics.robust import RobustCurve
-from iccstats._typing import Array
+from iccstats._numerics.solve import find_root
+from iccstats._typing import Array, Real
 
 
 def draw_shares(rho: float, prevalence: float, n_groups: int, how: Sampling) -> Array:
@@ -28,7 +34,70 @@ def draw_shares(rho: float, prevalence: float, n_groups: int, how: Sampling) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class ZeroOne(OneWay):
+class Observed(Linear):
+    """The correlation of 0/1 values, as in "Binary outcomes" in docs/methods.md.
+
+    The spread of such values within a family follows from its mean. The usual pooled variance
+    therefore lets a few huge families speak for all, and can put ρ far too high. Here each family's
+    own variance has the weight (p − 1)/(1 + (p − 1)ρ), which levels off as its size p grows.
+    """
+
+    is_binary: ClassVar[bool] = True
+
+    @property
+    def default_method(self) -> str:
+        return "robust"
+
+    def _kinds(self) -> tuple[Families, Array]:
+        """The families, and how many there are like each."""
+        assert self.families is not None
+        return self.families, np.ones(())
+
+    def _weighted(self, t: Real) -> ErrorShares:
+        families, counts = self._kinds()
+        spare, rho = np.maximum(families.sizes - 1, 0), fisher.to_rho(np.maximum(t, 0), self.scale)
+        damping = 1 / (1 + spare * rho[..., None])
+        return ErrorShares(damping * families.within, damping * spare, counts)
+
+    def _reweighting(self, t: Real) -> Array:
+        """The weighted variance within families at t, over the usual pooled one."""
+        return np.nan_to_num(self._weighted(t).variance / self._weighted(0.0).variance, nan=1.0)
+
+    @cached_property
+    def _t(self) -> Array:
+        """The root of F(ρ) = 1, with the weighted variance in the denominator."""
+        pivot = self.pivot()
+        usual = pivot.solve(0.0)
+        unchanged = self.statistics.balanced | (usual <= 0) | self.is_perfect
+        highest = np.where(unchanged, 0.0, fisher.HIGHEST)
+        root = find_root(lambda t: np.log(self._reweighting(t)) - pivot.log_f(t), 0.0, highest)
+        return np.where(unchanged, usual, root)
+
+    def estimate(self) -> Estimate:
+        found, factor = bhargava(self.statistics, self._t), self._reweighting(self._t)
+        return found._replace(
+            variance=factor * found.variance, var_within=factor * found.var_within
+        )
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        return [(self.estimate().var_within, self.statistics.df_within)]
+
+    def error_shares(self) -> ErrorShares:
+        return self._weighted(self._t)
+
+    def robust(self) -> RobustCurve:
+        """The usual robust curve, widened to hold the estimate. Reweighting it loses coverage."""
+        families, counts = self._kinds()
+        changes = pivot_changes(families, self.robust_odds(), counts)
+        if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
+            changes = np.where(self.is_perfect[..., None], np.nan, changes)
+        curve = RobustCurve(self.pivot(), changes, counts * (families.sizes > 0))
+        curve.estimate = self._t
+        return curve
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroOne(Observed, OneWay):
     """Families of zeros and ones. A `tally` stands in where the families are not known.
 
     `prevalence` is the share of ones in samples that are drawn, and `n_mixed` the number of
@@ -39,21 +108,14 @@ class ZeroOne(OneWay):
     tally: Tally | None = None
     n_mixed: int | None = None
 
-    is_binary: ClassVar[bool] = True
-
-    @property
-    def default_method(self) -> str:
-        return "robust"
-
     @property
     def has_influences(self) -> bool:
         return True
 
-    def robust(self) -> RobustCurve:
+    def _kinds(self) -> tuple[Families, Array]:
         if self.families is not None or self.tally is None:
-            return super().robust()
-        kinds, counts = families_of(self.tally.events, self.tally.trials), self.tally.counts
-        return RobustCurve(self.pivot(), pivot_changes(kinds, self.robust_odds(), counts), counts)
+            return super()._kinds()
+        return families_of(self.tally.events, self.tally.trials), self.tally.counts
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         sizes = self.statistics.each_size() if how.sizes is None else how.sizes
@@ -63,17 +125,11 @@ class ZeroOne(OneWay):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AdjustedZeroOne(Adjusted):
+class AdjustedZeroOne(Observed, Adjusted):
     """Zeros and ones whose mean is linear in covariates. Samples are drawn without their effect."""
 
     prevalence: float
     n_mixed: int | None = None
-
-    is_binary: ClassVar[bool] = True
-
-    @property
-    def default_method(self) -> str:
-        return "robust"
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         covariates = self.kept_covariates()

@@ -103,6 +103,22 @@ class Tally(Record):
         axes = n**0.5 * axes.T
         return Basis(rows @ axes, to_user @ axes, spread < RANK_TOLERANCE)
 
+    def family_level_columns(self, variance: float) -> Array:
+        """Which columns of `matrix` are in effect constant within families.
+
+        Four fifths or more of the information on such a column comes from comparing families, whose
+        effects have this latent `variance`. So a few stray rows do not change how a column counts.
+        """
+        assert self.matrix is not None
+        assert self.widths is not None
+        sizes, per_member = self.by_family(self.trials), self.prevalence * (1 - self.prevalence)
+        means = self.by_family(self.matrix.T * self.trials) / sizes
+        deviations = self.matrix.T - means.repeat(self.widths, axis=1)
+        within = per_member * deviations**2 @ self.trials
+        weights = 1 / (variance + 1 / (per_member * sizes))
+        between = (means - (means @ weights / weights.sum())[:, None]) ** 2 @ weights
+        return np.asarray((between >= 4 * within) | (np.ptp(self.matrix, axis=0) == 0))
+
     def separation(self, events: Array) -> Array | None:
         """Coefficients of the basis that predict some of these events surely and none wrongly."""
         rows, mixed = self.basis.rows, (events > 0) & (events < self.trials)

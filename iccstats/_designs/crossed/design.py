@@ -7,21 +7,21 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import SUBJECTS, Design, Estimate, Nouns, Sampling
+from iccstats._designs.base import SUBJECTS, Design, ErrorShares, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.levels import residual_families
 from iccstats._designs.crossed.spectra import Compressed
 from iccstats._designs.crossed.table import DECOMPOSED, analyse
-from iccstats._designs.influence import agreement_changes
+from iccstats._designs.influence import agreement_changes, pivot_changes
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._designs.one_way.design import OneWay
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
-from iccstats._numerics.generalized import MixtureCurve, ratio_grid
+from iccstats._numerics.generalized import MixtureCurve, chi_square_points, ratio_grid
 from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array, Real
 
@@ -244,6 +244,7 @@ class Agreement(TwoWay):
     leanings: Array | None = None
 
     excuse: ClassVar[str] = "absolute agreement has a two-way model of its own"
+    counts_raters: ClassVar[bool] = True
 
     @property
     def is_perfect(self) -> Array:
@@ -276,11 +277,21 @@ class Agreement(TwoWay):
 
     def robust(self) -> RobustCurve:
         """The curve that does not assume normality. It takes the raters as fixed."""
-        assert self.families is not None
-        assert self.leanings is not None
-        odds = np.maximum(self.subject_ratio, 0) / self.error_ratio
-        changes = agreement_changes(self.families, self.leanings, self.raters.between_ss, odds)
-        return RobustCurve(AgreementCurve(self), changes, np.array(True))
+        return RobustAgreementCurve(self)
+
+    def error_shares(self) -> ErrorShares | None:
+        """On a complete table, the error is the variance of each subject's own ratings."""
+        if self.families is None or self.leanings is None:
+            return None
+        of_raters = (self.raters.between_ss / self.subjects.n_groups)[..., None]
+        squares = np.maximum(self.families.within + 2 * self.leanings + of_raters, 0)
+        return ErrorShares(squares, self.families.sizes - 1)
+
+    def error_draws(self) -> Array:
+        df = self.subjects.df_within, self.raters.df_between
+        of_error, of_raters = chi_square_points(df, len(self.shape))
+        error = self.mean_square * df[0] / of_error
+        return np.asarray(error * (1 + self.drawn_rater_ratio(of_raters / of_error)))
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return self.rater_terms()[::-1]
@@ -327,3 +338,30 @@ class AgreementCurve(PivotCurve):
 
     def for_test(self, t: Real) -> Curve:
         return AgreementCurve(self._design, t)
+
+
+class RobustAgreementCurve(RobustCurve):
+    """McGraw and Wong's ratio on its jackknife standard error, for a complete table."""
+
+    def __init__(self, design: Agreement) -> None:
+        assert design.families is not None
+        assert design.leanings is not None
+        self._design, self._subjects = design, design.families
+        odds = np.maximum(design.subject_ratio, 0) / design.error_ratio
+        self._changes = agreement_changes(
+            design.families, design.leanings, design.raters.between_ss, odds
+        )
+        super().__init__(AgreementCurve(design), self._changes, np.array(True))
+
+    def for_test(self, t: Real) -> Curve:
+        """At ρ = 0 the subjects do not vary, so consistency is 0 too, and its test applies.
+
+        That test is far more powerful, because the raters' levels play no part in it.
+        """
+        if np.any(t != 0):
+            return self
+        design = self._design
+        changes = pivot_changes(self._subjects, np.maximum(design.subject_ratio, 0))
+        # Ratings that are perfectly consistent leave that test no residuals to judge by.
+        changes = np.where((design.subjects.within_ss == 0)[..., None], self._changes, changes)
+        return RobustCurve(design.pivots[0], changes, np.array(True))

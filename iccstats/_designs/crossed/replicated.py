@@ -13,7 +13,7 @@ from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.table import Analysis, analyse
 from iccstats._designs.families import totals
 from iccstats._numerics.curves import Curve
-from iccstats._numerics.generalized import ratio_grid
+from iccstats._numerics.generalized import chi_square_points, ratio_grid
 from iccstats._typing import Array, Real
 
 
@@ -93,6 +93,14 @@ class ReplicatedAgreement(TwoWay):
         residual = [(self.mean_square, self.subjects.df_within)]
         terms = self.rater_terms()[::-1] if self.counts_raters else residual
         return [*terms, ((1 - self.share) * self.error, self.df_within)]
+
+    def error_draws(self) -> Array:
+        df = self.subjects.df_within, self.raters.df_between, self.df_within
+        of_residual, of_raters, of_replicates = chi_square_points(df, len(self.shape))
+        residual = self.mean_square * df[0] / of_residual
+        rater = self.drawn_rater_ratio(of_raters / of_residual)
+        within = self.within_ss / of_replicates / residual
+        return np.asarray(residual * self._error_ratio(rater, within))
 
     def components(self, found: Estimate) -> dict[str, Array]:
         parts = super().components(found)

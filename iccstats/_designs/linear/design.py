@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, Estimate, Sampling
+from iccstats._designs.base import Design, ErrorShares, Estimate, Sampling
 from iccstats._designs.influence import pivot_changes
 from iccstats._designs.linear.likelihood import Likelihood, ProfileCurve
 from iccstats._designs.linear.pivot import PivotCurve, bhargava
@@ -54,6 +54,11 @@ class Linear(Design):
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]
+
+    def error_shares(self) -> ErrorShares | None:
+        if self.families is None:
+            return None
+        return ErrorShares(self.families.within, np.maximum(self.families.sizes - 1, 0))
 
     def robust(self) -> RobustCurve:
         """The curve that does not assume normality."""

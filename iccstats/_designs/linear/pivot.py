@@ -56,9 +56,9 @@ class PivotCurve(FCurve):
         return np.where(moving, np.nan, t)
 
 
-def bhargava(statistics: Statistics) -> Estimate:
-    """The root of F(ρ) = 1, with a delta-method standard error."""
-    t = PivotCurve(statistics).solve(0.0)
+def bhargava(statistics: Statistics, t: Array | None = None) -> Estimate:
+    """The root of F(ρ) = 1, or the ρ at a given t, with a delta-method standard error."""
+    t = PivotCurve(statistics).solve(0.0) if t is None else t
     df1, df2, scale = statistics.df_between, statistics.df_within, statistics.largest
     expected_slope = statistics.restricted_traces(t)[0] / df1
     se = np.sqrt(2 / df1 + 2 / df2) / expected_slope * fisher.rho_slope(t, scale)

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, Estimate, Nouns, Sampling
+from iccstats._designs.base import Design, ErrorShares, Estimate, Nouns, Sampling
 from iccstats._designs.census import Census
 from iccstats._designs.families import Families
 from iccstats._designs.linear.statistics import chi_square
@@ -17,6 +17,7 @@ from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
 from iccstats._designs.nested.reml import Maximum, Restricted, restricted
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, RatioCurve
+from iccstats._numerics.generalized import chi_square_points
 from iccstats._numerics.solve import along_first
 from iccstats._typing import Array, Real
 
@@ -37,7 +38,6 @@ class Level(Design):
 
     nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
     excuse: ClassVar[str] = "the result is one level of a nested design"
-    df_rule: ClassVar[str] = "the degrees of freedom of the lowest level at which each varies"
     draws_rows: ClassVar[bool] = True
 
     @property
@@ -181,6 +181,11 @@ class Outer(Level):
         parts = error * (1 - 1 / size), error * (inner + 1 / size)
         return [(part, np.array(df)) for part, df in zip(parts, layers.df, strict=False)]
 
+    def error_draws(self) -> Array:
+        of_error, of_inner = chi_square_points(self.layers.df[:2], 0)
+        inner = NestedCurve(self.layers, self.scale).inner_ratio(of_inner / of_error)
+        return np.asarray(self.layers.within_ss / of_error * (1 + inner))
+
 
 @dataclass(frozen=True, eq=False)
 class Inner(Level):
@@ -205,3 +210,8 @@ class Inner(Level):
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.layers.within_ss / self.layers.df[0], np.array(self.layers.df[0]))]
+
+    def error_shares(self) -> ErrorShares | None:
+        if self.families is None:
+            return None
+        return ErrorShares(self.families.within, self.families.sizes - 1)

@@ -83,16 +83,21 @@ class Layers(Record):
         weights = given.weights / (1 + given.weights * np.asarray(outer)[..., None])
         return np.asarray(given.products + (given.means * weights[..., None, :]) @ given.means.mT)
 
-    def deviance(self, given: Given, outer: Real) -> Array:
-        """−2 times the restricted log-likelihood at the best scale, for an orthonormal design."""
-        products, n = self.products(given, outer), sum(self.df)
+    def log_det(self, given: Given, outer: Real, products: Array) -> Array:
+        """log|V| + log|X′V⁻¹X|, the determinants of the restricted likelihood."""
         design = products[..., :-1, :-1]
         log_det = (
             np.log(design[..., 0, 0]) if design.shape[-1] == 1 else np.linalg.slogdet(design)[1]
         )
         log_det += np.log1p(given.weights * np.asarray(outer)[..., None]).sum(axis=-1)
+        return np.asarray(given.log_det + log_det)
+
+    def deviance(self, given: Given, outer: Real) -> Array:
+        """−2 times the restricted log-likelihood at the best scale, for an orthonormal design."""
+        products, n = self.products(given, outer), sum(self.df)
         total = self.within_ss + residual(products, sum(self.ranks))
-        return np.asarray(n * (1 + np.log(2 * np.pi * total / n)) + given.log_det + log_det)
+        per_value = 1 + np.log(2 * np.pi * total / n)
+        return np.asarray(n * per_value + self.log_det(given, outer, products))
 
 
 def slopes(products: Array, rank: int) -> Array:

@@ -50,6 +50,11 @@ class NestedCurve(MixtureCurve):
         x = find_root(excess, low, low + (low > 0) * (np.log(largest) + 15), 1e-7)
         return np.asarray(np.expm1(x) / largest)
 
+    def inner_ratio(self, draws: Array) -> Array:
+        """For one sample, the inner variance that goes with draws of its χ² over the members'."""
+        logs = np.interp(np.log(draws), np.log(self._grid.ratios), np.log1p(self._inner))
+        return np.asarray(np.expm1(logs))
+
     def _log_f(self, outer: Real, nodes: slice) -> Array:
         layers = self._layers
         products = layers.products(Given(*(each[nodes] for each in self._given)), outer)

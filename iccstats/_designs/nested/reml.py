@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iccstats._designs.base import Coefficients
 from iccstats._designs.nested.layers import Layers, residual, slopes
 from iccstats._numerics.solve import minimize
 from iccstats._typing import Array, Real
@@ -88,12 +89,39 @@ class Restricted:
             (layers.within_ss + residual(self._products, sum(layers.ranks))) / sum(layers.df)
         )
 
-    def regression(self) -> tuple[Array, Array]:
-        """For a single sample, the coefficients of the basis and their covariance matrix."""
-        design = self._products[:-1, :-1]
-        units = np.sqrt(np.outer(np.diag(design), np.diag(design)))
-        covariance = self.error_variance * np.linalg.inv(design / units) / units
-        return slopes(self._products, len(design)), covariance
+    def regression(self, to_user: Array) -> Coefficients:
+        """For a single sample, the generalised least squares coefficients in the user's terms.
+
+        Their degrees of freedom are Satterthwaite's: 2 over the variance of the log of each one's
+        estimated variance, by the delta method on the expected information of REML.
+        """
+        layers, (inner, outer, _), n = self.layers, self.maximum, sum(self.layers.df)
+        # Differences over a 3 × 3 grid of both variances give the derivatives, in units of a step.
+        offsets = 2e-3 * np.array([-1.0, 0.0, 1.0])
+        given = layers.given((inner + (inner + 1 / self._inner_scale) * offsets)[:, None])
+        outers = outer + (outer + 1 / given.weights.max()) * offsets
+        products = layers.products(given, outers)
+        log_det = layers.log_det(given, outers, products)
+        design = products[..., :-1, :-1]
+        units = np.sqrt(np.diag(design[1, 1]))
+        inverse = np.linalg.inv(design / units / units[:, None])
+        variances = np.vecdot(to_user / units @ inverse, to_user / units)
+
+        def gradient(values: Array) -> Array:
+            return np.array([(values[2, 1] - values[0, 1]) / 2, (values[1, 2] - values[1, 0]) / 2])
+
+        # The determinants' slopes are tr(PK) and their curvatures −tr(PKPK), for each level's K.
+        crossed = (log_det[2, 2] - log_det[2, 0] - log_det[0, 2] + log_det[0, 0]) / 4
+        own = np.diff([log_det[:, 1], log_det[1]], 2)[:, 0]
+        traces, curvature = gradient(log_det), np.array([[own[0], crossed], [crossed, own[1]]])
+        information = (-curvature - np.outer(traces, traces) / n) / 2
+        growth = gradient(np.log(variances)) - traces[:, None] / n
+        spread = 2 / n + np.vecdot(growth.T, np.linalg.solve(information, growth).T)
+        return Coefficients(
+            to_user @ slopes(products[1, 1], len(units)),
+            np.sqrt(self.error_variance * variances[1, 1]),
+            np.clip(2 / spread, 1, n),
+        )
 
 
 def restricted(layers: Layers) -> Restricted:

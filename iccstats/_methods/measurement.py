@@ -1,0 +1,97 @@
+"""Intervals for the standard error of measurement (SEM). See "Measurement error" in the methods."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from iccstats._arguments import choose
+from iccstats._designs import Design
+from iccstats._designs.base import ErrorShares
+from iccstats._designs.influence import log_rest
+from iccstats._methods.record import NO_FAMILIES, Limits
+from iccstats._methods.route import Refusal
+from iccstats._notes import AssumptionWarning, Note
+from iccstats._numerics.robust import jackknife
+from iccstats._typing import Array, Real
+
+ERROR_METHODS = ("chi-square", "satterthwaite", "generalized", "robust")
+_NORMAL = "Assumes normal errors of one variance."
+
+
+class ErrorInterval(NamedTuple):
+    """The limits of the standard error of measurement, for a batch, and their method in words."""
+
+    low: Array
+    high: Array
+    method: str
+    title: str
+    notes: list[Note]
+
+
+def error_interval(
+    design: Design, variance: Real, alpha: float, method: str | None = None
+) -> ErrorInterval:
+    """The interval by this method. `variance` is the estimate of all that counts as error."""
+    terms, shares = design.error_terms(), design.error_shares()
+    centre, df = _satterthwaite(terms, design.is_perfect)
+    low, high = (centre * df / special.chdtri(df, tail) for tail in (alpha / 2, 1 - alpha / 2))
+    if method is None:
+        method = "robust" if design.two_values and shares else "chi-square"
+    notes = [Note(_NORMAL)]
+    if choose("method", method, ERROR_METHODS) == "robust":
+        title, notes = "Robust interval", [Note("Does not assume normality. It is approximate.")]
+        least, most = _jackknife_limits(shares or _refuse_robust(design), centre, alpha)
+        low, high = np.minimum(low, least), np.maximum(high, most)
+        if np.isinf(high).all():
+            text = "Fewer than two subjects vary at all, so these data set no limit on the error."
+            notes.append(Note(text))
+    elif method == "generalized":
+        title = "Generalised pivot interval"
+        if (draws := design.error_draws()) is not None:
+            low, high = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0) * ~design.is_perfect
+    elif len(terms) == 1:
+        method, title = "chi-square", "Chi-square interval"
+    else:
+        method, title = "satterthwaite", "Chi-square interval on Satterthwaite's degrees of freedom"
+    if method in ("robust", "generalized"):
+        low, high = np.minimum(low, variance), np.maximum(high, variance)
+    if method != "generalized" and design.base.counts_raters:
+        text = (
+            "This interval treats the raters as fixed. For raters drawn at random it is too short; "
+            'use method="generalized".'
+        )
+        notes.append(Note(text))
+    if design.two_values and method != "robust":
+        text = "On a binary outcome this interval can be far too short."
+        notes.append(Note(f'{text} Use method="robust".' if shares else text, AssumptionWarning))
+    return ErrorInterval(np.sqrt(low), np.sqrt(high), method, title, notes)
+
+
+def _satterthwaite(terms: list[tuple[Array, Array]], is_perfect: Array) -> tuple[Array, Array]:
+    """A sum of mean squares, and the degrees of freedom of Satterthwaite (1946) for it."""
+    parts = [np.maximum(part, 0) for part, _ in terms]
+    df = sum(parts) ** 2 / sum(part**2 / own for part, (_, own) in zip(parts, terms, strict=True))
+    total = np.where(is_perfect, 0.0, sum(part for part, _ in terms))
+    return total, np.where(total == 0, terms[0][1], df)
+
+
+def _jackknife_limits(shares: ErrorShares, variance: Array, alpha: float) -> Limits:
+    """Limits for the variance, from leaving each subject out of its logarithm."""
+    squares, df, counts = np.broadcast_arrays(*shares)
+    lost_squares, lost_df = (each / np.vecdot(counts, each)[..., None] for each in (squares, df))
+    found = jackknife(log_rest(lost_squares) - log_rest(lost_df), counts * (df > 0))
+    factor = np.exp(-special.stdtrit(found.df, alpha / 2) * np.sqrt(found.variance))
+    known = np.isfinite(found.variance) & (variance > 0)
+    return np.where(known, variance / factor, 0.0), np.where(known, variance * factor, np.inf)
+
+
+def _refuse_robust(design: Design) -> ErrorShares:
+    if len(design.error_terms()) == 1:
+        raise Refusal(f'method="robust" does not apply here: {NO_FAMILIES}.', by_data=True)
+    raise Refusal(
+        'method="robust" does not apply here: this error is a sum of several variances, and each '
+        "subject's part in it is known only on a complete table with one rating in each cell. Use "
+        'method="generalized", which assumes normal data.',
+        by_data=True,
+    )
