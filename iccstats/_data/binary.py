@@ -9,7 +9,13 @@ from iccstats._data import summaries
 from iccstats._data.adjusted import is_plain, with_covariates
 from iccstats._data.events import check_counts, constant
 from iccstats._data.labels import Labels, compact
-from iccstats._data.population import Population, count_holders, from_rows, require_rows
+from iccstats._data.population import (
+    Population,
+    count_holders,
+    from_rows,
+    require_rows,
+    stray_notes,
+)
 from iccstats._data.rows import Rows
 from iccstats._data.values import to_numbers
 from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
@@ -61,7 +67,7 @@ def _of_families(population: Population) -> Events:
 def _of_counts(events: Array, trials: Array, labels: Labels, **names: str) -> Population:
     require_both(events[trials > 0], trials[trials > 0], names["value_name"])
     shares = events / trials
-    return summaries.from_summaries((trials, shares, events * (1 - shares)), labels, **names)
+    return summaries.of_figures((trials, shares, events * (1 - shares)), labels, **names)
 
 
 def from_events(
@@ -155,6 +161,10 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
                 "other values. Code it as 0 and 1 before summarising it."
             )
     labels, group_name = summaries.row_labels(frame, groups)
-    return _of_families(
-        _of_counts(events, trials, labels, missing=missing, value_name=name, group_name=group_name)
+    population = _of_counts(
+        events, trials, labels, missing=missing, value_name=name, group_name=group_name
     )
+    # A row of totals, or a code for a missing value, shows best in the sizes.
+    sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
+    strays = stray_notes(sizes.complete("drop"))
+    return _of_families(replace(population, notes=population.notes + strays))

@@ -1,22 +1,26 @@
 """Columns and labels of a lazy or distributed frame, the same in every engine."""
 
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from iccstats._data import lazy_categories
 from iccstats._data.frames import Frame
 from iccstats._data.labels import lookalike_note, tidy_pattern
 from iccstats._data.misreading import missing_column
 from iccstats._notes import Note
 from iccstats._progress import pulse
-from iccstats._typing import Array
 
 Lazy = nw.LazyFrame[Any]
 
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))  # engines differ on what a space is
+# The accents, Korean letters and Japanese voicing marks that Unicode can join to the letter before.
+_COMBINING = "[\u0300-\u036f\u1160-\u11ff\u3099\u309a]"
+_MOST_SPELLINGS = 200
 
 
 def as_lazy(data: Any) -> Lazy | None:
@@ -77,7 +81,24 @@ class Labelled:
         self.names = dict(zip(self.keys, [*by, *groups], strict=True))
         self._columns = {f"v{i}": name for i, name in enumerate(values.values())} | self.names
         self._types = {key: schema[name] for key, name in self._columns.items()}
-        self.rows = _by_position(data, self._columns).with_columns(map(self.label, self.keys))
+        self._categories: dict[str, Sequence[Hashable]] = {
+            key: kind.categories for key, kind in self._types.items() if isinstance(kind, nw.Enum)
+        }
+        rows = _by_position(data, self._columns)
+        if rows.implementation.is_dask():
+            rows = self._with_categories_as_text(rows)
+        self.rows = rows.with_columns(map(self.label, self.keys))
+
+    def _with_categories_as_text(self, rows: Lazy) -> Lazy:
+        """A Dask frame without categorical columns. Their categories are kept, to restore them."""
+        native, self._categories = rows.to_native(), {}
+        for key in self._columns:
+            if isinstance(native[key].dtype, pd.CategoricalDtype):
+                # There may be too many families to fetch their labels, and their order is not used.
+                if native[key].cat.known or key not in self.families:
+                    self._categories[key] = lazy_categories.categories(native[key])
+                native = native.assign(**{key: lazy_categories.as_text(native[key])})
+        return nw.from_native(native)  # type: ignore[no-any-return]
 
     def is_text(self, key: str) -> bool:
         return self._types[key] in (nw.String, nw.Categorical, nw.Enum)
@@ -100,12 +121,13 @@ class Labelled:
         # Adding zero turns −0.0 into 0.0.
         return (column.fill_nan(None) + 0.0).alias(key) if self._types[key].is_float() else column
 
-    def population_labels(self, table: pd.DataFrame, key: str) -> pd.Series:
-        """A column of labels from a fetched table, with the order that its type declares."""
-        declared = self._types[key]
-        if not isinstance(declared, nw.Enum):
+    def fetched_labels(self, table: pd.DataFrame, key: str) -> pd.Series:
+        """A column of labels from a fetched table, with the categories that its type declares."""
+        if key not in self._categories:
             return table[key]
-        return table[key].astype(pd.CategoricalDtype(declared.categories))
+        declared = {lazy_categories.spelling(each): each for each in self._categories[key]}
+        codes = pd.Index(list(declared)).get_indexer(table[key])
+        return pd.Series(pd.Categorical.from_codes(codes, list(declared.values())), table.index)
 
     def present(self, keys: Sequence[str]) -> nw.Expr:
         """Whether a row has a label in each of these columns."""
@@ -119,7 +141,7 @@ class Labelled:
         return ~nw.col(key).str.contains(f"^{pattern}$")
 
     def lookalikes(self, keys: Sequence[str] | None = None) -> tuple[Note, ...]:
-        """Warnings about text labels that differ only by case or outer spaces."""
+        """Warnings about text labels that differ only by case, outer spaces or Unicode form."""
         notes = []
         for key in filter(self.is_text, self.keys if keys is None else keys):
             label = nw.col(key)
@@ -131,8 +153,25 @@ class Labelled:
                 .group_by("plain")
                 .agg(first=label.min(), last=label.max())
             )
-            found = collect(spellings.filter(nw.col("first") != nw.col("last")).head(5))
-            if len(found):
-                pairs: Array = found[["first", "last"]].to_numpy()
-                notes.append(lookalike_note(pairs.tolist(), repr(self.names[key])))
+            differ = nw.col("first") != nw.col("last")
+            doubtful = differ | nw.col("first").str.contains(_COMBINING)
+            found = collect(spellings.filter(doubtful).head(_MOST_SPELLINGS))
+            pairs = found[found["first"] != found["last"]]
+            if len(found) == _MOST_SPELLINGS and pairs.empty:
+                pairs = collect(spellings.filter(differ).head(5))
+            sets = pairs[["first", "last"]].to_numpy().tolist()
+            if sets := sets or self._in_two_forms(key, found["first"].tolist()):
+                notes.append(lookalike_note(sets[:5], repr(self.names[key])))
         return tuple(notes)
+
+    def _in_two_forms(self, key: str, labels: list[str]) -> list[list[str]]:
+        """Those of these labels that also occur in the composed Unicode form, each beside it.
+
+        Not every engine can normalise text, so it is done here, and the engine looks the forms up.
+        """
+        forms = {unicodedata.normalize("NFC", label): label for label in labels}
+        forms = {composed: label for composed, label in forms.items() if composed != label}
+        if not forms:
+            return []
+        found = collect(self.rows.select(key).filter(nw.col(key).is_in(list(forms))).unique())
+        return [[composed, forms[composed]] for composed in sorted(found[key])]

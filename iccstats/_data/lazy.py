@@ -18,9 +18,10 @@ from iccstats._data.population import (
 )
 from iccstats._data.rows import missing_note
 from iccstats._data.splitting import EVERYONE, Split, members, named, unassigned
+from iccstats._data.summaries import FIGURES
 from iccstats._designs import OneWay
 from iccstats._designs.linear.statistics import SizeTable
-from iccstats._notes import Note, quiet
+from iccstats._notes import Note, listing, quiet
 
 
 def label_names(values: list[Any], groups: Any, by: Any) -> tuple[list[str], list[str]]:
@@ -91,7 +92,7 @@ def read_lazy(
 def _populations(query: Query, table: pd.DataFrame) -> Labels:
     """The population of each row of a table that the query gave."""
     columns = (
-        (query.population_labels(table, key), repr(query.names[key])) for key in query.populations
+        (query.fetched_labels(table, key), repr(query.names[key])) for key in query.populations
     )
     return combine([encode(column, name, sort=True) for column, name in columns])
 
@@ -179,4 +180,12 @@ def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> p
             f"family_summaries takes a lazy frame; got a {type(data).__name__}. Data that are in "
             "memory can go to fit, which keeps the figures of each family."
         )
-    return _query(lazy, value, groups, by).family_table()
+    query = _query(lazy, value, groups, by)
+    if taken := [name for name in query.names.values() if name in FIGURES]:
+        raise ValueError(
+            f"The column of labels {taken[0]!r} has the name of a column of the summaries "
+            f"({listing(FIGURES)}). Rename it in the engine first."
+        )
+    table = query.family_table()
+    labels = {name: query.fetched_labels(table, key) for key, name in query.names.items()}
+    return pd.DataFrame(labels).join(table[list(FIGURES)])

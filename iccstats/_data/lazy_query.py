@@ -117,14 +117,14 @@ class Query(Labelled):
         return pd.concat([table, dropped], ignore_index=True)
 
     def family_table(self) -> pd.DataFrame:
-        """A row for each family, with its labels, `count`, `mean` and `var`."""
+        """A row for each family, with its `keys`, `count`, `mean` and `var`."""
         table = collect(self._anchored_families())
         figures = {
             "count": table["n"].astype(int),
             "mean": table["anchor"] + table["offset"],
             "var": np.maximum(table["within"], 0) / (table["n"] - 1).where(table["n"] > 1),
         }
-        return table[self.keys].rename(columns=self.names).assign(**figures)
+        return table[self.keys].assign(**figures)
 
     def has_two_values(self) -> bool:
         """Whether the outcome is binary. The whole column is read only if its head suggests it."""

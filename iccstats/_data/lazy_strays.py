@@ -35,18 +35,22 @@ def _may_hold_total(table: pd.DataFrame) -> bool:
 
 
 def _total_notes(query: Query, value_name: str) -> tuple[Note, ...]:
-    table = query.family_table()
-    by, groups = (
-        [query.names[key] for key in keys] for keys in (query.populations, query.families)
-    )
-    notes = list[Note]()
-    for _, part in table.groupby(by or np.zeros(len(table))):
-        families = Families(
-            part["count"].to_numpy(), part["mean"].to_numpy(dtype=float), np.zeros(len(part))
-        )
-        names = part.set_index(groups).index
-        notes += totals.total_notes(families, names.copy, value_name, ", ".join(groups))
+    table, notes = query.family_table(), list[Note]()
+    for _, part in table.groupby(query.populations or np.zeros(len(table))):
+        notes += family_total_notes(query, part, part["count"], part["mean"], value_name)
     return tuple(notes)
+
+
+def family_total_notes(
+    query: engine.Labelled, table: pd.DataFrame, sizes: pd.Series, means: pd.Series, name: str
+) -> tuple[Note, ...]:
+    """Warnings about a total in a fetched table that has a row for each family."""
+    families = Families(sizes.to_numpy(np.intp), means.to_numpy(float), np.zeros(len(table)))
+    labels = table.assign(**{key: query.fetched_labels(table, key) for key in query.families})
+    group_name = ", ".join(query.names[key] for key in query.families)
+    return totals.total_notes(
+        families, lambda: labels.set_index(query.families).index, name, group_name
+    )
 
 
 def _ends(rows: engine.Lazy) -> Array:

@@ -12,7 +12,7 @@ from iccstats._data import summaries
 from iccstats._data.frames import as_frame, is_matrix, refuse_sparse
 from iccstats._data.labels import Labels
 from iccstats._data.population import Population, require_rows
-from iccstats._data.rows import Rows, missing_note, read_labels
+from iccstats._data.rows import Rows, label_columns, missing_note, read_labels
 from iccstats._notes import Note, count
 from iccstats._typing import Array
 
@@ -113,7 +113,13 @@ def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: st
     """The populations of a table with one row per family."""
     if by is None:
         return Split({EVERYONE: summaries.from_table(table, value, groups, missing)})
-    frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"), value)
+    frame, value_name = summaries.summary_frame(table, summaries.FIGURES, value)
+    for name in label_columns(by, frame, len(frame)) or ():
+        if name in summaries.FIGURES and name in frame.levels:
+            raise ValueError(
+                f"by names {name!r}, which is both a level of the index and a figure of each "
+                "family. Give the level another name with rename_axis."
+            )
     labels, by_name = read_labels(by, "by", frame, len(frame), None)
     columns = summaries.read_summaries(frame)
     families, group_name = summaries.row_labels(frame, groups)

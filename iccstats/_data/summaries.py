@@ -1,12 +1,13 @@
 """Reading tables that hold one row of summary figures per family."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
-from iccstats._data import missing_codes, totals
+from iccstats._data import missing_codes, summary_checks, totals
 from iccstats._data.columns import unmasked
 from iccstats._data.engine import as_lazy, collect
 from iccstats._data.family_labels import FamilyLabels
@@ -17,6 +18,7 @@ from iccstats._data.population import (
     Population,
     check_estimable,
     check_spread,
+    count_holders,
     preview,
     require_rows,
 )
@@ -26,6 +28,8 @@ from iccstats._designs import MeansOnly, OneWay
 from iccstats._designs.families import Families, pooled
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
+
+FIGURES = ("count", "mean", "var")
 
 
 def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, str]:
@@ -95,6 +99,21 @@ def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Fam
 
 
 def from_summaries(
+    columns: tuple[Array, Array, Array], labels: Labels, **options: str
+) -> Population:
+    """The population behind the output of `read_summaries`, with the checks of its values."""
+    population = of_figures(columns, labels, **options)
+    families = population.design.families
+    assert families is not None
+    if (values := summary_checks.two_values(families)) is not None:
+        holders = int(count_holders(families, *values))
+        design = replace(population.design, two_values=True, holders=holders)
+        return replace(population, design=design)
+    notes = summary_checks.code_notes(families, repr(population.value_name))
+    return replace(population, notes=population.notes + notes)
+
+
+def of_figures(
     columns: tuple[Array, Array, Array],
     labels: Labels,
     *,
@@ -102,7 +121,7 @@ def from_summaries(
     value_name: str,
     group_name: str,
 ) -> Population:
-    """The population behind the output of `read_summaries`."""
+    """The population with these sizes, means and sums of squares."""
     sizes, means, within = columns
     keep, n_dropped, notes = _complete(
         sizes, np.where(labels.codes < 0, np.nan, means), within, missing
@@ -137,6 +156,11 @@ def from_summaries(
 def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
     """The family labels of a summary table, and their name. The table need not have any."""
     names = label_columns(groups, frame, len(frame))
+    if taken := [name for name in names or () if name in FIGURES and name in frame.columns]:
+        raise ValueError(
+            f"groups names {taken[0]!r}, which holds a figure of each family. Give the labels "
+            "another name, or leave groups unset if each row is a family."
+        )
     if names and all(name in frame for name in names):
         return read_labels(groups, "groups", frame, len(frame), None)
     index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
@@ -149,14 +173,18 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
         )
         notes.append(Note(text, DataWarning))
     # Grouping with dropna=False gathers the rows without a label into a row of their own.
-    named = not frame.levels or encode(as_series(index, "groups"), name).codes >= 0
+    named: Array | bool = True
+    if frame.levels:
+        found = encode(as_series(index, "groups"), repr(name))
+        named = found.codes >= 0
+        notes += found.notes
     positions = not frame.levels and isinstance(index, pd.RangeIndex)
     return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes), positions), name
 
 
 def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
     """The population behind a table with the columns count, mean and var."""
-    frame, value_name = summary_frame(table, ("count", "mean", "var"), value)
+    frame, value_name = summary_frame(table, FIGURES, value)
     labels, group_name = row_labels(frame, groups)
     return from_summaries(
         read_summaries(frame), labels, missing=missing, value_name=value_name, group_name=group_name

@@ -169,3 +169,23 @@ def test_populations_keep_their_declared_order():
     data = pl.from_pandas(DATA).cast({"arm": pl.Enum(["b", "unused", "a"])})
     mle = iccstats.GroupedEquicorrelationMLE(**LONG, by="arm")
     assert mle.fit(data.lazy()).labels == mle.fit(data).labels == ("b", "a")
+
+
+def test_no_population_is_an_error(lazy):
+    with pytest.raises(ValueError, match="no rows to use"):
+        iccstats.GroupedEquicorrelationMLE(**LONG, by="arm").fit(lazy(DATA.assign(arm=" ")))
+
+
+def test_one_name_in_two_unicode_forms(lazy):
+    decomposed = "Zoe\u0308 " + DATA.group.astype(str)
+    assert AnovaICC(**LONG).fit(lazy(DATA.assign(group=decomposed))).n_groups == 48
+    mixed = decomposed.mask(DATA.index % 2 == 0, decomposed.str.normalize("NFC"))
+    with pytest.warns(DataWarning, match="differ only by"):
+        AnovaICC(**LONG).fit(lazy(DATA.assign(group=mixed)))
+
+
+def test_a_total_among_counts(lazy):
+    herds = load("cbpp")[["herd", "incidence", "size"]].astype({"herd": str})
+    herds.loc[len(herds)] = ["All", herds.incidence.sum(), herds["size"].sum()]
+    with pytest.warns(DataWarning, match="'All' of 'herd'"):
+        iccstats.BinaryICC(value="incidence", trials="size", groups="herd").fit(lazy(herds))
