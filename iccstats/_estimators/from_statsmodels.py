@@ -1,7 +1,8 @@
 """Taking over a model that was fitted with statsmodels."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from iccstats._data.adjusted import from_design
 from iccstats._data.nested import from_nested_rows
 from iccstats._data.statsmodels_fits import PENALISED, check_fit, inner_labels, mixed_rows, ols_rows
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.likelihood import EquicorrelationMLE
+from iccstats._estimators.likelihood import EquicorrelationMLE, fit_likelihood
 from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.nested_fit import fit_nested
-from iccstats._notes import DataWarning, Note, quiet
+from iccstats._notes import DataWarning, Note, announce, quiet, silently
 from iccstats._results.nested import NestedResults
 from iccstats._results.single import ICCResults
 
@@ -24,7 +25,8 @@ def from_statsmodels(
     """The intraclass correlation of a fitted statsmodels model, with exact inference.
 
     The model's data and design are fitted again, so the result does not inherit an optimiser's
-    early stop.
+    early stop, nor a parameter that was held fixed with ``free=``. If the model's own variances
+    give another ρ, a note says so.
 
     Parameters
     ----------
@@ -88,13 +90,35 @@ def from_statsmodels(
     rows = rows.complete(estimator.missing)
     design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
     population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
-    if getattr(model, "fe_pen", None):
+    if kind is OLS:
+        return cast(ICCResults, estimator._fit(population))
+    best = fit_likelihood(population, default.reml, nonnegative=True, publish=silently)
+    notes = _departure(fit, [best.rho], best.nobs)
+    if notes and getattr(model, "fe_pen", None):
         # Only the model records this penalty, which may be that of a later fit.
-        between = float(np.asarray(fit.cov_re)[0, 0])
-        if abs(default._fit(population).rho - between / (between + fit.scale)) > 1e-3:
-            raise ValueError(PENALISED)
-    result: ICCResults = estimator._fit(population)
-    return result
+        raise ValueError(PENALISED)
+    return cast(ICCResults, estimator._fit(replace(population, notes=population.notes + notes)))
+
+
+def _departure(fit: Any, best: Sequence[float], nobs: int) -> tuple[Note, ...]:
+    """A note if a MixedLM's correlations, outermost first, are not those of greatest likelihood.
+
+    statsmodels does not record which parameters a fit held fixed, so only the figures can tell.
+    """
+    shared = np.cumsum([np.asarray(fit.cov_re)[0, 0], *fit.vcomp])
+    own = shared / (shared[-1] + fit.scale)
+    if np.all(np.abs(own - best) <= 1e-3):
+        return ()
+    given, found = (" and ".join(f"{rho:.3f}" for rho in each) for each in (own, best))
+    cause = "Either its search stopped early, or a parameter was held fixed with free=."
+    if nobs < fit.nobs:
+        cause = "It took a blank label for a group, whereas those rows were dropped here."
+    text = (
+        f"The model's own variances give rho = {given}, but the likelihood is greatest at {found}. "
+        f"{cause} This result was estimated afresh from the data, with no parameter fixed."
+    )
+    # statsmodels has already warned of a search that did not converge.
+    return (Note(text, DataWarning if fit.converged else None),)
 
 
 def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
@@ -117,7 +141,14 @@ def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
         rows = replace(rows, notes=(*rows.notes, Note(text, DataWarning)))
     names = str(model.data.exog_re_names[0]), str(model.exog_vc.names[0])
     terms = tuple(map(str, model.exog_names[: design.shape[1]]))
-    return fit_nested(from_nested_rows(rows, inner, names, np.asarray(design, dtype=float), terms))
+    rows = rows.complete("drop")
+    design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
+    result = fit_nested(from_nested_rows(rows, inner.take(rows.kept), names, design, terms))
+    if fit.method != "REML":
+        return result
+    notes = announce(_departure(fit, result.rho.tolist(), len(rows.values)))
+    levels = tuple(replace(level, notes=level.notes + notes) for level in result._levels)
+    return replace(result, notes=result.notes + notes, _levels=(levels[0], levels[1]))
 
 
 def _check_estimator(estimator: Any, model: Any) -> None:

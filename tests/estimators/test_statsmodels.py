@@ -5,6 +5,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from pytest import approx
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.regression.mixed_linear_model import MixedLMParams
 
 import iccstats
 from iccstats import EquicorrelationMLE, from_statsmodels
@@ -128,3 +129,31 @@ def test_fits_that_cannot_be_taken_over_are_explained():
 def test_a_polars_frame():
     found = from_statsmodels(smf.ols(FORMULA, pl.from_pandas(PUPS)).fit(), "Litter")
     assert found.rho == approx(PEERS["rat_pups"]["adjusted_reml"]["rho"], abs=1e-6)
+
+
+def nested_model(data):
+    return smf.mixedlm(
+        "Thickness ~ 1", data, groups="Lot", re_formula="1", vc_formula={"Wafer": "0 + C(Wafer)"}
+    )
+
+
+def test_a_variance_that_was_held_fixed_is_pointed_out():
+    oxide = load("oxide")
+    for model, free in (
+        (smf.mixedlm("Thickness ~ 1", oxide, groups="Lot"), {"cov_re": np.zeros((1, 1))}),
+        (nested_model(oxide), {"cov_re": np.ones((1, 1)), "vcomp": np.zeros(1)}),
+    ):
+        fixed = model.fit(free=MixedLMParams.from_components(np.ones(1), **free))
+        with pytest.warns(iccstats.DataWarning, match="held fixed"):
+            result = iccstats.from_statsmodels(fixed)
+        assert "held fixed" in result.summary().as_text().replace("\n", " ")
+        assert not any("held fixed" in n for n in iccstats.from_statsmodels(model.fit()).notes)
+
+
+def test_a_blank_label_in_a_nested_model_drops_its_rows():
+    oxide = load("oxide").astype({"Lot": str}).replace({"Lot": {"3": " "}})
+    expected = iccstats.NestedICC(value="Thickness", groups=["Lot", "Wafer"]).fit(oxide)
+    with pytest.warns(iccstats.DataWarning, match="blank label"):
+        result = iccstats.from_statsmodels(nested_model(oxide).fit())
+    assert result.n_dropped == 9
+    assert result.rho.tolist() == approx(expected.rho.tolist())
