@@ -18,6 +18,7 @@ from iccstats._data.reading import read_rows
 from iccstats._data.rows import Rows, overridden
 from iccstats._data.splitting import EVERYONE, Split
 from iccstats._data.values import Convert, to_numbers
+from iccstats._estimators.fitted import as_fitted, parameters_of
 from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 
@@ -37,6 +38,13 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     """An estimator whose ``fit`` returns a result, and keeps it as ``results_``."""
 
     results_: R
+    _fitted_parameters: dict[str, Any]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Earlier releases did not record the parameters of the fit.
+        if "results_" in state and "_fitted_parameters" not in state:
+            self._fitted_parameters = parameters_of(self)
 
     @property
     def rho_(self) -> Any:
@@ -56,6 +64,8 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         """Drop the last fit, so that a failed one cannot leave its predecessor's numbers behind."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+        if hasattr(self, "_fitted_parameters"):
+            del self._fitted_parameters
 
     def _keep(self, results: R, X: Any = None) -> R:
         if (width := _width(X)) is not None:
@@ -64,7 +74,18 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
         self.results_ = results
+        self._fitted_parameters = parameters_of(self)
         return results
+
+    def _check_width(self, X: Any) -> None:
+        """Columns without names are known by their position, so their number must not change."""
+        expected = getattr(self, "n_features_in_", None)
+        if isinstance(X, np.ndarray) and X.ndim == 2 and expected not in (None, X.shape[1]):
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {expected} "
+                "features as input. Pass the columns that the fit had. If each row is a family, "
+                "pad the rows with NaN, or pass them as a list."
+            )
 
 
 class FamilyEstimator(ResultEstimator[R]):
@@ -158,6 +179,7 @@ class FamilyEstimator(ResultEstimator[R]):
         return self._keep(self._fit(population))
 
     @quiet
+    @as_fitted
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of held-out families, under the fitted normal model.
 
@@ -194,21 +216,11 @@ class FamilyEstimator(ResultEstimator[R]):
 
         A model that scores higher on the same held-out litters predicts them better.
         """
-        check_is_fitted(self)
         refuse_weights(sample_weight)
         rows = self._read(X, y, groups)
         self._check_width(X)
         announce(held_out_notes(rows))
         return self._score(rows)
-
-    def _check_width(self, X: Any) -> None:
-        """Columns without names are known by their position, so their number must not change."""
-        expected = getattr(self, "n_features_in_", None)
-        if isinstance(X, np.ndarray) and X.ndim == 2 and expected not in (None, X.shape[1]):
-            raise ValueError(
-                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {expected} "
-                "features as input. Pad the families with NaN, or pass them as a list."
-            )
 
     def _score(self, rows: Rows) -> float:
         result: Any = self.results_

@@ -4,8 +4,6 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
 from iccstats._arguments import choose
 from iccstats._data import binary, lazy
 from iccstats._data.binary import Events
@@ -20,6 +18,7 @@ from iccstats._data.values import presence, to_numbers
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._estimators.binary_fit import fit_binary, score_events
+from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.scoring import refuse_weights
 from iccstats._notes import announce, quiet
 from iccstats._results.binary import BinaryResults
@@ -191,6 +190,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         )
 
     @quiet
+    @as_fitted
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per member of held-out families, under the fitted latent model.
 
@@ -224,7 +224,6 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
         On the fitted data, that is ``llf`` over the number of animals.
         """
-        check_is_fitted(self)
         refuse_weights(sample_weight)
         outcome = Outcome(labels=self._labels or (0, 1))
         rows, trials, matrix, _ = self._read_events(X, y, groups, outcome, self._coding)

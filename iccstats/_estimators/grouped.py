@@ -5,16 +5,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import splitting
 from iccstats._data.adjusted import from_design
 from iccstats._data.covariates import Coding, read_design
 from iccstats._data.engine import as_lazy
-from iccstats._data.population import Population, from_rows
+from iccstats._data.population import Population, from_rows, require_rows
 from iccstats._data.rows import Rows, column_names
 from iccstats._data.splitting import Split
 from iccstats._estimators.adjustable import WithCovariates
+from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.likelihood import fit_likelihood
 from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
@@ -203,6 +203,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
         return self._keep(_fit_split(split))
 
     @quiet
+    @as_fitted
     def score(
         self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None, by: Any = None
     ) -> float:
@@ -240,7 +241,6 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
         On the fitted data, that is ``llf`` over the number of pups.
         """
-        check_is_fitted(self)
         refuse_weights(sample_weight)
         by = self.by if by is None else by
         if splitting.holds_populations(X):
@@ -278,6 +278,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
 
 def _fit_split(split: Split) -> GroupedResults:
+    require_rows(len(split.populations), split.n_unassigned)
     remarks: list[Note] = []
 
     def collect(label: Any, notes: Sequence[Note]) -> tuple[str, ...]:

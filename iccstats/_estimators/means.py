@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data import summaries
 from iccstats._data.population import Population
 from iccstats._designs import MeansOnly
 from iccstats._estimators.assemble import assemble
 from iccstats._estimators.base import ResultEstimator
+from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.scoring import mean_terms, refuse_weights
-from iccstats._notes import BoundaryWarning, Note, quiet
+from iccstats._notes import BoundaryWarning, Note, announce, quiet
 from iccstats._results.single import ICCResults
 
 
@@ -129,6 +129,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         return self._keep(self._fit(summaries.from_means(native, None, value="mean", size="count")))
 
     @quiet
+    @as_fitted
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of held-out family means.
 
@@ -163,9 +164,11 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
 
         A model that scores higher on the same means predicts them better.
         """
-        check_is_fitted(self)
         refuse_weights(sample_weight)
-        families = summaries.read_means(X, y, value=self.value, size=self.size).design.families
+        population = summaries.read_means(X, y, value=self.value, size=self.size)
+        self._check_width(X)
+        announce(population.notes)
+        families = population.design.families
         assert families is not None
         fitted = self.results_
         residuals = (families.origin - fitted.mean) + families.means

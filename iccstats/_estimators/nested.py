@@ -2,13 +2,13 @@
 
 from typing import Any, ClassVar
 
-from sklearn.utils.validation import check_is_fitted
-
 from iccstats._data.covariates import Coding, read_design
+from iccstats._data.frames import refuse_sparse
 from iccstats._data.labels import Labels
 from iccstats._data.nested import Names, from_nested_rows, from_nested_table, two_sources
 from iccstats._data.rows import Rows, column_names
 from iccstats._estimators.adjustable import WithCovariates
+from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.nested_fit import fit_nested
 from iccstats._estimators.scoring import held_out_notes, nested_log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
@@ -154,6 +154,7 @@ class NestedICC(WithCovariates[NestedResults]):
         )
 
     @quiet
+    @as_fitted
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of held-out outer groups.
 
@@ -188,9 +189,9 @@ class NestedICC(WithCovariates[NestedResults]):
 
         A model that scores higher on the same lots predicts them better.
         """
-        check_is_fitted(self)
         refuse_weights(sample_weight)
         rows, inner, _, matrix, _ = self._read_levels(X, y, groups, self._coding)
+        self._check_width(X)
         announce(held_out_notes(rows))
         level = self.results_._levels[0]
         expected = level.mean if matrix is None else matrix @ level._coefficients.values
@@ -200,6 +201,7 @@ class NestedICC(WithCovariates[NestedResults]):
         self, X: Any, y: Any, groups: Any, known: Coding | None = None
     ) -> tuple[Rows, Labels, Names, Array | None, Coding | None]:
         """The complete rows in their outer groups, their inner labels, and any design matrix."""
+        refuse_sparse(X)
         outer, source, names = two_sources(self.groups if groups is None else groups)
         rows = self._read_value(
             self._response(X), X, y, outer, column_names(self.covariates, source)

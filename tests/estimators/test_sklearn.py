@@ -1,3 +1,6 @@
+from dataclasses import replace
+from unittest import SkipTest
+
 import numpy as np
 import pytest
 import sklearn
@@ -7,7 +10,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
 
 import iccstats
 from iccstats import BoundaryWarning, EquicorrelationMLE
@@ -17,6 +20,34 @@ PUPS, LITTERS = load("rat_pups"), COLUMNS["rat_pups"]
 RETURNS_RESULT = dict.fromkeys(
     ["check_estimators_fit_returns_self", "check_readonly_memmap_input"], "fit returns a result"
 )
+
+
+# The checks pass a bare array of random numbers, which two estimators must refuse. These
+# subclasses supply what each lacks, and leave the rest to the estimator.
+class Thresholded(iccstats.BinaryICC):
+    def _read_value(self, *arguments):
+        rows = super()._read_value(*arguments)
+        return replace(rows, values=1.0 * (stats.rankdata(rows.values) > len(rows.values) / 2))
+
+
+class WithLevels(iccstats.NestedICC):
+    def _read_levels(self, X, y, groups, known=None):
+        rows = np.arange(n_rows(X))
+        return super()._read_levels(X, None, [rows // 4, rows // 2], known)
+
+
+def n_rows(X):
+    return X.shape[0] if hasattr(X, "shape") else len(np.asarray(X))
+
+
+def expected_failures(estimator):
+    if isinstance(estimator, WithLevels):
+        return RETURNS_RESULT | {
+            "check_fit1d": "the values alone are valid input once the levels are given",
+            "check_fit2d_1sample": "the refusal names the level that has a single label",
+            "check_estimators_empty_data_messages": "the refusal names the missing column",
+        }
+    return {} if hasattr(estimator, "transform") else RETURNS_RESULT
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -31,13 +62,42 @@ RETURNS_RESULT = dict.fromkeys(
         iccstats.RaterICC(),
         iccstats.RaterICC(form="ICC3k"),
         iccstats.ICCSelector(threshold=-1),
+        Thresholded(),
+        WithLevels(value=0),
     ],
-    expected_failed_checks=lambda estimator: (
-        {} if hasattr(estimator, "transform") else RETURNS_RESULT
-    ),
+    expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("estimator", "refusal"),
+    [
+        (iccstats.BinaryICC(), "must take two values"),
+        (iccstats.NestedICC(), "groups must give two levels"),
+        (iccstats.FamilyMeansICC(), "size must name the column"),
+    ],
+    ids=["BinaryICC", "NestedICC", "FamilyMeansICC"],
+)
+def test_checks_fail_only_because_a_bare_array_is_refused(estimator, refusal):
+    for _, check in estimator_checks_generator(estimator):
+        try:
+            check(estimator)
+        except SkipTest:
+            continue
+        except (AssertionError, ValueError) as error:
+            assert "sparse" not in check.func.__name__
+            assert refusal in f"{error} {error.__cause__}", check.func.__name__  # noqa: PT017
+
+
+def test_means_are_scored_only_on_as_many_columns_as_were_fitted():
+    table = iccstats.simulate([2, 9] * 99, 0.2).groupby("group").value.agg(["mean", "count"])
+    means = iccstats.FamilyMeansICC(value=0, size=1)
+    means.fit(table.to_numpy())
+    with pytest.raises(ValueError, match="X has 3 features"):
+        means.score(table[["mean", "count", "count"]].to_numpy())
 
 
 def density(part, result, mean=None):
