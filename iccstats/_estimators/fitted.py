@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,12 +14,17 @@ from iccstats._notes import DataWarning, Note, announce, listing
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
+@functools.cache
+def _parameter_names(kind: type) -> tuple[str, ...]:
+    # `missing` only says whether incomplete rows are refused, so it is no part of the model.
+    return tuple(name for name in inspect.signature(kind).parameters if name != "missing")
+
+
 def parameters_of(estimator: Any) -> dict[str, Any]:
-    """The parameters as they are now. Lists are copied, as they can be changed in place."""
-    return {
-        name: value.copy() if isinstance(value, list) else value
-        for name, value in estimator.get_params(deep=False).items()
-    }
+    """The model's parameters as they are now. Lists are copied, as they can change in place."""
+    kind: type = type(estimator)
+    values = {name: getattr(estimator, name, None) for name in _parameter_names(kind)}
+    return {name: each.copy() if isinstance(each, list) else each for name, each in values.items()}
 
 
 def _holds_data(name: str, value: Any) -> bool:
@@ -54,7 +60,7 @@ def as_fitted(method: _Method) -> _Method:
         changed = {
             name: fitted
             for name, fitted in self._fitted_parameters.items()
-            if fitted is not (now := getattr(self, name))
+            if fitted is not (now := getattr(self, name, None))
             and not _may_change(name, fitted, now)
             and not _is_same(fitted, now)
         }

@@ -44,11 +44,13 @@ def test_no_parameter_changes_the_score_of_a_fit(estimator):
     expected = estimator.score(DATA)
     assert pickle.loads(pickle.dumps(estimator)).score(DATA) == expected
     for name, fitted in estimator.get_params().items():
+        if name == "missing":  # it applies to the held-out rows, as test_grouped.py checks
+            continue
         if (name, fitted) == ("value", None):  # the formula names the outcome
             with pytest.raises(ValueError, match="contradicts the formula"):
                 copy.copy(estimator).set_params(value="other").score(DATA)
             continue
-        for setting in {"other", None} - {None if fitted is None else ""}:
+        for setting in ["other"] if fitted is None else ["other", None]:
             changed = copy.copy(estimator).set_params(**{name: setting})
             with pytest.warns(DataWarning, match=f"'{name}' changed after the fit"):
                 assert changed.score(DATA) == expected
