@@ -1,5 +1,6 @@
 """From columns or a formula to a design matrix, the same way for new data as for the fit."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,9 +16,12 @@ from iccstats._data.model_matrix import State, check_width, model_matrix
 from iccstats._data.population import require_rows, stray_notes
 from iccstats._data.rows import Rows
 from iccstats._data.values import looks_numeric, to_numbers
-from iccstats._notes import Note, listing
+from iccstats._notes import DataWarning, Note, listing
 from iccstats._storage import Record
 from iccstats._typing import Array
+
+# A rating scale has up to seven points, and a coefficient for each of them is usual.
+_MOST_SCALE_POINTS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +103,8 @@ def read_design(
             widths = {str(name): len(own) - 1 if own else 1 for name, own in levels.items()}
             check_width({"1": 1} | widths, len(rows.values))
         design, terms = _dummy_coded(variables, len(rows.values))
-        return rows, design, Coding(levels, terms)
+        notes = rows.notes + _numbers_as_categories(columns, levels, terms)
+        return replace(rows, notes=notes), design, Coding(levels, terms)
 
     orders = known.orders if known else _orders(columns, levels)
     for name, column in columns.items():
@@ -114,7 +119,42 @@ def read_design(
     if built.rows.value_name != rows.value_name:  # a logarithm would hide a total
         rows = replace(rows, notes=rows.notes + stray_notes(rows))
     coding = Coding(levels, built.terms, built.state, orders, built.recomputed)
-    return replace(built.rows, notes=rows.notes), built.design, coding
+    notes = rows.notes + _numbers_as_categories(columns, levels, built.terms)
+    return replace(built.rows, notes=notes), built.design, coding
+
+
+def _numbers_as_categories(
+    columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any], terms: tuple[str, ...]
+) -> tuple[Note, ...]:
+    """Notes on categorical columns of many numbers, each of which was given a coefficient.
+
+    Unordered whole numbers are most likely codes that the user made categorical on purpose, so
+    their note is no warning.
+    """
+    notes = []
+    for name, own in levels.items():
+        if own is None or len(own) <= _MOST_SCALE_POINTS:
+            continue
+        # The terms of C(name), or of a comparison with the column, do not match.
+        dummy = re.compile(rf"(^|:)`?{re.escape(str(name))}`?\[")
+        categories = pd.Series(own, dtype=object)
+        if not any(map(dummy.search, terms)) or not looks_numeric(categories):
+            continue
+        are_codes = (pd.to_numeric(categories, errors="coerce") % 1 == 0).all()
+        doubtful = getattr(columns[name].dtype, "ordered", False) or not are_codes
+        text = (
+            f"The covariate {name!r} is categorical, so its {len(own):,} values ({listing(own)}) "
+            "were fitted as separate levels, not as one slope."
+        )
+        if doubtful:
+            text += (
+                " If it is a quantity, read the file with convert_categoricals=False (read_stata "
+                "and read_spss make categories of any column with value labels), or convert it "
+                "with pandas.to_numeric(column.astype(object)) once any text is replaced. If it "
+                "does hold categories, this fit is right."
+            )
+        notes.append(Note(text, DataWarning if doubtful else None))
+    return tuple(notes)
 
 
 def _orders(columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any]) -> dict[Hashable, Any]:

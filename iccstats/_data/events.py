@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.frames import as_frame, as_series, is_name
-from iccstats._data.labels import encode
+from iccstats._data.labels import CLEANING, describe_lookalikes, encode, lookalikes
 from iccstats._data.population import stray_notes
 from iccstats._data.rows import Rows, misaligned
 from iccstats._data.values import looks_numeric, to_numbers
-from iccstats._notes import count, listing
+from iccstats._notes import DataWarning, Note, announce, count, listing
 from iccstats._typing import Array
 
 _MOST_TRIALS = 1e12
+_MOST_SPELLINGS = 20  # an outcome with more values than this is not a misspelt binary one
 
 
 @dataclass
@@ -38,7 +39,9 @@ class Outcome:
         names = found.names.tolist()
         if column.dtype == object and looks_numeric(column) and len(found.names[used]) > 2:
             return self.coded_numbers(to_numbers(column, what), what)  # such as 1 beside "1"
-        event = self.settle([name for name, own in zip(names, used, strict=True) if own], what)
+        if self.labels is None:
+            _check_spellings(found.names[used], what)
+        event = self.settle(found.names[used].tolist(), what)
         return np.array([*(name == event for name in names), np.nan], dtype=float)[found.codes]
 
     def coded_numbers(self, values: Array, what: str, boolean: bool = False) -> Array:
@@ -74,6 +77,34 @@ class Outcome:
             first, last = found
             self.labels = (last, first) if self.event == first else (first, last)
         return self.labels and self.labels[1]
+
+
+def _check_spellings(answers: pd.Index, what: str) -> None:
+    """Refuse an outcome in which one answer is written in several ways."""
+    texts = [str(answer).strip() for answer in answers[:3]]
+    if len(texts) == 2 and texts[0] != texts[1]:
+        low, high = pd.to_numeric(texts, errors="coerce")
+        if low == high:
+            raise constant(what, f"is one number in every row, written as {listing(answers)}")
+    if len(answers) > _MOST_SPELLINGS or not (sets := lookalikes(answers)):
+        return
+    found = f"values that {describe_lookalikes(sets)}"
+    remedy = f"If they mean the same, clean them, for example with {CLEANING}."
+    if len(answers) > 2:
+        raise ValueError(
+            f"{what} must take two values, but has {listing(answers)}. Among them are {found}. "
+            f"{remedy}"
+        )
+    if len(texts[0]) == 1 and texts[0] != texts[1] and texts[0] == texts[1].swapcase():
+        # The case of a single letter can carry the meaning, as with the alleles A and a.
+        text = f"{what} has {found}. They were taken as the two outcomes. {remedy}"
+        announce([Note(text, DataWarning)])
+        return
+    raise ValueError(
+        f"rho cannot be estimated, because {what} has only {found}. That is one answer written in "
+        "two ways. If the other answer was left blank, fill it in. If these really are the two "
+        "outcomes, recode them as 0 and 1."
+    )
 
 
 def constant(what: str, state: str) -> ValueError:

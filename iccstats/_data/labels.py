@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from iccstats._data import hashing
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array
 
+CLEANING = '.astype("string").str.normalize("NFC").str.strip().str.lower()'
 _FEW = 300
 
 
@@ -61,25 +63,50 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         ) from None
     if isinstance(column.dtype, pd.CategoricalDtype):
         names = names.astype(names.categories.dtype)
-    if names.dtype.kind in "fiubmM":
+    if (plain := _plain_spellings(names)) is None:
         return Labels(codes, names)
-    if len(names) <= _FEW and _are_clean(names.tolist()):
-        return Labels(codes, names)
-    if pd.api.types.infer_dtype(names) == "string":
-        text = pd.Series(names, copy=False)
-        # The usual case needs no second hash table.
-        if text.str.fullmatch(tidy_pattern(text.iloc[:: len(text) // 64 + 1].tolist())).all():
-            return Labels(codes, names)
-    else:
-        text = pd.Series([_spelling(name) for name in names], dtype=object)
-    plain = text.str.strip().str.lower()
     blank = (plain == "").to_numpy(dtype=bool, na_value=False)
-    return _without(codes, names, blank, _lookalikes(names[~blank], plain[~blank], what))
+    sets = _sets_spelt_alike(names[~blank], plain[~blank])
+    return _without(codes, names, blank, (lookalike_note(sets, what),) if sets else ())
+
+
+def lookalikes(names: pd.Index) -> list[list[object]]:
+    """The first few sets of distinct labels that have the same plain spelling."""
+    plain = _plain_spellings(names)
+    return [] if plain is None else _sets_spelt_alike(names, plain)
+
+
+def plain_spelling(name: object) -> str:
+    """A label without regard to its type, case, outer spaces or Unicode form; "" if it is blank."""
+    if _is_blank(name):
+        return ""
+    if isinstance(name, tuple):
+        return repr(tuple(map(plain_spelling, name)))
+    whole = isinstance(name, numbers.Real) and float(name).is_integer()
+    text = str(name).removesuffix(".0") if whole else str(name)
+    return unicodedata.normalize("NFC", text).strip().lower()
+
+
+def _plain_spellings(names: pd.Index) -> pd.Series | None:
+    """The plain spelling of each label, or None if it is clear that none is blank or repeated."""
+    if names.dtype.kind in "fiubmM" or (len(names) <= _FEW and _are_clean(names.tolist())):
+        return None
+    if pd.api.types.infer_dtype(names) != "string":
+        return pd.Series([plain_spelling(name) for name in names], dtype=object)
+    text = pd.Series(names, copy=False)
+    # The usual case needs no second hash table.
+    if text.str.fullmatch(tidy_pattern(text.iloc[:: len(text) // 64 + 1].tolist())).all():
+        return None
+    # Normalising goes label by label, so first find out whether any label needs it.
+    beyond_ascii = text[text.str.contains(r"[^\x00-\x7f]")].to_numpy(dtype=object)
+    if not unicodedata.is_normalized("NFC", "\n".join(beyond_ascii)):
+        text = text.str.normalize("NFC")
+    return text.str.strip().str.lower()
 
 
 def _are_clean(names: list[object]) -> bool:
     """Whether a few labels have no blank and no lookalikes. pandas would take longer to set out."""
-    spellings = {_spelling(name).strip().lower() for name in names}
+    spellings = set(map(plain_spelling, names))
     return len(spellings) == len(names) and "" not in spellings
 
 
@@ -154,29 +181,33 @@ def _is_blank(name: object) -> bool:
     return not name.strip() if isinstance(name, str) else pd.isna(name) is True
 
 
-def _spelling(name: object) -> str:
-    if _is_blank(name):
-        return ""
-    whole = isinstance(name, numbers.Real) and float(name).is_integer()
-    return str(name).removesuffix(".0") if whole else str(name)
-
-
-def _lookalikes(names: pd.Index, plain: pd.Series, what: str) -> tuple[Note, ...]:
-    """A warning about labels that become one once case, outer spaces and type are ignored."""
+def _sets_spelt_alike(names: pd.Index, plain: pd.Series) -> list[list[object]]:
     codes, distinct = _many(plain) or pd.factorize(plain)
     if len(distinct) == len(plain):
-        return ()
+        return []
     repeated = np.flatnonzero(np.bincount(codes) > 1)
-    return (lookalike_note([names[codes == code].tolist() for code in repeated[:5]], what),)
+    return [names[codes == code].tolist() for code in repeated[:5]]
+
+
+def describe_lookalikes(sets: Sequence[Sequence[object]]) -> str:
+    """The words that follow "labels that", with examples."""
+
+    def shown(labels: Sequence[object]) -> str:
+        text = listing(labels)
+        if unicodedata.is_normalized("NFC", text):
+            return text
+        # Two Unicode forms look the same in print, so their code points are spelt out.
+        return text.encode("ascii", "backslashreplace").decode()
+
+    examples = "; ".join(map(shown, sets))
+    return f"differ only by case, outer spaces, type or Unicode form, such as {examples}"
 
 
 def lookalike_note(sets: Sequence[Sequence[object]], what: str) -> Note:
     """The warning that shows sets of labels that are nearly the same."""
-    shown = "; ".join(listing(labels) for labels in sets)
     return Note(
-        f"{what} has labels that differ only by case, outer spaces or type, such as {shown}. They "
-        "were kept apart. If they mean the same, clean them, for example with "
-        ".astype(str).str.strip().str.lower().",
+        f"{what} has labels that {describe_lookalikes(sets)}. They were kept apart. If they mean "
+        f"the same, clean them, for example with {CLEANING}.",
         DataWarning,
     )
 
