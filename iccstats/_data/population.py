@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data import missing_codes, totals
-from iccstats._data.family_labels import FamilyLabels
+from iccstats._data.family_labels import FamilyLabels, family_labels
 from iccstats._data.labels import compact
 from iccstats._data.rows import Rows
 from iccstats._designs import Design, OneWay
@@ -101,16 +101,7 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     notes = rows.notes + rows.families.notes
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
     notes += stray_notes(rows, families)
-    labels = FamilyLabels(names)
-    if rows.n_unlabelled:
-        counted = isinstance(rows.families.names, pd.RangeIndex) and rows.families.names.equals(
-            pd.RangeIndex(rows.n_unlabelled)
-        )
-        labels = FamilyLabels(
-            None if counted else names,
-            np.arange(len(names)) if used is None else used,
-            rows.n_unlabelled,
-        )
+    labels = family_labels(rows, names, used)
     return Population(
         design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown, labels=labels
     )

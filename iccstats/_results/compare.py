@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from iccstats._arguments import probability, suggestion
-from iccstats._data.family_labels import match
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options, apply, estimate, for_comparison, select
 from iccstats._methods.advice import too_rare, without_normality
@@ -23,7 +22,7 @@ from iccstats._notes import (
 from iccstats._results import answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
-from iccstats._results.pairing import independence_notes
+from iccstats._results.pairing import independence_notes, pair_families
 from iccstats._typing import Seed
 
 if TYPE_CHECKING:
@@ -158,12 +157,12 @@ def _answer(
                 "samples, so they cannot be compared. They differ by the inner level's share of "
                 "the variance; see variance_components."
             )
-    places, fields = None, dict[str, Any]()
+    places, fields, on_matching = None, dict[str, Any](), list[Note]()
     if options.paired:
         select(
             method, ["equality"], designs, options, labels
         )  # its refusal says more than that of matching
-        places = match({label: result._labels for label, result in populations.items()})
+        places, on_matching = pair_families(populations)
         times = np.bincount(np.concatenate(places))
         fields = {"n_shared": int((times > 1).sum()), "n_groups": len(times)}
     answer = apply(method, designs, options, labels=labels, places=places, **asked)
@@ -175,7 +174,7 @@ def _answer(
         answers.require(
             answer, "difference" if answer.limits else "equality", designs, options, whose
         )
-    notes = [answers.assumption(answer, designs), *cautions(populations, entry.name)]
+    notes = [answers.assumption(answer, designs), *cautions(populations, entry.name), *on_matching]
     if options.paired:
         notes.append(
             Note(
@@ -264,8 +263,9 @@ def equality_test(
         The bootstrap's source of randomness. The default is a fixed seed.
     paired : bool, optional
         True if the samples hold the same families, wholly or in part; they are then matched by
-        label (by row, for wide input), and the method is ``"robust"``. False states that they are
-        independent. The default is False, with a warning where the data contradict it.
+        label (by index or by row, for wide input), and the method is ``"robust"``. False states
+        that they are independent. The default is False, with a warning where the data contradict
+        it.
 
     Returns
     -------

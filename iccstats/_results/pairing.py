@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iccstats._data.family_labels import some_shared
+from iccstats._data.family_labels import match, possible_matchings, some_shared
 from iccstats._designs import Binary
+from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.diagnostics import clearly_correlated
+from iccstats._designs.families import Families
 from iccstats._methods.advice import without_normality
-from iccstats._notes import AssumptionWarning, Note
+from iccstats._notes import AssumptionWarning, DataWarning, Note
+from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from iccstats._results.base import RhoResults
@@ -18,11 +21,49 @@ if TYPE_CHECKING:
 _MOST_FAMILIES, _MOST_PAIRS = 2000, 15
 
 
+def _families(result: "RhoResults") -> Families | None:
+    """The families' means. A design with replicates has none, but the result keeps them to plot."""
+    return result._design.families or getattr(result, "_shown_families", None)
+
+
+def pair_families(populations: "Populations") -> tuple[list[Array], list[Note]]:
+    """The place of each family among all the distinct ones, and any doubts about that matching."""
+    places, notes = match({label: result._labels for label, result in populations.items()})
+    pairs = itertools.combinations(zip(populations, places, strict=True), 2)
+    for (first, ours), (second, theirs) in itertools.islice(pairs, _MOST_PAIRS):
+        if better := _better_matching(populations[first], populations[second], (ours, theirs)):
+            text = (
+                f"The families of populations {first!r} and {second!r} may be paired wrongly: "
+                f"their means agree much better when the two tables are matched {better}. Give "
+                "each fit the labels of its rows with groups=."
+            )
+            return places, [*notes, Note(text, DataWarning)]
+    return places, notes
+
+
+def _better_matching(
+    first: "RhoResults", second: "RhoResults", places: tuple[Array, Array]
+) -> str | None:
+    """Words for another matching of two wide tables, if the data clearly favour it."""
+    one, other = _families(first), _families(second)
+    if not (one and other and first._labels and second._labels):
+        return None
+    for words, (ours, theirs) in possible_matchings(first._labels, second._labels, _MOST_FAMILIES):
+        if np.array_equal(places[0][ours], places[1][theirs]):
+            continue
+        clear, correlation = clearly_correlated(one.means[ours], other.means[theirs])
+        _, ours, theirs = np.intersect1d(*places, assume_unique=True, return_indices=True)
+        chosen = clearly_correlated(one.means[ours], other.means[theirs])[1]
+        if clear and abs(correlation) > abs(chosen) + 0.1:
+            return words
+    return None
+
+
 def _correlation(
     first: "RhoResults", second: "RhoResults", n_pairs: int
 ) -> tuple[int, float] | None:
     """Among families that share a label, the rank correlation of their means if it is clear."""
-    one, other = first._design.families, second._design.families
+    one, other = _families(first), _families(second)
     if first is second or not (one and other and first._labels and second._labels):
         return None
     ours, theirs = some_shared(first._labels, second._labels, _MOST_FAMILIES)
@@ -55,7 +96,23 @@ def independence_notes(populations: "Populations", paired: bool | None) -> list[
                 f"Populations {first!r} and {second!r} seem to hold the same families: over "
                 f"{found[0]:,} shared labels, their means have a rank correlation of "
                 f"{found[1]:.2f}. This comparison takes them as independent, and can be far off. "
-                f"Use {advice}{advice and ', or '}paired=False if they do differ."
+                f"{_remedy(populations, advice)}"
             )
             return [*notes, Note(text, AssumptionWarning)]
     return notes
+
+
+def _remedy(populations: "Populations", advice: str) -> str:
+    """What to do about samples that seem paired. `advice` names their paired method, if any."""
+    if advice:
+        return f"Use {advice}, or paired=False if they do differ."
+    designs = (result._design.base for result in populations.values())
+    if any(isinstance(each, ReplicatedAgreement | ReplicatedConsistency) for each in designs):
+        instead = (
+            "There is no paired method for replicates. Keep one rating by each rater of each "
+            "subject, fit with replicates=False, and compare with paired=True; for agreement, keep "
+            "only the subjects that every rater rated."
+        )
+    else:
+        instead = "There is no paired method for these results, so report each with its interval."
+    return f"{instead} If the samples do differ, use paired=False."
