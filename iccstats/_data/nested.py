@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from iccstats._data import summaries
 from iccstats._data.adjusted import check_terms, collinear, is_plain
@@ -21,6 +22,8 @@ from iccstats._notes import Note, listing
 from iccstats._typing import Array
 
 Names = tuple[Hashable, Hashable]
+
+_CROSSING_ALPHA = 0.005
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,8 @@ def two_sources(groups: Any) -> tuple[Any, Any, Names]:
     return groups[0], groups[1], (outer, inner)
 
 
-def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, Labels, list[Note]]:
-    """The inner group of each row, and the outer group of each of those."""
+def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, Labels, Array]:
+    """The inner group of each row, and each inner group's outer group and own label's code."""
     groups, outer = combine([outer, inner]), compact(outer)
     parents = np.empty(len(groups.names), dtype=np.intp)
     parents[groups.codes] = outer.codes
@@ -75,18 +78,58 @@ def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, L
             f"The level {names[0]!r} cannot be estimated, because it has a single label. For "
             f"{names[1]!r} alone use BhargavaICC(groups={names[1]!r})."
         )
-    repeated = len(compact(inner).names) < len(parents)
+    own = np.empty_like(parents)
+    own[groups.codes] = inner.codes
     if len(outer.names) == len(parents):
-        swap = f" If {names[1]!r} is the outer level, list it first." * repeated
+        repeated = np.bincount(own).max() > 1
+        swap = f" If {names[1]!r} is the outer level, list it first." if repeated else ""
         raise ValueError(
             f"The level {names[1]!r} cannot be told from {names[0]!r}, because every {names[0]!r} "
             f"holds only one {names[1]!r}. Use BhargavaICC(groups={names[0]!r}).{swap}"
         )
+    return groups, Labels(parents, outer.names), own
+
+
+def _seem_crossed(means: Array, outer: Array, inner: Array) -> bool:
+    """Whether inner groups with the same label are alike across the outer groups.
+
+    In a complete table this is the F test of the inner label in a two-way analysis of the groups'
+    means. With gaps, each label's sum is scaled by its own variance under nesting.
+    """
+    siblings = np.bincount(outer)[outer]
+    deviations = means - np.bincount(outer, means)[outer] / siblings
+    variances = np.bincount(inner, 1 - 1 / siblings)
+    repeated = np.bincount(inner, siblings > 1) > 1
+    df_labels = int(repeated.sum()) - 1
+    df_rest, total = len(means) - (outer.max() + 1) - df_labels, deviations @ deviations
+    if min(df_labels, df_rest) < 1 or total <= 1e-24 * (means @ means):
+        return False
+    squares = np.bincount(inner, deviations)[repeated] ** 2 / variances[repeated]
+    share = min(squares.mean() * df_labels / total, 1)
+    return bool(special.betaincc(df_labels / 2, df_rest / 2, share) < _CROSSING_ALPHA)
+
+
+def _with_label_note(nest: Nest, inner: Array) -> Nest:
+    """Add a note if inner labels recur. `inner` is the code of each inner group's own label."""
+    if np.bincount(inner).max() == 1:
+        return nest
+    (outer_name, inner_name), layout = nest.names, nest.layout
     text = (
-        f"Some labels of {names[1]!r} occur in more than one {names[0]!r}, and were taken as "
-        "different groups in each. If they are the same, the factors are crossed: use RaterICC."
+        f"Some labels of {inner_name!r} occur in more than one {outer_name!r}, and were taken as "
+        "different groups in each."
     )
-    return groups, Labels(parents, outer.names), [Note(text)] * repeated
+    assert nest.inner.design.families is not None
+    means = nest.inner.design.families.means
+    if (covariates := layout.covariates) is not None:
+        fitted = covariates.matrix @ (layout.basis.to_user @ nest.fitted)
+        means = means - np.bincount(covariates.codes, fitted) / covariates.sizes
+    if _seem_crossed(means, layout.outer, inner):
+        text += (
+            " But groups with the same label are more alike than chance would make them. If a "
+            "label means the same everywhere, the factors are crossed: use "
+            f"RaterICC(groups={outer_name!r}, rater={inner_name!r}, replicates=True) on the rows."
+        )
+    return replace(nest, inner=replace(nest.inner, notes=(*nest.inner.notes, Note(text))))
 
 
 def _require_members(nobs: float, n_inner: int, names: Names) -> None:
@@ -106,12 +149,12 @@ def from_nested_rows(
 ) -> Nest:
     """The statistics of complete rows, whose families are the outer groups."""
     require_rows(len(rows.values), rows.n_dropped)
-    groups, parents, notes = _inner_groups(rows.families, inner, names)
+    groups, parents, own = _inner_groups(rows.families, inner, names)
     _require_members(len(rows.values), len(groups.names), names)
-    rows = replace(rows, families=groups, group_name=str(names[1]), notes=(*rows.notes, *notes))
+    rows = replace(rows, families=groups, group_name=str(names[1]))
     population = from_rows(rows)
     if matrix is None or is_plain(matrix):
-        return _of_families(population, parents, names)
+        return _with_label_note(_of_families(population, parents, names), own)
     check_terms(terms)
     covariates = Covariates(np.array(matrix), groups.codes)
     layout = Layout(covariates.sizes, parents.codes, covariates)
@@ -120,7 +163,8 @@ def from_nested_rows(
     except CollinearError as error:
         raise ValueError(collinear(error.sets, terms)) from None
     population = replace(population, terms=terms)
-    return _checked(Nest(layout, layers, fitted, population, parents.names, names, rows))
+    nest = _checked(Nest(layout, layers, fitted, population, parents.names, names, rows))
+    return _with_label_note(nest, own)
 
 
 def _of_families(population: Population, parents: Labels, names: Names) -> Nest:
@@ -161,11 +205,11 @@ def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest
     pairs = combine([outer, inner])
     used = np.flatnonzero((pairs.codes >= 0) & (columns[0] > 0) & ~np.isnan(sum(columns)))
     require_rows(len(used), len(frame))
-    kept, parents, notes = _inner_groups(outer.take(used), inner.take(used), names)
+    kept, parents, own = _inner_groups(outer.take(used), inner.take(used), names)
     _require_members(columns[0][used].sum(), len(kept.names), names)
     population = summaries.from_summaries(
         columns, pairs, missing=missing, value_name=value_name, group_name=str(names[1])
     )
-    population = replace(population, notes=(*population.notes, *notes))
     # The population has its families in the order in which they first appear.
-    return _of_families(population, parents.take(pd.unique(kept.codes)), names)
+    order = pd.unique(kept.codes)
+    return _with_label_note(_of_families(population, parents.take(order), names), own[order])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from iccstats._data.gauge_sheets import rater_in_wide_input
 from iccstats._data.labels import Labels
 from iccstats._data.rows import Rows
 from iccstats._data.wide_strays import derived
@@ -21,9 +22,7 @@ def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
     if rater is None:
         return rows.complete(missing)
     if rows.positions is not None:
-        raise ValueError(
-            "With one row per subject the columns are the raters, so leave rater unset."
-        )
+        raise ValueError(rater_in_wide_input(rows, rater))
     raters, name = rows.labels(rater, "rater")
     rows = replace(rows, positions=raters, notes=rows.notes + raters.notes)
     return rows.complete(missing, {name: raters.codes < 0})

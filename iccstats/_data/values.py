@@ -63,18 +63,29 @@ def _parse(cells: Array, what: str) -> Array:
         else:
             unreadable[position] = bool(text)
     if unreadable.any():
-        commas = any(_WITH_COMMA.fullmatch(cell) for cell in cells[unreadable])
-        remedy = (
-            'If the comma is a decimal mark, read the file with decimal=","; if it groups '
-            'thousands, with thousands=",".'
-            if commas
-            else "Correct them, or mark them as missing (na_values= in pandas.read_csv)."
-        )
         raise ValueError(
             f"{what} holds {count(unreadable.sum(), 'cell')} that cannot be read as a number: "
-            f"{_cells(cells, unreadable)}. {remedy}"
+            f"{_cells(cells, unreadable)}. {_remedy(cells[unreadable], values)}"
         )
     return values
+
+
+def _remedy(texts: Array, values: Array) -> str:
+    """What to do about texts that are no numbers. `values` holds what could be read."""
+    distinct = {text.strip().lower() for text in set(texts)}
+    if any(_WITH_COMMA.fullmatch(text) for text in distinct):
+        return (
+            'If the comma is a decimal mark, read the file with decimal=","; if it groups '
+            'thousands, with thousands=",".'
+        )
+    correct = "Correct them, or mark them as missing (na_values= in pandas.read_csv)."
+    if len(distinct) > 2 or not np.isnan(values).all():
+        return correct
+    return (
+        f"{correct} If this is an outcome with two values, such as yes and no, use BinaryICC with "
+        "the same value and groups. It has one level of groups, and takes no account of who gave "
+        "which rating."
+    )
 
 
 def _cells(cells: Array, chosen: Array) -> str:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from iccstats._data.columns import unmasked
 from iccstats._data.frames import Frame, as_frame, as_series, is_name
+from iccstats._data.gauge_sheets import trials_in_rows
 from iccstats._data.labels import Labels
 from iccstats._data.matrix import name_index, read_matrix
 from iccstats._data.misreading import misread
 from iccstats._data.rows import Rows, label_columns, no_groups, read_labels
-from iccstats._data.values import to_numbers
+from iccstats._data.values import looks_numeric, to_numbers
 from iccstats._data.wide_strays import stray_notes
 from iccstats._notes import Note, count, listing
 from iccstats._typing import Array
@@ -73,7 +74,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
             f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
             'list of columns, or drop layout="wide" if each row is one observation.'
         )
-    cells = _measurements(frame, names, explain=not (chosen or frame.positional))
+    cells = _measurements(frame, names, group_name, explain=not (chosen or frame.positional))
     row_names = families.names[families.codes] if groups is not None else families.names
     notes = tuple(stray_notes(cells, names, row_names, chosen))
     if not frame.positional or len(names) < len(frame.columns):
@@ -91,12 +92,13 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         kept=rows,
         notes=notes,
         is_wide=True,
+        has_empty_rows=not np.bincount(rows, minlength=len(frame)).all(),
         n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(places, pd.Index(names, tupleize_cols=False)),
     )
 
 
-def _measurements(frame: Frame, names: list[Any], explain: bool) -> Array:
+def _measurements(frame: Frame, names: list[Any], group_name: str, explain: bool) -> Array:
     """The columns as a matrix. With `explain`, an error says how to leave a column out."""
     for name in names:
         frame.require(name, "value")
@@ -109,5 +111,13 @@ def _measurements(frame: Frame, names: list[Any], explain: bool) -> Array:
             " If that column is not a measurement, name it as groups= or list the measurements "
             "in value=."
         )
-        raise ValueError(f"{error}{remedy * explain}") from None
+        if (reasons == "").sum() > 1 and _may_name_raters(frame.column(names[at], "value")):
+            remedy += f" {trials_in_rows(frame, group_name, names[at], names)}"
+        raise ValueError(f"{error}{remedy if explain else ''}") from None
     return cells
+
+
+def _may_name_raters(column: pd.Series) -> bool:
+    """Whether a column holds several names, each of them in several rows."""
+    counts = column.astype(object).value_counts()
+    return len(counts) > 1 and counts.min() > 1 and not looks_numeric(column)

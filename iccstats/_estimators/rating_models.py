@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from iccstats._data.gauge_sheets import trials_in_columns
 from iccstats._data.labels import compact
 from iccstats._data.population import Population, from_rows, summarize
 from iccstats._data.ratings import REPLICATES, derived_rater, repeated_cells
@@ -56,6 +57,11 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
     repeats = repeated_cells(subjects, raters)
     if not (repeats or rows.is_wide):
         plain = replace(plain, notes=plain.notes + derived_rater(subjects, raters, rows.values))
+    if not repeats and (advice := trials_in_columns(rows)):
+        text = f"Wide input takes each column as a rater of its own. {advice}"
+        if replicates:
+            raise ValueError(f"There are no replicates. {text}")
+        plain = replace(plain, notes=(*plain.notes, Note(text)))
     if replicates and not repeats:
         labelled = ", or name the subject of each row with groups=" * (rows.n_unlabelled > 0)
         raise ValueError(f"There are no replicates: {NO_REPLICATES}{labelled}.")

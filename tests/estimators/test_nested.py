@@ -89,7 +89,8 @@ def test_the_generalized_limits_and_the_summary():
         assert [*result[name].conf_int_rho()] == approx(limits, abs=0.002)
     text = " ".join(result.summary().as_text().split())
     assert "same Lot but a different Wafer" in text
-    assert "factors are crossed" in text
+    assert "taken as different groups" in text
+    assert "crossed" not in text
     assert not any("crossed" in note for note in NestedICC(**LEVELS).fit(sample()).notes)
     # With equal sizes the test of the outer level is nearly the analysis of variance's.
     means = OXIDE.groupby(["Lot", "Wafer"]).Thickness.mean().unstack().to_numpy()
