@@ -22,7 +22,8 @@ def _coefficients(nest: Nest, likelihood: Restricted) -> Coefficients:
     """The coefficients, with the ordinary regression that was taken out of the values put back."""
     to_user = nest.layout.basis.to_user
     rest = likelihood.regression(to_user)
-    return replace(rest, values=rest.values + to_user @ nest.fitted)
+    df = np.minimum(rest.df, nest.layout.most_df())
+    return Coefficients(rest.values + to_user @ nest.fitted, rest.se, df)
 
 
 def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Preview]]]:

@@ -30,6 +30,19 @@ def _axes(deviations: Array) -> tuple[Array, Array]:
     return axes.T, lengths[lengths > RANK_TOLERANCE]
 
 
+def _stray_rows(matrix: Array, groups: Array) -> tuple[Array, Array]:
+    """For each column: how many rows differ from their group's usual value, and if that varies.
+
+    The usual value is that of the group's first or last row, whichever more of its rows share.
+    """
+    k = groups.max() + 1
+    first, last = np.empty((2, k), dtype=np.intp)
+    last[groups], first[groups[::-1]] = np.arange(len(groups)), np.arange(len(groups))[::-1]
+    counts = [totals(1.0 * (matrix != matrix[ends[groups]]).T, groups, k) for ends in (first, last)]
+    usual = np.where(counts[0] <= counts[1], matrix[first].T, matrix[last].T)
+    return np.minimum(*counts).sum(axis=1), np.ptp(usual, axis=1) > 0
+
+
 @dataclass(frozen=True, eq=False)
 class Layout(Record):
     """The size and the outer group of each inner group, and the design matrix if there is one."""
@@ -64,6 +77,25 @@ class Layout(Record):
             axes[:, first:], second = axes[:, first:] @ turn, len(lengths)
         ranks, within = (first, second, len(axes) - first - second), deviations @ axes[:, :first]
         return _Basis(rows @ axes, to_user @ axes, ranks, axes.T @ means, within / spread, spread)
+
+    def most_df(self) -> Array:
+        """The most degrees of freedom that each coefficient may have; infinite for most of them.
+
+        If a covariate of the groups differs in a few stray rows, Satterthwaite's approximation
+        credits those rows with too much, and the interval covers only 93%. Such a covariate keeps
+        the degrees of freedom that it would have without them.
+        """
+        most = np.full(len(self.basis.to_user), np.inf)
+        if self.covariates is None:
+            return most
+        matrix, inner = self.covariates.matrix, self.covariates.codes
+        few = max(1, len(matrix) // 100)
+        for groups, n_above in ((inner, len(self.n_inner)), (self.outer[inner], 0)):
+            n_strays, varies = _stray_rows(matrix, groups)
+            n_used = np.sum(varies & (n_strays <= few)) + 1  # and the intercept
+            df = max(groups.max() + 1 - max(n_used, n_above), 1)
+            most[varies & (n_strays > 0) & (n_strays <= few)] = df
+        return most
 
     def of_rows(self, values: Array) -> tuple[Layers, Array]:
         """The statistics of each row of values, and the ordinary regression taken out of them."""
