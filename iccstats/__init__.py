@@ -1,9 +1,8 @@
 """Inference on the intraclass correlation, for unequal family sizes and small samples."""
 
 from iccstats import datasets
-from iccstats._data.lazy import family_summaries
+from iccstats._data.lazy.families import family_summaries
 from iccstats._estimators.binary import BinaryICC
-from iccstats._estimators.from_statsmodels import from_statsmodels
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._estimators.means import FamilyMeansICC
@@ -12,7 +11,8 @@ from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
 from iccstats._estimators.selector import ICCSelector
-from iccstats._estimators.table import icc_table
+from iccstats._fitting.from_statsmodels import from_statsmodels
+from iccstats._fitting.table import icc_table
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.design_effect import design_effect, effective_sample_size

@@ -7,9 +7,9 @@ from iccstats._designs.binary.observed import AdjustedZeroOne, ZeroOne
 from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
 from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.mean_of import MeanOf
-from iccstats._designs.means_only import MeansOnly
 from iccstats._designs.nested.design import Inner, Outer
 from iccstats._designs.one_way.design import OneWay
+from iccstats._designs.one_way.means_only import MeansOnly
 
 DESIGNS: tuple[type[Design], ...] = (
     OneWay,

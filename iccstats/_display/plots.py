@@ -18,7 +18,7 @@ from iccstats._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from iccstats._data.population import Preview
+    from iccstats._data.build.population import Preview
     from iccstats._results.interval import Interval
 
 MAIN, ACCENT, MUTED = "#0072B2", "#D55E00", "#8C8C8C"

@@ -4,12 +4,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from iccstats._data.adjusted import from_design
-from iccstats._data.covariates import Coding, read_design
-from iccstats._data.formulas import response_of
-from iccstats._data.rows import Rows
+from iccstats._data.build.adjusted import from_design
+from iccstats._data.formula.covariates import Coding, read_design
+from iccstats._data.formula.formulas import response_of
+from iccstats._data.read.rows import Rows
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._estimators.scoring import log_likelihood
+from iccstats._fitting.scoring import log_likelihood
 from iccstats._results.single import ICCResults
 
 R = TypeVar("R")

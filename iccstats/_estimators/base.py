@@ -9,17 +9,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from iccstats._data import summaries
-from iccstats._data.engine import Lazy, as_lazy
-from iccstats._data.frames import is_matrix
-from iccstats._data.lazy import read_lazy
-from iccstats._data.population import Population, from_rows
-from iccstats._data.reading import read_rows
-from iccstats._data.rows import Rows, overridden
-from iccstats._data.splitting import EVERYONE, Split
-from iccstats._data.values import Convert, to_numbers
+from iccstats._data.build import summaries
+from iccstats._data.build.population import Population, from_rows
+from iccstats._data.build.splitting import EVERYONE, Split
+from iccstats._data.lazy.engine import Lazy, as_lazy
+from iccstats._data.lazy.families import read_lazy
+from iccstats._data.read.frames import is_matrix
+from iccstats._data.read.reading import read_rows
+from iccstats._data.read.rows import Rows, overridden
+from iccstats._data.read.values import Convert, to_numbers
 from iccstats._estimators.fitted import as_fitted, parameters_of
-from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
+from iccstats._fitting.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 
 R = TypeVar("R")

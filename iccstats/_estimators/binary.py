@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from iccstats._arguments import choose
-from iccstats._data import binary, lazy
-from iccstats._data.binary import Events
-from iccstats._data.covariates import Coding, read_design
-from iccstats._data.engine import as_lazy
-from iccstats._data.events import Outcome, check_counts, label_table, with_trials
-from iccstats._data.formulas import split_response
-from iccstats._data.lazy_events import read_lazy_events
-from iccstats._data.population import require_rows
-from iccstats._data.rows import Rows, column_names
-from iccstats._data.values import presence, to_numbers
+from iccstats._data.build import binary
+from iccstats._data.build.binary import Events
+from iccstats._data.build.population import require_rows
+from iccstats._data.formula.covariates import Coding, read_design
+from iccstats._data.formula.formulas import split_response
+from iccstats._data.lazy import families as lazy
+from iccstats._data.lazy.engine import as_lazy
+from iccstats._data.lazy.events import read_lazy_events
+from iccstats._data.read.events import Outcome, check_counts, label_table, with_trials
+from iccstats._data.read.rows import Rows, column_names
+from iccstats._data.read.values import presence, to_numbers
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
-from iccstats._estimators.binary_fit import fit_binary, score_events
 from iccstats._estimators.fitted import as_fitted
-from iccstats._estimators.scoring import refuse_weights
+from iccstats._fitting.binary import fit_binary, score_events
+from iccstats._fitting.scoring import refuse_weights
 from iccstats._notes import announce, quiet
 from iccstats._results.binary import BinaryResults
 from iccstats._typing import Array

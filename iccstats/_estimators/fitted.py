@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from sklearn.utils.validation import check_is_fitted
 
-from iccstats._data.frames import is_name
+from iccstats._data.read.frames import is_name
 from iccstats._notes import DataWarning, Note, announce, listing
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])

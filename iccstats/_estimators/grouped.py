@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._data import splitting
-from iccstats._data.adjusted import from_design
-from iccstats._data.covariates import Coding, read_design
-from iccstats._data.engine import as_lazy
-from iccstats._data.population import Population, from_rows, require_rows
-from iccstats._data.rows import Rows, column_names
-from iccstats._data.splitting import Split
+from iccstats._data.build import splitting
+from iccstats._data.build.adjusted import from_design
+from iccstats._data.build.population import Population, from_rows, require_rows
+from iccstats._data.build.splitting import Split
+from iccstats._data.formula.covariates import Coding, read_design
+from iccstats._data.lazy.engine import as_lazy
+from iccstats._data.read.rows import Rows, column_names
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.likelihood import fit_likelihood
-from iccstats._estimators.scoring import held_out_notes, log_likelihood, refuse_weights
+from iccstats._fitting.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
 from iccstats._results.grouped import GroupedResults
 from iccstats._typing import Real

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import flag
-from iccstats._data.population import Population
+from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import assemble, boundary_notes, find_estimate
+from iccstats._fitting.assemble import assemble, boundary_notes, find_estimate
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.likelihood import LikelihoodResults
 

@@ -1,9 +1,9 @@
 """The estimators of Srivastava, of the analysis of variance, and of Bhargava."""
 
-from iccstats._data.population import Population
+from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import plain_result
 from iccstats._estimators.base import FamilyEstimator
+from iccstats._fitting.assemble import plain_result
 from iccstats._results.single import ICCResults
 
 

@@ -2,15 +2,15 @@
 
 from typing import Any, ClassVar
 
-from iccstats._data.covariates import Coding, read_design
-from iccstats._data.frames import refuse_sparse
-from iccstats._data.labels import Labels
-from iccstats._data.nested import Names, from_nested_rows, from_nested_table, two_sources
-from iccstats._data.rows import Rows, column_names
+from iccstats._data.build.nested import Names, from_nested_rows, from_nested_table, two_sources
+from iccstats._data.formula.covariates import Coding, read_design
+from iccstats._data.read.frames import refuse_sparse
+from iccstats._data.read.labels import Labels
+from iccstats._data.read.rows import Rows, column_names
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._estimators.fitted import as_fitted
-from iccstats._estimators.nested_fit import fit_nested
-from iccstats._estimators.scoring import held_out_notes, nested_log_likelihood, refuse_weights
+from iccstats._fitting.nested import fit_nested
+from iccstats._fitting.scoring import held_out_notes, nested_log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 from iccstats._results.nested import NestedResults
 from iccstats._typing import Array

@@ -1,10 +1,10 @@
 """The Bayesian estimator."""
 
-from iccstats._data.population import Population
+from iccstats._data.build.population import Population
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.assemble import assemble, find_estimate
+from iccstats._fitting.assemble import assemble, find_estimate
 from iccstats._results.posterior import PosteriorResults
 
 

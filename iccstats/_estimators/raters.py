@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import flag
-from iccstats._data.population import Population
-from iccstats._data.ratings import with_raters
-from iccstats._data.rows import Rows
+from iccstats._data.build.population import Population
+from iccstats._data.build.ratings import with_raters
+from iccstats._data.read.rows import Rows
 from iccstats._designs import ReplicatedAgreement
 from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings, find_form
-from iccstats._estimators.assemble import assemble, find_estimate
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._estimators.rating_models import Ratings, one_way_only, rating_models
-from iccstats._estimators.scoring import log_likelihood, nested_log_likelihood
+from iccstats._fitting.assemble import assemble, find_estimate
+from iccstats._fitting.raters import Ratings, one_way_only, rating_models
+from iccstats._fitting.scoring import log_likelihood, nested_log_likelihood
 from iccstats._notes import count, listing
 from iccstats._results.raters import RaterResults
 

@@ -12,7 +12,7 @@ from iccstats._arguments import choose, generator, probability, real, whole
 from iccstats._designs import Binary, Design, OneWay, ZeroOne
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.tally import Tally
-from iccstats._designs.census import Census
+from iccstats._designs.size_counts import Census
 from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._numerics import fisher

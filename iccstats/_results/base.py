@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from iccstats._arguments import choose, probability, real
-from iccstats._data.family_labels import FamilyLabels
+from iccstats._data.build.family_labels import FamilyLabels
 from iccstats._designs import Design, MeanOf
 from iccstats._display import plots
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._formats import correlation
 from iccstats._methods import Options, apply
 from iccstats._methods.route import remedy

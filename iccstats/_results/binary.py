@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from iccstats._designs.binary.links import LINKS
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation, number, p_text
 from iccstats._methods import Options

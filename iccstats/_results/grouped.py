@@ -10,7 +10,7 @@ import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._display import plots
-from iccstats._display.report import render
+from iccstats._display.summary import render
 from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._methods import HYPOTHESES, METHODS, Options, apply, obstacle, select

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from iccstats._display.report import render
+from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._storage import Record

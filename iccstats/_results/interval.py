@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from iccstats._display.report import render
+from iccstats._display.summary import render
 from iccstats._display.tables import facts
 from iccstats._formats import correlation, level
 from iccstats._storage import Record

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._formats import number
 from iccstats._methods import Options
 from iccstats._results.single import ICCResults

@@ -9,7 +9,7 @@ import pandas as pd
 
 from iccstats._designs import Outer
 from iccstats._display import plots
-from iccstats._display.report import Report, render
+from iccstats._display.summary import Report, render
 from iccstats._display.tables import Table, facts
 from iccstats._formats import number
 from iccstats._notes import listing, quiet

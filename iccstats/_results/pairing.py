@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iccstats._data.family_labels import match, possible_matchings, some_shared
+from iccstats._data.build.family_labels import match, possible_matchings, some_shared
 from iccstats._designs import Binary
 from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.diagnostics import clearly_correlated

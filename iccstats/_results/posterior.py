@@ -11,7 +11,7 @@ from iccstats._arguments import generator, probability, whole
 from iccstats._designs.linear import regression
 from iccstats._designs.linear.posterior import Posterior, posterior_of
 from iccstats._display import plots
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation
 from iccstats._methods import METHODS, Options

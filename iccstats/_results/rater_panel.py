@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iccstats._data.labels import Labels
+from iccstats._data.read.labels import Labels
 from iccstats._storage import Record
 from iccstats._typing import Array
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from iccstats._designs import Agreement, ReplicatedAgreement
 from iccstats._designs.crossed.forms import FORMS
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation, count_text, level, number
 from iccstats._results.interval import Interval

@@ -11,11 +11,11 @@ from iccstats._arguments import probability, real
 from iccstats._designs import Design
 from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FLAT, FORMS
-from iccstats._designs.crossed.levels import Levels
+from iccstats._designs.crossed.rater_means import Levels
 from iccstats._designs.crossed.replicated import Repeatability, ReplicatedAgreement
 from iccstats._display import rater_plots
 from iccstats._display.plots import evenly
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._formats import count_text
 from iccstats._methods import Options, apply, estimate
 from iccstats._notes import announce, quiet

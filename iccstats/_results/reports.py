@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from iccstats._designs.base import Nouns
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._display.tables import Table
 from iccstats._formats import correlation, level, number, p_text
 from iccstats._methods import METHODS, Options, obstacle

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.population import Preview
+from iccstats._data.build.population import Preview
 from iccstats._designs import diagnostics
 from iccstats._designs.base import Estimate
 from iccstats._designs.families import Families
 from iccstats._display import plots
-from iccstats._display.report import Report
+from iccstats._display.summary import Report
 from iccstats._methods import Options
 from iccstats._methods.record import NO_FAMILIES
 from iccstats._notes import Publish, announce, quiet, silently

@@ -10,7 +10,8 @@ from pytest import approx
 
 import iccstats
 from iccstats import AnovaICC, AssumptionWarning, BoundaryWarning, DataWarning
-from iccstats._data import engine, lazy_query
+from iccstats._data.lazy import engine
+from iccstats._data.lazy import query as lazy_query
 from tests.helpers import COLUMNS, LONG, PEERS, draw, load
 
 DATA = draw([2, 3, 5, 1] * 12, 0.5, np.random.default_rng(0)).sample(frac=1, random_state=0)

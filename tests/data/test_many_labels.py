@@ -16,7 +16,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import DataWarning, _progress
-from iccstats._data import hashing, labels
+from iccstats._data.read import hashing, labels
 from tests.helpers import LONG, draw
 
 DATA = draw([3] * 20_000, 0.4, np.random.default_rng(0)).sample(frac=1, random_state=0)

@@ -9,7 +9,7 @@ import pytest
 
 import iccstats
 from iccstats import AnovaICC, BhargavaICC, BinaryICC, DataWarning
-from iccstats._data.labels import CLEANING, encode
+from iccstats._data.read.labels import CLEANING, encode
 
 RNG = np.random.default_rng(0)
 FAMILY, MEMBER = np.indices((30, 4)).reshape(2, -1)

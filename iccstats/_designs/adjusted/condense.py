@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from iccstats._designs.census import Census
 from iccstats._designs.families import grouped_moments
 from iccstats._designs.linear.spectrum import Spectrum, residual_axes
+from iccstats._designs.size_counts import Census
 from iccstats._storage import Record
 from iccstats._typing import Array
 

@@ -11,7 +11,7 @@ from iccstats._designs.base import Coefficients, Design, Estimate, Sampling
 from iccstats._designs.binary.likelihood import LatentLikelihood
 from iccstats._designs.binary.links import LINKS, Link
 from iccstats._designs.binary.tally import Tally
-from iccstats._designs.census import Census
+from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.solve import find_root

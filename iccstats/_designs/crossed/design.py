@@ -8,10 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from iccstats._designs.base import SUBJECTS, Design, ErrorShares, Estimate, Nouns, Sampling
-from iccstats._designs.census import Census
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.draws import draw_ratings
-from iccstats._designs.crossed.levels import residual_families
+from iccstats._designs.crossed.rater_means import residual_families
 from iccstats._designs.crossed.spectra import Compressed
 from iccstats._designs.crossed.table import DECOMPOSED, analyse
 from iccstats._designs.influence import agreement_changes, pivot_changes
@@ -19,6 +18,7 @@ from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._designs.one_way.design import OneWay
+from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.generalized import MixtureCurve, chi_square_points, ratio_grid

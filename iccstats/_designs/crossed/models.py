@@ -7,7 +7,7 @@ import numpy as np
 from iccstats._designs.base import Design
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import Agreement, Consistency
-from iccstats._designs.crossed.levels import residual_families
+from iccstats._designs.crossed.rater_means import residual_families
 from iccstats._designs.crossed.replicated import (
     ReplicatedAgreement,
     ReplicatedConsistency,

@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from iccstats._designs.base import Estimate, Sampling
-from iccstats._designs.census import Census
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.table import Analysis, analyse
 from iccstats._designs.families import totals
+from iccstats._designs.size_counts import Census
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.generalized import chi_square_points, ratio_grid
 from iccstats._typing import Array, Real

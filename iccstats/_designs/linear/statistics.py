@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.census import Census
+from iccstats._designs.size_counts import Census
 from iccstats._typing import Array, Real
 
 

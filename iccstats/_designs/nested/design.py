@@ -8,13 +8,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from iccstats._designs.base import Design, ErrorShares, Estimate, Nouns, Sampling
-from iccstats._designs.census import Census
 from iccstats._designs.families import Families
 from iccstats._designs.linear.statistics import chi_square
 from iccstats._designs.nested.layers import Layers
 from iccstats._designs.nested.layout import Layout
 from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
 from iccstats._designs.nested.reml import Maximum, Restricted, restricted
+from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, RatioCurve
 from iccstats._numerics.generalized import chi_square_points

@@ -1,0 +1,170 @@
+"""From events in rows or in summaries to the checked statistics of a binary outcome."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from iccstats._data.build import summaries
+from iccstats._data.build.adjusted import is_plain, with_covariates
+from iccstats._data.read.events import check_counts, constant
+from iccstats._data.read.labels import Labels, compact
+from iccstats._data.build.population import (
+    Population,
+    count_holders,
+    from_rows,
+    require_rows,
+    stray_notes,
+)
+from iccstats._data.read.rows import Rows
+from iccstats._data.read.values import to_numbers
+from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
+from iccstats._designs.binary.tally import Tally
+from iccstats._designs.families import Families, pooled
+from iccstats._typing import Array
+
+
+class Events(NamedTuple):
+    """A population on the 0/1 scale, and the statistics and the terms of the latent one."""
+
+    population: Population
+    tally: Tally
+    terms: tuple[str, ...] = ("Intercept",)
+
+
+def require_both(events: Array, trials: Array, value_name: str) -> None:
+    """Refuse an outcome without events, or with nothing else."""
+    if len(events) and (not events.any() or np.array_equal(events, trials)):
+        state = "has the event in every member" if events.any() else "has no events"
+        raise constant(repr(value_name), state)
+
+
+def _moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:
+    """As `grouped_moments`, for zeros and ones, which one count settles."""
+    zeros, ones = np.bincount(2 * codes + (values > 0), minlength=2 * n_codes).reshape(-1, 2).T
+    shares = ones / np.maximum(zeros + ones, 1)
+    return zeros + ones, np.zeros(n_codes), shares, zeros * shares
+
+
+def _of_families(population: Population) -> Events:
+    design = population.design
+    assert isinstance(design, OneWay)
+    assert design.families is not None
+    families = design.families
+    events = np.rint(families.sizes * (families.origin + families.means))
+    tally, holders = Tally.of_families(events, families.sizes), int(count_holders(families, 0, 1))
+    observed = ZeroOne(
+        design.statistics,
+        float(tally.prevalence),
+        families=families,
+        two_values=True,
+        holders=holders,
+        n_mixed=int(tally.n_mixed),
+    )
+    return Events(replace(population, design=observed), tally)
+
+
+def _of_counts(events: Array, trials: Array, labels: Labels, **names: str) -> Population:
+    require_both(events[trials > 0], trials[trials > 0], names["value_name"])
+    shares = events / trials
+    return summaries.of_figures((trials, shares, events * (1 - shares)), labels, **names)
+
+
+def from_events(
+    rows: Rows, trials: Array | None, matrix: Array | None = None, terms: tuple[str, ...] = ()
+) -> Events:
+    """The population behind complete rows. `trials` has an entry for every row of the input."""
+    require_rows(len(rows.values), rows.n_dropped)
+    own = np.broadcast_to(1.0, len(rows.values))
+    if trials is None:
+        require_both(rows.values, own, rows.value_name)
+        population = from_rows(rows, _moments)
+    else:
+        labels, own = compact(rows.families), trials[rows.kept]
+        population = _of_counts(
+            np.bincount(labels.codes, rows.values),
+            np.bincount(labels.codes, own),
+            Labels(np.arange(len(labels.names)), labels.names),
+            missing="drop",
+            value_name=rows.value_name,
+            group_name=rows.group_name,
+        )
+        lost = int(np.nan_to_num(trials, nan=1).sum() - own.sum())
+        notes = rows.notes + rows.families.notes + population.notes
+        population = replace(population, notes=notes, n_dropped=lost)
+    found = _of_families(population)
+    if matrix is None or is_plain(matrix):
+        return found
+    tally = Tally.of_rows(rows.values, own, compact(rows.families).codes, matrix)
+    return Events(_adjusted(found.population, tally, terms), tally, terms)
+
+
+def _spans_constant(matrix: Array) -> bool:
+    if np.any(np.all(matrix == 1, axis=0)):
+        return True
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    return np.allclose(scaled @ np.linalg.lstsq(scaled, np.ones(len(matrix)))[0], 1, 0, 1e-7)
+
+
+def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Population:
+    """The population of the linear model. Each cell is a row of ones and a row of zeros."""
+    assert tally.matrix is not None
+    assert tally.widths is not None
+    columns = tally.matrix
+    if not _spans_constant(columns):
+        # Without an intercept the latent model centres on a chance of ½, but a linear one on 0.
+        columns, terms = np.column_stack([np.ones(len(columns)), columns]), ("Intercept", *terms)
+    repeats = np.column_stack([tally.events, tally.trials - tally.events]).ravel()
+    used = np.flatnonzero(repeats)
+    matrix, values, repeats = columns[used // 2], 1.0 - used % 2, repeats[used]
+    codes = np.arange(len(tally.widths)).repeat(tally.widths)[used // 2]
+    population = with_covariates(plain, values, codes, matrix, terms, repeats)
+    design = population.design
+    assert isinstance(design, Adjusted)
+    values = design.less_covariates(values, matrix)
+    sizes, means, within = pooled(repeats, values, np.zeros(len(values)), codes)
+    observed = AdjustedZeroOne(
+        design.statistics,
+        design.regression,
+        design.covariates,
+        prevalence=float(tally.prevalence),
+        families=Families(sizes.astype(np.intp), means, within),
+        two_values=True,
+        holders=design.holders,
+        n_mixed=int(tally.n_mixed),
+    )
+    assert plain.preview is not None
+    shown = replace(plain.preview, values=np.empty(0), members=np.empty(0, dtype=np.intp))
+    return replace(population, design=observed, preview=shown)
+
+
+def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
+    """The population behind a table with the columns count and either sum or mean."""
+    try:
+        column, (frame, name) = "sum", summaries.summary_frame(table, ("count", "sum"), value)
+    except ValueError:
+        column, (frame, name) = "mean", summaries.summary_frame(table, ("count", "mean"), value)
+    trials, given = (to_numbers(frame.column(n, "table"), repr(n)) for n in ("count", column))
+    events = given if column == "sum" else given * trials
+    events = np.where(np.abs(events - np.rint(events)) <= 1e-6 * trials, np.rint(events), events)
+    if column == "mean" and np.any(events % 1 > 0):
+        raise ValueError(
+            "'mean' times 'count' must be a whole number of events. If the means of zeros and ones "
+            'were rounded, add the column sum=(table["mean"] * table["count"]).round().'
+        )
+    check_counts(events, trials, (column, "count"))
+    if "var" in frame.columns:
+        within = to_numbers(frame.column("var", "table"), "'var'") * (trials - 1)
+        if np.any(np.abs(within - events * (1 - events / trials)) > 0.01 * trials):
+            raise ValueError(
+                "'var' is not the variance of zeros and ones with that mean, so the outcome has "
+                "other values. Code it as 0 and 1 before summarising it."
+            )
+    labels, group_name = summaries.row_labels(frame, groups)
+    population = _of_counts(
+        events, trials, labels, missing=missing, value_name=name, group_name=group_name
+    )
+    # A row of totals, or a code for a missing value, shows best in the sizes.
+    sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
+    strays = stray_notes(sizes.complete("drop"))
+    return _of_families(replace(population, notes=population.notes + strays))

@@ -1,0 +1,215 @@
+"""From rows or summaries to the checked statistics of three levels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from iccstats._data.build import summaries
+from iccstats._data.build.adjusted import check_terms, collinear, is_plain
+from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name
+from iccstats._data.read.labels import Labels, combine, compact
+from iccstats._data.build.population import Population, from_rows, require_rows
+from iccstats._data.read.rows import Rows, read_labels
+from iccstats._designs.adjusted.condense import CollinearError
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.nested.layers import Layers
+from iccstats._designs.nested.layout import Layout
+from iccstats._notes import Note, listing
+from iccstats._typing import Array
+
+Names = tuple[Hashable, Hashable]
+
+_CROSSING_ALPHA = 0.005
+
+
+@dataclass(frozen=True)
+class Nest:
+    """Three levels. `inner` is the population of the inner groups, as if they were independent.
+
+    `fitted` is the ordinary regression that `layers` was reduced by. With covariates, the `rows`
+    are kept, with their inner groups for families.
+    """
+
+    layout: Layout
+    layers: Layers
+    fitted: Array
+    inner: Population
+    outer_labels: pd.Index
+    names: Names
+    rows: Rows | None = None
+
+
+def two_sources(groups: Any) -> tuple[Any, Any, Names]:
+    """The outer and the inner labels, each as a column name or an array, and their names."""
+    if (frame := as_frame(groups)) is not None:
+        groups = [frame.at(position) for position in range(len(frame.columns))]
+    elif not isinstance(groups, list | tuple) and groups is not None and is_matrix(groups):
+        groups = list(np.asarray(groups).T)
+    if not isinstance(groups, list | tuple) or len(groups) != 2:
+        found = repr(groups) if is_name(groups) else f"{len(groups):,} entries"
+        raise ValueError(
+            'groups must give two levels, the outer one first, as in ["school", "class"]; got '
+            f"{found}. For one level use BhargavaICC."
+        )
+    given = (each if is_name(each) else getattr(each, "name", None) for each in groups)
+    outer, inner = (
+        default if name is None else name
+        for name, default in zip(given, ("outer", "inner"), strict=True)
+    )
+    if outer == inner or "within" in (outer, inner):
+        raise ValueError(
+            "The two levels need different names, and neither 'within'; got "
+            f"{listing([outer, inner])}."
+        )
+    return groups[0], groups[1], (outer, inner)
+
+
+def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, Labels, Array]:
+    """The inner group of each row, and each inner group's outer group and own label's code."""
+    groups, outer = combine([outer, inner]), compact(outer)
+    parents = np.empty(len(groups.names), dtype=np.intp)
+    parents[groups.codes] = outer.codes
+    if len(outer.names) == 1:
+        raise ValueError(
+            f"The level {names[0]!r} cannot be estimated, because it has a single label. For "
+            f"{names[1]!r} alone use BhargavaICC(groups={names[1]!r})."
+        )
+    own = np.empty_like(parents)
+    own[groups.codes] = inner.codes
+    if len(outer.names) == len(parents):
+        repeated = np.bincount(own).max() > 1
+        swap = f" If {names[1]!r} is the outer level, list it first." if repeated else ""
+        raise ValueError(
+            f"The level {names[1]!r} cannot be told from {names[0]!r}, because every {names[0]!r} "
+            f"holds only one {names[1]!r}. Use BhargavaICC(groups={names[0]!r}).{swap}"
+        )
+    return groups, Labels(parents, outer.names), own
+
+
+def _seem_crossed(means: Array, outer: Array, inner: Array) -> bool:
+    """Whether inner groups with the same label are alike across the outer groups.
+
+    In a complete table this is the F test of the inner label in a two-way analysis of the groups'
+    means. With gaps, each label's sum is scaled by its own variance under nesting.
+    """
+    siblings = np.bincount(outer)[outer]
+    deviations = means - np.bincount(outer, means)[outer] / siblings
+    variances = np.bincount(inner, 1 - 1 / siblings)
+    repeated = np.bincount(inner, siblings > 1) > 1
+    df_labels = int(repeated.sum()) - 1
+    df_rest, total = len(means) - (outer.max() + 1) - df_labels, deviations @ deviations
+    if min(df_labels, df_rest) < 1 or total <= 1e-24 * (means @ means):
+        return False
+    squares = np.bincount(inner, deviations)[repeated] ** 2 / variances[repeated]
+    share = min(squares.mean() * df_labels / total, 1)
+    return bool(special.betaincc(df_labels / 2, df_rest / 2, share) < _CROSSING_ALPHA)
+
+
+def _with_label_note(nest: Nest, inner: Array) -> Nest:
+    """Add a note if inner labels recur. `inner` is the code of each inner group's own label."""
+    if np.bincount(inner).max() == 1:
+        return nest
+    (outer_name, inner_name), layout = nest.names, nest.layout
+    text = (
+        f"Some labels of {inner_name!r} occur in more than one {outer_name!r}, and were taken as "
+        "different groups in each."
+    )
+    assert nest.inner.design.families is not None
+    means = nest.inner.design.families.means
+    if (covariates := layout.covariates) is not None:
+        fitted = covariates.matrix @ (layout.basis.to_user @ nest.fitted)
+        means = means - np.bincount(covariates.codes, fitted) / covariates.sizes
+    if _seem_crossed(means, layout.outer, inner):
+        text += (
+            " But groups with the same label are more alike than chance would make them. If a "
+            "label means the same everywhere, the factors are crossed: use "
+            f"RaterICC(groups={outer_name!r}, rater={inner_name!r}, replicates=True) on the rows."
+        )
+    return replace(nest, inner=replace(nest.inner, notes=(*nest.inner.notes, Note(text))))
+
+
+def _require_members(nobs: float, n_inner: int, names: Names) -> None:
+    if nobs == n_inner:
+        raise ValueError(
+            f"The level {names[1]!r} cannot be told from the members' own variation, because every "
+            f"{names[1]!r} has only one observation. Use BhargavaICC(groups={names[0]!r})."
+        )
+
+
+def from_nested_rows(
+    rows: Rows,
+    inner: Labels,
+    names: Names,
+    matrix: Array | None = None,
+    terms: tuple[str, ...] = (),
+) -> Nest:
+    """The statistics of complete rows, whose families are the outer groups."""
+    require_rows(len(rows.values), rows.n_dropped)
+    groups, parents, own = _inner_groups(rows.families, inner, names)
+    _require_members(len(rows.values), len(groups.names), names)
+    rows = replace(rows, families=groups, group_name=str(names[1]))
+    population = from_rows(rows)
+    if matrix is None or is_plain(matrix):
+        return _with_label_note(_of_families(population, parents, names), own)
+    check_terms(terms)
+    covariates = Covariates(np.array(matrix), groups.codes)
+    layout = Layout(covariates.sizes, parents.codes, covariates)
+    try:
+        layers, fitted = layout.of_rows(rows.values)
+    except CollinearError as error:
+        raise ValueError(collinear(error.sets, terms)) from None
+    population = replace(population, terms=terms)
+    nest = _checked(Nest(layout, layers, fitted, population, parents.names, names, rows))
+    return _with_label_note(nest, own)
+
+
+def _of_families(population: Population, parents: Labels, names: Names) -> Nest:
+    families = population.design.families
+    assert families is not None
+    layout = Layout(families.sizes, parents.codes)
+    layers, fitted = layout.of_means(families.means, families.within.sum())
+    fitted = fitted + families.origin / layout.basis.to_user[0]
+    return _checked(Nest(layout, layers, fitted, population, parents.names, names))
+
+
+def _checked(nest: Nest) -> Nest:
+    (outer, inner), terms = nest.names, nest.inner.terms
+    places = f"within {inner!r}", f"between {inner!r} within {outer!r}", f"between {outer!r}"
+    for df, place in zip(nest.layers.df, places, strict=True):
+        if df < 1:
+            raise ValueError(
+                f"rho cannot be estimated, because the covariates ({listing(terms)}) use up every "
+                f"degree of freedom {place}. Use fewer, and keep the groups themselves out of them."
+            )
+    if nest.layers.within_ss == 0:
+        left = " beyond the covariates" * (nest.rows is not None)
+        raise ValueError(
+            f"The levels cannot be estimated, because {nest.inner.value_name!r} does not vary "
+            f"within {inner!r}{left}. If it was recorded once per {inner!r} and copied, keep one "
+            f"row of each and use BhargavaICC(groups={outer!r})."
+        )
+    return nest
+
+
+def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest:
+    """The statistics of a table with count, mean and var for each inner group."""
+    *sources, names = two_sources(groups)
+    frame: Frame
+    frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"), value)
+    outer, inner = (read_labels(each, "groups", frame, len(frame), None)[0] for each in sources)
+    columns = summaries.read_summaries(frame)
+    pairs = combine([outer, inner])
+    used = np.flatnonzero((pairs.codes >= 0) & (columns[0] > 0) & ~np.isnan(sum(columns)))
+    require_rows(len(used), len(frame))
+    kept, parents, own = _inner_groups(outer.take(used), inner.take(used), names)
+    _require_members(columns[0][used].sum(), len(kept.names), names)
+    population = summaries.from_summaries(
+        columns, pairs, missing=missing, value_name=value_name, group_name=str(names[1])
+    )
+    # The population has its families in the order in which they first appear.
+    order = pd.unique(kept.codes)
+    return _with_label_note(_of_families(population, parents.take(order), names), own[order])

@@ -1,0 +1,199 @@
+"""From rows to the checked statistics of one population."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.checks import missing_codes
+from iccstats._data.checks import totals
+from iccstats._data.build.family_labels import FamilyLabels, family_labels
+from iccstats._data.read.labels import compact
+from iccstats._data.read.rows import Rows
+from iccstats._designs import Design, OneWay
+from iccstats._designs.families import Families, grouped_moments
+from iccstats._designs.linear.statistics import Statistics
+from iccstats._notes import DataWarning, Note, count
+from iccstats._storage import Record
+from iccstats._typing import Array, Real
+
+Moments = Callable[[Array, Array, int], tuple[Array, Array, Array, Array]]
+
+_PREVIEW_ROWS = 2000
+_PREVIEW_LABELS = 200
+_EPSILON = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Preview(Record):
+    """What plots show beyond the family summaries; its size is bounded.
+
+    `values` are evenly spaced rows, less the origin, and `members` the position of each one's
+    family. `labels` is empty when there are too many families to name on an axis. `families` is set
+    where plots show other ones than the design holds.
+    """
+
+    labels: tuple[str, ...]
+    values: Array
+    members: Array
+    families: Families | None = None
+
+
+@dataclass(frozen=True)
+class Population:
+    """One population's design, with its names and what was noticed on the way in."""
+
+    design: Design
+    value_name: str
+    group_name: str
+    n_dropped: int = 0
+    notes: tuple[Note, ...] = ()
+    preview: Preview | None = None
+    terms: tuple[str, ...] = ("mean",)
+    labels: FamilyLabels | None = None
+
+
+def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
+    """A preview of families with these labels and, where they are known, these rows."""
+    labels = tuple(map(str, names)) if len(names) <= _PREVIEW_LABELS else ()
+    if values is None or members is None:
+        values, members = np.empty(0), np.empty(0, dtype=np.intp)
+    return Preview(labels, values, members)
+
+
+def summarize(values: Array, codes: Array, names: pd.Index) -> tuple[Families, Preview]:
+    """Reduce complete rows to their families."""
+    return _summarize(values, codes, names)[:2]
+
+
+def _summarize(
+    values: Array, codes: Array, names: pd.Index, moments: Moments = grouped_moments
+) -> tuple[Families, Preview, pd.Index, Array | None]:
+    """Also the families' names and, if some codes are unused, those that are used."""
+    counts, anchors, offsets, within = moments(values, codes, len(names))
+    shown = slice(None, None, len(values) // _PREVIEW_ROWS + 1)
+    members, used = codes[shown].copy(), None
+    if not counts.all():
+        used = np.flatnonzero(counts)
+        counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
+        names, members = names[used], np.searchsorted(used, members)
+    origin = float(values[0])
+    families = Families(counts, (anchors - origin) + offsets, within, origin)
+    return families, preview(names, values[shown] - origin, members), names, used
+
+
+def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
+    """The population behind complete rows."""
+    require_rows(len(rows.values), rows.n_dropped)
+    families, shown, names, used = _summarize(
+        rows.values, rows.families.codes, rows.families.names, moments
+    )
+    table = families.tabulate()
+    check_spread(np.ptp(rows.values), rows.value_name)
+    design = OneWay(table, families=families)
+    if has_two_values(rows.values):
+        design = replace(
+            design,
+            two_values=True,
+            holders=int(count_holders(families, rows.values.min(), rows.values.max())),
+        )
+    notes = rows.notes + rows.families.notes
+    notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
+    notes += stray_notes(rows, families)
+    labels = family_labels(rows, names, used)
+    return Population(
+        design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown, labels=labels
+    )
+
+
+def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
+    """Warnings about complete rows that seem to be no observations."""
+
+    def names() -> pd.Index:
+        return compact(rows.families).names
+
+    families = families or summarize(rows.values, rows.families.codes, rows.families.names)[0]
+    found = totals.total_notes(families, names, rows.value_name, rows.group_name)
+    if not found and rows.positions is None:
+        found = totals.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
+    return found + missing_codes.code_notes(rows.values, repr(rows.value_name))
+
+
+def require_rows(n_rows: int, n_dropped: int) -> None:
+    """Refuse an empty sample."""
+    if n_rows == 0:
+        why = f": all {n_dropped:,} have a missing entry" if n_dropped else ""
+        raise ValueError(f"rho cannot be estimated, because there are no rows to use{why}.")
+
+
+def is_extreme(spread: Real) -> Array:
+    """Whether float64 cannot hold the squares of values that span this much."""
+    return np.asarray((spread != 0) & ~np.logical_and(spread > 1e-125, spread < 1e125))
+
+
+def check_spread(spread: float, value_name: str) -> None:
+    """Refuse values whose squares float64 cannot hold."""
+    if is_extreme(spread):
+        raise ValueError(
+            f"The values of {value_name!r} span {spread:.3g}, too extreme a scale for their "
+            "variance to be computed. Change the unit; rho does not depend on it."
+        )
+
+
+def check_estimable(
+    statistics: Statistics, origin: Any, value_name: str, group_name: str
+) -> tuple[Note, ...]:
+    """Refuse a sample that says nothing about ρ, and return notes on a doubtful one."""
+    if statistics.n_groups == 1:
+        raise ValueError(
+            f"rho cannot be estimated from only one family: {group_name!r} has a single label, so "
+            "there is 1 sample of the variation between families. At least two are needed."
+        )
+    if statistics.largest == 1:
+        raise ValueError(
+            f"rho cannot be estimated, because each of the {int(statistics.n_groups):,} families "
+            "has only one member: there are no two relatives to compare. Check that "
+            f"{group_name!r} labels families, not rows (or that wide input has more than 1 "
+            "feature(s), that is, columns)."
+        )
+    spread = np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs)
+    if spread == 0:
+        raise ValueError(
+            f"rho cannot be estimated, because {value_name!r} is constant: there is no variation "
+            "to divide between and within families."
+        )
+    notes = []
+    if spread < 8 * _EPSILON * abs(origin):
+        text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
+        notes.append(Note(text, DataWarning))
+    if singles := statistics.counts[statistics.sizes == 1].sum():
+        text = (
+            f"with one member (by {group_name!r}); such a value still informs the mean and the "
+            "total variance"
+        )
+        notes.append(Note(f"The sample includes {count(singles, 'family', 'families')} {text}."))
+    return tuple(notes)
+
+
+def has_two_values(values: Array) -> Array:
+    """Whether the outcome, or each column of outcomes, is binary."""
+
+    def at_most_two(part: Array) -> Array:
+        low, high = np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)
+        return np.asarray(~((part > low) & (part < high)).any(axis=0))
+
+    columns = values.reshape(len(values), -1)
+    binary = at_most_two(columns[:: len(values) // 8 + 1])
+    binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
+    return binary.reshape(values.shape[1:])
+
+
+def count_holders(families: Families, low: Real, high: Real) -> Array:
+    """How many families hold the one of two values that fewer hold."""
+    origin, low, high = (np.asarray(each)[..., None] for each in (families.origin, low, high))
+    highs = families.sizes * ((origin - low) + families.means) / (high - low)
+    return np.asarray(
+        np.minimum((highs > 0.5).sum(axis=-1), (families.sizes - highs > 0.5).sum(axis=-1))
+    )

@@ -1,0 +1,247 @@
+"""Reading tables that hold one row of summary figures per family."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._arguments import choose
+from iccstats._data.checks import missing_codes
+from iccstats._data.checks import summaries as summary_checks
+from iccstats._data.checks import totals
+from iccstats._data.read.columns import unmasked
+from iccstats._data.lazy.engine import as_lazy, collect
+from iccstats._data.build.family_labels import FamilyLabels
+from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name
+from iccstats._data.read.labels import Labels, encode
+from iccstats._data.read.misreading import misread
+from iccstats._data.build.population import (
+    Population,
+    check_estimable,
+    check_spread,
+    count_holders,
+    preview,
+    require_rows,
+)
+from iccstats._data.read.rows import label_columns, misaligned, missing_note, read_labels
+from iccstats._data.read.values import to_numbers
+from iccstats._designs import MeansOnly, OneWay
+from iccstats._designs.families import Families, pooled
+from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._typing import Array
+
+FIGURES = ("count", "mean", "var")
+
+
+def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, str]:
+    """The table as a frame with these columns, and the outcome's name."""
+    name = value if isinstance(value, str) else "y"
+    if (lazy := as_lazy(table)) is not None:
+        table = collect(lazy)
+    if isinstance(table, pd.DataFrame) and table.columns.nlevels == 2:
+        outcomes = list(dict.fromkeys(outer for outer, inner in table.columns if inner))
+        if len(outcomes) != 1:
+            raise ValueError(
+                f"The table summarises several outcomes ({listing(outcomes)}). Select one."
+            )
+        name = str(outcomes[0])
+        table = table.set_axis([inner or outer for outer, inner in table.columns], axis=1)
+    frame = as_frame(table)
+    if frame is None:
+        raise TypeError(
+            f"table must be a data frame with the columns {listing(columns)}; got a "
+            f"{type(table).__name__}."
+        )
+    if absent := [column for column in columns if column not in frame.columns]:
+        raise ValueError(
+            f"The table lacks {listing(absent)}; its columns are {listing(frame.columns, 20)}. It "
+            f"needs one row per family, as from groupby(...).agg({list(columns)})."
+            + misread(absent[0], frame.columns, frame.head())
+        )
+    return frame, name
+
+
+def _sizes(column: pd.Series, name: str) -> Array:
+    sizes = to_numbers(column, repr(name))
+    wrong = (sizes < 0) | (sizes % 1 > 0)
+    if wrong.any():
+        raise ValueError(
+            f"{name!r} must hold family sizes, which are whole and not negative; found "
+            f"{listing(sizes[wrong])}."
+        )
+    return sizes
+
+
+def read_summaries(frame: Frame) -> tuple[Array, Array, Array]:
+    """The size, mean and within sum of squares in each row; NaN where they are missing."""
+    sizes = _sizes(frame.column("count", "table"), "count")
+    means, variances = (to_numbers(frame.column(n, "table"), repr(n)) for n in ("mean", "var"))
+    if np.any(variances < 0):
+        raise ValueError(
+            f"'var' holds negative variances: {listing(variances[variances < 0])}. If they are "
+            "rounding errors, subtract a typical value from the outcome before summarising it."
+        )
+    return sizes, means, np.where(sizes == 1, 0.0, (sizes - 1) * variances)
+
+
+def _complete(
+    sizes: Array, means: Array, within: Array, missing: str
+) -> tuple[Array, int, tuple[Note, ...]]:
+    """Which rows of a summary table can be used, and how many observations are lost."""
+    choose("missing", missing, ("drop", "raise"))
+    gaps = np.isnan(sizes + means + within) & (sizes != 0)
+    notes = (missing_note(int(gaps.sum()), "each a whole family", missing),) if gaps.any() else ()
+    return (sizes > 0) & ~gaps, int(np.nan_to_num(sizes[gaps], nan=1).sum()), notes
+
+
+def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Families:
+    check_spread(max(np.ptp(means), np.sqrt(within.max())), value_name)
+    return Families(sizes.astype(np.intp), means - means[0], within, float(means[0]))
+
+
+def from_summaries(
+    columns: tuple[Array, Array, Array], labels: Labels, **options: str
+) -> Population:
+    """The population behind the output of `read_summaries`, with the checks of its values."""
+    population = of_figures(columns, labels, **options)
+    families = population.design.families
+    assert families is not None
+    if (values := summary_checks.two_values(families)) is not None:
+        holders = int(count_holders(families, *values))
+        design = replace(population.design, two_values=True, holders=holders)
+        return replace(population, design=design)
+    notes = summary_checks.code_notes(families, repr(population.value_name))
+    return replace(population, notes=population.notes + notes)
+
+
+def of_figures(
+    columns: tuple[Array, Array, Array],
+    labels: Labels,
+    *,
+    missing: str,
+    value_name: str,
+    group_name: str,
+) -> Population:
+    """The population with these sizes, means and sums of squares."""
+    sizes, means, within = columns
+    keep, n_dropped, notes = _complete(
+        sizes, np.where(labels.codes < 0, np.nan, means), within, missing
+    )
+    require_rows(int(keep.sum()), n_dropped)
+    sizes, means, within = sizes[keep], means[keep], within[keep]
+    codes, used = pd.factorize(labels.codes[keep])
+    if len(used) < len(codes):
+        sizes, means, within = pooled(sizes, means, within, codes)
+        notes += (Note(f"Rows that share a label of {group_name!r} were pooled into one family."),)
+    families = _families(sizes, means, within, value_name)
+    table = families.tabulate()
+    notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
+    notes += totals.total_notes(families, lambda: labels.names[used], value_name, group_name)
+    shown = preview(labels.names[used])
+    kept = (
+        None
+        if labels.are_positions or labels.names[used].has_duplicates
+        else FamilyLabels(labels.names[used])
+    )
+    return Population(
+        OneWay(table, families=families),
+        value_name,
+        group_name,
+        n_dropped,
+        notes,
+        shown,
+        labels=kept,
+    )
+
+
+def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
+    """The family labels of a summary table, and their name. The table need not have any."""
+    names = label_columns(groups, frame, len(frame))
+    if taken := [name for name in names or () if name in FIGURES and name in frame.columns]:
+        raise ValueError(
+            f"groups names {taken[0]!r}, which holds a figure of each family. Give the labels "
+            "another name, or leave groups unset if each row is a family."
+        )
+    if names and all(name in frame for name in names):
+        return read_labels(groups, "groups", frame, len(frame), None)
+    index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
+    name = ", ".join(map(str, frame.levels)) or (groups if isinstance(groups, str) else "groups")
+    notes = []
+    if frame.levels and index.has_duplicates:
+        text = (
+            f"The index {name!r} repeats, and every row was taken as a family of its own. If rows "
+            "with one label are parts of one family, set groups= to that name to pool them."
+        )
+        notes.append(Note(text, DataWarning))
+    # Grouping with dropna=False gathers the rows without a label into a row of their own.
+    named: Array | bool = True
+    if frame.levels:
+        found = encode(as_series(index, "groups"), repr(name))
+        named = found.codes >= 0
+        notes += found.notes
+    positions = not frame.levels and isinstance(index, pd.RangeIndex)
+    return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes), positions), name
+
+
+def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
+    """The population behind a table with the columns count, mean and var."""
+    frame, value_name = summary_frame(table, FIGURES, value)
+    labels, group_name = row_labels(frame, groups)
+    return from_summaries(
+        read_summaries(frame), labels, missing=missing, value_name=value_name, group_name=group_name
+    )
+
+
+def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
+    """Family means and sizes, whether or not they suffice to estimate ρ."""
+    frame = as_frame(X)
+    if frame is None and is_matrix(X):
+        frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
+    if size is None or (is_name(size) and frame is None):
+        raise ValueError(
+            "size must name the column of family sizes in a data frame, or be an array of them; "
+            f"got size={size!r} with X a {type(X).__name__}."
+        )
+    if frame is not None and value is None and y is None:
+        raise ValueError("value is not set. Name the column of family means, or pass them as y.")
+    if frame is not None and value is not None:
+        column = frame.column(value, "value")
+    else:
+        column = as_series(X, "X") if y is None else as_series(y, "y")
+    value_name = str(next((name for name in (column.name, value) if name is not None), "y"))
+    if frame is not None and is_name(size):
+        sizes = _sizes(frame.column(size, "size"), str(size))
+    else:
+        sizes = _sizes(as_series(size, "size"), "size")
+    means = to_numbers(column, repr(value_name))
+    if len(means) != len(sizes):
+        raise ValueError(f"There are {count(len(means), 'mean')} but {count(len(sizes), 'size')}.")
+    within = np.zeros(len(sizes))
+    keep, n_dropped, notes = _complete(sizes, means, within, "drop")
+    require_rows(int(keep.sum()), n_dropped)
+    families = _families(sizes[keep], means[keep], within[keep], value_name)
+    table = families.tabulate()
+    notes += misaligned(size, "size", column.index) + missing_codes.code_notes(
+        means, repr(value_name)
+    )
+    notes += totals.total_notes(families, lambda: column.index[keep], value_name, "the index")
+    design = MeansOnly(table, families=families)
+    return Population(design, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
+
+
+def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
+    """A population of which only the family means and sizes are known."""
+    population = read_means(X, y, value=value, size=size)
+    assert isinstance(population.design, MeansOnly)
+    table, value_name = population.design.statistics, population.value_name
+    if len(table.sizes) < 2 or table.n_groups < 3:
+        raise ValueError(
+            "rho cannot be estimated from these means alone: that takes at least three families "
+            f"and two different sizes, but there are {int(table.n_groups):,}, of size "
+            f"{listing(table.sizes.astype(int))}. If you have the variances within families too, "
+            "use BhargavaICC().fit_summaries."
+        )
+    if table.between_ss == 0:
+        raise ValueError(f"rho cannot be estimated, because {value_name!r} is constant.")
+    return population

@@ -1,0 +1,138 @@
+"""Rows that are totals of the others, judged by the numbers alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.checks.missing_codes import is_code
+from iccstats._designs.families import Families
+from iccstats._notes import DataWarning, Note, listing
+from iccstats._typing import Array, Real
+
+
+def _small_counts(sums: Real) -> Array:
+    """Whether these are small whole numbers, which add up to one another by chance."""
+    return np.asarray((np.abs(sums) < 20) & (np.abs(sums - np.round(sums)) < 1e-9))
+
+
+def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real, Real]) -> Array:
+    """Whether a family of this size and mean repeats the sum of all the other families.
+
+    `sums` are those of the values, of the family means, and of the means' squared distances from
+    their average, over all k families. A total stands far from the other families or, in a table
+    of summaries, is as large as all of them together.
+    """
+    total, sum_of_means, squares = sums
+    own, others = size * mean, (sum_of_means - mean) / (k - 1)
+    distance = np.abs(mean - others)
+    spread = np.sqrt(np.maximum(squares - distance**2 * (k - 1) / k, 0) / (k - 2))
+    mismatch = np.abs(total - 2 * own)
+    # A total that was rounded must stand further apart than an exact one.
+    tolerance = np.where(distance > 8 * spread, 0.005, 1e-6)
+    apart = (distance > 3 * spread) & (mismatch <= tolerance * np.abs(own))
+    margin = (2 * size == nobs) & (mismatch <= 0.01 * size * spread)
+    return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
+
+
+def _towering(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
+    """A lone row far beyond all but two families, whose value is of the size of their sum; or −1.
+
+    That finds a total which no longer adds up: some of its rows were dropped, or lie in another
+    population, or a second total stands beside it.
+    """
+    found = np.full(len(means), -1)
+    if means.shape[-1] <= 5 or not (sizes == 1).any():
+        return found
+    rising = np.where(sizes > 0, means * np.sign(half)[:, None], np.nan)
+    at = np.argmax(np.nan_to_num(rising, nan=-np.inf), axis=-1)
+    own = np.arange(len(means)), at
+    near = np.flatnonzero((sizes[own] == 1) & (sums[own] * half > 0.45 * half**2))
+    ranked, value = -np.sort(-rising[near], axis=-1), sums[own][near]
+    ranges = ranked[:, 1:4] - np.fmin.reduce(ranked, axis=-1)[:, None]
+    enough = (sizes[near] > 0).sum(axis=-1)[:, None] - np.arange(1, 4) >= 5
+    apart = (-np.diff(ranked[:, :4]) > 10 * ranges) & (ranges > 0) & enough
+    hit = near[apart.any(axis=-1) & ~_small_counts(value) & ~is_code(value)]
+    found[hit] = at[hit]
+    return found
+
+
+def total_family(families: Families) -> Array:
+    """The position of a family that is the total of the others, or −1."""
+    means, origin = np.atleast_2d(families.means), np.atleast_1d(families.origin)
+    sizes = np.broadcast_to(families.sizes, means.shape)
+    sums = means + origin[:, None]
+    sums *= sizes
+    half = sums.sum(axis=-1) / 2
+    found = _towering(sizes, means, sums, half)
+    gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
+    nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
+    near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))
+    if len(near):
+        at, sizes, means = gaps[near].argmin(axis=-1), sizes[near], means[near]
+        k, own = (sizes > 0).sum(axis=-1), (np.arange(len(near)), at)
+        average = np.vecdot(sizes > 0, means) / k
+        squares = np.vecdot(sizes > 0, (means - average[:, None]) ** 2)
+        figures = 2 * half[near], k * (origin[near] + average), squares
+        hit = is_total(sizes[own], origin[near] + means[own], sizes.sum(axis=-1), k, figures)
+        found[near[hit]] = at[hit]
+    return found.reshape(families.means.shape[:-1])
+
+
+def total_note(label: object, value_name: str, group_name: str) -> Note:
+    """The warning about a total that was read as a family."""
+    return Note(
+        f"{value_name!r} under the label {listing([label])} of {group_name!r} looks like the "
+        "total of the other rows, but was read as a family. If it is a total, remove it.",
+        DataWarning,
+    )
+
+
+def total_notes(
+    families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
+) -> tuple[Note, ...]:
+    """Warnings about a total, or a subtotal for each family, that has a label of its own."""
+    if found := _labelled_subtotals(families, names, value_name, group_name):
+        return found
+    at = int(total_family(families))
+    return (total_note(names()[at], value_name, group_name),) if at >= 0 else ()
+
+
+def _labelled_subtotals(
+    families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
+) -> tuple[Note, ...]:
+    alone = families.sizes == 1
+    n_alone = int(alone.sum())
+    if n_alone < 4 or 2 * n_alone - len(alone) not in (0, 1):
+        return ()
+    sums = families.sizes * (families.origin + families.means)
+    expected = np.append(sums[~alone], [sums[~alone].sum()] * (2 * n_alone - len(alone)))
+    if _small_counts(sums).all() or not np.allclose(np.sort(sums[alone]), np.sort(expected), 0.005):
+        return ()
+    text = (
+        f"The labels {listing(names()[alone], 3)} of {group_name!r} each hold the sum of "
+        f"{value_name!r} in another family, but were read as families. If they are subtotals, "
+        "remove them."
+    )
+    return (Note(text, DataWarning),)
+
+
+def subtotal_notes(
+    values: Array, codes: Array, families: Families, value_name: str
+) -> tuple[Note, ...]:
+    """A warning if one row in every family is the sum of its other rows."""
+    sizes, means = families.sizes[:100], families.origin + families.means[:100]
+    # Such a row alone gives its family this much variation, which rules most data out at once.
+    too_even = families.within[:100] < 0.99 * ((sizes / 2 - 1) * means) ** 2
+    if np.sum(sizes > 2) < 4 or too_even.any():
+        return ()
+    sizes, sums = np.bincount(codes), np.bincount(codes, values)
+    is_sum = np.abs(2 * values - sums[codes]) <= 0.002 * np.abs(sums[codes])
+    hits = np.bincount(codes, is_sum)[sizes > 2]
+    if not hits.all() or np.sum(hits == 1) < (12 if _small_counts(sums).all() else 4):
+        return ()
+    text = (
+        f"In every family one value of {value_name!r} is the sum of the others, such as "
+        f"{values[is_sum][0]:.10g}, but was read as a member. If these are subtotals, remove them."
+    )
+    return (Note(text, DataWarning),)

@@ -1,0 +1,1 @@
+"""Turning covariates and formulas into a design matrix."""

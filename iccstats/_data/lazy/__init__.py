@@ -1,0 +1,1 @@
+"""Letting a lazy or distributed engine reduce its own rows."""

@@ -1,0 +1,122 @@
+"""From a lazy frame to the statistics of a binary outcome, without fetching its rows."""
+
+import numbers
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from iccstats._data.build.binary import Events, require_both
+from iccstats._data.build.population import Population, check_estimable, require_rows
+from iccstats._data.checks import missing_codes
+from iccstats._data.lazy.checks import family_total_notes
+from iccstats._data.lazy.engine import Labelled, Lazy, collect
+from iccstats._data.lazy.families import label_names
+from iccstats._data.read.events import Outcome, check_counts
+from iccstats._data.read.rows import missing_note
+from iccstats._designs import ZeroOne
+from iccstats._designs.binary.tally import Tally, families_of
+from iccstats._designs.families import pooled
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._notes import Note
+
+
+def _coded(query: Labelled, outcome: Outcome, value: str) -> Lazy:
+    """The rows with `events` and `trials`, which are null where the outcome is missing."""
+    rows = query.rows.with_columns(query.label("v0").alias("v0"))
+    present = query.present(["v0"])
+    found = collect(rows.filter(present).select("v0").unique().head(1000))
+    coded = outcome.coded(query.fetched_labels(found, "v0"), repr(value))
+    require_rows(len(coded), 0)
+    event = nw.col("v0") == found["v0"][coded == 1].tolist()[0]
+    return rows.with_columns(
+        events=nw.when(present).then(event.cast(nw.Float64)), trials=nw.lit(1.0)
+    )
+
+
+def _counted(
+    query: Labelled, names: tuple[str, str], each: float | None
+) -> tuple[Lazy, tuple[Note, ...]]:
+    """The same from two columns of counts, or one with so many trials in `each` row.
+
+    A warning about any code for a missing value among the trials comes with the rows.
+    """
+    trials = query.number("v1") if each is None else nw.lit(each)
+    rows = query.rows.with_columns(events=query.number("v0"), trials=trials)
+    # The distinct pairs are few, and are checked as rows in memory are.
+    pairs = collect(rows.group_by("events", "trials").agg(rows=nw.len())).astype(float)
+    check_counts(pairs["events"].to_numpy(), pairs["trials"].to_numpy(), names)
+    repeats = pairs[pairs["trials"] > 0].dropna().groupby("trials")["rows"].sum()
+    # The check for codes never counts further than six rows with one value.
+    sizes = np.repeat(repeats.index.to_numpy(), repeats.clip(upper=6).to_numpy(np.intp))
+    return rows, missing_codes.code_notes(sizes, repr(names[1])) if len(sizes) else ()
+
+
+def _total_notes(
+    query: Labelled, families: Lazy, tally: Tally, names: tuple[str, str]
+) -> tuple[Note, ...]:
+    """Warnings about a total. The families are fetched only if one is large enough to be it."""
+    nobs, n_groups = tally.counts @ tally.trials, tally.counts.sum()
+    if tally.trials.max() < max(0.22, 1.8 / n_groups) * nobs:
+        return ()
+    table = collect(families.filter(nw.col("trials") > 0))
+    events, trials, rows = (table[name].astype(float) for name in ("events", "trials", "used"))
+    return (
+        *family_total_notes(query, table, rows, trials / rows, names[1]),
+        *family_total_notes(query, table, trials, events / trials, names[0]),
+    )
+
+
+def _size_table(tally: Tally) -> SizeTable:
+    kinds = families_of(tally.events, tally.trials)
+    sizes, row = np.unique(tally.trials, return_inverse=True)
+    counts, means, squares = pooled(tally.counts, kinds.means, np.zeros(len(row)), row)
+    return SizeTable(sizes, counts, np.array(tally.counts @ kinds.within), means, squares)
+
+
+def read_lazy_events(
+    data: Lazy, outcome: Outcome, *, value: Any, groups: Any, trials: Any, missing: str
+) -> Events:
+    """The population of a lazy frame, from a row for each distinct size and number of events."""
+    each = float(trials) if isinstance(trials, numbers.Real) else None
+    columns = {"value": value} | ({} if trials is None or each is not None else {"trials": trials})
+    query = Labelled(data, columns, *label_names(list(columns.values()), groups, None))
+    names, notes = (value, columns.get("trials", "trials")), tuple[Note, ...]()
+    if trials is None:
+        rows = _coded(query, outcome, value)
+    else:
+        rows, notes = _counted(query, names, each)
+    events, size = nw.col("events"), nw.col("trials")
+    whole = query.present(query.keys) & ~events.is_null() & ~size.is_null()
+    figures = {
+        "events": nw.when(whole).then(events).otherwise(0.0),
+        "trials": nw.when(whole).then(size).otherwise(0.0),
+        "used": nw.when(whole & (size > 0)).then(1.0).otherwise(0.0),
+        "lost": nw.when(whole).then(0.0).otherwise(size.fill_null(1.0)),
+        "gaps": nw.when(whole | (size.fill_null(1.0) == 0)).then(0.0).otherwise(1.0),
+    }
+    families = rows.with_columns(**figures).group_by(*query.keys).agg(nw.col(*figures).sum())
+    kinds = families.group_by("events", "trials").agg(nw.col("lost", "gaps").sum(), count=nw.len())
+    table: pd.DataFrame = collect(kinds).astype(float).sort_values(["trials", "events"])
+    group_name = ", ".join(query.names[key] for key in query.families)
+    notes += query.lookalikes()
+    if gaps := int(table["gaps"].sum()):
+        notes += (missing_note(gaps, f"in {value!r} or {group_name!r}", missing),)
+    used, n_dropped = table[table["trials"] > 0], int(table["lost"].sum())
+    require_rows(len(used), gaps)
+    tally = Tally(*(used[name].to_numpy() for name in ("events", "trials", "count")))
+    require_both(tally.events, tally.trials, value)
+    statistics = _size_table(tally)
+    notes += check_estimable(statistics, 0.0, value, group_name)
+    notes += _total_notes(query, families, tally, names)
+    holders = min(tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials))
+    design = ZeroOne(
+        statistics,
+        float(tally.prevalence),
+        tally,
+        two_values=True,
+        holders=int(holders),
+        n_mixed=int(tally.n_mixed),
+    )
+    return Events(Population(design, value, group_name, n_dropped, notes), tally)

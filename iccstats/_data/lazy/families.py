@@ -1,0 +1,191 @@
+"""From a lazy or distributed frame to checked statistics, without fetching its rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._arguments import choose
+from iccstats._data.build.population import (
+    Population,
+    check_estimable,
+    check_spread,
+    require_rows,
+)
+from iccstats._data.build.splitting import EVERYONE, Split, members, named, unassigned
+from iccstats._data.build.summaries import FIGURES
+from iccstats._data.lazy.checks import stray_notes
+from iccstats._data.lazy.engine import Lazy, as_lazy
+from iccstats._data.lazy.query import Query
+from iccstats._data.read.labels import Labels, combine, encode
+from iccstats._data.read.rows import missing_note
+from iccstats._designs import OneWay
+from iccstats._designs.linear.statistics import SizeTable
+from iccstats._notes import Note, listing, quiet
+
+
+def label_names(values: list[Any], groups: Any, by: Any) -> tuple[list[str], list[str]]:
+    """The columns of the families and of the populations, once all are known to be names."""
+    families, populations = (
+        [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+        for given in (groups, by)
+    )
+    if not families or not all(isinstance(name, str) for name in values + families + populations):
+        raise ValueError(
+            "A lazy frame has no row order to match an array against, so value and groups (and "
+            "by or trials, if any) must be the names of its columns."
+        )
+    if values[0] in families + populations:
+        raise ValueError(f"{values[0]!r} is named both as the value and as a label.")
+    return families, populations
+
+
+def _query(data: Lazy, value: Any, groups: Any, by: Any) -> Query:
+    return Query(data, value, *label_names([value], groups, by))
+
+
+def check_arguments(y: Any, layout: str, missing: str) -> None:
+    """Refuse what a lazy frame cannot be read with."""
+    if choose("layout", layout, ("auto", "long", "wide")) == "wide" or y is not None:
+        raise ValueError(
+            'A lazy frame must hold its values in one column: no y, and no layout="wide".'
+        )
+    choose("missing", missing, ("drop", "raise"))
+
+
+def read_lazy(
+    data: Lazy, y: Any, *, value: Any, groups: Any, by: Any, layout: str, missing: str
+) -> Split:
+    """The populations of a lazy frame with one row per observation."""
+    check_arguments(y, layout, missing)
+    query = _query(data, value, groups, by)
+    table = query.size_table()
+    group_name, by_name = (
+        ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
+    )
+    require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
+    notes = query.lookalikes() + stray_notes(query, table, value)
+    held = query.holders() if query.has_two_values() else None
+    if by is None:
+        rarest = None if held is None else int(held["families"].min())
+        return Split({EVERYONE: _population(table, value, group_name, missing, rarest, notes)})
+    labels, holders = _populations(query, table), {}
+    if held is not None:
+        holders = {
+            label: int(held["families"].iloc[at].min())
+            for label, at in members(_populations(query, held))
+        }
+    n_unassigned = int(table["rows"][labels.codes < 0].sum())
+    notes += unassigned(n_unassigned, by_name, missing)
+    populations = {
+        label: named(
+            label, _population, table.iloc[rows], value, group_name, missing, holders.get(label)
+        )
+        for label, rows in members(labels)
+    }
+    shared = (
+        "Populations were taken as independent; whether they share family labels was not checked."
+    )
+    return Split(populations, by_name, n_unassigned, (*notes, Note(shared)))
+
+
+def _populations(query: Query, table: pd.DataFrame) -> Labels:
+    """The population of each row of a table that the query gave."""
+    columns = (
+        (query.fetched_labels(table, key), repr(query.names[key])) for key in query.populations
+    )
+    return combine([encode(column, name, sort=True) for column, name in columns])
+
+
+def _population(
+    table: pd.DataFrame,
+    value: str,
+    group_name: str,
+    missing: str,
+    holders: int | None,
+    notes: tuple[Note, ...] = (),
+) -> Population:
+    used = table[table["size"] > 0].sort_values("size")
+    sizes, counts, origins, means, squares, within = (
+        used[name].to_numpy(dtype=float)
+        for name in ("size", "count", "origin", "mean", "squares", "within")
+    )
+    n_dropped = int(table["rows"].sum() - sizes @ counts)
+    if n_dropped:
+        notes = (*notes, missing_note(n_dropped, f"in {value!r} or {group_name!r}", missing))
+    require_rows(len(used), n_dropped)
+    if not np.isfinite(means + squares + within).all():
+        raise ValueError(
+            f"{value!r} holds infinite values, or values too large to square. Correct them, or "
+            "replace them with nulls to drop the rows."
+        )
+    origin = float(origins[0])
+    statistics = SizeTable(
+        sizes, counts, np.array(max(within.sum(), 0.0)), (origins - origin) + means, squares, origin
+    )
+    check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
+    notes += check_estimable(statistics, origin, value, group_name)
+    return Population(
+        OneWay(statistics, two_values=holders is not None, holders=holders),
+        value,
+        group_name,
+        n_dropped,
+        notes,
+    )
+
+
+@quiet
+def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> pd.DataFrame:
+    """Fetch one row per family from a lazy frame, for ``fit_summaries``.
+
+    A fit on a lazy frame keeps only a table of family sizes. The robust and paired methods, the
+    jackknife, the Bayes factors and the plots of the data need each family's figures, which take
+    memory in proportion to their number. Rows with a missing entry are left out, and are not
+    counted.
+
+    Parameters
+    ----------
+    data : Polars LazyFrame, DuckDB relation, Dask frame or Spark frame
+        One row per observation.
+    value : str
+        The column of the outcome.
+    groups : str or list of str
+        The columns that name the family.
+    by : str or list of str, optional
+        The columns that name the population.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The label columns, ``count``, ``mean`` and ``var``.
+
+    See Also
+    --------
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from iccstats import BhargavaICC, datasets, family_summaries
+    >>> pups = pl.LazyFrame(datasets.load_rat_pups().to_dict("list"))
+    >>> table = family_summaries(pups, "weight", "Litter")
+    >>> print(BhargavaICC(groups="Litter").fit_summaries(table).conf_int_rho(method="robust"))
+    rho = 0.6155, 95% interval [0.3737, 0.8061] (robust)
+
+    A row for each litter is enough for the robust interval.
+    """
+    lazy = as_lazy(data)
+    if lazy is None:
+        raise TypeError(
+            f"family_summaries takes a lazy frame; got a {type(data).__name__}. Data that are in "
+            "memory can go to fit, which keeps the figures of each family."
+        )
+    query = _query(lazy, value, groups, by)
+    if taken := [name for name in query.names.values() if name in FIGURES]:
+        raise ValueError(
+            f"The column of labels {taken[0]!r} has the name of a column of the summaries "
+            f"({listing(FIGURES)}). Rename it in the engine first."
+        )
+    table = query.family_table()
+    labels = {name: query.fetched_labels(table, key) for key, name in query.names.items()}
+    return pd.DataFrame(labels).join(table[list(FIGURES)])

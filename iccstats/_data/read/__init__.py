@@ -1,0 +1,1 @@
+"""Reading frames, arrays and wide sheets into rows of values and labels."""

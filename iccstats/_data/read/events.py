@@ -1,0 +1,187 @@
+"""Reading an outcome with two values, or counts of events among trials."""
+
+import numbers
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.build.population import stray_notes
+from iccstats._data.read.frames import as_frame, as_series, is_name
+from iccstats._data.read.labels import CLEANING, describe_lookalikes, encode, lookalikes
+from iccstats._data.read.rows import Rows, misaligned
+from iccstats._data.read.values import looks_numeric, to_numbers
+from iccstats._notes import DataWarning, Note, announce, count, listing
+from iccstats._typing import Array
+
+_MOST_TRIALS = 1e12
+_MOST_SPELLINGS = 20  # an outcome with more values than this is not a misspelt binary one
+
+
+@dataclass
+class Outcome:
+    """Codes the values of an outcome as 0 and 1, and keeps what they stand for in `labels`.
+
+    `event` is the user's choice, if any. `labels` may be those of an earlier fit.
+    """
+
+    event: Any = None
+    labels: tuple[Hashable, Hashable] | None = None
+
+    def coded(self, column: pd.Series, what: str) -> Array:
+        """The column as 0 and 1, with NaN for missing cells."""
+        if column.dtype.kind in "fiub":
+            return self.coded_numbers(to_numbers(column, what), what, column.dtype.kind == "b")
+        found = encode(column, what, sort=True)
+        used = np.bincount(found.codes + 1, minlength=len(found.names) + 1)[1:] > 0
+        names = found.names.tolist()
+        if column.dtype == object and looks_numeric(column) and len(found.names[used]) > 2:
+            return self.coded_numbers(to_numbers(column, what), what)  # such as 1 beside "1"
+        if self.labels is None:
+            _check_spellings(found.names[used], what)
+        event = self.settle(found.names[used].tolist(), what)
+        return np.array([*(name == event for name in names), np.nan], dtype=float)[found.codes]
+
+    def coded_numbers(self, values: Array, what: str, boolean: bool = False) -> Array:
+        """The same for numbers."""
+        low, high = (each.reduce(values, initial=np.nan) for each in (np.fmin, np.fmax))
+        third = ((values > low) & (values < high)).any()
+        found = np.unique(values if third else [low, high])
+        names = [
+            bool(x) if boolean else int(x) if x % 1 == 0 and abs(x) < 2**53 else x
+            for x in found[~np.isnan(found)][:1000].tolist()
+        ]
+        event = self.settle(names, what)
+        return values if (low, high, event) == (0, 1, 1) else (values == event) + 0 * values
+
+    def settle(self, found: list[Hashable], what: str) -> Hashable:
+        """The event, given the distinct values in their order."""
+        if self.labels is not None:
+            if new := [name for name in found if name not in self.labels]:
+                raise ValueError(
+                    f"{what} holds {listing(new)}, but the fit saw {listing(self.labels)}."
+                )
+            return self.labels[1]
+        if len(found) > 2:
+            raise ValueError(
+                f"{what} must take two values, but has {listing(found)}. Merge or correct them, or "
+                "mark those that are no answer as missing. If they count events, set trials=."
+            )
+        if len(found) == 1:
+            raise constant(what, f"is {listing(found)} in every row")
+        if found and self.event is not None and self.event not in found:
+            raise ValueError(f"event={self.event!r} is not a value of {what}: {listing(found)}.")
+        if found:
+            first, last = found
+            self.labels = (last, first) if self.event == first else (first, last)
+        return self.labels and self.labels[1]
+
+
+def _check_spellings(answers: pd.Index, what: str) -> None:
+    """Refuse an outcome in which one answer is written in several ways."""
+    texts = [str(answer).strip() for answer in answers[:3]]
+    if len(texts) == 2 and texts[0] != texts[1]:
+        low, high = pd.to_numeric(texts, errors="coerce")
+        if low == high:
+            raise constant(what, f"is one number in every row, written as {listing(answers)}")
+    if len(answers) > _MOST_SPELLINGS or not (sets := lookalikes(answers)):
+        return
+    found = f"values that {describe_lookalikes(sets)}"
+    remedy = f"If they mean the same, clean them, for example with {CLEANING}."
+    if len(answers) > 2:
+        raise ValueError(
+            f"{what} must take two values, but has {listing(answers)}. Among them are {found}. "
+            f"{remedy}"
+        )
+    if len(texts[0]) == 1 and texts[0] != texts[1] and texts[0] == texts[1].swapcase():
+        # The case of a single letter can carry the meaning, as with the alleles A and a.
+        text = f"{what} has {found}. They were taken as the two outcomes. {remedy}"
+        announce([Note(text, DataWarning)])
+        return
+    raise ValueError(
+        f"rho cannot be estimated, because {what} has only {found}. That is one answer written in "
+        "two ways. If the other answer was left blank, fill it in. If these really are the two "
+        "outcomes, recode them as 0 and 1."
+    )
+
+
+def constant(what: str, state: str) -> ValueError:
+    """The refusal of an outcome without events, or with nothing else."""
+    return ValueError(
+        f"rho cannot be estimated, because {what} {state}. It takes some events, and some "
+        "members without one."
+    )
+
+
+def check_counts(events: Array, trials: Array, names: tuple[str, str]) -> None:
+    """Refuse counts that cannot be. NaN passes."""
+    for counts, name in zip((events, trials), names, strict=True):
+        if (wrong := (counts < 0) | (counts % 1 > 0) | (counts > _MOST_TRIALS)).any():
+            shares = counts is events and np.nanmin(events) >= 0 and np.nanmax(events) <= 1
+            raise ValueError(
+                f"{name!r} must hold counts, which are whole and not negative; found "
+                f"{listing(np.unique(counts[wrong]))}."
+                + f" If these are shares, multiply them by {names[1]!r} and round."
+                * bool(shares)
+            )
+    if (wrong := events > trials).any():
+        raise ValueError(
+            f"{names[0]!r} exceeds {names[1]!r} in {count(wrong.sum(), 'row')}, such as "
+            f"{events[wrong][0]:.0f} events in {trials[wrong][0]:.0f} trials. trials must count "
+            "all members, with and without the event."
+        )
+
+
+def label_table(
+    X: Any, value: Any, aside: list[str] | None, outcome: Outcome
+) -> pd.DataFrame | None:
+    """A wide frame of labels as zeros and ones; None if it holds numbers."""
+    if (frame := as_frame(X)) is None:
+        return None
+    others = [name for name in frame.columns if name not in (aside or ())]
+    names = list(value) if isinstance(value, list | tuple) else others
+    members = [frame.column(name, "value") for name in names]
+    if not names or any(each.count() and each.dtype.kind in "fiub" for each in members):
+        return None
+    coded = outcome.coded(pd.concat(members, ignore_index=True), "The table").reshape(
+        len(names), -1
+    )
+    columns = {name: frame.column(name, "value") for name in frame.columns}
+    return pd.DataFrame(columns | dict(zip(names, coded, strict=True)), frame.index)
+
+
+def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
+    """The complete rows that have any trials, and the trials of every row of the input."""
+    if rows.is_wide:
+        raise ValueError("trials needs one row for each count, with groups=, not wide input.")
+    if (
+        is_name(source)
+        and rows.frame is not None
+        and (source in rows.frame or not _is_size(source))
+    ):
+        column = rows.frame.column(source, "trials")
+    elif _is_size(source):
+        column = pd.Series(np.full(rows.n_input, source))
+    elif is_name(source):
+        raise ValueError(f"trials={source!r} names a column, but X has none. Pass a data frame.")
+    else:
+        column = as_series(source, "trials")
+    name = "trials" if column.name is None or column.name == "" else str(column.name)
+    if len(column) != rows.n_input:
+        raise ValueError(f"trials has {len(column):,} entries for {count(rows.n_input, 'row')}.")
+    trials = to_numbers(column, repr(name))
+    check_counts(rows.values, trials, (rows.value_name, name))
+    rows = replace(rows, notes=rows.notes + misaligned(source, "trials", rows.index))
+    rows = rows.take(np.flatnonzero(trials != 0))
+    rows = rows.complete(missing, {name: np.isnan(trials[rows.kept])})
+    if len(rows.values) and np.ptp(trials[rows.kept]):
+        # A row of totals shows best in the trials.
+        strays = stray_notes(replace(rows, values=trials[rows.kept], value_name=name))
+        rows = replace(rows, notes=rows.notes + strays)
+    return rows, trials
+
+
+def _is_size(source: Any) -> bool:
+    return isinstance(source, numbers.Real)

@@ -1,0 +1,234 @@
+"""Turning labels of any type into integer codes."""
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.read import hashing
+from iccstats._notes import DataWarning, Note, listing
+from iccstats._typing import Array
+
+CLEANING = '.astype("string").str.normalize("NFC").str.strip().str.lower()'
+_FEW = 300
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A code for each row, −1 where the label is missing, and the label behind each code.
+
+    Some codes may be unused. `codes` may share the user's memory.
+    """
+
+    codes: Array
+    names: pd.Index
+    notes: tuple[Note, ...] = ()
+    are_positions: bool = False  # the names only count the rows
+
+    def take(self, rows: Array | None) -> "Labels":
+        """The labels of some rows; of all rows for None."""
+        return self if rows is None else replace(self, codes=self.codes[rows])
+
+
+def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
+    """Code a column of labels; with `sort`, in their natural order where they have one."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
+        whole = column.to_numpy()
+        low, high = int(whole.min()), int(whole.max())
+        if high - low < len(whole) and high < 2**62:  # compact integers are their own codes
+            codes = whole.astype(np.intp, copy=False)
+            low = 0 if 0 <= low <= len(whole) // 8 else low
+            return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
+    if column.dtype.kind == "f":  # Arrow keeps NaN apart from null, and −0.0 apart from 0.0
+        floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
+        column = pd.Series(column.to_numpy(dtype=floats, na_value=np.nan) + 0.0, copy=False)
+    if (
+        len(column) <= 2 * _FEW
+        and isinstance(column.dtype, pd.StringDtype)
+        and (found := _few(column, sort))
+    ):
+        return found
+    try:
+        codes, names = (not sort and _many(column)) or pd.factorize(column, sort=sort)
+    except (TypeError, NotImplementedError):
+        if sort:
+            return encode(column, what)
+        raise TypeError(
+            f"{what} holds labels that cannot be compared, such as lists ({column.dtype}). Use "
+            "numbers, text or tuples."
+        ) from None
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = names.astype(names.categories.dtype)
+    if (plain := _plain_spellings(names)) is None:
+        return Labels(codes, names)
+    blank = (plain == "").to_numpy(dtype=bool, na_value=False)
+    sets = _sets_spelt_alike(names[~blank], plain[~blank])
+    return _without(codes, names, blank, (lookalike_note(sets, what),) if sets else ())
+
+
+def lookalikes(names: pd.Index) -> list[list[object]]:
+    """The first few sets of distinct labels that have the same plain spelling."""
+    plain = _plain_spellings(names)
+    return [] if plain is None else _sets_spelt_alike(names, plain)
+
+
+def plain_spelling(name: object) -> str:
+    """A label without regard to its type, case, outer spaces or Unicode form; "" if it is blank."""
+    if _is_blank(name):
+        return ""
+    if isinstance(name, tuple):
+        return repr(tuple(map(plain_spelling, name)))
+    whole = isinstance(name, numbers.Real) and float(name).is_integer()
+    text = str(name).removesuffix(".0") if whole else str(name)
+    return unicodedata.normalize("NFC", text).strip().lower()
+
+
+def _plain_spellings(names: pd.Index) -> pd.Series | None:
+    """The plain spelling of each label, or None if it is clear that none is blank or repeated."""
+    if names.dtype.kind in "fiubmM" or (len(names) <= _FEW and _are_clean(names.tolist())):
+        return None
+    if pd.api.types.infer_dtype(names) != "string":
+        return pd.Series([plain_spelling(name) for name in names], dtype=object)
+    text = pd.Series(names, copy=False)
+    # The usual case needs no second hash table.
+    if text.str.fullmatch(tidy_pattern(text.iloc[:: len(text) // 64 + 1].tolist())).all():
+        return None
+    # Normalising goes label by label, so first find out whether any label needs it.
+    beyond_ascii = text[text.str.contains(r"[^\x00-\x7f]")].to_numpy(dtype=object)
+    if not unicodedata.is_normalized("NFC", "\n".join(beyond_ascii)):
+        text = text.str.normalize("NFC")
+    return text.str.strip().str.lower()
+
+
+def _are_clean(names: list[object]) -> bool:
+    """Whether a few labels have no blank and no lookalikes. pandas would take longer to set out."""
+    spellings = set(map(plain_spelling, names))
+    return len(spellings) == len(names) and "" not in spellings
+
+
+def _few(column: pd.Series, sort: bool) -> Labels | None:
+    """The labels of a short column of text, if there is nothing to note."""
+    cells = column.tolist()
+    names = list(dict.fromkeys(cells))
+    if not all(isinstance(name, str) for name in names) or not _are_clean(names):
+        return None
+    places = {name: at for at, name in enumerate(sorted(names) if sort else names)}
+    codes = np.array([places[cell] for cell in cells], dtype=np.intp)
+    return Labels(codes, pd.Index(list(places), dtype=object))
+
+
+def _many(column: pd.Series) -> tuple[Array, pd.Index] | None:
+    """The codes and names of a long column of integers or of Arrow strings."""
+    if len(column) < hashing.MANY:
+        return None
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        codes, keys = hashing.factorize_words(
+            column.to_numpy().astype(np.int64, copy=False).view(np.uint64)
+        )
+        return codes, pd.Index(keys.astype(column.dtype), copy=False)
+    if not _is_arrow_text(column):
+        return None
+    strings = column.array.__arrow_array__()
+    found = hashing.factorize_text(strings.fill_null("") if strings.null_count else strings)
+    return found and (found[0], pd.Index(pd.array(found[1], column.dtype), copy=False))
+
+
+def places_among(known: pd.Index, others: pd.Index) -> Array:
+    """The position of each of `others` among the distinct labels `known`, or −1."""
+    alike = known.dtype == others.dtype and len(known) >= hashing.MANY
+    found = _many(pd.concat(map(pd.Series, (known, others)), ignore_index=True)) if alike else None
+    if found is None:
+        return np.asarray(known.get_indexer(others))
+    places = np.full(len(found[1]), -1)
+    places[found[0][: len(known)]] = np.arange(len(known))
+    return np.asarray(places[found[0][len(known) :]])
+
+
+def _is_arrow_text(column: pd.Series) -> bool:
+    arrow = isinstance(column.array, pd.arrays.ArrowExtensionArray)
+    return arrow and str(column.array.__arrow_array__().type) in ("string", "large_string")
+
+
+def tidy_pattern(some: list[str]) -> str:
+    """A regular expression for labels like these, no two of which differ only by case or spaces.
+
+    They begin alike, and go on in ASCII of one case. None is blank or has outer spaces.
+    """
+    start = re.match(r"[A-Za-z][\w-]*?(?=\d|$)|", hashing.common_start(some), re.ASCII)
+    first = start[0] if start else ""
+    rest = "".join(each[len(first) :] for each in some)
+    if first + rest in ((first + rest).lower(), (first + rest).upper()):
+        first, rest = "", first + rest
+    letters = r"!-@\[-~" if rest == rest.lower() else r"!-`\{-~"
+    return f"{first}[{letters}]+(?: +[{letters}]+)*"
+
+
+def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, ...]) -> Labels:
+    """Labels in which the names marked `missing` count as no label."""
+    if missing.any():
+        codes = np.where(missing[codes], -1, codes)
+    return Labels(codes, names, notes)
+
+
+def _is_blank(name: object) -> bool:
+    """Whether a label, or any part of a tuple, is missing."""
+    if isinstance(name, tuple):
+        return any(map(_is_blank, name))
+    return not name.strip() if isinstance(name, str) else pd.isna(name) is True
+
+
+def _sets_spelt_alike(names: pd.Index, plain: pd.Series) -> list[list[object]]:
+    codes, distinct = _many(plain) or pd.factorize(plain)
+    if len(distinct) == len(plain):
+        return []
+    repeated = np.flatnonzero(np.bincount(codes) > 1)
+    return [names[codes == code].tolist() for code in repeated[:5]]
+
+
+def describe_lookalikes(sets: Sequence[Sequence[object]]) -> str:
+    """The words that follow "labels that", with examples."""
+
+    def shown(labels: Sequence[object]) -> str:
+        text = listing(labels)
+        if unicodedata.is_normalized("NFC", text):
+            return text
+        # Two Unicode forms look the same in print, so their code points are spelt out.
+        return text.encode("ascii", "backslashreplace").decode()
+
+    examples = "; ".join(map(shown, sets))
+    return f"differ only by case, outer spaces, type or Unicode form, such as {examples}"
+
+
+def lookalike_note(sets: Sequence[Sequence[object]], what: str) -> Note:
+    """The warning that shows sets of labels that are nearly the same."""
+    return Note(
+        f"{what} has labels that {describe_lookalikes(sets)}. They were kept apart. If they mean "
+        f"the same, clean them, for example with {CLEANING}.",
+        DataWarning,
+    )
+
+
+def compact(labels: Labels) -> Labels:
+    """The same labels without unused codes."""
+    used = np.bincount(labels.codes, minlength=len(labels.names)) > 0
+    return labels if used.all() else Labels((np.cumsum(used) - 1)[labels.codes], labels.names[used])
+
+
+def combine(parts: Sequence[Labels]) -> Labels:
+    """One label, a tuple, for each combination of several columns that occurs."""
+    if len(parts) == 1:
+        return parts[0]
+    complete = np.logical_and.reduce([part.codes >= 0 for part in parts])
+    joint = np.zeros(complete.sum(), dtype=np.intp)
+    for part in parts:
+        joint, seen = pd.factorize(joint * len(part.names) + part.codes[complete], sort=True)
+    example = np.empty(len(seen), dtype=np.intp)
+    example[joint] = np.flatnonzero(complete)
+    codes = np.full(len(complete), -1)
+    codes[complete] = joint
+    names = pd.MultiIndex.from_arrays([part.names[part.codes[example]] for part in parts])
+    return Labels(codes, names, tuple(note for part in parts for note in part.notes))

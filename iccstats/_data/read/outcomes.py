@@ -1,0 +1,233 @@
+"""Reading many outcomes that share their rows."""
+
+import itertools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from iccstats._data.build.population import count_holders, has_two_values, is_extreme, require_rows
+from iccstats._data.build.ratings import repeated_cells
+from iccstats._data.build.splitting import EVERYONE, members, named
+from iccstats._data.checks import missing_codes, totals
+from iccstats._data.formula.shared_covariates import covariate_table, shared_design
+from iccstats._data.read.columns import unmasked
+from iccstats._data.read.frames import Frame, as_frame, is_name
+from iccstats._data.read.labels import Labels, compact
+from iccstats._data.read.matrix import name_index, read_matrix
+from iccstats._data.read.rows import label_columns, read_labels
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.diagnostics import clearly_correlated
+from iccstats._designs.families import Families
+from iccstats._notes import AssumptionWarning, Note, listing
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows of one population, sorted by family and then by rater."""
+
+    rows: Array
+    families: Labels
+    raters: Labels | None
+    repeats: str | None = None  # a description of any cells with several ratings
+    covariates: Covariates | None = None
+
+    def summarize(self, values: Array) -> Families:
+        """The families of a block with a column for each outcome. A NaN is no member."""
+        codes, missing = self.families.codes, np.isnan(values)
+        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        member = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+        gaps = bool(missing.any())
+        # As in `grouped_moments`, each family is measured from one of its own members.
+        anchors = np.fmax.reduceat(values, starts, axis=0) if gaps else values[starts]
+        deviations, sizes = values - anchors[codes], np.bincount(codes)[:, None]
+        if gaps:
+            deviations[missing], sizes = 0, (member @ ~missing).astype(np.intp)
+        sums = member @ deviations
+        offsets = sums / np.maximum(sizes, 1)
+        within = np.maximum(member @ np.square(deviations, out=deviations) - sums * offsets, 0)
+        origin = np.fmax.reduce(anchors, axis=0)
+        means = np.where(sizes > 0, (anchors - origin) + offsets, 0)
+        return Families(sizes.T if gaps else sizes[:, 0], means.T, within.T, origin)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """A column of `values` for each outcome. `reasons` says why a column is unusable, if it is."""
+
+    values: Array
+    names: pd.Index
+    reasons: Array
+    layouts: dict[Hashable, Layout]
+    notes: tuple[Note, ...]
+
+    def read(
+        self, block: slice, reasons: Array, doubts: Array
+    ) -> tuple[list[Array], list[Families]]:
+        """Each population's values and families for some columns, whose flaws are written down."""
+        parts, families = [], []
+        for label, layout in self.layouts.items():
+            parts.append(part := self.values[layout.rows, block])
+            families.append(own := layout.summarize(part))
+            ends = np.array([np.fmin.reduce(part, axis=0), np.fmax.reduce(part, axis=0)])
+            where = f" in population {label!r}" if len(self.layouts) > 1 else ""
+            for flaw, flawed in _flaws(ends[1] - ends[0], own.sizes).items():
+                if flawed.any():
+                    reasons[flawed & (reasons == "")] = flaw + where
+            _note_strays(part, ends, layout, own, doubts)
+        return parts, families
+
+    def holders(self) -> Array:
+        """For each binary outcome, the fewest families of a population that hold one value."""
+        found, binary = (
+            np.full(len(self.names), np.nan),
+            np.flatnonzero(has_two_values(self.values)),
+        )
+        for columns in np.array_split(binary, len(binary) * len(self.values) // 10**6 + 1):
+            for layout in self.layouts.values() if len(columns) else ():
+                part = self.values[layout.rows[:, None], columns]
+                own = count_holders(
+                    layout.summarize(part), np.fmin.reduce(part), np.fmax.reduce(part)
+                )
+                found[columns] = np.fmin(found[columns], own)
+        return found
+
+    def dependence(self) -> list[Note]:
+        """A warning if two populations seem to hold the same families, judged by some outcomes."""
+        pairs = list(itertools.islice(itertools.combinations(self.layouts.items(), 2), 15))
+        for (first, one), (second, other) in pairs:
+            places = one.families.names.get_indexer(other.families.names)
+            means = (each.summarize(self.values[each.rows, :100]).means for each in (one, other))
+            clear = clearly_correlated(
+                next(means)[:, places[places >= 0]], next(means)[:, places >= 0], len(pairs)
+            )[0]
+            if clear.sum() >= min(len(clear), 2 + len(clear) // 20):
+                text = (
+                    f"Populations {first!r} and {second!r} seem to hold the same families, but "
+                    "this table takes them as independent. Fit each by itself, and compare the "
+                    "results with paired=True."
+                )
+                return [Note(text, AssumptionWarning)]
+        return []
+
+
+def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:
+    """Each reason why ρ cannot be estimated, with the columns that it holds for."""
+    return {
+        "no rows with a value": sizes.max(axis=-1) == 0,
+        "infinite values": ~np.isfinite(spread),
+        "only one family": (sizes > 0).sum(axis=-1) == 1,
+        "only one-member families": sizes.max(axis=-1) == 1,
+        "constant": spread == 0,
+        "too extreme a scale; change the unit": is_extreme(spread),
+    }
+
+
+def _note_strays(
+    values: Array, ends: Array, layout: Layout, families: Families, doubts: Array
+) -> None:
+    """Write down what seems to be no observation. `ends` are the columns' extremes."""
+    closer = np.flatnonzero(missing_codes.could_be_code(ends).any(axis=0))
+    codes = missing_codes.find(values[:, closer])
+    for at in np.flatnonzero(codes.any(axis=0)):
+        code = values[codes[:, at], closer[at]][0]
+        doubts[closer[at]] = (
+            f"{code:.10g} looks like a code for a missing value; replace it with NaN"
+        )
+    found = totals.total_family(families)
+    # A row of totals shows in many outcomes. Among thousands, a few will match by chance.
+    shared = np.bincount(found + 1)[found + 1] >= 0.02 * len(found)
+    for at in np.flatnonzero((found >= 0) & shared):
+        label = listing([layout.families.names[found[at]]])
+        doubts[at] = f"the label {label} holds the total of the other rows; remove it"
+
+
+def table_of(data: Any) -> Frame:
+    """A frame, or a 2-D array whose columns are known by position."""
+    frame = as_frame(data)
+    if frame is not None:
+        return frame
+    array = unmasked(data)
+    if array.ndim != 2:
+        raise ValueError(f"The data must be a frame or a 2-D array; got shape {array.shape}.")
+    return Frame(pd.DataFrame(array, copy=False), positional=True)
+
+
+def read_outcomes(
+    data: Any,
+    values: Any,
+    *,
+    groups: Any,
+    by: Any,
+    rater: Any,
+    replicates: bool,
+    covariates: Any = None,
+) -> Outcomes:
+    """Read the arguments of `icc_table`."""
+    frame = table_of(data)
+    if groups is None:
+        raise ValueError("groups is not set. Name the column of family labels, or pass an array.")
+    given = {"groups": groups, "by": by, "rater": rater}
+    given = {argument: source for argument, source in given.items() if source is not None}
+    labels = {
+        a: read_labels(source, a, frame, len(frame), frame.index)[0] for a, source in given.items()
+    }
+    taken = [
+        name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
+    ]
+    table, adjusting, notes = frame, list[Any](), tuple[Note, ...]()
+    if covariates is not None:
+        table, adjusting, notes = covariate_table(covariates, frame)
+        taken += adjusting * (table is frame)
+    if values is None:
+        names = name_index(frame.columns).drop(taken, errors="ignore")
+    else:
+        names = name_index(
+            [values] if is_name(values) and not isinstance(values, tuple) else values
+        )
+    if not len(names):
+        raise ValueError("There is no outcome: values is empty, or the data hold labels only.")
+    if clash := [name for name in taken if name in names]:
+        raise ValueError(
+            f"{listing(clash)} holds labels or a covariate, so it cannot be among the outcomes."
+        )
+
+    labelled = np.logical_and.reduce([each.codes >= 0 for each in labels.values()])
+    require_rows(int(labelled.sum()), int((~labelled).sum()))
+    notes += tuple(note for each in labels.values() for note in each.notes)
+    whole = Labels(np.zeros(len(frame), dtype=np.intp), pd.Index([EVERYONE]))
+    populations = labels.get("by", whole)
+    layouts = {}
+    for label, rows in members(
+        Labels(np.where(labelled, populations.codes, -1), populations.names)
+    ):
+        design = None
+        if adjusting:
+            read = shared_design if by is None else partial(named, label, shared_design)
+            rows, design, found = read(table, adjusting, rows, labels["groups"])
+            notes += found
+        layouts[label] = _layout(rows, labels["groups"], labels.get("rater"), replicates, design)
+    matrix, reasons = read_matrix(frame, names)
+    return Outcomes(matrix, names, reasons, layouts, notes)
+
+
+def _layout(
+    rows: Array, families: Labels, raters: Labels | None, replicates: bool, design: Array | None
+) -> Layout:
+    order = np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])
+    rows = rows[order]
+    layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
+    repeats = layout.raters and repeated_cells(layout.families, layout.raters)
+    layout = replace(layout, repeats=repeats or None)
+    if design is not None:
+        layout = replace(layout, covariates=Covariates(design[order], layout.families.codes))
+    if replicates and not repeats:
+        raise ValueError(
+            "replicates=True needs rater=, and some subject that one rater rated twice."
+        )
+    return layout

@@ -1,0 +1,105 @@
+"""Telling the forms of input apart, and reading the long ones."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+from iccstats._arguments import choose
+from iccstats._data.read.columns import unmasked
+from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name, refuse_sparse
+from iccstats._data.read.rows import Rows, label_columns, misaligned, no_groups, read_labels
+from iccstats._data.read.values import Convert, to_numbers
+from iccstats._data.read.wide import read_wide
+from iccstats._notes import DataWarning, Note, count, listing
+
+
+def read_rows(
+    X: Any,
+    y: Any,
+    *,
+    value: Any,
+    groups: Any,
+    layout: str,
+    aside: Any = None,
+    convert: Convert = to_numbers,
+) -> Rows:
+    """Read the arguments of `fit`. Rows with missing entries are still there.
+
+    `aside` names columns that have another job, and so cannot be measurements. `convert` turns a
+    long column of values into numbers.
+    """
+    choose("layout", layout, ("auto", "long", "wide"))
+    refuse_sparse(X)
+    if isinstance(X, DataFrameGroupBy | SeriesGroupBy):
+        raise TypeError(
+            "X is a pandas group-by. Pass the frame itself, and name the families with groups=."
+        )
+    if X is None and y is None:
+        raise ValueError("X is None. Pass a data frame, or the values together with groups.")
+    if layout == "wide":
+        return read_wide(X, value, groups, aside)
+    if groups is not None:
+        return _read_long(X, y, value, groups, aside, convert)
+    if layout == "auto" and X is not None and not isinstance(X, Mapping) and as_frame(X) is None:
+        return read_wide(X, value, None, aside)
+    raise no_groups()
+
+
+def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any, convert: Convert) -> Rows:
+    frame = as_frame(X)
+    if frame is None and not isinstance(X, list | tuple) and is_matrix(X):
+        frame = Frame(pd.DataFrame(unmasked(X)), positional=True)
+    notes: tuple[Note, ...] = ()
+    if frame is not None and value is not None:
+        column, name = frame.column(value, "value"), value
+        if y is not None and not _same(as_series(y, "y"), column):
+            notes = (Note(f"y was ignored, because value={value!r} is set.", DataWarning),)
+    elif y is not None:
+        column = as_series(y, "y")
+        name = value if column.name is None else column.name
+    elif frame is not None:
+        name = _only_other_column(frame, groups, aside)
+        column = frame.column(name, "value")
+    else:
+        column = as_series(X, "X")
+        name = value if column.name is None else column.name
+
+    indexed = [part.index for part in (X, y) if isinstance(part, pd.Series | pd.DataFrame)]
+    index = indexed[0] if indexed else None
+    if frame is None and index is not None and any(level is not None for level in index.names):
+        frame = Frame(pd.DataFrame(index=index))
+    if frame is not None and len(frame) != len(column):
+        raise ValueError(f"X has {count(len(frame), 'row')} but y has {len(column):,}.")
+    notes += misaligned(y, "y", index)
+    if is_name(groups) and name is not None and groups == name:
+        raise ValueError(f"value and groups both name {name!r}. They must be different columns.")
+
+    value_name = "y" if name is None or name == "" else str(name)
+    values = convert(column, repr(value_name))
+    families, group_name = read_labels(groups, "groups", frame, len(values), index)
+    return Rows(values, families, value_name, group_name, len(values), frame, index, notes=notes)
+
+
+def _same(one: pd.Series, other: pd.Series) -> bool:
+    first, second = (pd.to_numeric(part, errors="coerce").astype(float) for part in (one, other))
+    if first.isna().all():  # labels
+        return np.array_equal(one.to_numpy(str), other.to_numpy(str))
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def _only_other_column(frame: Frame, groups: Any, aside: Any) -> Hashable:
+    taken = label_columns(groups, frame, len(frame)) or []
+    for name in taken:
+        frame.require(name, "groups")
+    taken += label_columns(aside, frame, len(frame)) or []
+    others = [name for name in frame.columns if name not in taken]
+    if len(others) != 1:
+        raise ValueError(
+            f"value is not set, and X has {count(len(others), 'column')} that could hold the "
+            f"outcome ({listing(others)}). Name one with value=, or pass the values as y. If each "
+            'row is a family, use layout="wide".'
+        )
+    return others[0]

@@ -1,0 +1,169 @@
+"""Observations in long form: one value and one family label per row."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._arguments import choose
+from iccstats._data.read.frames import Frame, as_series, is_name
+from iccstats._data.read.labels import Labels, combine, encode
+from iccstats._notes import DataWarning, Note, count
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Observations in long form.
+
+    `frame` is the table that further columns can be read from, and `kept` says which of its
+    `n_input` rows these are (None: all, in order). `index` is the pandas index of the input.
+    """
+
+    values: Array
+    families: Labels
+    value_name: str
+    group_name: str
+    n_input: int
+    frame: Frame | None = None
+    index: pd.Index | None = None
+    kept: Array | None = None
+    n_dropped: int = 0
+    notes: tuple[Note, ...] = ()
+    # The rater of each value; for a table with a row per family, the column that it came from.
+    positions: Labels | None = None
+    # For wide input without labels: its number of rows, which then are the codes of the families.
+    n_unlabelled: int = 0
+    is_wide: bool = False
+    has_empty_rows: bool = False  # some rows of wide input hold no measurement
+
+    def labels(self, source: Any, argument: str) -> tuple[Labels, str]:
+        """Further labels for these rows, from a column, several columns or an array."""
+        labels, name = read_labels(source, argument, self.frame, self.n_input, self.index)
+        return labels.take(self.kept), name
+
+    def complete(self, missing: str, also: Mapping[str, Array] | None = None) -> "Rows":
+        """Drop the rows without a value or a label, or that a mask in `also` marks."""
+        choose("missing", missing, ("drop", "raise"))
+        gaps = {
+            self.value_name: np.isnan(self.values),
+            self.group_name: self.families.codes < 0,
+            **(also or {}),
+        }
+        gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+        if not gaps:
+            return self
+        lost = np.logical_or.reduce(list(gaps.values()))
+        where = ", ".join(f"{mask.sum():,} in {name!r}" for name, mask in gaps.items())
+        note = missing_note(int(lost.sum()), where, missing)
+        rest = self.take(np.flatnonzero(~lost))
+        return replace(rest, n_dropped=self.n_dropped + int(lost.sum()), notes=(*self.notes, note))
+
+    def take(self, keep: Array) -> "Rows":
+        """The rows at these positions."""
+        return replace(
+            self,
+            values=self.values[keep],
+            families=self.families.take(keep),
+            positions=self.positions and self.positions.take(keep),
+            kept=keep if self.kept is None else self.kept[keep],
+        )
+
+
+def missing_note(n_rows: int, where: str, missing: str) -> Note:
+    """The note on dropped rows, or the refusal to drop them."""
+    if missing == "raise":
+        raise ValueError(
+            f'Found {count(n_rows, "row")} with a missing entry ({where}), and missing="raise". '
+            'Fill or remove them, or use missing="drop".'
+        )
+    return Note(f"Dropped {count(n_rows, 'row')} with a missing entry ({where}).")
+
+
+def no_groups() -> ValueError:
+    return ValueError(
+        "groups is not set, so the families are unknown. With one row per observation, give "
+        "groups= the name of the column of family labels, or an array of them. With one row per "
+        'family, use layout="wide".'
+    )
+
+
+def label_columns(source: Any, frame: Frame | None, n_rows: int) -> list[Hashable] | None:
+    """The column names that `source` stands for, or None if it holds the labels themselves."""
+    if not isinstance(source, list | tuple):
+        return [source] if source is not None and is_name(source) else None
+    if frame is None:
+        return None
+    if source in frame:
+        return [tuple(source)]
+    short = 0 < len(source) <= len(frame.columns) + len(frame.levels)
+    if short and (len(source) != n_rows or all(isinstance(s, str) and s in frame for s in source)):
+        return list(source)
+    return None
+
+
+def column_names(*arguments: Any) -> list[str] | None:
+    """The names of columns in arguments that may also hold numbers, or None if there are none."""
+    listed = (each if isinstance(each, list | tuple) else [each] for each in arguments)
+    return [name for names in listed for name in names if isinstance(name, str)] or None
+
+
+def read_labels(
+    source: Any, argument: str, frame: Frame | None, n_rows: int, index: pd.Index | None
+) -> tuple[Labels, str]:
+    """Labels from a column, several columns or an array, and a name to call them by."""
+    names = label_columns(source, frame, n_rows)
+    sort = argument != "groups"  # the order of families is never shown, and there are many
+    if names is not None:
+        if frame is None:
+            raise ValueError(
+                f"{argument}={source!r} names a column, but X has no columns. Pass a data frame, "
+                f"or give {argument} an array with one label for each value."
+            )
+        parts = [encode(frame.column(name, argument), repr(name), sort=sort) for name in names]
+        return combine(parts), ", ".join(map(str, names))
+    column = as_series(source, argument)
+    if len(column) != n_rows:
+        raise ValueError(
+            f"{argument} has {count(len(column), 'label')} for {count(n_rows, 'row')}. Give one "
+            "label for each row."
+        )
+    labels = encode(column, argument, sort=sort)
+    labels = replace(labels, notes=labels.notes + misaligned(source, argument, index))
+    return labels, argument if column.name is None or column.name == "" else str(column.name)
+
+
+def misaligned(data: Any, argument: str, index: pd.Index | None) -> tuple[Note, ...]:
+    """A warning if a Series has the rows of `index`, but in another order."""
+    if index is None or not isinstance(data, pd.Series) or data.index.equals(index):
+        return ()
+    if len(data) != len(index) or not data.index.isin(index).all():
+        return ()
+    text = (
+        f"{argument} has the same index as the data but in another order. It was matched by "
+        "position, not by index. Reindex it first if that is not what you meant."
+    )
+    return (Note(text, DataWarning),)
+
+
+def overridden(named: Any, given: Any, frame: Frame | None) -> tuple[Note, ...]:
+    """A warning if labels passed to `fit` make other families than the constructor's column.
+
+    With metadata routing, labels that were meant for a splitter arrive in this way.
+    """
+    if frame is None or given is None or label_columns(given, frame, len(frame)):
+        return ()
+    columns = label_columns(named, frame, len(frame))
+    if not columns or not all(name in frame for name in columns):
+        return ()
+    parts = [read_labels(source, "groups", frame, len(frame), None)[0] for source in (named, given)]
+    if len({len(np.unique(each.codes[each.codes >= 0])) for each in (*parts, combine(parts))}) == 1:
+        return ()
+    text = (
+        f"The labels passed as groups were used for the families, and they differ from "
+        f"groups={named!r} in the constructor. If they were meant for a cross-validation splitter "
+        "only, call set_fit_request(groups=False), and set_score_request likewise."
+    )
+    return (Note(text, DataWarning),)

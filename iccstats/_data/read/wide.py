@@ -1,0 +1,123 @@
+"""Reading input with one row per family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iccstats._data.checks.wide_columns import stray_notes
+from iccstats._data.read.columns import unmasked
+from iccstats._data.read.frames import Frame, as_frame, as_series, is_name
+from iccstats._data.read.gauge_sheets import trials_in_rows
+from iccstats._data.read.labels import Labels
+from iccstats._data.read.matrix import name_index, read_matrix
+from iccstats._data.read.misreading import misread
+from iccstats._data.read.rows import Rows, label_columns, no_groups, read_labels
+from iccstats._data.read.values import looks_numeric, to_numbers
+from iccstats._notes import Note, count, listing
+from iccstats._typing import Array
+
+
+def read_wide(X: Any, value: Any, groups: Any, aside: Any) -> Rows:
+    """Input with one row per family."""
+    if isinstance(X, Mapping) and groups is None and value is None:
+        return _read_ragged(list(X.values()), pd.Index(list(X), tupleize_cols=False))
+    frame = as_frame(X)
+    if frame is not None:
+        return _read_wide_frame(frame, value, groups, aside)
+    array = X if isinstance(X, list | tuple) else unmasked(X)
+    if isinstance(array, np.ndarray) and array.ndim != 1:
+        if array.ndim != 2:
+            found = f"shape {array.shape}" if array.ndim else f"a {type(X).__name__}"
+            raise TypeError(f"X must be a data frame, a 1-D or 2-D array, or a list; got {found}.")
+        if array.shape[1] == 0:
+            raise ValueError(
+                f"X has 0 feature(s) (shape={array.shape}) while a minimum of 2 is required: "
+                "without members, rho cannot be estimated."
+            )
+        return _read_wide_frame(Frame(pd.DataFrame(array), positional=True), value, groups, aside)
+    if not all(pd.api.types.is_list_like(family) for family in array):
+        raise no_groups()
+    if len({len(family) for family in array}) == 1 and len(array[0]):
+        cells = [as_series(family, "each family").tolist() for family in array]
+        frame = Frame(pd.DataFrame(cells, dtype=object), positional=True)
+        return _read_wide_frame(frame, value, groups, aside)
+    return _read_ragged(list(array), pd.RangeIndex(len(array)))
+
+
+def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
+    members = [to_numbers(as_series(family, "each family"), "X") for family in families]
+    sizes = np.array([len(family) for family in members], dtype=np.intp)
+    codes = np.repeat(np.arange(len(members)), sizes)
+    values = np.concatenate([np.empty(0), *members])
+    labels = Labels(codes, names)
+    return Rows(values, labels, "y", "groups", len(members), kept=codes, n_unlabelled=len(members))
+
+
+def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
+    """Empty cells are padding here, so they do not count as dropped rows."""
+    index = frame.index
+    if groups is None:
+        labelled = index is not None and index.is_unique
+        families = Labels(np.arange(len(frame)), index if labelled else pd.RangeIndex(len(frame)))
+        group_name = ", ".join(map(str, frame.levels)) or "groups"
+    else:
+        families, group_name = read_labels(groups, "groups", frame, len(frame), index)
+    chosen = value is not None and not is_name(value)
+    identifiers = label_columns(groups, frame, len(frame)) or []
+    taken = identifiers + (label_columns(aside, frame, len(frame)) or [])
+    names = list(value) if chosen else [name for name in frame.columns if name not in taken]
+    if not chosen and value is not None and not frame.positional:
+        frame.require(value, "value")
+        raise ValueError(
+            f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
+            'list of columns, or drop layout="wide" if each row is one observation.'
+        )
+    cells = _measurements(frame, names, group_name, explain=not (chosen or frame.positional))
+    row_names = families.names[families.codes] if groups is not None else families.names
+    notes = tuple(stray_notes(cells, names, row_names, chosen))
+    if not frame.positional or len(names) < len(frame.columns):
+        read = count(len(names), "column")
+        notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)
+    rows, places = np.nonzero(~np.isnan(cells))
+    return Rows(
+        cells[rows, places],
+        families.take(rows),
+        "y" if value is None or chosen else str(value),
+        group_name,
+        len(frame),
+        frame,
+        index,
+        kept=rows,
+        notes=notes,
+        is_wide=True,
+        has_empty_rows=not np.bincount(rows, minlength=len(frame)).all(),
+        n_unlabelled=len(frame) if groups is None else 0,
+        positions=Labels(places, pd.Index(names, tupleize_cols=False)),
+    )
+
+
+def _measurements(frame: Frame, names: list[Any], group_name: str, explain: bool) -> Array:
+    """The columns as a matrix. With `explain`, an error says how to leave a column out."""
+    for name in names:
+        frame.require(name, "value")
+    cells, reasons = read_matrix(frame, name_index(names))
+    try:
+        for at in np.flatnonzero((reasons != "") | np.isinf(cells).any(axis=0)):
+            to_numbers(frame.column(names[at], "value"), f"Column {names[at]!r}")
+    except ValueError as error:
+        remedy = misread(None, frame.columns) or (
+            " If that column is not a measurement, name it as groups= or list the measurements "
+            "in value=."
+        )
+        if (reasons == "").sum() > 1 and _may_name_raters(frame.column(names[at], "value")):
+            remedy += f" {trials_in_rows(frame, group_name, names[at], names)}"
+        raise ValueError(f"{error}{remedy if explain else ''}") from None
+    return cells
+
+
+def _may_name_raters(column: pd.Series) -> bool:
+    """Whether a column holds several names, each of them in several rows."""
+    counts = column.astype(object).value_counts()
+    return len(counts) > 1 and counts.min() > 1 and not looks_numeric(column)

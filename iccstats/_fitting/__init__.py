@@ -1,0 +1,1 @@
+"""From data to results, for one outcome or for a table of many."""

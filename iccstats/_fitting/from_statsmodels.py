@@ -1,0 +1,190 @@
+"""Taking over a model that was fitted with statsmodels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from iccstats._data.build.adjusted import from_design
+from iccstats._data.build.nested import from_nested_rows
+from iccstats._data.read.statsmodels_fits import (
+    PENALISED,
+    check_fit,
+    inner_labels,
+    mixed_rows,
+    ols_rows,
+)
+from iccstats._estimators.adjustable import AdjustableEstimator
+from iccstats._estimators.likelihood import EquicorrelationMLE, fit_likelihood
+from iccstats._estimators.nested import NestedICC
+from iccstats._fitting.nested import fit_nested
+from iccstats._notes import DataWarning, Note, announce, quiet, silently
+from iccstats._results.nested import NestedResults
+from iccstats._results.single import ICCResults
+
+
+@quiet
+def from_statsmodels(
+    fit: Any, groups: Any = None, *, estimator: Any = None
+) -> ICCResults | NestedResults:
+    """The intraclass correlation of a fitted statsmodels model, with exact inference.
+
+    The model's data and design are fitted again, so the result does not inherit an optimiser's
+    early stop, nor a parameter that was held fixed with ``free=``. If the model's own variances
+    give another ρ, a note says so.
+
+    Parameters
+    ----------
+    fit : MixedLM or OLS results
+        A `MixedLM` must have a random intercept and nothing else random, or else one nested
+        variance component besides; that gives the result of `NestedICC`.
+    groups : column name or array, optional
+        For OLS: the family of each row, matched by position. A name needs a model that was made
+        from a formula.
+    estimator : BhargavaICC, EquicorrelationMLE or ReferencePosteriorICC instance, optional
+        How to estimate; it must have no covariates of its own. The default is `EquicorrelationMLE`:
+        for a `MixedLM` with its choice of ML or REML and ``nonnegative=True``, for OLS with REML.
+
+    Returns
+    -------
+    ICCResults or NestedResults
+        The result of the estimator on the model's data.
+
+    See Also
+    --------
+    EquicorrelationMLE : The estimate of a mixed model.
+    NestedICC : Members in groups in groups.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from iccstats import datasets, from_statsmodels
+    >>> ols = smf.ols("weight ~ sex + Treatment", datasets.load_rat_pups()).fit()
+    >>> print(from_statsmodels(ols, groups="Litter").conf_int_rho())
+    rho = 0.6658, 95% interval [0.5380, 0.8131] (exact)
+
+    The residuals of littermates are far from independent, so the OLS standard errors are wrong.
+    """
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.regression.mixed_linear_model import MixedLM
+
+    model: Any = getattr(fit, "model", fit)
+    kind = None if model is fit else type(model)
+    check_fit(fit)
+    if kind is MixedLM and model.k_vc == 1:
+        return _nested(fit, groups, estimator)
+    if estimator is not None:
+        _check_estimator(estimator, model)
+        groups = estimator.groups if groups is None and kind is OLS else groups
+    if kind is MixedLM:
+        _require_random_intercept(model, groups)
+        rows, design = mixed_rows(model)
+        default = EquicorrelationMLE(reml=fit.method == "REML", nonnegative=True)
+    elif kind is OLS:
+        (rows, design), default = ols_rows(fit, groups), EquicorrelationMLE(reml=True)
+    else:
+        found = type(model).__name__
+        raise TypeError(
+            f"from_statsmodels takes the fit() of a MixedLM or an OLS model; got {found}. Weights, "
+            "links and other covariance structures have no counterpart here."
+        )
+    estimator = default if estimator is None else estimator
+    if estimator.groups is not None and estimator.groups is not groups:
+        text = "The estimator's groups had no effect: the families are those given for the model."
+        rows = replace(rows, notes=(*rows.notes, Note(text)))
+    rows = rows.complete(estimator.missing)
+    design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
+    population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
+    if kind is OLS:
+        return cast(ICCResults, estimator._fit(population))
+    best = fit_likelihood(population, default.reml, nonnegative=True, publish=silently)
+    notes = _departure(fit, [best.rho], best.nobs)
+    if notes and getattr(model, "fe_pen", None):
+        # Only the model records this penalty, which may be that of a later fit.
+        raise ValueError(PENALISED)
+    return cast(ICCResults, estimator._fit(replace(population, notes=population.notes + notes)))
+
+
+def _departure(fit: Any, best: Sequence[float], nobs: int) -> tuple[Note, ...]:
+    """A note if a MixedLM's correlations, outermost first, are not those of greatest likelihood.
+
+    statsmodels does not record which parameters a fit held fixed, so only the figures can tell.
+    """
+    shared = np.cumsum([np.asarray(fit.cov_re)[0, 0], *fit.vcomp])
+    own = shared / (shared[-1] + fit.scale)
+    if np.all(np.abs(own - best) <= 1e-3):
+        return ()
+    given, found = (" and ".join(f"{rho:.3f}" for rho in each) for each in (own, best))
+    cause = "Either its search stopped early, or a parameter was held fixed with free=."
+    if nobs < fit.nobs:
+        cause = "It took a blank label for a group, whereas those rows were dropped here."
+    text = (
+        f"The model's own variances give rho = {given}, but the likelihood is greatest at {found}. "
+        f"{cause} This result was estimated afresh from the data, with no parameter fixed."
+    )
+    # statsmodels has already warned of a search that did not converge.
+    return (Note(text, DataWarning if fit.converged else None),)
+
+
+def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
+    model = fit.model
+    _require_random_intercept(model, groups)
+    inner, (rows, design) = inner_labels(model), mixed_rows(model)
+    if getattr(model, "fe_pen", None):
+        raise ValueError(PENALISED)
+    if estimator is not None and not (
+        isinstance(estimator, NestedICC) and estimator.get_params() == NestedICC().get_params()
+    ):
+        raise ValueError(
+            "A MixedLM with a variance component goes to NestedICC. Leave estimator unset."
+        )
+    if fit.method != "REML":
+        text = (
+            "The model was fitted by ML, but three levels are estimated by REML, so the variances "
+            "differ from its own."
+        )
+        rows = replace(rows, notes=(*rows.notes, Note(text, DataWarning)))
+    names = str(model.data.exog_re_names[0]), str(model.exog_vc.names[0])
+    terms = tuple(map(str, model.exog_names[: design.shape[1]]))
+    rows = rows.complete("drop")
+    design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
+    result = fit_nested(from_nested_rows(rows, inner.take(rows.kept), names, design, terms))
+    if fit.method != "REML":
+        return result
+    notes = announce(_departure(fit, result.rho.tolist(), len(rows.values)))
+    levels = tuple(replace(level, notes=level.notes + notes) for level in result._levels)
+    return replace(result, notes=result.notes + notes, _levels=(levels[0], levels[1]))
+
+
+def _check_estimator(estimator: Any, model: Any) -> None:
+    if not isinstance(estimator, AdjustableEstimator):
+        raise TypeError(
+            "estimator must be an instance of BhargavaICC, EquicorrelationMLE or "
+            f"ReferencePosteriorICC; got {estimator!r}."
+        )
+    if estimator._needs_rows() or estimator.value not in (
+        None,
+        getattr(model, "endog_names", None),
+    ):
+        raise ValueError(
+            "The outcome and the covariates are those of the statsmodels model, so leave value, "
+            "covariates and formula unset in the estimator. To use others, call its fit."
+        )
+
+
+def _require_random_intercept(model: Any, groups: Any) -> None:
+    if groups is not None:
+        raise ValueError("A MixedLM has its own groups, so leave groups unset.")
+    if model.k_vc > 1:
+        found = "several variance components (vc_formula)"
+    elif model.k_vc and not model.k_re:
+        found = "a variance component but no random intercept"
+    elif model.k_re != 1 or not np.all(model.exog_re == 1):
+        found = "random slopes"
+    else:
+        return
+    raise ValueError(
+        f"This MixedLM has {found}, so one intraclass correlation cannot represent it. Refit it "
+        'with a random intercept (re_formula="1") and at most one nested component.'
+    )

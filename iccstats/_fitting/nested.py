@@ -1,0 +1,126 @@
+"""Fitting three levels, and putting their results together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from iccstats._data.build.adjusted import MOST_CELLS_KEPT
+from iccstats._data.build.family_labels import FamilyLabels
+from iccstats._data.build.nested import Names, Nest
+from iccstats._data.build.population import Preview, preview, summarize
+from iccstats._designs import Inner, Outer
+from iccstats._designs.base import Coefficients
+from iccstats._designs.families import Families, pooled
+from iccstats._designs.nested.reml import Restricted, restricted
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce
+from iccstats._results.model import ModelInfo
+from iccstats._results.nested import LevelResults, NestedResults
+from iccstats._typing import Array
+
+
+def _coefficients(nest: Nest, likelihood: Restricted) -> Coefficients:
+    """The coefficients, with the ordinary regression that was taken out of the values put back."""
+    to_user = nest.layout.basis.to_user
+    rest = likelihood.regression(to_user)
+    df = np.minimum(rest.df, nest.layout.most_df())
+    return Coefficients(rest.values + to_user @ nest.fitted, rest.se, df)
+
+
+def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Preview]]]:
+    """The mean, and both levels' groups as plots show them: adjusted for any covariates."""
+    inner, shown, mean = nest.inner.design.families, nest.inner.preview, float(slopes[0])
+    if nest.rows is not None and nest.layout.covariates is not None:
+        fitted, groups = nest.layout.covariates.matrix @ slopes, nest.rows.families
+        mean = float(fitted.mean())
+        inner, shown = summarize(nest.rows.values - (fitted - mean), groups.codes, groups.names)
+    assert inner is not None
+    assert shown is not None
+    sizes, means, within = pooled(inner.sizes, inner.means, inner.within, nest.layout.outer)
+    outer = Families(sizes.astype(np.intp), means, within, inner.origin)
+    above = preview(nest.outer_labels, shown.values, nest.layout.outer[shown.members])
+    return mean, [(outer, above), (inner, shown)]
+
+
+def _two_value_notes(nest: Nest) -> list[Note]:
+    text = (
+        f"{nest.inner.value_name!r} takes only two values, so these intervals, which assume normal "
+        "data, can be far too confident. BinaryICC is made for that, but has one level only: "
+        f"groups={nest.names[0]!r} gives the correlation within those, whatever the inner group."
+    )
+    return [Note(text, AssumptionWarning)] * nest.inner.design.two_values
+
+
+def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
+    outer, inner = names
+    effects = "so its rho is 0 and has no standard error", f"so its rho equals that of {outer!r}"
+    return [
+        Note(
+            f"The variance of {name!r} is estimated at 0, {effect}. Rely on the intervals.",
+            BoundaryWarning,
+        )
+        for name, effect, variance in zip((outer, inner), effects, components, strict=False)
+        if variance == 0
+    ]
+
+
+def fit_nested(nest: Nest) -> NestedResults:
+    """Maximise the restricted likelihood, and raise the warnings."""
+    likelihood, population, layout = restricted(nest.layers), nest.inner, nest.layout
+    inner, outer, deviance = map(float, likelihood.maximum)
+    if np.isnan(deviance):
+        raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
+    error = float(likelihood.error_variance)
+    components, coefficients = (
+        (outer * error, inner * error, error),
+        _coefficients(nest, likelihood),
+    )
+    mean, shown = _shown(nest, coefficients.values)
+    notes = announce(
+        [
+            *population.notes,
+            *_two_value_notes(nest),
+            *_bound_notes(nest.names, components),
+        ]
+    )
+    model = ModelInfo(
+        "NestedICC", "three levels, REML", population.value_name, "", population.terms
+    )
+    small = layout.covariates is None or layout.covariates.matrix.size <= MOST_CELLS_KEPT
+    labels, levels = (FamilyLabels(nest.outer_labels), population.labels), []
+    for kind, name, (families, plotted), own in zip(
+        (Outer, Inner), nest.names, shown, labels, strict=True
+    ):
+        kept = replace(layout) if small else None  # a copy has let go of what it computed
+        design = kind(
+            nest.layers,
+            kept,
+            (inner, outer),
+            families=families,
+            two_values=population.design.two_values,
+        )
+        found = design.estimate()
+        levels.append(
+            LevelResults(
+                rho=float(found.rho),
+                se=float(found.se),
+                variance=float(found.variance),
+                var_within=float(found.var_within),
+                mean=mean,
+                n_dropped=population.n_dropped,
+                model=replace(model, group_name=str(name)),
+                notes=notes,
+                _design=design,
+                _coefficients=coefficients,
+                _preview=plotted,
+                _labels=own,
+                _names=nest.names,
+                _components=components,
+            )
+        )
+    return NestedResults(
+        llf=-deviance / 2 + float(np.linalg.slogdet(layout.basis.to_user)[1]),
+        n_dropped=population.n_dropped,
+        model=replace(model, group_name=", ".join(map(str, nest.names))),
+        notes=notes,
+        _levels=(levels[0], levels[1]),
+    )

@@ -1,0 +1,152 @@
+"""Many outcomes in one call."""
+
+from typing import Any
+
+import pandas as pd
+
+from iccstats._arguments import choose, flag, probability, real
+from iccstats._data.build.ratings import REPLICATES
+from iccstats._data.read.outcomes import read_outcomes
+from iccstats._designs.crossed.forms import check_n_ratings, find_form
+from iccstats._fitting.table_batches import Job
+from iccstats._fitting.table_frame import compute_table
+from iccstats._methods import ESTIMATORS, Options
+from iccstats._notes import DataWarning, Note, announce, quiet
+
+_ADJUSTMENTS = ("fdr_bh", "fdr_by", "holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg")
+
+
+@quiet
+def icc_table(
+    data: Any,
+    values: Any = None,
+    groups: Any = None,
+    *,
+    by: Any = None,
+    rater: Any = None,
+    form: str | None = None,
+    estimator: str = "bhargava",
+    method: str | None = None,
+    alpha: float = 0.05,
+    null: float = 0,
+    alternative: str = "two-sided",
+    adjust: str = "fdr_bh",
+    n_ratings: float | None = None,
+    replicates: bool = False,
+    covariates: Any = None,
+) -> pd.DataFrame:
+    """The intraclass correlation of many outcomes at once.
+
+    Missing values may differ from column to column. An outcome that cannot be estimated gets NaN
+    and a ``reason``, and spoils no other.
+
+    Parameters
+    ----------
+    data : data frame or 2-D array
+        One row per observation.
+    values : list of column names, optional
+        The outcomes; by default every column that holds no labels or covariates.
+    groups : column name or array
+        The family of each row.
+    by : column name or array, optional
+        The population of each row. The same family label in two populations means two independent
+        families.
+    rater : column name or array, optional
+        The rater (judge, device, occasion) of each row.
+    form : str, optional
+        The rater form, such as ``"ICC3"``. With ``rater`` the default is ``"ICC2"``.
+    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
+        The point estimate.
+    method : str, optional
+        The intervals and tests, as in a single fit. With ``by``, a method that only compares
+        populations is used for the test of equality.
+    alpha : float, default 0.05
+        One minus the level of the intervals.
+    null : float, default 0
+        The ρ under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where ρ, or the first population's ρ, lies under the alternative.
+    adjust : str, default "fdr_bh"
+        The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
+    n_ratings : float, optional
+        The k of a k form, which the table shows in its last column.
+    replicates : bool, default False
+        Whether a rater may rate a subject several times.
+    covariates : list of column names, or a frame or array of them, optional
+        What to adjust every outcome for, as in `BhargavaICC`; with ``by``, in each population
+        separately. Outcomes that lack the same rows share one decomposition.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each outcome: ``rho``, ``low``, ``high``, ``pvalue``, ``pvalue_adjusted``, the
+        counts, a ``reason`` for any NaN and a ``note`` on any doubt. With several populations these
+        describe their common ρ, as `GroupedResults.common_rho` does. Each population then has a
+        column ``rho_<label>``, and the test of equality is in ``equal_statistic``, ``equal_pvalue``
+        and ``equal_pvalue_adjusted``.
+
+    See Also
+    --------
+    ICCSelector : Keep the reliable features in a pipeline.
+    BhargavaICC : The estimate that belongs to the exact interval, with or without covariates.
+
+    Examples
+    --------
+    >>> from iccstats import datasets, icc_table
+    >>> pups = datasets.load_rat_pups().assign(squared=lambda pups: pups.weight**2)
+    >>> icc_table(pups, ["weight", "squared"], "Litter")[["rho", "low", "high"]].round(2)
+              rho   low  high
+    outcome
+    weight   0.62  0.47  0.76
+    squared  0.64  0.50  0.78
+
+    Littermates are about as alike in either outcome.
+    """
+    chosen = (
+        find_form("ICC2" if form is None else form)
+        if form is not None or rater is not None
+        else None
+    )
+    if chosen and chosen.model != "ICC1" and rater is None:
+        raise ValueError(f"form={form!r} needs rater=, the column that says who gave each rating.")
+    if chosen and chosen.model != "ICC1" and covariates is not None:
+        raise ValueError(
+            f"form={chosen.name!r} cannot be adjusted for covariates. For adjusted consistency, "
+            "leave rater and form unset, and add the raters' column, as categories, to covariates."
+        )
+    if real("null", null) >= 1:
+        raise ValueError(f"null must be below 1; got {null!r}.")
+    estimator = choose("estimator", estimator, ESTIMATORS)
+    options = Options(alternative, estimator=estimator, prior=estimator == "posterior")
+    if n_ratings is not None and not (chosen and chosen.averaged):
+        raise ValueError('n_ratings is the k of a k form. Set form too, for example to "ICC1k".')
+    job = Job(
+        chosen,
+        method,
+        probability("alpha", alpha),
+        float(null),
+        options,
+        check_n_ratings(n_ratings),
+        flag("replicates", replicates),
+    )
+    outcomes = read_outcomes(
+        data,
+        values,
+        groups=groups,
+        by=by,
+        rater=rater,
+        replicates=replicates,
+        covariates=covariates,
+    )
+    repeats = next((each.repeats for each in outcomes.layouts.values() if each.repeats), None)
+    if chosen and repeats and not replicates:
+        if chosen.model != "ICC1":
+            raise ValueError(
+                f"form={chosen.name!r} cannot be computed: we {repeats}. {REPLICATES}."
+            )
+        announce(
+            [Note(f"Each row counts as a rating of its own, though we {repeats}.", DataWarning)]
+        )
+    table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
+    announce([*outcomes.notes, *notes])
+    return table

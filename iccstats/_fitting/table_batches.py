@@ -1,0 +1,263 @@
+"""The figures of `icc_table` for a block of outcomes."""
+
+import itertools
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from iccstats._data.read.labels import compact
+from iccstats._data.read.outcomes import Layout, Outcomes
+from iccstats._designs import Adjusted, Agreement, Consistency, Design, MeanOf, OneWay
+from iccstats._designs.crossed import scattered
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.forms import FLAT, Form
+from iccstats._designs.crossed.models import two_way_models
+from iccstats._designs.linear.spectrum import Spectrum
+from iccstats._methods import (
+    ESTIMATORS,
+    METHODS,
+    Answer,
+    Options,
+    Refusal,
+    apply,
+    estimate,
+    for_comparison,
+)
+from iccstats._methods.advice import without_normality
+from iccstats._methods.general import disagrees
+from iccstats._numerics import fisher
+from iccstats._typing import Array
+
+Figures = dict[str, Array]
+
+_DISAGREEMENT = (
+    "the test rejects a value that the interval holds, because the raters' levels matter less at "
+    "the null value than at the estimate"
+)
+_SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to compute. `form` is None for plain families."""
+
+    form: Form | None
+    method: str | None
+    alpha: float
+    null: float
+    options: Options
+    n_ratings: float | None
+    replicates: bool
+
+    @property
+    def by_family(self) -> bool:
+        """Whether the method reads each family."""
+        return self.method in METHODS and METHODS[self.method].by_family
+
+
+def batches(
+    outcomes: Outcomes, block: slice, job: Job, reasons: Array, doubts: Array
+) -> Iterator[tuple[Array, list[Design]]]:
+    """Batches of the block's usable columns, with a design for each population.
+
+    Columns that cannot be used get their reason written into `reasons`.
+    """
+    parts, families = outcomes.read(block, reasons, doubts)
+    usable = np.flatnonzero(reasons == "")
+    if not len(usable):
+        return
+    adjusted = any(layout.covariates for layout in outcomes.layouts.values())
+    if not adjusted and (job.form is None or job.form.model == "ICC1"):
+        taken = (
+            families if len(usable) == len(reasons) else [each.take(usable) for each in families]
+        )
+        yield usable, [OneWay(each.tabulate(), families=each) for each in taken]
+        return
+    sets = _same_gaps(parts, usable)
+    if not (adjusted or job.replicates or job.by_family) and len(sets) > 2:
+        together, sets = _own_gaps(parts, sets, list(outcomes.layouts.values()), job)
+        yield from together
+    for columns in sets:
+        try:
+            pairs = zip(parts, outcomes.layouts.values(), strict=True)
+            make = _adjusted if adjusted else _two_way
+            designs = [make(part.T[columns], layout, job) for part, layout in pairs]
+        except ValueError as error:
+            reasons[columns] = str(error)
+        else:
+            yield columns, designs
+
+
+def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
+    """The columns in sets that lack the same rows, and so share a design."""
+    gaps = np.isnan(parts[0] if len(parts) == 1 else np.vstack(parts))
+    if np.all(gaps == gaps[:, :1]):
+        return [columns]
+    packed = np.ascontiguousarray(np.packbits(gaps[:, columns], axis=0).T)
+    patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    ordered, ends = columns[np.argsort(patterns, kind="stable")], np.cumsum(np.bincount(patterns))
+    return [ordered[start:stop] for start, stop in itertools.pairwise([0, *ends.tolist()])]
+
+
+def _own_gaps(
+    parts: list[Array], sets: list[Array], layouts: list[Layout], job: Job
+) -> tuple[list[tuple[Array, list[Design]]], list[Array]]:
+    """One batch of the tables whose gaps few others share, and the sets that are left."""
+    cells = [Cells(each.families.codes, each.raters.codes) for each in layouts if each.raters]
+    rare = [each for each in sets if len(each) < _SHARED]
+    if not rare or not all(scattered.suits(each) for each in cells):
+        return [], sets
+
+    def analyse(columns: Array) -> list[tuple[Spectrum, Spectrum, Array]]:
+        pairs = zip(cells, parts, strict=True)
+        return [scattered.analyse_each(own, part.T[columns]) for own, part in pairs]
+
+    columns = np.concatenate(rare)
+    found = analyse(columns)
+    regular = np.all([each[2] for each in found], axis=0)
+    left = [each for each in sets if len(each) >= _SHARED]
+    if not regular.all():
+        left += _same_gaps(parts, columns[~regular])
+        if not len(columns := columns[regular]):
+            return [], left
+        found = analyse(columns)
+    assert job.form is not None
+    designs: list[Design] = [
+        Agreement(subjects, raters, gaps=own)
+        if job.form.model == "ICC2"
+        else Consistency(subjects, own)
+        for (subjects, raters, _), own in zip(found, cells, strict=True)
+    ]
+    return [(columns, designs)], left
+
+
+def _adjusted(values: Array, layout: Layout, job: Job) -> Design:
+    covariates, rows = layout.covariates, np.flatnonzero(~np.isnan(values[0]))
+    assert covariates is not None
+    if len(rows) < values.shape[1]:
+        covariates, values = covariates.take(rows), values[:, rows]
+    if place := covariates.used_up:
+        raise ValueError(f"the covariates use up every degree of freedom {place} families")
+    statistics, families = covariates.analyse(values, job.by_family)
+    return Adjusted(statistics, None, covariates, families=families)
+
+
+def _two_way(values: Array, layout: Layout, job: Job) -> Design:
+    assert layout.raters is not None
+    assert job.form is not None
+    rows = np.flatnonzero(~np.isnan(values[0]))
+    subjects, raters = (
+        compact(labels.take(rows)).codes for labels in (layout.families, layout.raters)
+    )
+    values = values if len(rows) == values.shape[1] else values[:, rows]
+    model = job.form.model
+    found = two_way_models(
+        subjects, raters, values, replicates=job.replicates, wanted=model, by_family=job.by_family
+    )
+    return found.designs[model]
+
+
+def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
+    """As `apply`, but data that do not suit the method give a reason and spoil no other batch."""
+    try:
+        return apply(method, designs, options, **asked)
+    except Refusal as refusal:
+        if not refusal.by_data:
+            raise
+        return Answer(METHODS[method or "pivot"], None, None, np.array(str(refusal), dtype=object))
+
+
+def _inference(answer: Answer) -> Figures:
+    found = {"reason": answer.reasons}
+    if answer.limits:
+        found["low"], found["high"] = answer.limits
+    if answer.outcome:
+        found["pvalue"] = answer.outcome.pvalue
+        if answer.method.rejects:  # it has no p-value
+            found["statistic"] = answer.outcome.statistic
+    return found
+
+
+def _between_populations(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
+    """The common ρ, and the test of equality."""
+    named = METHODS.get(job.method or "")
+    only_compares = named and not (named.offers("interval") or named.offers("test"))
+    options = replace(job.options, estimator=None)
+    common = _answer(
+        None if only_compares else job.method,
+        designs,
+        options,
+        alpha=job.alpha,
+        null=job.null,
+        pool=True,
+    )
+    equal = _answer(
+        job.method, designs, for_comparison(job.options.estimator), null=0.0, labels=labels
+    )
+    found = _inference(common) | {
+        "reason": np.where(common.reasons == "", equal.reasons, common.reasons)
+    }
+    cautions = [
+        f"each population {text}" for text in [designs[0].base.caution(equal.method.name)] if text
+    ]
+    found["caution"] = np.array("; ".join(cautions), dtype=object)
+    if counts := [each.k for each in designs if isinstance(each, MeanOf)]:
+        text = "the populations differ in k, so their rho do not mean the same; set n_ratings"
+        differ = np.ptp(np.broadcast_arrays(*counts), axis=0) > 1e-9
+        found["caution"] = np.where(differ, "; ".join([*cautions, text]), found["caution"])
+    if common.curve:
+        found["rho"] = fisher.to_rho(common.curve.centre, common.curve.scale)
+    if equal.outcome:
+        found["equal_statistic"], found["equal_pvalue"] = (
+            equal.outcome.statistic,
+            equal.outcome.pvalue,
+        )
+    return found
+
+
+def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
+    """The table's columns for a batch."""
+    suffixes, counts = [f"_{label}" for label in labels] if len(labels) > 1 else [""], {}
+    if job.form and job.form.averaged:
+        counts = {
+            f"n_ratings{suffix}": np.asarray(job.n_ratings or design.typical_count)
+            for suffix, design in zip(suffixes, designs, strict=True)
+        }
+        designs = [
+            job.form.design(design, k) for design, k in zip(designs, counts.values(), strict=True)
+        ]
+    estimates = np.array([estimate(design, job.options).rho for design in designs])
+    if len(designs) > 1:
+        found = _between_populations(designs, labels, job)
+    else:
+        answer = _answer(job.method, designs, job.options, alpha=job.alpha, null=job.null)
+        found = _inference(answer)
+        if (conflict := disagrees(designs[0], answer)).any():
+            found["caution"] = np.where(conflict, _DISAGREEMENT, "")
+    found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
+    for name in ("n_groups", "nobs"):
+        found[name] = np.asarray(sum(getattr(design.census, name) for design in designs))
+    # The families of a batch are worked out only for the methods that read them.
+    found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
+    bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
+    found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
+    if (lacking := np.isnan(estimates).any(axis=0)).any():
+        needs = ESTIMATORS[job.options.estimator or "bhargava"].needs
+        unmet = (
+            need.reason
+            for need in needs
+            for design in designs
+            if not np.all(need.holds(design.base))
+        )
+        found["reason"] = np.where(
+            lacking, next(unmet, "the search for rho failed"), found["reason"]
+        )
+    if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
+        reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
+        found = {
+            name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)
+            for name, column in found.items()
+        }
+    return found
