@@ -1,6 +1,6 @@
 """Inference on the intraclass correlation, for unequal family sizes and small samples."""
 
-from iccstats import datasets
+from iccstats import _migrations, datasets  # noqa: F401 (it registers the pickle migrations)
 from iccstats._data.lazy.families import family_summaries
 from iccstats._estimators.binary import BinaryICC
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE

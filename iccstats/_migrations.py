@@ -15,29 +15,43 @@ from iccstats._designs import (
 )
 from iccstats._designs.crossed.table import balanced_side
 from iccstats._designs.linear.statistics import SizeTable
+from iccstats._storage import MIGRATIONS
 
-# Format 1 had these in place of designs. They stay plain fields until their result is restored.
-RETIRED = {"Sample": SimpleNamespace, "TwoWay": SimpleNamespace}
+_RENAMED_IN_FORMAT_3 = {
+    "two_values": "binary_outcome",
+    "holders": "n_with_rarer",
+    "leanings": "rater_products",
+}
 
 
-def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a record, with a design for each sample."""
+def _from_format_2(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Format 3 renamed some fields of the designs."""
+    return kind, {_RENAMED_IN_FORMAT_3.get(name, name): value for name, value in state.items()}
+
+
+def _from_format_1(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Format 1 had a `Sample` and a `TwoWay` table where a result now has a design."""
+    if kind in ("Sample", "TwoWay"):  # they stay plain fields until their result is restored
+        return SimpleNamespace, state
     if "_sample" not in state:
-        return state
+        return kind, state
     state, rated = dict(state), "form" in state
     state["_design"] = _design(state.pop("_sample"), rated, state.pop("_binary"))
     if rated:
         state["_models"] = {name: _design(each, True) for name, each in state["_models"].items()}
-        if state["form"].endswith("k") and not state["_design"].census.balanced:
+        if state["form"].endswith("k") and not state["_design"].size_counts.balanced:
             state["notes"] += (
                 f"This stored result takes k = {state['n_ratings']} from the largest count, which "
                 "overstates the reliability of the means at hand. Fit it again.",
             )
-    return state
+    return kind, state
 
 
-def _design(sample: Any, rated: bool, two_values: bool = False) -> Design:
-    known, statistics = {"families": sample.families, "two_values": two_values}, sample.statistics
+def _design(sample: Any, rated: bool, binary_outcome: bool = False) -> Design:
+    known, statistics = (
+        {"families": sample.families, "binary_outcome": binary_outcome},
+        sample.statistics,
+    )
     design: Design
     if table := sample.agreement:
         n, k = table.n_subjects, table.n_raters
@@ -54,3 +68,6 @@ def _design(sample: Any, rated: bool, two_values: bool = False) -> Design:
             else Adjusted(statistics, sample.regression, **known)
         )
     return design if sample.averaged == 1 else MeanOf.of(design, sample.averaged)
+
+
+MIGRATIONS.update({1: _from_format_1, 2: _from_format_2})

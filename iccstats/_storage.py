@@ -5,12 +5,16 @@ between modules, and a change of fields has one place for its migration: `_migra
 and name of `restore` are themselves part of the format.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
+# For each earlier format: the function that takes a record's class name and fields, and returns
+# those of the next format. `_migrations` fills this in when the package is imported.
+MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], tuple[Any, dict[str, Any]]]] = {}
 _RECORDS: dict[str, type["Record"]] = {}
 
 
@@ -42,10 +46,6 @@ def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> An
             f"This object was stored in format {version} by a newer iccstats; this release reads "
             f"formats up to {FORMAT}. Upgrade iccstats to open it."
         )
-    if version == 1:
-        from iccstats._migrations import RETIRED, from_format_1  # it needs every record's class
-
-        if kind in RETIRED:
-            return RETIRED[str(kind)](**state)
-        state = from_format_1(state)
+    for earlier in range(version, FORMAT):
+        kind, state = MIGRATIONS[earlier](kind, state)
     return (_RECORDS[kind] if isinstance(kind, str) else kind)(**state)

@@ -101,26 +101,26 @@ class Design(Record, ABC):
     """The statistics of a sample, or of a batch of samples, from one kind of study.
 
     `families` is None where only the sufficient statistics are known. Otherwise it is adjusted for
-    any covariates. `two_values` says that the outcome is binary, and `holders` how many families
-    hold its rarer value, if that is known.
+    any covariates. `binary_outcome` says that the outcome takes two values, and `n_with_rarer`
+    how many families hold the rarer one, if that is known.
     """
 
     families: "Families | None" = field(default=None, kw_only=True)
-    two_values: bool = field(default=False, kw_only=True)
-    holders: int | None = field(default=None, kw_only=True)
+    binary_outcome: bool = field(default=False, kw_only=True)
+    n_with_rarer: int | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = FAMILIES
     # Why the methods that are made for other designs do not apply.
-    excuse: ClassVar[str]
+    refusal_reason: ClassVar[str]
     sees_members: ClassVar[bool] = True
     is_adjusted: ClassVar[bool] = False
     draws_rows: ClassVar[bool] = False
     counts_raters: ClassVar[bool] = False  # differences between raters' levels count as error
-    is_binary: ClassVar[bool] = False  # it was fitted, and is drawn, as zeros and ones
+    models_events: ClassVar[bool] = False  # it was fitted, and is drawn, as zeros and ones
 
     @property
     @abstractmethod
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         """The family sizes."""
 
     @property
@@ -179,7 +179,7 @@ class Design(Record, ABC):
     @property
     def scale(self) -> Array:
         """What turns t into this design's ρ; see `fisher`."""
-        return self.census.largest
+        return self.size_counts.largest
 
     @property
     def lower_bound(self) -> Array:
@@ -187,12 +187,12 @@ class Design(Record, ABC):
         return fisher.lower_bound(self.scale)
 
     @property
-    def is_level(self) -> Array:
+    def has_equal_means(self) -> Array:
         """Whether all families have the same mean."""
         return np.zeros(self.shape, dtype=bool)
 
     @property
-    def is_flat(self) -> Array:
+    def is_inestimable(self) -> Array:
         """Whether there is no estimate, for want of differences between the families."""
         return np.zeros(self.shape, dtype=bool)
 
@@ -204,7 +204,7 @@ class Design(Record, ABC):
     @property
     def typical_count(self) -> Array:
         """The number of measurements that a family's mean is taken over, by default."""
-        return self.census.harmonic_mean
+        return self.size_counts.harmonic_mean
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The variance that counts as error, as multiples of mean squares, each with its df."""

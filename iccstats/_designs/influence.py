@@ -31,18 +31,22 @@ def pivot_changes(families: Families, odds: Array, counts: Array | None = None) 
     )
 
 
-def agreement_changes(families: Families, leanings: Array, of_raters: Array, odds: Array) -> Array:
+def agreement_changes(
+    families: Families, rater_products: Array, of_raters: Array, odds: Array
+) -> Array:
     """The changes in McGraw and Wong's ratio on a complete table, up to a constant.
 
-    `families` holds the subjects' means and residual sums of squares, `leanings` the products of
-    their residuals with the raters' effects, and `of_raters` the raters' sum of squares.
+    `families` holds the subjects' means and residual sums of squares, `rater_products` the sums
+    of their residuals times the raters' effects, and `of_raters` the raters' sum of squares.
     """
     n, k, odds = families.means.shape[-1], families.sizes.max(), odds[..., None]
     squares = (families.means - families.means.mean(axis=-1, keepdims=True)) ** 2
     lost_between = n / (n - 1) * squares / squares.sum(axis=-1, keepdims=True)
     residual = families.within.sum(axis=-1, keepdims=True) - n / (n - 1) * families.within
     error = np.maximum(residual, 0) / ((n - 2) * (k - 1))
-    effects = of_raters[..., None] / n - 2 * leanings / (n - 1) + families.within / (n - 1) ** 2
+    effects = (
+        of_raters[..., None] / n - 2 * rater_products / (n - 1) + families.within / (n - 1) ** 2
+    )
     expected = error + k * odds * (error * (1 - 1 / (n - 1)) + effects / (k - 1))
     usual = expected.max(axis=-1, keepdims=True)
     return log_rest(lost_between) - log_rest(1 - expected / usual)

@@ -23,7 +23,7 @@ class MeanOf(Design):
     single: Design
     k: Real
 
-    excuse: ClassVar[str] = "it is not defined for the mean of several ratings"
+    refusal_reason: ClassVar[str] = "it is not defined for the mean of several ratings"
 
     @classmethod
     def of(cls, single: Design, k: Real) -> Self:
@@ -35,8 +35,8 @@ class MeanOf(Design):
         return self.single.nouns
 
     @property
-    def census(self) -> Census:
-        return self.single.census
+    def size_counts(self) -> Census:
+        return self.single.size_counts
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,8 +55,8 @@ class MeanOf(Design):
         return np.asarray(self.single.scale / self.k)
 
     @property
-    def is_flat(self) -> Array:
-        return self.single.is_level if np.any(self.k != 1) else self.single.is_flat
+    def is_inestimable(self) -> Array:
+        return self.single.has_equal_means if np.any(self.k != 1) else self.single.is_inestimable
 
     @property
     def base(self) -> Design:

@@ -18,7 +18,7 @@ class Census(Record):
 
     @classmethod
     def of(cls, sizes: Array) -> "Census":
-        """The census of families with these sizes."""
+        """The counts of families with these sizes."""
         return Census(*(each.astype(float) for each in np.unique(sizes, return_counts=True)))
 
     @cached_property

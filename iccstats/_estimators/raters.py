@@ -117,7 +117,7 @@ class RaterICC(FamilyEstimator[RaterResults]):
         population, given = ratings.models[form.model], check_n_ratings(self.n_ratings)
         k = given or float(population.design.typical_count)
         population = replace(population, design=form.design(population.design, k))
-        if population.design.is_flat:
+        if population.design.is_inestimable:
             raise ValueError(f"form={form.name!r} cannot be estimated, because {FLAT}.")
         self._rater_means = {} if form.model == "ICC1" else ratings.levels
         one_way: Any = ratings.models["ICC1"].design

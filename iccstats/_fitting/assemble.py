@@ -10,7 +10,7 @@ from iccstats._designs import Adjusted
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.linear.design import Linear
 from iccstats._methods import ESTIMATORS, Options, estimate
-from iccstats._methods.advice import two_value_notes
+from iccstats._methods.advice import binary_notes
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.model import ModelInfo
 from iccstats._results.single import ICCResults
@@ -22,8 +22,8 @@ def boundary_notes(population: Population, found: Estimate) -> list[Note]:
     """Warnings about an estimate on or beyond the edge of the range of ρ."""
     design, rho, bound = population.design, float(found.rho), float(population.design.lower_bound)
     least = (
-        f"the least correlation that a {design.nouns.group} of {int(design.census.largest):,} can "
-        "have"
+        f"the least correlation that a {design.nouns.group} of {int(design.size_counts.largest):,} "
+        "can have"
     )
     if design.is_perfect:
         left = " beyond the fixed effects" * design.base.is_adjusted
@@ -93,7 +93,7 @@ def assemble(
         notes=publish(
             [
                 *population.notes,
-                *two_value_notes(design, population.value_name),
+                *binary_notes(design, population.value_name),
                 *(boundary_notes(population, found) if notes is None else notes),
             ]
         ),

@@ -82,8 +82,8 @@ def _bound_notes(design: Binary, found: Estimate, value_name: str) -> list[Note]
 def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
     """Fit both scales, and raise the warnings."""
     population, tally, terms = events
-    census, name = population.design.census, population.value_name
-    sizes, prevalence = Census(census.sizes, census.counts), float(tally.prevalence)
+    size_counts, name = population.design.size_counts, population.value_name
+    sizes, prevalence = Census(size_counts.sizes, size_counts.counts), float(tally.prevalence)
     design = Binary(tally, link, sizes, prevalence, families=population.design.families)
     _refuse_separation(design, terms, name)
     found, linear = design.estimate(), find_estimate(population, None)

@@ -41,13 +41,13 @@ def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Previ
     return mean, [(outer, above), (inner, shown)]
 
 
-def _two_value_notes(nest: Nest) -> list[Note]:
+def _binary_notes(nest: Nest) -> list[Note]:
     text = (
         f"{nest.inner.value_name!r} takes only two values, so these intervals, which assume normal "
         "data, can be far too confident. BinaryICC is made for that, but has one level only: "
         f"groups={nest.names[0]!r} gives the correlation within those, whatever the inner group."
     )
-    return [Note(text, AssumptionWarning)] * nest.inner.design.two_values
+    return [Note(text, AssumptionWarning)] * nest.inner.design.binary_outcome
 
 
 def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
@@ -78,7 +78,7 @@ def fit_nested(nest: Nest) -> NestedResults:
     notes = announce(
         [
             *population.notes,
-            *_two_value_notes(nest),
+            *_binary_notes(nest),
             *_bound_notes(nest.names, components),
         ]
     )
@@ -96,7 +96,7 @@ def fit_nested(nest: Nest) -> NestedResults:
             kept,
             (inner, outer),
             families=families,
-            two_values=population.design.two_values,
+            binary_outcome=population.design.binary_outcome,
         )
         found = design.estimate()
         levels.append(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iccstats._data.build.population import require_rows, stray_notes, summarize
+from iccstats._data.build.population import require_rows, summarize, suspect_value_notes
 from iccstats._data.read.labels import Labels, combine
 from iccstats._data.read.rows import Rows
 from iccstats._notes import BoundaryWarning, Note, announce
@@ -23,7 +23,9 @@ def held_out_notes(rows: Rows) -> tuple[Note, ...]:
     """What a fit would warn of in reading these rows."""
     complete = rows.complete("drop")
     return (
-        rows.notes + rows.families.notes + (stray_notes(complete) if len(complete.values) else ())
+        rows.notes
+        + rows.families.notes
+        + (suspect_value_notes(complete) if len(complete.values) else ())
     )
 
 

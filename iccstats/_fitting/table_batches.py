@@ -238,7 +238,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
             found["caution"] = np.where(conflict, _DISAGREEMENT, "")
     found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
     for name in ("n_groups", "nobs"):
-        found[name] = np.asarray(sum(getattr(design.census, name) for design in designs))
+        found[name] = np.asarray(sum(getattr(design.size_counts, name) for design in designs))
     # The families of a batch are worked out only for the methods that read them.
     found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
     bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
@@ -254,7 +254,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
         found["reason"] = np.where(
             lacking, next(unmet, "the search for rho failed"), found["reason"]
         )
-    if (flat := np.any([design.is_flat for design in designs], axis=0)).any():
+    if (flat := np.any([design.is_inestimable for design in designs], axis=0)).any():
         reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
         found = {
             name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)

@@ -33,7 +33,7 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
                 for name, found in figures(designs, labels, job).items():
                     table[name][start + columns] = found
                 bar.update(len(columns))
-    table["holders"] = outcomes.holders()
+    table["n_with_rarer"] = outcomes.n_with_rarer()
     table["note"], warnings = _notes(table, doubts, outcomes, job)
     warnings += outcomes.dependence()
     asked = job.method or ("equal-tailed" if job.options.prior else None)
@@ -53,12 +53,12 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     """The column of notes, and a warning for each kind of trouble."""
     fitted = ~np.isnan(table["nobs"])
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
-    binary = fitted & ~np.isnan(table["holders"])
-    rare = binary & (table["holders"] < FEW_WITH_RARER_VALUE)
-    two_values = "two values only" + '; prefer method="robust"' * bool(
+    binary = fitted & ~np.isnan(table["n_with_rarer"])
+    rare = binary & (table["n_with_rarer"] < FEW_WITH_RARER_VALUE)
+    binary_outcome = "two values only" + '; prefer method="robust"' * bool(
         np.all(table["robust"][binary] == 1)
     )
-    two_values += ", or fit BinaryICC"
+    binary_outcome += ", or fit BinaryICC"
     too_rare = (
         "two values, of which few families hold the rarer, so that no interval can be trusted"
     )
@@ -69,7 +69,7 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
             DataWarning,
         ),
         (bounded, f"are {_BOUND}; see the column 'note'", BoundaryWarning),
-        (binary & (job.method != "robust"), f"have {two_values}", AssumptionWarning),
+        (binary & (job.method != "robust"), f"have {binary_outcome}", AssumptionWarning),
         (rare, f"have {too_rare}", AssumptionWarning),
     ]
     if doubtful.any():
@@ -77,7 +77,7 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
         text = f"seem to hold numbers that are no observations; see the column 'note'. {first}"
         found.append((doubtful, text, DataWarning))
     notes = np.where(doubtful, doubts, table["caution"])
-    for rows, text in ((binary, two_values), (rare, too_rare), (bounded, _BOUND)):
+    for rows, text in ((binary, binary_outcome), (rare, too_rare), (bounded, _BOUND)):
         notes[rows & ~doubtful] = text
     return notes, [
         Note(f"{rows.sum():,} of {len(rows):,} outcomes {text}.", kind)

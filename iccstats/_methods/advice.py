@@ -19,16 +19,16 @@ def without_normality(designs: Sequence[Design]) -> str:
     return fetch if reason.startswith(NO_FAMILIES) else ""
 
 
-def two_value_notes(design: Design, value_name: str) -> list[Note]:
+def binary_notes(design: Design, value_name: str) -> list[Note]:
     """The warning about a binary outcome that was not fitted as one."""
-    if not design.two_values or design.is_binary:
+    if not design.binary_outcome or design.models_events:
         return []
     instead = without_normality([design])
     text = (
         f"{value_name!r} takes only two values, but the default intervals and tests assume normal "
         "data, and can be far too confident."
     )
-    if design.census.largest > 5 * design.census.harmonic_mean:
+    if design.size_counts.largest > 5 * design.size_counts.harmonic_mean:
         text += " With sizes as unequal as these, the estimate itself can be far too high."
         instead = ""
     return [
@@ -43,26 +43,28 @@ def two_value_notes(design: Design, value_name: str) -> list[Note]:
     ]
 
 
-def two_value_remarks(design: Design, method: Method) -> list[Note]:
+def binary_remarks(design: Design, method: Method) -> list[Note]:
     """What an interval or a test says of a binary outcome."""
     texts = [too_rare(design)]
-    if design.two_values and design.is_binary and method.name != "robust":
+    if design.binary_outcome and design.models_events and method.name != "robust":
         texts.append(f"On 0/1 values, method={method.name!r} can be far too confident.")
     if isinstance(design, ZeroOne | AdjustedZeroOne) and design.n_mixed in (0, 1):
         texts.append(
             f"{'Only one' if design.n_mixed else 'No'} family holds both values, which is too few "
             "for a useful interval or test on the observed scale. Report the latent ones."
         )
-    category = AssumptionWarning if design.is_binary else None
+    category = AssumptionWarning if design.models_events else None
     return [Note(text, category) for text in texts if text and not method.bayesian]
 
 
 def too_rare(design: Design) -> str:
     """A sentence on a binary outcome whose rarer value few families hold, or nothing."""
-    if design.holders is None or design.holders >= FEW_WITH_RARER_VALUE:
+    if design.n_with_rarer is None or design.n_with_rarer >= FEW_WITH_RARER_VALUE:
         return ""
-    groups = design.nouns.group + " holds" if design.holders == 1 else design.nouns.groups + " hold"
+    groups = (
+        design.nouns.group + " holds" if design.n_with_rarer == 1 else design.nouns.groups + " hold"
+    )
     return (
-        f"Only {design.holders} {groups} the rarer value, so no interval can be trusted, not even "
-        "the robust one."
+        f"Only {design.n_with_rarer} {groups} the rarer value, so no interval can be trusted, not "
+        "even the robust one."
     )

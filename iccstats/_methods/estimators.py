@@ -47,8 +47,10 @@ def _anova(design: Design, options: Options) -> Estimate:
 
 
 def _is_classical(design: Any) -> Any:
-    census = design.census
-    complete = census.balanced & (census.df_within == census.df_between * (census.largest - 1))
+    size_counts = design.size_counts
+    complete = size_counts.balanced & (
+        size_counts.df_within == size_counts.df_between * (size_counts.largest - 1)
+    )
     return isinstance(design, OneWay) | complete
 
 
@@ -112,11 +114,11 @@ def estimate(design: Design, options: Options) -> Estimate:
     entry = ESTIMATORS[options.estimator or "bhargava"]
     if not isinstance(design.base, entry.designs):
         raise ValueError(
-            f"estimator={options.estimator!r} does not apply here: {design.base.excuse}. Use "
-            'estimator="bhargava".'
+            f"estimator={options.estimator!r} does not apply here: {design.base.refusal_reason}. "
+            'Use estimator="bhargava".'
         )
     found = design.estimate_by(lambda base: entry.fit(base, options))
-    perfect, usable = design.is_perfect, ~design.is_flat
+    perfect, usable = design.is_perfect, ~design.is_inestimable
     for need in entry.needs:
         usable = usable & need.holds(design.base)
     return found._replace(

@@ -36,8 +36,8 @@ _COMPLETE = Need(
     lambda design: not (isinstance(design, Agreement) and design.gaps),
     ("for absolute agreement it needs a complete table"),
 )
-_LEANINGS = Need(
-    lambda design: not isinstance(design, Agreement) or design.leanings is not None,
+_RATER_PRODUCTS = Need(
+    lambda design: not isinstance(design, Agreement) or design.rater_products is not None,
     ("this result was stored by an earlier release; fit it again"),
 )
 
@@ -124,7 +124,7 @@ GENERAL = [
         "Does not assume normality. It is approximate, and errs on the cautious side for normal "
         "data.",
         (*WITH_MEMBERS, Agreement),
-        (_COMPLETE, Need(lambda design: design.has_influences, NO_FAMILIES), _LEANINGS),
+        (_COMPLETE, Need(lambda design: design.has_influences, NO_FAMILIES), _RATER_PRODUCTS),
         curve=lambda design, _: design.robust(),
         remarks=_robust_remarks,
         kind="z",
@@ -138,7 +138,9 @@ GENERAL = [
         'confident on skewed or binary data; method="robust" is safer.',
         (OneWay,),
         (
-            Need(lambda design: design.census.n_groups >= 3, "it needs at least three families"),
+            Need(
+                lambda design: design.size_counts.n_groups >= 3, "it needs at least three families"
+            ),
             KEPT_FAMILIES,
         ),
         curve=lambda design, _: JackknifeCurve(design.families),

@@ -34,7 +34,7 @@ _VARIATION = Need(
     "without variation within families the likelihood is unbounded",
 )
 _ONE_SIZE = Need(
-    lambda design: design.census.balanced, "it needs families of one size in each population"
+    lambda design: design.size_counts.balanced, "it needs families of one size in each population"
 )
 
 
@@ -91,7 +91,7 @@ _method = partial(
     designs=WITH_MEMBERS,
     needs=(WHOLE_SPECTRUM, _VARIATION),
     fails=NO_MAXIMUM,
-    blame=_without_maximum,
+    failed_in=_without_maximum,
     hypotheses=HYPOTHESES,
     batch_rows=4000,
 )
@@ -124,7 +124,7 @@ LIKELIHOOD = [
         "restricted fit, so the p-value has Monte Carlo error.",
         equality=_bootstrap,
         remarks=_least_p_value,
-        blame=partial(_without_maximum, reml=True),
+        failed_in=partial(_without_maximum, reml=True),
         kind="LR",
         options=("n_resamples", "rng"),
     ),

@@ -37,7 +37,7 @@ def error_interval(
     centre, df = _satterthwaite(terms, design.is_perfect)
     low, high = (centre * df / special.chdtri(df, tail) for tail in (alpha / 2, 1 - alpha / 2))
     if method is None:
-        method = "robust" if design.two_values and shares else "chi-square"
+        method = "robust" if design.binary_outcome and shares else "chi-square"
     notes = [Note(_NORMAL)]
     if choose("method", method, ERROR_METHODS) == "robust":
         title, notes = "Robust interval", [Note("Does not assume normality. It is approximate.")]
@@ -62,7 +62,7 @@ def error_interval(
             'use method="generalized".'
         )
         notes.append(Note(text))
-    if design.two_values and method != "robust":
+    if design.binary_outcome and method != "robust":
         text = "On a binary outcome this interval can be far too short."
         notes.append(Note(f'{text} Use method="robust".' if shares else text, AssumptionWarning))
     return ErrorInterval(np.sqrt(low), np.sqrt(high), method, title, notes)

@@ -100,12 +100,12 @@ class Method:
     difference: Callable[[Any, Any, float, Options], Limits] | None = None
     equality: Callable[[Sequence[Any], Options], Outcome] | None = None
 
-    # Words. `belongs` says whose method it is; `remarks` are its notes on one answer; `blame`
+    # Words. `belongs` says whose method it is; `remarks` are its notes on one answer; `failed_in`
     # marks the populations that made it fail; `compared_as` is its title between populations.
     fails: str = "the computation gave no finite answer"
     belongs: str | None = None
     remarks: Callable[[Sequence[Any], "Answer", Options], list[Note]] | None = None
-    blame: Callable[[Sequence[Any]], Array] | None = None
+    failed_in: Callable[[Sequence[Any]], Array] | None = None
     compared_as: str | None = None
     noun: str = "test"
     kind: str = "t"  # which class its test returns

@@ -42,7 +42,7 @@ def _misfit(method: Method, design: Design, options: Options) -> str | None:
         return (
             f"it belongs to {method.belongs}"
             if method.belongs
-            else (design.base if method.curve else design).excuse
+            else (design.base if method.curve else design).refusal_reason
         )
     return None
 
@@ -96,7 +96,7 @@ def remedy(name: str, task: str, designs: Sequence[Design], options: Options) ->
     safest = [_default(task, designs, options)]
     if task in ("equality", "difference") and safest[0] not in _OWN_COMPARISONS:
         safest = ["pivot", *["bootstrap"] * (task == "equality")]
-    if options.paired or any(design.two_values for design in designs):
+    if options.paired or any(design.binary_outcome for design in designs):
         safest = safest if obstacle("robust", designs, options) else ["robust"]
     usable = [each for each in safest if each != name and not obstacle(each, designs, options)]
     choices = [" or ".join(f'method="{each}"' + ", the BRC" * (each == "brc") for each in usable)]
@@ -222,7 +222,7 @@ def _compare(
     if options.paired:
         # In simulations, only two plain samples hold their level on the full degrees of freedom.
         plain = len(designs) == 2 and all(isinstance(each.base, OneWay) for each in designs)
-        paired = Paired(curves, places, wary=not plain)
+        paired = Paired(curves, places, shrink_df=not plain)
         limits = paired.difference_interval(alpha) if alpha else None
         outcome = _compare_paired(paired, curves, options) if test else None
     elif curves:
@@ -292,8 +292,8 @@ def _explained(answer: Answer, designs: Sequence[Design], null: float | None) ->
     for design in designs:
         for need in method.needs[::-1]:
             np.copyto(reasons, need.reason, where=~np.asarray(need.holds(design.base)))
-        if design.two_values:  # a sample that was drawn may hold only one of them
-            np.copyto(reasons, "the outcome is constant", where=design.is_flat)
+        if design.binary_outcome:  # a sample that was drawn may hold only one of them
+            np.copyto(reasons, "the outcome is constant", where=design.is_inestimable)
     lacking: Array = reasons != ""
     failed = lacking
     if limits is not None:

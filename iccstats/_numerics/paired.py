@@ -18,12 +18,12 @@ _RIDGE = 1e-12  # identical samples have a singular correlation matrix
 class Paired:
     """Robust curves that are jointly normal. `places` numbers each one's families among all.
 
-    `df` is that of their covariance matrix. With `wary`, heavy tails and covariates lower it, as
-    they do for each sample alone.
+    `df` is that of their covariance matrix. With `shrink_df`, heavy tails and covariates lower it,
+    as they do for each sample alone.
     """
 
     def __init__(
-        self, curves: Sequence[RobustCurve], places: Sequence[Array] | None, wary: bool
+        self, curves: Sequence[RobustCurve], places: Sequence[Array] | None, shrink_df: bool
     ) -> None:
         self._curves = curves
         if places is None:
@@ -35,7 +35,7 @@ class Paired:
             for at, (curve, own) in enumerate(zip(curves, places, strict=True)):
                 influences[..., at, own] = curve.influence
         self.df = n_groups - 1.0
-        if wary:
+        if shrink_df:
             used, retained = len(curves) - 2, np.mean([c.retained for c in curves], axis=0)
             self.df = used + np.maximum((self.df - used) * retained, np.minimum(self.df - used, 1))
         self._correlations = np.where(

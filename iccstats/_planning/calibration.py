@@ -29,7 +29,7 @@ def batches(
 ) -> Iterator[list[Design]]:
     """Samples of every population, in batches that keep the memory of these methods bounded."""
     by_family = any(method.by_family for method in methods)
-    designs = [truth.design.census for truth in populations]
+    designs = [truth.design.size_counts for truth in populations]
     width = sum(
         truth.random.largest if truth.random else getattr(design, "eigenvalues", design.sizes).size
         for truth, design in zip(populations, designs, strict=True)

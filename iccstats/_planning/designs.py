@@ -114,7 +114,7 @@ class RandomSizes(Record):
 def family_sizes(sizes: Any) -> Array:
     """Checked family sizes, from a list of them or from a result."""
     if isinstance(sizes, RhoResults):
-        return sizes._design.census.each_size()
+        return sizes._design.size_counts.each_size()
     try:
         array = np.asarray(sizes, dtype=float)
     except (TypeError, ValueError):
@@ -175,7 +175,7 @@ class Truth:
 
     def checked(self, name: str, rho: Any) -> float:
         """Return a ρ that it can be drawn with."""
-        if self.design.is_binary or self.design.lower_bound == 0:
+        if self.design.models_events or self.design.lower_bound == 0:
             return check_share(name, rho)
         return check_rho(name, rho, self.scale)
 
@@ -246,7 +246,7 @@ def truth_of(
         )
     if prevalence is not None or link is not None:
         truth = replace(truth, design=_binary(truth, prevalence, link), options=Options())
-    if truth.design.is_binary:
+    if truth.design.models_events:
         if variance not in (None, 1):
             raise ValueError(
                 "The variance of a 0/1 outcome follows from its prevalence. Leave it unset."
@@ -259,12 +259,12 @@ def truth_of(
 def _binary(truth: Truth, prevalence: Any, link: str | None) -> Design:
     """A design of the same families for a 0/1 outcome."""
     design: Any = truth.design
-    if prevalence is None and not truth.design.is_binary:
+    if prevalence is None and not truth.design.models_events:
         raise ValueError(f"link={link!r} is for 0/1 outcomes, so it needs prevalence=.")
     share = design.prevalence if prevalence is None else probability("prevalence", prevalence)
-    own = getattr(design, "link", "identity") if truth.design.is_binary else "logit"
+    own = getattr(design, "link", "identity") if truth.design.models_events else "logit"
     link = choose("link", own if link is None else link, (*LINKS, "identity"))
-    if truth.design.is_binary and link == own:
+    if truth.design.models_events and link == own:
         return replace(truth.design, prevalence=share)  # type: ignore[call-arg]
     if not isinstance(design, OneWay | Binary) or (
         isinstance(design, Binary) and design.tally.widths is not None
@@ -273,10 +273,10 @@ def _binary(truth: Truth, prevalence: Any, link: str | None) -> Design:
             "prevalence and link need plain families, without covariates, raters or levels. Pass "
             "the family sizes."
         )
-    sizes = design.census.each_size()
+    sizes = design.size_counts.each_size()
     blank = blank_design(sizes)
     if link == "identity":
-        return ZeroOne(blank.statistics, share, families=blank.families, two_values=True)
+        return ZeroOne(blank.statistics, share, families=blank.families, binary_outcome=True)
     return Binary(Tally.of_families(0.0 * sizes, sizes), link, Census.of(sizes), share)
 
 
@@ -293,9 +293,9 @@ def check_paired(paired: Any, populations: Sequence[Truth]) -> tuple[float, floa
     between, within = (real("each of paired", each) for each in paired)
     if not least <= min(between, within) <= max(between, within) <= 1:
         raise ValueError(f"paired must hold correlations from {least:.3g} to 1; got {paired!r}.")
-    sizes = first.design.census.each_size()
+    sizes = first.design.size_counts.each_size()
     alike = all(
-        each.random == first.random and np.array_equal(each.design.census.each_size(), sizes)
+        each.random == first.random and np.array_equal(each.design.size_counts.each_size(), sizes)
         for each in populations
     )
     if len(populations) < 2 or not alike:

@@ -71,7 +71,7 @@ class PilotSizes(Record, Sequence[int]):
 
     @cached_property
     def _sizes(self) -> tuple[int, ...]:
-        return tuple(self.design.census.each_size().tolist())
+        return tuple(self.design.size_counts.each_size().tolist())
 
     def __len__(self) -> int:
         return len(self._sizes)
@@ -93,7 +93,7 @@ def _resized(design: Design, n_groups: int) -> Design:
             "One number of families does not describe three levels. Give calibrate each design "
             "that you consider, as in calibrate(NestedSizes([[20, 24]] * 10), rho=(0.1, 0.25))."
         )
-    if design.is_binary:
+    if design.models_events:
         link = getattr(design, "link", "identity")
         raise ValueError(
             "A result for a binary outcome cannot be scaled to other numbers of families. Give "
@@ -108,11 +108,11 @@ def _resized(design: Design, n_groups: int) -> Design:
             "This result has not kept its table of subjects by raters, so it cannot be scaled to "
             "other numbers of subjects. Describe the study with RaterStudy."
         )
-    sizes = design.census.each_size()
+    sizes = design.size_counts.each_size()
     blank = blank_design(np.sort(sizes[choose_families(sizes, n_groups)]))
     if isinstance(design, OneWay):
         return blank
-    if n_groups < 3 or blank.census.balanced:
+    if n_groups < 3 or blank.size_counts.balanced:
         raise TooFewError(
             "Family means alone need three or more families, of at least two sizes, which "
             f"{n_groups} families like the pilot's do not give. Raise n_groups."

@@ -186,7 +186,7 @@ def study_like(design: Any) -> Any:
     k = design.n_ratings if FORMS[design.form].averaged else None
     if design.form == "ICC1k":
         # The raters are unknown, so each subject's ratings are simply numbered.
-        sizes = design._design.census.each_size()
+        sizes = design._design.size_counts.each_size()
         cells = Cells(*np.nonzero(np.arange(sizes.max()) < sizes[:, None]))
         return _study(cells, form="ICC1k", n_ratings=k)
     table, parts = design._models["ICC2"], design.variance_components.clip(lower=0)

@@ -189,7 +189,7 @@ def power(
         hypothesis == "rho"
         and not paired
         and not any(
-            t.random or t.design.is_binary or not t.design.sees_members for t in populations
+            t.random or t.design.models_events or not t.design.sees_members for t in populations
         )
     )
     if plain and len(populations) == 1 and isinstance(one, Linear) and method in (None, "exact"):

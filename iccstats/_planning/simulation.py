@@ -153,8 +153,8 @@ def _simulate_values(
         else:
             truth = next(iter(level_truths(sizes, rho, variance).values()))
         return simulate_levels(truth, real("mean", mean), Sampling(1, source, _noise(distribution)))
-    is_binary = isinstance(sizes, RhoResults) and sizes._design.is_binary
-    if is_binary or prevalence is not None or link is not None:
+    models_events = isinstance(sizes, RhoResults) and sizes._design.models_events
+    if models_events or prevalence is not None or link is not None:
         if mean != 0:
             raise ValueError("The mean of a 0/1 outcome is its prevalence. Leave mean unset.")
         truth = truth_of(sizes, rho, variance, prevalence, link=link)
@@ -177,7 +177,7 @@ def _simulate_values(
                     "rater": cells.raters,
                 }
             )
-        sizes = design.census.each_size()
+        sizes = design.size_counts.each_size()
     sizes = sizes.draw(source) if isinstance(sizes, RandomSizes) else family_sizes(sizes)
     values, codes = draw_rows(
         sizes, check_rho("rho", rho, sizes.max()), Sampling(1, source, _noise(distribution))
@@ -188,7 +188,7 @@ def _simulate_values(
 
 def _simulate_events(truth: Truth, how: Sampling) -> pd.DataFrame:
     design: Any = truth.design
-    sizes = truth.random.draw(how.rng) if truth.random else design.census.each_size()
+    sizes = truth.random.draw(how.rng) if truth.random else design.size_counts.each_size()
     if isinstance(design, Binary):
         chances = draw_chances(LINKS[design.link], truth.rho, design.prevalence, len(sizes), how)
     else:

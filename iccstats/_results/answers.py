@@ -7,7 +7,7 @@ import numpy as np
 
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options
-from iccstats._methods.advice import two_value_remarks, without_normality
+from iccstats._methods.advice import binary_remarks, without_normality
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
@@ -58,7 +58,7 @@ def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list
     method = answer.method
     notes = method.remarks(designs, answer, options) if method.remarks else []
     if len(designs) == 1:
-        notes += two_value_remarks(designs[0], method)
+        notes += binary_remarks(designs[0], method)
     for name in _TUNING:
         if name not in method.options and getattr(options, name) != getattr(Options, name):
             notes.append(Note(f"{name} has no effect on method={method.name!r}."))

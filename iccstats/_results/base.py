@@ -43,12 +43,12 @@ class RhoResults(Record, Comparable):
     @property
     def nobs(self) -> int:
         """The number of observations used."""
-        return int(self._design.census.nobs)
+        return int(self._design.size_counts.nobs)
 
     @property
     def n_groups(self) -> int:
         """The number of families used."""
-        return int(self._design.census.n_groups)
+        return int(self._design.size_counts.n_groups)
 
     @quiet
     def conf_int_rho(

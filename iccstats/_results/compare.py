@@ -96,7 +96,7 @@ def cautions(populations: Populations, method: str) -> list[Note]:
     """What the populations themselves give cause to say, for a test and an interval alike."""
     notes, results = [], populations.values()
     designs = designs_of(populations)
-    if any(design.two_values for design in designs):
+    if any(design.binary_outcome for design in designs):
         if method != "robust":
             instead = without_normality(designs)
             notes.append(
@@ -167,8 +167,8 @@ def _answer(
         fields = {"n_shared": int((times > 1).sum()), "n_groups": len(times)}
     answer = apply(method, designs, options, labels=labels, places=places, **asked)
     entry, whose = answer.method, ""
-    if answer.reasons.item() and entry.blame:
-        blamed = [label for label, own in zip(labels, entry.blame(designs), strict=True) if own]
+    if answer.reasons.item() and entry.failed_in:
+        blamed = [label for label, own in zip(labels, entry.failed_in(designs), strict=True) if own]
         whose = f" in population {listing(blamed)}" if blamed else " under the null hypothesis"
     if not (entry.can_be_empty and answer.limits and not np.any([d.is_perfect for d in designs])):
         answers.require(
@@ -185,7 +185,7 @@ def _answer(
         )
     else:
         notes += independence_notes(populations, options.paired)
-    if entry.blame:
+    if entry.failed_in:
         fields["populations"] = tuple(populations)
     return answer, notes + answers.remarks(answer, designs, options), fields
 

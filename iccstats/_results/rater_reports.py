@@ -121,7 +121,7 @@ def _notes(result: "RaterResults") -> list[str]:
             "An estimate below -1 is no correlation. It arises where subjects and raters both "
             "differ less than chance would make them, and says that there is no agreement at all."
         )
-    if result.form == "ICC1k" and not result._design.census.balanced:
+    if result.form == "ICC1k" and not result._design.size_counts.balanced:
         theirs = (
             1 - 1 / result._test(0.0).statistic if result._test(0.0).statistic else float("nan")
         )

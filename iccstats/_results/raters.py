@@ -153,8 +153,11 @@ class RaterResults(ICCResults):
                 if not design.lower_bound <= null < 1:
                     raise ValueError(f"rho={rho!r} is outside the range of {name}.")
                 answer = apply(None, [design], options, alpha=alpha, null=null)
-                reason, test = FLAT if design.is_flat else answer.reasons.item(), answer.outcome
-                if not design.is_flat and answer.limits and test:
+                reason, test = (
+                    FLAT if design.is_inestimable else answer.reasons.item(),
+                    answer.outcome,
+                )
+                if not design.is_inestimable and answer.limits and test:
                     found = (
                         estimate(design, options).rho,
                         *answer.limits,

@@ -31,8 +31,8 @@ def residual_name(kind: str, nouns: Nouns) -> str:
 
 
 def _design_facts(result: "RhoResults") -> list[tuple[str, str]]:
-    census, nouns = result._design.census, result._design.nouns
-    least, most = int(census.sizes.min()), int(census.largest)
+    size_counts, nouns = result._design.size_counts, result._design.nouns
+    least, most = int(size_counts.sizes.min()), int(size_counts.largest)
     sizes = f"{least:,} to {most:,}, mean {result.nobs / result.n_groups:.1f}"
     dropped = f" ({result.n_dropped:,} dropped)" if result.n_dropped else ""
     return [
@@ -121,8 +121,9 @@ def with_robust(report: Report, result: "RhoResults", alpha: float) -> Report:
     report.notes += robust.notes[1:]
     if robust.high - robust.low > _MUCH_LONGER * (default.high - default.low):
         unless = ", unless you have other grounds to take the data as normal"
+        unless = "" if result._design.binary_outcome else unless
         report.notes.append(
             "The robust interval is much longer than the default one, which assumes normal data. "
-            f'Report the robust one (method="robust"){unless * (not result._design.two_values)}.'
+            f'Report the robust one (method="robust"){unless}.'
         )
     return report

@@ -183,7 +183,7 @@ class ICCResults(CoefficientResults):
 
     @property
     def _label(self) -> str | None:
-        return "the observed scale" if self._design.is_binary else None
+        return "the observed scale" if self._design.models_events else None
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         names = (
@@ -222,7 +222,7 @@ class ICCResults(CoefficientResults):
     @property
     def _heavy_tails(self) -> list[str]:
         """The Q-Q plots that show outliers or heavy tails."""
-        if self._design.two_values:  # which says more
+        if self._design.binary_outcome:  # which says more
             return []
         return [
             kind for kind, found in self._residuals().items() if diagnostics.has_heavy_tails(found)

@@ -137,11 +137,11 @@ BINARY = draw([4] * 30, 0.5, np.random.default_rng(0)).assign(rater=[0, 1, 2, 3]
 @pytest.mark.parametrize(("cut", "hopeless"), [(0.3, False), (1.5, True)])
 def test_two_values(cut, hopeless, lazy):
     data = BINARY.assign(value=1.0 * (BINARY.value > cut))
-    holders = data.groupby("group").value.max().sum()
+    n_with_rarer = data.groupby("group").value.max().sum()
     with pytest.warns(AssumptionWarning, match='method="robust"') as caught:
         AnovaICC(**LONG).fit(pl.from_pandas(data).lazy() if lazy else data)
     text = str(caught[0].message)
-    assert (f"Only {holders:.0f} families hold" in text, "family_summaries" in text) == (
+    assert (f"Only {n_with_rarer:.0f} families hold" in text, "family_summaries" in text) == (
         hopeless,
         lazy,
     )

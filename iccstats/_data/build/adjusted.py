@@ -62,7 +62,7 @@ def with_covariates(
             "out of them."
         )
     if spectrum.within_ss + spectrum.between_ss == 0:
-        verb = "separate" if plain.design.two_values else "determine"
+        verb = "separate" if plain.design.binary_outcome else "determine"
         raise ValueError(
             f"rho cannot be estimated, because the covariates {verb} {plain.value_name!r} exactly. "
             f"Remove whichever of {listing(terms)} is made from it."

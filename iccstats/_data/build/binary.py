@@ -11,10 +11,10 @@ from iccstats._data.read.events import check_counts, constant
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.build.population import (
     Population,
-    count_holders,
+    count_with_rarer_value,
     from_rows,
     require_rows,
-    stray_notes,
+    suspect_value_notes,
 )
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.values import to_numbers
@@ -52,13 +52,13 @@ def _of_families(population: Population) -> Events:
     assert design.families is not None
     families = design.families
     events = np.rint(families.sizes * (families.origin + families.means))
-    tally, holders = Tally.of_families(events, families.sizes), int(count_holders(families, 0, 1))
+    tally, n_with_rarer = Tally.of_families(events, families.sizes), int(count_with_rarer_value(families, 0, 1))
     observed = ZeroOne(
         design.statistics,
         float(tally.prevalence),
         families=families,
-        two_values=True,
-        holders=holders,
+        binary_outcome=True,
+        n_with_rarer=n_with_rarer,
         n_mixed=int(tally.n_mixed),
     )
     return Events(replace(population, design=observed), tally)
@@ -129,8 +129,8 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
         design.covariates,
         prevalence=float(tally.prevalence),
         families=Families(sizes.astype(np.intp), means, within),
-        two_values=True,
-        holders=design.holders,
+        binary_outcome=True,
+        n_with_rarer=design.n_with_rarer,
         n_mixed=int(tally.n_mixed),
     )
     assert plain.preview is not None
@@ -166,5 +166,5 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
     )
     # A row of totals, or a code for a missing value, shows best in the sizes.
     sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
-    strays = stray_notes(sizes.complete("drop"))
-    return _of_families(replace(population, notes=population.notes + strays))
+    suspects = suspect_value_notes(sizes.complete("drop"))
+    return _of_families(replace(population, notes=population.notes + suspects))

@@ -93,22 +93,22 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     table = families.tabulate()
     check_spread(np.ptp(rows.values), rows.value_name)
     design = OneWay(table, families=families)
-    if has_two_values(rows.values):
+    if is_binary(rows.values):
         design = replace(
             design,
-            two_values=True,
-            holders=int(count_holders(families, rows.values.min(), rows.values.max())),
+            binary_outcome=True,
+            n_with_rarer=int(count_with_rarer_value(families, rows.values.min(), rows.values.max())),
         )
     notes = rows.notes + rows.families.notes
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
-    notes += stray_notes(rows, families)
+    notes += suspect_value_notes(rows, families)
     labels = family_labels(rows, names, used)
     return Population(
         design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown, labels=labels
     )
 
 
-def stray_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
+def suspect_value_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
     """Warnings about complete rows that seem to be no observations."""
 
     def names() -> pd.Index:
@@ -177,7 +177,7 @@ def check_estimable(
     return tuple(notes)
 
 
-def has_two_values(values: Array) -> Array:
+def is_binary(values: Array) -> Array:
     """Whether the outcome, or each column of outcomes, is binary."""
 
     def at_most_two(part: Array) -> Array:
@@ -190,7 +190,7 @@ def has_two_values(values: Array) -> Array:
     return binary.reshape(values.shape[1:])
 
 
-def count_holders(families: Families, low: Real, high: Real) -> Array:
+def count_with_rarer_value(families: Families, low: Real, high: Real) -> Array:
     """How many families hold the one of two values that fewer hold."""
     origin, low, high = (np.asarray(each)[..., None] for each in (families.origin, low, high))
     highs = families.sizes * ((origin - low) + families.means) / (high - low)

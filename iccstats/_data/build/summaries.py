@@ -20,7 +20,7 @@ from iccstats._data.build.population import (
     Population,
     check_estimable,
     check_spread,
-    count_holders,
+    count_with_rarer_value,
     preview,
     require_rows,
 )
@@ -107,9 +107,9 @@ def from_summaries(
     population = of_figures(columns, labels, **options)
     families = population.design.families
     assert families is not None
-    if (values := summary_checks.two_values(families)) is not None:
-        holders = int(count_holders(families, *values))
-        design = replace(population.design, two_values=True, holders=holders)
+    if (values := summary_checks.two_values_held(families)) is not None:
+        n_with_rarer = int(count_with_rarer_value(families, *values))
+        design = replace(population.design, binary_outcome=True, n_with_rarer=n_with_rarer)
         return replace(population, design=design)
     notes = summary_checks.code_notes(families, repr(population.value_name))
     return replace(population, notes=population.notes + notes)

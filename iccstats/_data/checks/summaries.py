@@ -12,7 +12,7 @@ _SCREENED_FAMILIES = 500
 _CODES = missing_codes.CODES[np.abs(missing_codes.CODES) > 10]
 
 
-def two_values(families: Families) -> tuple[float, float] | None:
+def two_values_held(families: Families) -> tuple[float, float] | None:
     """The lower and the higher value of a binary outcome, or None for any other outcome."""
     sizes, means, within = families.sizes, families.means, families.within
     origin = float(families.origin)

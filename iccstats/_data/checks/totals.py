@@ -35,7 +35,7 @@ def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real
     return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
 
 
-def _towering(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
+def _isolated_total(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
     """A lone row far beyond all but two families, whose value is of the size of their sum; or −1.
 
     That finds a total which no longer adds up: some of its rows were dropped, or lie in another
@@ -64,7 +64,7 @@ def total_family(families: Families) -> Array:
     sums = means + origin[:, None]
     sums *= sizes
     half = sums.sum(axis=-1) / 2
-    found = _towering(sizes, means, sums, half)
+    found = _isolated_total(sizes, means, sums, half)
     gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
     nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
     near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))

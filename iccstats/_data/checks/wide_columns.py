@@ -12,7 +12,7 @@ _MOST_WARNINGS = 3
 _CHANCE = 1e-4
 
 
-def stray_notes(
+def suspect_value_notes(
     cells: Array, columns: Sequence[Hashable], rows: Sequence[Hashable], chosen: bool
 ) -> Iterator[Note]:
     """Warnings about the columns, and a row of means. Listed columns are no identifiers."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.build.population import require_rows, stray_notes
+from iccstats._data.build.population import require_rows, suspect_value_notes
 from iccstats._data.checks.missing_codes import code_notes
 from iccstats._data.formula.formulas import Formula, require_frame
 from iccstats._data.formula.model_matrix import State, check_width, model_matrix
@@ -117,7 +117,7 @@ def read_design(
             "the fitted rows, such as center(x) or scale(x), or make the column beforehand."
         )
     if built.rows.value_name != rows.value_name:  # a logarithm would hide a total
-        rows = replace(rows, notes=rows.notes + stray_notes(rows))
+        rows = replace(rows, notes=rows.notes + suspect_value_notes(rows))
     coding = Coding(levels, built.terms, built.state, orders, built.recomputed)
     notes = rows.notes + _numbers_as_categories(columns, levels, built.terms)
     return replace(built.rows, notes=notes), built.design, coding

@@ -12,7 +12,7 @@ from iccstats._notes import Note
 from iccstats._typing import Array
 
 
-def stray_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Note, ...]:
+def suspect_value_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Note, ...]:
     """Warnings about codes for a missing value, and about a total in any population."""
     used = table[table["size"] > 0]
     if not np.isfinite(used[["mean", "squares", "within"]].to_numpy()).all():

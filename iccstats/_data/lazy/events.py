@@ -110,13 +110,15 @@ def read_lazy_events(
     statistics = _size_table(tally)
     notes += check_estimable(statistics, 0.0, value, group_name)
     notes += _total_notes(query, families, tally, names)
-    holders = min(tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials))
+    n_with_rarer = min(
+        tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials)
+    )
     design = ZeroOne(
         statistics,
         float(tally.prevalence),
         tally,
-        two_values=True,
-        holders=int(holders),
+        binary_outcome=True,
+        n_with_rarer=int(n_with_rarer),
         n_mixed=int(tally.n_mixed),
     )
     return Events(Population(design, value, group_name, n_dropped, notes), tally)

@@ -14,7 +14,7 @@ from iccstats._data.build.population import (
 )
 from iccstats._data.build.splitting import EVERYONE, Split, members, named, unassigned
 from iccstats._data.build.summaries import FIGURES
-from iccstats._data.lazy.checks import stray_notes
+from iccstats._data.lazy.checks import suspect_value_notes
 from iccstats._data.lazy.engine import Lazy, as_lazy
 from iccstats._data.lazy.query import Query
 from iccstats._data.read.labels import Labels, combine, encode
@@ -64,14 +64,14 @@ def read_lazy(
         ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
     )
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
-    notes = query.lookalikes() + stray_notes(query, table, value)
-    held = query.holders() if query.has_two_values() else None
+    notes = query.lookalikes() + suspect_value_notes(query, table, value)
+    held = query.n_with_rarer() if query.is_binary() else None
     if by is None:
         rarest = None if held is None else int(held["families"].min())
         return Split({EVERYONE: _population(table, value, group_name, missing, rarest, notes)})
-    labels, holders = _populations(query, table), {}
+    labels, n_with_rarer = _populations(query, table), {}
     if held is not None:
-        holders = {
+        n_with_rarer = {
             label: int(held["families"].iloc[at].min())
             for label, at in members(_populations(query, held))
         }
@@ -79,7 +79,13 @@ def read_lazy(
     notes += unassigned(n_unassigned, by_name, missing)
     populations = {
         label: named(
-            label, _population, table.iloc[rows], value, group_name, missing, holders.get(label)
+            label,
+            _population,
+            table.iloc[rows],
+            value,
+            group_name,
+            missing,
+            n_with_rarer.get(label),
         )
         for label, rows in members(labels)
     }
@@ -102,7 +108,7 @@ def _population(
     value: str,
     group_name: str,
     missing: str,
-    holders: int | None,
+    n_with_rarer: int | None,
     notes: tuple[Note, ...] = (),
 ) -> Population:
     used = table[table["size"] > 0].sort_values("size")
@@ -126,7 +132,7 @@ def _population(
     check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
     notes += check_estimable(statistics, origin, value, group_name)
     return Population(
-        OneWay(statistics, two_values=holders is not None, holders=holders),
+        OneWay(statistics, binary_outcome=n_with_rarer is not None, n_with_rarer=n_with_rarer),
         value,
         group_name,
         n_dropped,

@@ -126,13 +126,13 @@ class Query(Labelled):
         }
         return table[self.keys].assign(**figures)
 
-    def has_two_values(self) -> bool:
+    def is_binary(self) -> bool:
         """Whether the outcome is binary. The whole column is read only if its head suggests it."""
         if self.peek["distinct"] > 2:
             return False
         return len(collect(self.complete().select("x").unique().head(3))) == 2
 
-    def holders(self) -> pd.DataFrame:
+    def n_with_rarer(self) -> pd.DataFrame:
         """For a binary outcome: in each population, how many `families` hold each value."""
         held = self.complete().unique()
         return collect(held.group_by(*self.populations, "x").agg(families=nw.len()))

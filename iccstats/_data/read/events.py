@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.build.population import stray_notes
+from iccstats._data.build.population import suspect_value_notes
 from iccstats._data.read.frames import as_frame, as_series, is_name
 from iccstats._data.read.labels import CLEANING, describe_lookalikes, encode, lookalikes
 from iccstats._data.read.rows import Rows, misaligned
@@ -178,8 +178,8 @@ def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
     rows = rows.complete(missing, {name: np.isnan(trials[rows.kept])})
     if len(rows.values) and np.ptp(trials[rows.kept]):
         # A row of totals shows best in the trials.
-        strays = stray_notes(replace(rows, values=trials[rows.kept], value_name=name))
-        rows = replace(rows, notes=rows.notes + strays)
+        suspects = suspect_value_notes(replace(rows, values=trials[rows.kept], value_name=name))
+        rows = replace(rows, notes=rows.notes + suspects)
     return rows, trials
 
 

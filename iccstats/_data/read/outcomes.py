@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from iccstats._data.build.population import count_holders, has_two_values, is_extreme, require_rows
+from iccstats._data.build.population import (
+    count_with_rarer_value,
+    is_binary,
+    is_extreme,
+    require_rows,
+)
 from iccstats._data.build.ratings import repeated_cells
 from iccstats._data.build.splitting import EVERYONE, members, named
 from iccstats._data.checks import missing_codes, totals
@@ -79,19 +84,19 @@ class Outcomes:
             for flaw, flawed in _flaws(ends[1] - ends[0], own.sizes).items():
                 if flawed.any():
                     reasons[flawed & (reasons == "")] = flaw + where
-            _note_strays(part, ends, layout, own, doubts)
+            _note_suspect_values(part, ends, layout, own, doubts)
         return parts, families
 
-    def holders(self) -> Array:
+    def n_with_rarer(self) -> Array:
         """For each binary outcome, the fewest families of a population that hold one value."""
         found, binary = (
             np.full(len(self.names), np.nan),
-            np.flatnonzero(has_two_values(self.values)),
+            np.flatnonzero(is_binary(self.values)),
         )
         for columns in np.array_split(binary, len(binary) * len(self.values) // 10**6 + 1):
             for layout in self.layouts.values() if len(columns) else ():
                 part = self.values[layout.rows[:, None], columns]
-                own = count_holders(
+                own = count_with_rarer_value(
                     layout.summarize(part), np.fmin.reduce(part), np.fmax.reduce(part)
                 )
                 found[columns] = np.fmin(found[columns], own)
@@ -128,7 +133,7 @@ def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:
     }
 
 
-def _note_strays(
+def _note_suspect_values(
     values: Array, ends: Array, layout: Layout, families: Families, doubts: Array
 ) -> None:
     """Write down what seems to be no observation. `ends` are the columns' extremes."""

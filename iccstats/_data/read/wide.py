@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.checks.wide_columns import stray_notes
+from iccstats._data.checks.wide_columns import suspect_value_notes
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_name
 from iccstats._data.read.gauge_sheets import trials_in_rows
@@ -76,7 +76,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         )
     cells = _measurements(frame, names, group_name, explain=not (chosen or frame.positional))
     row_names = families.names[families.codes] if groups is not None else families.names
-    notes = tuple(stray_notes(cells, names, row_names, chosen))
+    notes = tuple(suspect_value_notes(cells, names, row_names, chosen))
     if not frame.positional or len(names) < len(frame.columns):
         read = count(len(names), "column")
         notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)

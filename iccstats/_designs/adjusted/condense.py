@@ -137,7 +137,7 @@ def condense(
     q, columns = design.shape[1], np.vstack([design.T, response])
     intercept = np.flatnonzero((design == 1).all(axis=0))[:1]
     centre, lengths = _standardize(columns, intercept)
-    within, between, census = _split_by_family(columns, codes, repeats)
+    within, between, size_counts = _split_by_family(columns, codes, repeats)
     total = _triangle(np.vstack([within, *between]))
     _require_full_rank(total[:, :q])
 
@@ -145,7 +145,7 @@ def condense(
     outer = np.vstack([factor[:q] for factor in between])
     rows = np.vstack([inner, np.column_stack([outer[:, :q] @ basis, outer[:, q]])])
     rows[:, q] *= lengths[q]
-    sizes, counts = census.sizes, census.counts
+    sizes, counts = size_counts.sizes, size_counts.counts
     row_sizes = np.concatenate([np.zeros(len(inner)), np.repeat(sizes, np.minimum(counts, q))])
 
     eigenvalues, axes = residual_axes(rows[:, :q], row_sizes)
@@ -158,7 +158,7 @@ def condense(
         eigenvalues=np.concatenate([sizes, eigenvalues]),
         multiplicities=np.concatenate([np.maximum(counts - q, 0), np.ones(len(eigenvalues))]),
         squares=np.concatenate([rest, (rows[:, q] @ axes) ** 2]) * (abs(total[q, q]) > 1e-13),
-        residual_df=np.array(float(census.nobs - census.n_groups - len(inner))),
+        residual_df=np.array(float(size_counts.nobs - size_counts.n_groups - len(inner))),
         log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * lengths[:q]).sum(),
     )
     basis, offset = basis / lengths[:q, None], np.zeros(q)

@@ -30,7 +30,7 @@ class Adjusted(Regressed):
     regression: Regression | None
     covariates: Covariates | None = None
 
-    excuse: ClassVar[str] = "the result is adjusted for covariates"
+    refusal_reason: ClassVar[str] = "the result is adjusted for covariates"
     is_adjusted: ClassVar[bool] = True
 
     @property

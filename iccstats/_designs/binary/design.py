@@ -30,15 +30,15 @@ class Binary(Design):
     sizes: Census
     prevalence: float
 
-    excuse: ClassVar[str] = (
+    refusal_reason: ClassVar[str] = (
         "the result is on the latent scale of a binary outcome; the methods for the 0/1 values "
         "belong to its attribute observed"
     )
     draws_rows: ClassVar[bool] = True
-    is_binary: ClassVar[bool] = True
+    models_events: ClassVar[bool] = True
 
     @property
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         return self.sizes
 
     @property

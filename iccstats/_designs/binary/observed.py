@@ -42,7 +42,7 @@ class Observed(Linear):
     own variance has the weight (p − 1)/(1 + (p − 1)ρ), which levels off as its size p grows.
     """
 
-    is_binary: ClassVar[bool] = True
+    models_events: ClassVar[bool] = True
 
     @property
     def default_method(self) -> str:

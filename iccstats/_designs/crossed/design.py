@@ -54,7 +54,7 @@ class Consistency(Linear):
     gaps: Cells | None = None
 
     nouns: ClassVar[Nouns] = SUBJECTS
-    excuse: ClassVar[str] = "the result is adjusted for raters"
+    refusal_reason: ClassVar[str] = "the result is adjusted for raters"
     is_adjusted: ClassVar[bool] = True
 
     @property
@@ -98,7 +98,7 @@ class TwoWay(Design):
     draws_rows: ClassVar[bool] = True
 
     @property
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         return self.subjects
 
     @property
@@ -115,14 +115,14 @@ class TwoWay(Design):
         return self.subjects.harmonic_mean
 
     @property
-    def is_level(self) -> Array:
+    def has_equal_means(self) -> Array:
         between = self.subjects.between_ss
         rest = self.subjects.within_ss + self.raters.between_ss
         return np.asarray(between <= 1e-15 * (between + rest))
 
     @property
-    def is_flat(self) -> Array:
-        return self.is_level
+    def is_inestimable(self) -> Array:
+        return self.has_equal_means
 
     @cached_property
     def pivots(self) -> tuple[PivotCurve, PivotCurve]:
@@ -239,11 +239,14 @@ class TwoWay(Design):
 
 @dataclass(frozen=True, eq=False)
 class Agreement(TwoWay):
-    """One rating in each cell, with a rater's bias as error. A complete table has `leanings`."""
+    """One rating in each cell, with a rater's bias as error.
 
-    leanings: Array | None = None
+    A complete table has `rater_products`, which `agreement_changes` defines.
+    """
 
-    excuse: ClassVar[str] = "absolute agreement has a two-way model of its own"
+    rater_products: Array | None = None
+
+    refusal_reason: ClassVar[str] = "absolute agreement has a two-way model of its own"
     counts_raters: ClassVar[bool] = True
 
     @property
@@ -281,10 +284,10 @@ class Agreement(TwoWay):
 
     def error_shares(self) -> ErrorShares | None:
         """On a complete table, the error is the variance of each subject's own ratings."""
-        if self.families is None or self.leanings is None:
+        if self.families is None or self.rater_products is None:
             return None
         of_raters = (self.raters.between_ss / self.subjects.n_groups)[..., None]
-        squares = np.maximum(self.families.within + 2 * self.leanings + of_raters, 0)
+        squares = np.maximum(self.families.within + 2 * self.rater_products + of_raters, 0)
         return ErrorShares(squares, self.families.sizes - 1)
 
     def error_draws(self) -> Array:
@@ -313,7 +316,11 @@ class Agreement(TwoWay):
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         found = analyse(*self.draw_table(rho, variance, how))
         return type(self)(
-            found.subjects, found.raters, found.leanings, gaps=self.gaps, families=found.families
+            found.subjects,
+            found.raters,
+            found.rater_products,
+            gaps=self.gaps,
+            families=found.families,
         )
 
 
@@ -345,11 +352,11 @@ class RobustAgreementCurve(RobustCurve):
 
     def __init__(self, design: Agreement) -> None:
         assert design.families is not None
-        assert design.leanings is not None
+        assert design.rater_products is not None
         self._design, self._subjects = design, design.families
         odds = np.maximum(design.subject_ratio, 0) / design.error_ratio
         self._changes = agreement_changes(
-            design.families, design.leanings, design.raters.between_ss, odds
+            design.families, design.rater_products, design.raters.between_ss, odds
         )
         super().__init__(AgreementCurve(design), self._changes, np.array(True))
 

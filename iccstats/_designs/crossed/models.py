@@ -59,7 +59,7 @@ def two_way_models(
     gaps = None if cells.is_complete else cells
     families = residual_families(cells, values, found) if by_family else found.families
     agreement = Agreement(
-        found.subjects, found.raters, found.leanings, gaps=gaps, families=families
+        found.subjects, found.raters, found.rater_products, gaps=gaps, families=families
     )
     return Models(
         {"ICC2": agreement, "ICC3": Consistency(found.subjects, gaps, families=families)},

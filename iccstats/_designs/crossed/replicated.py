@@ -49,13 +49,13 @@ class ReplicatedAgreement(TwoWay):
     replicates: Array
     ratings: Census
 
-    excuse: ClassVar[str] = (
+    refusal_reason: ClassVar[str] = (
         "replicates add an interaction, which only the generalised pivot allows for"
     )
     counts_raters: ClassVar[bool] = True
 
     @property
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         return self.ratings
 
     @property

@@ -30,7 +30,7 @@ class Analysis(NamedTuple):
     rater_levels: Array
     # For a complete table: the subjects less the raters' effects, and as in `agreement_changes`.
     families: Families | None = None
-    leanings: Array | None = None
+    rater_products: Array | None = None
 
 
 def analyse(cells: Cells, values: Array, most: int = DECOMPOSED) -> Analysis:

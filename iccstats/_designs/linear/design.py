@@ -23,7 +23,7 @@ class Linear(Design):
     statistics: Statistics
 
     @property
-    def census(self) -> Statistics:
+    def size_counts(self) -> Statistics:
         return self.statistics
 
     @property
@@ -35,12 +35,12 @@ class Linear(Design):
         return np.asarray(self.statistics.within_ss == 0)
 
     @property
-    def is_level(self) -> Array:
+    def has_equal_means(self) -> Array:
         between = self.statistics.between_ss
         return np.asarray(between <= 1e-15 * (between + self.statistics.within_ss))
 
     @property
-    def is_flat(self) -> Array:
+    def is_inestimable(self) -> Array:
         return np.asarray(self.statistics.between_ss + self.statistics.within_ss == 0)
 
     @property

@@ -37,7 +37,7 @@ class Level(Design):
     ratios: Ratios
 
     nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
-    excuse: ClassVar[str] = "the result is one level of a nested design"
+    refusal_reason: ClassVar[str] = "the result is one level of a nested design"
     draws_rows: ClassVar[bool] = True
 
     @property
@@ -150,7 +150,7 @@ class Outer(Level):
     """The correlation of two members of one outer group, but of different inner ones."""
 
     @cached_property
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         layers = self.layers
         return Census.of(layers.by_outer(layers.counts * layers.sizes[layers.kinds]))
 
@@ -192,7 +192,7 @@ class Inner(Level):
     """The correlation of two members of one inner group."""
 
     @cached_property
-    def census(self) -> Census:
+    def size_counts(self) -> Census:
         return Census(self.layers.sizes, self.layers.inner_counts)
 
     def _odds(self, found: Maximum) -> Array:

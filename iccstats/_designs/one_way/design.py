@@ -48,7 +48,7 @@ class OneMean(Regressed):
 class OneWay(OneMean):
     """Independent families with one mean, whose members are known."""
 
-    excuse: ClassVar[str] = "it is not made for plain families"
+    refusal_reason: ClassVar[str] = "it is not made for plain families"
 
 
 def draw_rows(sizes: Array, rho: float, how: Sampling) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from iccstats._typing import Array, Real
 class MeansOnly(OneMean):
     """Nothing is known about the variation within families; `within_ss` is zero."""
 
-    excuse: ClassVar[str] = "only the family means are known"
+    refusal_reason: ClassVar[str] = "only the family means are known"
     sees_members: ClassVar[bool] = False
 
     @property
