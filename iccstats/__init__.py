@@ -2,6 +2,7 @@
 
 from iccstats import _migrations, datasets  # noqa: F401 (it registers the pickle migrations)
 from iccstats._data.lazy.families import family_summaries
+from iccstats._docstrings import fill_docstrings as _fill_docstrings
 from iccstats._estimators.binary import BinaryICC
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
@@ -98,3 +99,6 @@ __all__ = [
     "power",
     "simulate",
 ]
+
+_fill_docstrings(globals()[name] for name in __all__)
+_fill_docstrings(getattr(datasets, name) for name in datasets.__all__)

@@ -31,4 +31,6 @@ def test_sections(name):
     thing = getattr(iccstats, name.removeprefix("iccstats."), None)
     is_result = dataclasses.is_dataclass(thing) and thing not in BUILT_BY_USERS
     waived = WAIVED | ({"PR01"} if is_result else set())
-    assert [error for error in validate(name)["errors"] if error[0] not in waived] == []
+    found = validate(name)
+    assert "%(" not in found["docstring"]
+    assert [error for error in found["errors"] if error[0] not in waived] == []

@@ -43,8 +43,7 @@ class WithCovariates(FamilyEstimator[R]):
         ----------
         formula : str
             The outcome and the fixed effects, in formulaic's syntax. It is run as Python code.
-        groups : column name, list of names or array, optional
-            The family (cluster, litter, subject) of each row.
+        %(groups)s
         **options : dict
             Further arguments of the constructor.
 

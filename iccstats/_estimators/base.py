@@ -116,8 +116,7 @@ class FamilyEstimator(ResultEstimator[R]):
             Spark) is reduced by its own engine.
         y : array, optional
             The values, if they are not in X. Ignored when each row of X is a family.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
+        %(fit_groups)s
 
         Returns
         -------
@@ -187,19 +186,12 @@ class FamilyEstimator(ResultEstimator[R]):
 
         Parameters
         ----------
-        X : data frame or array
-            The data, in any form that ``fit`` takes in memory.
-        y : array, optional
-            The values, if they are not in X.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
-        sample_weight : None
-            Weights are refused, as the likelihood belongs to whole families.
+        %(score_X)s
+        %(y)s
+        %(fit_groups)s
+        %(sample_weight)s
 
-        Returns
-        -------
-        float
-            The mean log-likelihood; higher is better.
+        %(returns_score)s
 
         See Also
         --------

@@ -33,24 +33,18 @@ class BinaryICC(WithCovariates[BinaryResults]):
     ----------
     value : column name, optional
         The outcome: booleans, 0 and 1, or any two labels. With ``trials``, the number of events.
-    groups : column name, list of names or array, optional
-        The family (cluster, litter, subject) of each row.
+    %(groups)s
     trials : column name, int or array, optional
         The number of members that each row counts.
-    covariates : list of column names, optional
-        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
-        first category is the reference.
-    formula : str, optional
-        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    %(covariates)s
+    %(formula)s
     link : {"logit", "probit"}, default "logit"
         The scale on which the families' effects are normal.
     event : object, optional
         The value that counts as the event. By default it is the later of the two, in sorted order
         or in that of the categories. It sets the sign of the coefficients, and does not change ρ.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(layout)s
+    %(missing)s
 
     Attributes
     ----------
@@ -64,8 +58,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
     References
     ----------
-    - Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
-      Understanding Statistics 1, 223-231.
+    %(goldstein)s
 
     Examples
     --------
@@ -114,10 +107,8 @@ class BinaryICC(WithCovariates[BinaryResults]):
         X : data frame, array or list
             A long frame, in memory or lazy, with a row for each member or count; or the values
             alone; or one row of zeros and ones per family.
-        y : array, optional
-            The values, if they are not in X.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
+        %(y)s
+        %(fit_groups)s
 
         Returns
         -------
@@ -197,19 +188,12 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
         Parameters
         ----------
-        X : data frame or array
-            The data, in any form that ``fit`` takes in memory.
-        y : array, optional
-            The values, if they are not in X.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
-        sample_weight : None
-            Weights are refused, as the likelihood belongs to whole families.
+        %(score_X)s
+        %(y)s
+        %(fit_groups)s
+        %(sample_weight)s
 
-        Returns
-        -------
-        float
-            The mean log-likelihood; higher is better.
+        %(returns_score)s
 
         See Also
         --------

@@ -31,21 +31,17 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
     Parameters
     ----------
-    value : column name, optional
-        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    %(value)s
     groups : column name, list of names or array, optional
         The family of each row. The same label in two populations means two families, unless they
         are compared with ``paired=True``.
     by : column name or list of names, optional
         The population of each row. Without it there is one population, labelled ``"all"``.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(layout)s
+    %(missing)s
     covariates : list of column names, optional
         Numbers or categories to adjust for. Each population has its own coefficients.
-    formula : str, optional
-        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+    %(formula)s
 
     Attributes
     ----------
@@ -59,8 +55,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------
@@ -109,10 +104,8 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
         X : data frame, array or dict
             A long frame, in memory or lazy; or one row per family; or a dict from each population's
             label to such a table.
-        y : array, optional
-            The values, if they are not in X.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
+        %(y)s
+        %(fit_groups)s
         by : column name, list of names or array, optional
             The population of each row of X, in place of the constructor's ``by``.
 
@@ -211,21 +204,14 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
 
         Parameters
         ----------
-        X : data frame or array
-            The data, in any form that ``fit`` takes in memory.
-        y : array, optional
-            The values, if they are not in X.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
-        sample_weight : None
-            Weights are refused, as the likelihood belongs to whole families.
+        %(score_X)s
+        %(y)s
+        %(fit_groups)s
+        %(sample_weight)s
         by : column name, list of names or array, optional
             The population of each row of X, in place of the constructor's ``by``.
 
-        Returns
-        -------
-        float
-            The mean log-likelihood; higher is better.
+        %(returns_score)s
 
         See Also
         --------

@@ -20,19 +20,12 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
 
     Parameters
     ----------
-    value : column name, optional
-        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
-    groups : column name, list of names or array, optional
-        The family (cluster, litter, subject) of each row.
-    covariates : list of column names, optional
-        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
-        first category is the reference.
-    formula : str, optional
-        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(value)s
+    %(groups)s
+    %(covariates)s
+    %(formula)s
+    %(layout)s
+    %(missing)s
     reml : bool, default False
         Maximise the restricted likelihood, which is less biased with few families.
     nonnegative : bool, default False
@@ -52,8 +45,7 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------

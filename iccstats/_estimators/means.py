@@ -141,13 +141,9 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
             The means, if they are not in X.
         groups : None
             Ignored: each row is a family.
-        sample_weight : None
-            Weights are refused, as the likelihood belongs to whole families.
+        %(sample_weight)s
 
-        Returns
-        -------
-        float
-            The mean log-likelihood; higher is better.
+        %(returns_score)s
 
         See Also
         --------

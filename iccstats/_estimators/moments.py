@@ -12,12 +12,9 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
 
     Parameters
     ----------
-    value : column name, optional
-        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
-    groups : column name, list of names or array, optional
-        The family (cluster, litter, subject) of each row.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    %(value)s
+    %(groups)s
+    %(layout)s
     missing : {"drop", "raise"}, default "drop"
         What to do with a row whose value or label is missing.
 
@@ -61,14 +58,10 @@ class AnovaICC(FamilyEstimator[ICCResults]):
 
     Parameters
     ----------
-    value : column name, optional
-        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
-    groups : column name, list of names or array, optional
-        The family (cluster, litter, subject) of each row.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(value)s
+    %(groups)s
+    %(layout)s
+    %(missing)s
 
     Attributes
     ----------
@@ -108,19 +101,15 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
 
     Parameters
     ----------
-    value : column name, optional
-        The outcome. With ``layout="wide"``, a list of the columns that hold the members.
-    groups : column name, list of names or array, optional
-        The family (cluster, litter, subject) of each row.
+    %(value)s
+    %(groups)s
     covariates : list of column names, optional
         Numbers or categories, varying within or between families. ρ is then the correlation that is
         left after adjusting for them. The first category is the reference.
     formula : str, optional
         In place of ``value`` and ``covariates``; see `from_formula`.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(layout)s
+    %(missing)s
 
     Attributes
     ----------

@@ -26,13 +26,9 @@ class NestedICC(WithCovariates[NestedResults]):
     groups : list of two column names
         The outer level, then the inner one. An inner label counts within its outer group, so "class
         1" may occur in every school.
-    covariates : list of column names, optional
-        Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
-        first category is the reference.
-    formula : str, optional
-        A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(covariates)s
+    %(formula)s
+    %(missing)s
 
     Attributes
     ----------
@@ -46,8 +42,7 @@ class NestedICC(WithCovariates[NestedResults]):
 
     References
     ----------
-    - Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical
-      Association 88, 899-905.
+    %(weerahandi)s
 
     Examples
     --------
@@ -87,8 +82,7 @@ class NestedICC(WithCovariates[NestedResults]):
         ----------
         X : data frame or array
             A long frame in memory, or the values alone.
-        y : array, optional
-            The values, if they are not in X.
+        %(y)s
         groups : list of two column names or arrays, optional
             The outer and the inner labels, in place of the constructor's ``groups``. A table of two
             columns will do too.
@@ -160,20 +154,14 @@ class NestedICC(WithCovariates[NestedResults]):
 
         Parameters
         ----------
-        X : data frame or array
-            The data, in any form that ``fit`` takes in memory.
-        y : array, optional
-            The values, if they are not in X.
+        %(score_X)s
+        %(y)s
         groups : list of two column names or arrays, optional
             The outer and the inner labels, in place of the constructor's ``groups``. A table of two
             columns will do too.
-        sample_weight : None
-            Weights are refused, as the likelihood belongs to whole families.
+        %(sample_weight)s
 
-        Returns
-        -------
-        float
-            The mean log-likelihood; higher is better.
+        %(returns_score)s
 
         See Also
         --------

@@ -36,10 +36,8 @@ class RaterICC(FamilyEstimator[RaterResults]):
         ``"ICC1"`` (one-way), ``"ICC2"`` (absolute agreement) or ``"ICC3"`` (consistency), with a
         final ``k`` for the mean of all ratings; or McGraw and Wong's ``"ICC(1)"``, ``"ICC(A,1)"``,
         ``"ICC(C,1)"``, ``"ICC(k)"``, ``"ICC(A,k)"`` or ``"ICC(C,k)"``.
-    layout : {"auto", "long", "wide"}, default "auto"
-        ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row that has a missing entry.
+    %(layout)s
+    %(missing)s
     n_ratings : float, optional
         The k of the k forms. By default the harmonic mean of the subjects' numbers of raters.
     replicates : bool, default False
@@ -58,10 +56,8 @@ class RaterICC(FamilyEstimator[RaterResults]):
 
     References
     ----------
-    - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
-      reliability. Psychological Bulletin 86, 420-428.
-    - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
-      coefficients. Psychological Methods 1, 30-46.
+    %(shrout_fleiss)s
+    %(mcgraw_wong)s
 
     Examples
     --------

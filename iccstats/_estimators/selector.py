@@ -38,14 +38,12 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         The least value that a feature must reach.
     criterion : {"rho", "low"}, default "rho"
         What must reach it: the estimate, or the lower limit of its interval.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
+    %(alpha)s
     rater : column name or position, optional
         The rater (judge, device, occasion) of each row.
     form : str, optional
         The rater form, such as ``"ICC3"``. With ``rater`` the default is ``"ICC2"``.
-    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
-        The point estimate.
+    %(estimator)s
     method : str, optional
         The method of the intervals, such as ``"robust"``.
     n_ratings : float, optional
@@ -145,8 +143,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             A row for each measurement, and a column for each feature.
         y : array, optional
             Ignored, unless X is an array and there are no other labels.
-        groups : column name or array, optional
-            The family of each row, in place of the constructor's ``groups``.
+        %(fit_groups)s
 
         Returns
         -------

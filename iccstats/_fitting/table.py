@@ -55,17 +55,14 @@ def icc_table(
         The rater (judge, device, occasion) of each row.
     form : str, optional
         The rater form, such as ``"ICC3"``. With ``rater`` the default is ``"ICC2"``.
-    estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
-        The point estimate.
+    %(estimator)s
     method : str, optional
         The intervals and tests, as in a single fit. With ``by``, a method that only compares
         populations is used for the test of equality.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
+    %(alpha)s
     null : float, default 0
         The ρ under the null hypothesis.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        Where ρ, or the first population's ρ, lies under the alternative.
+    %(alternative)s
     adjust : str, default "fdr_bh"
         The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
     n_ratings : float, optional

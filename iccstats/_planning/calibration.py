@@ -147,18 +147,15 @@ def calibrate(
         rejects when the arithmetic factor exceeds 1.
     null : float, default 0
         For one population, the ρ under the null hypothesis.
-    hypothesis : {"rho", "variance", "both"}, default "rho"
-        What is equal under the null hypothesis of a comparison.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        Where ρ, or the first population's ρ, lies under the alternative.
+    %(hypothesis)s
+    %(alternative)s
     alpha : float, default 0.05
         The level of the tests, and one minus that of the intervals.
     distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution, default "normal"
         The shape of both the family effects and the members' own deviations.
     intervals : bool, default True
         False skips the intervals, which cost more than the tests.
-    as_published : bool, default False
-        Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+    %(as_published)s
     threshold : float, default 5.0
         The Bayesian reference criterion rejects above this.
     n_samples : int, default 10000

@@ -36,10 +36,8 @@ def design_effect(
         the observed scale.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
-    method : str, optional
-        The method of the interval, such as ``"robust"``; by default the result's own.
+    %(alpha)s
+    %(interval_method)s
     cv : float, optional
         The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
         not be whole, and stands in the formula times 1 + cv².
@@ -56,9 +54,7 @@ def design_effect(
 
     References
     ----------
-    - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
-      effect of coefficient of variation of cluster size and analysis method. International Journal
-      of Epidemiology 35, 1292-1300.
+    %(eldridge)s
 
     Examples
     --------
@@ -125,10 +121,8 @@ def effective_sample_size(
         the observed scale.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
-    method : str, optional
-        The method of the interval, such as ``"robust"``; by default the result's own.
+    %(alpha)s
+    %(interval_method)s
     cv : float, optional
         The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
         not be whole, and stands in the formula times 1 + cv².
@@ -146,9 +140,7 @@ def effective_sample_size(
 
     References
     ----------
-    - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
-      effect of coefficient of variation of cluster size and analysis method. International Journal
-      of Epidemiology 35, 1292-1300.
+    %(eldridge)s
 
     Examples
     --------

@@ -82,8 +82,7 @@ class RandomSizes(Record):
 
         Parameters
         ----------
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. The default is a fixed seed.
+        %(rng)s
 
         Returns
         -------

@@ -139,18 +139,15 @@ def power(
         For one population, the ρ under the null hypothesis.
     variance : float or list of float, default 1
         The true variance of each population.
-    hypothesis : {"rho", "variance", "both"}, default "rho"
-        What is equal under the null hypothesis of a comparison.
+    %(hypothesis)s
     method : str, optional
         The method to plan for; by default that of the design.
     alpha : float, default 0.05
         The level of the test.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        Where ρ, or the first population's ρ, lies under the alternative.
+    %(alternative)s
     n_samples : int, default 20000
         The number of simulated studies.
-    rng : int or numpy.random.Generator, optional
-        The source of randomness. The default is a fixed seed.
+    %(rng)s
     paired : (float, float), optional
         For the same families in every sample: the correlations, between two samples, of the
         families' effects and of the members' own deviations.
@@ -326,18 +323,15 @@ def n_groups_for_power(
         For one population, the ρ under the null hypothesis.
     variance : float or list of float, default 1
         The true variance of each population.
-    hypothesis : {"rho", "variance", "both"}, default "rho"
-        What is equal under the null hypothesis of a comparison.
+    %(hypothesis)s
     method : str, optional
         The method to plan for; by default that of the design.
     alpha : float, default 0.05
         The level of the test.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        Where ρ, or the first population's ρ, lies under the alternative.
+    %(alternative)s
     n_samples : int, default 20000
         The number of simulated studies.
-    rng : int or numpy.random.Generator, optional
-        The source of randomness. The default is a fixed seed.
+    %(rng)s
     paired : (float, float), optional
         For the same families in every sample: the correlations, between two samples, of the
         families' effects and of the members' own deviations.
@@ -420,12 +414,10 @@ def n_groups_for_width(
         For two populations: the second has ``ratio`` times as many families, as in statsmodels.
     method : str, optional
         The method to plan for; by default that of the design.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
+    %(alpha)s
     n_samples : int, default 2000
         The number of simulated studies.
-    rng : int or numpy.random.Generator, optional
-        The source of randomness. The default is a fixed seed.
+    %(rng)s
     paired : (float, float), optional
         For the same families in every sample: the correlations, between two samples, of the
         families' effects and of the members' own deviations.

@@ -70,10 +70,7 @@ class RhoResults(Record, Comparable):
         as_published : bool, default False
             For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -82,8 +79,7 @@ class RhoResults(Record, Comparable):
 
         References
         ----------
-        - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
-          are not equal.
+        %(bhargava)s
 
         Examples
         --------
@@ -114,10 +110,7 @@ class RhoResults(Record, Comparable):
             By default that of the result's interval. Plain families have ``"exact"``, ``"robust"``,
             ``"jackknife"`` and ``"profile"``.
 
-        Returns
-        -------
-        TestResult
-            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+        %(returns_test)s
 
         See Also
         --------
@@ -126,8 +119,7 @@ class RhoResults(Record, Comparable):
 
         References
         ----------
-        - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
-          are not equal.
+        %(bhargava)s
 
         Examples
         --------
@@ -160,28 +152,15 @@ class RhoResults(Record, Comparable):
         ----------
         other : result
             The result for the other population, from any estimator.
-        hypothesis : {"rho", "variance", "both"}, default "rho"
-            What is equal under the null hypothesis of a comparison.
-        method : str, optional
-            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
-            assume normality. `equality_test` lists the rest.
-        alternative : {"two-sided", "greater", "less"}, default "two-sided"
-            Where ρ, or the first population's ρ, lies under the alternative.
-        as_published : bool, default False
-            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
-        n_resamples : int, default 999
-            The number of bootstrap samples.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. The default is a fixed seed.
-        paired : bool, optional
-            True if the samples hold the same families, which are then matched by label. False
-            states that they are independent. The default is False, with a warning where the data
-            contradict it.
+        %(hypothesis)s
+        %(comparison_method)s
+        %(alternative)s
+        %(as_published)s
+        %(n_resamples)s
+        %(rng)s
+        %(paired)s
 
-        Returns
-        -------
-        TestResult
-            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+        %(returns_test)s
 
         See Also
         --------
@@ -190,11 +169,8 @@ class RhoResults(Record, Comparable):
 
         References
         ----------
-        - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass
-          correlation coefficients under unequal family sizes. Journal of Modern Applied Statistical
-          Methods 10(1), article 20.
-        - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-          matrices with grouped normal data. doi:10.1081/STA-200054432.
+        %(bhandary_2011)s
+        %(gill)s
 
         Examples
         --------
@@ -236,21 +212,12 @@ class RhoResults(Record, Comparable):
             The result for the other population, from any estimator.
         alpha : float, default 0.05
             One minus the level.
-        method : str, optional
-            ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
-            two latent results or two levels default to their own method.
+        %(difference_method)s
         as_published : bool, default False
             Use the variance formula as printed.
-        paired : bool, optional
-            True if the samples hold the same families, which are then matched by label. False
-            states that they are independent. The default is False, with a warning where the data
-            contradict it.
+        %(paired)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -259,8 +226,7 @@ class RhoResults(Record, Comparable):
 
         References
         ----------
-        - Bhandary, M. and Fujiwara, K. (2017). Confidence interval estimation for a difference
-          between two intraclass correlation coefficients under unequal family sizes.
+        %(bhandary_2017)s
 
         Examples
         --------
@@ -287,15 +253,10 @@ class RhoResults(Record, Comparable):
         ----------
         n : float, optional
             How many are averaged; by default the harmonic mean of the family sizes.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        method : str, optional
-            The method of the interval, such as ``"robust"``; by default the result's own.
+        %(alpha)s
+        %(interval_method)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -304,8 +265,7 @@ class RhoResults(Record, Comparable):
 
         References
         ----------
-        - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
-          reliability. Psychological Bulletin 86, 420-428.
+        %(shrout_fleiss)s
 
         Examples
         --------
@@ -331,8 +291,7 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
         Returns
         -------
@@ -362,13 +321,9 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        %(returns_summary)s
 
         See Also
         --------
@@ -400,22 +355,17 @@ class RhoResults(Record, Comparable):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+        %(ax)s
         kind : {"curve", "families", "qq-between", "qq-within", "raters", "bland-altman"}
             The confidence curve or the posterior density; the data by family; or a normal Q-Q plot
             of the family means or of the deviations from them. Data are shown adjusted for any
             covariates, and thinned evenly when there are many. Rater results also have each rater's
             bias and, for two raters, their differences against their means.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
         method : str, optional
             The method of the curve; by default the result's own.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
+        %(returns_axes)s
 
         See Also
         --------

@@ -42,22 +42,7 @@ class BRCTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     threshold : float
         The value above which the null hypothesis is rejected.
     reject : bool
@@ -106,22 +91,7 @@ class IBFTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     n_training : int
         The number of training samples, each of three families.
     log_uncorrected : float
@@ -189,22 +159,7 @@ class PosteriorTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     prob_greater : float
         The posterior probability that the first population has the larger ρ.
 

@@ -45,12 +45,7 @@ class BinaryResults(CoefficientResults):
     llf : float
         The log-likelihood of the members' values. It has no binomial coefficients, so rows and
         counts give the same.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(fit_attributes)s
 
     See Also
     --------
@@ -59,8 +54,7 @@ class BinaryResults(CoefficientResults):
 
     References
     ----------
-    - Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
-      Understanding Statistics 1, 223-231.
+    %(goldstein)s
 
     Examples
     --------
@@ -115,15 +109,10 @@ class BinaryResults(CoefficientResults):
         ----------
         n : float, optional
             How many measurements are averaged; by default the harmonic mean of the family sizes.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        method : str, optional
-            The method of the interval, such as ``"robust"``; by default the result's own.
+        %(alpha)s
+        %(interval_method)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------

@@ -51,8 +51,7 @@ class CoefficientResults(RhoResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
         Returns
         -------

@@ -257,8 +257,7 @@ def equality_test(
         For two populations: ``"greater"`` means that the first has the larger value.
     as_published : bool, default False
         Use Bhandary and Fujiwara's formulas as printed.
-    n_resamples : int, default 999
-        The number of bootstrap samples.
+    %(n_resamples)s
     rng : int or numpy.random.Generator, optional
         The bootstrap's source of randomness. The default is a fixed seed.
     paired : bool, optional
@@ -267,10 +266,7 @@ def equality_test(
         that they are independent. The default is False, with a warning where the data contradict
         it.
 
-    Returns
-    -------
-    TestResult
-        The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+    %(returns_test)s
 
     See Also
     --------
@@ -283,8 +279,7 @@ def equality_test(
     - Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass correlation
       coefficients under unequal family sizes. Journal of Modern Applied Statistical Methods 10(1),
       article 20.
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------

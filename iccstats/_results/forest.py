@@ -25,17 +25,11 @@ def plot_forest(
     ----------
     results : dict or list of results
         The keys of a dict are the labels.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default a new figure.
-    alpha : float, default 0.05
-        One minus the level of the intervals.
-    method : str, optional
-        The method of the interval, such as ``"robust"``; by default the result's own.
+    %(ax)s
+    %(alpha)s
+    %(interval_method)s
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
+    %(returns_axes)s
 
     See Also
     --------

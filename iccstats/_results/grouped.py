@@ -55,8 +55,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------
@@ -167,28 +166,15 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         ----------
         other : result, optional
             Further populations, from any estimator.
-        hypothesis : {"rho", "variance", "both"}, default "rho"
-            What is equal under the null hypothesis of a comparison.
-        method : str, optional
-            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
-            assume normality. `equality_test` lists the rest.
-        alternative : {"two-sided", "greater", "less"}, default "two-sided"
-            Where ρ, or the first population's ρ, lies under the alternative.
-        as_published : bool, default False
-            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
-        n_resamples : int, default 999
-            The number of bootstrap samples.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. The default is a fixed seed.
-        paired : bool, optional
-            True if the samples hold the same families, which are then matched by label. False
-            states that they are independent. The default is False, with a warning where the data
-            contradict it.
+        %(hypothesis)s
+        %(comparison_method)s
+        %(alternative)s
+        %(as_published)s
+        %(n_resamples)s
+        %(rng)s
+        %(paired)s
 
-        Returns
-        -------
-        TestResult
-            The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+        %(returns_test)s
 
         See Also
         --------
@@ -197,8 +183,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         References
         ----------
-        - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-          matrices with grouped normal data. doi:10.1081/STA-200054432.
+        %(gill)s
 
         Examples
         --------
@@ -238,26 +223,15 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         ----------
         other : result, optional
             Further populations, from any estimator.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
         pair : (label, label), optional
             The two populations, if there are more. Where ``other`` has a label that this result has
             too, write ``(1, label)`` for ours and ``(2, label)`` for its.
-        method : str, optional
-            ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-            ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
-            two latent results or two levels default to their own method.
-        as_published : bool, default False
-            Use Bhandary and Fujiwara's formulas as printed, without our corrections.
-        paired : bool, optional
-            True if the samples hold the same families, which are then matched by label. False
-            states that they are independent. The default is False, with a warning where the data
-            contradict it.
+        %(difference_method)s
+        %(as_published)s
+        %(paired)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -266,8 +240,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         References
         ----------
-        - Bhandary, M. and Fujiwara, K. (2017). Confidence interval estimation for a difference
-          between two intraclass correlation coefficients under unequal family sizes.
+        %(bhandary_2017)s
 
         Examples
         --------
@@ -298,21 +271,12 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        hypothesis : {"rho", "variance", "both"}, default "rho"
-            What is equal under the null hypothesis of a comparison.
-        method : str, optional
-            For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
-            assume normality. `equality_test` lists the rest.
-        n_resamples : int, default 999
-            The number of bootstrap samples.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. The default is a fixed seed.
-        paired : bool, optional
-            True if the samples hold the same families, which are then matched by label. False
-            states that they are independent. The default is False, with a warning where the data
-            contradict it.
+        %(alpha)s
+        %(hypothesis)s
+        %(comparison_method)s
+        %(n_resamples)s
+        %(rng)s
+        %(paired)s
 
         Returns
         -------
@@ -350,13 +314,9 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -398,8 +358,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
         Returns
         -------
@@ -428,13 +387,9 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        %(returns_summary)s
 
         See Also
         --------
@@ -486,15 +441,10 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(ax)s
+        %(alpha)s
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
+        %(returns_axes)s
 
         See Also
         --------

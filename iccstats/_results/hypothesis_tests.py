@@ -21,22 +21,7 @@ class TestResult(Record):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
 
     See Also
     --------
@@ -87,10 +72,7 @@ class TestResult(Record):
     def summary(self) -> "Summary":
         """The test with its hypothesis and notes, as text, HTML or LaTeX.
 
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        %(returns_summary)s
 
         See Also
         --------
@@ -121,22 +103,7 @@ class FTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
 
     See Also
     --------
@@ -171,22 +138,7 @@ class PairedTestResult(FTestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     n_shared, n_groups : int
         The number of families that are in more than one sample, and the number of distinct ones.
 
@@ -224,22 +176,7 @@ class ZTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
 
     See Also
     --------
@@ -294,22 +231,7 @@ class LRTestResult(_LikelihoodTestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     populations, restricted_rho, restricted_variance : tuple
         The labels, and the estimates under the null hypothesis. They are empty for ``"plugin-lrt"``
         and ``"profile"``. ``restricted`` holds them as a frame.
@@ -323,8 +245,7 @@ class LRTestResult(_LikelihoodTestResult):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------
@@ -353,22 +274,7 @@ class ScoreTestResult(_LikelihoodTestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     populations, restricted_rho, restricted_variance : tuple
         The labels, and the estimates under the null hypothesis. ``restricted`` holds them as a
         frame.
@@ -380,8 +286,7 @@ class ScoreTestResult(_LikelihoodTestResult):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------
@@ -403,22 +308,7 @@ class SkovgaardTestResult(_LikelihoodTestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     w, w_star, w_star_star : float
         The likelihood ratio and its two corrections. A negative ``w_star_star`` gives p = 1.
     populations, restricted_rho, restricted_variance : tuple
@@ -432,8 +322,7 @@ class SkovgaardTestResult(_LikelihoodTestResult):
 
     References
     ----------
-    - Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
-      matrices with grouped normal data. doi:10.1081/STA-200054432.
+    %(gill)s
 
     Examples
     --------
@@ -464,22 +353,7 @@ class PivotTestResult(TestResult):
 
     Attributes
     ----------
-    statistic : float
-        The test statistic.
-    pvalue : float
-        NaN for the Bayesian criteria, which have none.
-    df : number, pair of numbers or None
-        The degrees of freedom of the reference distribution.
-    method : str
-        The value of ``method`` that gives this test.
-    null : str
-        The null hypothesis, in words.
-    alternative : str
-        ``"two-sided"``, ``"greater"`` or ``"less"``.
-    title : str
-        The method, in words.
-    notes : tuple of str
-        Assumptions and doubts.
+    %(test_attributes)s
     common_rho : float
         The ρ at which the statistic is attained. To report a pooled ρ, use
         `GroupedResults.common_rho`, which is less biased and has an interval.

@@ -84,10 +84,7 @@ class Interval(Record):
     def summary(self) -> "Summary":
         """The interval with its method and notes, as text, HTML or LaTeX.
 
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        %(returns_summary)s
 
         See Also
         --------

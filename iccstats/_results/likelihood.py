@@ -16,18 +16,7 @@ class LikelihoodResults(ICCResults):
 
     Attributes
     ----------
-    rho, se : float
-        The estimate and its large-sample standard error.
-    variance, var_within : float
-        The variance of one observation, and the part of it that lies within families.
-    mean : float
-        The estimated mean; with covariates, the average fitted value.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(result_attributes)s
     llf : float
         The maximised log-likelihood (restricted, for REML), with the constants of lme4 and nlme. It
         is infinite where the likelihood has no maximum; a note then says so.

@@ -35,18 +35,7 @@ class LevelResults(ICCResults):
 
     Attributes
     ----------
-    rho, se : float
-        The estimate and its large-sample standard error.
-    variance, var_within : float
-        The variance of one observation, and the part of it that lies within families.
-    mean : float
-        The estimated mean; with covariates, the average fitted value.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(result_attributes)s
 
     See Also
     --------
@@ -55,8 +44,7 @@ class LevelResults(ICCResults):
 
     References
     ----------
-    - Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical
-      Association 88, 899-905.
+    %(weerahandi)s
 
     Examples
     --------
@@ -112,15 +100,10 @@ class LevelResults(ICCResults):
         n : float, optional
             How many are averaged. By default, the harmonic mean number of members, or for the outer
             level of inner groups.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        method : str, optional
-            The method of the interval, such as ``"robust"``; by default the result's own.
+        %(alpha)s
+        %(interval_method)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -160,12 +143,7 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
     ----------
     llf : float
         The restricted log-likelihood, with the constants of lme4.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(fit_attributes)s
 
     See Also
     --------
@@ -246,8 +224,7 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
         Returns
         -------
@@ -279,13 +256,9 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        %(returns_summary)s
 
         See Also
         --------
@@ -337,17 +310,12 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(ax)s
+        %(alpha)s
         method : {"generalized", "profile"}, optional
             The method of the intervals.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
+        %(returns_axes)s
 
         See Also
         --------

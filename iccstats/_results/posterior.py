@@ -39,18 +39,7 @@ class PosteriorResults(ICCResults):
 
     Attributes
     ----------
-    rho, se : float
-        The estimate and its large-sample standard error.
-    variance, var_within : float
-        The variance of one observation, and the part of it that lies within families.
-    mean : float
-        The estimated mean; with covariates, the average fitted value.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(result_attributes)s
     posterior_mean : float
         The posterior mean of ρ.
 
@@ -207,8 +196,7 @@ class PosteriorResults(ICCResults):
         ----------
         n : int, default 1000
             The number of draws.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. The default is a fixed seed.
+        %(rng)s
 
         Returns
         -------
@@ -280,8 +268,7 @@ class PosteriorResults(ICCResults):
 
         References
         ----------
-        - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation
-          coefficient.
+        %(lee_kim)s
 
         Examples
         --------

@@ -38,18 +38,7 @@ class RaterResults(ICCResults):
 
     Attributes
     ----------
-    rho, se : float
-        The estimate and its large-sample standard error.
-    variance, var_within : float
-        The variance of one observation, and the part of it that lies within families.
-    mean : float
-        The estimated mean; with covariates, the average fitted value.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(result_attributes)s
     form : str
         The form that ``rho`` estimates, under Shrout and Fleiss's name.
     n_ratings : float
@@ -62,10 +51,8 @@ class RaterResults(ICCResults):
 
     References
     ----------
-    - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
-      reliability. Psychological Bulletin 86, 420-428.
-    - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
-      coefficients. Psychological Methods 1, 30-46.
+    %(shrout_fleiss)s
+    %(mcgraw_wong)s
 
     Examples
     --------
@@ -97,12 +84,10 @@ class RaterResults(ICCResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
         rho : float, default 0
             The value under the null hypothesis.
-        alternative : {"two-sided", "greater", "less"}, default "two-sided"
-            Where ρ, or the first population's ρ, lies under the alternative.
+        %(alternative)s
 
         Returns
         -------
@@ -116,10 +101,8 @@ class RaterResults(ICCResults):
 
         References
         ----------
-        - Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
-          reliability. Psychological Bulletin 86, 420-428.
-        - McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
-          coefficients. Psychological Methods 1, 30-46.
+        %(shrout_fleiss)s
+        %(mcgraw_wong)s
 
         Examples
         --------
@@ -186,13 +169,9 @@ class RaterResults(ICCResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------

@@ -35,18 +35,7 @@ class ICCResults(CoefficientResults):
 
     Attributes
     ----------
-    rho, se : float
-        The estimate and its large-sample standard error.
-    variance, var_within : float
-        The variance of one observation, and the part of it that lies within families.
-    mean : float
-        The estimated mean; with covariates, the average fitted value.
-    n_dropped : int
-        The number of observations left out for a missing entry.
-    model : ModelInfo
-        What was fitted.
-    notes : tuple of str
-        What was noticed while fitting, warnings included.
+    %(result_attributes)s
 
     See Also
     --------
@@ -90,17 +79,10 @@ class ICCResults(CoefficientResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        method : {"generalized", "robust"}, optional
-            The default is the χ² interval, which assumes normal errors and treats any raters as
-            fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
-            normality, and is the default for a binary outcome.
+        %(alpha)s
+        %(error_method)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -109,8 +91,7 @@ class ICCResults(CoefficientResults):
 
         References
         ----------
-        - Weir, J. P. (2005). Quantifying test-retest reliability using the intraclass correlation
-          coefficient and the SEM. Journal of Strength and Conditioning Research 19, 231-240.
+        %(weir)s
 
         Examples
         --------
@@ -135,19 +116,12 @@ class ICCResults(CoefficientResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
+        %(alpha)s
         level : float, default 0.95
             The share of unchanged subjects whose two measurements differ by less.
-        method : {"generalized", "robust"}, optional
-            The default is the χ² interval, which assumes normal errors and treats any raters as
-            fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
-            normality, and is the default for a binary outcome.
+        %(error_method)s
 
-        Returns
-        -------
-        Interval
-            It unpacks as ``low, high``, and has the ``estimate``.
+        %(returns_interval)s
 
         See Also
         --------
@@ -155,8 +129,7 @@ class ICCResults(CoefficientResults):
 
         References
         ----------
-        - Weir, J. P. (2005). Quantifying test-retest reliability using the intraclass correlation
-          coefficient and the SEM. Journal of Strength and Conditioning Research 19, 231-240.
+        %(weir)s
 
         Examples
         --------

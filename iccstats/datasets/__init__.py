@@ -30,10 +30,7 @@ def load_sole_patterns() -> _pd.DataFrame:
     ``intensity``, and ``split_2011`` and ``split_2017``, the samples A and B of the two papers by
     Bhandary and Fujiwara. From Srivastava and Katapa (1986), as Bhandary and Fujiwara tabulate it.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -57,10 +54,7 @@ def load_rat_pups() -> _pd.DataFrame:
     The columns are ``Litter``, ``Treatment``, ``sex`` and ``weight``. From Dempster et al. (1984),
     as given by Pinheiro and Bates (2000).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -84,10 +78,7 @@ def load_orthodont() -> _pd.DataFrame:
     The columns are ``Subject``, ``Sex``, ``age`` and ``distance``. From Potthoff and Roy (1964),
     Biometrika 51.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -110,10 +101,7 @@ def load_dyestuff() -> _pd.DataFrame:
 
     The columns are ``Batch`` and ``Yield``. From Davies and Goldsmith (1972).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -136,10 +124,7 @@ def load_dyestuff2() -> _pd.DataFrame:
 
     From Box and Tiao (1973).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -163,10 +148,7 @@ def load_shrout_fleiss() -> _pd.DataFrame:
     The columns are ``target``, ``judge`` and ``rating``. From Shrout and Fleiss (1979),
     Psychological Bulletin 86.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -190,10 +172,7 @@ def load_machines() -> _pd.DataFrame:
     The columns are ``Worker``, ``Machine`` and ``score``. From Milliken and Johnson (1992), as
     given by Pinheiro and Bates (2000).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -216,10 +195,7 @@ def load_penicillin() -> _pd.DataFrame:
 
     The columns are ``diameter``, ``plate`` and ``sample``. From Davies and Goldsmith (1972).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -243,10 +219,7 @@ def load_oxide() -> _pd.DataFrame:
     The columns are ``Source``, ``Lot``, ``Wafer`` (numbered within its lot), ``Site`` and
     ``Thickness``. From Littell et al. (1996), as given by Pinheiro and Bates (2000).
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------
@@ -270,10 +243,7 @@ def load_cbpp() -> _pd.DataFrame:
     Each row is a ``herd`` in one ``period``, with ``incidence`` cases among ``size`` animals. From
     Lesnoff et al. (2004), Preventive Veterinary Medicine 64.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A new copy of the data.
+    %(returns_copy)s
 
     See Also
     --------

@@ -1,0 +1,207 @@
+"""Passages that several public docstrings share.
+
+A docstring line that reads ``%(name)s`` is replaced, when the package is imported, by the passage
+below that follows ``@name``.
+"""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterable
+
+_TEXT = """
+@test_attributes
+statistic : float
+    The test statistic.
+pvalue : float
+    NaN for the Bayesian criteria, which have none.
+df : number, pair of numbers or None
+    The degrees of freedom of the reference distribution.
+method : str
+    The value of ``method`` that gives this test.
+null : str
+    The null hypothesis, in words.
+alternative : str
+    ``"two-sided"``, ``"greater"`` or ``"less"``.
+title : str
+    The method, in words.
+notes : tuple of str
+    Assumptions and doubts.
+@result_attributes
+rho, se : float
+    The estimate and its large-sample standard error.
+variance, var_within : float
+    The variance of one observation, and the part of it that lies within families.
+mean : float
+    The estimated mean; with covariates, the average fitted value.
+n_dropped : int
+    The number of observations left out for a missing entry.
+model : ModelInfo
+    What was fitted.
+notes : tuple of str
+    What was noticed while fitting, warnings included.
+@fit_attributes
+n_dropped : int
+    The number of observations left out for a missing entry.
+model : ModelInfo
+    What was fitted.
+notes : tuple of str
+    What was noticed while fitting, warnings included.
+@alpha
+alpha : float, default 0.05
+    One minus the level of the intervals.
+@alternative
+alternative : {"two-sided", "greater", "less"}, default "two-sided"
+    Where ρ, or the first population's ρ, lies under the alternative.
+@as_published
+as_published : bool, default False
+    Use Bhandary and Fujiwara's formulas as printed, without our corrections.
+@ax
+ax : matplotlib.axes.Axes, optional
+    Where to draw; by default a new figure.
+@comparison_method
+method : str, optional
+    For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
+    assume normality. `equality_test` lists the rest.
+@covariates
+covariates : list of column names, optional
+    Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
+    first category is the reference.
+@difference_method
+method : str, optional
+    ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
+    ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
+    two latent results or two levels default to their own method.
+@error_method
+method : {"generalized", "robust"}, optional
+    The default is the χ² interval, which assumes normal errors and treats any raters as
+    fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
+    normality, and is the default for a binary outcome.
+@estimator
+estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
+    The point estimate.
+@fit_groups
+groups : column name or array, optional
+    The family of each row, in place of the constructor's ``groups``.
+@formula
+formula : str, optional
+    A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
+@groups
+groups : column name, list of names or array, optional
+    The family (cluster, litter, subject) of each row.
+@hypothesis
+hypothesis : {"rho", "variance", "both"}, default "rho"
+    What is equal under the null hypothesis of a comparison.
+@interval_method
+method : str, optional
+    The method of the interval, such as ``"robust"``; by default the result's own.
+@layout
+layout : {"auto", "long", "wide"}, default "auto"
+    ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+@missing
+missing : {"drop", "raise"}, default "drop"
+    What to do with a row that has a missing entry.
+@n_resamples
+n_resamples : int, default 999
+    The number of bootstrap samples.
+@paired
+paired : bool, optional
+    True if the samples hold the same families, which are then matched by label. False
+    states that they are independent. The default is False, with a warning where the data
+    contradict it.
+@rng
+rng : int or numpy.random.Generator, optional
+    The source of randomness. The default is a fixed seed.
+@sample_weight
+sample_weight : None
+    Weights are refused, as the likelihood belongs to whole families.
+@score_X
+X : data frame or array
+    The data, in any form that ``fit`` takes in memory.
+@value
+value : column name, optional
+    The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+@y
+y : array, optional
+    The values, if they are not in X.
+@returns_axes
+Returns
+-------
+matplotlib.axes.Axes
+    The axes that were drawn on.
+@returns_copy
+Returns
+-------
+pandas.DataFrame
+    A new copy of the data.
+@returns_interval
+Returns
+-------
+Interval
+    It unpacks as ``low, high``, and has the ``estimate``.
+@returns_score
+Returns
+-------
+float
+    The mean log-likelihood; higher is better.
+@returns_summary
+Returns
+-------
+statsmodels.iolib.summary.Summary
+    It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+@returns_test
+Returns
+-------
+TestResult
+    The ``statistic`` and ``pvalue``, with notes on what the method assumes.
+@bhandary_2011
+- Bhandary, M. and Fujiwara, K. (2011). An exact test for the equality of intraclass
+  correlation coefficients under unequal family sizes. Journal of Modern Applied Statistical
+  Methods 10(1), article 20.
+@bhandary_2017
+- Bhandary, M. and Fujiwara, K. (2017). Confidence interval estimation for a difference
+  between two intraclass correlation coefficients under unequal family sizes.
+@bhargava
+- Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
+  are not equal.
+@eldridge
+- Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
+  effect of coefficient of variation of cluster size and analysis method. International Journal
+  of Epidemiology 35, 1292-1300.
+@gill
+- Gill, P. S., Banneheka, S. G. and Swartz, T. B. (2005). Tests concerning equicorrelation
+  matrices with grouped normal data. doi:10.1081/STA-200054432.
+@goldstein
+- Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
+  Understanding Statistics 1, 223-231.
+@lee_kim
+- Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation
+  coefficient.
+@mcgraw_wong
+- McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation
+  coefficients. Psychological Methods 1, 30-46.
+@shrout_fleiss
+- Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater
+  reliability. Psychological Bulletin 86, 420-428.
+@weerahandi
+- Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical
+  Association 88, 899-905.
+@weir
+- Weir, J. P. (2005). Quantifying test-retest reliability using the intraclass correlation
+  coefficient and the SEM. Journal of Strength and Conditioning Research 19, 231-240.
+"""
+_PASSAGES = dict(re.findall(r"^@(\w+)\n(.*?)\n(?=@|\Z)", _TEXT, re.S | re.M))
+_PLACEHOLDER = re.compile(r"^( *)%\((\w+)\)s$", re.M)
+
+
+def fill_docstrings(public: Iterable[object]) -> None:
+    """Put the shared passages into these functions and classes, and into the classes' methods."""
+    for thing in public:
+        owners = thing.__mro__ if inspect.isclass(thing) else ()
+        ours = [owner for owner in owners if owner.__module__.startswith("iccstats.")]
+        members = (member for owner in ours for member in vars(owner).values())
+        for each in (thing, *(getattr(member, "__func__", member) for member in members)):
+            if callable(each) and each.__doc__ and "%(" in each.__doc__:
+                each.__doc__ = _PLACEHOLDER.sub(
+                    lambda found: textwrap.indent(_PASSAGES[found[2]], found[1]), each.__doc__
+                )
