@@ -58,7 +58,7 @@ def whole(name: str, found: object, minimum: int = 1) -> int:
 
 
 def flag(name: str, found: object) -> bool:
-    """Return True or False, refusing what only looks like one, such as "False"."""
+    """Return a boolean. Anything else is refused, since the string "False" would count as true."""
     if not isinstance(found, bool | np.bool_):
         raise TypeError(f"{name} must be True or False; got {found!r}.")
     return bool(found)

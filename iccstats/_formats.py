@@ -1,4 +1,4 @@
-"""Figures as text."""
+"""Formatting numbers for summaries and messages."""
 
 import math
 
@@ -17,7 +17,7 @@ def correlation(value: float) -> str:
     """A correlation to four places, or to as many as it takes to tell it from 1 or from 0."""
     if math.isnan(value):
         return "n/a"
-    if 1e-14 < abs(value) < 1e-3:  # below that, it is what rounding left of zero
+    if 1e-14 < abs(value) < 1e-3:  # anything below 1e-14 is taken for rounding error
         places = 2 - math.floor(math.log10(abs(value)))
         return f"{value:.{places}f}" if places < 9 else f"{value:.2e}"
     places = math.ceil(-math.log10(1 - value)) + 1 if 0.999 < value < 1 else 4
@@ -28,7 +28,7 @@ def p_text(pvalue: float) -> str:
     """A p-value that is never printed as zero."""
     if math.isnan(pvalue):
         return "n/a"
-    if pvalue < 1e-300:
+    if pvalue < 1e-300:  # close to where floats underflow to zero
         return "<1e-300"
     return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
 
@@ -45,5 +45,7 @@ def count_text(count: float) -> str:
 
 def df_text(df: float | tuple[float, ...] | None) -> str:
     """Degrees of freedom, as in "16, 19"."""
-    parts = () if df is None else df if isinstance(df, tuple) else (df,)
+    if df is None:
+        return ""
+    parts = df if isinstance(df, tuple) else (df,)
     return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)

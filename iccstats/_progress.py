@@ -15,7 +15,7 @@ _DELAY = 3.0
 
 @dataclass
 class Clock:
-    """The time at which a public call shows a bar, and that bar."""
+    """The progress bar of one public call, and the time after which it is to appear."""
 
     due: float
     bar: "tqdm[Any] | None" = None
@@ -28,7 +28,7 @@ def is_watched() -> bool:
     """Whether standard error is a terminal or a notebook, and not a log."""
     if sys.stderr is None or getattr(sys.stderr, "closed", False):  # as in a windowed program
         return False
-    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+    return "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def _running(clock: Clock) -> Iterator[None]:
 
 
 def timed() -> Any:
-    """The context of a public call. A call within another runs on that one's clock."""
+    """A context that starts the clock for a public call. Nested calls share the outer clock."""
     return _running(Clock(time.monotonic() + _DELAY)) if _CLOCK.get() is None else nullcontext()
 
 
@@ -57,7 +57,7 @@ def pulse() -> None:
 
 @contextmanager
 def progress_bar(total: int, unit: str, wanted: bool) -> "Iterator[tqdm[Any]]":
-    """A bar for work of known length, in place of the count of its steps."""
+    """A bar for work of known length. While it is open, `pulse` does nothing."""
     is_shown = wanted and is_watched()
     bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not is_shown)
     with _running(Clock(float("inf"), bar)):

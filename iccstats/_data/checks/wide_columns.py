@@ -1,4 +1,7 @@
-"""Columns of wide input that are no measurements: identifiers, and sums or means of the rest."""
+"""Warnings about columns of wide input that look like identifiers, or sums or means of others.
+
+The thresholds are rules of thumb. They only decide on a warning, and never change a figure.
+"""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -7,36 +10,41 @@ import numpy as np
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array
 
-_MOST_ROWS = 500
-_MOST_WARNINGS = 3
-_CHANCE = 1e-4
+_MOST_ROWS = 500  # only the first rows are examined, to keep large fits fast
+_MOST_WARNINGS = 3  # of each kind
+_CHANCE = 1e-4  # how unlikely a coincidence must be before a column is called a sum or a mean
+_ROWS_PER_TYPO = 15  # one row in so many may break a pattern
 
 
 def suspect_value_notes(
     cells: Array, columns: Sequence[Hashable], rows: Sequence[Hashable], chosen: bool
 ) -> Iterator[Note]:
-    """Warnings about the columns, and a row of means. Listed columns are no identifiers."""
+    """Warn of identifiers, of columns that are sums or means, and of a row of column means.
+
+    `chosen` says that the user listed the columns, so that none is taken for an identifier.
+    """
     if min(cells.shape) < 2:
         return
-    some, left = cells[:_MOST_ROWS], np.arange(cells.shape[1])
-    identifiers = np.flatnonzero(_identifiers(some) & (not chosen))[:_MOST_WARNINGS]
+    head = cells[:_MOST_ROWS]
+    identifiers = [] if chosen else np.flatnonzero(_identifiers(head))[:_MOST_WARNINGS].tolist()
     for at in identifiers:
         text = (
             f"Column {columns[at]!r} looks like an identifier, but was read as a measurement. If "
             "it names the families, pass it as groups=, or list the measurements in value=."
         )
         yield Note(text, DataWarning)
-    left = np.delete(left, identifiers)
+    left = np.delete(np.arange(cells.shape[1]), identifiers)
     for _ in range(_MOST_WARNINGS):
-        if (found := derived(some[:, left])) is None:
+        if (found := derived(head[:, left])) is None:
             break
+        at, kind = found
         text = (
-            f"Column {columns[left[found[0]]]!r} is the {found[1]} of other columns, "
+            f"Column {columns[left[at]]!r} is the {kind} of other columns, "
             "but was read as a measurement. Drop it, or list the measurements in value=."
         )
         yield Note(text, DataWarning)
-        left = np.delete(left, found[0])
-    if len(cells) <= _MOST_ROWS and (found := derived(some[:, left].T)) and found[1] == "mean":
+        left = np.delete(left, at)
+    if len(cells) <= _MOST_ROWS and (found := derived(head[:, left].T)) and found[1] == "mean":
         text = (
             f"Row {listing([rows[found[0]]])} is the mean of the other rows in every column, but "
             "was read as a family. Remove it."
@@ -45,40 +53,48 @@ def suspect_value_notes(
 
 
 def _identifiers(cells: Array) -> Array:
-    """Which columns hold distinct whole numbers that are in order, packed or on another scale."""
-    present = ~np.isnan(cells)
+    """Which columns look like identifiers.
+
+    A candidate holds at least five whole numbers, nearly all distinct. It must also be sorted, be
+    packed into a narrow range, or vary far more than the other columns.
+    """
+    present, n_columns = ~np.isnan(cells), cells.shape[1]
     n, ordered = present.sum(axis=0), np.sort(cells, axis=0)
     whole = ((cells == np.round(cells)) | ~present).all(axis=0)
-    distinct = whole & (n >= 5) & ((np.diff(ordered, axis=0) == 0).sum(axis=0) <= n // 15)
-    if not distinct.any():
-        return np.asarray(distinct)
+    n_ties = (np.diff(ordered, axis=0) == 0).sum(axis=0)
+    candidate = whole & (n >= 5) & (n_ties <= n // _ROWS_PER_TYPO)
+    if not candidate.any():
+        return np.asarray(candidate)
     steps, span = np.diff(cells, axis=0), np.fmax.reduce(cells, axis=0) - ordered[0] + 1
-    in_order = ~(steps < 0).any(axis=0) | ~(steps > 0).any(axis=0)
-    dense = span < 2 * n
-    in_order &= (n >= 6) | dense
-    # Among so few possible values, measurements would almost surely have repeated.
-    packed = (n * (n - 1) / (2 * span) > 7) & (2 * distinct.sum() <= len(distinct))
-    deviations = np.where(present, cells - np.nansum(cells, axis=0) / n, 0)
+    dense = span < 2 * n  # the column uses over half of the integers in its range
+    # Five values are sorted by chance once in 60 times, and six once in 360.
+    in_order = (~(steps < 0).any(axis=0) | ~(steps > 0).any(axis=0)) & ((n >= 6) | dense)
+    # The birthday problem: where 7 tied pairs are expected, the chance of none is about 0.001.
+    # That means nothing if most of the columns are without ties.
+    packed = (n * (n - 1) / (2 * span) > 7) & (2 * candidate.sum() <= n_columns)
+    means = np.nansum(cells, axis=0) / n
+    deviations = np.where(present, cells - means, 0)
     spread = np.sqrt((deviations**2).sum(axis=0))
-    foreign = spread > 100 * np.sort(spread)[(len(spread) - 1) // 2]
-    # A table may be sorted by a real measurement, which is then on the scale of the others and,
-    # where it could pass for a count, also moves with them.
-    others = (deviations.sum(axis=1, keepdims=True) - deviations) / (len(spread) - 1)
-    moves = (deviations * others).sum(axis=0) > 0.6 * spread * np.sqrt((others**2).sum(axis=0))
-    typical, centres = np.median(spread), np.nansum(cells, axis=0) / n
-    alike = (spread < 2.5 * typical) & (
-        np.abs(centres - np.median(centres)) < 2 * typical / np.sqrt(n)
-    )
-    measured = alike & (moves | ~dense) & (len(spread) > 2 or moves)
+    off_scale = spread > 100 * np.sort(spread)[(n_columns - 1) // 2]
+    # A table may be sorted by a real measurement, whose spread and mean are then like the others'.
+    # If it is dense, or one of only two columns, it must also correlate with the others' mean.
+    others = (deviations.sum(axis=1, keepdims=True) - deviations) / (n_columns - 1)
+    correlated = (deviations * others).sum(axis=0) > 0.6 * spread * np.sqrt((others**2).sum(axis=0))
+    typical_sd = np.median(spread) / np.sqrt(n)
+    alike = (spread < 2.5 * np.median(spread)) & (np.abs(means - np.median(means)) < 2 * typical_sd)
+    measured = alike & (correlated | (~dense & (n_columns > 2)))
     counts_up = (n >= 6) & (steps == 1).all(axis=0)
-    ranks = (np.abs(ordered - ordered[:, -1:]) < 1).all()  # every column holds the same numbers
-    likely = (counts_up | (distinct & (in_order | packed | foreign) & ~measured)) & ~ranks
-    # Among many short columns, some are in order by chance.
-    return np.asarray(likely & (counts_up | (n >= 12) | (len(likely) <= 20)))
+    are_ranks = (np.abs(ordered - ordered[:, -1:]) < 1).all()  # every column has the same numbers
+    likely = (counts_up | (candidate & (in_order | packed | off_scale) & ~measured)) & ~are_ranks
+    # Among many short columns, head are in order by chance.
+    return np.asarray(likely & (counts_up | (n >= 12) | (n_columns <= 20)))
 
 
 def _rounding(cells: Array) -> Array:
-    """For each column, half of the last decimal place that it uses."""
+    """The largest rounding error of each column: just over half of its last decimal place.
+
+    Up to four decimals are tried. The relative tolerances allow for storage in single precision.
+    """
     size, units = np.abs(cells), 10.0 ** -np.arange(5)[:, None]
     off = np.abs(cells - np.rint(cells / units[:, None]) * units[:, None]) > 1e-7 * size
     half = np.max(0.501 * units * ~off.any(axis=1), axis=0)
@@ -86,38 +102,39 @@ def _rounding(cells: Array) -> Array:
 
 
 def derived(cells: Array) -> tuple[int, str] | None:
-    """A column that is the sum or the mean of all the others, or of those on one side of it."""
+    """The position of a column that is the "sum" or the "mean" of others, and which of the two."""
     if cells.shape[1] < 3:
         return None
-    present, own = ~np.isnan(cells), _rounding(cells)
-    origin = np.fmax.reduce(cells, axis=1, keepdims=True)
+    present, rounding = ~np.isnan(cells), _rounding(cells)
+    origin = np.fmax.reduce(cells, axis=1, keepdims=True)  # a shift keeps the variances precise
     shifted = np.where(present, cells - origin, 0)
+    # Cumulative sums give each cell the count, sum and sum of squares of four sets of columns: all
+    # the others, those to its left, those but its neighbour (perhaps an SD), those to its right.
     powers = np.array([present, shifted, shifted**2])
     up_to = np.cumsum(powers, axis=-1)
-    before, whole = up_to - powers, up_to[..., -1:]
-    one_apart = before - np.roll(
-        powers, 1, axis=-1
-    )  # another figure, such as an SD, may come first
-    one_apart[..., 0] = 0
-    n, sums, squares = np.stack([whole - powers, before, one_apart, whole - up_to], 1)
+    before, total = up_to - powers, up_to[..., -1:]
+    before_neighbour = before - np.roll(powers, 1, axis=-1)
+    before_neighbour[..., 0] = 0
+    n, sums, squares = np.stack([total - powers, before, before_neighbour, total - up_to], 1)
     mean = origin + sums / n
     variance = np.maximum(squares - sums**2 / n, 0) / np.maximum(n - 1, 1)
-    theirs = np.median(own)  # a sheet that is saved as it is shown has rounded them too
+    input_rounding = np.median(rounding)  # the measurements may have been rounded after summing
     for kind, expected, slack in (
         ("sum", n * mean, 0),
         ("mean", mean, 0),
-        ("sum", n * mean, n * theirs),
-        ("mean", mean, theirs),
+        ("sum", n * mean, n * input_rounding),
+        ("mean", mean, input_rounding),
     ):
-        tolerance = own + slack
+        tolerance = rounding + slack
         wrong = np.abs(cells - expected) > tolerance
         n_wrong = wrong.sum(axis=1)
-        if not (few := n_wrong <= len(cells) // 15).any():  # a cell may be mistyped
+        if not (few := n_wrong <= len(cells) // _ROWS_PER_TYPO).any():
             continue
-        # The chance that one more measurement would come this close in so many rows.
+        # Roughly, the log probability that a real measurement comes this close in so many rows.
+        # A mismatch could be in any row, so each one multiplies the probability by their number.
         scale = np.sqrt(variance + (expected - mean) ** 2)
         logs = np.where(present & (n > 1) & ~wrong, np.log(np.fmin(2 * tolerance / scale, 1)), 0)
         chance = np.where(few, logs.sum(axis=1) + n_wrong * np.log(len(cells)), 0).min(axis=0)
-        if chance.min() < np.log(_CHANCE / cells.shape[1]):
+        if chance.min() < np.log(_CHANCE / cells.shape[1]):  # Bonferroni's correction
             return int(chance.argmin()), kind
     return None

@@ -13,13 +13,13 @@ from iccstats._data.formula.formulas import function_names
 from iccstats._notes import listing
 from iccstats._typing import Array
 
-_FUNCTION = "_function_"
-_AS_LABEL = re.compile(r"[=!]=|%|\.isin\(")
+_FUNCTION = "_function_"  # the prefix for a function that has the same name as a column
+_AS_LABEL = re.compile(r"[=!]=|%|\.isin\(")  # operations that need exact integers
 
 
 @dataclass(frozen=True)
 class Categories:
-    """A factor that holds labels: what `C` stands for, with the same arguments."""
+    """A categorical factor. It replaces formulaic's `C` in formulas, with the same arguments."""
 
     data: Any
     contrasts: Any = None
@@ -27,7 +27,7 @@ class Categories:
     spans_intercept: bool = field(default=True, kw_only=True)
 
     def coded(self, label: str, known: list[Any] | None) -> "Categories":
-        """The factor on the levels that it names, that a fit saw, or else that occur."""
+        """Fix the levels: those given to `C`, else those `known` from a fit, else those present."""
         data = pd.Series(getattr(self.data, "__wrapped__", self.data)).astype("category").array
         if missing := int(data.isna().sum()):
             raise ValueError(f"{label!r} gives no label to {missing:,} of {len(data):,} rows")
@@ -41,35 +41,39 @@ class Categories:
 
 
 def evaluate(code: str, columns: dict[str, pd.Series], state: dict[str, Any]) -> Any:
-    """The value of an expression, as numbers or `Categories`. Transforms learn into `state`.
+    """The value of an expression, as numbers or `Categories`.
 
-    Integers and booleans are tried as floats, which neither overflow nor add up to True. They
-    stay as they are where floats will not do (`~flag`), and where they only serve as labels.
+    Transforms such as `center` record in `state` what they estimate from the data. Integers and
+    booleans are first tried as floats, because integers can overflow and True + True is True.
+    They keep their type where floats fail (`~flag`), and where they only serve as labels.
     """
     floats = {n: c.astype(float) if c.dtype.kind in "iub" else c for n, c in columns.items()}
     if all(floats[name] is columns[name] for name in columns):
         return _run(code, columns, state)
-    learned = copy.deepcopy(state)
+    trial_state = copy.deepcopy(state)
     try:
-        value = _run(code, floats, learned)
+        value = _run(code, floats, trial_state)
     except (TypeError, IndexError):
         return _run(code, columns, state)
-    if isinstance(value, Categories) or _AS_LABEL.search(code):
-        whole = _run(code, columns, copy.deepcopy(state)) if "*" in code else value
-        if whole is value or np.array_equal(_cells(whole), _cells(value)):  # nothing overflowed
-            return _run(code, columns, state)
-    state.update(learned)
+    keep_types = isinstance(value, Categories) or _AS_LABEL.search(code) is not None
+    if keep_types and "*" in code:  # a product or a power may overflow in the original types
+        unconverted = _run(code, columns, copy.deepcopy(state))
+        keep_types = np.array_equal(_as_matrix(unconverted), _as_matrix(value))
+    if keep_types:
+        return _run(code, columns, state)
+    state.update(trial_state)
     return value
 
 
 def _run(code: str, columns: dict[str, pd.Series], state: dict[str, Any]) -> Any:
+    """Run an expression with formulaic's transforms and the columns as its variables."""
     from formulaic import ModelSpec
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.stateful_transforms import stateful_eval
 
     functions = {**TRANSFORMS, "C": Categories, "Q": lambda name: columns[repr(name)]}
     names = {**functions, **columns}
-    if shadowed := functions.keys() & columns.keys():
+    if shadowed := functions.keys() & columns.keys():  # as in scale(scale), with a column "scale"
         tree = ast.parse(code, mode="eval")
         for node in function_names(tree):
             node.id = _FUNCTION + node.id if node.id in shadowed else node.id
@@ -89,12 +93,14 @@ def as_factor(value: Any) -> Any:
     return column.to_numpy(dtype=float) if column.dtype.kind in "fiub" else Categories(column)
 
 
-def _cells(value: Any) -> Array:
-    """A factor's value with a row for each row of the data."""
+def _as_matrix(value: Any) -> Array:
+    """A factor's value as a matrix, without formulaic's wrapper and its "__" metadata entries."""
     value = value.data if isinstance(value, Categories) else value
     value = getattr(value, "__wrapped__", value)
     if isinstance(value, dict):
-        return np.column_stack([_cells(v) for k, v in value.items() if not str(k).startswith("__")])
+        return np.column_stack(
+            [_as_matrix(v) for k, v in value.items() if not str(k).startswith("__")]
+        )
     return np.asarray(value).reshape(len(value), -1)
 
 
@@ -103,27 +109,30 @@ def depends_on_other_rows(
 ) -> bool:
     """Whether an expression gives some rows another value when they are evaluated alone.
 
-    That holds for `x - x.mean()`, but not for a transform that has learned its mean. The rows
-    tried are the ends of the data and of each column, each with the others of its unit.
+    That holds for `x - x.mean()`, but not for `center(x)`, whose mean is kept in `state`. Only the
+    first and last rows and each column's extremes are tried. Rows with the same code in `units`
+    are evaluated together.
     """
     tried = {0, len(units) - 1}
     for column in columns.values():
         order = column.cat.codes if hasattr(column, "cat") else column
         tried |= {int(order.argmin()), int(order.argmax())}
-    whole = _cells(value)
+    together = _as_matrix(value)
     for unit in np.unique(units[list(tried)]):
         rows = np.flatnonzero(units == unit)
         part = {name: column.iloc[rows].reset_index(drop=True) for name, column in columns.items()}
         try:
-            alone = _cells(evaluate(code, part, copy.deepcopy(state)))
+            alone = _as_matrix(evaluate(code, part, copy.deepcopy(state)))
         except Exception:  # a formula is the user's code, and may raise anything
             return True
-        if alone.shape != whole[rows].shape:
+        if alone.shape != together[rows].shape:
             return True
-        if whole.dtype.kind == "f":
-            same = np.allclose(alone, whole[rows], rtol=1e-9, atol=1e-12 * np.abs(whole).max())
+        if together.dtype.kind == "f":
+            same = np.allclose(
+                alone, together[rows], rtol=1e-9, atol=1e-12 * np.abs(together).max()
+            )
         else:
-            same = np.array_equal(alone, whole[rows])
+            same = np.array_equal(alone, together[rows])
         if not same:
             return True
     return False

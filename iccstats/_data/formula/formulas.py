@@ -11,9 +11,11 @@ from iccstats._data.read.frames import Frame, as_frame
 from iccstats._data.read.misreading import misread
 from iccstats._notes import listing
 
-_RANDOM_EFFECT = re.compile(r"[~+]\s*\([^()]*\|[^()]*\)")
+_RANDOM_EFFECT = re.compile(r"[~+]\s*\([^()]*\|[^()]*\)")  # as lme4's "+ (1 | group)"
+# C(x), a comparison with a string, or x.isin(...).
 _CATEGORICAL_USE = re.compile(r"""\bC\(|[=!]=\s*['"]|['"]\s*[=!]=|\.isin\(""")
 _STRING = r"""'[^']*'|"[^"]*\""""
+# These two also match string literals, outside group 1, so that a substitution can skip them.
 _QUOTED = re.compile(rf"`([^`]+)`|{_STRING}")
 _WORD = re.compile(rf"(?<![\w.])(\w+)|{_STRING}")
 
@@ -21,8 +23,9 @@ _WORD = re.compile(rf"(?<![\w.])(\w+)|{_STRING}")
 class Formula:
     """A parsed formula. `sides` holds formulaic's terms: the left side, if any, and the right.
 
-    Each name in backticks is given an identifier of its own before formulaic sees it, since the
-    ones that formulaic makes can collide.
+    In formulaic, a term such as `a:log(b)` is a product of factors. A factor is a "lookup" (a bare
+    column name), a "literal" (such as 1) or Python code. formulaic strips the punctuation from
+    names in backticks, which can make two of them equal, so each is first given a unique alias.
     """
 
     def __init__(self, text: Any) -> None:
@@ -49,11 +52,11 @@ class Formula:
             raise ValueError(f"The formula {text!r} has several parts. Give it one ~ and no |.")
 
     def _alias(self, name: str) -> str:
+        """A Python identifier for a column, which clashes with nothing else in the formula."""
         from formulaic.transforms import TRANSFORMS
 
-        letters = (
-            c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name)
-        )
+        normalised = unicodedata.normalize("NFKC", name)  # as Python does to identifiers
+        letters = (c if f"_{c}".isidentifier() else "_" for c in normalised)
         alias = re.sub(r"^(?=\d)", "_", "".join(letters))
         if alias == name and not keyword.iskeyword(name):
             return name
@@ -108,10 +111,9 @@ def function_names(tree: ast.AST) -> list[ast.Name]:
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             found.append(node.func)
         elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
-            module = node.value.id in ("np", "contr") and hasattr(
-                TRANSFORMS[node.value.id], node.attr
-            )
-            found += [node.value] if module else []
+            name = node.value.id
+            if name in ("np", "contr") and hasattr(TRANSFORMS[name], node.attr):
+                found.append(node.value)
     return found
 
 
@@ -131,13 +133,13 @@ def response_of(text: Any, X: Any) -> Hashable | None:
 
 
 def split_response(text: Any) -> tuple[Any, bool]:
-    """The formula, less a left side that only names a column; and whether a left side remains."""
+    """Drop the left side if it is a bare column name. Also say whether a left side remains."""
     if text is None or len((formula := Formula(text)).sides) == 1:
         return text, False
     factors = [factor for term in formula.sides[0] for factor in term.factors]
     if len(factors) > 1 or factors[0].eval_method.value != "lookup":
         return text, True
-    masked = _QUOTED.sub(lambda found: "_" * len(found[0]), text)
+    masked = _QUOTED.sub(lambda found: "_" * len(found[0]), text)  # a quoted name may contain ~
     return text[masked.index("~") :], False
 
 

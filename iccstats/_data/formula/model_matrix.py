@@ -20,14 +20,14 @@ from iccstats._typing import Array
 # version: the state of each transform, and the categories of each factor.
 State = tuple[dict[str, Any], dict[str, list[Any]]]
 
-MOST_COEFFICIENTS = 1500
-# formulaic keeps columns by name, and passes over a name that starts with two underscores. So
-# each name carries a tag until the matrix is built.
+MOST_COEFFICIENTS = 1500  # the design matrix is dense, and the cost of a fit grows with its width
+# formulaic keeps columns in a dict by name, and drops a name that starts with two underscores. To
+# protect such names, each is prefixed with a tag of NUL characters until the matrix is built.
 _TAG = re.compile("\0\\d*\0")
 
 
 class ModelMatrix(NamedTuple):
-    """The rows with the response. `recomputed` lists factors that depend on the rows at hand."""
+    """An evaluated formula. `recomputed` lists factors that use other rows, as x - x.mean()."""
 
     rows: Rows
     design: Array
@@ -37,7 +37,7 @@ class ModelMatrix(NamedTuple):
 
 
 def check_width(widths: dict[str, int], n_rows: int) -> None:
-    """Refuse a design that is too wide, before it is built. `widths` are those of its terms."""
+    """Refuse a design matrix that would be too wide. `widths` counts the columns of each term."""
     widest, total = max(widths, key=widths.__getitem__), sum(widths.values())
     if widths[widest] + 1 >= n_rows > 2:
         raise ValueError(
@@ -78,7 +78,7 @@ def model_matrix(
 def _factor_values(
     rows: Rows, variables: dict[Hashable, pd.Series], formula: Formula, state: State
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Each factor's value by its code, and the factors that depend on the rows at hand."""
+    """Each factor's value, keyed by its expression, and the factors that depend on other rows."""
     (transforms, categories), frame = state, require_frame(rows.frame)
     values, recomputed = dict[str, Any](), list[str]()
     for factor in (factor for side in formula.sides for term in side for factor in term.factors):
@@ -91,9 +91,9 @@ def _factor_values(
             value = factors.as_factor(columns[code])
         else:
             value = factors.evaluate(code, columns, transforms)
-            # What is computed within families, such as their means, holds for new families too.
-            by_family = not set(rows.group_name.split(", ")).isdisjoint(names.values())
-            units = rows.families.codes if by_family else np.arange(len(rows.values))
+            # A statistic within groups, such as their means, is valid for new groups too.
+            by_group = not set(rows.group_name.split(", ")).isdisjoint(names.values())
+            units = rows.families.codes if by_group else np.arange(len(rows.values))
             if factors.depends_on_other_rows(code, columns, transforms, value, units):
                 recomputed.append(label)
         if isinstance(value, factors.Categories):
@@ -124,37 +124,43 @@ def _tagged(value: Any) -> Any:
 
     if not isinstance(value, factors.Categories):
         return value
-    plain = C(pd.Series(value.data), value.contrasts, levels=value.levels)
+    untagged = C(pd.Series(value.data), value.contrasts, levels=value.levels)
 
     def encoder(*arguments: Any, **options: Any) -> Any:
-        encoded = plain.__formulaic_metadata__.encoder(*arguments, **options)
+        # The position in the tag keeps levels apart that print alike, such as 1 and "1".
+        encoded = untagged.__formulaic_metadata__.encoder(*arguments, **options)
         metadata = encoded.__formulaic_metadata__
         tags = {name: f"\0{at}\0{name}" for at, name in enumerate(encoded.columns)}
         columns = {tags[name]: column for name, column in encoded.items()}
         return FactorValues(columns, metadata=metadata, drop_field=tags.get(metadata.drop_field))
 
-    return FactorValues(plain, encoder=encoder, spans_intercept=value.spans_intercept)
+    return FactorValues(untagged, encoder=encoder, spans_intercept=value.spans_intercept)
 
 
 def _build(
     formula: Formula, side: Any, values: dict[str, Any], n_rows: int
 ) -> tuple[Array, tuple[str, ...]]:
-    """The columns of one side, and their names."""
+    """The matrix of one side of the formula, and the names of its columns.
+
+    The factors are already evaluated, so formulaic only looks them up, codes the contrasts and
+    multiplies out the interactions.
+    """
     from formulaic import SimpleFormula
     from formulaic.errors import FormulaicError
     from formulaic.parser.types import Factor, Term
 
     context = {}
 
-    def looked_up(factor: Any) -> Any:
+    def as_lookup(factor: Any) -> Any:
         if factor.expr not in values:
             return factor
         label = formula.label(factor)
+        # A column called Intercept is put in backticks, to tell it from the real intercept.
         name = "\0\0" + ("`Intercept`" if label == "Intercept" and "1" in side else label)
         context[name] = _tagged(values[factor.expr])
         return Factor(name, eval_method="lookup")
 
-    terms = SimpleFormula([Term([looked_up(f) for f in term.factors]) for term in side])
+    terms = SimpleFormula([Term([as_lookup(f) for f in term.factors]) for term in side])
     try:
         matrix = terms.get_model_matrix(
             pd.DataFrame(index=pd.RangeIndex(n_rows)), context=context, na_action="ignore"

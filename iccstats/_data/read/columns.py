@@ -11,7 +11,7 @@ from iccstats._typing import Array
 
 
 def from_pandas(column: pd.Series) -> pd.Series:
-    """The column, converted if it has an Arrow type that pandas can hold but hardly use."""
+    """The column, converted if it has an Arrow type that few pandas operations support."""
     if not isinstance(column.dtype, pd.ArrowDtype) or column.dtype.kind in "fiubmMU":
         return column
     plain = from_arrow(column.array.__arrow_array__())
@@ -19,14 +19,14 @@ def from_pandas(column: pd.Series) -> pd.Series:
 
 
 def from_arrow(array: Any) -> pd.Series:
-    """A PyArrow array, chunked or not."""
+    """A PyArrow array, chunked or not, as a Series."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     if pa.types.is_run_end_encoded(array.type):
         return from_arrow(pc.run_end_decode(array))
     if pa.types.is_dictionary(array.type):
-        return pd.Series(_categorical(array.chunks if hasattr(array, "chunks") else [array], array))
+        return pd.Series(_categorical(array))
     if pa.types.is_string_view(array.type) or isinstance(array.type, pa.BaseExtensionType):
         return pd.Series(array.to_pylist(), dtype=object)
     if array.null_count and (pa.types.is_integer(array.type) or pa.types.is_boolean(array.type)):
@@ -35,30 +35,32 @@ def from_arrow(array: Any) -> pd.Series:
     return pd.Series(array.to_pandas(), copy=False)
 
 
-def _categorical(chunks: list[Any], array: Any) -> pd.Categorical:
-    """Each chunk has a dictionary of its own, which may hold nulls and repeats."""
+def _categorical(array: Any) -> pd.Categorical:
+    """Convert a dictionary array. Each chunk has its own dictionary, perhaps with nulls in it."""
+    chunks = array.chunks if hasattr(array, "chunks") else [array]
     if not chunks:
         return pd.Categorical([])
     entries = pd.concat([from_arrow(chunk.dictionary) for chunk in chunks], ignore_index=True)
-    places, categories = pd.factorize(entries)
+    entry_codes, categories = pd.factorize(entries)
     if isinstance(categories.dtype, pd.Int64Dtype | pd.BooleanDtype):
         categories = categories.astype(categories.dtype.numpy_dtype)
     codes, start = [], 0
     for chunk in chunks:
-        own = np.append(places[start : start + len(chunk.dictionary)], -1)
-        codes.append(own[np.asarray(chunk.indices.cast("int64").fill_null(-1))])
+        # A null gets the index −1, which looks up the code −1 that is appended here.
+        recode = np.append(entry_codes[start : start + len(chunk.dictionary)], -1)
+        codes.append(recode[np.asarray(chunk.indices.cast("int64").fill_null(-1))])
         start += len(chunk.dictionary)
     return pd.Categorical.from_codes(np.concatenate(codes), categories, array.type.ordered)
 
 
 def _nullable(values: Array, nulls: Array) -> pd.Series:
-    """Through floats, labels beyond 2**53 would merge, and booleans would become objects."""
+    """Integers or booleans with nulls. As floats with NaN, labels beyond 2**53 would merge."""
     kind = pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray
     return pd.Series(kind(values, nulls))
 
 
 def from_narwhals(series: nw.Series[Any]) -> pd.Series:
-    """A column of any eager frame."""
+    """A column of any eager frame, as a Series of the same name."""
     return _converted(series).rename(series.name)
 
 
@@ -88,7 +90,7 @@ def unmasked(data: Any) -> Array:
     if isinstance(data, list | tuple) and any(map(np.ma.is_masked, data)):
         data = np.ma.array(data)
     if np.ma.is_masked(data):
-        gap = np.nan if data.dtype.kind == "f" else None
-        return np.where(np.ma.getmaskarray(data), np.array(gap), np.ma.getdata(data))
+        missing = np.nan if data.dtype.kind == "f" else None
+        return np.where(np.ma.getmaskarray(data), np.array(missing), np.ma.getdata(data))
     array = np.asarray(data)
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())

@@ -14,7 +14,11 @@ from iccstats._data.read.misreading import missing_column
 
 
 class Frame:
-    """A pandas frame, or any eager frame that narwhals reads, seen as named pandas columns."""
+    """A pandas frame, or any eager frame that narwhals reads, seen as named pandas columns.
+
+    `positional` marks a frame made from an array, whose rows and columns have no real names.
+    `levels` lists the named levels of a pandas index, which can be read like columns.
+    """
 
     def __init__(self, native: Any, *, positional: bool = False) -> None:
         self.native = native
@@ -44,7 +48,7 @@ class Frame:
         return name in self._positions or name in self.levels
 
     def head(self) -> list[list[object]]:
-        """The first rows of the first columns, for telling how a file was misread."""
+        """The top left corner of the table, where a header that was read as data would be."""
         columns = [self.at(position).iloc[:20] for position in range(min(len(self.columns), 50))]
         if self.is_pandas and not isinstance(self.native.index, pd.RangeIndex):
             # Under a header that is too short, pandas takes the first columns for an index.
@@ -93,12 +97,12 @@ def is_name(candidate: object) -> bool:
 
 
 def is_matrix(data: Any) -> bool:
-    """Whether this has two axes. An Arrow array is not converted to find out."""
+    """Whether the data have two axes. Arrow arrays (with `null_count`) are spared a conversion."""
     return not hasattr(data, "null_count") and np.ndim(data) == 2
 
 
 def refuse_sparse(data: Any) -> None:
-    """Refuse a SciPy sparse matrix, whose zeros could be values or gaps."""
+    """Refuse a SciPy sparse matrix, whose zeros could be measurements or missing values."""
     if sparse.issparse(data):
         raise TypeError("Sparse input is not supported. Pass a dense array or a data frame.")
 
@@ -110,7 +114,7 @@ def as_frame(data: Any) -> Frame | None:
     refuse_sparse(data)
     if isinstance(data, Mapping):
         try:
-            return Frame(pd.DataFrame({name: _cells(data[name]) for name in data}))
+            return Frame(pd.DataFrame({name: _dict_column(data[name]) for name in data}))
         except ValueError as error:
             raise ValueError(f"X is a dict that does not make a table: {error}") from None
     if isinstance(data, np.ndarray):
@@ -128,10 +132,10 @@ def as_frame(data: Any) -> Frame | None:
     return Frame(wrapped) if isinstance(wrapped, nw.DataFrame) else None
 
 
-def _cells(column: Any) -> Any:
+def _dict_column(column: Any) -> Any:
     """An entry of a dict, converted if pandas would lose its nulls or its type."""
-    foreign = hasattr(column, "null_count") or np.ma.isMaskedArray(column)
-    return as_series(column, "each column").array if foreign else column
+    has_null_mask = hasattr(column, "null_count") or np.ma.isMaskedArray(column)
+    return as_series(column, "each column").array if has_null_mask else column
 
 
 def as_series(data: Any, argument: str) -> pd.Series:

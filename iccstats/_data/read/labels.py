@@ -14,7 +14,7 @@ from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array
 
 CLEANING = '.astype("string").str.normalize("NFC").str.strip().str.lower()'
-_FEW = 300
+_FEW = 300  # for so few labels, plain Python is faster than the overhead of pandas
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Labels:
     codes: Array
     names: pd.Index
     notes: tuple[Note, ...] = ()
-    are_positions: bool = False  # the names only count the rows
+    are_positions: bool = False  # the names are serial numbers, not labels that the user gave
 
     def take(self, rows: Array | None) -> "Labels":
         """The labels of some rows; of all rows for None."""
@@ -37,11 +37,12 @@ class Labels:
 def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     """Code a column of labels; with `sort`, in their natural order where they have one."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
-        whole = column.to_numpy()
-        low, high = int(whole.min()), int(whole.max())
-        if high - low < len(whole) and high < 2**62:  # compact integers are their own codes
-            codes = whole.astype(np.intp, copy=False)
-            low = 0 if 0 <= low <= len(whole) // 8 else low
+        integers = column.to_numpy()
+        low, high = int(integers.min()), int(integers.max())
+        # Integers in a narrow range serve as their own codes, if they fit a signed 64-bit type.
+        if high - low < len(integers) and high < 2**62:
+            codes = integers.astype(np.intp, copy=False)
+            low = 0 if 0 <= low <= len(integers) // 8 else low  # a few unused codes save a copy
             return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
     if column.dtype.kind == "f":  # Arrow keeps NaN apart from null, and −0.0 apart from 0.0
         floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
@@ -49,13 +50,14 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
     if (
         len(column) <= 2 * _FEW
         and isinstance(column.dtype, pd.StringDtype)
-        and (found := _few(column, sort))
+        and (found := _encode_short(column, sort))
     ):
         return found
     try:
-        codes, names = (not sort and _many(column)) or pd.factorize(column, sort=sort)
+        hashed = None if sort else _factorize_long(column)
+        codes, names = hashed or pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
-        if sort:
+        if sort:  # labels of mixed types may have no order
             return encode(column, what)
         raise TypeError(
             f"{what} holds labels that cannot be compared, such as lists ({column.dtype}). Use "
@@ -67,7 +69,9 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         return Labels(codes, names)
     blank = (plain == "").to_numpy(dtype=bool, na_value=False)
     sets = _sets_spelt_alike(names[~blank], plain[~blank])
-    return _without(codes, names, blank, (lookalike_note(sets, what),) if sets else ())
+    if blank.any():
+        codes = np.where(blank[codes], -1, codes)
+    return Labels(codes, names, (lookalike_note(sets, what),) if sets else ())
 
 
 def lookalikes(names: pd.Index) -> list[list[object]]:
@@ -94,7 +98,7 @@ def _plain_spellings(names: pd.Index) -> pd.Series | None:
     if pd.api.types.infer_dtype(names) != "string":
         return pd.Series([plain_spelling(name) for name in names], dtype=object)
     text = pd.Series(names, copy=False)
-    # The usual case needs no second hash table.
+    # If all labels fit a pattern guessed from up to 64 of them, they need not be compared.
     if text.str.fullmatch(tidy_pattern(text.iloc[:: len(text) // 64 + 1].tolist())).all():
         return None
     # Normalising goes label by label, so first find out whether any label needs it.
@@ -105,13 +109,13 @@ def _plain_spellings(names: pd.Index) -> pd.Series | None:
 
 
 def _are_clean(names: list[object]) -> bool:
-    """Whether a few labels have no blank and no lookalikes. pandas would take longer to set out."""
+    """Whether none of these distinct labels is blank, and no two have the same plain spelling."""
     spellings = set(map(plain_spelling, names))
     return len(spellings) == len(names) and "" not in spellings
 
 
-def _few(column: pd.Series, sort: bool) -> Labels | None:
-    """The labels of a short column of text, if there is nothing to note."""
+def _encode_short(column: pd.Series, sort: bool) -> Labels | None:
+    """Code a short column of text in plain Python. None if a label is missing or needs a note."""
     cells = column.tolist()
     names = list(dict.fromkeys(cells))
     if not all(isinstance(name, str) for name in names) or not _are_clean(names):
@@ -121,8 +125,8 @@ def _few(column: pd.Series, sort: bool) -> Labels | None:
     return Labels(codes, pd.Index(list(places), dtype=object))
 
 
-def _many(column: pd.Series) -> tuple[Array, pd.Index] | None:
-    """The codes and names of a long column of integers or of Arrow strings."""
+def _factorize_long(column: pd.Series) -> tuple[Array, pd.Index] | None:
+    """The codes and names of a long column of integers or Arrow strings; None for any other."""
     if len(column) < hashing.MANY:
         return None
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
@@ -134,18 +138,22 @@ def _many(column: pd.Series) -> tuple[Array, pd.Index] | None:
         return None
     strings = column.array.__arrow_array__()
     found = hashing.factorize_text(strings.fill_null("") if strings.null_count else strings)
-    return found and (found[0], pd.Index(pd.array(found[1], column.dtype), copy=False))
+    if found is None:
+        return None
+    return found[0], pd.Index(pd.array(found[1], column.dtype), copy=False)
 
 
 def places_among(known: pd.Index, others: pd.Index) -> Array:
     """The position of each of `others` among the distinct labels `known`, or −1."""
-    alike = known.dtype == others.dtype and len(known) >= hashing.MANY
-    found = _many(pd.concat(map(pd.Series, (known, others)), ignore_index=True)) if alike else None
+    found = None
+    if known.dtype == others.dtype and len(known) >= hashing.MANY:
+        found = _factorize_long(pd.concat(map(pd.Series, (known, others)), ignore_index=True))
     if found is None:
         return np.asarray(known.get_indexer(others))
-    places = np.full(len(found[1]), -1)
-    places[found[0][: len(known)]] = np.arange(len(known))
-    return np.asarray(places[found[0][len(known) :]])
+    codes, names = found
+    positions = np.full(len(names), -1)
+    positions[codes[: len(known)]] = np.arange(len(known))
+    return np.asarray(positions[codes[len(known) :]])
 
 
 def _is_arrow_text(column: pd.Series) -> bool:
@@ -156,22 +164,16 @@ def _is_arrow_text(column: pd.Series) -> bool:
 def tidy_pattern(some: list[str]) -> str:
     """A regular expression for labels like these, no two of which differ only by case or spaces.
 
-    They begin alike, and go on in ASCII of one case. None is blank or has outer spaces.
+    A match is a fixed prefix, such as "Patient_", and then printable ASCII that has either no
+    capitals or no small letters. It is never blank and has no outer spaces.
     """
-    start = re.match(r"[A-Za-z][\w-]*?(?=\d|$)|", hashing.common_start(some), re.ASCII)
-    first = start[0] if start else ""
-    rest = "".join(each[len(first) :] for each in some)
-    if first + rest in ((first + rest).lower(), (first + rest).upper()):
-        first, rest = "", first + rest
+    match = re.match(r"[A-Za-z][\w-]*?(?=\d|$)", hashing.common_start(some), re.ASCII)
+    prefix = match[0] if match else ""
+    rest = "".join(each[len(prefix) :] for each in some)
+    if (text := prefix + rest) in (text.lower(), text.upper()):  # one case needs no prefix
+        prefix, rest = "", text
     letters = r"!-@\[-~" if rest == rest.lower() else r"!-`\{-~"
-    return f"{first}[{letters}]+(?: +[{letters}]+)*"
-
-
-def _without(codes: Array, names: pd.Index, missing: Array, notes: tuple[Note, ...]) -> Labels:
-    """Labels in which the names marked `missing` count as no label."""
-    if missing.any():
-        codes = np.where(missing[codes], -1, codes)
-    return Labels(codes, names, notes)
+    return f"{prefix}[{letters}]+(?: +[{letters}]+)*"
 
 
 def _is_blank(name: object) -> bool:
@@ -182,15 +184,15 @@ def _is_blank(name: object) -> bool:
 
 
 def _sets_spelt_alike(names: pd.Index, plain: pd.Series) -> list[list[object]]:
-    codes, distinct = _many(plain) or pd.factorize(plain)
+    codes, distinct = _factorize_long(plain) or pd.factorize(plain)
     if len(distinct) == len(plain):
         return []
     repeated = np.flatnonzero(np.bincount(codes) > 1)
-    return [names[codes == code].tolist() for code in repeated[:5]]
+    return [names[codes == code].tolist() for code in repeated[:5]]  # enough examples for a message
 
 
 def describe_lookalikes(sets: Sequence[Sequence[object]]) -> str:
-    """The words that follow "labels that", with examples."""
+    """The end of a sentence that begins "labels that": how they differ, with examples."""
 
     def shown(labels: Sequence[object]) -> str:
         text = listing(labels)
@@ -224,7 +226,7 @@ def combine(parts: Sequence[Labels]) -> Labels:
         return parts[0]
     complete = np.logical_and.reduce([part.codes >= 0 for part in parts])
     joint = np.zeros(complete.sum(), dtype=np.intp)
-    for part in parts:
+    for part in parts:  # renumbering after each column keeps the joint code from overflowing
         joint, seen = pd.factorize(joint * len(part.names) + part.codes[complete], sort=True)
     example = np.empty(len(seen), dtype=np.intp)
     example[joint] = np.flatnonzero(complete)

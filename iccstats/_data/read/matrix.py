@@ -11,7 +11,7 @@ from iccstats._data.read.values import to_numbers
 from iccstats._notes import listing
 from iccstats._typing import Array
 
-_CELLS_AT_ONCE = 250_000
+_CELLS_AT_ONCE = 250_000  # limits each temporary copy to 2 MB
 
 
 def name_index(names: Any) -> pd.Index:
@@ -20,6 +20,7 @@ def name_index(names: Any) -> pd.Index:
 
 
 def _positions(frame: Frame, names: pd.Index) -> Array:
+    """The position of each named column. Other columns, which are not read, may share a name."""
     columns = name_index(frame.columns)
     if names.has_duplicates or columns.has_duplicates:
         repeated = names[names.duplicated() | names.isin(columns[columns.duplicated()])]
@@ -34,40 +35,40 @@ def _positions(frame: Frame, names: pd.Index) -> Array:
 
 
 def _numeric_block(frame: Frame, positions: Array) -> tuple[Array, Array]:
-    """Which of these columns can be converted all at once, and those as floats."""
+    """A mask of the columns that can be converted in one step, and those columns as floats."""
     if frame.is_pandas:
         dtypes = frame.native.dtypes.to_numpy()[positions]
         codes, kinds = pd.factorize(dtypes)
-        plain = np.array([dtype.kind in "fiub" for dtype in kinds], dtype=bool)[codes]
+        numeric = np.array([dtype.kind in "fiub" for dtype in kinds], dtype=bool)[codes]
         if all(isinstance(dtype, np.dtype) for dtype in kinds if dtype.kind in "fiub"):
-            return plain, frame.native.iloc[:, positions[plain]].to_numpy(dtype=float)
-        return plain, _nullable_block(frame.native, positions[plain])
+            return numeric, frame.native.iloc[:, positions[numeric]].to_numpy(dtype=float)
+        return numeric, _nullable_block(frame.native, positions[numeric])
     if not frame.native.implementation.is_polars():
         return np.zeros(len(positions), dtype=bool), np.empty((len(frame), 0))
     columns = frame.native.to_native().get_columns()  # a selection would read names as patterns
     dtypes = frame.native.schema.dtypes()
-    plain = np.array([_has_numpy_type(dtypes[at]) for at in positions], dtype=bool)
-    block = np.array([columns[at].to_numpy() for at in positions[plain]], dtype=float)
-    return plain, block.reshape(plain.sum(), len(frame)).T
+    numeric = np.array([_has_numpy_type(dtypes[at]) for at in positions], dtype=bool)
+    block = np.array([columns[at].to_numpy() for at in positions[numeric]], dtype=float)
+    return numeric, block.reshape(numeric.sum(), len(frame)).T
 
 
 def _nullable_block(data: pd.DataFrame, positions: Array) -> Array:
-    """Columns of one type are joined first, as pandas takes long over each one by itself."""
+    """Nullable columns as floats. Those of one type are converted together, which is faster."""
     direct = getattr(data, "_iter_column_arrays", None)  # far faster than `items`
     arrays = list(direct() if direct else (column.array for _, column in data.items()))
     block, by_type = np.empty((len(positions), len(data))), dict[Any, list[int]]()
     for at, position in enumerate(positions.tolist()):
         by_type.setdefault(arrays[position].dtype, []).append(at)
     step = max(_CELLS_AT_ONCE // max(len(data), 1), 1)
-    for places in (
-        each[i : i + step] for each in by_type.values() for i in range(0, len(each), step)
-    ):
-        parts = [arrays[position] for position in positions[places].tolist()]
-        if isinstance(parts[0], np.ndarray):
-            block[places] = parts
-        else:
-            joined = type(parts[0])._concat_same_type(parts)
-            block[places] = joined.to_numpy(dtype=float, na_value=np.nan).reshape(len(parts), -1)
+    for same_type in by_type.values():
+        for start in range(0, len(same_type), step):
+            batch = same_type[start : start + step]
+            parts = [arrays[position] for position in positions[batch].tolist()]
+            if isinstance(parts[0], np.ndarray):
+                block[batch] = parts
+            else:
+                joined = type(parts[0])._concat_same_type(parts)
+                block[batch] = joined.to_numpy(dtype=float, na_value=np.nan).reshape(len(parts), -1)
     return block.T
 
 
@@ -76,14 +77,14 @@ def _has_numpy_type(dtype: Any) -> bool:
 
 
 def read_matrix(frame: Frame, names: pd.Index) -> tuple[Array, Array]:
-    """The named columns as floats, and the reason for each that had to be left as NaN."""
+    """The named columns as floats, and an error message or "" for each. Failed columns are NaN."""
     positions, reasons = _positions(frame, names), np.full(len(names), "", dtype=object)
-    plain, block = _numeric_block(frame, positions)
-    if plain.all():
+    numeric, block = _numeric_block(frame, positions)
+    if numeric.all():
         return block, reasons
     values = np.full((len(frame), len(names)), np.nan)
-    values[:, plain] = block
-    for at in np.flatnonzero(~plain):
+    values[:, numeric] = block
+    for at in np.flatnonzero(~numeric):
         try:
             values[:, at] = to_numbers(frame.at(positions[at]), "The column")
         except (ValueError, TypeError) as error:

@@ -28,8 +28,8 @@ def read_rows(
 ) -> Rows:
     """Read the arguments of `fit`. Rows with missing entries are still there.
 
-    `aside` names columns that have another job, and so cannot be measurements. `convert` turns a
-    long column of values into numbers.
+    `aside` names columns with another role, such as covariates, which cannot be the measurements.
+    `convert` turns the outcome column of long input into numbers.
     """
     choose("layout", layout, ("auto", "long", "wide"))
     refuse_sparse(X)
@@ -57,20 +57,17 @@ def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any, convert: Con
         column, name = frame.column(value, "value"), value
         if y is not None and not _same(as_series(y, "y"), column):
             notes = (Note(f"y was ignored, because value={value!r} is set.", DataWarning),)
-    elif y is not None:
-        column = as_series(y, "y")
-        name = value if column.name is None else column.name
-    elif frame is not None:
+    elif frame is not None and y is None:
         name = _only_other_column(frame, groups, aside)
         column = frame.column(name, "value")
     else:
-        column = as_series(X, "X")
+        column = as_series(X, "X") if y is None else as_series(y, "y")
         name = value if column.name is None else column.name
 
     indexed = [part.index for part in (X, y) if isinstance(part, pd.Series | pd.DataFrame)]
     index = indexed[0] if indexed else None
     if frame is None and index is not None and any(level is not None for level in index.names):
-        frame = Frame(pd.DataFrame(index=index))
+        frame = Frame(pd.DataFrame(index=index))  # so that groups can name a level of the index
     if frame is not None and len(frame) != len(column):
         raise ValueError(f"X has {count(len(frame), 'row')} but y has {len(column):,}.")
     notes += misaligned(y, "y", index)
@@ -91,6 +88,7 @@ def _same(one: pd.Series, other: pd.Series) -> bool:
 
 
 def _only_other_column(frame: Frame, groups: Any, aside: Any) -> Hashable:
+    """The outcome when `value` is not set: the one column that has no other role."""
     taken = label_columns(groups, frame, len(frame)) or []
     for name in taken:
         frame.require(name, "groups")

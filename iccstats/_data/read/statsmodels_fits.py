@@ -26,10 +26,13 @@ PENALISED = (
 
 def check_fit(fit: Any) -> None:
     """Refuse a fit that was penalised, or whose data are gone."""
-    refitted = getattr(fit, "regularized", False) or (
-        hasattr(fit, "k_fe") and not hasattr(fit, "reml")
-    )
-    if refitted or type(fit).__name__.startswith("Regularized") or getattr(fit, "cov_pen", None):
+    # statsmodels has no single flag for a penalty. A regularised MixedLM has k_fe but no reml.
+    if (
+        getattr(fit, "regularized", False)
+        or (hasattr(fit, "k_fe") and not hasattr(fit, "reml"))
+        or type(fit).__name__.startswith("Regularized")
+        or getattr(fit, "cov_pen", None)
+    ):
         raise ValueError(PENALISED)
     if getattr(getattr(fit, "model", None), "endog", ()) is None:
         raise ValueError(
@@ -79,6 +82,8 @@ def ols_rows(fit: Any, groups: Any) -> tuple[Rows, Array]:
         raise ValueError("An OLS model knows no families. Name them with groups=.")
     design = np.asarray(model.exog, dtype=float)
     residuals = model.endog - design @ np.asarray(fit.params)
+    # Least-squares residuals are orthogonal to the design, unless the data have changed. Rounding
+    # grows with the outcome's size, and spoils the check if the design is nearly singular.
     lengths = np.linalg.norm(design, axis=0)
     rounding = 1e-6 * (np.linalg.norm(residuals) + 1e-4 * np.linalg.norm(model.endog))
     if np.any(np.abs(residuals @ design) > rounding * lengths) and fit.condition_number < 1e10:
@@ -90,30 +95,31 @@ def ols_rows(fit: Any, groups: Any) -> tuple[Rows, Array]:
         return _rows(model, model.endog, *_named_groups(model, groups)), design
     labels, index = as_series(groups, "groups"), model.data.row_labels
     notes: tuple[Note, ...] = ()
-    kept = labels.iloc[_kept(model, len(labels))]
+    kept = labels.iloc[_kept_positions(model, len(labels))]
     if isinstance(groups, pd.Series) and index is not None and not kept.index.equals(index):
         notes = misaligned(labels[labels.index.isin(index)], "groups", index)
     return _rows(model, model.endog, kept, notes), design
 
 
-def _kept(model: Any, n_rows: int) -> Array:
-    """The positions of the model's rows among so many: all of them, or those that it was given."""
-    every_row = n_rows == len(model.endog) + len(_dropped(model))
-    return np.delete(np.arange(n_rows), np.array(_dropped(model) * every_row, dtype=int))
+def _kept_positions(model: Any, n_rows: int) -> Array:
+    """The positions of the model's rows in a column that may still hold those it dropped."""
+    dropped = _dropped(model) if n_rows == len(model.endog) + len(_dropped(model)) else []
+    return np.delete(np.arange(n_rows), np.array(dropped, dtype=int))
 
 
 def _named_groups(model: Any, name: Any) -> tuple[pd.Series, tuple[Note, ...]]:
+    """The group labels of the model's rows, from the frame that its formula was given."""
     frame = as_frame(getattr(model.data, "frame", None))
     if frame is None:
         raise ValueError(
             f"groups={name!r} names a column, but the model was not made from a formula. Pass an "
             "array of labels."
         )
-    labels, kept = frame.column(name, "groups"), _kept(model, len(frame))
+    labels, kept = frame.column(name, "groups"), _kept_positions(model, len(frame))
     if frame.is_pandas and labels.index.is_unique:
         by_label = labels.index.get_indexer(model.data.row_labels)
         kept = by_label if np.all(by_label >= 0) else kept
-    same = len(kept) == len(model.endog) and _holds_the_rows(model, frame, kept)
+    same = len(kept) == len(model.endog) and _rows_match_model(model, frame, kept)
     if same is None:
         text = f"groups={name!r} was read from the frame as it is now, which must not have changed."
         return labels.iloc[kept], (Note(text, DataWarning),)
@@ -126,14 +132,12 @@ def _named_groups(model: Any, name: Any) -> tuple[pd.Series, tuple[Note, ...]]:
     return labels.iloc[kept], (Note(f"groups={name!r} was read from the frame as it is now."),)
 
 
-def _holds_the_rows(model: Any, frame: Frame, kept: Array) -> bool | None:
+def _rows_match_model(model: Any, frame: Frame, kept: Array) -> bool | None:
     """Whether these rows of the frame are still the model's; None if nothing can tell."""
     for name, column in zip(model.exog_names, model.exog.T, strict=False):
         if name in frame and (now := frame.column(name, "formula").iloc[kept]).dtype.kind in "fiu":
-            moved = np.array_equal(np.sort(now), np.sort(column)) and not np.array_equal(
-                now, column
-            )
-            if moved:
+            same_values = np.array_equal(np.sort(now), np.sort(column))
+            if same_values and not np.array_equal(now, column):  # the rows were reordered
                 return False
     if model.endog_names in frame:
         response = frame.column(model.endog_names, "formula").iloc[kept]

@@ -18,7 +18,7 @@ Convert = Callable[[pd.Series, str], Array]
 
 
 def presence(column: pd.Series, what: str) -> Array:
-    """0, or NaN for a missing cell: a stand-in for values that a formula will compute."""
+    """A placeholder for an outcome that a formula will compute: NaN where missing, otherwise 0."""
     return np.where(column.isna(), np.nan, 0.0)
 
 
@@ -42,7 +42,8 @@ def to_numbers(column: pd.Series, what: str) -> Array:
     if infinite.any():
         raise ValueError(
             f"{what} holds {count(infinite.sum(), 'infinite value')}: "
-            f"{_cells(values, infinite)}. Correct them, or replace them with NaN to drop the rows."
+            f"{_describe_cells(values, infinite)}. Correct them, or replace them with NaN to drop "
+            "the rows."
         )
     return np.asarray(values)
 
@@ -65,13 +66,13 @@ def _parse(cells: Array, what: str) -> Array:
     if unreadable.any():
         raise ValueError(
             f"{what} holds {count(unreadable.sum(), 'cell')} that cannot be read as a number: "
-            f"{_cells(cells, unreadable)}. {_remedy(cells[unreadable], values)}"
+            f"{_describe_cells(cells, unreadable)}. {_remedy(cells[unreadable], values)}"
         )
     return values
 
 
 def _remedy(texts: Array, values: Array) -> str:
-    """What to do about texts that are no numbers. `values` holds what could be read."""
+    """Advice on cells that cannot be read as numbers. `values` holds those that could be."""
     distinct = {text.strip().lower() for text in set(texts)}
     if any(_WITH_COMMA.fullmatch(text) for text in distinct):
         return (
@@ -88,7 +89,7 @@ def _remedy(texts: Array, values: Array) -> str:
     )
 
 
-def _cells(cells: Array, chosen: Array) -> str:
+def _describe_cells(cells: Array, chosen: Array) -> str:
     """The first few distinct cells among those chosen, with their positions."""
     first = pd.Series(cells[chosen], index=np.flatnonzero(chosen), dtype=object).drop_duplicates()
     shown = [f"{listing([cell])} at position {at}" for at, cell in first.iloc[:5].items()]
@@ -97,6 +98,7 @@ def _cells(cells: Array, chosen: Array) -> str:
 
 def looks_numeric(column: pd.Series) -> bool:
     """Whether most of the distinct entries of a column of text or objects are numbers."""
+    # The first 1,000 distinct entries are enough to judge by, and keep a long column quick.
     texts = [text for cell in column.dropna().unique()[:1000] if (text := str(cell).strip())]
     matches = sum(bool(_NUMBER.fullmatch(text) or _WITH_COMMA.fullmatch(text)) for text in texts)
     return 2 * matches > len(texts)

@@ -1,4 +1,4 @@
-"""Reading input with one row per family."""
+"""Reading wide input, which has one row for each group and one column for each measurement."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ from iccstats._typing import Array
 
 
 def read_wide(X: Any, value: Any, groups: Any, aside: Any) -> Rows:
-    """Input with one row per family."""
+    """Read a frame, a 2-D array, or a list or dict that holds the measurements of each group."""
     if isinstance(X, Mapping) and groups is None and value is None:
         return _read_ragged(list(X.values()), pd.Index(list(X), tupleize_cols=False))
     frame = as_frame(X)
@@ -47,6 +47,7 @@ def read_wide(X: Any, value: Any, groups: Any, aside: Any) -> Rows:
 
 
 def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
+    """Read one sequence of measurements for each group. Their lengths may differ."""
     members = [to_numbers(as_series(family, "each family"), "X") for family in families]
     sizes = np.array([len(family) for family in members], dtype=np.intp)
     codes = np.repeat(np.arange(len(members)), sizes)
@@ -56,7 +57,7 @@ def _read_ragged(families: list[Any], names: pd.Index) -> Rows:
 
 
 def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
-    """Empty cells are padding here, so they do not count as dropped rows."""
+    """Read a wide table. Empty cells pad the smaller groups, and do not count as dropped rows."""
     index = frame.index
     if groups is None:
         labelled = index is not None and index.is_unique
@@ -64,27 +65,27 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         group_name = ", ".join(map(str, frame.levels)) or "groups"
     else:
         families, group_name = read_labels(groups, "groups", frame, len(frame), index)
-    chosen = value is not None and not is_name(value)
+    is_listed = value is not None and not is_name(value)
     identifiers = label_columns(groups, frame, len(frame)) or []
     taken = identifiers + (label_columns(aside, frame, len(frame)) or [])
-    names = list(value) if chosen else [name for name in frame.columns if name not in taken]
-    if not chosen and value is not None and not frame.positional:
+    names = list(value) if is_listed else [name for name in frame.columns if name not in taken]
+    if not is_listed and value is not None and not frame.positional:
         frame.require(value, "value")
         raise ValueError(
             f'layout="wide" reads several columns, but value={value!r} names one. Give value a '
             'list of columns, or drop layout="wide" if each row is one observation.'
         )
-    cells = _measurements(frame, names, group_name, explain=not (chosen or frame.positional))
+    cells = _measurements(frame, names, group_name, explain=not (is_listed or frame.positional))
     row_names = families.names[families.codes] if groups is not None else families.names
-    notes = tuple(suspect_value_notes(cells, names, row_names, chosen))
+    notes = tuple(suspect_value_notes(cells, names, row_names, is_listed))
     if not frame.positional or len(names) < len(frame.columns):
         read = count(len(names), "column")
         notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)
-    rows, places = np.nonzero(~np.isnan(cells))
+    rows, columns = np.nonzero(~np.isnan(cells))
     return Rows(
-        cells[rows, places],
+        cells[rows, columns],
         families.take(rows),
-        "y" if value is None or chosen else str(value),
+        "y" if value is None or is_listed else str(value),
         group_name,
         len(frame),
         frame,
@@ -94,7 +95,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         is_wide=True,
         has_empty_rows=not np.bincount(rows, minlength=len(frame)).all(),
         n_unlabelled=len(frame) if groups is None else 0,
-        positions=Labels(places, pd.Index(names, tupleize_cols=False)),
+        positions=Labels(columns, pd.Index(names, tupleize_cols=False)),
     )
 
 
