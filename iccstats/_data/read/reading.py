@@ -81,8 +81,11 @@ def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any, convert: Con
 
 
 def _same(one: pd.Series, other: pd.Series) -> bool:
-    first, second = (pd.to_numeric(part, errors="coerce").astype(float) for part in (one, other))
-    if first.isna().all():  # labels
+    """Whether two columns hold the same numbers, or failing that the same labels."""
+    parsed = (pd.to_numeric(part, errors="coerce") for part in (one, other))
+    # A cast to float would drop the imaginary part of complex numbers, with a warning from NumPy.
+    first, second = (part if part.dtype.kind == "c" else part.astype(float) for part in parsed)
+    if first.isna().all():
         return np.array_equal(one.to_numpy(str), other.to_numpy(str))
     return np.array_equal(first, second, equal_nan=True)
 
