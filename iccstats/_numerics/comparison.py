@@ -14,7 +14,7 @@ from iccstats._typing import Array, Real
 
 
 class CommonFit(NamedTuple):
-    """The ρ that suits all populations best, on the scale of `scale`, and the misfit it adds."""
+    """The best common ρ, as t on the scale of `scale`, and the statistic for equal ρ."""
 
     t: Array
     scale: Array
@@ -27,7 +27,7 @@ def scores_at(curves: Sequence[Curve], t: Real, scale: Real) -> list[Array]:
 
 
 def fold(t: Array) -> Array:
-    """log(1 + exp(t)). A search on it stays out of the flat stretch beside the lower bound."""
+    """Map t to log(1 + exp(t)), which compresses the flat stretch near the lower bound of ρ."""
     return np.asarray(np.logaddexp(0, np.maximum(t, fisher.LOWEST)))
 
 
@@ -37,10 +37,11 @@ def unfold(x: Array) -> Array:
 
 
 def fit_common(curves: Sequence[Curve]) -> CommonFit:
-    """Minimise the sum of squared scores over the range of ρ that all populations allow."""
+    """Test for one common ρ by minimising the sum of squared scores (docs/methods.md, 5.1)."""
+    # The largest scale has the highest lower bound, so every population allows its range of ρ.
     scale = reduce(np.maximum, [curve.scale for curve in curves])
     centres = np.array([fisher.rebase(curve.centre, curve.scale, scale) for curve in curves])
-    folded = fold(centres)  # the minimum lies between them
+    folded = fold(centres)  # the minimum lies between the populations' own estimates
 
     def total(x: Array) -> Array:
         return np.asarray(sum(score**2 for score in scores_at(curves, unfold(x), scale)))
@@ -54,7 +55,7 @@ def fit_common(curves: Sequence[Curve]) -> CommonFit:
 
 
 class PooledCurve(Curve):
-    """The weighted sum of the normal scores of populations that share one ρ.
+    """The weighted sum of the scores of populations that share one ρ (docs/methods.md, 5.4).
 
     The weights depend on the design alone, so the sum is exactly standard normal. The minimiser of
     `fit_common` would not do: as small populations are added its spread falls, but not its bias.
@@ -71,38 +72,37 @@ class PooledCurve(Curve):
         self._weights = [np.sqrt(each / total) for each in information]
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         pairs = zip(self._weights, scores_at(self._curves, t, self.scale), strict=True)
         return np.asarray(sum(weight * score for weight, score in pairs))
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
         return find_root(lambda t: score - self.score(t), fisher.LOWEST, fisher.HIGHEST)
 
 
 def difference_interval(first: Curve, second: Curve, alpha: float) -> tuple[Array, Array]:
-    """The range of ρ1 − ρ2 over all pairs whose added misfit is within the χ²(1) quantile.
+    """The confidence interval for ρ1 − ρ2 (docs/methods.md, 5.2).
 
-    The extremes lie on the edge of that region. There the two populations split the allowed
-    misfit as cos² and sin² of an angle, which leaves a search over the angle for each end.
+    The limits lie on the edge of the joint confidence region. There the two populations split the
+    χ²(1) quantile as cos² and sin² of an angle, so each limit needs a search over that angle.
     """
     radius = critical_score(alpha)
+    # Both limits are found at once: −1 stands for the lower limit and +1 for the upper.
     outward = along_first(np.array([-1.0, 1.0]), len(first.shape))
 
-    def moved(curve: Curve, upward: Array, distance: Array) -> Array:
+    def rho_at(curve: Curve, upward: Array, distance: Array) -> Array:
         score = -upward * np.sqrt(distance**2 + curve.misfit)
         return fisher.to_rho(curve.invert(score), curve.scale)
 
     def room(curve: Curve, upward: Array) -> Array:
-        """The share of the radius that the curve can use before it meets its bound."""
+        """The fraction of the radius that the curve can use before its ρ meets a bound."""
         score = np.where(upward > 0, -curve.reach[1], curve.reach[0])
         return np.asarray(np.clip(score / radius, 0, 1))
 
-    def shortfall(angle: Array) -> Array:
-        one = moved(first, outward, radius * np.cos(angle))
-        other = moved(second, -outward, radius * np.sin(angle))
+    def objective(angle: Array) -> Array:
+        one = rho_at(first, outward, radius * np.cos(angle))
+        other = rho_at(second, -outward, radius * np.sin(angle))
         return np.asarray(outward * (other - one))
 
     start, stop = np.arccos(room(first, outward)), np.arcsin(room(second, -outward))
-    _, least = minimize(shortfall, start, np.maximum(start, stop), cells=6, tolerance=1e-5)
+    _, least = minimize(objective, start, np.maximum(start, stop), cells=6, tolerance=1e-5)
     return least[0], -least[1]

@@ -1,6 +1,7 @@
-"""Confidence curves: what one sample says about ρ, as a normal score that falls as ρ rises.
+"""Confidence curves: the normal score of a test of ρ, as a function of the null value.
 
-Intervals, tests and comparisons are written once, against `Curve`.
+The score falls as ρ rises (docs/methods.md, 3.2). Intervals, tests and comparisons are written
+once, against `Curve`.
 """
 
 from abc import ABC, abstractmethod
@@ -21,47 +22,48 @@ from iccstats._typing import Array, Real
 
 
 class Curve(ABC):
-    """A falling function of t that is standard normal at the true ρ.
+    """A decreasing function of t that is standard normal at the true ρ.
 
-    `scale` fixes the scale of t, and `shape` is that of the batch. t runs from `lowest`.
+    `scale` defines t (see `fisher`), `shape` is the shape of the batch, and `lowest` is the
+    smallest admissible t. `df` holds the degrees of freedom of the test statistic.
     """
 
     scale: Array
     shape: tuple[int, ...]
     df: tuple[Array, ...] = ()
     lowest: float = fisher.LOWEST
-    is_blank: Array = np.array(False)  # marks samples that say nothing, and score 0 throughout
+    is_blank: Array = np.array(False)  # marks uninformative samples, whose score is always 0
     # The t of an estimate that is not the curve's own centre. Every interval is widened to hold it.
     estimate: Array | None = None
 
     @property
     def information(self) -> Array:
-        """Its weight among other curves, which depends on the design and not on the data."""
+        """The weight of this curve when populations are pooled (docs/methods.md, 5.4)."""
         return np.asarray(1 / sum(1 / df for df in self.df))
 
     @abstractmethod
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
+        """The normal score of the test that the true ρ is the one at t."""
 
     @abstractmethod
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
+        """The t at which the curve equals `score`, or the nearer end of the range if none does."""
 
     def statistic(self, t: Real) -> Array:
-        """The test statistic that lies behind the score."""
+        """The test statistic at t, before it is converted to a normal score."""
         return self.score(t)
 
     def p_value(self, score: Array, t: Real, alternative: str) -> Array:
-        """The p-value of this score at t."""
+        """The p-value of the test of the ρ at t, given the curve's `score` there."""
         return p_value(score, alternative)
 
     def for_test(self, t: Real) -> "Curve":
-        """The curve that tests the ρ at t: this one, unless its reference depends on the null."""
+        """The curve for testing the ρ at t. Override it if the distribution depends on the null."""
         return self
 
     @cached_property
     def centre(self) -> Array:
-        """The t whose score is nearest to zero."""
+        """The t whose score is nearest to zero, which is the curve's own point estimate."""
         return self.invert(np.zeros(self.shape))
 
     @cached_property
@@ -71,7 +73,7 @@ class Curve(ABC):
 
     @cached_property
     def misfit(self) -> Array:
-        """The least squared score: zero, unless the sample sits on a bound."""
+        """The smallest squared score over the range, which is zero unless `centre` is a bound."""
         return np.asarray(np.minimum(self.reach[0], 0) ** 2 + np.maximum(self.reach[1], 0) ** 2)
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
@@ -88,30 +90,29 @@ class FCurve(Curve):
 
     @abstractmethod
     def log_f(self, t: Real) -> Array:
-        """The log of the statistic."""
+        """The logarithm of the F statistic at t."""
 
     @abstractmethod
     def solve(self, log_f: Real) -> Array:
-        """The inverse of `log_f`, or the end of the range where there is none."""
+        """The t at which log F equals `log_f`, or the nearer end of the range if none does."""
 
     def statistic(self, t: Real) -> Array:
-        """F at t."""
         return np.exp(self.log_f(t))
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         return f_score(self.log_f(t), *self.df)
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
         return self.solve(f_quantile(score, *self.df))
 
 
 class RatioCurve(Curve):
     """The signed root of a likelihood ratio, for a ρ that cannot be negative.
 
-    `deviance()` gives a function of t for one search, whose least value is `least`, at `centre`.
-    With `halved`, one variance is on its bound at ρ = 0, so that the test there has half the tail.
+    `deviance()` returns the profile deviance as a function of t. It is called afresh for each
+    search, because that function may remember its last solution as a starting value. The deviance
+    has its minimum, `least`, at `centre`. Set `halved` if ρ = 0 puts exactly one variance on its
+    bound: the test of ρ = 0 then has half the χ²(1) tail.
     """
 
     lowest = 0.0
@@ -135,7 +136,6 @@ class RatioCurve(Curve):
         )
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         return self._score(self._deviance(), t)
 
     def statistic(self, t: Real) -> Array:
@@ -143,15 +143,14 @@ class RatioCurve(Curve):
         return self.score(t) ** 2
 
     def p_value(self, score: Array, t: Real, alternative: str) -> Array:
-        """The p-value of this score at t."""
         if alternative != "two-sided" or not self._halved:
             return p_value(score, alternative)
         return np.where(t <= 0, p_value(score, "greater"), p_value(score, alternative))
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none.
+        """Bracket the root by doubling steps outward from the centre, and then refine it.
 
-        The search walks outward from the centre in growing steps, as the far ends cost the most.
+        The whole range is not used as the bracket, because the deviance is slowest at its ends.
         """
         score, near = np.broadcast_arrays(score, self.centre)
         deviance, outward, step = self._deviance(), -np.sign(score), 0.4 * np.abs(score)
@@ -159,11 +158,12 @@ class RatioCurve(Curve):
         def excess(t: Array) -> Array:
             return np.asarray(score - self._score(deviance, t))
 
+        # The score is 0 at the centre. Adding 0 * near passes on the NaN of a failed fit.
         far, f_near = near, score + 0 * near
         f_far, walking = f_near, outward * f_near < 0
         while walking.any():
             near, f_near = np.where(walking, far, near), np.where(walking, f_far, f_near)
-            # From ρ = 1 the walk skips the stretch where no likelihood has begun to fall.
+            # Coming down from ρ = 1, jump to t = 30, since the likelihood is flat above it.
             ahead = np.where(outward < 0, np.minimum(far, 30), far) + outward * step
             far = np.where(walking, np.clip(ahead, 0, fisher.HIGHEST), far)
             f_far, step = np.where(walking, excess(far), f_far), 2 * step

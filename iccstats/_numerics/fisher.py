@@ -1,6 +1,7 @@
 """The scale on which ρ is searched and integrated.
 
-t = log(1 + scale · ρ/(1−ρ)). For families, `scale` is the largest size, and t is twice Fisher's z.
+t = log(1 + scale · ρ/(1−ρ)) (docs/methods.md, 1.1).
+For families, `scale` is the largest size, and t is twice Fisher's z.
 It maps the admissible range of ρ onto the whole line and keeps full precision at both ends.
 Throughout the numerics, a variable named `t` is on this scale.
 """
@@ -15,12 +16,12 @@ HIGHEST = 120.0
 
 
 def lower_bound(scale: Real) -> Array:
-    """The least ρ: for families, the last that keeps the largest one's covariance matrix valid."""
+    """The lower bound of ρ, −1/(scale − 1). Below it a covariance matrix would be invalid."""
     return np.asarray(-1 / np.maximum(scale - 1.0, 0))
 
 
 def to_rho(t: Real, scale: Real) -> Array:
-    """ρ at t."""
+    """Convert t to ρ, by inverting the definition of t (docs/methods.md, 1.1)."""
     excess = np.expm1(t)
     rho = excess / np.maximum(excess + scale, 0)
     return np.where(t <= LOWEST, lower_bound(scale), rho)
@@ -32,18 +33,18 @@ def complement(t: Real, scale: Real) -> Array:
 
 
 def from_rho(rho: Real, scale: Real) -> Array:
-    """The t of ρ. A ρ outside the range gives the nearer end."""
+    """Convert ρ to t (docs/methods.md, 1.1). A ρ outside the range gives the nearer end."""
     inside = np.clip(rho, lower_bound(scale), 1)
     t = np.log1p(np.maximum((scale - 1) * inside, -1)) - np.log1p(-inside)
     return np.asarray(np.clip(t, LOWEST, HIGHEST))
 
 
 def rebase(t: Real, scale: Real, new_scale: Real) -> Array:
-    """The same ρ on another scale; −inf where that scale does not allow it."""
+    """Convert t to the t of the same ρ under `new_scale`; −inf if that ρ is below its bound."""
     fraction = new_scale / scale
     return np.asarray(np.log(np.maximum(1 - fraction + fraction * np.exp(t), 0)))
 
 
 def rho_slope(t: Real, scale: Real) -> Array:
-    """dρ/dt."""
+    """The derivative dρ/dt, which carries a standard error or a density between the two scales."""
     return np.asarray(complement(t, scale) ** 2 * np.exp(t) / scale)

@@ -18,11 +18,12 @@ from iccstats._numerics.solve import along_first, find_root, pick
 from iccstats._numerics.tails import f_log_tails, f_quantile
 from iccstats._typing import Array, Real
 
-_REACH = 5.6  # the grid leaves out 2e-8 of the probability
+# The grid spans normal scores of ± this value, which leaves out 2e-8 of the probability.
+_REACH = 5.6
 N_POINTS = 2**14
-_FINEST = 0.004
+_SMALLEST_STEP = 0.004
 _CELLS_AT_ONCE = 1_000_000
-_LADDER = np.array([-12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6])
+_BRACKET_OFFSETS = np.array([-12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6])
 
 
 class Grid(NamedTuple):
@@ -34,14 +35,15 @@ class Grid(NamedTuple):
 
 
 def ratio_grid(df1: Real, df2: Real, ndim: int, feature: Real = np.inf) -> Grid:
-    """The trapezoid rule in the log of the ratio, for a batch with `ndim` axes.
+    """A trapezoid rule for the distribution of χ²(df1)/χ²(df2), in the log of that ratio.
 
-    The rule converges very fast once its step is below the width of the integrand's narrowest
-    `feature`.
+    The rule converges very fast once its step is below `feature`, the width of the narrowest
+    feature of the integrand. `ndim` is the number of batch axes.
     """
-    step = np.minimum(0.35 * np.sqrt(2 / df1 + 2 / df2), np.maximum(feature, _FINEST))
+    step = np.minimum(0.35 * np.sqrt(2 / df1 + 2 / df2), np.maximum(feature, _SMALLEST_STEP))
     low, high = (f_quantile(score, df1, df2) + np.log(df1 / df2) for score in (-_REACH, _REACH))
     x = low + step * along_first(np.arange(int(np.max((high - low) / step)) + 1), ndim)
+    # This is the log density of the log ratio, up to a constant that the normalising removes.
     logs = np.where(x <= high, df1 / 2 * x - (df1 + df2) / 2 * np.logaddexp(0, x), -np.inf)
     return Grid(np.exp(x), logs - special.logsumexp(logs, axis=0), step)
 
@@ -56,7 +58,7 @@ def _sobol_ranks(n_variates: int) -> Array:
 
 
 def chi_square_points(dfs: Sequence[Real], ndim: int) -> list[Array]:
-    """A fixed set of points that stands in for independent χ² variates on these degrees of freedom.
+    """Quasi-random (Sobol) draws of independent χ² variates on these degrees of freedom.
 
     Each variate lies along the first axis, in front of `ndim` batch axes. The points fill their
     space more evenly than random draws would, and never change.
@@ -74,9 +76,10 @@ def chi_square_points(dfs: Sequence[Real], ndim: int) -> list[Array]:
 class MixtureCurve(Curve):
     """The normal score of a weighted sum of F distribution functions.
 
-    `terms(t, nodes)` gives log F at t and the log weights, for a slice of the `n_nodes` nodes. They
-    lie along the axis in front of the batch, and t has a place for that axis. `guess` is a t near
-    the centre, and `cost` the size of the arrays that one term takes.
+    `terms(t, nodes)` returns log F at t and the log weights, for a slice of the `n_nodes`
+    quadrature nodes. The nodes lie along the axis just before the batch axes, where t has an axis
+    of length 1. `guess` is a t near the centre. `cost` is the number of array elements that one
+    term needs, and limits how many nodes are evaluated at once.
     """
 
     def __init__(
@@ -93,37 +96,38 @@ class MixtureCurve(Curve):
 
     @property
     def information(self) -> Array:
-        """As for the F ratio inside."""
         return np.asarray(1 / sum(1 / df for df in self._f_df))
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         axis = -1 - len(self.shape)
         t = np.expand_dims(np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape)), axis)
         step, sums = max(_CELLS_AT_ONCE // (t.size * self._cost), 1), np.array(-np.inf)
         for start in range(0, self._n_nodes, step):
             log_f, log_weights = self._terms(t, slice(start, start + step))
             logs = f_log_tails(np.clip(log_f, -300, 300), *self._f_df) + log_weights
+            # Sum both tails as logarithms, so that neither underflows.
             peak = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
             part = np.log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
             sums = np.logaddexp(sums, part)
+        # Take the score from the smaller tail, which has the more accurate digits.
         below, above = sums
         return np.asarray(np.sign(above - below) * special.ndtri_exp(np.minimum(below, above)))
 
     @cached_property
-    def _ladder(self) -> tuple[Array, Array]:
-        """Values of t about the guess and at both ends, with their scores."""
+    def _brackets(self) -> tuple[Array, Array]:
+        """Values of t near the guess and at both ends, with their scores, to bracket roots."""
         spread = np.sqrt(2 / self.information)
-        rungs = self._guess + spread * along_first(_LADDER, len(self.shape))
+        near_guess = self._guess + spread * along_first(_BRACKET_OFFSETS, len(self.shape))
         ends = (np.full((1, *self.shape), end) for end in (self.lowest, fisher.HIGHEST))
-        t = np.clip(np.concatenate([next(ends), rungs, next(ends)]), self.lowest, fisher.HIGHEST)
+        t = np.clip(
+            np.concatenate([next(ends), near_guess, next(ends)]), self.lowest, fisher.HIGHEST
+        )
         return t, self.score(t)
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
         score = np.broadcast_to(score, np.broadcast_shapes(np.shape(score), self.shape))
         extra = tuple(range(1, score.ndim - len(self.shape) + 1))
-        t, scores = (np.expand_dims(each, extra) for each in self._ladder)
+        t, scores = (np.expand_dims(each, extra) for each in self._brackets)
         cell = np.clip((scores > score).sum(axis=0) - 1, 0, len(t) - 2)
         ends = score - pick(scores, cell), score - pick(scores, cell + 1)
         return find_root(

@@ -1,4 +1,4 @@
-"""Comparing samples that hold the same families, through the correlation of their influences."""
+"""Comparing paired samples, which hold the same families, by their jackknife correlation."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -16,10 +16,12 @@ _RIDGE = 1e-12  # identical samples have a singular correlation matrix
 
 
 class Paired:
-    """Robust curves that are jointly normal. `places` numbers each one's families among all.
+    """The joint distribution of the robust statistics u of paired samples (docs/methods.md, 5.3).
 
-    `df` is that of their covariance matrix. With `shrink_df`, heavy tails and covariates lower it,
-    as they do for each sample alone.
+    `places` gives, for each sample, the positions of its families among all families. It is None if
+    all samples hold the same families in the same order. `df` is the degrees of freedom of the
+    estimated covariance matrix. With `shrink_df`, heavy tails and covariates lower it, as they do
+    for each sample alone.
     """
 
     def __init__(
@@ -36,21 +38,29 @@ class Paired:
                 influences[..., at, own] = curve.influence
         self.df = n_groups - 1.0
         if shrink_df:
+            # Hotelling's F has df − used denominator degrees of freedom. Shrink only those, and not
+            # below 1.
             used, retained = len(curves) - 2, np.mean([c.retained for c in curves], axis=0)
             self.df = used + np.maximum((self.df - used) * retained, np.minimum(self.df - used, 1))
+        # Each sample's influences have unit length, so their inner products are correlations.
         self._correlations = np.where(
             np.eye(len(curves)), 1.0, (1 - _RIDGE) * influences @ influences.mT
         )
         self._whiten = np.linalg.inv(np.linalg.cholesky(self._correlations))
-        # No ρ takes a curve above its ceiling. A sample on its lower bound has one below zero.
+        # A curve's ceiling is its largest u, which it takes at the lower bound of ρ. The ceiling is
+        # negative for a sample whose estimate is on that bound.
         ceilings = [np.where(c.is_blank, np.inf, c.studentized(fisher.LOWEST)) for c in curves]
         self._ceilings = np.stack(ceilings, axis=-1)
         self._misfit = self._least_misfit()
 
     def _least_misfit(self) -> Array:
-        """The least of u′R⁻¹u below the ceilings, by coordinate ascent on its dual."""
+        """Q₀: the minimum of u′R⁻¹u when each u may take any value up to its ceiling.
+
+        This quadratic programme is solved by coordinate ascent on its Lagrange multipliers.
+        """
         pressure = np.zeros(self._ceilings.shape)
-        for _ in range(500 * bool(np.any(self._ceilings < 0))):
+        max_sweeps = 500 if np.any(self._ceilings < 0) else 0  # otherwise u = 0 is allowed
+        for _ in range(max_sweeps):
             before = pressure.copy()
             for at in range(len(self._curves)):
                 excess = -self._ceilings[..., at] - np.vecdot(self._correlations[..., at], pressure)
@@ -62,7 +72,7 @@ class Paired:
         )
 
     def statistic(self) -> Array:
-        """The least of u′R⁻¹u at one common ρ, less what the bounds add by themselves."""
+        """The test statistic for one common ρ (docs/methods.md, 5.3)."""
         scale = reduce(np.maximum, [curve.scale for curve in self._curves])
 
         def total(x: Array) -> Array:
@@ -70,7 +80,7 @@ class Paired:
             whitened = np.vecdot(self._whiten, np.stack(each, axis=-1)[..., None, :])
             return np.asarray(np.vecdot(whitened, whitened))
 
-        def places(distance: Array) -> Array:
+        def positions(distance: Array) -> Array:
             return fold(
                 np.array(
                     [
@@ -80,24 +90,26 @@ class Paired:
                 )
             )
 
-        centres = places(np.zeros(self._curves[0].shape))
+        centres = positions(np.zeros(self._curves[0].shape))
         least = minimize(total, centres.min(axis=0), centres.max(axis=0))[1]
-        # With correlated samples it may lie outside the centres, but only where no u² exceeds it.
-        low, high = places(np.sqrt(least)).max(axis=0), places(-np.sqrt(least)).min(axis=0)
+        # With correlated samples the minimum may lie outside the centres. Since u′R⁻¹u is at least
+        # each u², search again over the range in which no u² exceeds the minimum so far.
+        low, high = positions(np.sqrt(least)).max(axis=0), positions(-np.sqrt(least)).min(axis=0)
         least = np.fmin(least, minimize(total, low, np.maximum(low, high), cells=24)[1])
         excess = least - self._misfit
         return np.where(excess < 1e-12 + 1e-9 * self._misfit, 0.0, excess)
 
     def difference_interval(self, alpha: float) -> tuple[Array, Array]:
-        """The range of ρ1 − ρ2 over the ellipse on which the statistic is within its quantile."""
+        """The interval for ρ1 − ρ2: its range over the joint confidence ellipse."""
         radius = np.sqrt(student_quantile(critical_score(alpha), self.df) ** 2 + self._misfit)
         return -self._greatest_excess(1, 0, radius), self._greatest_excess(0, 1, radius)
 
     def _greatest_excess(self, one: int, other: int, radius: Array) -> Array:
-        """The most by which one ρ can exceed the other.
+        """The largest value of ρ[one] − ρ[other] on the confidence ellipse.
 
-        At an angle round the ellipse the first u is radius · cos(angle), and the second may be at
-        most radius · cos(angle − tilt). Angles at which the ceilings leave no room are passed over.
+        The ellipse is traced by an angle: the first u is radius · cos(angle) and the second is
+        radius · cos(angle − tilt), where cos(tilt) is their correlation. The search leaves out
+        angles that the ceilings rule out.
         """
         first, second = self._curves[one], self._curves[other]
         tilt = np.arccos(self._correlations[..., 0, 1])
@@ -105,11 +117,11 @@ class Paired:
             np.arccos(np.clip(self._ceilings[..., at] / radius, -1, 1)) for at in (one, other)
         )
 
-        def shortfall(angle: Array) -> Array:
+        def objective(angle: Array) -> Array:
             high = fisher.to_rho(first.at_studentized(radius * np.cos(angle)), first.scale)
             low = fisher.to_rho(second.at_studentized(radius * np.cos(angle - tilt)), second.scale)
             return np.asarray(low - high)
 
         start = np.maximum(room, theirs - tilt)
         stop = np.maximum(np.minimum(np.pi, 2 * np.pi - theirs - tilt), start)
-        return -minimize(shortfall, start, stop, cells=16, tolerance=1e-6)[1]
+        return -minimize(objective, start, stop, cells=16, tolerance=1e-6)[1]

@@ -1,4 +1,4 @@
-"""Widening an F curve to the spread that leaving out each family shows."""
+"""The robust confidence curve: an F curve widened by a delete-one-family jackknife."""
 
 from typing import NamedTuple
 
@@ -19,14 +19,15 @@ class Jackknife(NamedTuple):
 
 
 def jackknife(changes: Array, present: Array) -> Jackknife:
-    """The jackknife of "Robust" in docs/methods.md, from the change on leaving out each family.
+    """The jackknife variance and its degrees of freedom (docs/methods.md, 3.3 and 3.4).
 
-    `present` marks the families along the last axis, or counts those that are alike.
+    `changes` holds the change in a statistic when each family is left out. `present` marks the
+    families along the last axis, or counts the identical families that an entry stands for.
     """
     present = np.broadcast_to(present, changes.shape)
     k, changes = present.sum(axis=-1), np.where(present, changes, 0.0)
-    drift = np.vecdot(present, changes) / k
-    influence = np.sqrt((k - 1) / k)[..., None] * (changes - drift[..., None]) * (present > 0)
+    mean_change = np.vecdot(present, changes) / k
+    influence = np.sqrt((k - 1) / k)[..., None] * (changes - mean_change[..., None]) * (present > 0)
     squares = influence * influence
     counted = squares * present
     variance = counted.sum(axis=-1)
@@ -36,11 +37,11 @@ def jackknife(changes: Array, present: Array) -> Jackknife:
 
 
 class RobustCurve(Curve):
-    """The score of log F on its jackknife standard error, or the F curve's own if that is nearer 0.
+    """The score of the studentised log F (docs/methods.md, 3.5), or the exact score if nearer 0.
 
-    `changes` holds, along its last axis, how log F moves when each family is left out; `present`
-    marks the families, or counts those alike. Where a change is undefined the curve `is_blank`,
-    and rejects nothing.
+    Taking the score nearer 0 means that the interval is never shorter than the exact one. `changes`
+    and `present` are as in `jackknife`. If a change is undefined, the curve `is_blank` and rejects
+    no ρ.
     """
 
     def __init__(self, exact: FCurve, changes: Array, present: Array) -> None:
@@ -57,30 +58,29 @@ class RobustCurve(Curve):
 
     @property
     def information(self) -> Array:
-        """That of the F curve, and nothing where this one is blank."""
+        """The weight of the exact curve, or a negligible one for an uninformative sample."""
         return np.asarray(self._exact.information * np.where(self.is_blank, 1e-30, 1))
 
     def studentized(self, t: Real) -> Array:
-        """The distance of log F from its median, in standard errors."""
+        """u, the distance of log F from its median in standard errors (docs/methods.md, 3.5)."""
         return np.where(self.is_blank, 0.0, (self._exact.log_f(t) - self._median) / self.se)
 
     def at_studentized(self, distance: Real) -> Array:
-        """The inverse of `studentized`, or the end of the range where there is none."""
+        """The t at which u equals `distance`, or the nearer end of the range if none does."""
         return self._or_whole_range(
             distance, self._median + np.where(self.is_blank, 0, self.se * distance)
         )
 
     def _or_whole_range(self, direction: Real, log_f: Array) -> Array:
+        """Solve for t. An uninformative sample gets the end of the range instead."""
         end = np.where(direction > 0, fisher.LOWEST, fisher.HIGHEST)
         return np.where(self.is_blank & (direction != 0), end, self._exact.solve(log_f))
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         own, exact = student_score(self.studentized(t), self._df), self._exact.score(t)
         return np.where(np.abs(own) < np.abs(exact), own, np.where(self.is_blank, 0.0, exact))
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
         own = np.where(self.is_blank, 0, self.se * student_quantile(score, self._df))
         exact = f_quantile(score, *self._exact.df) - self._median
         return self._or_whole_range(

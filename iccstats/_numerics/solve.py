@@ -37,13 +37,15 @@ def find_root(
     tolerance: float = 1e-12,
     ends: tuple[Array, Array] | None = None,
 ) -> Array:
-    """Where a function rises through zero, by the method of Chandrupatla (1997).
+    """The root of an increasing function on [low, high], by the method of Chandrupatla (1997).
 
     The answer is `low` if the function is not negative there, and otherwise `high` if it is not
-    positive there. It is NaN where the function is NaN or the search does not converge.
-    `ends` are the function's values at `low` and `high`, if the caller has them.
+    positive there. It is NaN where the function is NaN or the search does not converge. `ends` are
+    the function's values at `low` and `high`, if the caller has them.
     """
     f_low, f_high = ends or (function(np.asarray(low)), function(np.asarray(high)))
+    # `new` is the latest point, `far` is the other end of the bracket, and `old` is the point last
+    # dropped. `step` is a fraction of the way from `new` to `far`.
     new, far, f_new, f_far = np.broadcast_arrays(low, high, f_low, f_high)
     active = (f_new < 0) & (f_far > 0)
     root = np.where(f_new >= 0, new, np.where(f_far <= 0, far, np.nan))
@@ -59,16 +61,17 @@ def find_root(
         old, f_old = np.where(same_side, new, far), np.where(same_side, f_new, f_far)
         far, f_far = np.where(same_side, far, new), np.where(same_side, f_far, f_new)
         new, f_new = x, f_x
-        least = tolerance * (1 + np.abs(x)) / np.abs(far - new)
-        done = active & ((least > 0.5) | (f_x == 0))
+        min_step = tolerance * (1 + np.abs(x)) / np.abs(far - new)
+        done = active & ((min_step > 0.5) | (f_x == 0))
         root = np.where(done, np.where(np.abs(f_new) <= np.abs(f_far), new, far), root)
         active = active & ~done & ~np.isnan(f_x)
+        # Use inverse quadratic interpolation where it is monotone over the bracket; else bisect.
         place, height = (new - far) / (old - far), (f_new - f_far) / (f_old - f_far)
         quadratic = f_new / (f_far - f_new) * f_old / (f_far - f_old) + (old - new) / (
             far - new
         ) * f_new / (f_old - f_new) * f_far / (f_old - f_far)
         trusted = (height**2 < place) & ((1 - height) ** 2 < 1 - place)
-        step = np.minimum(np.maximum(np.where(trusted, quadratic, 0.5), least), 1 - least)
+        step = np.minimum(np.maximum(np.where(trusted, quadratic, 0.5), min_step), 1 - min_step)
     return root
 
 
@@ -81,11 +84,11 @@ def minimize(
     tolerance: float = 1e-7,
     inset: float = 1e-6,
 ) -> tuple[Array, Array]:
-    """The position and value of the least of a function on [low, high], ends included.
+    """The position and the value of a function's minimum on [low, high], ends included.
 
-    Every dip that a grid of `cells` cells shows is refined, to `tolerance` times the length of
-    the range. `low` or `high` must have the full shape of the batch. The slope at an end is judged
-    over the share `inset` of the range, which must be larger for a function with rounding noise.
+    Every local minimum on a grid of `cells` cells is refined, to `tolerance` times the length of
+    the range. `low` or `high` must have the full shape of the batch. An extra node at the fraction
+    `inset` from each end shows the slope there; a function with rounding noise needs a larger one.
     """
     low, high = np.broadcast_arrays(low, high)
     inner = np.arange(1, cells) / cells
@@ -102,13 +105,13 @@ def minimize(
         np.put_along_axis(dips, index[None], np.inf, axis=0)
         points = [pick(grid, index + shift) for shift in range(3)]
         heights = [pick(values, index + shift) for shift in range(3)]
-        x, f_x = _descend(function, points, heights, resolution, active)
+        x, f_x = _brent(function, points, heights, resolution, active)
         better = active & ~(f_x >= least)
         best, least = np.where(better, x, best), np.where(better, f_x, least)
     return best, least
 
 
-def _descend(
+def _brent(
     function: Function, points: list[Array], heights: list[Array], resolution: Array, active: Array
 ) -> tuple[Array, Array]:
     """The minimiser of Brent (1973), from three points of which the middle one is lowest."""
@@ -120,6 +123,8 @@ def _descend(
         active = active & (np.abs(wider) > 2 * resolution)
         if not active.any():
             break
+        # Step to the vertex of the parabola through three points. If that leaves the bracket or
+        # shrinks too slowly, take a golden-section step into the wider side.
         r, q = (x - second) * (f_x - f_third), (x - third) * (f_x - f_second)
         step = ((x - second) * r - (x - third) * q) / (2 * (q - r))
         trusted = (np.abs(step) < np.abs(earlier) / 2) & (x + step > left) & (x + step < right)

@@ -22,7 +22,7 @@ def _log_beta_cdf(logit: Array, a: Array, b: Array) -> Array:
 
 
 def _log_far_tail(logit: Array, a: Array, b: Array) -> Array:
-    """The continued fraction DLMF 8.17.22. This far out, a few terms give every digit."""
+    """The same logarithm where the tail underflows, by the continued fraction DLMF 8.17.22."""
     x = special.expit(logit)
     fraction = np.ones_like(x)
     for m in range(20, -1, -1):
@@ -34,7 +34,7 @@ def _log_far_tail(logit: Array, a: Array, b: Array) -> Array:
 
 
 def _f_tail(log_f: Real, df1: Real, df2: Real) -> tuple[Array, Array]:
-    """The side away from 1 (1: below), and the log of the probability on it."""
+    """The tail of F that does not contain 1: its side (1 lower, −1 upper) and log probability."""
     side = np.where(log_f > 0, -1.0, 1.0)
     a = np.where(side > 0, df1, df2) / 2
     b = (df1 + df2) / 2 - a
@@ -42,7 +42,7 @@ def _f_tail(log_f: Real, df1: Real, df2: Real) -> tuple[Array, Array]:
 
 
 def f_score(log_f: Real, df1: Real, df2: Real) -> Array:
-    """Φ⁻¹ of the F distribution function at exp(log_f)."""
+    """The normal score of an F statistic, given its logarithm (docs/methods.md, 3.2)."""
     side, log_tail = _f_tail(log_f, df1, df2)
     return np.asarray(side * special.ndtri_exp(log_tail))
 
@@ -57,7 +57,8 @@ def f_log_tails(log_f: Array, df1: Real, df2: Real) -> Array:
 def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     """The log of the F value with this normal score: the inverse of `f_score`."""
     if np.ndim(df1) == np.ndim(df2) == 1 and np.shape(score)[-1:] in ((), (1,)):
-        # A batch of designs with one level repeats few degrees of freedom, and this is costly.
+        # Quantiles are slow and a batch repeats few pairs of degrees of freedom, so compute each
+        # pair once. Packing a pair into a complex number lets `np.unique` find them.
         pairs, position = np.unique(df1 + 1j * df2, return_inverse=True)
         return _f_quantile(score, pairs.real, pairs.imag)[..., position]
     if (
@@ -71,19 +72,21 @@ def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
 
 
 def _interpolated_quantile(score: Real, df1: Real, df2: Array) -> Array:
-    """Many quantiles that differ only in df2, from a Chebyshev series if that gives every digit."""
+    """`f_quantile` for many values of df2, by Chebyshev interpolation in log df2."""
     logs, nodes = np.log(df2), chebyshev.chebpts1(40)
     low, high = np.fmin.reduce(logs), np.fmax.reduce(logs)
     middle, half = (low + high) / 2, (high - low) / 2 + 0.01
     exact = _f_quantile(score, df1, np.exp(middle + half * nodes))
     series = exact @ chebyshev.chebvander(nodes, len(nodes) - 1) * (2 / len(nodes))
     series[..., 0] /= 2
+    # If the last coefficients are not negligible, the series has not converged.
     if not np.all(np.abs(series[..., -4:]) < 1e-13):
         return _f_quantile(score, df1, df2)
     return np.asarray(series @ chebyshev.chebvander((logs - middle) / half, len(nodes) - 1).T)
 
 
 def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
+    """`f_quantile` by the inverse incomplete beta function, or by root finding in far tails."""
     side = np.where(score > 0, -1.0, 1.0)
     a = np.where(side > 0, df1, df2) / 2
     b = (df1 + df2) / 2 - a
@@ -97,7 +100,7 @@ def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
 
 
 def student_score(statistic: Real, df: Real) -> Array:
-    """Φ⁻¹ of Student's distribution function."""
+    """The normal score with the same tail probability as this Student's t statistic."""
     tail = special.stdtr(df, -np.abs(statistic))
     log_tail = np.log(tail)
     if np.any(tail < _SMALLEST_TAIL):
@@ -109,6 +112,7 @@ def student_score(statistic: Real, df: Real) -> Array:
 
 def student_quantile(score: Real, df: Real) -> Array:
     """The Student value with this normal score: the inverse of `student_score`."""
+    # The square of Student's t is F(1, df), whose upper tail is both tails of t together.
     log_square = f_quantile(-special.ndtri_exp(np.log(2) + special.log_ndtr(-np.abs(score))), 1, df)
     return np.asarray(np.sign(score) * np.exp(log_square / 2))
 
