@@ -1,4 +1,4 @@
-"""Figures for every family, and their reduction to a table of sizes."""
+"""Summary statistics of each family, and their reduction to one row per family size."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,10 @@ class Families(Record):
 
     @classmethod
     def of_rows(cls, values: Array, codes: Array) -> "Families":
-        """The families of values near zero, along the last axis. No code may be unused."""
+        """Summarise `values` by the family `codes`, which run from zero without gaps.
+
+        No origin is subtracted, so the values should already be roughly centred.
+        """
         sizes = np.bincount(codes)
         means = totals(values, codes, len(sizes)) / sizes
         return cls(sizes, means, totals((values - means[..., codes]) ** 2, codes, len(sizes)))
@@ -42,12 +45,14 @@ class Families(Record):
         """Reduce to one row for each distinct size."""
         batch = self.means.shape[:-1]
         whole = self.sizes.astype(np.intp, copy=False)
+        # Find the distinct sizes by counting, which is faster than sorting unless a size is huge.
         if whole.max() <= 4 * whole.size:
             present = np.bincount(whole.ravel()) > 0
             sizes, row = np.flatnonzero(present), (np.cumsum(present) - 1)[whole]
         else:
             sizes, row = np.unique(whole, return_inverse=True)
         n_tables = int(np.prod(batch))
+        # Give each pair of a sample and a size its own code, so that one pass handles the batch.
         first_row = len(sizes) * np.arange(n_tables).reshape(*batch, 1)
         cell = (row.reshape(whole.shape) + first_row).ravel()
 
@@ -79,14 +84,15 @@ def totals(values: Array, codes: Array, n_codes: int) -> Array:
 
 
 def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:
-    """For each code: the count, one member, the mean less that member, and the sum of squares.
+    """For each code: the count, an anchor, the mean less the anchor, and the sum of squares.
 
-    Measuring from a member of the group loses no digits to a distant origin, and gives a constant
-    group a sum of squares of exactly zero.
+    The anchor is one of the group's own values. Measuring from it loses no digits to a distant
+    origin, and gives a constant group a sum of squares of exactly zero.
     """
     anchors, counts = np.zeros(n_codes), np.zeros(n_codes, dtype=np.intp)
     anchors[codes] = values
-    # As the parts of a complex number, both sums share one visit to memory.
+    # Accumulate the sum and the sum of squares as one complex number, which takes one scattered
+    # write per row instead of two.
     both, terms = (
         np.zeros(n_codes, dtype=complex),
         np.empty(min(len(codes), _ROWS_AT_ONCE), complex),
@@ -104,7 +110,7 @@ def grouped_moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, A
 
 
 def pooled(sizes: Array, means: Array, within: Array, codes: Array) -> tuple[Array, Array, Array]:
-    """The size, mean and sum of squares for each code, from those of its parts."""
+    """Merge subgroups that share a code, and return each group's size, mean and sum of squares."""
     anchors = np.zeros(codes.max() + 1)
     anchors[codes] = means
     whole, gaps = np.bincount(codes, sizes), means - anchors[codes]

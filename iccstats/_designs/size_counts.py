@@ -11,7 +11,10 @@ from iccstats._typing import Array
 
 @dataclass(frozen=True, eq=False)
 class Census(Record):
-    """The last axis of `sizes` and `counts` runs over distinct sizes; a count may be zero."""
+    """The frequency table of family sizes: `counts` families have each of the `sizes`.
+
+    The last axis runs over distinct sizes. A count may be zero.
+    """
 
     sizes: Array
     counts: Array
@@ -23,7 +26,7 @@ class Census(Record):
 
     @cached_property
     def harmonic_mean(self) -> Array:
-        """The size whose mean has the average error variance of the families' means."""
+        """The harmonic mean of the family sizes, free of rounding error if all are equal."""
         mean = self.n_groups / np.vecdot(self.counts, 1 / self.sizes)
         return np.where(self.balanced, self.largest, mean)
 

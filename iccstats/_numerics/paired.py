@@ -58,17 +58,19 @@ class Paired:
 
         This quadratic programme is solved by coordinate ascent on its Lagrange multipliers.
         """
-        pressure = np.zeros(self._ceilings.shape)
+        multipliers = np.zeros(self._ceilings.shape)
         max_sweeps = 500 if np.any(self._ceilings < 0) else 0  # otherwise u = 0 is allowed
         for _ in range(max_sweeps):
-            before = pressure.copy()
+            before = multipliers.copy()
             for at in range(len(self._curves)):
-                excess = -self._ceilings[..., at] - np.vecdot(self._correlations[..., at], pressure)
-                pressure[..., at] = np.maximum(pressure[..., at] + excess, 0)
-            if np.allclose(pressure, before, rtol=1e-10, atol=0):
+                excess = -self._ceilings[..., at] - np.vecdot(
+                    self._correlations[..., at], multipliers
+                )
+                multipliers[..., at] = np.maximum(multipliers[..., at] + excess, 0)
+            if np.allclose(multipliers, before, rtol=1e-10, atol=0):
                 break
         return np.asarray(
-            np.vecdot(pressure, np.vecdot(self._correlations, pressure[..., None, :]))
+            np.vecdot(multipliers, np.vecdot(self._correlations, multipliers[..., None, :]))
         )
 
     def statistic(self) -> Array:

@@ -39,15 +39,20 @@ class CollinearError(ValueError):
 
 
 def _triangle(rows: Array) -> Array:
-    """A square matrix with the same cross-products as the rows."""
+    """The square R factor of a QR decomposition, which has the same cross-products as `rows`."""
     factor = np.linalg.qr(rows, mode="r")
     return np.vstack([factor, np.zeros((rows.shape[1] - len(factor), rows.shape[1]))])
 
 
 def _require_full_rank(design: Array) -> None:
-    """`design` is a triangle with columns of unit length, or of zeros."""
+    """Raise `CollinearError`, naming the dependent columns, unless the design has full rank.
+
+    `design` is the R factor of a matrix whose columns have unit length or are zero.
+    """
     if np.all(np.abs(np.diag(design)) > RANK_TOLERANCE):
         return
+    # Gram-Schmidt finds the columns that earlier ones span. Regressing each on the independent
+    # columns then shows which of those are involved.
     basis, independent, redundant = np.zeros(design.T.shape), list[int](), []
     for position, column in enumerate(design.T):
         known = basis[: len(independent)]
@@ -81,7 +86,7 @@ def _standardize(columns: Array, intercept: Array) -> tuple[Array, Array]:
 
 
 def orthonormal(design: Array) -> tuple[Array, Array]:
-    """Orthonormal columns that span a design matrix of full rank, and their coefficients in it."""
+    """An orthonormal basis of a design matrix, and the map from its coefficients to the user's."""
     columns, intercept = np.array(design.T), np.flatnonzero((design == 1).all(axis=0))[:1]
     centre, lengths = _standardize(columns, intercept)
     basis, triangle = np.linalg.qr(columns.T)
@@ -94,7 +99,10 @@ def orthonormal(design: Array) -> tuple[Array, Array]:
 def _split_by_family(
     columns: Array, codes: Array, counts: Array | None
 ) -> tuple[Array, list[Array], Census]:
-    """Triangles for the variation within families, and for the family means of each size."""
+    """The R factors of the deviations within families and of the family means of each size.
+
+    Also returns the table of sizes. `columns` is overwritten with the deviations.
+    """
     means = np.empty((codes.max() + 1, len(columns)))
     for position, column in enumerate(columns):
         family_sizes, anchors, offsets, _ = grouped_moments(column, codes, len(means))
@@ -117,7 +125,8 @@ def _split_by_family(
 def _within_first(total: Array, within: Array) -> tuple[Array, Array, float]:
     """An orthonormal basis of the design, with the directions that vary within families first.
 
-    Also a row for each of those directions, and the sum of squares that they leave unexplained.
+    Also returns a condensed row of the within-family regression for each of those directions, and
+    the residual sum of squares of that regression (SSE).
     """
     q = len(total) - 1
     basis = linalg.solve_triangular(total[:q, :q], np.eye(q))
@@ -130,9 +139,11 @@ def _within_first(total: Array, within: Array) -> tuple[Array, Array, float]:
 def condense(
     design: Array, response: Array, codes: Array, repeats: Array | None = None
 ) -> tuple[Spectrum, Regression]:
-    """The statistics of a regression in the families that `codes` numbers from zero.
+    """Reduce a regression to its spectrum (docs/methods.md, 4.1) and a few equivalent rows.
 
-    `repeats` says how many observations each row stands for.
+    `codes` numbers the families from zero, and `repeats` says how many observations each row stands
+    for. Families of one size have the same weight at every ρ, so their means can be replaced by an
+    R factor with the same cross-products.
     """
     q, columns = design.shape[1], np.vstack([design.T, response])
     intercept = np.flatnonzero((design == 1).all(axis=0))[:1]
@@ -151,13 +162,15 @@ def condense(
     eigenvalues, axes = residual_axes(rows[:, :q], row_sizes)
     # Beyond q families, those of one size add residual components that all have that size.
     rest = lengths[q] ** 2 * np.array([np.sum(factor[q:] ** 2) for factor in between])
+    squares = np.concatenate([rest, (rows[:, q] @ axes) ** 2])
+    # The response has unit length here, so sums of squares below 1e-26 are rounding error.
     spectrum = Spectrum(
         sizes=sizes.astype(float),
         counts=counts.astype(float),
-        within_ss=np.array(lengths[q] ** 2 * error * (error > 1e-26)),
+        within_ss=np.where(error <= 1e-26, 0.0, lengths[q] ** 2 * error),
         eigenvalues=np.concatenate([sizes, eigenvalues]),
         multiplicities=np.concatenate([np.maximum(counts - q, 0), np.ones(len(eigenvalues))]),
-        squares=np.concatenate([rest, (rows[:, q] @ axes) ** 2]) * (abs(total[q, q]) > 1e-13),
+        squares=np.where(abs(total[q, q]) <= 1e-13, 0.0, squares),
         residual_df=np.array(float(size_counts.nobs - size_counts.n_groups - len(inner))),
         log_det_design=2 * np.log(np.abs(np.diag(total)[:q]) * lengths[:q]).sum(),
     )

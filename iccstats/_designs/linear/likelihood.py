@@ -26,7 +26,7 @@ class Likelihood:
 
     @property
     def n(self) -> Array:
-        """The number of observations that the likelihood counts."""
+        """The n of the deviance: N for ML, or the residual degrees of freedom for REML."""
         if self.means_only:
             return self.statistics.df_between
         if self.reml:
@@ -34,32 +34,33 @@ class Likelihood:
         return self.statistics.nobs
 
     def residual(self, t: Real) -> tuple[Array, Array]:
-        """The generalised residual sum of squares, and its decline with t."""
+        """The generalised residual sum of squares B + W, and minus its derivative in t."""
         between, decline = self.statistics.between(t)
         return between + (0 if self.means_only else self.statistics.floored_within_ss), decline
 
     def log_det(self, t: Real) -> Array:
-        """The determinant's part of the deviance."""
+        """The determinant term D of the deviance (docs/methods.md, 6.2)."""
         return self.statistics.restricted_log_det(t) if self.reml else self.statistics.log_det(t)
 
     def traces(self, t: Real) -> tuple[Array, Array]:
-        """The slope of `log_det`, and twice the expected information on t."""
+        """The traces T₁ and T₂ (docs/methods.md, 6.3). T₁ is the slope of `log_det`."""
         return self.statistics.restricted_traces(t) if self.reml else self.statistics.traces(t)
 
     def deviance(self, t: Real) -> Array:
-        """−2 log-likelihood at the best variance."""
+        """−2 log-likelihood, with the mean and the variance profiled out (docs/methods.md, 6.2)."""
         per_value = 1 + np.log(2 * np.pi * self.residual(t)[0] / self.n)
         return np.asarray(self.n * per_value + self.log_det(t))
 
     def slope(self, t: Real) -> Array:
         """The derivative of `deviance`."""
-        if self.means_only:  # it dies away as ρ nears 1; stop while its sign is still certain
+        if self.means_only:
+            # This slope tends to 0 as ρ nears 1. Cap t before rounding error decides its sign.
             t = np.minimum(t, np.log(self.statistics.largest) + 18)
         residual, decline = self.residual(t)
         return np.asarray(self.traces(t)[0] - self.n * decline / residual)
 
     def information(self, t: Real) -> Array:
-        """The expected information on t when the variance is unknown."""
+        """The expected information on t when the variance is unknown (docs/methods.md, 6.3)."""
         first, second = self.traces(t)
         return np.asarray((second - first**2 / self.n) / 2)
 
@@ -73,7 +74,7 @@ class Likelihood:
         return lowest_minimum(self.slope, self.deviance, self.grid())
 
     def estimate(self, t: Real) -> Estimate:
-        """The parameters that go with t."""
+        """ρ, its standard error and the variances at t."""
         scale = self.statistics.largest
         var_within = self.residual(t)[0] / self.n
         se = fisher.rho_slope(t, scale) / np.sqrt(self.information(t))
@@ -81,28 +82,32 @@ class Likelihood:
         return Estimate(fisher.to_rho(t, scale), se, variance, var_within, t)
 
     def fit(self) -> Estimate:
-        """The estimate, with its log-likelihood; the lower bound where that has no maximum."""
+        """The estimate and its log-likelihood; the lower bound of ρ if there is no maximum."""
         t = self.maximize()
         unbounded = np.isnan(t)
         found = self.estimate(np.where(unbounded, fisher.LOWEST, t))
-        if unbounded.any():  # the ML information is infinite there, and would claim no error at all
+        if unbounded.any():
+            # The ML standard error is 0 on the bound, which would mislead, so use REML's.
             se = replace(self, reml=True).estimate(found.t).se
             found = found._replace(se=np.where(unbounded, se, found.se))
         return found._replace(llf=np.where(unbounded, np.inf, -self.deviance(found.t) / 2))
 
 
 def satterthwaite_df(likelihood: Likelihood, t: float, variances: Function) -> Array:
-    """Each coefficient's degrees of freedom, from the REML information on its variance."""
+    """Satterthwaite's degrees of freedom for each coefficient (docs/methods.md, 6.4).
+
+    `variances(t)` gives the coefficients' variances in units of the within-family variance.
+    """
     step = 1e-4
-    growth = np.diff(np.log(variances(t + np.array([-step, step]))), axis=0)[0] / (2 * step)
-    unshared = growth - likelihood.traces(t)[0] / likelihood.n
+    log_slope = np.diff(np.log(variances(t + np.array([-step, step]))), axis=0)[0] / (2 * step)
+    adjusted_slope = log_slope - likelihood.traces(t)[0] / likelihood.n
     return np.asarray(
-        np.maximum(2 / (2 / likelihood.n + unshared**2 / likelihood.information(t)), 1)
+        np.maximum(2 / (2 / likelihood.n + adjusted_slope**2 / likelihood.information(t)), 1)
     )
 
 
 def search_grid(nobs: float, ndim: int, lowest: float = fisher.LOWEST) -> Array:
-    """Nodes in t, along the first axis.
+    """A grid of t, along the first axis, on which to look for the minima of a deviance.
 
     The slope of a deviance is built from logistic curves of unit width that turn within log(nobs)
     of zero. The grid is dense there; further out the slope changes sign at most once.
@@ -145,7 +150,7 @@ def lowest_minimum(
         consider(
             find_root(slope, pick(grid, cell), pick(grid, cell + 1), tolerance, ends), remaining
         )
-    # Where the function is level to within rounding, the end is the honest answer.
+    # Prefer an end of the range to an interior minimum that beats it only by rounding error.
     rises = (slopes[0] > -1e-9) & ~_has_spike(grid, slopes[0])
     consider(np.broadcast_to(grid[0], best.shape), rises, 1e-13)
     consider(np.broadcast_to(grid[-1], best.shape), slopes[-1] <= 0, 1e-13)
@@ -166,7 +171,10 @@ def _has_spike(grid: Array, first_slope: Array) -> Array:
 def _shallow_minimum(
     slope: Function, grid: Array, slopes: Array, wanted: Array
 ) -> tuple[Array, Array]:
-    """A minimum whose slope dips below zero only between two nodes, and whether there is one."""
+    """Look for a minimum that the grid missed, and return its t and whether it exists.
+
+    The slope can dip below zero and recover between two nodes, so search around its lowest node.
+    """
     node = np.clip(np.argmin(slopes, axis=0), 1, len(grid) - 2)
     high = pick(grid, node + 1)
     wanted = wanted & (pick(slopes, node + 1) > 0)
@@ -177,7 +185,7 @@ def _shallow_minimum(
 
 
 class ProfileCurve(Curve):
-    """The signed root of the likelihood ratio about the maximum."""
+    """The signed root of the profile likelihood ratio (docs/methods.md, 6.2)."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._deviance, self._centre = likelihood.deviance, likelihood.maximize()
@@ -188,7 +196,7 @@ class ProfileCurve(Curve):
         self.df = (np.ones(()),)
 
     def statistic(self, t: Real) -> Array:
-        """The likelihood ratio statistic at t; NaN in a spike that is higher than the maximum."""
+        """The likelihood ratio at t; NaN where an unbounded likelihood exceeds its maximum."""
         drop = self._deviance(t) - self._least
         return np.where(
             self._spike & (drop < -1e-6) & (t < self._centre), np.nan, np.maximum(drop, 0)
@@ -198,13 +206,13 @@ class ProfileCurve(Curve):
         return np.asarray(np.maximum(self._deviance(t) - self._least, 0))
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         return np.asarray(np.sign(self._centre - t) * np.sqrt(self._drop(t)))
 
     def invert(self, score: Real) -> Array:
-        """The outermost t with this score, or the end of the range where there is none.
+        """The t furthest from the estimate at which the curve equals `score`, or else a bound.
 
-        The spike of an unbounded likelihood at the lower end is passed over.
+        The likelihood can have several modes, and the interval must span all that it accepts. The
+        spike of an unbounded likelihood at the lower bound of ρ does not count as a mode.
         """
         score, centre = np.broadcast_arrays(score, self._centre)
         nodes = along_first(self._grid, score.ndim)

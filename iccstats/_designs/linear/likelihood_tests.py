@@ -41,11 +41,12 @@ class Ratio:
             )
 
         self.restricted_rho, self.restricted_variance = parameters(*self.restricted)
-        tested = parameters(*separate)[hypothesis == "variance"]
+        rho, variance = parameters(*separate)
+        tested = variance if hypothesis == "variance" else rho
         self.direction = tested[..., 0] - tested[..., 1]
 
     def evidence(self, alternative: str) -> Array:
-        """The statistic, signed for a one-sided test so that large values speak for it."""
+        """The statistic, signed for a one-sided test so that large values favour `alternative`."""
         if alternative == "two-sided":
             return self.statistic
         sign = np.sign(self.direction if alternative == "greater" else -self.direction)
@@ -53,10 +54,11 @@ class Ratio:
 
 
 def score_statistic(ratio: Ratio) -> Array:
-    """U′I⁻¹U at the restricted fit, with the expected information.
+    """The score statistic U′I⁻¹U at the restricted fit, with the expected information.
 
-    It does not depend on the parameters chosen. In log(variance within) and t, each population
-    has a block of two, which is inverted here by making the second score orthogonal to the first.
+    The statistic does not depend on the parametrisation, so use log(variance within) and t. Each
+    population then has a 2 × 2 block of information, which is inverted by making the score for t
+    orthogonal to that for the variance.
     """
     likelihood, (t, var_within) = ratio.likelihood, ratio.restricted
     (residual, decline), trace, n = likelihood.residual(t), likelihood.traces(t)[0], likelihood.n
@@ -67,7 +69,10 @@ def score_statistic(ratio: Ratio) -> Array:
 
 
 def skovgaard(ratio: Ratio) -> tuple[Array, Array]:
-    """w* and w** (equations 1 to 3), for populations that each have one family size."""
+    """Skovgaard's w* and w** (Gill, Banneheka and Swartz 2005, equations 1 to 3).
+
+    Each population must have one family size.
+    """
     statistics, (t, var_within), w, d = (
         ratio.statistics,
         ratio.restricted,
@@ -75,6 +80,8 @@ def skovgaard(ratio: Ratio) -> tuple[Array, Array]:
         ratio.df,
     )
     n, q, rho = statistics.n_groups, statistics.largest - 1, ratio.restricted_rho
+    # x and y are the ML estimates of the two eigenvalues of a family's covariance matrix, between
+    # and within, each over its value in the restricted fit.
     x = statistics.between(t)[0] / (n * var_within)
     y = statistics.within_ss / (n * q * var_within)
     xi = (n / 2 * ((x - 1) ** 2 + q * (y - 1) ** 2)).sum(axis=-1)
@@ -91,7 +98,7 @@ def skovgaard(ratio: Ratio) -> tuple[Array, Array]:
 
 
 def bootstrap(ratio: Ratio, alternative: str, n_resamples: int, rng: np.random.Generator) -> Array:
-    """The p-value of the ratio against samples from its restricted fit, all refitted at once."""
+    """The parametric bootstrap p-value of the likelihood ratio, drawn from the restricted fit."""
     statistics, observed = ratio.statistics, ratio.evidence(alternative)
     if np.isnan(observed).all():
         return observed
@@ -101,5 +108,6 @@ def bootstrap(ratio: Ratio, alternative: str, n_resamples: int, rng: np.random.G
     for start in range(0, n_resamples, step):
         draws = statistics.draw(*ratio.restricted, (min(step, n_resamples - start), *shape), rng)
         refitted = Ratio(draws, ratio.hypothesis, reml=True).evidence(alternative)
-        exceedances += (~(refitted < observed)).sum(axis=0)  # a failed refit counts against us
+        # A failed refit (NaN) counts as an exceedance, which makes the p-value conservative.
+        exceedances += (~(refitted < observed)).sum(axis=0)
     return np.where(np.isnan(observed), np.nan, (1 + exceedances) / (1 + n_resamples))

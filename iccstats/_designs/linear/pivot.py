@@ -1,4 +1,4 @@
-"""The exact pivot, and the estimate that belongs to it."""
+"""The exact F pivot (docs/methods.md, 3.1), and the estimate that sets it to 1."""
 
 import numpy as np
 
@@ -17,37 +17,37 @@ class PivotCurve(FCurve):
         self.scale = statistics.largest
         self.shape = np.shape(statistics.within_ss)
         self.df = (statistics.df_between, statistics.df_within)
-        self._unit = statistics.floored_within_ss * self.df[0] / self.df[1]
-        self._level = statistics.between_ss == 0
+        self._denominator = statistics.floored_within_ss * self.df[0] / self.df[1]
+        self._equal_means = statistics.between_ss == 0
 
     def _f(self, t: Real) -> tuple[Array, Array]:
         """F and its decline −dF/dt."""
-        f, decline = (part / self._unit for part in self.statistics.between(t))
-        if self._level.any():
+        f, decline = (part / self._denominator for part in self.statistics.between(t))
+        if self._equal_means.any():
             # Equal family means give F = 0 at every ρ. Reach the lower bound as a limit instead.
-            trace = self._level * 1e-30 * np.exp(-t)
-            return f + trace, decline + trace
+            tiny = self._equal_means * 1e-30 * np.exp(-t)
+            return f + tiny, decline + tiny
         return f, decline
 
     def log_f(self, t: Real) -> Array:
-        """The log of the statistic."""
         return np.log(self._f(t)[0])
 
     def statistic(self, t: Real) -> Array:
-        """F at t."""
         within = self.statistics.within_ss / self.df[1]
         return np.asarray(self.statistics.between(t)[0] / self.df[0] / within)
 
     def solve(self, log_f: Real) -> Array:
-        """The inverse of `log_f`, or the end of the range where there is none.
+        """Find the t at which log F equals `log_f`, by Newton's method; NaN if that fails.
 
-        F is a sum of terms a/(1 + λθ), so 1/F is concave in θ. Newton's method on it needs no
-        bracket: after the first step it climbs to the root, and for equal sizes one step is exact.
+        F is a sum of terms a/(1 + λθ) (docs/methods.md, 4.1), so 1/F is concave in θ. Newton's
+        method on 1/F therefore needs no bracket: after the first step it climbs to the root, and
+        for equal sizes one step is exact.
         """
         target, t = np.exp(log_f), np.zeros(())
         for _ in range(100):
             f, decline = self._f(t)
             gap = f / target - 1
+            # The Newton step is taken in θ, which is linear in exp(t), and then converted to t.
             step = np.log1p(np.maximum(gap * f / decline, -1))
             previous, t = t, np.minimum(np.maximum(t + step, fisher.LOWEST), fisher.HIGHEST)
             moving = (np.abs(t - previous) > 1e-8) & (np.abs(gap) > 1e-13)
@@ -57,7 +57,11 @@ class PivotCurve(FCurve):
 
 
 def bhargava(statistics: Statistics, t: Array | None = None) -> Estimate:
-    """The root of F(ρ) = 1, or the ρ at a given t, with a delta-method standard error."""
+    """Bhargava's estimate, or the ρ at a given t, and its standard error.
+
+    The estimate is the root of F(ρ) = 1, and the standard error is by the delta method
+    (docs/methods.md, 2.3).
+    """
     t = PivotCurve(statistics).solve(0.0) if t is None else t
     df1, df2, scale = statistics.df_between, statistics.df_within, statistics.largest
     expected_slope = statistics.restricted_traces(t)[0] / df1

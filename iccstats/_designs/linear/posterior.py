@@ -26,7 +26,7 @@ _SCAN = np.arange(fisher.LOWEST, fisher.HIGHEST + 1, 1.5)
 
 
 def log_prior(statistics: Statistics, t: Real) -> Array:
-    """The reference prior as a density in t.
+    """The log of the reference prior (docs/methods.md, 7.1), as a density in t.
 
     Its constant makes it 1/((1−ρ)(1 + (p−1)ρ)) as a density in ρ when all sizes are p.
     """
@@ -45,6 +45,7 @@ def log_likelihood(statistics: Statistics, t: Real) -> Array:
 
 def is_proper(statistics: Statistics) -> Array:
     """Whether the posterior can be normalised: the likelihood must be bounded at the lowest ρ."""
+    # An unbounded log-likelihood gains at least 1/2 per unit of t there, and a bounded one none.
     lowest, next_up = (log_likelihood(statistics, fisher.LOWEST + step) for step in (0, 1))
     return np.asarray(lowest - next_up < 0.25)
 
@@ -56,10 +57,10 @@ def _panels(edges: Array) -> tuple[Array, Array]:
 
 
 class Posterior(Curve):
-    """The posterior of a batch of samples.
+    """The reference posterior of ρ, for a batch of samples.
 
-    The support is cut into panels that are narrowest at the mode, and the density is a polynomial
-    on each. Probabilities and quantiles then cost the same whatever the data.
+    The support is cut into panels that are narrowest at the mode, and the density is approximated
+    by a polynomial on each. `log_evidence` is the log of the marginal likelihood.
     """
 
     def __init__(self, statistics: Statistics) -> None:
@@ -76,6 +77,7 @@ class Posterior(Curve):
         self._heights = heights / total
 
     def _log_kernel(self, t: Real) -> Array:
+        """The log of the unnormalised posterior density in t."""
         return np.asarray(log_prior(self.statistics, t) + log_likelihood(self.statistics, t))
 
     def _lay_panels(self) -> tuple[Array, Array]:
@@ -98,6 +100,8 @@ class Posterior(Curve):
             np.maximum(inner, outer),
             tolerance=1e-6,
         )
+        # Merge two sets of edges: one on a sinh scale that resolves the peak, and an evenly spaced
+        # one that resolves the tails.
         width = np.maximum(np.minimum(mode - low, high - mode) / 6, (high - low) / 1000)
         first, last = np.arcsinh((low - mode) / width), np.arcsinh((high - mode) / width)
         close = mode + width * np.sinh(
@@ -108,7 +112,7 @@ class Posterior(Curve):
 
     @cached_property
     def _integrals(self) -> tuple[Array, Array]:
-        """The probability below each edge, and each panel's polynomial for the rest."""
+        """The probability below each edge, and the Legendre series of the CDF within each panel."""
         coefficients = np.tensordot(_TO_INTEGRAL, self._heights, axes=1)
         ends = np.cumsum(coefficients.sum(axis=0), axis=0)
         return np.concatenate([np.zeros((1, *self.shape)), ends]), coefficients
@@ -136,7 +140,7 @@ class Posterior(Curve):
         )
 
     def ppf(self, probability: Real) -> Array:
-        """The t with this probability below it."""
+        """The quantile function: the t that has this posterior probability below it."""
         below, coefficients = self._integrals
         at = self._locate(below, probability)
         series, rest = coefficients[:, *at], probability - below[at]
@@ -151,7 +155,6 @@ class Posterior(Curve):
         return np.asarray(-special.ndtri(self.cdf(t)))
 
     def invert(self, score: Real) -> Array:
-        """The t with this score."""
         return self.ppf(special.ndtr(-score))
 
     def expect(self, values: Array) -> Array:
@@ -186,7 +189,7 @@ class Posterior(Curve):
         return low, high
 
     def discrepancy(self, null: Real) -> Array:
-        """The BRC statistic: the expected intrinsic discrepancy from the ρ at `null`."""
+        """The Bayesian reference criterion (BRC) against the t `null` (docs/methods.md, 7.2)."""
         statistics = self.statistics
         ratios = (
             inflate(statistics.fractions, self.nodes)[0] / inflate(statistics.fractions, null)[0]
@@ -199,19 +202,21 @@ class Posterior(Curve):
 
 
 def posterior_of(statistics: Statistics) -> Posterior:
-    """The posterior, kept with its statistics, which are immutable, for as long as they live."""
+    """The posterior, cached on the immutable statistics so that it is computed only once."""
     if "_posterior" not in vars(statistics):
         vars(statistics)["_posterior"] = Posterior(replace(statistics))  # a copy avoids a cycle
     return cast(Posterior, vars(statistics)["_posterior"])
 
 
 def difference_cdf(first: Posterior, second: Posterior, difference: Array) -> Array:
-    """The probability that ρ1 − ρ2 is at most `difference`.
+    """The posterior probability that ρ1 − ρ2 is at most `difference`.
 
-    The integral runs over ρ2, on the edges of both posteriors: either may be the narrower.
+    This integrates the first CDF at ρ2 + difference against the density of ρ2. The panels use the
+    edges of both posteriors, because either may be the narrower.
     """
 
     def shifted(t: Array, scale: Array, by: Array, new_scale: Array) -> Array:
+        """The t of ρ + `by` under `new_scale`, computed from 1 − ρ to keep precision near 1."""
         complement = np.maximum(fisher.complement(t, scale) - by, 0)
         return np.asarray(np.log(np.maximum(new_scale / complement - (new_scale - 1), 0)))
 
@@ -233,6 +238,7 @@ def prob_greater(first: Posterior, second: Posterior) -> Array:
 
 def difference_interval(first: Posterior, second: Posterior, alpha: float) -> tuple[Array, Array]:
     """The equal-tailed interval for ρ1 − ρ2."""
+    # By Bonferroni's inequality, these wider intervals bracket both limits.
     (low1, high1), (low2, high2) = first.interval(alpha / 4), second.interval(alpha / 4)
     levels = along_first(np.array([alpha / 2, 1 - alpha / 2]), len(first.shape))
     least, most = (np.array([end, end]) for end in (low1 - high2, high1 - low2))

@@ -11,7 +11,7 @@ from iccstats._typing import Array
 
 
 def _tails(alpha: float, alternative: str) -> list[tuple[int, float]]:
-    """Each side on which a test rejects (1: a large statistic), with the score that it takes."""
+    """The rejection regions of a test, as a side (1 upper, −1 lower) and a critical score."""
     sides = {"two-sided": [1, -1], "greater": [1], "less": [-1]}[alternative]
     return [(side, -side * special.ndtri(alpha / len(sides))) for side in sides]
 
@@ -20,11 +20,13 @@ def prob_positive(weights: Array, dfs: Array) -> float:
     """The probability that a weighted sum of χ² variates is positive, by Imhof (1961)."""
     weights, dfs = weights[dfs > 0], dfs[dfs > 0]
     weights = weights / np.sqrt(dfs @ weights**2)
-    # Far from even odds the integrand oscillates; Chernoff's bound settles those cases.
+    # If the probability is nearly 0 or 1, the integrand oscillates too fast for the grid. Return 0
+    # or 1 where Chernoff's bound puts the other outcome below exp(−25).
     side = np.sign(dfs @ weights)
     rates = np.geomspace(1e-8, 0.999, 200)[:, None] / np.max(-side * weights) if side else None
     if rates is not None and np.min(-np.log1p(side * rates * weights) @ dfs / 2) < -25:
         return float(side > 0)
+    # Imhof's inversion integral, by the trapezoid rule in log u.
     log_u, step = np.linspace(-25, 25, 20_001, retstep=True)
     angle, log_damping = np.zeros_like(log_u), np.zeros_like(log_u)
     u = np.exp(log_u)
@@ -37,7 +39,12 @@ def prob_positive(weights: Array, dfs: Array) -> float:
 def exact_test_power(
     design: Statistics, rho: float, null: float, alpha: float, alternative: str
 ) -> float:
-    """The power of the exact test of one ρ, for any family sizes."""
+    """The power of the exact test of one ρ, for any family sizes.
+
+    Under the true ρ, each term of B (docs/methods.md, 4.1) is a χ² variate times the ratio of its
+    true to its null inflation. So F exceeds a critical value when a weighted sum of χ² variates is
+    positive.
+    """
     spectrum, df1, df2 = as_spectrum(design), design.df_between, design.df_within
     true, assumed = (
         inflate(spectrum.relative, fisher.from_rho(r, design.largest))[0] for r in (rho, null)
@@ -52,7 +59,10 @@ def exact_test_power(
 def f_test_power(
     df1: float, df2: float, within_ratio: float, alpha: float, alternative: str
 ) -> float:
-    """Bhandary and Fujiwara (2011, equation 2.14), for a true ratio of within-family variances."""
+    """The power of the F test of Bhandary and Fujiwara (2011, equation 2.14).
+
+    `within_ratio` is the true ratio of the within-family variances.
+    """
     power = 0.0
     for side, score in _tails(alpha, alternative):
         # A larger first ρ makes the ratio smaller, so the sides are reversed.

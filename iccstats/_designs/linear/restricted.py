@@ -25,7 +25,7 @@ class Fit(NamedTuple):
 
 
 def deviance(likelihood: Likelihood, fit: Fit) -> Array:
-    """Each population's −2 log-likelihood."""
+    """Each population's −2 log-likelihood at the given parameters (docs/methods.md, 6.1)."""
     scale = likelihood.n * np.log(2 * np.pi * fit.var_within)
     misfit = likelihood.residual(fit.t)[0] / fit.var_within
     return np.asarray(scale + likelihood.log_det(fit.t) + misfit)
@@ -38,7 +38,7 @@ def fit_separately(likelihood: Likelihood) -> Fit:
 
 
 def _fit_one_rho(likelihood: Likelihood, variances: Callable[[Array], Array]) -> Fit:
-    """Search the common ρ. `variances` maps residual sums of squares to variances."""
+    """Fit a common ρ. `variances` maps the residual sums of squares to the best variances."""
     statistics = likelihood.statistics
     largest = statistics.largest.max(axis=-1, keepdims=True)
 
@@ -49,6 +49,7 @@ def _fit_one_rho(likelihood: Likelihood, variances: Callable[[Array], Array]) ->
     def slope(t: Array) -> Array:
         own = fisher.rebase(t[..., None], largest, statistics.largest)
         residual, decline = likelihood.residual(own)
+        # The chain rule: this is the derivative of each population's own t in the common t.
         chain = statistics.largest / largest * np.exp(t[..., None] - own)
         return np.asarray(
             np.vecdot(likelihood.traces(own)[0] - decline / variances(residual), chain)
@@ -73,7 +74,7 @@ def fit_common_both(likelihood: Likelihood, separate: Fit) -> Fit:
 
 
 class _CommonVariance:
-    """The deviance as a function of the common log variance, with every ρ at its best."""
+    """The deviance as a function of the common log variance, with every ρ profiled out."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._likelihood, self._largest = likelihood, likelihood.statistics.largest
@@ -81,7 +82,7 @@ class _CommonVariance:
         self._parts_on_grid = self._slope_parts(self._grid)
 
     def _slope_parts(self, t: Array) -> tuple[Array, Array]:
-        """The slope in t at a fixed variance σ² is the first part plus the second over σ²."""
+        """The two parts a and b of the deviance's slope in t, a + b/σ², at a fixed σ²."""
         likelihood, complement = self._likelihood, fisher.complement(t, self._largest)
         growth = complement * np.exp(t) / self._largest  # −d log(1−ρ)/dt
         residual, decline = likelihood.residual(t)
@@ -107,28 +108,30 @@ class _CommonVariance:
         )
 
     def slope(self, fit: Fit) -> Array:
-        """The derivative in the log variance. Where it is too large for a ρ to exist, it rises."""
+        """The deviance's derivative in log σ²; +inf where σ² is too large for any ρ to fit."""
         terms = self._likelihood.n - self._likelihood.residual(fit.t)[0] / fit.var_within
         return np.asarray(np.where(np.isnan(terms), np.inf, terms).sum(axis=-1))
 
     def stationary_deviance(self, log_variance: Array) -> Array:
-        """The deviance, or infinity if the slope only jumps over zero here."""
+        """The deviance at a stationary point, or infinity at a kink where the slope is not 0."""
         fit = self.fit(log_variance)
-        level = np.abs(self.slope(fit)) < 1e-7 * self._likelihood.n.sum(axis=-1)
-        return np.where(level, deviance(self._likelihood, fit).sum(axis=-1), np.inf)
+        is_stationary = np.abs(self.slope(fit)) < 1e-7 * self._likelihood.n.sum(axis=-1)
+        return np.where(is_stationary, deviance(self._likelihood, fit).sum(axis=-1), np.inf)
 
 
 def fit_common_variance(likelihood: Likelihood, separate: Fit) -> Fit:
     """One variance, and a ρ for each population.
 
-    Whenever a population switches between two roots, the deviance has a kink with a possible
-    minimum on either side. But less N·log σ² it is concave in 1/σ², so within a cell of width Δ it
-    cannot fall more than NΔ²/8 below its ends. Cells that could hide the minimum in this way, and
-    in which some ρ moves far, are halved until none is left.
+    Wherever a population's best ρ switches between two roots, the deviance has a kink with a
+    possible minimum on either side. The search is therefore by branch and bound. The deviance minus
+    N·log σ² is concave in 1/σ², so within a cell of width Δ in log σ² the deviance cannot fall more
+    than NΔ²/8 below its ends. A cell is halved while that bound allows a better fit and some ρ
+    moves far across it.
     """
     profile, n = _CommonVariance(likelihood), likelihood.n.sum(axis=-1)
 
     def survey(nodes: Array) -> list[Array]:
+        """The log variances, with the deviance, its slope and each population's t at them."""
         fit = profile.fit(nodes)
         heights = deviance(likelihood, fit).sum(axis=-1)
         return [nodes, np.where(np.isnan(heights), np.inf, heights), profile.slope(fit), fit.t]

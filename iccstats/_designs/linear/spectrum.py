@@ -16,7 +16,7 @@ from iccstats._typing import Array, Real
 
 @dataclass(frozen=True, eq=False)
 class Spectrum(Statistics):
-    """The eigenvalues with their multiplicities, and the sum of squares along each."""
+    """The eigenvalues λ, their multiplicities and their sums of squares (docs/methods.md, 4.1)."""
 
     eigenvalues: Array
     multiplicities: Array
@@ -29,12 +29,10 @@ class Spectrum(Statistics):
 
     @cached_property
     def df_between(self) -> Array:
-        """Degrees of freedom between families."""
         return np.asarray(self.multiplicities.sum(axis=-1))
 
     @property
     def df_within(self) -> Array:
-        """Degrees of freedom within families."""
         return self.residual_df
 
     @cached_property
@@ -43,25 +41,21 @@ class Spectrum(Statistics):
         return np.asarray(self.eigenvalues / self.largest[..., None])
 
     def between(self, t: Real) -> tuple[Array, Array]:
-        """B, the weighted sum of squares between families, and its decline −dB/dt."""
         inflation, shares = inflate(self.relative, t)
         terms = self.squares / inflation
         return terms.sum(axis=-1), np.vecdot(terms, shares)
 
     def restricted_log_det(self, t: Real) -> Array:
-        """log|V| + log|X′V⁻¹X|."""
         logs = np.log(inflate(self.relative, t)[0])
         return np.asarray(np.vecdot(self.multiplicities, logs) + self.log_det_design)
 
     def restricted_traces(self, t: Real) -> tuple[Array, Array]:
-        """As `traces`, once the mean is projected out."""
         shares = inflate(self.relative, t)[1]
         return np.vecdot(self.multiplicities, shares), np.vecdot(self.multiplicities, shares**2)
 
     def draw(
         self, t: Real, var_within: Real, shape: tuple[int, ...], rng: np.random.Generator
     ) -> Self:
-        """A batch of this shape: the statistics of normal samples with the same design."""
         variance = np.asarray(var_within)[..., None] * inflate(self.relative, t)[0]
         rows = (*shape, self.multiplicities.shape[-1])
         return replace(
@@ -72,14 +66,16 @@ class Spectrum(Statistics):
 
 
 def residual_axes(design: Array, row_sizes: Array) -> tuple[Array, Array]:
-    """The eigenvalues and the axes of what a condensed regression leaves unexplained.
+    """The eigenvalues and eigenvectors of ZZ′ within the residual space of a regression.
 
-    Each row stands for family means of the size in `row_sizes`, times the root of that size, or
-    for variation within families, where the size is zero.
+    `design` is in the condensed form of `adjusted.condense`, in which ZZ′ is diagonal with entries
+    `row_sizes`. A row stands for family means of that size, times the root of the size, or for
+    variation within families if the size is zero.
     """
     residual_space = np.linalg.qr(design, mode="complete")[0][:, design.shape[1] :]
     eigenvalues, vectors = np.linalg.eigh((residual_space.T * row_sizes) @ residual_space)
-    # An eigenvalue that equals the largest size decides the behaviour at the lowest ρ.
+    # Snap eigenvalues within rounding error of the largest size to it. Only an exact match makes B
+    # unbounded at the lowest ρ.
     largest = row_sizes.max()
     eigenvalues = np.where(
         eigenvalues > largest * (1 - 1e-13), largest, np.maximum(eigenvalues, 1e-30)
@@ -88,10 +84,12 @@ def residual_axes(design: Array, row_sizes: Array) -> tuple[Array, Array]:
 
 
 def as_spectrum(statistics: Statistics) -> Spectrum:
-    """The same statistics in this form. A batch must have one design."""
+    """Convert a `SizeTable` to a `Spectrum`. All samples of a batch must have one design."""
     if isinstance(statistics, Spectrum):
         return statistics
     assert isinstance(statistics, SizeTable)
+    # The n families of one size give n − 1 contrasts with that size as their eigenvalue. Only the
+    # contrasts between sizes need a decomposition.
     sizes, root = statistics.sizes, np.sqrt(statistics.counts * statistics.sizes)
     eigenvalues, axes = residual_axes(root[:, None], sizes)
     squares = (root * statistics.means @ axes) ** 2

@@ -1,8 +1,8 @@
 """Sufficient statistics, and the functions of ρ that all inference reads from them.
 
-The covariance matrix is written σ²(1−ρ)·V, with V = I + θZZ′ and θ = ρ/(1−ρ). The mean of a family
-of size p then has its variance multiplied by the *inflation* 1 + pθ. The *share* of that size is
-the derivative of its log inflation with respect to t (see `fisher`); it lies between 0 and 1.
+The covariance matrix is σ²(1−ρ)·V, with V = I + θZZ′ and θ = ρ/(1−ρ). The mean of a family of size
+p then has its variance multiplied by the *inflation* 1 + pθ. The *share* of that size is g = d
+log(1 + pθ)/dt, which lies between 0 and 1 (docs/methods.md, 1.2).
 """
 
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ from iccstats._typing import Array, Real
 
 
 def inflate(fractions: Array, t: Real) -> tuple[Array, Array]:
-    """The inflation and the share of sizes that are given as fractions of the largest."""
+    """The inflation 1 + pθ and the share g, for sizes p given as fractions of the largest."""
     growing = fractions * np.exp(t)[..., None]
     inflation = (1 - fractions) + growing
     return inflation, growing / inflation
@@ -25,7 +25,7 @@ def inflate(fractions: Array, t: Real) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Statistics(Census, ABC):
-    """What a sample says about ρ, whatever the model for its mean.
+    """The sufficient statistics for ρ and the variance, under any linear model of the mean.
 
     `within_ss` has the shape of the batch. A `t` may add further axes in front.
     """
@@ -52,11 +52,11 @@ class Statistics(Census, ABC):
         return np.asarray(np.maximum(self.within_ss, 1e-45 * self.between_ss))
 
     def log_det(self, t: Real) -> Array:
-        """log|V|."""
+        """log|V|, the determinant term of the ML deviance (docs/methods.md, 6.2)."""
         return np.asarray(np.vecdot(self.counts, np.log(inflate(self.fractions, t)[0])))
 
     def traces(self, t: Real) -> tuple[Array, Array]:
-        """The sums of the shares and of their squares; the first is the slope of `log_det`."""
+        """The traces T₁ and T₂ for ML (docs/methods.md, 6.3). T₁ is the slope of `log_det`."""
         shares = inflate(self.fractions, t)[1]
         return np.vecdot(self.counts, shares), np.vecdot(self.counts, shares * shares)
 
@@ -72,21 +72,21 @@ class Statistics(Census, ABC):
 
     @abstractmethod
     def between(self, t: Real) -> tuple[Array, Array]:
-        """B, the weighted sum of squares between families, and its decline −dB/dt."""
+        """The sum of squares B between families (docs/methods.md, 1.3), and its decline −dB/dt."""
 
     @abstractmethod
     def restricted_log_det(self, t: Real) -> Array:
-        """log|V| + log|X′V⁻¹X|."""
+        """log|V| + log|X′V⁻¹X|, the determinant term of the REML deviance (docs/methods.md, 6.2)."""
 
     @abstractmethod
     def restricted_traces(self, t: Real) -> tuple[Array, Array]:
-        """As `traces`, once the mean is projected out."""
+        """The traces T₁ and T₂ for REML (docs/methods.md, 6.3)."""
 
     @abstractmethod
     def draw(
         self, t: Real, var_within: Real, shape: tuple[int, ...], rng: np.random.Generator
     ) -> Self:
-        """A batch of this shape: the statistics of normal samples with the same design."""
+        """Draw a batch of these statistics for normal samples with the same design."""
 
 
 def chi_square(df: Real, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -108,12 +108,10 @@ class SizeTable(Statistics):
 
     @cached_property
     def df_between(self) -> Array:
-        """Degrees of freedom between families."""
         return self.n_groups - 1
 
     @cached_property
     def df_within(self) -> Array:
-        """Degrees of freedom within families."""
         return np.asarray(self.nobs - self.n_groups)
 
     @cached_property
@@ -124,11 +122,14 @@ class SizeTable(Statistics):
 
     @cached_property
     def _offsets(self) -> Array:
-        """The means less that of the largest size, whose weight is unbounded at the lowest ρ."""
+        """The means, measured from the mean of the largest families.
+
+        The weight of those families is unbounded at the lowest ρ. An offset of exactly zero keeps
+        that weight from magnifying rounding error.
+        """
         return np.asarray(self.means - np.vecdot(self.means, self._one_largest)[..., None])
 
     def between(self, t: Real) -> tuple[Array, Array]:
-        """B, the weighted sum of squares between families, and its decline −dB/dt."""
         inflation, shares = inflate(self.fractions, t)
         weights = self.sizes / inflation
         mass = weights * self.counts
@@ -142,23 +143,23 @@ class SizeTable(Statistics):
         return np.asarray(np.vecdot(mass, self.means) / mass.sum(axis=-1))
 
     def mean_variance(self, t: Real, truth: Real) -> Array:
-        """The variance of `weighted_mean(t)` over that within families, when ρ is at `truth`."""
+        """The variance of `weighted_mean(t)` in units of σ²(1−ρ), if the true t is `truth`."""
         weights = self.sizes / inflate(self.fractions, t)[0]
         spread = weights**2 * inflate(self.fractions, truth)[0] / self.sizes
         return np.asarray(np.vecdot(self.counts, spread) / np.vecdot(self.counts, weights) ** 2)
 
     def restricted_log_det(self, t: Real) -> Array:
-        """log|V| + log|X′V⁻¹X|."""
         inflation = inflate(self.fractions, t)[0]
         total = np.vecdot(self.counts, self.sizes / inflation)
         return np.asarray(np.vecdot(self.counts, np.log(inflation)) + np.log(total))
 
     def restricted_traces(self, t: Real) -> tuple[Array, Array]:
-        """As `traces`, once the mean is projected out.
+        """The traces T₁ and T₂ for REML (docs/methods.md, 6.3), in closed form.
 
-        With s_r the sum of the r-th powers of the shares, these are s1 − s2/s1 and
-        s2 − 2·s3/s1 + (s2/s1)². A largest family has share 1, and near the lowest ρ its terms
-        cancel and swamp the rest, so they are taken out by algebra: s_r = 1 + r_r.
+        With s1, s2 and s3 the sums of the first three powers of the shares, T₁ = s1 − s2/s1 and T₂
+        = s2 − 2·s3/s1 + (s2/s1)². A largest family has share 1, and near the lowest ρ its terms
+        cancel and swamp the rest. They are therefore removed by algebra, writing s1 = 1 + r1 and so
+        on.
         """
         shares = inflate(self.fractions, t)[1]
         others, squared = self.counts - self._one_largest, shares * shares
@@ -170,7 +171,6 @@ class SizeTable(Statistics):
     def draw(
         self, t: Real, var_within: Real, shape: tuple[int, ...], rng: np.random.Generator
     ) -> Self:
-        """A batch of this shape: the statistics of normal samples with the same design."""
         rows = (*shape, self.counts.shape[-1])
         variance = np.asarray(var_within)[..., None] * inflate(self.fractions, t)[0] / self.sizes
         return replace(

@@ -19,7 +19,7 @@ _TRIPLES_AT_ONCE = 1000
 
 
 class IntrinsicFactors(NamedTuple):
-    """log B10 for each of `AVERAGES`, with Monte Carlo errors, and before any correction."""
+    """log B10 and its Monte Carlo error for each of `AVERAGES`, and the uncorrected log B10."""
 
     logs: Array
     errors: Array
@@ -47,6 +47,7 @@ def _training_factors(families: Families, triples: Array, full: SizeTable, null:
     )
     if full.balanced:
         return _closed_form(table, null)
+    # Integrate prior times likelihood over t, to well beyond the largest estimate of any triple.
     furthest = np.log1p(np.max(table.between_ss / table.within_ss) * full.largest)
     t = np.arange(fisher.LOWEST, min(float(furthest) + 30, fisher.HIGHEST), _STEP)[:, None]
     kernel = log_prior(full, t) + log_likelihood(
@@ -59,6 +60,7 @@ def _training_factors(families: Families, triples: Array, full: SizeTable, null:
 def _one_sample(
     families: Families, rho: float, cap: int, rng: np.random.Generator
 ) -> IntrinsicFactors:
+    """Multiply the full sample's B10 by each average of 1/B10 over the training samples."""
     full = families.tabulate()
     null = fisher.from_rho(rho, full.largest)
     triples, sampled = proper_triples(families, cap, rng)
@@ -88,9 +90,10 @@ def _one_sample(
 def intrinsic_factors(
     families: Families, rho: float, cap: int, rng: np.random.Generator
 ) -> IntrinsicFactors:
-    """The factors against this ρ; NaN where no training sample is proper.
+    """The intrinsic Bayes factors against the null value `rho`; NaN if no triple is proper.
 
-    Each sample of a batch has its own training samples, and those are what is vectorised.
+    At most `cap` training samples are used. Each sample of a batch has its own, so the loop is over
+    samples and the vectorisation is over training samples.
     """
     batch = families.means.shape[:-1]
     columns = np.broadcast_arrays(families.sizes, families.means, families.within)

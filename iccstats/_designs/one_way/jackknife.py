@@ -10,7 +10,10 @@ from iccstats._typing import Array, Real
 
 
 class JackknifeCurve(Curve):
-    """The delete-one-family jackknife of log(MSB/MSW); NaN where a deletion leaves no variation."""
+    """The delete-one-family jackknife of log(MSB/MSW) (docs/methods.md, 3.6).
+
+    The curve is NaN where leaving out a family leaves no variation.
+    """
 
     def __init__(self, families: Families) -> None:
         sizes, present = families.sizes.astype(float), families.sizes > 0
@@ -28,9 +31,9 @@ class JackknifeCurve(Curve):
             np.log1p(-lost_within) - np.log1p(-(sizes - 1) / (n - k))
         )
         change = np.where(np.maximum(lost_between, lost_within) < 1 - 1e-13, change, np.nan)
-        drift = total(change) / k
-        log_ratio = np.log(between / (k - 1) / (within / (n - k))) - (k - 1) * drift
-        se = np.sqrt((k - 1) / k * total((change - drift) ** 2))
+        mean_change = total(change) / k
+        log_ratio = np.log(between / (k - 1) / (within / (n - k))) - (k - 1) * mean_change
+        se = np.sqrt((k - 1) / k * total((change - mean_change) ** 2))
 
         self._log_ratio = log_ratio[..., 0]
         self.se = np.where(np.isfinite(se) & (se > 1e-12), se, np.nan)[..., 0]
@@ -41,15 +44,14 @@ class JackknifeCurve(Curve):
 
     def statistic(self, t: Real) -> Array:
         """Student's statistic at t."""
+        # log(1 + n0·θ) is the t of the same ρ with n0 as the scale.
         expected = fisher.rebase(t, self._largest, self._typical_size)
         return np.asarray((self._log_ratio - expected) / self.se)
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         return student_score(self.statistic(t), self.df[0])
 
     def invert(self, score: Real) -> Array:
-        """The t with this score, or the end of the range where there is none."""
         expected = self._log_ratio - self.se * student_quantile(score, self.df[0])
         t = fisher.rebase(expected, self._typical_size, self._largest)
         return np.asarray(np.clip(t, fisher.LOWEST, fisher.HIGHEST))

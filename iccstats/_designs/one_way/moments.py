@@ -23,23 +23,23 @@ def average_discount(table: SizeTable) -> Array:
 def srivastava_variance(rho: Real, *tables: SizeTable, as_published: bool = False) -> Array:
     """V(ρ) of Srivastava and Katapa (1986), over the family sizes of all the tables.
 
-    Divided by the number of families, it is the variance of Srivastava's estimate. `as_published`
+    V/k is the variance of Srivastava's estimate (docs/methods.md, 2.4). `as_published`
     takes c² as Bhandary and Fujiwara print it (2011, equation 2.9), which can make V negative.
     """
     k = sum(table.n_groups for table in tables)
     a = sum(np.vecdot(table.counts, 1 - 1 / table.sizes) for table in tables) / k
     a2 = sum(np.vecdot(table.counts, (1 - 1 / table.sizes) ** 2) for table in tables) / k
-    spare = sum(table.df_within for table in tables) / k
+    mean_df = sum(table.df_within for table in tables) / k
     u = 1 - rho
     if as_published:
-        c2 = 1 - 2 * u**2 * a + u**2 * (a + a**2 / spare)
-        return np.asarray(2 * u**2 * (1 / spare + c2 - 2 * u * a / spare))
+        c2 = 1 - 2 * u**2 * a + u**2 * (a + a**2 / mean_df)
+        return np.asarray(2 * u**2 * (1 / mean_df + c2 - 2 * u * a / mean_df))
     # The corrected formula, regrouped into terms that cannot be negative.
-    return np.asarray(2 * u**2 * ((1 - u * a) ** 2 * (1 + 1 / spare) + u**2 * abs(a2 - a**2)))
+    return np.asarray(2 * u**2 * ((1 - u * a) ** 2 * (1 + 1 / mean_df) + u**2 * abs(a2 - a**2)))
 
 
 def srivastava(table: SizeTable, *, as_published: bool = False) -> Estimate:
-    """The estimate of Srivastava (1984)."""
+    """The estimate of Srivastava (1984) and its standard error (docs/methods.md, 2.1)."""
     within = table.within_ss / table.df_within
     variance = unweighted_mean(table)[1] / table.df_between + average_discount(table) * within
     rho = 1 - within / variance
@@ -54,13 +54,13 @@ def srivastava_mean(table: SizeTable) -> tuple[Array, Array]:
 
 
 def typical_size(table: SizeTable) -> Array:
-    """n0, the multiplier of the between-family variance in the expected mean square."""
+    """n0, the multiplier of the between-family variance in E(MSB) (docs/methods.md, 2.2)."""
     squares = np.vecdot(table.counts, table.sizes**2)
     return np.asarray((table.nobs - squares / table.nobs) / table.df_between)
 
 
 def anova(table: SizeTable) -> Estimate:
-    """The one-way analysis of variance estimate, with the standard error of Smith (1957)."""
+    """The ANOVA estimate (docs/methods.md, 2.2), with the standard error of Smith (1957)."""
     n0, n, df = typical_size(table), table.nobs, table.df_between
     within = table.within_ss / table.df_within
     variance = (table.between_ss / df + (n0 - 1) * within) / n0

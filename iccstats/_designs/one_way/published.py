@@ -24,7 +24,7 @@ def within_ratio(first: SizeTable, second: SizeTable) -> Array:
 
 
 def f_interval(first: SizeTable, second: SizeTable, alpha: float) -> tuple[Array, Array]:
-    """The intersection 2.17 of the 2017 paper, with its ratio corrected; NaN where it is empty."""
+    """The F interval for ρ1 − ρ2 (2017, equation 2.17, its ratio corrected); NaN if it is empty."""
     z, ratio = critical_score(alpha / 2), within_ratio(first, second)
     lower, upper = (
         np.exp(f_quantile(score, first.df_within, second.df_within)) / ratio for score in (-z, z)
@@ -36,7 +36,7 @@ def f_interval(first: SizeTable, second: SizeTable, alpha: float) -> tuple[Array
 
 
 def equal_variance_p_value(first: SizeTable, second: SizeTable) -> Array:
-    """A check of σ1 = σ2: the ratio of Srivastava's variances, on Satterthwaite's df."""
+    """Test σ1 = σ2 by the ratio of Srivastava's variances, on the df in docs/methods.md, 9.1."""
     log_variances, dfs = [], []
     for table in (first, second):
         estimate = srivastava(table)
@@ -47,11 +47,12 @@ def equal_variance_p_value(first: SizeTable, second: SizeTable) -> Array:
 
 
 def pooled_rho(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
-    """Srivastava's estimate from both samples."""
+    """Srivastava's estimate of a ρ that both samples share."""
     k1, k2 = first.n_groups, second.n_groups
     (mean1, squares1), (mean2, squares2) = unweighted_mean(first), unweighted_mean(second)
     squares, df = squares1 + squares2, k1 + k2 - 2
     if as_published:
+        # The printed estimate measures both samples' family means from one grand mean.
         gap = (first.origin - second.origin) + (mean1 - mean2)
         squares, df = squares + k1 * k2 / (k1 + k2) * gap**2, df + 1
     within = (first.within_ss + second.within_ss) / (first.df_within + second.df_within)
@@ -88,7 +89,7 @@ def averaged_se(first: SizeTable, second: SizeTable, as_published: bool) -> Arra
 
 
 def plugin_lrt(first: SizeTable, second: SizeTable, as_published: bool) -> Array:
-    """Equation 2.7 of the 2011 paper; NaN where an estimate is outside the range of ρ."""
+    """The plug-in likelihood ratio (2011, equation 2.7); NaN if an estimate is out of range."""
     pooled = pooled_rho(first, second, as_published)
     variance = (srivastava(first).variance + srivastava(second).variance) / 2
 

@@ -27,6 +27,8 @@ def proper_triples(families: Families, cap: int, rng: np.random.Generator) -> tu
     shared = largest.sum() > 1
     # A canonical order, so that the sample does not depend on the order of the rows.
     order = np.lexsort((np.round(families.within / families.within.max(), 9), families.sizes))
+    # Sort the families into four pools, by whether they are largest and whether they vary. A recipe
+    # says how many of a proper triple's families come from each pool.
     kinds = list(itertools.product((False, True), repeat=2))
     pools = {kind: order[((largest == kind[0]) & (varies == kind[1]))[order]] for kind in kinds}
     recipes = [
@@ -38,11 +40,13 @@ def proper_triples(families: Families, cap: int, rng: np.random.Generator) -> tu
     tie = 1e-7 * np.sqrt(families.within.sum() / (families.sizes - 1).sum())
 
     def untied(triples: Array) -> Array:
+        """Drop the triples whose largest families have equal means."""
         if not shared:
             return triples
         means = np.where(largest[triples], families.means[triples], np.nan)
         return np.asarray(triples[np.fmax.reduce(means, 1) - np.fmin.reduce(means, 1) > tie])
 
+    # List all the triples if they are few enough. Otherwise draw until `cap` are proper.
     if sum(math.prod(math.comb(len(pool), n) for pool, n in r) for r in recipes) <= 5 * cap:
         triples = untied(np.concatenate([none, *map(_enumerate, recipes)]))
         sampled = len(triples) > cap
@@ -61,6 +65,8 @@ def _combinations(n: int, r: int) -> Array:
 
 
 def _enumerate(recipe: _Recipe) -> Array:
+    """Every triple that the recipe allows, one to a row."""
+
     def cross(left: Array, right: Array) -> Array:
         return np.hstack([np.repeat(left, len(right), axis=0), np.tile(right, (len(left), 1))])
 
@@ -69,6 +75,8 @@ def _enumerate(recipe: _Recipe) -> Array:
 
 def _sample(recipes: list[_Recipe], attempts: int, rng: np.random.Generator) -> Array:
     """Triples drawn uniformly from all that the recipes make, in random order."""
+    # Draws are with replacement, and triples with a repeat are dropped. Weighting the recipes by
+    # their numbers of such draws makes all remaining triples equally likely.
     ways = np.array(
         [math.prod(len(pool) ** n / math.factorial(n) for pool, n in r) for r in recipes]
     )
