@@ -1,1 +1,1 @@
-"""Outcomes with two values: the latent model, and the 0/1 values as they stand."""
+"""Binary outcomes: the ICC on the latent scale, and on the observed 0/1 scale."""

@@ -1,4 +1,4 @@
-"""The likelihood of the latent ρ, with the coefficients profiled out."""
+"""The likelihood of the latent ρ (docs/methods.md, 10.1), with the coefficients profiled out."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -15,16 +15,16 @@ from iccstats._numerics.curves import RatioCurve
 from iccstats._numerics.solve import along_first, minimize, pick
 from iccstats._typing import Array, Real
 
-# The greatest ρ/(1−ρ) that is searched. With covariates that vary within families, the nodes that
-# it takes grow with its root.
-_MOST_ODDS = {False: 1e6, True: 1e3}
+# The largest ρ/(1−ρ) that is searched. It is lower if covariates vary within families, because the
+# number of quadrature nodes then grows with its square root.
+_MAX_ODDS, _MAX_ODDS_WITHIN = 1e6, 1e3
 _MAX_STEPS = 100
 
 
 class Point(NamedTuple):
-    """The best coefficients at t, the deviance and its slope there, and their information.
+    """A point of the profile likelihood: the best coefficients at t, and their information.
 
-    The deviance and the slope are NaN where the search did not converge.
+    `deviance` and its `slope` in t are NaN where the search did not converge.
     """
 
     t: Array
@@ -40,7 +40,8 @@ class LatentLikelihood:
     def __init__(self, tally: Tally, link: Link, scale: Array) -> None:
         self.tally, self.link, self.scale = tally, link, scale
         self.shape = tally.events.shape[:-1]
-        self.highest = float(np.log1p(scale * _MOST_ODDS[not tally.basis.between.all()]))
+        max_odds = _MAX_ODDS if tally.basis.between.all() else _MAX_ODDS_WITHIN
+        self.highest = float(np.log1p(scale * max_odds))
         self._cells = [
             np.atleast_2d(each) for each in np.broadcast_arrays(tally.events, tally.trials)
         ]
@@ -61,19 +62,26 @@ class LatentLikelihood:
         return marginal(units, self.link, self._counts[samples].ravel(), np.arange(n).repeat(k), n)
 
     def carried(self, point: Point, t: Real) -> Array:
-        """A guess at the coefficients at t: those between families grow with the latent spread."""
+        """Starting coefficients for t, extrapolated from those at `point`.
+
+        Coefficients of family-level columns grow in proportion to the latent standard deviation.
+        """
         growth = np.sqrt(fisher.complement(point.t, self.scale) / fisher.complement(t, self.scale))
         return np.asarray(
             point.coefficients * np.where(self.tally.basis.between, growth[..., None], 1)
         )
 
     def at(self, t: Real, near: Point) -> Point:
-        """Maximise over the coefficients by Newton's method. The likelihood is concave in them."""
+        """Maximise over the coefficients at t, by Newton's method from the point `near`.
+
+        The log-likelihood is concave in them. A step that makes the fit worse is cut to a quarter.
+        """
         t, known = np.broadcast_arrays(np.clip(t, 0, self.highest), near.t)
         shape, rows, q = t.shape, self.tally.basis.rows, near.coefficients.shape[-1]
         best, t = self.carried(near, t).reshape(-1, q), t.ravel()
         deviance, slope = (np.broadcast_to(each, shape).flatten() for each in near[1:3])
         information = np.broadcast_to(near.information, (*shape, q, q)).reshape(-1, q, q).copy()
+        # Only points whose t has changed need work. A NaN slope marks those not yet converged.
         stale = (t != known.ravel()) | np.isinf(deviance)
         deviance[stale], slope[stale] = np.inf, np.nan
         active, steps = np.flatnonzero(stale & np.isfinite(t + best.sum(axis=1))), 0 * best
@@ -86,23 +94,26 @@ class LatentLikelihood:
             best[moved] += steps[moved]
             deviance[moved], information[moved] = -2 * found.llf[better], curvature
             step = np.linalg.solve(curvature + 1e-13 * np.eye(q), score[..., None])[..., 0]
-            # Where the likelihood is nearly level, the nodes' own error keeps the steps from dying.
+            # On a flat likelihood, quadrature error keeps the steps from vanishing, so relax the
+            # tolerance after 20 steps.
             done = np.abs(np.vecdot(step, score)) < (1e-11 if taken < 20 else 1e-6)
             slope[moved[done]] = (
                 -2 * found.slope[better] * self.link.variance * np.exp(t[moved]) / self.scale
             )[done]
-            # Far from the maximum the curvature can vanish, so a step is kept to a few spreads.
+            # Far from the maximum the curvature can vanish, so limit a step to three latent
+            # standard deviations.
             reach = 3 * np.sqrt(self.link.variance + self.variance(t[moved]))
             steps[active[~better]] /= 4
             steps[moved] = step / np.maximum(np.abs(step @ rows.T).max(axis=1) / reach, 1)[:, None]
-            best[active[np.isinf(deviance[active])]] /= 4  # the start was too wild to integrate
+            # If the quadrature failed at the starting values, shrink them towards zero.
+            best[active[np.isinf(deviance[active])]] /= 4
             active = active[np.isnan(slope[active])]
         deviance[np.isnan(slope)] = np.nan
         flat = t, deviance, slope, best, information
         return Point(*(each.reshape(shape + each.shape[1:]) for each in flat))
 
     def follow(self, start: Point) -> Callable[[Real], Point]:
-        """`at` for one search, in which each step starts from the last of its shape."""
+        """A version of `at` that starts each call from its last result of the same shape."""
         last = {start.t.shape: start}
 
         def step(t: Real) -> Point:
@@ -122,7 +133,8 @@ class LatentLikelihood:
 
     @cached_property
     def is_separated(self) -> Array:
-        """Whether the covariates predict some values surely, so that a coefficient is infinite."""
+        """Whether the covariates separate the outcomes, so that a coefficient is infinite."""
+        # Screen by extreme fitted probabilities, and confirm with the slower linear programme.
         eta = np.nan_to_num(self.independent.coefficients @ self.tally.basis.rows.T, nan=np.inf)
         found = np.atleast_1d(self.link.chance(-np.abs(eta).max(axis=-1)) < 1e-7)
         for at in np.flatnonzero(found & (self.tally.matrix is not None)):
@@ -131,12 +143,14 @@ class LatentLikelihood:
 
     @cached_property
     def maximum(self) -> Point:
-        """The estimate. Its t is `highest` where the likelihood still rises there."""
+        """The maximum likelihood fit. Its t is `highest` if the likelihood still rises there."""
         start = self.independent
+        # A separated sample has no estimate, so all its figures become NaN.
         unusable = np.where(self.is_separated, np.nan, 0.0)
         start = Point(*((each.T + unusable.T).T for each in start))
         nodes = along_first(np.linspace(0, np.log1p(30 * self.scale), 8), len(self.shape))
         grid = self.at(nodes, start)
+        # Extend the grid upwards while any sample's deviance is still falling.
         while np.any(grid.slope[-1] < 0) and np.nanmax(grid.t[-1]) < self.highest:
             last = Point(*(each[-1:] for each in grid))
             further = self.at(last.t + 2.5 * (last.slope < 0), last)
@@ -149,9 +163,10 @@ class LatentLikelihood:
         return path(np.where(np.isnan(grid.slope).any(axis=0), np.nan, t))
 
     def extended(self, point: Point, t: Real) -> Array:
-        """The deviance at t, which may lie beyond the search and so beyond its `point`.
+        """The deviance at t, extrapolated from `point` if t is above `highest`.
 
-        Far out it rises in a line or, if no family holds both values, nears its limit as 1/σ.
+        For large t the deviance rises linearly. If no family has both outcomes, it instead
+        approaches a limit, at the rate 1/σ.
         """
         beyond = np.maximum(t - self.highest, 0)
         settling = -2 * point.slope * np.expm1(-beyond / 2)
@@ -160,8 +175,9 @@ class LatentLikelihood:
 
     @cached_property
     def centre(self) -> Array:
-        """The t of the estimate, which is ρ = 1 beyond the search."""
+        """The t of the estimate. A maximum at the end of the search is reported as ρ = 1."""
         found = self.maximum
+        # Adding 0 * deviance passes on the NaN of a failed fit.
         return np.where(found.t >= self.highest, fisher.HIGHEST, found.t + 0 * found.deviance)
 
     @cached_property
@@ -176,6 +192,8 @@ class LatentLikelihood:
         """
         found, to_user = self.maximum, self.tally.basis.to_user
         inside = (self.centre > 0) & (self.centre < self.highest)
+        # Central differences give the profile's curvature, and how the coefficients move with t.
+        # That movement carries the uncertainty of t into their covariance.
         near = self.at(found.t + along_first(np.array([-3e-3, 3e-3]), len(self.shape)), found)
         span = near.t[1] - near.t[0]
         variance = np.where(inside, 2 * span / (near.slope[1] - near.slope[0]), np.nan)
@@ -196,8 +214,8 @@ class LatentLikelihood:
     def _adjusted_deviance(self) -> Callable[[Real], Array]:
         """−2 times the adjusted profile likelihood of Cox and Reid (1987), for one search.
 
-        To the log-likelihood it adds (q/2) log(1 − ρ) − ½ log det I, where I is the information on
-        the q coefficients. The first term puts them on a scale that does not grow with σ.
+        It adds (q/2) log(1 − ρ) − ½ log det I (docs/methods.md, 10.2), where I is the
+        information on the q coefficients. The first term puts them on a scale that is free of σ.
         """
         path, q = self.follow(self.maximum), self.tally.basis.rows.shape[1]
 
@@ -213,7 +231,7 @@ class LatentLikelihood:
     def adjusted_maximum(self) -> tuple[Array, Array]:
         """The t at which the adjusted profile likelihood is highest, and its deviance there."""
         deviance, t, reach = self._adjusted_deviance(), self.maximum.t, 1.0
-        # It lies near the estimate, so start there, and look further while it lies on an edge.
+        # Search near the ML estimate, and widen the window while the minimum is on its edge.
         while True:
             low, high = np.maximum(t - reach, 0), np.minimum(t + reach, self.highest)
             t, least = minimize(deviance, low, high, cells=2, tolerance=2e-4, inset=5e-3)

@@ -12,9 +12,10 @@ Terms = tuple[Array, Array, Array]
 
 
 class Link(NamedTuple):
-    """`variance` is that within families on the latent scale.
+    """A link function (`latent`), its inverse (`chance`), and the latent error `variance`.
 
-    `terms(eta, events, trials)` is the log-likelihood, its slope, and minus its second derivative.
+    `terms(eta, events, trials)` returns the binomial log-likelihood, its derivative in eta, and
+    minus its second derivative.
     """
 
     variance: float
@@ -24,17 +25,19 @@ class Link(NamedTuple):
 
 
 def _logit_terms(eta: Array, events: Array, trials: Array) -> Terms:
+    """`Link.terms` for the logit, written in the less likely outcome so that nothing overflows."""
     distance = np.abs(eta)
     odds = np.exp(-distance)
     rarer, rising = odds / (1 + odds), eta > 0
-    surprises = np.where(rising, trials - events, events)
+    n_rarer = np.where(rising, trials - events, events)
     expected = trials * rarer
-    slope = surprises - expected
+    slope = n_rarer - expected
     np.negative(slope, out=slope, where=rising)
-    return -(surprises * distance + trials * np.log1p(odds)), slope, expected * (1 - rarer)
+    return -(n_rarer * distance + trials * np.log1p(odds)), slope, expected * (1 - rarer)
 
 
 def _probit_side(eta: Array) -> Terms:
+    """The value of log Φ(eta), its derivative, and minus its second derivative."""
     log_chance = special.log_ndtr(eta)
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-eta / np.sqrt(2))
     return log_chance, hazard, np.clip(hazard * (hazard + eta), 0, 1)

@@ -42,11 +42,12 @@ class Cells(Record):
         return len(self.subjects) == self.shape[0] * self.shape[1]
 
     def factors(self) -> tuple["Factor", "Factor"]:
-        """The subjects and the raters, each with the other absorbed."""
+        """The subjects and the raters, each as a `Factor` with the other's effects eliminated."""
         n, r = self.shape
         links = sparse.csr_array(
             (np.ones(len(self.subjects)), (self.subjects, self.raters)), (n, r)
         )
+        # A panel is a connected component of the graph that joins each subject to its raters.
         graph = sparse.csr_array(
             (links.data, links.indices + n, np.pad(links.indptr, (0, r), "edge")), (n + r, n + r)
         )
@@ -57,12 +58,12 @@ class Cells(Record):
 
 
 def dense(matrix: Any) -> Array:
-    """A plain array."""
+    """Convert a sparse or dense matrix to a NumPy array."""
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
 class Factor:
-    """One factor of a table, with the other absorbed.
+    """One factor of a table, with the effects of the other eliminated (absorbed).
 
     `links` marks the cells, with a row for each level of this factor. Its information matrix is
     C = diag(counts) − links · diag(1/other counts) · links′, which is singular: a constant can move
@@ -73,7 +74,7 @@ class Factor:
         self.codes, self.links, self.panels = codes, links, panels
         self.counts, self.other_counts = (np.asarray(links.sum(axis=axis)) for axis in (1, 0))
         self.panel_sizes = np.bincount(panels)
-        self._is_stiff = False
+        self._cg_failed = False
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -102,14 +103,16 @@ class Factor:
         return np.asarray(np.diag(self.counts) - dense((self.links * weights) @ self.links.T))
 
     def solve(self, right: Array, shift: float = 0.0, weights: Array | None = None) -> Array:
-        """The x with (C + shift·I)x = right, for a vector or for each row of a matrix.
+        """Solve (C + shift·I)x = right, for a vector or for each row of a matrix.
 
-        Both sides are centred in each panel, unless `weights` make the matrix regular.
+        Without `weights`, `right` must sum to zero in each panel, and so does x. With `weights`
+        (see `matrix`) the system is nonsingular and neither is centred.
         """
         pulse()
         singular = weights is None
         if len(self) <= DENSE:
-            same_panel = (self.panels[:, None] == self.panels) * (singular and shift >= 0)
+            # A block of ones for each panel removes C's null space and does not change x.
+            same_panel = self.panels[:, None] == self.panels if singular and shift >= 0 else 0
             matrix = self.matrix(weights) + shift * np.eye(len(self)) + same_panel
             found = linalg.lu_solve(
                 linalg.lu_factor(matrix, check_finite=False), right.T, check_finite=False
@@ -123,9 +126,15 @@ class Factor:
         return self.centred(found) if singular else np.asarray(found)
 
     def _solve_large(self, right: Array, shift: float, weights: Array, singular: bool) -> Array:
-        """By conjugate gradients. A table linked like a chain defeats them, but factorises well."""
+        """Solve by conjugate gradients, or by sparse LU if they converge too slowly.
+
+        They are slow on a table that is linked like a chain, and such a table has sparse LU
+        factors.
+        """
+        # The negative shifts in use make the matrix negative definite, so its sign is flipped.
         diagonal, sign = self.counts + shift, -1 if shift < 0 else 1
-        lift = float(self.counts.mean()) * (singular and shift >= 0)  # makes the null space regular
+        # As in `solve`, a multiple of the panel means removes the null space.
+        lift = float(self.counts.mean()) if singular and shift >= 0 else 0.0
 
         def product(x: Array) -> Array:
             own = diagonal * x - self.links @ (weights * (self.links.T @ x))
@@ -137,12 +146,12 @@ class Factor:
             sparse.diags_array(1 / scaling),
         )
         found = None
-        if not self._is_stiff:
+        if not self._cg_failed:
             found, failed = cg(system, sign * right, rtol=1e-11, maxiter=_QUICK_STEPS, M=jacobi)
             if not failed:
                 return np.asarray(found)
-        self._is_stiff = True
-        if self._factorises:
+        self._cg_failed = True
+        if self._lu_fits:
             if singular and shift == 0:  # hold one level of each panel at zero
                 diagonal[np.unique(self.panels, return_index=True)[1]] += 1
             factors = splu(
@@ -163,14 +172,15 @@ class Factor:
         return np.asarray(found)
 
     def _augmented(self, own: Array, other: Array) -> Any:
+        """The sparse equations of both factors, whose Schur complement is this one's matrix."""
         links = sparse.csc_array(self.links)
         return sparse.block_array(
             [[sparse.diags_array(own), links], [links.T, sparse.diags_array(other)]], format="csc"
         )
 
     @cached_property
-    def _factorises(self) -> bool:
-        """Whether the factors would fit in memory, judged by the envelope of the matrix."""
+    def _lu_fits(self) -> bool:
+        """Whether the LU factors would fit in memory, judged by the envelope of the matrix."""
         whole = self._augmented(self.counts, self.other_counts).tocsr()
         order = csgraph.reverse_cuthill_mckee(whole, symmetric_mode=True)
         whole = whole[order][:, order]

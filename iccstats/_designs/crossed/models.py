@@ -38,9 +38,11 @@ def two_way_models(
     wanted: str,
     by_family: bool = False,
 ) -> Models:
-    """`values` has a rating for each pair of codes, along its last axis.
+    """Build the agreement (ICC2) and consistency (ICC3) designs from coded ratings.
 
-    With `by_family`, the designs keep the subjects' residuals even where that takes a solve.
+    `values` has a rating for each pair of codes, along its last axis. `wanted` is the form that
+    will be reported. With `by_family`, the designs keep each subject's residuals, which the robust
+    method needs, even where that costs another linear solve.
     """
     cells = Cells(subjects, raters)
     if replicates:

@@ -1,4 +1,4 @@
-"""Each rater's level, and their mean, with the subjects at random."""
+"""Each rater's mean rating (level) and the average level, with subjects as random effects."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _HIGHEST = 20.0  # past this t the equations for the levels are singular to roun
 
 
 def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
-    """The subjects of one table or of a batch, less the raters' levels."""
+    """The subjects as families, after subtracting each rater's level from the ratings."""
     if found.families is not None:
         return found.families
     raters, t = cells.factors()[1], np.nan_to_num(PivotCurve(found.subjects).solve(0.0))
@@ -29,16 +29,23 @@ def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
 
 
 def _usable(t: Real) -> float:
-    """On the lower bound the model takes some means to be free of error, so ρ = 0 stands in."""
+    """The t at which to weight the subjects, kept where the equations can be solved.
+
+    On the lower bound the model takes some means to be free of error, so ρ = 0 is used instead.
+    """
     return 0.0 if t <= fisher.LOWEST else float(np.clip(t, -15, _HIGHEST))
 
 
 def _ratio(t: float, subjects: Spectrum) -> float:
+    """The subjects' variance as a ratio to the error variance, at t."""
     return float(np.expm1(t) / subjects.largest)
 
 
 def _shift(raters: Factor, subject_effects: Array, ratio: float) -> Array:
-    """What takes the raters' fixed effects to their levels, given the subjects' centred ones."""
+    """The generalised least squares levels of the raters, less their fixed-effects estimates.
+
+    With subjects at random, the subjects' effects also carry information on who rated them.
+    """
     shrinkage = 1 / (1 + ratio * raters.other_counts)
     return raters.solve(raters.links @ (shrinkage * subject_effects), weights=ratio * shrinkage)
 
@@ -57,6 +64,7 @@ class Levels:
         )
 
     def _solve(self, right: Array, t: float) -> Array:
+        """Solve X′V⁻¹X·x = right, where X indicates the raters."""
         ratio = _ratio(t, self._statistics)
         if self._raters is None:
             return np.asarray((right + ratio * right.sum(axis=-1, keepdims=True)) / self._n)
@@ -71,7 +79,10 @@ class Levels:
         )
 
     def mean(self, levels: Array, of_raters: float = 0.0, df_raters: float = 1.0) -> Coefficients:
-        """The mean level. `of_raters` is their variance, if they are a sample too."""
+        """The average level, with its standard error and degrees of freedom.
+
+        If the raters are a random sample, `of_raters` is their variance, on `df_raters`.
+        """
         each = np.full(self._r, 1 / self._r)
 
         def variances(near: Array) -> Array:
@@ -80,6 +91,7 @@ class Levels:
         own, df = self._error * variances(np.array([self._t]))[0], np.array([self._n - 1.0])
         if self._raters is not None:
             df = satterthwaite_df(Likelihood(self._statistics, reml=True), self._t, variances)
+        # Add the variance from sampling the raters, on Satterthwaite's df (docs/methods.md, 9.1).
         extra = max(of_raters, 0) / self._r
         df = 1 / ((own / (own + extra)) ** 2 / df + (extra / (own + extra)) ** 2 / df_raters)
         return Coefficients(np.array([levels.mean()]), np.sqrt(own + extra), df)

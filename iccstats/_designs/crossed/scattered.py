@@ -1,4 +1,4 @@
-"""Many small tables of ratings at once, each with gaps of its own."""
+"""The analysis of `table` for a batch of small tables, each with its own missing ratings."""
 
 import numpy as np
 
@@ -8,16 +8,16 @@ from iccstats._typing import Array
 
 
 def suits(cells: Cells) -> bool:
-    """Whether the table is small and full enough for dense matrices to pay."""
+    """Whether the table is small and full enough for the dense matrices of `analyse_each`."""
     n, r = cells.shape
     return 2 <= r <= 50 and min(n, 2**r) <= 256 and n * r <= 10 * len(cells.subjects)
 
 
 def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]:
-    """The pivots of subjects and of raters, for rows of ratings in these cells, with NaN for gaps.
+    """The subjects' and the raters' spectra for each row of ratings, where NaN is a gap.
 
-    They hold for the tables that the last array marks: those in one panel with every rater, with a
-    gap, and with something left to estimate the error from.
+    The third result marks the tables for which the spectra are valid: those that are connected, use
+    every rater, have a gap, and leave degrees of freedom for the error.
     """
     ratings = np.full((len(given), *cells.shape), np.nan)
     ratings[:, cells.subjects, cells.raters] = given
@@ -27,6 +27,8 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
     shares = links / np.maximum(sizes, 1)[..., None]
     values = np.where(rated, ratings - np.fmax.reduce(ratings, axis=(1, 2), keepdims=True), 0.0)
     noise = 1e-24 * np.einsum("bij,bij->b", values, values)
+    # Decompose the raters' information matrix, drop its zero eigenvalue, and solve for the raters'
+    # effects in the coordinates of its eigenvectors.
     eigenvalues, axes = np.linalg.eigh(loads[..., None] * np.eye(r) - links.mT @ shares)
     eigenvalues, axes = eigenvalues[:, 1:], axes[..., 1:]
     coordinates, residuals = np.zeros(eigenvalues.shape), values
@@ -40,8 +42,10 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
     error, df = np.einsum("bij,bij->b", residuals, residuals), sizes.sum(axis=-1) - n - r + 1
     error = np.where(error > noise, error, 0.0)
     effects = (effects - effects.sum(axis=-1, keepdims=True) / n[:, None]) * (sizes > 0)
+    # Effects that are only rounding error become exact zeros.
     effects, coordinates = (
-        each * (np.vecdot(each, each) > noise)[:, None] for each in (effects, coordinates)
+        np.where((np.vecdot(each, each) <= noise)[:, None], 0.0, each)
+        for each in (effects, coordinates)
     )
     raters = Spectrum(
         sizes=loads,
@@ -58,17 +62,19 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
 
 
 def _capped(eigenvalues: Array, sizes: Array) -> Array:
-    """An eigenvalue that equals the largest count decides the behaviour at the lowest ρ."""
+    """Snap eigenvalues within rounding error of the largest count to it (see `residual_axes`)."""
     largest = sizes.max(axis=-1, keepdims=True)
     return np.where(eigenvalues > largest * (1 - 1e-13), largest, eigenvalues)
 
 
 def _subjects(links: Array, effects: Array, loads: Array, raters: Spectrum) -> Spectrum:
-    """Subjects with the same raters differ as families of that size do.
+    """The subjects' spectrum, from a matrix with one row for each distinct set of raters.
 
-    So only one row for each set of raters is decomposed.
+    Contrasts between subjects with the same raters are already eigenvectors, and their eigenvalue
+    is the number of those raters.
     """
     batch, _, r = links.shape
+    # Encode each subject's set of raters as the bits of an integer.
     keys = (links @ 2.0 ** np.arange(r)).astype(np.int64)
     order = np.argsort(-keys, axis=-1)  # subjects without a rating come last
     keys, effects = (np.take_along_axis(each, order, axis=-1) for each in (keys, effects))

@@ -1,8 +1,9 @@
 """The pivot for one factor of a table with gaps, as a `Spectrum`.
 
-With the factor's fixed effects a and its information matrix C, the pivot's sum of squares is
-Q(λ) = a′C(I + λC)⁻¹a. The eigenvalues of C give it for every λ at once. Where C is too large to
-decompose, a few dozen stand-ins give the same function.
+With the factor's fixed effects a and its information matrix C, the pivot's sum of squares is Q(λ) =
+a′C(I + λC)⁻¹a (docs/methods.md, 8.1). The eigenvalues of C give it for every λ at once. Where C is
+too large to decompose, a few dozen approximate eigenvalues (Ritz values) give the same function to
+about nine digits.
 """
 
 import numpy as np
@@ -20,14 +21,18 @@ _RATIOS = np.concatenate([[-0.99, -0.9, -0.6, -0.2], np.logspace(-1, 11, 97)])
 
 
 def spectrum(factor: Factor, effects: Array, error: Array, df: int, most: int) -> Spectrum:
-    """`error` is the residual sum of squares, on `df`. At most `most` rows are decomposed."""
+    """The spectrum of one factor, given its fixed `effects`.
+
+    `error` is the residual sum of squares, on `df` degrees of freedom. The spectrum is exact if
+    that takes a matrix of at most `most` rows, and is `Compressed` otherwise.
+    """
     sizes, counts = np.unique(factor.counts, return_counts=True)
     exact = np.minimum(counts, len(factor.other_counts)).sum() <= most
     if exact:
         eigenvalues, multiplicities, squares = _decomposed(factor, effects, sizes, counts)
     else:
         eigenvalues, multiplicities, squares = _each_compressed(factor, effects, error / df)
-    # An eigenvalue that equals the largest count decides the behaviour at the lowest ρ.
+    # Snap eigenvalues within rounding error of the largest count to it, as `residual_axes` does.
     eigenvalues = np.where(eigenvalues > sizes[-1] * (1 - 1e-13), sizes[-1], eigenvalues)
     return (Spectrum if exact else Compressed)(
         sizes=sizes,
@@ -46,16 +51,17 @@ class Compressed(Spectrum):
 
     @property
     def df_between(self) -> Array:
-        """Degrees of freedom between families."""
         return np.asarray(np.round(self.multiplicities.sum(axis=-1)))
 
 
 def _decomposed(factor: Factor, effects: Array, sizes: Array, counts: Array) -> Parts:
-    """Levels with one count span no more dimensions than the other factor has levels.
+    """The exact eigenvalues of C, their multiplicities, and the sums of squares along them.
 
-    In all further directions C is that count, so only the spanned ones are decomposed.
+    Among the levels that share one count, the links span no more dimensions than the other factor
+    has levels. Every direction orthogonal to those is an eigenvector with that count as its
+    eigenvalue, so only the spanned directions need a numerical decomposition.
     """
-    spare, rest = np.zeros(len(sizes)), np.zeros((*effects.shape[:-1], len(sizes)))
+    n_orthogonal, orthogonal_ss = np.zeros(len(sizes)), np.zeros((*effects.shape[:-1], len(sizes)))
     if counts.max() <= len(factor.other_counts):
         matrix, coordinates = factor.matrix(), effects
     else:
@@ -69,7 +75,7 @@ def _decomposed(factor: Factor, effects: Array, sizes: Array, counts: Array) -> 
                 lengths, axes = np.sqrt(lengths[spanned]), axes[:, spanned]
                 inside = (links.T @ own.T).T @ axes / lengths
                 outside = own - (links @ (inside / lengths @ axes.T).T).T
-                spare[at], rest[..., at] = (
+                n_orthogonal[at], orthogonal_ss[..., at] = (
                     len(levels) - len(lengths),
                     size * np.vecdot(outside, outside),
                 )
@@ -79,18 +85,23 @@ def _decomposed(factor: Factor, effects: Array, sizes: Array, counts: Array) -> 
             diagonal += [size] * links.shape[0]
         rows, coordinates = np.vstack(blocks), np.concatenate(places, axis=-1)
         matrix = np.diag(diagonal) - rows / factor.other_counts @ rows.T
+    # Drop the zero eigenvalues, of which there is one for each panel.
     eigenvalues, vectors = (each[..., len(factor.panel_sizes) :] for each in np.linalg.eigh(matrix))
     return (
-        np.concatenate([sizes[spare > 0], eigenvalues]),
-        np.concatenate([spare[spare > 0], np.ones(len(eigenvalues))]),
-        np.concatenate([rest[..., spare > 0], eigenvalues * (coordinates @ vectors) ** 2], axis=-1),
+        np.concatenate([sizes[n_orthogonal > 0], eigenvalues]),
+        np.concatenate([n_orthogonal[n_orthogonal > 0], np.ones(len(eigenvalues))]),
+        np.concatenate(
+            [orthogonal_ss[..., n_orthogonal > 0], eigenvalues * (coordinates @ vectors) ** 2],
+            axis=-1,
+        ),
     )
 
 
 def _each_compressed(factor: Factor, effects: Array, mean_square: Array) -> Parts:
-    """Each sample has stand-ins of its own, with the multiplicities that its estimate implies."""
+    """Apply `_compressed` to each sample, and estimate the multiplicities that it lacks."""
     found = [_compressed(factor, row) for row in np.atleast_2d(effects)]
     width, df = max(len(nodes) for nodes, _ in found), len(factor) - len(factor.panel_sizes)
+    # Pad the samples to one length, with eigenvalues of 1 and sums of squares of 0.
     nodes, squares = (
         np.reshape(
             [
@@ -101,6 +112,8 @@ def _each_compressed(factor: Factor, effects: Array, mean_square: Array) -> Part
         )
         for part in (0, 1)
     )
+    # At the true variance ratio, each term of Q is proportional to its multiplicity on average. So
+    # divide the degrees of freedom in proportion to the terms at a moment estimate of the ratio.
     ratio = np.maximum(
         squares.sum(axis=-1) / np.maximum(mean_square, 1e-30 * squares.sum(axis=-1)) - df, 0
     ) / (len(factor.codes) - len(factor.other_counts))
@@ -109,10 +122,10 @@ def _each_compressed(factor: Factor, effects: Array, mean_square: Array) -> Part
 
 
 def _compressed(factor: Factor, effects: Array) -> tuple[Array, Array]:
-    """Project C on a rational Krylov space, which matches Q at each λ that it solves for.
+    """Approximate eigenvalues and sums of squares for Q, by a rational Krylov projection of C.
 
-    Each step solves where the error is largest, which the shape of the residual reveals.
-    It ends when that changes nothing, twice in a row.
+    The projection matches Q at each λ for which a system has been solved. Each step solves at the λ
+    with the largest estimated error. The iteration ends when Q is unchanged there twice in a row.
     """
     length, ratios = np.linalg.norm(effects), _RATIOS / factor.counts.max()
     if length == 0:
@@ -128,6 +141,8 @@ def _compressed(factor: Factor, effects: Array) -> tuple[Array, Array]:
         settled = settled + 1 if abs(before / values[at] - 1) < _TOLERANCE else 0
         if settled == 2:
             return nodes, squares
+        # Up to a constant, the residual is a rational function of λ with zeros at the values solved
+        # for. The error in Q goes as its square.
         log_errors = 2 * (log_zeros - np.log(inflation).sum(axis=1)) - np.log(
             np.abs(ratios) * values
         )
@@ -135,6 +150,7 @@ def _compressed(factor: Factor, effects: Array) -> tuple[Array, Array]:
         before, log_zeros = values[at], log_zeros + np.log(np.abs(ratios - ratios[at]))
         new = factor.solve(basis[-1], 1 / ratios[at])
         whole = np.linalg.norm(new)
+        # Orthogonalise twice, since one pass leaves rounding error along the basis.
         for _ in range(2):
             new = factor.centred(new - (basis @ new) @ basis)
         if np.linalg.norm(new) < 1e-9 * whole and ratios[at] * nodes[-1] > 0.05:

@@ -18,17 +18,20 @@ INSEPARABLE = (
 
 
 class Inseparable(ValueError):
-    """Too few raters share their subjects."""
+    """Too few raters share subjects for the effects of subjects and raters to be separated."""
 
 
 class Analysis(NamedTuple):
-    """Both pivots, and the fixed effects. Those of the subjects sum to zero in each panel."""
+    """The spectra and the fixed effects of both factors.
+
+    The subjects' effects sum to zero in each panel.
+    """
 
     subjects: Spectrum
     raters: Spectrum
     subject_effects: Array
     rater_levels: Array
-    # For a complete table: the subjects less the raters' effects, and as in `agreement_changes`.
+    # Only for a complete table. `agreement_changes` defines both.
     families: Families | None = None
     rater_products: Array | None = None
 
@@ -46,12 +49,13 @@ def analyse(cells: Cells, values: Array, most: int = DECOMPOSED) -> Analysis:
         raise Inseparable(INSEPARABLE)
     origin = values[..., :1]
     values = values - origin
+    # Solve for the factor with fewer levels, and absorb the other.
     if len(raters) <= len(subjects):
         of_raters, of_subjects, residuals = _fixed_effects(raters, subjects, values)
     else:
         of_subjects, of_raters, residuals = _fixed_effects(subjects, raters, values)
     levels = of_raters + subjects.panel_means(of_subjects)[..., raters.panels]
-    noise = 1e-24 * np.vecdot(values, values)[..., None]  # what rounding can leave of nothing
+    noise = 1e-24 * np.vecdot(values, values)[..., None]  # smaller sums are rounding error
 
     def cleaned(found: Array) -> Array:
         return np.where(np.vecdot(found, found)[..., None] > noise, found, 0.0)
@@ -83,7 +87,7 @@ def _fixed_effects(solved: Factor, absorbed: Factor, values: Array) -> tuple[Arr
 
 
 def balanced_side(n: int, k: int, squares: Array, error: Array) -> Spectrum:
-    """The pivot for a factor with n levels, each crossed with the k fixed levels of the other."""
+    """The spectrum of a factor with n levels, each crossed with all k levels of the other."""
     return Spectrum(
         sizes=np.array([float(k)]),
         counts=np.array([float(n)]),
@@ -97,7 +101,7 @@ def balanced_side(n: int, k: int, squares: Array, error: Array) -> Spectrum:
 
 
 def _complete(ratings: Array) -> Analysis:
-    """The closed form, for tables whose last two axes are subjects and raters."""
+    """The two-way analysis of variance of complete tables, with axes (..., subject, rater)."""
     n, k = ratings.shape[-2:]
     if min(n, k) < 2:
         raise Inseparable(INSEPARABLE)

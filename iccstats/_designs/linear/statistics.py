@@ -72,7 +72,7 @@ class Statistics(Census, ABC):
 
     @abstractmethod
     def between(self, t: Real) -> tuple[Array, Array]:
-        """The sum of squares B between families (docs/methods.md, 1.3), and its decline −dB/dt."""
+        """B, the sum of squares between families (docs/methods.md, 1.3), and −dB/dt."""
 
     @abstractmethod
     def restricted_log_det(self, t: Real) -> Array:

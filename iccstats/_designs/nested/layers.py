@@ -1,6 +1,7 @@
 """The sufficient statistics of three levels, and the sums of squares that they give.
 
-`inner` and `outer` are the variances of those levels over that of the members' own deviations.
+`inner` and `outer` are the variances of those levels as ratios to the error variance
+(docs/methods.md, 11.1).
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,11 @@ from iccstats._typing import Array, Real
 
 
 class Given(NamedTuple):
-    """The outer groups' weights and means at one `inner`, and the cross-products within them."""
+    """The terms of the likelihood at one inner variance ratio, before the outer one is added.
+
+    `weights` and `means` are each outer group's precision and weighted column means. `products`
+    holds the weighted cross-products within outer groups, and `log_det` is log|V| at outer = 0.
+    """
 
     weights: Array
     means: Array
@@ -57,25 +62,26 @@ class Layers(Record):
 
     @cached_property
     def df(self) -> tuple[float, float, float]:
-        """The degrees of freedom of the members, of the inner and of the outer groups."""
+        """The degrees of freedom of the error, of the inner groups and of the outer groups."""
         nobs, n_inner = float(self.inner_counts @ self.sizes), float(self.counts.sum())
         k, (first, second, third) = float(len(self.starts)), self.ranks
         return nobs - n_inner - first, n_inner - k - second, k - third
 
     def given(self, inner: Real) -> Given:
-        """The part of the work that does not depend on `outer`."""
+        """Compute the terms that depend on `inner` alone, for reuse at many values of `outer`."""
         inflation = 1 + self.sizes * np.asarray(inner)[..., None]
         by_size = self.sizes / inflation
         cells = by_size[..., self.kinds]
         weights = self.by_outer(cells * self.counts)
-        pulls = self.by_outer(cells[..., None, :] * self.sums)
-        offsets = pulls / weights[..., None, :]
-        between = np.vecdot(self.scatter, by_size[..., None, None, :]) - offsets @ pulls.mT
+        weighted_sums = self.by_outer(cells[..., None, :] * self.sums)
+        # `scatter` is about the unweighted centres, so correct it to the weighted means.
+        offsets = weighted_sums / weights[..., None, :]
+        between = np.vecdot(self.scatter, by_size[..., None, None, :]) - offsets @ weighted_sums.mT
         log_det = np.log(inflation) @ self.inner_counts
         return Given(weights, self.centres + offsets, self.within + between, log_det)
 
     def inner_ss(self, given: Given) -> Array:
-        """The weighted sum of squares between the inner groups of one outer group."""
+        """The weighted residual sum of squares between inner groups, within outer groups."""
         return residual(given.products, sum(self.ranks[:2]))
 
     def products(self, given: Given, outer: Real) -> Array:
@@ -93,7 +99,7 @@ class Layers(Record):
         return np.asarray(given.log_det + log_det)
 
     def deviance(self, given: Given, outer: Real) -> Array:
-        """−2 times the restricted log-likelihood at the best scale, for an orthonormal design."""
+        """The REML deviance (docs/methods.md, 6.2), for a design with orthonormal columns."""
         products, n = self.products(given, outer), sum(self.df)
         total = self.within_ss + residual(products, sum(self.ranks))
         per_value = 1 + np.log(2 * np.pi * total / n)
@@ -101,17 +107,18 @@ class Layers(Record):
 
 
 def slopes(products: Array, rank: int) -> Array:
-    """The regression of the last column on the first `rank`, whose scales may differ vastly."""
+    """Regress the last column on the first `rank` columns, from their cross-products."""
     design, crossed = products[..., :rank, :rank], products[..., :rank, -1]
     squares = np.diagonal(design, axis1=-2, axis2=-1)
     if rank <= 1:
         return np.asarray(crossed / squares)
+    # The columns' scales can differ vastly, so solve with a unit diagonal.
     units = np.sqrt(squares)
     scaled = design / units[..., None] / units[..., None, :] + 1e-15 * np.eye(rank)
     return np.asarray(np.linalg.solve(scaled, (crossed / units)[..., None])[..., 0] / units)
 
 
 def residual(products: Array, rank: int) -> Array:
-    """The sum of squares that `slopes` leaves."""
+    """The residual sum of squares of the regression in `slopes`."""
     explained = np.vecdot(products[..., :rank, -1], slopes(products, rank))
     return np.asarray(np.maximum(products[..., -1, -1] - explained, 0))

@@ -18,9 +18,9 @@ class _Basis(NamedTuple):
     rows: Array  # orthonormal columns that span the design, in the order of their levels
     to_user: Array
     ranks: tuple[int, int, int]
-    means: Array  # of each column in each inner group
-    within: Array  # the orthonormal deviations from those, of the columns that have any
-    spread: Array  # their lengths before that
+    means: Array  # the mean of each column in each inner group
+    within: Array  # the deviations from those means, normalised, for the columns that vary
+    spread: Array  # the lengths of those deviations before normalising
 
 
 def _axes(deviations: Array) -> tuple[Array, Array]:
@@ -30,10 +30,12 @@ def _axes(deviations: Array) -> tuple[Array, Array]:
     return axes.T, lengths[lengths > RANK_TOLERANCE]
 
 
-def _stray_rows(matrix: Array, groups: Array) -> tuple[Array, Array]:
-    """For each column: how many rows differ from their group's usual value, and if that varies.
+def _discordant_rows(matrix: Array, groups: Array) -> tuple[Array, Array]:
+    """Find the covariates that are nearly constant within groups.
 
-    The usual value is that of the group's first or last row, whichever more of its rows share.
+    Returns, for each column, the number of rows that differ from their group's usual value, and
+    whether the usual value differs between groups. The usual value is that of the group's first or
+    last row, whichever more of its rows share.
     """
     k = groups.max() + 1
     first, last = np.empty((2, k), dtype=np.intp)
@@ -57,12 +59,13 @@ class Layout(Record):
         return np.bincount(self.outer)
 
     def _centres(self, means: Array) -> Array:
+        """The unweighted average of the inner groups' means in each outer group."""
         flat = totals(means.reshape(-1, len(self.outer)), self.outer, len(self.n_inner))
         return np.asarray(flat.reshape(*means.shape[:-1], len(self.n_inner)) / self.n_inner)
 
     @cached_property
     def basis(self) -> _Basis:
-        """The design, in the form of `Layers`."""
+        """An orthonormal basis of the design, ordered by level as `Layers` requires."""
         if self.covariates is None:
             unit, none = np.full((1, 1), self.sizes.sum() ** -0.5), np.empty((0, 0))
             return _Basis(none, unit, (0, 0, 1), unit.repeat(len(self.sizes), 1), none, np.empty(0))
@@ -72,6 +75,8 @@ class Layout(Record):
         axes, spread = _axes(deviations)
         first, second = len(spread), 0
         if first < len(axes):
+            # Rotate the directions that are constant within inner groups, so that those which vary
+            # within outer groups come first.
             rest = axes[:, first:].T @ means
             turn, lengths = _axes(((rest - self._centres(rest)[:, self.outer]) * self.sizes**0.5).T)
             axes[:, first:], second = axes[:, first:] @ turn, len(lengths)
@@ -79,11 +84,11 @@ class Layout(Record):
         return _Basis(rows @ axes, to_user @ axes, ranks, axes.T @ means, within / spread, spread)
 
     def most_df(self) -> Array:
-        """The most degrees of freedom that each coefficient may have; infinite for most of them.
+        """An upper limit on each coefficient's degrees of freedom; infinite for most of them.
 
-        If a covariate of the groups differs in a few stray rows, Satterthwaite's approximation
-        credits those rows with too much, and the interval covers only 93%. Such a covariate keeps
-        the degrees of freedom that it would have without them.
+        If a group-level covariate differs from its group's value in a few rows, Satterthwaite's
+        approximation credits those rows with too much, and the interval covers only 93%. Such a
+        covariate keeps the degrees of freedom that it would have without them.
         """
         most = np.full(len(self.basis.to_user), np.inf)
         if self.covariates is None:
@@ -91,18 +96,23 @@ class Layout(Record):
         matrix, inner = self.covariates.matrix, self.covariates.codes
         few = max(1, len(matrix) // 100)
         for groups, n_above in ((inner, len(self.n_inner)), (self.outer[inner], 0)):
-            n_strays, varies = _stray_rows(matrix, groups)
-            n_used = np.sum(varies & (n_strays <= few)) + 1  # and the intercept
+            n_discordant, varies = _discordant_rows(matrix, groups)
+            n_used = np.sum(varies & (n_discordant <= few)) + 1  # and the intercept
             df = max(groups.max() + 1 - max(n_used, n_above), 1)
-            most[varies & (n_strays > 0) & (n_strays <= few)] = df
+            most[varies & (n_discordant > 0) & (n_discordant <= few)] = df
         return most
 
     def of_rows(self, values: Array) -> tuple[Layers, Array]:
-        """The statistics of each row of values, and the ordinary regression taken out of them."""
+        """The statistics of each sample's least squares residuals, and the coefficients removed.
+
+        Removing the ordinary regression first leaves REML unchanged and avoids cancellation.
+        """
         assert self.covariates is not None
         basis, codes = self.basis, self.covariates.codes
         constant = basis.rows.sum(axis=0)
-        origin = values[..., :1] * np.allclose(basis.rows @ constant, 1)
+        # Shifting the values is harmless only if the design spans a constant.
+        spans_constant = np.allclose(basis.rows @ constant, 1)
+        origin = values[..., :1] if spans_constant else np.zeros_like(values[..., :1])
         values = values - origin
         noise, fitted = 1e-26 * np.vecdot(values, values), values @ basis.rows
         values -= fitted @ basis.rows.T
@@ -116,17 +126,19 @@ class Layout(Record):
         ), fitted + origin * constant
 
     def of_means(self, means: Array, within_ss: Array) -> tuple[Layers, Array]:
-        """The same without covariates, from the inner groups' means."""
+        """The result of `of_rows` for a design without covariates, from the inner groups' means."""
         mean = (means @ self.sizes / self.sizes.sum())[..., None]
         return self._layers(means - mean, within_ss, mean[..., :0]), mean / self.basis.to_user[0]
 
     def _layers(self, means: Array, within_ss: Array, explained: Array) -> Layers:
+        """Assemble `Layers`. `explained` is the outcome's projection on `basis.within`."""
         basis, batch = self.basis, means.shape[:-1]
         q, (first, second, _) = len(basis.means), basis.ranks
         design = np.broadcast_to(basis.means, (*batch, *basis.means.shape))
         columns = np.concatenate([design, means[..., None, :]], axis=-2)
         centres = self._centres(columns)
         columns -= centres[..., self.outer]
+        # These columns are constant within outer groups, so their deviations are rounding error.
         columns[..., first + second : q, :] = 0
         sizes, kind = np.unique(self.sizes, return_inverse=True)
         keys, cell, counts = np.unique(self.outer * len(sizes) + kind, False, True, True)

@@ -17,12 +17,13 @@ _TINY = 1e-300
 
 
 class NestedCurve(MixtureCurve):
-    """The curve of the outer level's ρ."""
+    """The generalised confidence curve of the outer ρ (docs/methods.md, "Three levels")."""
 
     def __init__(self, layers: Layers, scale: Array) -> None:
         self.lowest, self._layers = 0.0, layers
         (df_error, df_inner, df_outer), shape = layers.df, layers.within_ss.shape
-        # The more inner groups an outer one has, the sharper is the step where its variance is 0.
+        # The integrand has a step where a variance reaches 0. More inner groups per outer
+        # group make it sharper, so the grid must be finer.
         fineness = np.clip(0.7 * np.sqrt(df_outer / df_inner), 0.04, 0.15)
         spread = np.sqrt(2 / df_inner + 2 / df_error)
         self._grid = ratio_grid(df_inner, df_error, len(shape), fineness * spread)
@@ -38,30 +39,33 @@ class NestedCurve(MixtureCurve):
         )
 
     def _solve(self, target: Array) -> Array:
-        """The inner variance at which its sum of squares is the target, or 0."""
+        """The inner variance ratio at which `inner_ss` equals `target`, with a floor of 0."""
         layers, largest = self._layers, self._layers.sizes[-1]
 
         def excess(x: Array) -> Array:
             found = layers.inner_ss(layers.given(np.expm1(x) / largest))
             return np.asarray(np.log(target / np.maximum(found, _TINY)))
 
-        # The sum falls no faster than it would if every inner group were of the largest size.
+        # The sum of squares falls no faster than if all inner groups had the largest size, which
+        # gives a lower bracket.
         low = np.maximum(-excess(np.zeros(layers.within_ss.shape)), 0)
         x = find_root(excess, low, low + (low > 0) * (np.log(largest) + 15), 1e-7)
         return np.asarray(np.expm1(x) / largest)
 
     def inner_ratio(self, draws: Array) -> Array:
-        """For one sample, the inner variance that goes with draws of its χ² over the members'."""
+        """For one sample, the inner variance ratio at each draw of χ²(inner)/χ²(error)."""
         logs = np.interp(np.log(draws), np.log(self._grid.ratios), np.log1p(self._inner))
         return np.asarray(np.expm1(logs))
 
     def _log_f(self, outer: Real, nodes: slice) -> Array:
+        """The outer groups' log F at this outer variance ratio, for these quadrature nodes."""
         layers = self._layers
         products = layers.products(Given(*(each[nodes] for each in self._given)), outer)
         outer_ss = residual(products, sum(layers.ranks)) - self._inner_ss[nodes]
         return np.asarray(np.log(np.maximum(outer_ss, _TINY) / self._unit[nodes]))
 
     def _rough_outer(self, node: int) -> Array:
+        """A moment estimate of the outer variance ratio at one node, to start searches from."""
         excess = np.expm1(self._log_f(0.0, slice(node, node + 1))[0])
         return np.asarray(np.maximum(excess, 0) / self._given.weights[node].mean(axis=-1))
 
@@ -69,22 +73,24 @@ class NestedCurve(MixtureCurve):
         return np.asarray(self._rough_outer(node) / (1 + self._inner[node]))
 
     def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
+        """The terms of the mixture at t: log F and the log weight of each node."""
         outer = np.expm1(t) / self.scale * (1 + self._inner[nodes])
         return self._log_f(outer, nodes), self._grid.log_weights[nodes]
 
     def p_value(self, score: Array, t: Real, alternative: str) -> Array:
-        """The pivot is never below 0, so nothing speaks for a ρ that is."""
+        """The p-value. As ρ cannot be negative, there is never evidence that it is below 0."""
         floor = -np.inf if alternative == "greater" else np.where(t <= 0, 0, -np.inf)
         return super().p_value(np.maximum(score, floor), t, alternative)
 
 
 class InnerCurve(NestedCurve):
-    """The curve of the inner level's ρ, which holds both variances."""
+    """The generalised confidence curve of the inner ρ, whose numerator holds both variances."""
 
     def __init__(self, layers: Layers, scale: Array) -> None:
         super().__init__(layers, scale)
-        # Where both variances are 0, the pivot's chance of 0 is the product of two p-values, and so
-        # too small. Fisher's combination of them is the most that can be said against any low ρ.
+        # If both variances are 0, the probability that the pivot is 0 is a product p of two
+        # p-values, which is too small to be one itself. Cap the score at Fisher's combination,
+        # p(1 − log p).
         product = special.log_ndtr(-super().score(0.0))
         self._ceiling = np.maximum(-special.ndtri_exp(product + np.log1p(-product)), 0)
 
@@ -92,21 +98,26 @@ class InnerCurve(NestedCurve):
         return np.asarray(self._rough_outer(node) + self._inner[node])
 
     def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
-        """The first node also stands for the ratios at which the inner variance alone is enough."""
+        """The terms of the mixture at t.
+
+        Where the χ² ratio is below exp(`edge`), the inner variance alone puts ρ above the value at
+        t. That region has an exact probability, and enters as one extra term with F = ∞.
+        """
         layers, grid, odds = self._layers, self._grid, np.expm1(t) / self.scale
         (df_error, df_inner, _), axis = layers.df, -1 - len(self.shape)
         edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / layers.within_ss, _TINY))
-        enough, short = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
+        log_below, log_above = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
+        # Keep the part of each node's cell that lies above the edge, and rescale the weights to the
+        # exact probability of that region.
         beyond = np.clip((np.log(grid.ratios) - edge) / grid.step + 0.5, _TINY, 1)
         weights = grid.log_weights + np.log(beyond)
-        weights += short - special.logsumexp(weights, axis=axis, keepdims=True)
+        weights += log_above - special.logsumexp(weights, axis=axis, keepdims=True)
         log_f = self._log_f(np.maximum(odds - self._inner[nodes], 0), nodes)
         weights = weights[(..., nodes, *[slice(None)] * len(self.shape))]
         if nodes.start:
             return log_f, weights
-        sure = np.full(enough.shape, np.inf)
-        return np.concatenate([sure, log_f], axis), np.concatenate([enough, weights], axis)
+        infinite_f = np.full(log_below.shape, np.inf)
+        return np.concatenate([infinite_f, log_f], axis), np.concatenate([log_below, weights], axis)
 
     def score(self, t: Real) -> Array:
-        """The normal score at t."""
         return np.asarray(np.minimum(super().score(t), self._ceiling))

@@ -1,4 +1,4 @@
-"""The restricted likelihood of three levels: its maximum, and its profiles."""
+"""The REML likelihood of three levels (docs/methods.md, 11.1), its maximum and its profiles."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from iccstats._typing import Array, Real
 
 
 class Maximum(NamedTuple):
-    """The variances of both levels over that of the members, and the deviance there."""
+    """The REML estimates of both variances, as ratios to the error variance, and the deviance."""
 
     inner: Array
     outer: Array
@@ -20,24 +20,29 @@ class Maximum(NamedTuple):
 
 
 class Restricted:
-    """The restricted likelihood. A variance is searched as log(1 + largest size × its ratio)."""
+    """The restricted (REML) likelihood of three levels.
+
+    Each variance ratio is searched as x = log(1 + largest group size × ratio), like t in `fisher`.
+    """
 
     def __init__(self, layers: Layers) -> None:
         self.layers, self.shape = layers, layers.within_ss.shape
         self._inner_scale = layers.sizes[-1]
         self._outer_scale = layers.by_outer(layers.counts * layers.sizes[layers.kinds]).max()
-        # No ratio comes near what it would be if all the variation between groups were its own.
+        # Bound the search well above the ratio that one level would have if it alone caused all the
+        # variation between groups.
         between = residual(
             layers.products(layers.given(np.zeros(self.shape)), 0.0), sum(layers.ranks)
         )
-        self._most = 100 * (1 + between / layers.within_ss) * layers.df[0] / min(layers.df[1:])
+        self._max_ratio = 100 * (1 + between / layers.within_ss) * layers.df[0] / min(layers.df[1:])
 
     def _least_over_outer(self, inner: Array) -> tuple[Array, Array]:
+        """The best outer ratio at this inner ratio, and the deviance there."""
         given, scale = self.layers.given(inner), self._outer_scale
         x, least = minimize(
             lambda x: self.layers.deviance(given, np.expm1(x) / scale),
             np.zeros(inner.shape),
-            np.log1p(scale * self._most),
+            np.log1p(scale * self._max_ratio),
             cells=12,
             tolerance=1e-8,
         )
@@ -45,12 +50,12 @@ class Restricted:
 
     @cached_property
     def maximum(self) -> Maximum:
-        """The estimate."""
+        """The REML estimate, by a search over the inner ratio with the outer one profiled out."""
         scale = self._inner_scale
         x, least = minimize(
             lambda x: self._least_over_outer(np.expm1(x) / scale)[1],
             0.0,
-            np.log1p(scale * self._most),
+            np.log1p(scale * self._max_ratio),
             cells=12,
             tolerance=1e-8,
         )
@@ -58,17 +63,17 @@ class Restricted:
         return Maximum(inner, self._least_over_outer(inner)[0], least)
 
     def outer_profile(self, odds: Real) -> Array:
-        """The least deviance at which the outer variance is `odds` times the other two."""
+        """The profile deviance of the outer ρ, whose odds are outer / (1 + inner)."""
 
         def deviance(x: Array) -> Array:
             inner = np.expm1(x) / self._inner_scale
             return self.layers.deviance(self.layers.given(inner), odds * (1 + inner))
 
-        top = np.log1p(self._inner_scale * self._most)
+        top = np.log1p(self._inner_scale * self._max_ratio)
         return minimize(deviance, np.zeros(np.shape(odds)), top, cells=12)[1]
 
     def inner_profile(self, odds: Real) -> Array:
-        """The least deviance at which both levels' variances add up to `odds`."""
+        """The profile deviance of the inner ρ, whose odds are inner + outer."""
 
         def deviance(x: Array) -> Array:
             inner = np.expm1(x) / self._inner_scale
@@ -83,17 +88,17 @@ class Restricted:
 
     @cached_property
     def error_variance(self) -> Array:
-        """The variance of the members' own deviations."""
+        """The REML estimate of the error variance, which is that within inner groups."""
         layers = self.layers
         return np.asarray(
             (layers.within_ss + residual(self._products, sum(layers.ranks))) / sum(layers.df)
         )
 
     def regression(self, to_user: Array) -> Coefficients:
-        """For a single sample, the generalised least squares coefficients in the user's terms.
+        """The generalised least squares coefficients of one sample, for the user's columns.
 
-        Their degrees of freedom are Satterthwaite's: 2 over the variance of the log of each one's
-        estimated variance, by the delta method on the expected information of REML.
+        Their degrees of freedom are Satterthwaite's (docs/methods.md, 6.4), with the two variance
+        ratios in place of t.
         """
         layers, (inner, outer, _), n = self.layers, self.maximum, sum(self.layers.df)
         # Differences over a 3 × 3 grid of both variances give the derivatives, in units of a step.
@@ -110,7 +115,8 @@ class Restricted:
         def gradient(values: Array) -> Array:
             return np.array([(values[2, 1] - values[0, 1]) / 2, (values[1, 2] - values[1, 0]) / 2])
 
-        # The determinants' slopes are tr(PK) and their curvatures −tr(PKPK), for each level's K.
+        # With K = ZZ′ for each level, the slopes of `log_det` are tr(PK) and its second derivatives
+        # are −tr(PKPK). These give the expected information (docs/methods.md, 6.3).
         crossed = (log_det[2, 2] - log_det[2, 0] - log_det[0, 2] + log_det[0, 0]) / 4
         own = np.diff([log_det[:, 1], log_det[1]], 2)[:, 0]
         traces, curvature = gradient(log_det), np.array([[own[0], crossed], [crossed, own[1]]])
@@ -125,7 +131,7 @@ class Restricted:
 
 
 def restricted(layers: Layers) -> Restricted:
-    """The likelihood of these statistics. It is kept with them, so that it is maximised once."""
+    """The REML likelihood, cached on the statistics so that both levels share one maximisation."""
     if "_restricted" not in vars(layers):
         vars(layers)["_restricted"] = Restricted(layers)
     return vars(layers)["_restricted"]  # type: ignore[no-any-return]
