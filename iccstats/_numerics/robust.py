@@ -27,7 +27,8 @@ def jackknife(changes: Array, present: Array) -> Jackknife:
     present = np.broadcast_to(present, changes.shape)
     k, changes = present.sum(axis=-1), np.where(present, changes, 0.0)
     mean_change = np.vecdot(present, changes) / k
-    influence = np.sqrt((k - 1) / k)[..., None] * (changes - mean_change[..., None]) * (present > 0)
+    centred = np.where(present, changes - mean_change[..., None], 0.0)
+    influence = np.sqrt((k - 1) / k)[..., None] * centred
     squares = influence * influence
     counted = squares * present
     variance = counted.sum(axis=-1)

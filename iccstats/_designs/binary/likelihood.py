@@ -153,7 +153,7 @@ class LatentLikelihood:
         # Extend the grid upwards while any sample's deviance is still falling.
         while np.any(grid.slope[-1] < 0) and np.nanmax(grid.t[-1]) < self.highest:
             last = Point(*(each[-1:] for each in grid))
-            further = self.at(last.t + 2.5 * (last.slope < 0), last)
+            further = self.at(last.t + np.where(last.slope < 0, 2.5, 0.0), last)
             grid = Point(*map(np.concatenate, zip(grid, further, strict=True)))
         best = np.argmin(np.nan_to_num(grid.deviance, nan=np.inf), axis=0)
         path = self.follow(Point(*(_pick(each, best) for each in grid)))

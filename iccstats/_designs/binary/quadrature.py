@@ -136,7 +136,7 @@ def _derivatives(
     weight = np.vecdot(units.spread(mass), weights)
     by_data = np.vecdot(mass, units.total(slopes) ** 2) - units.total(weight)
     slope = np.where(informed, (np.vecdot(mass, z * z) - 1) * precision**2, by_data) / 2
-    mean = units.total(units.rows) * (informed / units.widths)[:, None]
+    mean = units.total(units.rows) * np.where(informed, 1 / units.widths, 0.0)[:, None]
     own, shared = units.rows - units.spread(mean), mean * precision[:, None]
     scores = units.total(own[..., None] * slopes[:, None]) + shared[..., None] * z[:, None]
     score = np.vecdot(scores, mass[:, None])
@@ -167,7 +167,7 @@ def marginal(units: Units, link: Link, counts: Array, samples: Array, n_samples:
             left.append(chosen[~accurate])
             firsts = np.flatnonzero(np.diff(samples[chosen], prepend=-1))
             for total, part in zip(sums, found, strict=True):
-                weighted = (part.T * (counts[chosen] * accurate)).T
+                weighted = (part.T * np.where(accurate, counts[chosen], 0)).T
                 total[samples[chosen][firsts]] += np.add.reduceat(weighted, firsts, axis=0)
         if not len(waiting := np.concatenate(left)):
             break

@@ -41,7 +41,7 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
     n = (sizes > 0).sum(axis=-1)
     error, df = np.einsum("bij,bij->b", residuals, residuals), sizes.sum(axis=-1) - n - r + 1
     error = np.where(error > noise, error, 0.0)
-    effects = (effects - effects.sum(axis=-1, keepdims=True) / n[:, None]) * (sizes > 0)
+    effects = np.where(sizes > 0, effects - effects.sum(axis=-1, keepdims=True) / n[:, None], 0.0)
     # Effects that are only rounding error become exact zeros.
     effects, coordinates = (
         np.where((np.vecdot(each, each) <= noise)[:, None], 0.0, each)
@@ -103,7 +103,7 @@ def _subjects(links: Array, effects: Array, loads: Array, raters: Spectrum) -> S
         within_ss=raters.within_ss,
         eigenvalues=np.hstack([sizes, _capped(eigenvalues, sizes)]),
         multiplicities=np.hstack([np.maximum(counts - 1, 0), used]),
-        squares=np.hstack([rest, squares * used]),
+        squares=np.hstack([rest, np.where(used, squares, 0.0)]),
         residual_df=raters.residual_df,
         log_det_design=0.0,
     )

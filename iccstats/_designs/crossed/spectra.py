@@ -1,9 +1,9 @@
 """The pivot for one factor of a table with gaps, as a `Spectrum`.
 
-With the factor's fixed effects a and its information matrix C, the pivot's sum of squares is Q(λ) =
-a′C(I + λC)⁻¹a (docs/methods.md, 8.1). The eigenvalues of C give it for every λ at once. Where C is
-too large to decompose, a few dozen approximate eigenvalues (Ritz values) give the same function to
-about nine digits.
+With the factor's fixed effects a and its information matrix C, the pivot's sum of squares is
+Q(λ) = a′C(I + λC)⁻¹a (docs/methods.md, 8.1). The eigenvalues of C give it for every λ at once.
+Where C is too large to decompose, a few dozen approximate eigenvalues (Ritz values) give the same
+function to about nine digits.
 """
 
 import numpy as np

@@ -25,7 +25,7 @@ class PivotCurve(FCurve):
         f, decline = (part / self._denominator for part in self.statistics.between(t))
         if self._equal_means.any():
             # Equal family means give F = 0 at every ρ. Reach the lower bound as a limit instead.
-            tiny = self._equal_means * 1e-30 * np.exp(-t)
+            tiny = np.where(self._equal_means, 1e-30, 0.0) * np.exp(-t)
             return f + tiny, decline + tiny
         return f, decline
 

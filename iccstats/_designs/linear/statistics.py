@@ -72,11 +72,11 @@ class Statistics(Census, ABC):
 
     @abstractmethod
     def between(self, t: Real) -> tuple[Array, Array]:
-        """B, the sum of squares between families (docs/methods.md, 1.3), and −dB/dt."""
+        """The sum of squares between families, B (docs/methods.md, 1.3), and −dB/dt."""
 
     @abstractmethod
     def restricted_log_det(self, t: Real) -> Array:
-        """log|V| + log|X′V⁻¹X|, the determinant term of the REML deviance (docs/methods.md, 6.2)."""
+        """log|V| + log|X′V⁻¹X|, the determinant term for REML (docs/methods.md, 6.2)."""
 
     @abstractmethod
     def restricted_traces(self, t: Real) -> tuple[Array, Array]:

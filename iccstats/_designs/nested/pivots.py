@@ -49,7 +49,7 @@ class NestedCurve(MixtureCurve):
         # The sum of squares falls no faster than if all inner groups had the largest size, which
         # gives a lower bracket.
         low = np.maximum(-excess(np.zeros(layers.within_ss.shape)), 0)
-        x = find_root(excess, low, low + (low > 0) * (np.log(largest) + 15), 1e-7)
+        x = find_root(excess, low, low + np.where(low > 0, np.log(largest) + 15, 0.0), 1e-7)
         return np.asarray(np.expm1(x) / largest)
 
     def inner_ratio(self, draws: Array) -> Array:
