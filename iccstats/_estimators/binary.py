@@ -226,6 +226,8 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
     def _finish(self, events: Events, outcome: Outcome, X: Any = None) -> BinaryResults:
         self._labels = outcome.labels
+        notes = outcome.notes + events.population.notes
+        events = events._replace(population=replace(events.population, notes=notes))
         return self._keep(fit_binary(events, self.link, outcome.labels and outcome.labels[1]), X)
 
     def _read_events(

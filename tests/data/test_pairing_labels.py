@@ -99,8 +99,12 @@ def test_grouped_wide_tables_without_an_index_in_common():
     grouped = iccstats.GroupedEquicorrelationMLE(layout="wide", by="device")
     assert statistic(grouped.fit(stacked)) == approx(EXPECTED)
     stacked.loc[[3, 24 + 9], [*"abc"]] = np.nan
-    with pytest.warns(DataWarning, match="empty rows"):
-        statistic(grouped.fit(stacked))
+    first, second = FIRST.copy(), SECOND.copy()
+    first.iloc[3] = second.iloc[9] = np.nan
+    right = statistic(labelled(first), labelled(second))
+    assert statistic(grouped.fit(stacked)) == approx(right)
+    cells = stacked[[*"abc"]].to_numpy()
+    assert statistic(grouped.fit(cells, by=stacked.device.to_numpy())) == approx(right)
 
 
 LONG_DECIMALS = [Decimal(10**24 + at) for at in range(24)]

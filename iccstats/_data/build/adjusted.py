@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from iccstats._data.read.labels import compact
 from iccstats._data.build.population import Population, from_rows, summarize
+from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
 from iccstats._designs import Adjusted
 from iccstats._designs.adjusted.condense import CollinearError, condense

@@ -7,8 +7,6 @@ import numpy as np
 
 from iccstats._data.build import summaries
 from iccstats._data.build.adjusted import is_plain, with_covariates
-from iccstats._data.read.events import check_counts, constant
-from iccstats._data.read.labels import Labels, compact
 from iccstats._data.build.population import (
     Population,
     count_with_rarer_value,
@@ -16,6 +14,8 @@ from iccstats._data.build.population import (
     require_rows,
     suspect_value_notes,
 )
+from iccstats._data.read.events import check_counts, constant
+from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.values import to_numbers
 from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
@@ -52,7 +52,10 @@ def _of_families(population: Population) -> Events:
     assert design.families is not None
     families = design.families
     events = np.rint(families.sizes * (families.origin + families.means))
-    tally, n_with_rarer = Tally.of_families(events, families.sizes), int(count_with_rarer_value(families, 0, 1))
+    tally, n_with_rarer = (
+        Tally.of_families(events, families.sizes),
+        int(count_with_rarer_value(families, 0, 1)),
+    )
     observed = ZeroOne(
         design.statistics,
         float(tally.prevalence),
@@ -166,5 +169,5 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
     )
     # A row of totals, or a code for a missing value, shows best in the sizes.
     sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
-    suspects = suspect_value_notes(sizes.complete("drop"))
+    suspects = suspect_value_notes(sizes.complete("drop"), must_add_up=True)
     return _of_families(replace(population, notes=population.notes + suspects))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -22,15 +22,17 @@ class FamilyLabels(Record):
 
     Wide input without labels has `rows`, the row of each family among `n_rows`. Its `names` are
     then the frame's index, or None if that only counts the rows. `has_default_index` tells a pandas
-    frame whose index counts the rows from an array, which has no index at all. `may_skip_rows` is
-    set if the families are part of a table with empty rows, which `rows` then does not count.
+    frame whose index counts the rows from an array, which has no index at all.
     """
 
     names: Any
     rows: Array | None = None
     n_rows: int = 0
     has_default_index: bool = False
-    may_skip_rows: bool = False
+    may_skip_rows: InitVar[bool] = False  # Format 3 stored this field. It is read and discarded.
+
+    def __post_init__(self, may_skip_rows: bool) -> None:
+        super().__post_init__()
 
     def __reduce__(self) -> tuple[Any, ...]:
         restore, (version, kind, state) = super().__reduce__()
@@ -44,12 +46,7 @@ def family_labels(rows: Rows, names: pd.Index, used: Array | None) -> FamilyLabe
     if not rows.n_unlabelled:
         return FamilyLabels(names)
     places, index = np.arange(len(names)) if used is None else used, rows.index
-    labels = FamilyLabels(
-        names,
-        places,
-        rows.n_unlabelled,
-        may_skip_rows=rows.has_empty_rows and rows.n_unlabelled < rows.n_input,
-    )
+    labels = FamilyLabels(names, places, rows.n_unlabelled)
     if index is not None and not index.is_unique:
         # The families were numbered by input row. Where a table stacks several populations, its
         # index can still name the families within each of them.
@@ -197,17 +194,7 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> tuple[list[Array], 
             f"another {listing(keys[1][:3])}. Give the same family the same label, of the same "
             "type; or, if the families differ, use paired=False."
         )
-    notes = _unmatched_notes(dict(zip(labels, keys, strict=True)), places, seen)
-    if any(each.may_skip_rows for each in known) and all(
-        np.array_equal(own, np.asarray(each.rows)) for each, own in zip(known, keys, strict=True)
-    ):
-        text = (
-            "The families were paired in the order of their rows, leaving out the empty rows. That "
-            "is right only if the same families are empty in every population. Give the fit the "
-            "labels of its rows with groups=."
-        )
-        notes.append(Note(text, DataWarning))
-    return places, notes
+    return places, _unmatched_notes(dict(zip(labels, keys, strict=True)), places, seen)
 
 
 def _are_rounded(labels: FamilyLabels) -> bool:

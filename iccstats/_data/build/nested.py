@@ -10,9 +10,9 @@ from scipy import special
 
 from iccstats._data.build import summaries
 from iccstats._data.build.adjusted import check_terms, collinear, is_plain
+from iccstats._data.build.population import Population, from_rows, require_rows
 from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name
 from iccstats._data.read.labels import Labels, combine, compact
-from iccstats._data.build.population import Population, from_rows, require_rows
 from iccstats._data.read.rows import Rows, read_labels
 from iccstats._designs.adjusted.condense import CollinearError
 from iccstats._designs.adjusted.covariates import Covariates

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.checks import missing_codes
-from iccstats._data.checks import totals
 from iccstats._data.build.family_labels import FamilyLabels, family_labels
+from iccstats._data.checks import missing_codes, totals
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
 from iccstats._designs import Design, OneWay
@@ -97,7 +96,9 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
         design = replace(
             design,
             binary_outcome=True,
-            n_with_rarer=int(count_with_rarer_value(families, rows.values.min(), rows.values.max())),
+            n_with_rarer=int(
+                count_with_rarer_value(families, rows.values.min(), rows.values.max())
+            ),
         )
     notes = rows.notes + rows.families.notes
     notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
@@ -108,14 +109,16 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     )
 
 
-def suspect_value_notes(rows: Rows, families: Families | None = None) -> tuple[Note, ...]:
+def suspect_value_notes(
+    rows: Rows, families: Families | None = None, *, must_add_up: bool = False
+) -> tuple[Note, ...]:
     """Warnings about complete rows that seem to be no observations."""
 
     def names() -> pd.Index:
         return compact(rows.families).names
 
     families = families or summarize(rows.values, rows.families.codes, rows.families.names)[0]
-    found = totals.total_notes(families, names, rows.value_name, rows.group_name)
+    found = totals.total_notes(families, names, rows.value_name, rows.group_name, must_add_up)
     if not found and rows.positions is None:
         found = totals.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
     return found + missing_codes.code_notes(rows.values, repr(rows.value_name))

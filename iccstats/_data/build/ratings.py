@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from iccstats._data.checks.wide_columns import derived
 from iccstats._data.read.gauge_sheets import rater_in_wide_input
 from iccstats._data.read.labels import Labels
 from iccstats._data.read.rows import Rows
-from iccstats._data.checks.wide_columns import derived
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 

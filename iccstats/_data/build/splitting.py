@@ -9,9 +9,9 @@ import pandas as pd
 
 from iccstats._arguments import choose
 from iccstats._data.build import summaries
+from iccstats._data.build.population import Population, require_rows
 from iccstats._data.read.frames import as_frame, is_matrix, refuse_sparse
 from iccstats._data.read.labels import Labels
-from iccstats._data.build.population import Population, require_rows
 from iccstats._data.read.rows import Rows, label_columns, missing_note, read_labels
 from iccstats._notes import Note, count
 from iccstats._typing import Array
@@ -84,15 +84,19 @@ def split_rows(
     labels, split = assign(rows, by, missing)
     notes = rows.notes + rows.families.notes + split.notes
     populations, appearances = {}, np.zeros(len(rows.families.names), dtype=np.intp)
+    if rows.n_unlabelled:
+        input_rows = dict(members(read_labels(by, "by", rows.frame, rows.n_input, rows.index)[0]))
     for label, positions in members(labels):
         part = named(label, replace(rows.take(positions), notes=()).complete, missing)
-        codes, used = pd.factorize(part.families.codes)
+        if rows.n_unlabelled:
+            # Such families are paired by their row within the population, so empty rows count too.
+            used = input_rows[label]
+            codes = np.searchsorted(used, part.families.codes)
+            part = replace(part, n_unlabelled=len(used))
+        else:
+            codes, used = pd.factorize(part.families.codes)
         appearances[used] += 1
-        part = replace(
-            part,
-            families=Labels(codes, rows.families.names[used]),
-            n_unlabelled=len(used) * (rows.n_unlabelled > 0),
-        )
+        part = replace(part, families=Labels(codes, rows.families.names[used]))
         populations[label] = named(label, build, label, part)
     notes += shared_labels(int((appearances > 1).sum()), rows.group_name)
     return replace(split, populations=populations, notes=notes)

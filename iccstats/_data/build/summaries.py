@@ -7,15 +7,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
-from iccstats._data.checks import missing_codes
-from iccstats._data.checks import summaries as summary_checks
-from iccstats._data.checks import totals
-from iccstats._data.read.columns import unmasked
-from iccstats._data.lazy.engine import as_lazy, collect
 from iccstats._data.build.family_labels import FamilyLabels
-from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name
-from iccstats._data.read.labels import Labels, encode
-from iccstats._data.read.misreading import misread
 from iccstats._data.build.population import (
     Population,
     check_estimable,
@@ -24,6 +16,13 @@ from iccstats._data.build.population import (
     preview,
     require_rows,
 )
+from iccstats._data.checks import missing_codes, totals
+from iccstats._data.checks import summaries as summary_checks
+from iccstats._data.lazy.engine import as_lazy, collect
+from iccstats._data.read.columns import unmasked
+from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name
+from iccstats._data.read.labels import Labels, encode
+from iccstats._data.read.misreading import misread
 from iccstats._data.read.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.read.values import to_numbers
 from iccstats._designs import MeansOnly, OneWay

@@ -79,23 +79,30 @@ def total_family(families: Families) -> Array:
     return found.reshape(families.means.shape[:-1])
 
 
-def total_note(label: object, value_name: str, group_name: str) -> Note:
-    """The warning about a total that was read as a family."""
-    return Note(
-        f"{value_name!r} under the label {listing([label])} of {group_name!r} looks like the "
-        "total of the other rows, but was read as a family. If it is a total, remove it.",
-        DataWarning,
-    )
-
-
 def total_notes(
-    families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
+    families: Families,
+    names: Callable[[], pd.Index],
+    value_name: str,
+    group_name: str,
+    must_add_up: bool = False,
 ) -> tuple[Note, ...]:
-    """Warnings about a total, or a subtotal for each family, that has a label of its own."""
+    """Warnings about a total, or a subtotal for each family, that has a label of its own.
+
+    Set `must_add_up` for numbers of trials. One cluster may well be a thousand times as large as
+    the rest, so its size is suspect only if it is exactly the sum of theirs.
+    """
     if found := _labelled_subtotals(families, names, value_name, group_name):
         return found
-    at = int(total_family(families))
-    return (total_note(names()[at], value_name, group_name),) if at >= 0 else ()
+    if (at := int(total_family(families))) < 0:
+        return ()
+    sums = families.sizes * (families.origin + families.means)
+    if must_add_up and not np.isclose(2 * sums[at], sums.sum(), rtol=1e-9, atol=0):
+        return ()
+    text = (
+        f"{value_name!r} under the label {listing([names()[at]])} of {group_name!r} looks like the "
+        "total of the other rows, but was read as a family. If it is a total, remove it."
+    )
+    return (Note(text, DataWarning),)
 
 
 def _labelled_subtotals(

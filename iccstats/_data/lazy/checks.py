@@ -43,14 +43,19 @@ def _total_notes(query: Query, value_name: str) -> tuple[Note, ...]:
 
 
 def family_total_notes(
-    query: engine.Labelled, table: pd.DataFrame, sizes: pd.Series, means: pd.Series, name: str
+    query: engine.Labelled,
+    table: pd.DataFrame,
+    sizes: pd.Series,
+    means: pd.Series,
+    name: str,
+    must_add_up: bool = False,
 ) -> tuple[Note, ...]:
     """Warnings about a total in a fetched table that has a row for each family."""
     families = Families(sizes.to_numpy(np.intp), means.to_numpy(float), np.zeros(len(table)))
     labels = table.assign(**{key: query.fetched_labels(table, key) for key in query.families})
     group_name = ", ".join(query.names[key] for key in query.families)
     return totals.total_notes(
-        families, lambda: labels.set_index(query.families).index, name, group_name
+        families, lambda: labels.set_index(query.families).index, name, group_name, must_add_up
     )
 
 

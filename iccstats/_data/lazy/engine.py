@@ -103,13 +103,14 @@ class Labelled:
     def is_text(self, key: str) -> bool:
         return self._types[key] in (nw.String, nw.Categorical, nw.Enum)
 
-    def number(self, key: str) -> nw.Expr:
-        """A column as floats, with nulls for missing cells."""
+    def number(self, key: str, advice: str = "") -> nw.Expr:
+        """A column as floats, with nulls for missing cells. `advice` ends the error on text."""
         kind, column = self._types[key], nw.col(key).cast(nw.Float64)
         if not (kind.is_numeric() or kind == nw.Boolean):
             raise TypeError(
                 f"{self._columns[key]!r} has the type {kind}. Cast it to a number in the engine, "
                 "which decides what becomes of cells that are not numbers."
+                + (advice if self.is_text(key) else "")
             )
         return column.fill_nan(None) if kind.is_float() else column
 

@@ -63,7 +63,7 @@ def _total_notes(
     table = collect(families.filter(nw.col("trials") > 0))
     events, trials, rows = (table[name].astype(float) for name in ("events", "trials", "used"))
     return (
-        *family_total_notes(query, table, rows, trials / rows, names[1]),
+        *family_total_notes(query, table, rows, trials / rows, names[1], must_add_up=True),
         *family_total_notes(query, table, trials, events / trials, names[0]),
     )
 

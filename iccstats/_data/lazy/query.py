@@ -23,7 +23,8 @@ class Query(Labelled):
 
     def __init__(self, data: Lazy, value: str, groups: Sequence[str], by: Sequence[str]) -> None:
         super().__init__(data, {"value": value}, groups, by)
-        self.rows = self.rows.select(self.number("v0").alias("x"), *self.keys)
+        advice = ' If it has two values, such as "yes" and "no", use BinaryICC.'
+        self.rows = self.rows.select(self.number("v0", advice).alias("x"), *self.keys)
         self.head, x = self.rows.select("x").drop_nulls().head(_PEEK), nw.col("x")
         figures = {"mean": x.mean(), "distinct": x.n_unique(), "low": x.min(), "high": x.max()}
         self.peek = collect(self.head.select(**figures)).astype(float).iloc[0]

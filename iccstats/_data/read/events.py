@@ -13,7 +13,7 @@ from iccstats._data.read.frames import as_frame, as_series, is_name
 from iccstats._data.read.labels import CLEANING, describe_lookalikes, encode, lookalikes
 from iccstats._data.read.rows import Rows, misaligned
 from iccstats._data.read.values import looks_numeric, to_numbers
-from iccstats._notes import DataWarning, Note, announce, count, listing
+from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
 _MOST_TRIALS = 1e12
@@ -24,11 +24,13 @@ _MOST_SPELLINGS = 20  # an outcome with more values than this is not a misspelt 
 class Outcome:
     """Codes the values of an outcome as 0 and 1, and keeps what they stand for in `labels`.
 
-    `event` is the user's choice, if any. `labels` may be those of an earlier fit.
+    `event` is the user's choice, if any. `labels` may be those of an earlier fit. `notes` holds
+    any doubt about the two values.
     """
 
     event: Any = None
     labels: tuple[Hashable, Hashable] | None = None
+    notes: tuple[Note, ...] = ()
 
     def coded(self, column: pd.Series, what: str) -> Array:
         """The column as 0 and 1, with NaN for missing cells."""
@@ -40,7 +42,7 @@ class Outcome:
         if column.dtype == object and looks_numeric(column) and len(found.names[used]) > 2:
             return self.coded_numbers(to_numbers(column, what), what)  # such as 1 beside "1"
         if self.labels is None:
-            _check_spellings(found.names[used], what)
+            self.notes = _check_spellings(found.names[used], what)
         event = self.settle(found.names[used].tolist(), what)
         return np.array([*(name == event for name in names), np.nan], dtype=float)[found.codes]
 
@@ -79,15 +81,15 @@ class Outcome:
         return self.labels and self.labels[1]
 
 
-def _check_spellings(answers: pd.Index, what: str) -> None:
-    """Refuse an outcome in which one answer is written in several ways."""
+def _check_spellings(answers: pd.Index, what: str) -> tuple[Note, ...]:
+    """Refuse an outcome in which one answer is written in several ways, or warn if unsure."""
     texts = [str(answer).strip() for answer in answers[:3]]
     if len(texts) == 2 and texts[0] != texts[1]:
         low, high = pd.to_numeric(texts, errors="coerce")
         if low == high:
             raise constant(what, f"is one number in every row, written as {listing(answers)}")
     if len(answers) > _MOST_SPELLINGS or not (sets := lookalikes(answers)):
-        return
+        return ()
     found = f"values that {describe_lookalikes(sets)}"
     remedy = f"If they mean the same, clean them, for example with {CLEANING}."
     if len(answers) > 2:
@@ -98,8 +100,7 @@ def _check_spellings(answers: pd.Index, what: str) -> None:
     if len(texts[0]) == 1 and texts[0] != texts[1] and texts[0] == texts[1].swapcase():
         # The case of a single letter can carry the meaning, as with the alleles A and a.
         text = f"{what} has {found}. They were taken as the two outcomes. {remedy}"
-        announce([Note(text, DataWarning)])
-        return
+        return (Note(text, DataWarning),)
     raise ValueError(
         f"rho cannot be estimated, because {what} has only {found}. That is one answer written in "
         "two ways. If the other answer was left blank, fill it in. If these really are the two "
@@ -178,7 +179,9 @@ def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
     rows = rows.complete(missing, {name: np.isnan(trials[rows.kept])})
     if len(rows.values) and np.ptp(trials[rows.kept]):
         # A row of totals shows best in the trials.
-        suspects = suspect_value_notes(replace(rows, values=trials[rows.kept], value_name=name))
+        suspects = suspect_value_notes(
+            replace(rows, values=trials[rows.kept], value_name=name), must_add_up=True
+        )
         rows = replace(rows, notes=rows.notes + suspects)
     return rows, trials
 

@@ -37,7 +37,6 @@ class Rows:
     # For wide input without labels: its number of rows, which then are the codes of the families.
     n_unlabelled: int = 0
     is_wide: bool = False
-    has_empty_rows: bool = False  # some rows of wide input hold no measurement
 
     def labels(self, source: Any, argument: str) -> tuple[Labels, str]:
         """Further labels for these rows, from a column, several columns or an array."""

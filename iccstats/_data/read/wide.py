@@ -93,7 +93,6 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         kept=rows,
         notes=notes,
         is_wide=True,
-        has_empty_rows=not np.bincount(rows, minlength=len(frame)).all(),
         n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(columns, pd.Index(names, tupleize_cols=False)),
     )
