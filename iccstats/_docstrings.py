@@ -124,6 +124,53 @@ value : column name, optional
 @y
 y : array, optional
     The values, if they are not in X.
+@design
+The size of each family, as a list; one size, with ``n_groups``; a `RandomSizes`, a
+`RaterStudy` or a `NestedSizes`; or the result of a pilot study, whose covariates are kept. For
+several populations, give a list or a dict of these, or a grouped result. One design is
+repeated if ``rho``, ``variance`` or ``prevalence`` lists several values.
+@true_rho
+rho : float or list of float
+    The true ρ of each population; None takes a result's estimate. A nested design takes a
+    pair: that of the outer level, and that of the inner one.
+@distribution
+distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution, default "normal"
+    The shape of both the families' effects and the members' own deviations.
+@prevalence
+prevalence : float or list of float, optional
+    Draw a binary outcome with this share of events. A result of `BinaryICC` has its own.
+link : {"logit", "probit", "identity"}, optional
+    For a binary outcome, the scale of ``rho``: by default the latent logit scale. With
+    ``"identity"`` it is the observed correlation, and the families are beta-binomial.
+@n_groups
+n_groups : int, optional
+    The number of families, subjects or outer groups, in the proportions of the design. By
+    default, as many as the design has.
+@ratio
+ratio : float, default 1
+    For two populations: the second has this many times as many families, as in statsmodels.
+@paired_correlations
+paired : (float, float), optional
+    For paired samples, which hold the same families and members: the correlations, between
+    two samples, of the families' effects and of the members' own deviations.
+@planned_test
+null : float, default 0
+    For one population, the ρ under the null hypothesis.
+variance : float or list of float, default 1
+    The true variance of each population.
+hypothesis : {"rho", "variance", "both"}, default "rho"
+    What is equal under the null hypothesis of a comparison.
+method : str, optional
+    The method to plan for; by default that of the design.
+alpha : float, default 0.05
+    The level of the test.
+alternative : {"two-sided", "greater", "less"}, default "two-sided"
+    Where ρ, or the first population's ρ, lies under the alternative.
+n_samples : int, default 20000
+    The number of simulated studies.
+@level
+level : str, optional
+    For a nested design, the one level to plan for, such as ``"outer"``.
 @returns_axes
 Returns
 -------

@@ -11,25 +11,7 @@ from iccstats._designs.nested.design import Inner, Outer
 from iccstats._designs.one_way.design import OneWay
 from iccstats._designs.one_way.means_only import MeansOnly
 
-DESIGNS: tuple[type[Design], ...] = (
-    OneWay,
-    Adjusted,
-    MeansOnly,
-    OneWayRatings,
-    Consistency,
-    Agreement,
-    ReplicatedAgreement,
-    ReplicatedConsistency,
-    MeanOf,
-    Binary,
-    ZeroOne,
-    AdjustedZeroOne,
-    Outer,
-    Inner,
-)
-
 __all__ = [
-    "DESIGNS",
     "Adjusted",
     "AdjustedZeroOne",
     "Agreement",

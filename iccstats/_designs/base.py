@@ -1,27 +1,34 @@
-"""What every design answers for itself."""
+"""What every design answers for itself. `abilities` has what only some designs can do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from iccstats._designs.families import Families
 from iccstats._designs.size_counts import Census
+from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
-if TYPE_CHECKING:
-    from iccstats._designs.crossed.cells import Cells
-    from iccstats._designs.families import Families
-
 Noise = Callable[[np.random.Generator, int], Array]
+FEW_WITH_RARER_VALUE = 10
+NO_FAMILIES = (
+    "it needs the figures of each family, which a fit on a lazy frame leaves in the engine; to "
+    "fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
+)
+
+
+class TooFewError(ValueError):
+    """There are too few families to estimate ρ. A search for their number goes on to more."""
 
 
 class Nouns(NamedTuple):
-    """What a design calls its groups and their members."""
+    """What messages and summaries call a design's groups and their members."""
 
     group: str
     groups: str
@@ -37,7 +44,8 @@ SUBJECTS = Nouns("subject", "subjects", "ratings", "Ratings of each", "the numbe
 class Estimate(NamedTuple):
     """ρ with its standard error, the total variance and the variance within families.
 
-    An estimate that was searched for has its `t`, and one from a likelihood its `llf`.
+    An estimate that was found by a search also has its position `t` on the scale of `fisher`, and
+    one from a likelihood has the log-likelihood `llf`.
     """
 
     rho: Array
@@ -50,50 +58,37 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(Record):
-    """The mean or the regression coefficients, with what a t interval for each needs."""
+    """The mean or the regression coefficients, with their standard errors and their df."""
 
     values: Array
     se: Array
     df: Array
 
 
-class ErrorShares(NamedTuple):
-    """Each family's part in an error variance, which is the sum of `squares` over that of `df`.
-
-    The last axis runs over families, and each stands for `counts` like it.
-    """
-
-    squares: Array
-    df: Array
-    counts: Array = np.ones(())
-
-    @property
-    def variance(self) -> Array:
-        """The error variance."""
-        squares, df = (np.sum(self.counts * each, axis=-1) for each in (self.squares, self.df))
-        return np.asarray(squares / df)
-
-
 class Sampling(NamedTuple):
-    """How to draw `n` samples. `noise` has mean 0 and variance 1, and is None for normal data.
-
-    With `by_family`, each family's figures are drawn. `sizes` gives every sample its own.
-    `family_noise` is that of the families' effects, if it differs from `noise`.
-    """
+    """How to draw `n` simulated samples."""
 
     n: int
     rng: np.random.Generator
-    noise: Noise | None = None
-    by_family: bool = False
-    sizes: Array | None = None
+    noise: Noise | None = None  # variates of mean 0 and variance 1; None for normal data
+    by_family: bool = False  # each family's figures are needed, not just the sufficient statistics
+    sizes: Array | None = None  # a row of family sizes for each sample, in place of the design's
     fixed_raters: bool = False
-    family_noise: Noise | None = None
-    rater_ratio: float = 0.0  # their variance over the error's, for a design that ignores it
+    family_noise: Noise | None = None  # for the families' effects, if it differs from `noise`
+    rater_ratio: float = 0.0  # the raters' variance over the error's, for a design that ignores it
 
     def variates(self, each: int) -> Array:
-        """So many variates for each sample."""
+        """A row of `each` standardised variates for every sample."""
         noise = self.noise or np.random.Generator.standard_normal
         return np.reshape(noise(self.rng, self.n * each), (self.n, each))
+
+
+class Sample(NamedTuple):
+    """One simulated data set: its values, its columns of labels, and any design matrix."""
+
+    values: Array
+    labels: dict[str, Array]
+    covariates: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,50 +100,114 @@ class Design(Record, ABC):
     how many families hold the rarer one, if that is known.
     """
 
-    families: "Families | None" = field(default=None, kw_only=True)
+    families: Families | None = field(default=None, kw_only=True)
     binary_outcome: bool = field(default=False, kw_only=True)
     n_with_rarer: int | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = FAMILIES
-    # Why the methods that are made for other designs do not apply.
+    # Why a method that is made for other designs does not apply to this one.
     refusal_reason: ClassVar[str]
-    sees_members: ClassVar[bool] = True
-    is_adjusted: ClassVar[bool] = False
-    draws_rows: ClassVar[bool] = False
-    counts_raters: ClassVar[bool] = False  # differences between raters' levels count as error
-    models_events: ClassVar[bool] = False  # it was fitted, and is drawn, as zeros and ones
+    is_adjusted: ClassVar[bool] = False  # covariates or raters' levels were taken out of the values
+    # The words for its scale, where the same data have a ρ on more than one.
+    scale_name: ClassVar[str | None] = None
+
+    # The sample.
 
     @property
     @abstractmethod
     def size_counts(self) -> Census:
-        """The family sizes."""
+        """How many families there are of each size."""
 
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...]:
-        """The shape of the batch."""
+        """The shape of the batch, which is () for a single sample."""
 
     @property
-    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """The fields that every design has, for making another design of the same data."""
+        return {each.name: getattr(self, each.name) for each in fields(Design)}
+
+    @property
     def is_perfect(self) -> Array:
-        """Whether members are known not to vary within families at all, so that ρ is 1."""
+        """Whether the members of a family are known not to vary at all, so that ρ is 1."""
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def has_equal_means(self) -> Array:
+        """Whether all families have the same mean."""
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def is_inestimable(self) -> Array:
+        """Whether ρ has no estimate, because the data vary too little."""
+        return np.zeros(self.shape, dtype=bool)
+
+    @property
+    def no_variation(self) -> str | None:
+        """Where a single sample does not vary at all: "within" or "between" families."""
+        return "within" if self.is_perfect else None
+
+    @property
+    def average_row(self) -> Array:
+        """The mean row of the design matrix, which turns the coefficients into an overall mean."""
+        return np.ones(1)
+
+    def shares_data(self, other: "Design") -> bool:
+        """Whether the other design is another ρ of the same fit."""
+        return False
+
+    # Its ρ.
 
     @abstractmethod
     def estimate(self) -> Estimate:
         """The estimate that belongs to the default method."""
 
-    @abstractmethod
-    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        """A batch of samples with this design."""
+    def components(self, found: Estimate) -> dict[str, Array]:
+        """The variance components of a single measurement, given the estimate."""
+        return {"between": found.variance - found.var_within, "within": found.var_within}
 
     @property
-    def facts(self) -> dict[str, Any]:
-        """What is known about the data besides the statistics, for another design of them."""
-        return {each.name: getattr(self, each.name) for each in fields(Design)}
+    def measure(self) -> str:
+        """What ρ is a correlation on. Designs can be compared only if they have the same."""
+        return "the scale of the values"
 
-    def draw_table(self, rho: float, variance: float, how: Sampling) -> "tuple[Cells, Array]":
-        """For a design with raters, the subject and rater of each rating, and rows of ratings."""
-        raise NotImplementedError
+    @property
+    def scale(self) -> Array:
+        """The constant that turns t into this design's ρ; see `fisher`."""
+        return self.size_counts.largest
+
+    @property
+    def lower_bound(self) -> Array:
+        """The least ρ that the design allows."""
+        return fisher.lower_bound(self.scale)
+
+    @property
+    def typical_count(self) -> Array:
+        """The number of measurements in a family's mean, by default."""
+        return self.size_counts.harmonic_mean
+
+    # `MeanOf` overrides the next four, so that methods need not know about means of measurements.
+
+    @property
+    def base(self) -> "Design":
+        """The design of a single measurement, which is the one that methods apply to."""
+        return self
+
+    @property
+    def n_averaged(self) -> Real:
+        """The number of measurements whose mean ρ is the reliability of."""
+        return 1
+
+    def curve(self, make: Callable[["Design"], Curve]) -> Curve:
+        """The design's confidence curve, given the way to make that of its `base`."""
+        return make(self)
+
+    def estimate_by(self, fit: Callable[["Design"], Estimate]) -> Estimate:
+        """The design's estimate, given the way to make that of its `base`."""
+        return fit(self)
+
+    # Its methods, and what it has to say about them.
 
     @property
     def default_method(self) -> str:
@@ -161,99 +220,91 @@ class Design(Record, ABC):
         own = self.default_method
         return own if own in ("robust", "generalized") else "pivot"
 
-    @property
-    def measure(self) -> str:
-        """What its ρ is a correlation on. Only designs with one measure can be compared."""
-        return "the scale of the values"
+    def obstacle(self, method: str) -> str | None:
+        """Why these data rule out a method that is made for this kind of design, if they do."""
+        return None
+
+    def assumes(self, method: str) -> str | None:
+        """What the method assumes of this design, if that is not what its own record says."""
+        return None
+
+    def remarks(self, method: str) -> list[Note]:
+        """What an interval or a test by this method must say about these data."""
+        if self.n_with_rarer is None or self.n_with_rarer >= FEW_WITH_RARER_VALUE:
+            return []
+        hold = (
+            f"{self.nouns.group} holds" if self.n_with_rarer == 1 else f"{self.nouns.groups} hold"
+        )
+        text = "the rarer value, so no interval can be trusted, not even the robust one"
+        return [Note(f"Only {self.n_with_rarer} {hold} {text}.")]
 
     @property
-    def has_likelihood(self) -> bool:
-        """Whether the statistics give a likelihood."""
+    def breaks_normality(self) -> bool:
+        """Whether a binary outcome was fitted by a model that is meant for measurements."""
+        return self.binary_outcome
+
+    def caution(self, method: str) -> str | None:
+        """What a comparison must say about this design, worded to follow the population's name."""
+        return None
+
+    @property
+    def pairing_advice(self) -> str:
+        """What to do with paired samples, where ``paired=True`` does not apply to this design."""
+        return "There is no paired method for these results, so report each with its interval."
+
+    def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
+        """Warnings about an estimate on or beyond the edge of the range of ρ."""
+        if self.is_perfect:
+            left = " beyond the fixed effects" if self.base.is_adjusted else ""
+            text = (
+                f"There is no variation within {self.nouns.groups}{left}, so rho is 1 and its "
+                f"interval is (1, 1). Check that {value_name!r} was not recorded once per "
+                f"{self.nouns.group} and copied."
+            )
+        elif found.rho > self.lower_bound + 1e-12:
+            return []
+        else:
+            text = self._at_lower_bound(float(found.rho))
+        return [Note(text, BoundaryWarning)]
+
+    def _at_lower_bound(self, rho: float) -> str:
+        return (
+            f"The estimate {round(rho, 12):.4g} is the least that this form can give: the subjects "
+            "differ far less than chance would make them."
+        )
+
+    # Simulation and planning.
+
+    @abstractmethod
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        """The statistics of a batch of simulated samples with this design."""
+
+    @abstractmethod
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        """The rows of one simulated sample with this design."""
+
+    @abstractmethod
+    def resized(self, n_groups: int) -> "Design":
+        """A design without data, in which this one's families are repeated to make `n_groups`."""
+
+    def draws_rows(self, by_family: bool) -> bool:
+        """Whether `draw` must simulate every observation, which limits the size of a batch."""
         return True
 
     @property
-    def has_influences(self) -> bool:
-        """Whether each family's influence on the estimate is known."""
-        return self.families is not None
+    def n_statistics(self) -> int:
+        """The number of rows in one sample's table of sufficient statistics."""
+        counts = self.size_counts
+        return int(getattr(counts, "eigenvalues", counts.sizes).size)
 
     @property
-    def scale(self) -> Array:
-        """What turns t into this design's ρ; see `fisher`."""
-        return self.size_counts.largest
+    def can_draw_negative(self) -> bool:
+        """Whether samples can be drawn with a ρ below 0."""
+        return bool(self.lower_bound < 0)
 
-    @property
-    def lower_bound(self) -> Array:
-        """The least ρ that the design allows."""
-        return fisher.lower_bound(self.scale)
+    def check_moments(self, mean: float, variance: float | None) -> None:
+        """Refuse a mean or a variance that a simulation cannot give this kind of outcome."""
 
-    @property
-    def has_equal_means(self) -> Array:
-        """Whether all families have the same mean."""
-        return np.zeros(self.shape, dtype=bool)
-
-    @property
-    def is_inestimable(self) -> Array:
-        """Whether there is no estimate, for want of differences between the families."""
-        return np.zeros(self.shape, dtype=bool)
-
-    @property
-    def no_variation(self) -> str | None:
-        """Where a single sample does not vary at all: "within" or "between" families."""
-        return "within" if self.is_perfect else None
-
-    @property
-    def typical_count(self) -> Array:
-        """The number of measurements that a family's mean is taken over, by default."""
-        return self.size_counts.harmonic_mean
-
-    def error_terms(self) -> list[tuple[Array, Array]]:
-        """The variance that counts as error, as multiples of mean squares, each with its df."""
-        raise NotImplementedError
-
-    def error_draws(self) -> Array | None:
-        """Draws of the error variance's generalised pivot, along the first axis.
-
-        It is None where that variance is one mean square, whose χ² interval is exact.
-        """
+    def exact_power(self, rho: float, null: float, alpha: float, alternative: str) -> float | None:
+        """The power of the exact test from a formula, or None if it has to be simulated."""
         return None
-
-    def error_shares(self) -> ErrorShares | None:
-        """Each family's part in the error variance, or None if the design does not know it."""
-        return None
-
-    def generalized(self) -> Curve:
-        """The curve of the generalised pivot, for the designs that have one."""
-        raise NotImplementedError
-
-    def profile(self, reml: bool, nonnegative: bool) -> Curve:
-        """The curve of the likelihood ratio, for the designs that have one."""
-        raise NotImplementedError
-
-    def assumes(self, method: str) -> str | None:
-        """What the method assumes of this design, if that is not what it says itself."""
-        return None
-
-    def components(self, found: Estimate) -> dict[str, Array]:
-        """The variances of a single measurement, given its estimate."""
-        return {"between": found.variance - found.var_within, "within": found.var_within}
-
-    def shares_data(self, other: "Design") -> bool:
-        """Whether the other is another ρ of the same fit."""
-        return False
-
-    def caution(self, method: str) -> str | None:
-        """What a comparison must say about this design, to follow the population's name."""
-        return None
-
-    @property
-    def base(self) -> "Design":
-        """The design that methods apply to: this one, unless it is derived from another."""
-        return self
-
-    def curve(self, make: Callable[["Design"], Curve]) -> Curve:
-        """The design's curve, given the way to make that of its `base`."""
-        return make(self)
-
-    def estimate_by(self, fit: Callable[["Design"], Estimate]) -> Estimate:
-        """The design's estimate, given the way to make that of its `base`."""
-        return fit(self)

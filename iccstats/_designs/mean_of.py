@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, ErrorShares, Estimate, Nouns, Sampling
+from iccstats._designs.base import Design, Estimate, Nouns, Sample, Sampling
 from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
@@ -62,18 +62,9 @@ class MeanOf(Design):
     def base(self) -> Design:
         return self.single.base
 
-    def error_terms(self) -> list[tuple[Array, Array]]:
-        return [(part / self.k, df) for part, df in self.single.error_terms()]
-
-    def error_draws(self) -> Array | None:
-        draws = self.single.error_draws()
-        return None if draws is None else draws / self.k
-
-    def error_shares(self) -> ErrorShares | None:
-        return self.single.error_shares()  # only their proportions matter
-
-    def generalized(self) -> Curve:
-        return self.curve(lambda design: design.generalized())
+    @property
+    def n_averaged(self) -> Real:
+        return self.k
 
     def curve(self, make: Callable[[Design], Curve]) -> Curve:
         curve = self.single.curve(make)
@@ -96,3 +87,13 @@ class MeanOf(Design):
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         single = float(variance * (rho + self.k * (1 - rho)))
         return self.of(self.single.draw(rho * variance / single, single, how), self.k)
+
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        """The rows are single measurements, and `variance` is theirs."""
+        return self.single.draw_sample(float(rho / (rho + self.k * (1 - rho))), variance, how)
+
+    def resized(self, n_groups: int) -> Self:
+        return self.of(self.single.resized(n_groups), self.k)
+
+    def draws_rows(self, by_family: bool) -> bool:
+        return self.single.draws_rows(by_family)

@@ -6,20 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from iccstats._designs import Adjusted, Agreement, Consistency, Design, OneWay
+from iccstats._designs import Agreement, Consistency, Design, OneWay
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.linear import regression
+from iccstats._designs.linear.design import NO_LIKELIHOOD, WithMembers
 from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
 from iccstats._designs.one_way import moments
 from iccstats._methods.record import Need, Options
 from iccstats._numerics import fisher
 from iccstats._typing import Array
 
-WITH_MEMBERS = (OneWay, Adjusted, Consistency)
-WHOLE_SPECTRUM = Need(
-    lambda design: design.has_likelihood,
-    "the likelihood of so large a table of raters is not computed, only its exact pivot",
-)
+WITH_MEMBERS = (WithMembers,)
+WHOLE_SPECTRUM = Need(lambda design: design.has_likelihood, NO_LIKELIHOOD)
 PROPER = Need(lambda design: is_proper(design.statistics), IMPROPER)
 
 
@@ -47,6 +45,7 @@ def _anova(design: Design, options: Options) -> Estimate:
 
 
 def _is_classical(design: Any) -> Any:
+    """Whether the design is one that the textbook analysis of variance covers."""
     size_counts = design.size_counts
     complete = size_counts.balanced & (
         size_counts.df_within == size_counts.df_between * (size_counts.largest - 1)

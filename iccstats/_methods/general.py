@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._designs import Agreement, Binary, Design, OneWay
-from iccstats._designs.crossed.design import AgreementCurve, TwoWay
+from iccstats._designs import Agreement, Design, OneWay
+from iccstats._designs.abilities import HasAdjustedProfile, HasGeneralized, HasProfile, HasRobust
+from iccstats._designs.crossed.design import AgreementCurve
 from iccstats._designs.linear.design import Linear
-from iccstats._designs.nested.design import Level
 from iccstats._designs.one_way.jackknife import JackknifeCurve
 from iccstats._designs.one_way.moments import anova_interval
-from iccstats._methods.estimators import WHOLE_SPECTRUM, WITH_MEMBERS, estimate
+from iccstats._methods.estimators import estimate
 from iccstats._methods.published import NO_VARIANCE
 from iccstats._methods.record import (
     KEPT_FAMILIES,
     LARGE_SAMPLE,
-    NO_FAMILIES,
     NO_MAXIMUM,
     Answer,
     Limits,
@@ -32,21 +31,14 @@ from iccstats._numerics.tails import p_value
 from iccstats._typing import Array
 
 _NORMAL = "Assumes normal data, and more data does not remove the need."
-_COMPLETE = Need(
-    lambda design: not (isinstance(design, Agreement) and design.gaps),
-    ("for absolute agreement it needs a complete table"),
-)
-_RATER_PRODUCTS = Need(
-    lambda design: not isinstance(design, Agreement) or design.rater_products is not None,
-    ("this result was stored by an earlier release; fit it again"),
-)
 
 
-def _profile(design: Design, options: Options) -> Curve:
+def _profile(design: HasProfile, options: Options) -> Curve:
     return design.profile(options.estimator != "ml", options.nonnegative)
 
 
 def _default_curve(design: Design, options: Options) -> Curve:
+    """The curve of the design's default method. A comparison by "pivot" uses each one's own."""
     make = next(method.curve for method in GENERAL if method.name == design.default_method)
     assert make is not None
     return make(design, Options())
@@ -73,10 +65,8 @@ DISAGREEMENT = (
 def disagrees(design: Design, answer: Answer) -> Array:
     """For absolute agreement, whether the test rejects a null value that the interval holds."""
     curve, alpha, null = answer.curve, answer.alpha or 0.05, answer.null or 0.0
-    if curve is None or len(answer.curves) > 1 or not isinstance(design.base, Agreement):
-        return np.array(False)
-    if answer.method.name == "generalized":  # its test and interval come from one curve
-        return np.array(False)
+    if curve is None or type(curve).for_test is Curve.for_test:
+        return np.array(False)  # the test and the interval come from one curve
     (low, high), t = answer.limits or curve.interval(alpha), fisher.from_rho(null, curve.scale)
     if not np.any(holds := (low < null) & (null < high)):
         return np.array(False)
@@ -97,13 +87,6 @@ GENERAL = [
         "Exact F",
         _NORMAL,
         (Linear,),
-        (
-            Need(
-                lambda design: design.has_pivot,
-                "family means alone have an exact pivot only for two sizes of two or more "
-                "families each",
-            ),
-        ),
         curve=lambda design, _: design.pivot(),
         compared_as="Pivot",
         kind="F",
@@ -123,8 +106,7 @@ GENERAL = [
         "Robust",
         "Does not assume normality. It is approximate, and errs on the cautious side for normal "
         "data.",
-        (*WITH_MEMBERS, Agreement),
-        (_COMPLETE, Need(lambda design: design.has_influences, NO_FAMILIES), _RATER_PRODUCTS),
+        (HasRobust,),
         curve=lambda design, _: design.robust(),
         remarks=_robust_remarks,
         kind="z",
@@ -152,8 +134,7 @@ GENERAL = [
         "profile",
         "Profile likelihood",
         LARGE_SAMPLE,
-        (Linear, Binary, Level),
-        (WHOLE_SPECTRUM,),
+        (HasProfile,),
         curve=_profile,
         fails=f"{NO_MAXIMUM}, or rises above it beside the lower bound of rho",
         kind="LR",
@@ -163,9 +144,9 @@ GENERAL = [
         "adjusted-profile",
         "Adjusted profile likelihood",
         LARGE_SAMPLE,
-        (Binary,),
-        curve=lambda design, _: design.likelihood.adjusted_curve(),
-        belongs="the latent scale of BinaryICC",
+        (HasAdjustedProfile,),
+        curve=lambda design, _: design.adjusted_profile(),
+        belongs="results on a latent scale, such as that of BinaryICC",
         kind="LR",
         batch_rows=4000,
     ),
@@ -186,7 +167,7 @@ GENERAL = [
         "generalized",
         "Generalised pivot",
         "Assumes normal data, with every factor drawn at random.",
-        (*WITH_MEMBERS, TwoWay, Level),
+        (HasGeneralized,),
         curve=lambda design, _: design.generalized(),
         fails="the subjects do not differ at all",
         kind="z",

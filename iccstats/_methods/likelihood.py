@@ -79,7 +79,7 @@ def _least_p_value(designs: Sequence[Linear], answer: Answer, options: Options) 
         f"{p_text(least)} is the least p-value that this many bootstrap samples can give. Raise "
         "n_resamples to go lower."
     )
-    return [Note(text)] * bool(answer.outcome and answer.outcome.pvalue == least)
+    return [Note(text)] if answer.outcome and answer.outcome.pvalue == least else []
 
 
 def _without_maximum(designs: Sequence[Linear], reml: bool = False) -> Array:

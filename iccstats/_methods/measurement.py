@@ -7,9 +7,10 @@ from scipy import special
 
 from iccstats._arguments import choose
 from iccstats._designs import Design
-from iccstats._designs.base import ErrorShares
+from iccstats._designs.abilities import ErrorShares, HasError
+from iccstats._designs.base import NO_FAMILIES
 from iccstats._designs.influence import log_rest
-from iccstats._methods.record import NO_FAMILIES, Limits
+from iccstats._methods.record import Limits
 from iccstats._methods.route import Refusal
 from iccstats._notes import AssumptionWarning, Note
 from iccstats._numerics.robust import jackknife
@@ -33,30 +34,37 @@ def error_interval(
     design: Design, variance: Real, alpha: float, method: str | None = None
 ) -> ErrorInterval:
     """The interval by this method. `variance` is the estimate of all that counts as error."""
-    terms, shares = design.error_terms(), design.error_shares()
+    single, k = design.base, design.n_averaged
+    if not isinstance(single, HasError):
+        raise ValueError(
+            f"The error of a measurement cannot be estimated: {single.refusal_reason}. Fit the "
+            "members' own values."
+        )
+    terms, shares = [(part / k, df) for part, df in single.error_terms()], single.error_shares()
     centre, df = _satterthwaite(terms, design.is_perfect)
-    low, high = (centre * df / special.chdtri(df, tail) for tail in (alpha / 2, 1 - alpha / 2))
+    tails = alpha / 2, 1 - alpha / 2
+    low, high = (centre * df / special.chdtri(df, tail) for tail in tails)
     if method is None:
         method = "robust" if design.binary_outcome and shares else "chi-square"
     notes = [Note(_NORMAL)]
     if choose("method", method, ERROR_METHODS) == "robust":
         title, notes = "Robust interval", [Note("Does not assume normality. It is approximate.")]
-        least, most = _jackknife_limits(shares or _refuse_robust(design), centre, alpha)
+        least, most = _jackknife_limits(shares or _refuse_robust(len(terms)), centre, alpha)
         low, high = np.minimum(low, least), np.maximum(high, most)
         if np.isinf(high).all():
             text = "Fewer than two subjects vary at all, so these data set no limit on the error."
             notes.append(Note(text))
     elif method == "generalized":
         title = "Generalised pivot interval"
-        if (draws := design.error_draws()) is not None:
-            low, high = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0) * ~design.is_perfect
+        if (draws := single.error_draws()) is not None:
+            low, high = np.where(design.is_perfect, 0, np.quantile(draws / k, tails, axis=0))
     elif len(terms) == 1:
         method, title = "chi-square", "Chi-square interval"
     else:
         method, title = "satterthwaite", "Chi-square interval on Satterthwaite's degrees of freedom"
     if method in ("robust", "generalized"):
         low, high = np.minimum(low, variance), np.maximum(high, variance)
-    if method != "generalized" and design.base.counts_raters:
+    if method != "generalized" and single.counts_raters:
         text = (
             "This interval treats the raters as fixed. For raters drawn at random it is too short; "
             'use method="generalized".'
@@ -86,8 +94,8 @@ def _jackknife_limits(shares: ErrorShares, variance: Array, alpha: float) -> Lim
     return np.where(known, variance / factor, 0.0), np.where(known, variance * factor, np.inf)
 
 
-def _refuse_robust(design: Design) -> ErrorShares:
-    if len(design.error_terms()) == 1:
+def _refuse_robust(n_terms: int) -> ErrorShares:
+    if n_terms == 1:
         raise Refusal(f'method="robust" does not apply here: {NO_FAMILIES}.', by_data=True)
     raise Refusal(
         'method="robust" does not apply here: this error is a sum of several variances, and each '

@@ -69,7 +69,7 @@ def _unequal_variances(
         f"The data speak against the equal variances that method={method!r} assumes: {one} "
         f'against {other} (p = {p_text(pvalue)}). Use method="pivot".'
     )
-    return [Note(text, category)] * (pvalue < 0.05)
+    return [Note(text, category)] if pvalue < 0.05 else []
 
 
 def _f_remarks(designs: Sequence[OneWay], answer: Answer, options: Options) -> list[Note]:
@@ -84,11 +84,8 @@ def _f_remarks(designs: Sequence[OneWay], answer: Answer, options: Options) -> l
         "The f interval is empty, so its limits are NaN: the two intervals that it intersects do "
         'not overlap, which speaks against equal variances. Use method="pivot".'
     )
-    return [
-        *notes,
-        Note(short),
-        *[Note(empty, AssumptionWarning)] * bool(np.isnan(answer.limits[0])),
-    ]
+    notes.append(Note(short))
+    return [*notes, Note(empty, AssumptionWarning)] if np.isnan(answer.limits[0]) else notes
 
 
 def _plugin_remarks(designs: Sequence[OneWay], answer: Answer, options: Options) -> list[Note]:
@@ -96,10 +93,9 @@ def _plugin_remarks(designs: Sequence[OneWay], answer: Answer, options: Options)
         "The plug-in likelihood ratio is negative, as it often is because nothing is maximised. "
         'The p-value is set to 1. Prefer method="pivot".'
     )
-    negative = bool(answer.outcome and answer.outcome.statistic < 0)
-    return (
-        _unequal_variances(designs, "plugin-lrt", None) + [Note(text, AssumptionWarning)] * negative
-    )
+    notes = _unequal_variances(designs, "plugin-lrt", None)
+    is_negative = answer.outcome and answer.outcome.statistic < 0
+    return [*notes, Note(text, AssumptionWarning)] if is_negative else notes
 
 
 PUBLISHED = [

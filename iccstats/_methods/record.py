@@ -8,6 +8,7 @@ import numpy as np
 
 from iccstats._arguments import ALTERNATIVES, choose, flag, real, whole
 from iccstats._designs import Design
+from iccstats._designs.base import NO_FAMILIES
 from iccstats._notes import Note
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.tails import critical_score
@@ -18,10 +19,6 @@ Limits = tuple[Array, Array]
 HYPOTHESES = ("rho", "variance", "both")
 LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
 NO_MAXIMUM = "the likelihood has no interior maximum"
-NO_FAMILIES = (
-    "it needs the figures of each family, which a fit on a lazy frame leaves in the engine; to "
-    "fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
-)
 
 
 @dataclass(frozen=True)
@@ -100,34 +97,31 @@ class Method:
     difference: Callable[[Any, Any, float, Options], Limits] | None = None
     equality: Callable[[Sequence[Any], Options], Outcome] | None = None
 
-    # Words. `belongs` says whose method it is; `remarks` are its notes on one answer; `failed_in`
-    # marks the populations that made it fail; `compared_as` is its title between populations.
+    # Its words.
     fails: str = "the computation gave no finite answer"
-    belongs: str | None = None
+    belongs: str | None = None  # which results it is made for, as the reason for a refusal
     remarks: Callable[[Sequence[Any], "Answer", Options], list[Note]] | None = None
-    failed_in: Callable[[Sequence[Any]], Array] | None = None
-    compared_as: str | None = None
+    failed_in: Callable[[Sequence[Any]], Array] | None = None  # the populations that made it fail
+    compared_as: str | None = None  # its title when it compares populations
     noun: str = "test"
     kind: str = "t"  # which class its test returns
 
-    # Scope. `options` are those that only some methods read; `estimator` is the one that it rests
-    # on, whatever made the result; `normal` says that users should hear of the alternative.
-    options: tuple[str, ...] = ()
+    # Its scope.
+    options: tuple[str, ...] = ()  # the fields of `Options` that it reads and most methods do not
     hypotheses: tuple[str, ...] = ("rho",)
-    estimator: str | None = None
+    estimator: str | None = None  # the estimator that it rests on, whichever made the result
     compares_only: bool = False
     pairs_only: bool = False
     takes_paired: bool = False
     bayesian: bool = False
-    normal: bool = False
+    normal: bool = False  # its note on assuming normality should name the robust method
     can_be_empty: bool = False
 
-    # For simulation: whether it reads each family, the table rows and the samples that one batch
-    # may hold, and what counts as a rejection if it has no p-value.
-    by_family: bool = False
-    batch_rows: int = 40_000
-    batch_samples: int = 40_000
-    rejects: Callable[[Outcome], Array] | None = None
+    # For simulation.
+    by_family: bool = False  # it reads each family's figures
+    batch_rows: int = 40_000  # the most rows of sufficient statistics in one batch
+    batch_samples: int = 40_000  # the most samples in one batch
+    rejects: Callable[[Outcome], Array] | None = None  # its decision, if it has no p-value
 
     def offers(self, task: str) -> bool:
         """Whether it has an "interval", a "test", a "difference" or an "equality"."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from iccstats._arguments import choose
-from iccstats._designs import Design, OneWay
+from iccstats._designs import Design, MeansOnly, OneWay
 from iccstats._methods.bayesian import BAYESIAN
 from iccstats._methods.general import GENERAL
 from iccstats._methods.likelihood import LIKELIHOOD
@@ -61,6 +61,8 @@ def _refusal(
         where = f" (population {label!r})" if len(designs) > 1 else ""
         if reason := _misfit(method, design, options):
             return reason + where, False
+        if reason := design.base.obstacle(method.name):
+            return reason + where, True
         for need in method.needs:
             if not np.any(need.holds(design.base)):
                 return need.reason + where, True
@@ -74,6 +76,7 @@ def obstacle(name: str, designs: Sequence[Design], options: Options) -> str | No
 
 
 def _default(task: str, designs: Sequence[Design], options: Options) -> str:
+    """The name of the method that ``method=None`` stands for."""
     bayesian = options.estimator == "posterior" and designs[0] is designs[0].base
     if task in ("interval", "test"):
         return (
@@ -95,13 +98,14 @@ def remedy(name: str, task: str, designs: Sequence[Design], options: Options) ->
     """A sentence that names what applies in place of this method, if anything does."""
     safest = [_default(task, designs, options)]
     if task in ("equality", "difference") and safest[0] not in _OWN_COMPARISONS:
-        safest = ["pivot", *["bootstrap"] * (task == "equality")]
+        safest = ["pivot", "bootstrap"] if task == "equality" else ["pivot"]
     if options.paired or any(design.binary_outcome for design in designs):
         safest = safest if obstacle("robust", designs, options) else ["robust"]
     usable = [each for each in safest if each != name and not obstacle(each, designs, options)]
-    choices = [" or ".join(f'method="{each}"' + ", the BRC" * (each == "brc") for each in usable)]
+    named = ('method="brc", the BRC' if each == "brc" else f'method="{each}"' for each in usable)
+    choices = [" or ".join(named)]
     if options.hypothesis != "rho":
-        choices.append('hypothesis="rho"' + ' with method="pivot"' * (not options.paired))
+        choices.append('hypothesis="rho"' + ("" if options.paired else ' with method="pivot"'))
     return f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
 
 
@@ -240,6 +244,7 @@ def _compare(
 
 
 def _direction(curves: Sequence[Curve]) -> Array:
+    """The first ρ less the second, which gives a one-sided comparison its sign."""
     first, second = (fisher.to_rho(curve.centre, curve.scale) for curve in curves[:2])
     return np.asarray(first - second)
 
@@ -270,7 +275,7 @@ def _compare_curves(
     # Against ρ = 1 for certain, any variation within families is infinite evidence.
     perfect = np.array([d.is_perfect & ~c.is_blank for d, c in zip(designs, curves, strict=True)])
     statistic = np.where(perfect.all(axis=0), 0.0, common.statistic)
-    if all(design.base.sees_members for design in designs):
+    if not any(isinstance(design, MeansOnly) for design in designs):  # means allow a ρ of 1
         statistic = np.where(perfect.any(axis=0) & (statistic > 0), np.inf, statistic)
     df = len(designs) - 1
     pvalue = chi2_p_value(statistic, df, _direction(curves), options.alternative)
@@ -278,6 +283,7 @@ def _compare_curves(
 
 
 def _confined(answer: Answer, designs: Sequence[Design], options: Options) -> Limits:
+    """The limits, set to 1 where there is no error at all, and floored for ``nonnegative=True``."""
     perfect = np.all([design.is_perfect for design in designs], axis=0)
     perfect = perfect & ~answer.curve.is_blank if answer.curve else perfect
     least = 0.0 if options.nonnegative else -np.inf

@@ -11,16 +11,14 @@ from iccstats._arguments import generator, probability, whole
 from iccstats._designs import Design
 from iccstats._methods import METHODS, Answer, Method, Options, apply, select
 from iccstats._notes import quiet
-from iccstats._planning.designs import Truth, check_paired, truths
-from iccstats._planning.nested_sizes import NestedSizes, level_truths, refuse_events
-from iccstats._planning.simulation import draw_paired, draw_samples
+from iccstats._planning.arguments import check_paired, studies_of
+from iccstats._planning.study import Study, samplings
 from iccstats._progress import progress_bar
-from iccstats._results.nested import NestedResults
 from iccstats._typing import Array, Seed
 
 
 def batches(
-    populations: Sequence[Truth],
+    studies: Sequence[Study],
     methods: Sequence[Method],
     n_samples: int,
     rng: np.random.Generator,
@@ -29,30 +27,22 @@ def batches(
 ) -> Iterator[list[Design]]:
     """Samples of every population, in batches that keep the memory of these methods bounded."""
     by_family = any(method.by_family for method in methods)
-    designs = [truth.design.size_counts for truth in populations]
-    width = sum(
-        truth.random.largest if truth.random else getattr(design, "eigenvalues", design.sizes).size
-        for truth, design in zip(populations, designs, strict=True)
-    )
+    counts = [study.design.size_counts for study in studies]
+    width = sum(study.largest_random or study.design.n_statistics for study in studies)
     step = min(method.batch_rows for method in methods) // (width + 4)
-    by_row = any(
-        t.design.base.draws_rows or (by_family and t.design.base.is_adjusted) for t in populations
-    )
-    if by_row or paired or distribution != "normal":
-        step = min(step, 2_000_000 // int(sum(design.nobs for design in designs)))
-    elif by_family or any(truth.random for truth in populations):
-        step = min(step, 500_000 // int(sum(design.n_groups for design in designs)))
-    step = min(step, *(method.batch_samples for method in methods))
-    for start in range(0, n_samples, max(step, 1)):
-        n = min(max(step, 1), n_samples - start)
-        if paired:
-            yield draw_paired(populations, n, rng, distribution, paired)
-        else:
-            yield [draw_samples(truth, n, rng, distribution, by_family) for truth in populations]
+    if paired or distribution != "normal" or any(s.design.draws_rows(by_family) for s in studies):
+        step = min(step, 2_000_000 // int(sum(each.nobs for each in counts)))
+    elif by_family or any(study.largest_random for study in studies):
+        step = min(step, 500_000 // int(sum(each.n_groups for each in counts)))
+    step = max(min(step, *(method.batch_samples for method in methods)), 1)
+    for start in range(0, n_samples, step):
+        n = min(step, n_samples - start)
+        drawn = samplings(studies, n, rng, distribution, by_family, paired)
+        yield [study.draw(how) for study, how in drawn]
 
 
 @dataclass
-class _Tally:
+class _RunningMeans:
     """The count, sum and sum of squares of each figure, over the samples where it is a number."""
 
     sums: dict[str, Array] = field(default_factory=dict)
@@ -70,11 +60,11 @@ class _Tally:
 
 
 def _methods(
-    names: Any, populations: Sequence[Truth], options: Options
+    names: Any, populations: Sequence[Study], options: Options
 ) -> list[tuple[Method, Options]]:
     """The requested methods with their options, once each is known to apply to the design."""
     # The designs may hold no data, so the checks look at a sample of each.
-    trial = [draw_samples(truth, 2, generator(0), by_family=True) for truth in populations]
+    trial = [study.draw(study.sampling(2, generator(0), None, True)) for study in populations]
     tasks = ("test", "interval") if len(trial) == 1 else ("equality",)
     chosen = []
     for name in [names] if names is None or isinstance(names, str) else dict.fromkeys(names):
@@ -93,14 +83,14 @@ def _methods(
     return chosen
 
 
-def _count(tally: _Tally, answer: Answer, alpha: float, target: float) -> None:
+def _count(means: _RunningMeans, answer: Answer, alpha: float, target: float) -> None:
     if outcome := answer.outcome:
         rejects = answer.method.rejects
-        tally.add("rejection_rate", rejects(outcome) if rejects else outcome.pvalue <= alpha)
+        means.add("rejection_rate", rejects(outcome) if rejects else outcome.pvalue <= alpha)
     if limits := answer.limits:
-        tally.add("coverage", (limits[0] <= target) & (target <= limits[1]))
-        tally.add("mean_length", limits[1] - limits[0])
-    tally.add("undefined", answer.reasons != "")
+        means.add("coverage", (limits[0] <= target) & (target <= limits[1]))
+        means.add("mean_length", limits[1] - limits[0])
+    means.add("undefined", answer.reasons != "")
 
 
 @quiet
@@ -125,20 +115,19 @@ def calibrate(
     paired: tuple[float, float] | None = None,
     prevalence: Any = None,
     link: str | None = None,
+    n_groups: int | None = None,
+    ratio: float = 1,
 ) -> pd.DataFrame:
     """Measure how methods behave on a design, with the numerics that ``fit`` uses.
 
     One population gives the methods of ``test_rho`` and ``conf_int_rho``; several give those of
-    ``test_equal`` and ``conf_int_diff``.
+    ``test_equal`` and ``conf_int_diff``. A nested design gives rows for each level.
 
     Parameters
     ----------
-    design : list of int, RandomSizes, RaterStudy or result; or a list of these, or GroupedResults
-        The family sizes of each population. One design is repeated if ``rho`` or ``variance`` lists
-        several values. `NestedSizes` or `NestedResults` give rows for each level, and take the
-        outer and the inner ``rho``.
-    rho : float or list of float, optional
-        The true ρ of each population; by default a result's estimate.
+    design : design
+        %(design)s
+    %(true_rho)s
     variance : float or list of float, optional
         The true variance of each population; by default a result's estimate, or 1.
     method : str or list of str, optional
@@ -151,8 +140,7 @@ def calibrate(
     %(alternative)s
     alpha : float, default 0.05
         The level of the tests, and one minus that of the intervals.
-    distribution : {"normal", "t5", "exponential"} or frozen SciPy distribution, default "normal"
-        The shape of both the family effects and the members' own deviations.
+    %(distribution)s
     intervals : bool, default True
         False skips the intervals, which cost more than the tests.
     %(as_published)s
@@ -166,15 +154,12 @@ def calibrate(
         The default is a fixed seed.
     progress : bool, default True
         In a terminal or a notebook, show a progress bar once a run has taken three seconds.
-    paired : (float, float), optional
-        Every population has the same families and members. These are the correlations, between two
-        samples, of the families' effects and of the members' own deviations. ``"robust"``, the
-        default, then compares them as paired; any other method shows what ignoring that does.
-    prevalence : float or list of float, optional
-        Draw 0/1 outcomes with this share of events, for the methods of `BinaryICC`.
-    link : {"logit", "probit", "identity"}, optional
-        For 0/1 outcomes, the scale of ``rho``: by default the latent logit scale. With
-        ``"identity"`` it is the observed one, whose methods are then measured.
+    %(paired_correlations)s
+        ``"robust"``, the default, then compares them as paired. Any other method shows what
+        ignoring the pairing does.
+    %(prevalence)s
+    %(n_groups)s
+    %(ratio)s
 
     Returns
     -------
@@ -209,70 +194,63 @@ def calibrate(
         threshold=threshold,
         rng=generator(rng),
     )
-    run = _Run(
-        method,
-        null,
-        probability("alpha", alpha),
-        distribution,
-        intervals,
-        whole("n_samples", n_samples),
-        progress,
-        paired,
-    )
-    if not isinstance(design, NestedSizes | NestedResults):
-        return _rates(truths(design, rho, variance, prevalence, link), options, run)
-    refuse_events(prevalence, link)
-    levels = level_truths(design, rho, variance).items()
-    return pd.concat({name: _rates([each], options, run) for name, each in levels}, names=["level"])
+    described = {"n_groups": n_groups, "ratio": ratio, "prevalence": prevalence, "link": link}
+    run = Simulation(options, method, null, alpha, distribution, n_samples, paired, progress)
+    found = {
+        level: run.rates(studies, intervals)
+        for level, studies in studies_of(design, rho, variance, **described).items()
+    }
+    return found[None] if None in found else pd.concat(found, names=["level"])
 
 
-class _Run(NamedTuple):
-    """The arguments of `calibrate` that are no options of a method."""
+class Simulation(NamedTuple):
+    """What to measure on a study, and from how many samples. See `calibrate` for each field."""
 
+    options: Options
     method: Any
     null: float
     alpha: float
     distribution: Any
-    intervals: bool
     n_samples: int
-    progress: bool
     paired: Any
+    progress: bool = True
 
-
-def _rates(populations: Sequence[Truth], options: Options, run: _Run) -> pd.DataFrame:
-    paired = check_paired(run.paired, populations)
-    own = populations[0].options if len(populations) == 1 else Options()
-    options = replace(
-        options, estimator=own.estimator, nonnegative=own.nonnegative, paired=paired is not None
-    )
-    null_is_true, target = _what_is_true(populations, run.null, options)
-    methods = _methods(run.method, populations, options)
-    entries = [entry for entry, _ in methods]
-    tallies = {entry.name: _Tally() for entry in entries}
-    level = run.alpha if run.intervals and len(populations) <= 2 else None
-    drawn = batches(
-        populations, entries, run.n_samples, generator(options.rng), run.distribution, paired
-    )
-    with progress_bar(run.n_samples, "sample", run.progress) as bar:
-        for samples in drawn:
-            for entry, its in methods:
-                if level or entry.offers("test") or len(samples) > 1:
-                    answer = apply(entry.name, samples, its, alpha=level, null=run.null)
-                else:
-                    answer = Answer(entry, None, None, np.full(samples[0].shape, ""))
-                _count(tallies[entry.name], answer, run.alpha, target)
-            bar.update(samples[0].shape[0])
-    rows = []
-    for tally in tallies.values():
-        row: dict[str, Any] = {"null_is_true": null_is_true}
-        for name in ("rejection_rate", "coverage", "mean_length"):
-            row[name], row[f"{name}_se"] = tally.mean(name)
-        rows.append({**row, "undefined": tally.mean("undefined")[0]})
-    return pd.DataFrame(rows, pd.Index(list(tallies), name="method"))
+    def rates(self, studies: Sequence[Study], intervals: bool) -> pd.DataFrame:
+        """The table that `calibrate` returns."""
+        alpha, n_samples = probability("alpha", self.alpha), whole("n_samples", self.n_samples)
+        paired = check_paired(self.paired, studies)
+        own = studies[0].options if len(studies) == 1 else Options()
+        options = replace(
+            self.options, estimator=own.estimator, nonnegative=own.nonnegative, paired=bool(paired)
+        )
+        null_is_true, target = _what_is_true(studies, self.null, options)
+        methods = _methods(self.method, studies, options)
+        records = [method for method, _ in methods]
+        means = {method.name: _RunningMeans() for method in records}
+        asked = alpha if intervals and len(studies) <= 2 else None
+        drawn = batches(
+            studies, records, n_samples, generator(options.rng), self.distribution, paired
+        )
+        with progress_bar(n_samples, "sample", self.progress) as bar:
+            for samples in drawn:
+                for method, its in methods:
+                    if asked or method.offers("test") or len(samples) > 1:
+                        answer = apply(method.name, samples, its, alpha=asked, null=self.null)
+                    else:
+                        answer = Answer(method, None, None, np.full(samples[0].shape, ""))
+                    _count(means[method.name], answer, alpha, target)
+                bar.update(samples[0].shape[0])
+        rows = []
+        for found in means.values():
+            row: dict[str, Any] = {"null_is_true": null_is_true}
+            for name in ("rejection_rate", "coverage", "mean_length"):
+                row[name], row[f"{name}_se"] = found.mean(name)
+            rows.append({**row, "undefined": found.mean("undefined")[0]})
+        return pd.DataFrame(rows, pd.Index(list(means), name="method"))
 
 
 def _what_is_true(
-    populations: Sequence[Truth], null: float, options: Options
+    populations: Sequence[Study], null: float, options: Options
 ) -> tuple[bool, float]:
     """Whether the null hypothesis holds, and the value that an interval should cover."""
     first = populations[0]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from iccstats._arguments import real, whole
-from iccstats._designs import MeanOf
 from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
-from iccstats._planning.designs import check_rho, family_sizes
+from iccstats._planning.sizes import family_sizes
+from iccstats._planning.study import check_rho
 from iccstats._results.binary import BinaryResults
 from iccstats._results.interval import Interval
 from iccstats._results.nested import LevelResults, NestedResults
@@ -78,7 +78,7 @@ def design_effect(
         return 1 + slope * (
             1.0 if rho == 1 else check_rho("rho", rho, max(members.max(), slope + 1))
         )
-    if isinstance(rho._design, MeanOf):
+    if rho._design is not rho._design.base:
         raise ValueError("A design effect needs the rho of single ratings, not that of their mean.")
     interval = rho.conf_int_rho(alpha, method=method)
     limits = np.clip(list(interval), rho._design.lower_bound, 1)

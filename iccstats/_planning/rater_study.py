@@ -1,12 +1,13 @@
 """A planned study of raters."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from iccstats._arguments import flag, generator, real, whole
 from iccstats._designs import Design, OneWayRatings, ReplicatedAgreement
+from iccstats._designs.base import TooFewError
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FORMS, check_n_ratings, find_form
@@ -14,13 +15,15 @@ from iccstats._designs.crossed.models import two_way_models
 from iccstats._designs.crossed.table import Inseparable
 from iccstats._designs.families import Families
 from iccstats._designs.linear.spectrum import Spectrum
-from iccstats._planning.pilot import TooFewError, choose_families, rows_of
+from iccstats._designs.resizing import choose_families, rows_of
+from iccstats._planning.pilot import PilotSizes
+from iccstats._planning.study import MOST_GROUPS_DRAWN, Planned, Study
 from iccstats._results.raters import RaterResults
 from iccstats._storage import Record
 
 
 @dataclass(frozen=True)
-class RaterStudy(Record):
+class RaterStudy(Record, Planned):
     """Subjects crossed with raters, for `simulate`, `calibrate` and the planning functions.
 
     The ``rho`` that goes with it is that of ``form``.
@@ -73,6 +76,8 @@ class RaterStudy(Record):
     interaction: float = 0.0
     n_ratings: float | None = None
 
+    _most_groups: ClassVar[int] = MOST_GROUPS_DRAWN
+
     def __post_init__(self) -> None:
         for name, least in (("n_groups", 2), ("n_raters", 2), ("replicates", 1)):
             object.__setattr__(self, name, whole(name, getattr(self, name), least))
@@ -111,6 +116,14 @@ class RaterStudy(Record):
             np.unique(np.sort(chosen), return_inverse=True)[1].ravel(),
         )
 
+    def _study(self) -> Study:
+        return Study(
+            self, self._design(), fixed_raters=self.fixed_raters, rater_ratio=self.rater_variance
+        )
+
+    def _resized(self, n_groups: int) -> "RaterStudy":
+        return replace(self, n_groups=n_groups)
+
     def _design(self) -> Design:
         """A design whose estimates of the variances are in the stated proportions."""
         cells, form = self._cells(), find_form(self.form)
@@ -128,7 +141,7 @@ class RaterStudy(Record):
                 subjects, raters, values, replicates=self.replicates > 1, wanted=form.model
             )
         except Inseparable:
-            raise Inseparable(
+            raise TooFewError(
                 "In this study too few raters share their subjects to tell the two apart. Raise "
                 "n_groups or raters_each, or lower n_raters."
             ) from None
@@ -167,7 +180,7 @@ class PilotRaterStudy(RaterStudy):
         return Cells(subjects, np.unique(self.pilot.raters[rows], return_inverse=True)[1])
 
 
-def _study(cells: Cells, **options: Any) -> RaterStudy:
+def _with_cells(cells: Cells, **options: Any) -> RaterStudy:
     """A study with these cells."""
     if cells.is_complete:
         return RaterStudy(*cells.shape, **options)
@@ -179,44 +192,41 @@ def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
     return replace(side, squares=squares, within_ss=residual * side.df_within)
 
 
-def study_like(design: Any) -> Any:
-    """For a result whose ρ is not that of plain families, a study like it; otherwise the design."""
-    if not isinstance(design, RaterResults) or not (is_crossed(design) or design.form == "ICC1k"):
-        return design
-    k = design.n_ratings if FORMS[design.form].averaged else None
-    if design.form == "ICC1k":
-        # The raters are unknown, so each subject's ratings are simply numbered.
-        sizes = design._design.size_counts.each_size()
-        cells = Cells(*np.nonzero(np.arange(sizes.max()) < sizes[:, None]))
-        return _study(cells, form="ICC1k", n_ratings=k)
-    table, parts = design._models["ICC2"], design.variance_components.clip(lower=0)
-    assert isinstance(table, TwoWay)
-    if parts["error"] == 0:
-        raise ValueError(
-            "These ratings have no error, so they cannot show what a study needs. Describe it "
-            "with RaterStudy."
-        )
-    replicates = max(round(design.nobs / float(table.subjects.nobs)), 2)
-    return _study(
-        table.cells,
-        form=design.form,
-        rater_variance=parts["rater"] / parts["error"],
-        replicates=replicates if "interaction" in parts else 1,
-        interaction=parts.get("interaction", 0) / parts["error"],
-        n_ratings=k,
-    )
+@dataclass(frozen=True)
+class RaterPilot(Planned):
+    """The result of a rater study. With another number of subjects it becomes a `RaterStudy`."""
 
+    result: RaterResults
 
-def is_crossed(result: object) -> bool:
-    """Whether this is the result of a two-way form that knows its raters."""
-    return (
-        isinstance(result, RaterResults)
-        and FORMS[result.form].model != "ICC1"
-        and "ICC2" in result._models
-    )
+    def _ratio(self, name: str) -> float:
+        """A variance component over the error's; 0 if either is missing or not positive."""
+        parts = self.result.variance_components
+        return max(parts.get(name, 0) / parts["error"], 0.0) if parts.get("error") else 0.0
 
+    def _study(self) -> Study:
+        return replace(PilotSizes.of(self.result)._study(), rater_ratio=self._ratio("rater"))
 
-def rater_ratio(result: RaterResults) -> float:
-    """The estimate of the raters' variance over the error's, or 0 where there is none."""
-    parts = result.variance_components
-    return max(parts["rater"] / parts["error"], 0.0) if parts["error"] else 0.0
+    def _resized(self, n_groups: int) -> Planned:
+        result, form = self.result, FORMS[self.result.form]
+        table, k = result._models.get("ICC2"), result.n_ratings if form.averaged else None
+        if form.name == "ICC1k":
+            # The raters are unknown, so each subject's ratings are simply numbered.
+            sizes = result._design.size_counts.each_size()
+            cells = Cells(*np.nonzero(np.arange(sizes.max()) < sizes[:, None]))
+            return _with_cells(cells, form="ICC1k", n_ratings=k)._resized(n_groups)
+        if form.name == "ICC1" or not isinstance(table, TwoWay):
+            return PilotSizes.of(result)._resized(n_groups)
+        if result.variance_components["error"] == 0:
+            raise ValueError(
+                "These ratings have no error, so they cannot show what a study needs. Describe it "
+                "with RaterStudy."
+            )
+        replicates = result.nobs / len(table.cells.subjects)
+        return _with_cells(
+            table.cells,
+            form=form.name,
+            rater_variance=self._ratio("rater"),
+            replicates=max(round(replicates), 2) if replicates > 1 else 1,
+            interaction=self._ratio("interaction"),
+            n_ratings=k,
+        )._resized(n_groups)

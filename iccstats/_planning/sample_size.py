@@ -1,31 +1,25 @@
 """Power, and the number of families that a study needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
-from iccstats._designs import Adjusted, OneWay
-from iccstats._designs.crossed.table import Inseparable
-from iccstats._designs.linear.design import Linear
-from iccstats._designs.linear.power import exact_test_power, f_test_power
-from iccstats._methods import METHODS
-from iccstats._notes import AssumptionWarning, Note, announce, quiet
-from iccstats._planning.calibration import calibrate
-from iccstats._planning.designs import RandomSizes, check_rho, family_sizes, split_designs, truths
-from iccstats._planning.pilot import PilotSizes, TooFewError, choose_families
-from iccstats._planning.rater_study import RaterStudy, study_like
+from iccstats._arguments import generator, probability, real
+from iccstats._designs.base import TooFewError
+from iccstats._designs.linear.power import f_test_power
+from iccstats._methods import METHODS, Options, obstacle
+from iccstats._notes import AssumptionWarning, Note, announce, listing, quiet
+from iccstats._planning.arguments import Studies, studies_of
+from iccstats._planning.calibration import Simulation
+from iccstats._planning.study import MOST_GROUPS, MOST_GROUPS_DRAWN, Study
 from iccstats._progress import pulse
-from iccstats._results.base import RhoResults
 from iccstats._results.grouped import GroupedResults
 from iccstats._storage import Record
-from iccstats._typing import Array, Seed
-
-_MOST_FAMILIES = 100_000
-_MOST_FAMILIES_DRAWN = 2000  # where every family has to be simulated
-_MOST_COVARIATE_CELLS = 10_000_000
+from iccstats._typing import Seed
 
 
 @dataclass(frozen=True)
@@ -66,42 +60,6 @@ class StudyPlan(Record):
         return self.n_groups
 
 
-def _as_pattern(sizes: Any) -> Any:
-    """What is to be repeated: for a result, all that it says about the design."""
-    sizes = study_like(sizes)
-    return PilotSizes.of(sizes) if isinstance(sizes, RhoResults) else sizes
-
-
-def _repeat(sizes: Any, n_groups: int) -> Array | PilotSizes | RandomSizes | RaterStudy:
-    """A design like this one, with this many families."""
-    pattern = _as_pattern(sizes)
-    if isinstance(pattern, PilotSizes):
-        return pattern.resized(n_groups)
-    if isinstance(pattern, RandomSizes | RaterStudy):
-        return replace(pattern, n_groups=n_groups)
-    listed = family_sizes([pattern] if np.isscalar(pattern) else pattern)
-    return np.sort(listed[choose_families(listed, n_groups)])
-
-
-def _designs(sizes: Any, n_groups: Any, ratio: float, *parameters: Any) -> list[Any]:
-    """The family sizes of each population."""
-    patterns = split_designs(sizes, *parameters)
-    if real("ratio", ratio) <= 0 or (ratio != 1 and (len(patterns) != 2 or n_groups is None)):
-        raise ValueError(
-            f"ratio={ratio!r} does not apply: it must be positive, and it scales n_groups for the "
-            "second of two populations."
-        )
-    if n_groups is None:
-        if any(np.isscalar(pattern) for pattern in patterns):
-            raise ValueError(
-                "Give n_groups with one family size, or list the size of every family."
-            )
-        return patterns
-    first = whole("n_groups", n_groups, 2)
-    counts = [first] + [max(round(first * ratio), 2)] * (len(patterns) - 1)
-    return [_repeat(pattern, n) for pattern, n in zip(patterns, counts, strict=True)]
-
-
 @quiet
 def power(
     rho: Any,
@@ -118,44 +76,35 @@ def power(
     n_samples: int = 20_000,
     rng: Seed = None,
     paired: tuple[float, float] | None = None,
-) -> float:
+    distribution: Any = "normal",
+    prevalence: Any = None,
+    link: str | None = None,
+    level: Hashable = None,
+) -> Any:
     """The power of ``test_rho`` or, for several values of ``rho``, of ``test_equal``.
 
-    It is exact for ``"exact"`` and ``"f"`` with fixed sizes. Otherwise it is simulated, with a
-    standard error of at most 0.5/√n_samples.
+    It is exact for ``"exact"`` and ``"f"`` on normal data with fixed sizes. Otherwise it is
+    simulated, with a standard error of at most 0.5/√n_samples.
 
     Parameters
     ----------
-    rho : float or list of float
-        The true ρ of each population.
-    sizes : int, list of int, RandomSizes, RaterStudy or result
-        The family sizes, as a mix whose proportions are kept; or one such design for each
-        population. A result keeps its covariates.
-    n_groups : int, optional
-        The number of families in each population. By default, as many as ``sizes`` lists.
-    ratio : float, default 1
-        For two populations: the second has ``ratio * n_groups`` families, as in statsmodels.
-    null : float, default 0
-        For one population, the ρ under the null hypothesis.
-    variance : float or list of float, default 1
-        The true variance of each population.
-    %(hypothesis)s
-    method : str, optional
-        The method to plan for; by default that of the design.
-    alpha : float, default 0.05
-        The level of the test.
-    %(alternative)s
-    n_samples : int, default 20000
-        The number of simulated studies.
+    %(true_rho)s
+    sizes : design
+        %(design)s
+    %(n_groups)s
+    %(ratio)s
+    %(planned_test)s
     %(rng)s
-    paired : (float, float), optional
-        For the same families in every sample: the correlations, between two samples, of the
-        families' effects and of the members' own deviations.
+    %(paired_correlations)s
+    %(distribution)s
+    %(prevalence)s
+    %(level)s
 
     Returns
     -------
-    float
-        The chance that the test rejects.
+    float or pandas.Series
+        The chance that the test rejects. A nested design without ``level`` gives one for each
+        level.
 
     See Also
     --------
@@ -170,9 +119,6 @@ def power(
 
     Thirty such families would show a ρ of 0.3 to be above 0 in 86% of studies.
     """
-    designs = _designs(sizes, n_groups, ratio, rho, variance)
-    populations, alpha = truths(designs, rho, variance), probability("alpha", alpha)
-    choose("alternative", alternative, ALTERNATIVES)
     if isinstance(sizes, GroupedResults) and np.isscalar(rho) and np.isscalar(variance):
         text = (
             "Every population was given the same rho, so this is how often test_equal rejects a "
@@ -180,111 +126,112 @@ def power(
             f"sizes=result[{next(iter(sizes))!r}] for the power of test_rho in one of them."
         )
         announce([Note(text, AssumptionWarning)])
-    first, last = populations[0], populations[-1]
-    one, other = first.design, last.design
-    plain = (
-        hypothesis == "rho"
-        and not paired
-        and not any(
-            t.random or t.design.models_events or not t.design.sees_members for t in populations
-        )
-    )
-    if plain and len(populations) == 1 and isinstance(one, Linear) and method in (None, "exact"):
-        null = check_rho("null", null, first.scale)
-        return exact_test_power(one.statistics, first.rho, null, alpha, alternative)
-    if (
-        plain
-        and len(populations) == 2
-        and (method, null) == ("f", 0)
-        and isinstance(one, OneWay)
-        and isinstance(other, OneWay)
-    ):
-        within = first.variance * (1 - first.rho) / (last.variance * (1 - last.rho))
-        return f_test_power(
-            float(one.statistics.df_within),
-            float(other.statistics.df_within),
-            within,
-            alpha,
-            alternative,
-        )
-    rates = calibrate(
-        designs,
-        rho,
-        variance=variance,
-        method=method,
-        null=null,
-        hypothesis=hypothesis,
-        alternative=alternative,
-        alpha=alpha,
-        intervals=False,
-        n_samples=n_samples,
-        rng=rng,
-        paired=paired,
-    )
-    return _figure(rates, "rejection_rate", "test")
+    options = Options(alternative, hypothesis, prior=True, n_resamples=199, rng=rng)
+    run = Simulation(options, method, null, alpha, distribution, n_samples, paired)
+    described = {"n_groups": n_groups, "ratio": ratio, "prevalence": prevalence, "link": link}
+    chosen = _chosen_levels(studies_of(sizes, rho, variance, **described), level)
+    found = {name: _power_of(run, studies) for name, studies in chosen.items()}
+    if len(found) == 1:
+        return found.popitem()[1]
+    return pd.Series(found, name="power").rename_axis("level")
 
 
-def _figure(rates: Any, column: str, what: str) -> float:
+def _chosen_levels(studies: Studies, level: Hashable) -> Studies:
+    if level is None:
+        return studies
+    if level not in studies:
+        known = (
+            "this design is not nested" if None in studies else f"choose from {listing(studies)}"
+        )
+        raise ValueError(f"level={level!r} does not apply: {known}.")
+    return {level: studies[level]}
+
+
+def _power_of(run: Simulation, studies: Sequence[Study]) -> float:
+    exact = _exact_power(run, studies)
+    return _simulated(run, studies, "rejection_rate") if exact is None else exact
+
+
+def _exact_power(run: Simulation, studies: Sequence[Study]) -> float | None:
+    """The power from a formula, where there is one."""
+    is_plain = run.options.hypothesis == "rho" and run.distribution == "normal" and not run.paired
+    if not is_plain or any(study.largest_random for study in studies):
+        return None
+    first, last, designs = studies[0], studies[-1], [study.design for study in studies]
+    test = probability("alpha", run.alpha), run.options.alternative
+    if len(studies) == 1 and run.method in (None, "exact"):
+        return first.design.exact_power(first.rho, first.checked("null", run.null), *test)
+    if (run.method, run.null) != ("f", 0) or obstacle("f", designs, run.options):
+        return None
+    if any(design.scale_name for design in designs):  # those are not drawn as normal data
+        return None
+    df1, df2 = (float(d.size_counts.nobs - d.size_counts.n_groups) for d in designs)
+    within = first.variance * (1 - first.rho) / (last.variance * (1 - last.rho))
+    return f_test_power(df1, df2, within, *test)
+
+
+def _simulated(run: Simulation, studies: Sequence[Study], column: str) -> float:
+    """One figure of `calibrate`. Each call starts from the same seed, if the user gave a seed."""
+    run = run._replace(options=replace(run.options, rng=generator(run.options.rng)))
+    rates = run.rates(studies, intervals=column == "mean_length")
     if len(rates) != 1 or (np.isnan(rates[column].iloc[0]) and rates.undefined.iloc[0] == 0):
+        what = "confidence interval" if column == "mean_length" else "test"
         raise ValueError(f"Choose one method that has a {what} for this number of populations.")
     return float(rates[column].iloc[0])
 
 
-_power = power  # `n_groups_for_power` has an argument of that name
-
-
-def _most_families(sizes: Any, method: str | None) -> int:
-    """Where a search stops, so that its time and memory stay bounded."""
-    most = _MOST_FAMILIES
-    for pattern in map(_as_pattern, split_designs(sizes)):
-        if isinstance(pattern, RandomSizes | RaterStudy):
-            return _MOST_FAMILIES_DRAWN
-        design = pattern.design if isinstance(pattern, PilotSizes) else None
-        if isinstance(design, Adjusted) and design.covariates is not None:
-            cells_each = design.covariates.matrix.size / len(pattern)
-            most = min(most, max(int(_MOST_COVARIATE_CELLS / cells_each), len(pattern), 16))
-    by_family = method in METHODS and METHODS[method].by_family
-    return min(most, _MOST_FAMILIES_DRAWN) if by_family else most
-
-
-def _as_reported(design: Any) -> Any:
-    """A design as a plan holds it: plain families are a tuple of their sizes."""
-    if isinstance(design, PilotSizes) and isinstance(design.design, OneWay):
-        return tuple(design)
-    return tuple(design.tolist()) if isinstance(design, np.ndarray) else design
-
-
 def _search(
-    measure: Callable[[list[Any]], float],
-    meets: Callable[[float], bool],
-    designs: Callable[[int], list[Any]],
-    most: int,
-    unreachable: str,
+    run: Simulation, describe: Callable[..., Studies], level: Hashable, goal: str, target: float
 ) -> StudyPlan:
-    """The least number of families, from three up, whose design meets the target."""
-    found: dict[int, float] = {}
+    """The least number of families, from three up, that reaches a "power" or a "width"."""
+    method = METHODS.get("robust" if run.paired else run.method or "")
+    most = MOST_GROUPS_DRAWN if method and method.by_family else MOST_GROUPS
+    best, worst = (max, min) if goal == "power" else (min, max)
+    plans: dict[int, StudyPlan] = {}
 
     def is_enough(n: int) -> bool:
+        nonlocal most
         try:
-            found[n] = measure(designs(n))
-        except (TooFewError, Inseparable):  # the latter: too few subjects to link the raters
+            levels = list(_chosen_levels(describe(n_groups=n), level).values())
+        except TooFewError:
             if n == most:
                 raise
             return False
+        most = min(most, *(max(study.most_groups, n) for study in levels[0]))
+        achieved = worst(
+            _power_of(run, each) if goal == "power" else _simulated(run, each, "mean_length")
+            for each in levels
+        )
+        sizes = [study.source._reported() for study in levels[0]]
+        plans[n] = StudyPlan(n, achieved, sizes[0] if len(sizes) == 1 else tuple(sizes))
         pulse()
-        return meets(found[n])
+        return achieved >= target if goal == "power" else achieved <= target
 
     too_few, enough = 2, 16
     while not is_enough(enough):
         if enough == most:
-            best = max(found, key=lambda n: found[n] if meets(np.inf) else -found[n])
-            raise ValueError(unreachable.format(most=most, best=found[best], at=best))
+            nearest = best(plans.values(), key=lambda plan: plan.achieved)
+            found = f"{nearest.achieved:.3f}" if goal == "power" else f"{nearest.achieved:.3g}"
+            extreme, advice = _UNREACHABLE[goal]
+            raise ValueError(
+                f"A {goal} of {target:g} cannot be reached with up to {most:,} families; the "
+                f"{extreme} found is {found}, with {nearest.n_groups:,}. {advice}"
+            )
         too_few, enough = enough, min(4 * enough, most)
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
-    sizes = [_as_reported(design) for design in designs(enough)]
-    return StudyPlan(enough, found[enough], sizes[0] if len(sizes) == 1 else tuple(sizes))
+    return plans[enough]
+
+
+_UNREACHABLE = {
+    "power": (
+        "most",
+        "The true values must differ from the null hypothesis, in the direction of the "
+        "alternative. A larger difference or larger families raise the power.",
+    ),
+    "width": ("least", "Larger families, more raters or a larger alpha shorten the interval."),
+}
 
 
 @quiet
@@ -303,38 +250,30 @@ def n_groups_for_power(
     n_samples: int = 20_000,
     rng: Seed = None,
     paired: tuple[float, float] | None = None,
+    distribution: Any = "normal",
+    prevalence: Any = None,
+    link: str | None = None,
+    level: Hashable = None,
 ) -> StudyPlan:
     """The least number of families that gives a test this power.
 
-    A target that cannot be reached is an error that says what can be.
+    A target that cannot be reached is an error that says what can be. In a nested design, the
+    number is that of the outer groups, and both levels must reach the power.
 
     Parameters
     ----------
-    rho : float or list of float
-        The true ρ of each population.
-    sizes : int, list of int, RandomSizes, RaterStudy or result
-        The family sizes, as a mix whose proportions are kept; or one such design for each
-        population. A result keeps its covariates.
+    %(true_rho)s
+    sizes : design
+        %(design)s
     power : float, default 0.8
         The chance of rejecting that is wanted.
-    ratio : float, default 1
-        For two populations: the second has ``ratio`` times as many families, as in statsmodels.
-    null : float, default 0
-        For one population, the ρ under the null hypothesis.
-    variance : float or list of float, default 1
-        The true variance of each population.
-    %(hypothesis)s
-    method : str, optional
-        The method to plan for; by default that of the design.
-    alpha : float, default 0.05
-        The level of the test.
-    %(alternative)s
-    n_samples : int, default 20000
-        The number of simulated studies.
+    %(ratio)s
+    %(planned_test)s
     %(rng)s
-    paired : (float, float), optional
-        For the same families in every sample: the correlations, between two samples, of the
-        families' effects and of the members' own deviations.
+    %(paired_correlations)s
+    %(distribution)s
+    %(prevalence)s
+    %(level)s
 
     Returns
     -------
@@ -355,32 +294,12 @@ def n_groups_for_power(
 
     It takes 51 subjects, each measured three times, to show that a reliability of 0.6 exceeds 0.4.
     """
-    target = probability("power", power)
-
-    def measure(designs: list[Any]) -> float:
-        return _power(
-            rho,
-            sizes=designs,
-            null=null,
-            variance=variance,
-            hypothesis=hypothesis,
-            method=method,
-            alpha=alpha,
-            alternative=alternative,
-            n_samples=n_samples,
-            rng=rng,
-            paired=paired,
-        )
-
-    return _search(
-        measure,
-        lambda reached: reached >= target,
-        lambda n: _designs(sizes, n, ratio, rho, variance),
-        _most_families(sizes, "robust" if paired else method),
-        f"A power of {target:g} cannot be reached with up to {{most:,}} families; the most found "
-        "is {best:.3f}, with {at:,}. The true values must differ from the null hypothesis, in the "
-        "direction of the alternative. A larger difference or larger families raise the power.",
+    options = Options(alternative, hypothesis, prior=True, n_resamples=199, rng=rng)
+    run = Simulation(options, method, null, alpha, distribution, n_samples, paired)
+    describe = partial(
+        studies_of, sizes, rho, variance, ratio=ratio, prevalence=prevalence, link=link
     )
+    return _search(run, describe, level, "power", probability("power", power))
 
 
 @quiet
@@ -390,37 +309,43 @@ def n_groups_for_width(
     sizes: Any,
     width: float,
     ratio: float = 1,
+    variance: Any = 1,
     method: str | None = None,
     alpha: float = 0.05,
     n_samples: int = 2000,
     rng: Seed = None,
     paired: tuple[float, float] | None = None,
+    distribution: Any = "normal",
+    prevalence: Any = None,
+    link: str | None = None,
+    level: Hashable = None,
 ) -> StudyPlan:
     """The least number of families for which an interval has this expected width.
 
     The interval is that for ρ or, given two values of ``rho``, for their difference. About half of
-    all studies will get a longer one.
+    all studies will get a longer one. In a nested design, the number is that of the outer groups,
+    and both levels must reach the width.
 
     Parameters
     ----------
-    rho : float or list of float
-        The true ρ of each population.
-    sizes : int, list of int, RandomSizes, RaterStudy or result
-        The family sizes, as a mix whose proportions are kept; or one such design for each
-        population. A result keeps its covariates.
+    %(true_rho)s
+    sizes : design
+        %(design)s
     width : float
         The whole length of the interval, from limit to limit.
-    ratio : float, default 1
-        For two populations: the second has ``ratio`` times as many families, as in statsmodels.
+    %(ratio)s
+    variance : float or list of float, default 1
+        The true variance of each population.
     method : str, optional
         The method to plan for; by default that of the design.
     %(alpha)s
     n_samples : int, default 2000
         The number of simulated studies.
     %(rng)s
-    paired : (float, float), optional
-        For the same families in every sample: the correlations, between two samples, of the
-        families' effects and of the members' own deviations.
+    %(paired_correlations)s
+    %(distribution)s
+    %(prevalence)s
+    %(level)s
 
     Returns
     -------
@@ -442,19 +367,10 @@ def n_groups_for_width(
     """
     if real("width", width) <= 0:
         raise ValueError(f"width must be positive; got {width!r}.")
-
-    def measure(designs: list[Any]) -> float:
-        rates = calibrate(
-            designs, rho, method=method, alpha=alpha, n_samples=n_samples, rng=rng, paired=paired
-        )
-        return _figure(rates, "mean_length", "confidence interval")
-
-    return _search(
-        measure,
-        lambda reached: reached <= width,
-        lambda n: _designs(sizes, n, ratio, rho),
-        _most_families(sizes, "robust" if paired else method),
-        f"A width of {width:g} cannot be reached with up to {{most:,}} families; the least found "
-        "is {best:.3g}, with {at:,}. Larger families, more raters or a larger alpha shorten the "
-        "interval.",
+    run = Simulation(
+        Options(prior=True, rng=rng), method, 0, alpha, distribution, n_samples, paired
     )
+    describe = partial(
+        studies_of, sizes, rho, variance, ratio=ratio, prevalence=prevalence, link=link
+    )
+    return _search(run, describe, level, "width", width)

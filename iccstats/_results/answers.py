@@ -7,7 +7,7 @@ import numpy as np
 
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options
-from iccstats._methods.advice import binary_remarks, without_normality
+from iccstats._methods.advice import without_normality
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
@@ -57,8 +57,8 @@ def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list
     """What the method has to say of this answer, and of arguments that it has no use for."""
     method = answer.method
     notes = method.remarks(designs, answer, options) if method.remarks else []
-    if len(designs) == 1:
-        notes += binary_remarks(designs[0], method)
+    if len(designs) == 1 and not method.bayesian:
+        notes += designs[0].remarks(method.name)
     for name in _TUNING:
         if name not in method.options and getattr(options, name) != getattr(Options, name):
             notes.append(Note(f"{name} has no effect on method={method.name!r}."))
@@ -110,7 +110,7 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
     (low, high), sizes = limits(answer), design.nouns.sizes
     curve = answer.curve
     bound = float(fisher.to_rho(curve.lowest, curve.scale) if curve else design.lower_bound)
-    if high <= bound or (low >= 1 and not design.sees_members):
+    if high <= bound or (low >= 1 and not design.is_perfect and design.lower_bound < 0):
         text = (
             f"The interval has shrunk to a bound of rho: no value that {sizes} allow fits these "
             "data. That is a sign of a wrong model, not of precision."
@@ -127,4 +127,4 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
         return [Note("The interval was widened so that it holds the estimate.")]
     if (curve and curve.is_blank) or design.lower_bound == 0:
         return []
-    return [Note(f"The lower limit is the least rho that {sizes} allow.")] * (low == bound)
+    return [Note(f"The lower limit is the least rho that {sizes} allow.")] if low == bound else []

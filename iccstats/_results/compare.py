@@ -9,7 +9,7 @@ import numpy as np
 from iccstats._arguments import probability, suggestion
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options, apply, estimate, for_comparison, select
-from iccstats._methods.advice import too_rare, without_normality
+from iccstats._methods.advice import without_normality
 from iccstats._notes import (
     AssumptionWarning,
     BoundaryWarning,
@@ -105,10 +105,11 @@ def cautions(populations: Populations, method: str) -> list[Note]:
                     f"{f'prefer {instead}' if instead else 'distrust this comparison'}."
                 )
             )
-        rare = (
-            (label, too_rare(design)) for label, design in zip(populations, designs, strict=True)
-        )
-        notes += [Note(f"Population {label!r}: {text}") for label, text in rare if text][:3]
+        notes += [
+            Note(f"Population {label!r}: {note.text}")
+            for label, design in zip(populations, designs, strict=True)
+            for note in design.remarks("robust")
+        ][:3]
     if len(forms := dict.fromkeys(result._form for result in results if result._form)) > 1:
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "

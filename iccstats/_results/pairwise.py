@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from iccstats._designs import Adjusted
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.stacking import stack
 from iccstats._methods import METHODS, Options, apply, select
@@ -60,8 +61,9 @@ def _pivot_batch(populations: Populations, pairs: Sequence[Pair], alpha: float) 
         compare.designs_of({at: populations[pair[side]] for at, pair in enumerate(pairs)})
         for side in (0, 1)
     ]
+    # Each side of the pairs becomes one batch. Only its statistics matter to the pivot.
     batches = [
-        Linear(stack([each.statistics for each in side if isinstance(each, Linear)]))
+        Adjusted(stack([each.statistics for each in side if isinstance(each, Linear)]), None)
         for side in sides
     ]
     answer = apply("pivot", batches, Options(), alpha=alpha, null=0.0)

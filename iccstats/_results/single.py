@@ -9,12 +9,11 @@ import pandas as pd
 
 from iccstats._data.build.population import Preview
 from iccstats._designs import diagnostics
-from iccstats._designs.base import Estimate
+from iccstats._designs.base import NO_FAMILIES, Estimate
 from iccstats._designs.families import Families
 from iccstats._display import plots
 from iccstats._display.summary import Report
 from iccstats._methods import Options
-from iccstats._methods.record import NO_FAMILIES
 from iccstats._notes import Publish, announce, quiet, silently
 from iccstats._results import measurement, reports
 from iccstats._results.coefficients import CoefficientResults
@@ -156,7 +155,7 @@ class ICCResults(CoefficientResults):
 
     @property
     def _label(self) -> str | None:
-        return "the observed scale" if self._design.models_events else None
+        return self._design.scale_name
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         names = (

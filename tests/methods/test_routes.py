@@ -12,11 +12,11 @@ from sklearn.base import clone
 
 import iccstats
 from iccstats import calibrate, icc_table
-from iccstats._designs import DESIGNS
+from iccstats._designs import Design
 from iccstats._designs.nested.layers import Layers
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
-from iccstats._storage import Record
+from iccstats._storage import _RECORDS, Record
 from tests.helpers import ROOT
 from tests.methods import examples
 from tests.methods.examples import EXAMPLES, rows
@@ -57,7 +57,9 @@ def alone(result, method):
 
 
 def test_every_design_and_estimator_has_an_example():
-    assert {type(fitted(name)._design) for name in EXAMPLES} == set(DESIGNS)
+    designs = {kind for kind in _RECORDS.values() if issubclass(kind, Design)}
+    used = {kind for name in EXAMPLES for kind in type(fitted(name)._design).__mro__}
+    assert {kind.__name__ for kind in designs - used} == {"Repeatability"}  # no fit returns it
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
 

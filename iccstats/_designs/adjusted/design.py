@@ -8,11 +8,13 @@ import numpy as np
 
 from iccstats._designs.adjusted.condense import Regression
 from iccstats._designs.adjusted.covariates import Covariates
-from iccstats._designs.base import Sampling
+from iccstats._designs.base import Sample, Sampling
+from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.likelihood import satterthwaite_df
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import inflate
-from iccstats._designs.one_way.design import draw_values
+from iccstats._designs.one_way.design import draw_values, plain_sample
+from iccstats._designs.resizing import NOT_KEPT, repeat_covariates, rows_of, too_few_for_covariates
 from iccstats._progress import pulse
 from iccstats._typing import Array
 
@@ -20,7 +22,7 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Adjusted(Regressed):
+class Adjusted(Regressed, WithMembers):
     """Independent families whose mean is a regression on covariates.
 
     A batch has no `regression`, and so no coefficients. `covariates` is kept, unless it is very
@@ -66,14 +68,35 @@ class Adjusted(Regressed):
         statistics, families = covariates.analyse(values, how.by_family)
         return replace(self, statistics=statistics, families=families)
 
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        sample = plain_sample(self.statistics.each_size(), rho, variance, how)
+        return sample._replace(covariates=self._rows_by_size())
+
+    def _rows_by_size(self) -> Array | None:
+        """The design matrix, with the families in order of size as a simulated sample has them."""
+        if (kept := self.covariates) is None:
+            return None
+        return np.asarray(
+            kept.matrix[rows_of(kept.codes, np.argsort(kept.sizes, kind="stable"))[0]]
+        )
+
+    def resized(self, n_groups: int) -> Self:
+        if self.covariates is None:
+            raise ValueError(NOT_KEPT.format("it cannot be scaled to other numbers of families"))
+        covariates = repeat_covariates(self.covariates, n_groups)[1]
+        if covariates.used_up:
+            raise too_few_for_covariates(n_groups)
+        # Any values will do: a plan uses only what the statistics say about the design.
+        values = np.random.default_rng(0).standard_normal(len(covariates.codes))
+        statistics = covariates.analyse(values, by_family=False)[0]
+        return replace(
+            self, statistics=statistics, regression=None, covariates=covariates, families=None
+        )
+
     def kept_covariates(self) -> Covariates:
         """The covariates, for drawing rows."""
         if self.covariates is None:
-            raise ValueError(
-                "This result has not kept its covariates, as they are very many or it was stored "
-                "by an earlier release, so only normal data can be drawn like it. Fit a part of "
-                "the data again."
-            )
+            raise ValueError(NOT_KEPT.format("only normal data can be drawn like it"))
         return self.covariates
 
     def coefficient_df(self, t: float) -> Array:

@@ -1,19 +1,21 @@
 """The designs of a binary outcome on the scale of its 0/1 values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
+from iccstats._designs.abilities import ErrorShares
 from iccstats._designs.adjusted.design import Adjusted
-from iccstats._designs.base import ErrorShares, Estimate, Sampling
+from iccstats._designs.base import Estimate, Sample, Sampling
+from iccstats._designs.binary.events import ZerosAndOnes, event_sample
 from iccstats._designs.binary.tally import Tally, families_of
 from iccstats._designs.families import Families
-from iccstats._designs.influence import pivot_changes
-from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.pivot import bhargava
 from iccstats._designs.one_way.design import OneWay
+from iccstats._notes import AssumptionWarning, Note
 from iccstats._numerics import fisher
 from iccstats._numerics.robust import RobustCurve
 from iccstats._numerics.solve import find_root
@@ -34,7 +36,7 @@ def draw_shares(rho: float, prevalence: float, n_groups: int, how: Sampling) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Observed(Linear):
+class Observed(ZerosAndOnes, WithMembers):
     """The correlation of 0/1 values, as in "Binary outcomes" in docs/methods.md.
 
     The spread of such values within a family follows from its mean. The usual pooled variance
@@ -42,19 +44,28 @@ class Observed(Linear):
     own variance has the weight (p − 1)/(1 + (p − 1)ρ), which levels off as its size p grows.
     """
 
-    models_events: ClassVar[bool] = True
+    # The number of families that hold both values, if that is known.
+    n_mixed: int | None = field(default=None, kw_only=True)
+
+    scale_name: ClassVar[str] = "the observed scale"
 
     @property
     def default_method(self) -> str:
         return "robust"
 
-    def _kinds(self) -> tuple[Families, Array]:
-        """The families, and how many there are like each."""
-        assert self.families is not None
-        return self.families, np.ones(())
+    def remarks(self, method: str) -> list[Note]:
+        texts = [note.text for note in super().remarks(method)]
+        if method != "robust":
+            texts.append(f"On 0/1 values, method={method!r} can be far too confident.")
+        if self.n_mixed in (0, 1):
+            texts.append(
+                f"{'Only one' if self.n_mixed else 'No'} family holds both values, which is too "
+                f"few for a useful interval or test on the observed scale. Report the latent ones."
+            )
+        return [Note(text, AssumptionWarning) for text in texts]
 
     def _weighted(self, t: Real) -> ErrorShares:
-        families, counts = self._kinds()
+        families, counts = self._distinct_families()
         spare, rho = np.maximum(families.sizes - 1, 0), fisher.to_rho(np.maximum(t, 0), self.scale)
         damping = 1 / (1 + spare * rho[..., None])
         return ErrorShares(damping * families.within, damping * spare, counts)
@@ -87,11 +98,7 @@ class Observed(Linear):
 
     def robust(self) -> RobustCurve:
         """The usual robust curve, widened to hold the estimate. Reweighting it loses coverage."""
-        families, counts = self._kinds()
-        changes = pivot_changes(families, self.robust_odds(), counts)
-        if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
-            changes = np.where(self.is_perfect[..., None], np.nan, changes)
-        curve = RobustCurve(self.pivot(), changes, counts * (families.sizes > 0))
+        curve = super().robust()
         curve.estimate = self._t
         return curve
 
@@ -100,21 +107,18 @@ class Observed(Linear):
 class ZeroOne(Observed, OneWay):
     """Families of zeros and ones. A `tally` stands in where the families are not known.
 
-    `prevalence` is the share of ones in samples that are drawn, and `n_mixed` the number of
-    families that hold both values, if that is known.
+    `prevalence` is the share of ones in samples that are drawn.
     """
 
     prevalence: float
     tally: Tally | None = None
-    n_mixed: int | None = None
 
-    @property
-    def has_influences(self) -> bool:
-        return True
+    def obstacle(self, method: str) -> str | None:
+        return None if self.tally else super().obstacle(method)
 
-    def _kinds(self) -> tuple[Families, Array]:
+    def _distinct_families(self) -> tuple[Families, Array]:
         if self.families is not None or self.tally is None:
-            return super()._kinds()
+            return super()._distinct_families()
         return families_of(self.tally.events, self.tally.trials), self.tally.counts
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
@@ -123,16 +127,27 @@ class ZeroOne(Observed, OneWay):
         families = families_of(how.rng.binomial(sizes, chances), sizes)
         return replace(self, statistics=families.tabulate(), families=families, tally=None)
 
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        sizes = self.statistics.each_size() if how.sizes is None else how.sizes[0]
+        return event_sample(sizes, draw_shares(rho, self.prevalence, len(sizes), how), how)
+
+    def resized(self, n_groups: int) -> Self:
+        return replace(super().resized(n_groups), tally=None, n_mixed=None, n_with_rarer=None)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AdjustedZeroOne(Observed, Adjusted):
     """Zeros and ones whose mean is linear in covariates. Samples are drawn without their effect."""
 
     prevalence: float
-    n_mixed: int | None = None
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         covariates = self.kept_covariates()
         chances = draw_shares(rho, self.prevalence, len(covariates.sizes), how)[:, covariates.codes]
         statistics, families = covariates.analyse(1.0 * how.rng.binomial(1, chances), True)
         return replace(self, statistics=statistics, families=families)
+
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        sizes = self.statistics.each_size()
+        sample = event_sample(sizes, draw_shares(rho, self.prevalence, len(sizes), how), how)
+        return sample._replace(covariates=self._rows_by_size())

@@ -46,6 +46,7 @@ class Tally(Record):
             seen = np.bincount(sizes.astype(np.intp) * base + events.astype(np.intp))
             keys = np.flatnonzero(seen)
             return cls(*(each.astype(float) for each in (keys % base, keys // base, seen[keys])))
+        # As one complex number, a pair of size and events can be sorted and compared at once.
         pairs = np.sort(np.atleast_2d(sizes + 1j * events))
         cells = np.cumsum(np.diff(pairs, prepend=0) != 0, axis=-1) - 1
         place = np.arange(len(pairs))[:, None], cells
@@ -120,7 +121,11 @@ class Tally(Record):
         return np.asarray((between >= 4 * within) | (np.ptp(self.matrix, axis=0) == 0))
 
     def separation(self, events: Array) -> Array | None:
-        """Coefficients of the basis that predict some of these events surely and none wrongly."""
+        """Coefficients of the basis that separate these events, or None if there are none.
+
+        Such coefficients predict some cells perfectly and none wrongly, so the likelihood rises
+        without end along them. A linear programme looks for them.
+        """
         rows, mixed = self.basis.rows, (events > 0) & (events < self.trials)
         signed = np.where(events > 0, 1, -1)[~mixed, None] * rows[~mixed]
         level = np.linalg.qr(rows[mixed], mode="r")

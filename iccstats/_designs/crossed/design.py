@@ -7,17 +7,18 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import SUBJECTS, Design, ErrorShares, Estimate, Nouns, Sampling
+from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasRobust
+from iccstats._designs.base import NO_FAMILIES, SUBJECTS, Design, Estimate, Nouns, Sample, Sampling
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.rater_means import residual_families
 from iccstats._designs.crossed.spectra import Compressed
 from iccstats._designs.crossed.table import DECOMPOSED, analyse
 from iccstats._designs.influence import agreement_changes, pivot_changes
-from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
-from iccstats._designs.one_way.design import OneWay
+from iccstats._designs.one_way.design import OneWay, plain_sample
 from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
@@ -46,8 +47,18 @@ def _cells(stored: Cells | None, subjects: Spectrum) -> Cells:
     return stored or Cells.complete(int(subjects.n_groups), int(subjects.largest))
 
 
+def _as_sample(cells: Cells, ratings: Array) -> Sample:
+    return Sample(ratings[0], {"group": cells.subjects, "rater": cells.raters})
+
+
+_RESIZE_STUDY = (
+    "This result has not kept its table of subjects by raters, so it cannot be scaled to other "
+    "numbers of subjects. Describe the study with RaterStudy."
+)
+
+
 @dataclass(frozen=True, eq=False)
-class Consistency(Linear):
+class Consistency(WithMembers):
     """Subjects as families, with a fixed mean for each rater. `gaps` is as in `TwoWay`."""
 
     statistics: Spectrum
@@ -80,9 +91,17 @@ class Consistency(Linear):
             families=residual_families(cells, values, found) if how.by_family else None,
         )
 
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        if self.gaps is None and not _is_complete(self.statistics):
+            return plain_sample(self.statistics.each_size(), rho, variance, how)
+        return _as_sample(*self.draw_table(rho, variance, how))
+
+    def resized(self, n_groups: int) -> Design:
+        raise ValueError(_RESIZE_STUDY)  # a result that has its table is resized as a `RaterStudy`
+
 
 @dataclass(frozen=True, eq=False)
-class TwoWay(Design):
+class TwoWay(HasGeneralized, HasError):
     """Subjects and raters both at random.
 
     `subjects` holds the pivot for the subjects' variance with the raters fixed, and `raters` the
@@ -95,7 +114,6 @@ class TwoWay(Design):
     gaps: Cells | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = SUBJECTS
-    draws_rows: ClassVar[bool] = True
 
     @property
     def size_counts(self) -> Census:
@@ -145,22 +163,22 @@ class TwoWay(Design):
 
     @property
     def subject_ratio(self) -> Array:
-        """The estimate of the subjects' variance."""
+        """The estimate of the subjects' variance, over the residual one."""
         return np.asarray(np.expm1(self.t) / self.subjects.largest)
 
     @cached_property
     def rater_ratio(self) -> Array:
-        """The estimate of the raters' variance."""
+        """The estimate of the raters' variance, over the residual one."""
         return np.asarray(np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
 
     @property
     @abstractmethod
     def error_ratio(self) -> Array:
-        """The estimate of all the variance that counts as error."""
+        """The estimate of all the variance that counts as error, over the residual one."""
 
     @property
     def scale(self) -> Array:
-        """With it, t is the same as for the subjects' pivot."""
+        """On this scale, a ρ has the same t as in the subjects' pivot."""
         return np.asarray(self.subjects.largest * self.error_ratio)
 
     def rater_terms(self) -> list[tuple[Array, Array]]:
@@ -182,6 +200,7 @@ class TwoWay(Design):
 
     def estimate(self) -> Estimate:
         t, statistics = self.t, self.subjects
+        # The delta method: the standard deviation of log F, over the rate at which it falls with t.
         slope = statistics.restricted_traces(t)[0] / statistics.df_between
         spread = 2 / statistics.df_between + 2 / self.f_df(self.subject_ratio / self.error_ratio)
         se = np.sqrt(spread) / slope * fisher.rho_slope(t, self.scale)
@@ -203,8 +222,18 @@ class TwoWay(Design):
             "error": error
         }
 
+    @abstractmethod
+    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
+        """The subject and the rater of each rating, and a row of ratings for each sample."""
+
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        return _as_sample(*self.draw_table(rho, variance, how))
+
+    def resized(self, n_groups: int) -> Design:
+        raise ValueError(_RESIZE_STUDY)
+
     def drawn_rater_ratio(self, draws: Array) -> Array:
-        """The raters' variance that goes with a draw of their χ² over the residual one."""
+        """The generalised pivot of `rater_ratio`, at draws of the raters' χ² over the error's."""
         log_f = np.log(draws * self.subjects.df_within / self.raters.df_between)
         return np.asarray(
             np.maximum(np.expm1(self.pivots[1].solve(log_f)) / self.raters.largest, 0)
@@ -233,12 +262,12 @@ class TwoWay(Design):
 
     @property
     def feature(self) -> Array:
-        """The width of a step in the integrand of the generalised curve."""
+        """The width of the sharpest step in the generalised curve's integrand; see `ratio_grid`."""
         return np.asarray(1.2 * np.sqrt(2 / self.subjects.df_between))
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement(TwoWay):
+class Agreement(TwoWay, HasRobust):
     """One rating in each cell, with a rater's bias as error.
 
     A complete table has `rater_products`, which `agreement_changes` defines.
@@ -261,6 +290,17 @@ class Agreement(TwoWay):
     def error_ratio(self) -> Array:
         return 1 + self.rater_ratio
 
+    def obstacle(self, method: str) -> str | None:
+        if method != "robust":
+            return None
+        if self.gaps:
+            return "for absolute agreement it needs a complete table"
+        if self.families is None:
+            return NO_FAMILIES
+        if self.rater_products is None:
+            return "this result was stored by an earlier release; fit it again"
+        return None
+
     def caution(self, method: str) -> str | None:
         if method == "robust":
             return (
@@ -279,7 +319,7 @@ class Agreement(TwoWay):
         )
 
     def robust(self) -> RobustCurve:
-        """The curve that does not assume normality. It takes the raters as fixed."""
+        """It treats the raters as fixed."""
         return RobustAgreementCurve(self)
 
     def error_shares(self) -> ErrorShares | None:

@@ -63,6 +63,14 @@ class ReplicatedAgreement(TwoWay):
         return "generalized"
 
     @property
+    def pairing_advice(self) -> str:
+        return (
+            "There is no paired method for replicates. Keep one rating by each rater of each "
+            "subject, fit with replicates=False, and compare with paired=True; for agreement, keep "
+            "only the subjects that every rater rated."
+        )
+
+    @property
     def is_perfect(self) -> Array:
         bias = self.raters.between_ss * self.counts_raters
         return np.asarray(self.within_ss + self.subjects.within_ss + bias == 0)

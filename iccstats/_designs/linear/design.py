@@ -1,23 +1,28 @@
-"""What the designs with one random effect share."""
+"""What the designs with one normal random effect share."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, ErrorShares, Estimate, Sampling
+from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasProfile, HasRobust
+from iccstats._designs.base import NO_FAMILIES, Estimate, Sampling
+from iccstats._designs.families import Families
 from iccstats._designs.influence import pivot_changes
 from iccstats._designs.linear.likelihood import Likelihood, ProfileCurve
 from iccstats._designs.linear.pivot import PivotCurve, bhargava
+from iccstats._designs.linear.power import exact_test_power
 from iccstats._designs.linear.statistics import Statistics
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, FCurve
 from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array
 
+NO_LIKELIHOOD = "the likelihood of so large a table of raters is not computed, only its exact pivot"
+
 
 @dataclass(frozen=True, eq=False)
-class Linear(Design):
+class Linear(HasProfile):
     """Normal members of independent families, with any linear model of the mean."""
 
     statistics: Statistics
@@ -31,10 +36,6 @@ class Linear(Design):
         return np.shape(self.statistics.within_ss)
 
     @property
-    def is_perfect(self) -> Array:
-        return np.asarray(self.statistics.within_ss == 0)
-
-    @property
     def has_equal_means(self) -> Array:
         between = self.statistics.between_ss
         return np.asarray(between <= 1e-15 * (between + self.statistics.within_ss))
@@ -44,13 +45,82 @@ class Linear(Design):
         return np.asarray(self.statistics.between_ss + self.statistics.within_ss == 0)
 
     @property
+    def has_likelihood(self) -> bool:
+        """Whether the statistics give the likelihood, as well as the pivot."""
+        return True
+
+    def obstacle(self, method: str) -> str | None:
+        return NO_LIKELIHOOD if method == "profile" and not self.has_likelihood else None
+
+    def pivot(self) -> FCurve:
+        """The exact confidence curve."""
+        return PivotCurve(self.statistics)
+
+    def likelihood(self, reml: bool = True, nonnegative: bool = False) -> Likelihood:
+        """The ML or REML likelihood."""
+        return Likelihood(self.statistics, reml, nonnegative=nonnegative)
+
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        return ProfileCurve(self.likelihood(reml, nonnegative))
+
+    def estimate(self) -> Estimate:
+        return bhargava(self.statistics)
+
+    def _at_lower_bound(self, rho: float) -> str:
+        bound, largest = float(self.lower_bound), int(self.statistics.largest)
+        least = (
+            f"{bound:.4g}, the least correlation that a {self.nouns.group} of {largest:,} can have"
+        )
+        if rho < bound - 1e-12:
+            return (
+                f"The estimate {rho:.4g} is below {least}. It is reported unclipped; rely on the "
+                "interval."
+            )
+        return f"The estimate sits on {least}. Rely on the interval, not on the standard errors."
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        # The sufficient statistics have known distributions, so no rows need to be drawn.
+        t = fisher.from_rho(rho, self.scale)
+        drawn = self.statistics.draw(t, variance * (1 - rho), (how.n,), how.rng)
+        return replace(self, statistics=drawn, families=None)
+
+    def draws_rows(self, by_family: bool) -> bool:
+        return by_family and self.is_adjusted
+
+
+class WithMembers(Linear, HasRobust, HasGeneralized, HasError):
+    """A linear design in which the members' own values were seen, and not just family means."""
+
+    @property
+    def is_perfect(self) -> Array:
+        return np.asarray(self.statistics.within_ss == 0)
+
+    @property
     def no_variation(self) -> str | None:
         return super().no_variation or ("between" if self.statistics.between_ss == 0 else None)
 
-    @property
-    def has_pivot(self) -> bool:
-        """Whether there is an exact curve."""
-        return True
+    def obstacle(self, method: str) -> str | None:
+        if method == "robust" and self.families is None:
+            return NO_FAMILIES
+        return super().obstacle(method)
+
+    def generalized(self) -> FCurve:
+        """With one random effect, the generalised pivot is the exact one."""
+        return self.pivot()
+
+    def _distinct_families(self) -> tuple[Families, Array]:
+        """The families, and how many each one stands for."""
+        assert self.families is not None
+        return self.families, np.ones(())
+
+    def robust(self) -> RobustCurve:
+        families, counts = self._distinct_families()
+        # The families' influences are taken at Bhargava's estimate, or at 0 if that is negative.
+        odds = np.expm1(np.maximum(self.pivot().solve(0.0), 0)) / self.scale
+        changes = pivot_changes(families, np.asarray(odds), counts if counts.ndim else None)
+        if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
+            changes = np.where(self.is_perfect[..., None], np.nan, changes)
+        return RobustCurve(self.pivot(), changes, counts if counts.ndim else families.sizes > 0)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]
@@ -60,37 +130,5 @@ class Linear(Design):
             return None
         return ErrorShares(self.families.within, np.maximum(self.families.sizes - 1, 0))
 
-    def robust(self) -> RobustCurve:
-        """The curve that does not assume normality."""
-        assert self.families is not None
-        changes = pivot_changes(self.families, self.robust_odds())
-        if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
-            changes = np.where(self.is_perfect[..., None], np.nan, changes)
-        return RobustCurve(self.pivot(), changes, self.families.sizes > 0)
-
-    def robust_odds(self) -> Array:
-        """The ρ/(1−ρ) at which the families' influences are taken."""
-        return np.asarray(np.expm1(np.maximum(self.pivot().solve(0.0), 0)) / self.scale)
-
-    def profile(self, reml: bool, nonnegative: bool) -> Curve:
-        return ProfileCurve(self.likelihood(reml, nonnegative))
-
-    def generalized(self) -> FCurve:
-        """With one random effect, it is the exact curve."""
-        return self.pivot()
-
-    def pivot(self) -> FCurve:
-        """The exact curve."""
-        return PivotCurve(self.statistics)
-
-    def likelihood(self, reml: bool = True, nonnegative: bool = False) -> Likelihood:
-        """The ML or REML likelihood."""
-        return Likelihood(self.statistics, reml, nonnegative=nonnegative)
-
-    def estimate(self) -> Estimate:
-        return bhargava(self.statistics)
-
-    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        t = fisher.from_rho(rho, self.scale)
-        drawn = self.statistics.draw(t, variance * (1 - rho), (how.n,), how.rng)
-        return replace(self, statistics=drawn, families=None)
+    def exact_power(self, rho: float, null: float, alpha: float, alternative: str) -> float | None:
+        return exact_test_power(self.statistics, rho, null, alpha, alternative)

@@ -21,16 +21,15 @@ class Regressed(Linear):
 
     @abstractmethod
     def fits(self, t: Array, truth: Array) -> Iterator[tuple[Array, Array]]:
-        """Coefficients, and a root of their covariance matrix, for a few values of t at a time."""
+        """The generalised least squares coefficients at each t, in blocks that bound the memory.
+
+        Each comes with a matrix whose product with its own transpose is their covariance, in units
+        of the variance within families, when ρ is really at `truth`.
+        """
 
     @abstractmethod
     def coefficient_df(self, t: float) -> Array:
         """Each coefficient's degrees of freedom."""
-
-    @property
-    def average_row(self) -> Array:
-        """The mean row of the design matrix."""
-        return np.ones(1)
 
     def least_squares(self, t: Real, truth: Real | None = None) -> tuple[Array, Array]:
         """The generalised least squares coefficients at t, and their variances.

@@ -7,13 +7,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Design, ErrorShares, Estimate, Nouns, Sampling
+from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasProfile
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.base import Design, Estimate, Nouns, Sample, Sampling, TooFewError
 from iccstats._designs.families import Families
 from iccstats._designs.linear.statistics import chi_square
 from iccstats._designs.nested.layers import Layers
 from iccstats._designs.nested.layout import Layout
 from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
 from iccstats._designs.nested.reml import Maximum, Restricted, restricted
+from iccstats._designs.resizing import NOT_KEPT, choose_families, repeat_covariates, rows_of
 from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, RatioCurve
@@ -25,7 +28,7 @@ Ratios = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Level(Design):
+class Level(HasProfile, HasGeneralized, HasError):
     """Normal members within inner groups within outer groups.
 
     Samples are drawn on `layout`, unless its covariates were too many to keep. `ratios` are the
@@ -38,15 +41,19 @@ class Level(Design):
 
     nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
     refusal_reason: ClassVar[str] = "the result is one level of a nested design"
-    draws_rows: ClassVar[bool] = True
+
+    @classmethod
+    def blank(cls, layout: Layout, ratios: Ratios = (0.0, 0.0)) -> Self:
+        """A design with this layout and no data."""
+        if layout.covariates is None:
+            layers = layout.of_means(np.zeros(len(layout.sizes)), np.ones(()))[0]
+        else:
+            layers = layout.of_rows(np.zeros(len(layout.covariates.codes)))[0]
+        return cls(layers, layout, ratios)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.layers.within_ss.shape
-
-    @property
-    def is_perfect(self) -> Array:
-        return np.zeros(self.shape, dtype=bool)
 
     @property
     def default_method(self) -> str:
@@ -116,13 +123,42 @@ class Level(Design):
             layers = layout.of_means(unit**0.5 * means, within)[0]
         return replace(self, layers=layers, families=None)
 
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        layout, ratios = self.kept_layout(), self.ratios_at(rho)
+        codes = np.arange(len(layout.sizes)).repeat(layout.sizes)
+        values = draw_members(layout, codes, ratios, how)[0] * np.sqrt(variance / (1 + sum(ratios)))
+        kept = layout.covariates
+        matrix = None if kept is None else kept.matrix[np.argsort(kept.codes, kind="stable")]
+        return Sample(values, {"outer": layout.outer[codes], "inner": codes}, matrix)
+
+    def resized(self, n_groups: int) -> Self:
+        """`n_groups` counts the outer groups."""
+        layout = self.kept_layout()
+        if (kept := layout.covariates) is None:
+            chosen = choose_families(np.bincount(layout.outer, layout.sizes), n_groups)
+            inner, outer = rows_of(layout.outer, chosen)
+            layout = Layout(layout.sizes[inner], outer)
+        else:
+            rows, new = repeat_covariates(
+                Covariates(kept.matrix, layout.outer[kept.codes]), n_groups
+            )
+            pairs, codes = np.unique(new.codes * len(layout.sizes) + kept.codes[rows], False, True)
+            covariates = Covariates(new.matrix, codes)
+            layout = Layout(covariates.sizes, pairs // len(layout.sizes), covariates)
+        design = self.blank(layout, self.ratios)
+        if min(design.layers.df) < 1:
+            raise TooFewError(f"{n_groups} such outer groups are too few. Raise n_groups.")
+        return design
+
+    def both_levels(self, outer: float, inner: float) -> "tuple[Level, Level]":
+        """The outer and the inner level of this layout, to be drawn with these correlations."""
+        ratios = (inner - outer) / (1 - inner), outer / (1 - inner)
+        return Outer(self.layers, self.layout, ratios), Inner(self.layers, self.layout, ratios)
+
     def kept_layout(self) -> Layout:
         """The layout, for drawing samples."""
         if self.layout is None:
-            raise ValueError(
-                "This result has not kept its covariates, as they are very many, so no samples can "
-                "be drawn like it. Fit a part of the data again."
-            )
+            raise ValueError(NOT_KEPT.format("no samples can be drawn like it"))
         return self.layout
 
     def shares_data(self, other: Design) -> bool:

@@ -6,10 +6,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Sampling
+from iccstats._designs.base import Sample, Sampling
 from iccstats._designs.families import Families, grouped_moments
+from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import SizeTable, chi_square
+from iccstats._designs.resizing import repeat_sizes
 from iccstats._typing import Array
 
 
@@ -28,7 +30,7 @@ class OneMean(Regressed):
         return np.atleast_1d(self.statistics.df_between)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        """Samples are drawn at the coarsest level that will do: sizes, families or rows."""
+        """Draw no more than is needed: sufficient statistics, each family's figures, or rows."""
         if how.noise is None and not how.by_family and how.sizes is None:
             return super().draw(rho, variance, how)
         sizes = self.statistics.each_size() if how.sizes is None else how.sizes
@@ -43,12 +45,26 @@ class OneMean(Regressed):
         families = Families(sizes, np.sqrt(variance) * means, variance * within)
         return replace(self, statistics=families.tabulate(), families=families)
 
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        sizes = self.statistics.each_size() if how.sizes is None else how.sizes[0]
+        return plain_sample(sizes, rho, variance, how)
+
 
 @dataclass(frozen=True, eq=False)
-class OneWay(OneMean):
+class OneWay(OneMean, WithMembers):
     """Independent families with one mean, whose members are known."""
 
     refusal_reason: ClassVar[str] = "it is not made for plain families"
+
+    @classmethod
+    def blank(cls, sizes: Array) -> Self:
+        """A design with these family sizes and no data."""
+        families = Families(sizes, np.zeros(sizes.shape), np.zeros(sizes.shape))
+        return cls(families.tabulate(), families=families)
+
+    def resized(self, n_groups: int) -> Self:
+        blank = OneWay.blank(repeat_sizes(self.statistics.each_size(), n_groups))
+        return replace(self, statistics=blank.statistics, families=blank.families)
 
 
 def draw_rows(sizes: Array, rho: float, how: Sampling) -> tuple[Array, Array]:
@@ -69,7 +85,13 @@ def draw_rows(sizes: Array, rho: float, how: Sampling) -> tuple[Array, Array]:
     return own - (shrinkage * np.bincount(codes, own) / sizes)[codes], codes
 
 
+def plain_sample(sizes: Array, rho: float, variance: float, how: Sampling) -> Sample:
+    """One sample of families with these sizes."""
+    values, codes = draw_rows(sizes, rho, how)
+    return Sample(np.sqrt(variance) * values, {"group": codes})
+
+
 def draw_values(codes: Array, rho: float, how: Sampling) -> Array:
-    """The same for the rows that `codes` assigns to families, with a row for each sample."""
+    """Values of unit variance for the rows that `codes` assigns to families, for each sample."""
     values = draw_rows(np.tile(np.bincount(codes), how.n), rho, how)[0].reshape(how.n, -1)
     return values[:, np.argsort(np.argsort(codes, kind="stable"))]

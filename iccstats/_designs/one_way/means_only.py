@@ -5,10 +5,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Estimate, Sampling
+from iccstats._designs.base import Estimate, Sampling, TooFewError
 from iccstats._designs.linear.likelihood import Likelihood
 from iccstats._designs.linear.statistics import SizeTable
-from iccstats._designs.one_way.design import OneMean
+from iccstats._designs.one_way.design import OneMean, OneWay
+from iccstats._designs.resizing import repeat_sizes
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import FCurve
 from iccstats._typing import Array, Real
@@ -19,7 +20,6 @@ class MeansOnly(OneMean):
     """Nothing is known about the variation within families; `within_ss` is zero."""
 
     refusal_reason: ClassVar[str] = "only the family means are known"
-    sees_members: ClassVar[bool] = False
 
     @property
     def has_pivot(self) -> bool:
@@ -29,32 +29,21 @@ class MeansOnly(OneMean):
 
     @property
     def default_method(self) -> str:
-        """The method for its interval and its test."""
         return "exact" if self.has_pivot else "profile"
 
-    @property
-    def is_perfect(self) -> Array:
-        """Means cannot show that members do not vary."""
-        return np.zeros(self.shape, dtype=bool)
-
-    @property
-    def no_variation(self) -> str | None:
-        """Such means are refused as they are read."""
+    def obstacle(self, method: str) -> str | None:
+        if method == "exact" and not self.has_pivot:
+            return (
+                "family means alone have an exact pivot only for two sizes of two or more families "
+                "each"
+            )
         return None
 
-    def error_terms(self) -> list[tuple[Array, Array]]:
-        raise ValueError(
-            "Family means alone do not show the error of a measurement. Fit the members' own "
-            "values."
-        )
-
     def caution(self, method: str) -> str | None:
-        """What a comparison must say about this design."""
         text = "has no exact pivot; the profile likelihood of its family means stands in for one"
         return None if self.has_pivot else text
 
     def pivot(self) -> FCurve:
-        """The exact curve."""
         return TwoSizeCurve(self.statistics)
 
     def likelihood(self, reml: bool = True, nonnegative: bool = False) -> Likelihood:
@@ -69,9 +58,17 @@ class MeansOnly(OneMean):
         return found._replace(se=np.where(inside, found.se, np.nan))
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        """A batch of samples with this design."""
         drawn = super().draw(rho, variance, how)
         return replace(drawn, statistics=replace(drawn.statistics, within_ss=np.zeros(how.n)))
+
+    def resized(self, n_groups: int) -> Self:
+        blank = OneWay.blank(repeat_sizes(self.statistics.each_size(), n_groups))
+        if n_groups < 3 or blank.statistics.balanced:
+            raise TooFewError(
+                "Family means alone need three or more families, of at least two sizes, which "
+                f"{n_groups} families like the pilot's do not give. Raise n_groups."
+            )
+        return type(self)(blank.statistics)
 
 
 class TwoSizeCurve(FCurve):

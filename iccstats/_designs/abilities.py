@@ -1,0 +1,81 @@
+"""What only some designs can do. A design inherits those that it has, and methods name them."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from iccstats._designs.base import Design
+from iccstats._numerics.curves import Curve
+from iccstats._numerics.robust import RobustCurve
+from iccstats._typing import Array
+
+
+class HasProfile(Design):
+    """A design with a likelihood."""
+
+    @abstractmethod
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        """The confidence curve of the likelihood ratio."""
+
+
+class HasAdjustedProfile(Design):
+    """A design whose likelihood can be adjusted for the coefficients that it fits."""
+
+    @abstractmethod
+    def adjusted_profile(self) -> Curve:
+        """The confidence curve of the adjusted likelihood ratio of Cox and Reid (1987)."""
+
+
+class HasGeneralized(Design):
+    """A design with a generalised pivot (Weerahandi 1993)."""
+
+    @abstractmethod
+    def generalized(self) -> Curve:
+        """The confidence curve of that pivot."""
+
+
+class HasRobust(Design):
+    """A design that knows each family's influence on its estimate."""
+
+    @abstractmethod
+    def robust(self) -> RobustCurve:
+        """The confidence curve that does not assume normality."""
+
+
+class ErrorShares(NamedTuple):
+    """Each family's part in an error variance, which is the sum of `squares` over that of `df`.
+
+    The last axis runs over families, and each stands for `counts` like it.
+    """
+
+    squares: Array
+    df: Array
+    counts: Array = np.ones(())
+
+    @property
+    def variance(self) -> Array:
+        """The error variance."""
+        squares, df = (np.sum(self.counts * each, axis=-1) for each in (self.squares, self.df))
+        return np.asarray(squares / df)
+
+
+class HasError(Design):
+    """A design that shows the error of a measurement, in the units of the outcome."""
+
+    counts_raters: ClassVar[bool] = False  # differences between raters' levels count as error
+
+    @abstractmethod
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        """The error variance as a sum of multiples of mean squares, each with its df."""
+
+    def error_draws(self) -> Array | None:
+        """Draws of the error variance's generalised pivot, along the first axis.
+
+        It is None where that variance is one mean square, whose χ² interval is exact.
+        """
+        return None
+
+    def error_shares(self) -> ErrorShares | None:
+        """Each family's part in the error variance, or None if the design does not know it."""
+        return None
