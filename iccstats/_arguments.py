@@ -72,3 +72,10 @@ def generator(rng: Seed) -> np.random.Generator:
         raise TypeError(
             f"rng must be a non-negative integer, a numpy.random.Generator or None; got {rng!r}."
         ) from None
+
+
+def null_value(rho: float, null: float | None) -> float:
+    """The value under the null hypothesis, which may be given under either name."""
+    if null is not None and rho not in (0, null):
+        raise ValueError(f"rho={rho!r} and null={null!r} are two names for one value. Give one.")
+    return rho if null is None else null

@@ -171,6 +171,9 @@ n_samples : int, default 20000
 @level
 level : str, optional
     For a nested design, the one level to plan for, such as ``"outer"``.
+@null
+null : float, optional
+    Another name for ``rho``, as in `icc_table` and `power`.
 @returns_axes
 Returns
 -------

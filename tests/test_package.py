@@ -1,4 +1,5 @@
-import re
+import ast
+import graphlib
 import subprocess
 import sys
 
@@ -32,15 +33,44 @@ def test_datasets_are_fresh_and_credited(name):
     assert "From" in loader.__doc__.split()
 
 
+def imports():
+    """Each module of the package, with the modules that it names in any import statement."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "iccstats").rglob("*.py")
+    }
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found[name] |= {each.name for each in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                modules = (f"{node.module}.{each.name}" for each in node.names)
+                found[name] |= {each if each in paths else node.module for each in modules}
+    return found
+
+
+def test_no_import_runs_in_a_circle():
+    graphlib.TopologicalSorter(imports()).prepare()
+
+
 def test_imports_run_one_way():
-    layers = ["_numerics", "_designs", "_methods", "_data", "_results", "_estimators", "_planning"]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "iccstats" / layer).rglob("*.py"):
-            imported = set(
-                re.findall(r"^\s*(?:from|import) ([\w.]+)", path.read_text("utf-8"), re.M)
-            )
-            ours = {name.split(".")[1] for name in imported if name.startswith("iccstats.")}
-            assert not ours & set(layers[rank + 1 :]), path
+    layers = [
+        "numerics",
+        "designs",
+        "methods",
+        "data",
+        "display",
+        "results",
+        "fitting",
+        "estimators",
+        "planning",
+    ]
+    ranks = {f"_{layer}": rank for rank, layer in enumerate(layers)}
+    for name, imported in imports().items():
+        if (rank := ranks.get([*name.split("."), ""][1])) is not None:
+            ours = {each.split(".")[1] for each in imported if each.startswith("iccstats.")}
+            assert all(ranks.get(layer, 0) <= rank for layer in ours), name
             if rank < 3:
-                others = {name.split(".")[0] for name in imported} - set(sys.stdlib_module_names)
-                assert others <= {"iccstats", "numpy", "scipy"}, path
+                others = {each.split(".")[0] for each in imported} - set(sys.stdlib_module_names)
+                assert others <= {"iccstats", "numpy", "scipy"}, name

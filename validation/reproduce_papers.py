@@ -23,8 +23,8 @@ from iccstats._designs.linear import likelihood_tests
 from iccstats._designs.linear.stacking import stack
 from iccstats._designs.one_way.bayes_factors import AVERAGES
 from iccstats._methods import METHODS, Options, apply
+from iccstats._planning.arguments import studies_of
 from iccstats._planning.calibration import batches
-from iccstats._planning.designs import truths
 
 HERE = Path(__file__).parent
 CELL = ["paper", "table", "n_groups", "size", "rho1", "rho2"]
@@ -56,7 +56,7 @@ def difference_intervals(cell, rng, n=10_000):
 
 
 def _one_population(cell, method, n, rng):
-    population = truths([int(cell.size)] * cell.n_groups, cell.rho1, None)
+    population = studies_of([int(cell.size)] * cell.n_groups, cell.rho1)[None]
     for (sample,) in batches(population, [METHODS[method]], n, rng):
         yield apply(method, [sample], Options(prior=True, rng=rng), null=0.0).outcome
 
@@ -79,7 +79,7 @@ def bayesian_tests(cell, rng, n=None):
 def likelihood_ratios(cell, rng, n=100_000):
     """Gill et al.: size, and the Cramér-von Mises distance from χ², for five populations."""
     hypothesis, found = ("rho", "variance", "both")[cell.table - 1], []
-    populations = truths([int(cell.size)] * cell.n_groups, [cell.rho1] * 5, None)
+    populations = studies_of([int(cell.size)] * cell.n_groups, [cell.rho1] * 5)[None]
     for samples in batches(populations, [METHODS["w*"]], n, rng):
         ratio = likelihood_tests.Ratio(
             stack([s.statistics for s in samples]), hypothesis, reml=False

@@ -10,6 +10,7 @@ from scipy import special
 
 from iccstats._designs.base import Nouns
 from iccstats._designs.families import Families
+from iccstats._display.parts import Limits, limits_text
 from iccstats._formats import correlation, level
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
@@ -18,8 +19,6 @@ from iccstats._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from iccstats._data.build.population import Preview
-    from iccstats._results.interval import Interval
 
 MAIN, ACCENT, MUTED = "#0072B2", "#D55E00", "#8C8C8C"
 _MOST_FAMILIES = 60
@@ -47,7 +46,7 @@ def evenly(n: int, most: int) -> Array:
     return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
 
 
-def _mark(ax: Axes, interval: Interval, name: str) -> None:
+def _mark(ax: Axes, interval: Limits, name: str) -> None:
     ax.axvline(
         interval.estimate,
         color=ACCENT,
@@ -59,21 +58,21 @@ def _mark(ax: Axes, interval: Interval, name: str) -> None:
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _shade(ax: Axes, rho: Array, heights: Array, interval: Interval) -> None:
+def _shade(ax: Axes, rho: Array, heights: Array, interval: Limits) -> None:
     inside = (rho >= interval.low) & (rho <= interval.high)
-    label = f"{level(interval.alpha)} interval {interval._limits()}"
+    label = f"{level(interval.alpha)} interval {limits_text(interval)}"
     ax.plot(rho, heights, color=MAIN)
     ax.fill_between(rho[inside], heights[inside], color=MAIN, alpha=0.18, linewidth=0, label=label)
 
 
-def _rho_grid(curve: Curve, interval: Interval) -> Array:
+def _rho_grid(curve: Curve, interval: Limits) -> Array:
     low, high = curve.interval(min(interval.alpha / 10, 1e-3))
     low = np.maximum(low, min(-1.0, interval.estimate - 1))
     marks = [*interval, fisher.to_rho(curve.centre, curve.scale)]
     return np.unique(np.clip(np.append(np.linspace(low, high, 400), marks), low, high))
 
 
-def confidence_curve(curve: Curve, interval: Interval, name: str, ax: Axes | None) -> Axes:
+def confidence_curve(curve: Curve, interval: Limits, name: str, ax: Axes | None) -> Axes:
     """The two-sided p-value of every ρ."""
     ax, rho = new_axes(ax), _rho_grid(curve, interval)
     _shade(
@@ -85,7 +84,7 @@ def confidence_curve(curve: Curve, interval: Interval, name: str, ax: Axes | Non
     return ax
 
 
-def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: Axes | None) -> Axes:
+def density(curve: Curve, pdf: Any, interval: Limits, name: str, ax: Axes | None) -> Axes:
     """The posterior density of ρ."""
     ax, rho = new_axes(ax), _rho_grid(curve, interval)
     _shade(ax, rho, pdf(rho), interval)
@@ -96,22 +95,26 @@ def density(curve: Curve, pdf: Any, interval: Interval, name: str, ax: Axes | No
 
 def by_family(
     families: Families,
-    preview: Preview,
+    labels: Sequence[str],
+    rows: tuple[Array, Array],
     mean: float,
     names: tuple[str, str],
     nouns: Nouns,
     ax: Axes | None,
 ) -> Axes:
-    """Each family's members and mean, in the order of the means."""
-    k = len(families.sizes)
+    """Each family's members and mean, in the order of the means.
+
+    `rows` holds some or all of the values, less the families' origin, and the family of each.
+    """
+    k, (values, members) = len(families.sizes), rows
     shown = np.argsort(families.means, kind="stable")[evenly(k, _MOST_FAMILIES)]
     ax, place = new_axes(ax, (max(6.4, 0.21 * len(shown)), 4.0)), np.full(k, -1)
     place[shown] = np.arange(len(shown))
     means = families.origin + families.means[shown]
-    if len(preview.values) == families.sizes.sum():
-        rows = place[preview.members] >= 0
-        jitter = (np.arange(rows.sum()) * 0.618 % 1 - 0.5) * 0.36  # even, and free of randomness
-        x, y = place[preview.members[rows]] + jitter, families.origin + preview.values[rows]
+    if len(values) == families.sizes.sum():
+        seen = place[members] >= 0
+        jitter = (np.arange(seen.sum()) * 0.618 % 1 - 0.5) * 0.36  # even, and free of randomness
+        x, y = place[members[seen]] + jitter, families.origin + values[seen]
         ax.plot(
             x, y, "o", color=MAIN, markersize=3.5, alpha=0.55, markeredgewidth=0, label="members"
         )
@@ -127,7 +130,7 @@ def by_family(
         label=f"{nouns.group} mean",
     )
     ax.axhline(mean, color=MUTED, linewidth=0.8, linestyle=":", label="overall mean")
-    labels = [preview.labels[family] for family in shown] if preview.labels else []
+    labels = [labels[family] for family in shown] if labels else []
     # In points: the room for each family, less a margin, beside that for the widest label.
     room = 0.9 * 72 * ax.get_window_extent().width / ax.figure.dpi / (len(shown) + 1)
     upright = 6.0 * max(map(len, labels), default=0) + 3 > room
@@ -158,8 +161,8 @@ def normal_quantiles(residuals: Array, what: str, ax: Axes | None) -> Axes:
 
 def forest(
     labels: Sequence[object],
-    intervals: Sequence[Interval],
-    pooled: Interval | None,
+    intervals: Sequence[Limits],
+    pooled: Limits | None,
     ax: Axes | None,
 ) -> Axes:
     """Each population's estimate and interval, from the top down."""

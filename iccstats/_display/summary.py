@@ -1,10 +1,9 @@
 """The content of a summary, before any markup."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from iccstats._display.tables import Table, facts
+from iccstats._display.tables import Facts, Table, facts
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -23,18 +22,17 @@ def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summar
     return ICCSummary(title, tables, _distinct(notes))
 
 
-@dataclass
-class Report:
-    """The parts of one population's summary, which each kind of result adds to."""
+class Parts(NamedTuple):
+    """The named parts of the summary of one fit, in the order in which they are shown."""
 
     title: str
-    design: list[tuple[str, str]]
+    facts: Facts
     estimates: Table
-    findings: list[tuple[str, str]]
-    notes: list[str]
-    tables: list[Table] = field(default_factory=list)
+    findings: Facts
+    tables: Sequence[Table]
+    notes: Sequence[str]
 
     def render(self) -> "Summary":
         """The summary."""
-        tables = [facts(*self.design), self.estimates, facts(*self.findings), *self.tables]
+        tables = [facts(*self.facts), self.estimates, facts(*self.findings), *self.tables]
         return render(self.title, tables, self.notes)

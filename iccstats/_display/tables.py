@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 MOST_ROWS = 30
+Facts = list[tuple[str, str]]  # each a label and its text
 
 
 class Table(NamedTuple):

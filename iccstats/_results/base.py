@@ -5,20 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from iccstats._arguments import choose, probability, real
+from iccstats._arguments import choose, null_value, probability, real
 from iccstats._data.build.family_labels import FamilyLabels
 from iccstats._designs import Design, MeanOf
-from iccstats._display import plots
-from iccstats._display.summary import Report
+from iccstats._designs.families import Families
+from iccstats._display import parts, plots
+from iccstats._display.summary import Parts
+from iccstats._display.tables import Facts, Table
 from iccstats._formats import correlation
-from iccstats._methods import Options, apply
+from iccstats._methods import METHODS, Options, apply, obstacle
 from iccstats._methods.route import remedy
 from iccstats._notes import DataWarning, Note, Publish, announce, quiet, silently
-from iccstats._results import answers, compare, measurement, reports
-from iccstats._results.compare import Comparable
+from iccstats._results import answers, compare, measurement
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
+from iccstats._results.populations import (
+    Comparable,
+    Meaning,
+    Populations,
+    choose_pair,
+    populations_of,
+)
 from iccstats._storage import Record
 from iccstats._typing import Seed
 
@@ -95,7 +103,12 @@ class RhoResults(Record, Comparable):
 
     @quiet
     def test_rho(
-        self, rho: float = 0, *, alternative: str = "two-sided", method: str | None = None
+        self,
+        rho: float = 0,
+        *,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        null: float | None = None,
     ) -> TestResult:
         """Test that ρ has a given value.
 
@@ -109,6 +122,7 @@ class RhoResults(Record, Comparable):
         method : str, optional
             By default that of the result's interval. Plain families have ``"exact"``, ``"robust"``,
             ``"jackknife"`` and ``"profile"``.
+        %(null)s
 
         %(returns_test)s
 
@@ -131,7 +145,8 @@ class RhoResults(Record, Comparable):
 
         The litters fall just short of showing that ρ exceeds one half.
         """
-        return self._test(rho, method, replace(self._options(), alternative=alternative), announce)
+        options = replace(self._options(), alternative=alternative)
+        return self._test(null_value(rho, null), method, options, announce)
 
     @quiet
     def test_equal(
@@ -238,7 +253,7 @@ class RhoResults(Record, Comparable):
 
         The girls' correlation is the higher, though perhaps only slightly.
         """
-        pair = compare.choose_pair(compare.populations_of([self, other]), None)
+        pair = choose_pair(populations_of([self, other]), None)
         return compare.difference_interval(
             pair, alpha, method, Options(as_published=as_published, paired=paired), announce
         )
@@ -340,7 +355,7 @@ class RhoResults(Record, Comparable):
 
         The table names its methods, and its notes say what they assume.
         """
-        return reports.with_robust(self._report(alpha), self, alpha).render()
+        return self._parts(alpha).render()
 
     @quiet
     def plot(
@@ -412,16 +427,6 @@ class RhoResults(Record, Comparable):
     # What a subclass may add to.
 
     @property
-    def _form(self) -> str | None:
-        """The rater form, if it is one."""
-        return None
-
-    @property
-    def _level(self) -> str | None:
-        """Which of two nested levels it is, if it is one."""
-        return None
-
-    @property
     def _label(self) -> str | None:
         """Which of several possible ρ this is, if that needs saying."""
         return None
@@ -431,9 +436,13 @@ class RhoResults(Record, Comparable):
         return "rho" if self._label is None else f"rho for {self._label}"
 
     @property
-    def _meaning(self) -> tuple[Any, ...]:
-        """What two results must share for their ρ to mean the same."""
-        return self.model.terms == ("mean",), "ICC1"
+    def _meaning(self) -> Meaning:
+        return Meaning(self.model.terms != ("mean",))
+
+    @property
+    def _shown_families(self) -> Families | None:
+        """The families as plots show them."""
+        return self._design.families
 
     def _single(self) -> "RhoResults":
         """The result for a single measurement."""
@@ -445,8 +454,86 @@ class RhoResults(Record, Comparable):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {}
 
-    def _report(self, alpha: float) -> Report:
-        return reports.basic(self, self._interval(alpha), self._test(0.0))
+    # The parts of the summary. A subclass lists its own parts by overriding these.
+
+    def _parts(self, alpha: float) -> Parts:
+        return Parts(
+            f"Intraclass correlation: {self.model.title}",
+            self._facts(),
+            self._estimates(alpha),
+            self._findings(alpha),
+            self._tables(alpha),
+            self._summary_notes(alpha),
+        )
+
+    def _facts(self) -> Facts:
+        return [self._outcome_fact(), self._groups_fact(), *self._size_facts()]
+
+    def _outcome_fact(self) -> tuple[str, str]:
+        return "Outcome", self.model.endog_names
+
+    def _groups_fact(self) -> tuple[str, str]:
+        return (
+            self._design.nouns.groups.capitalize(),
+            f"{self.n_groups:,} ({self.model.group_name})",
+        )
+
+    def _size_facts(self) -> Facts:
+        nouns = self._design.nouns
+        return [
+            (nouns.size, parts.size_range(self._design.size_counts)),
+            (nouns.members.capitalize(), parts.observations(self.nobs, self.n_dropped)),
+        ]
+
+    def _estimates(self, alpha: float) -> Table:
+        raise NotImplementedError
+
+    def _robust_rows(self, alpha: float) -> list[parts.Row]:
+        """The robust interval, where it applies and is not the default."""
+        if self._interval(alpha).method == "robust" or obstacle(
+            "robust", [self._design], Options()
+        ):
+            return []
+        (low, high), test = self._interval(alpha, "robust"), self._test(0.0, "robust")
+        return [parts.Row("rho, robust", None, None, low, high, test.pvalue)]
+
+    def _findings(self, alpha: float) -> Facts:
+        return [("Interval for rho", self._interval(alpha).title), self._test_finding()]
+
+    def _test_finding(self, name: str = "rho") -> tuple[str, str]:
+        test = self._test(0.0)
+        return f"Test of {name} = 0", f"{test.title}: {test._in_brief()}"
+
+    def _tables(self, alpha: float) -> list[Table]:
+        return []
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        interval, nouns = self._interval(alpha), self._design.nouns
+        notes = [*self.notes, *interval.notes, *self._test(0.0).notes]
+        if self.rho < 0:
+            notes.append(
+                f"A negative rho means that the {nouns.members} of one {nouns.group} are less "
+                f"alike than others. It is also common by chance when the true value is near zero."
+            )
+        if self.rho not in interval and self._design.lower_bound < self.rho < 1:
+            notes.append(
+                f"The estimate lies outside the interval, because the two weigh {nouns.groups} of "
+                "different sizes differently. BhargavaICC gives the estimate that belongs to it."
+            )
+        if not self._robust_rows(alpha):
+            return notes
+        # Showing both intervals takes the place of the note that the default assumes normal data.
+        robust = self._interval(alpha, "robust")
+        if METHODS[interval.method].normal:
+            notes = [note for note in notes if note != interval.notes[0]]
+        notes += robust.notes[1:]
+        if robust.high - robust.low > 1.25 * (interval.high - interval.low):
+            notes.append(
+                "The robust interval is much longer than the default one, which assumes normal "
+                'data. Report the robust one (method="robust"), unless you have other grounds to '
+                "take the data as normal."
+            )
+        return notes
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         low, high = self._interval(alpha)
@@ -480,7 +567,7 @@ class RhoResults(Record, Comparable):
 
     # The way to `_methods`.
 
-    def _populations(self) -> compare.Populations:
+    def _populations(self) -> Populations:
         return {None: self}
 
     def _interval(

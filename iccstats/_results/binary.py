@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from iccstats._designs.binary.links import LINKS
-from iccstats._display.summary import Report
-from iccstats._display.tables import Table
-from iccstats._formats import correlation, number, p_text
+from iccstats._display import parts
+from iccstats._display.tables import Facts
 from iccstats._methods import Options
 from iccstats._notes import quiet
-from iccstats._results import reports
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
+from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 
 if TYPE_CHECKING:
@@ -135,7 +134,7 @@ class BinaryResults(CoefficientResults):
         return self._design.measure
 
     @property
-    def _meaning(self) -> tuple[Any, ...]:
+    def _meaning(self) -> Meaning:
         return self.observed._meaning
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
@@ -149,40 +148,40 @@ class BinaryResults(CoefficientResults):
             **{name: getattr(self, name) for name in ("se", "prevalence", "var_between", "llf")},
         }
 
-    def _report(self, alpha: float) -> Report:
-        report, observed = super()._report(alpha), self.observed
-        (latent, *coefficients), header = reports.coefficient_table(self, alpha)
-        interval, test = observed._interval(alpha), observed._test(0.0, None, Options("greater"))
-        beside = [correlation(observed.rho), "", *map(correlation, interval), p_text(test.pvalue)]
-        rows = [["rho, latent", *latent[1:]], ["rho, observed", *beside], *coefficients]
-        report.estimates = Table(rows, header)
+    def _facts(self) -> Facts:
         event = f"counted in {self.model.endog_names!r}" if self.event is None else repr(self.event)
-        report.design.insert(
-            1, ("Event", f"{event}, in {100 * self.prevalence:.3g}% of observations")
-        )
-        (_, title), (_, own_test) = report.findings
-        report.findings = [
-            ("Intervals", f"{title} (latent), {interval.title.lower()} (observed)"),
-            ("Test of latent rho = 0", own_test),
-            (
-                "Latent variance",
-                f"{number(self.var_between)} between, {number(self.var_within)} within families",
-            ),
-            (
-                "Log-likelihood",
-                f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})",
-            ),
+        share = "Event", f"{event}, in {100 * self.prevalence:.3g}% of observations"
+        return [self._outcome_fact(), share, self._groups_fact(), *self._size_facts()]
+
+    def _rows(self, alpha: float) -> list[parts.Row]:
+        observed = self.observed
+        (low, high), test = observed._interval(alpha), observed._test(0.0, None, Options("greater"))
+        return [
+            self._rho_row(alpha, "rho, latent"),
+            parts.Row("rho, observed", observed.rho, None, low, high, test.pvalue),
+            *self._coefficient_rows(alpha),
         ]
-        adjusted = " Both are what is left after the covariates." * (self.model.terms != _PLAIN)
-        report.notes += [
+
+    def _findings(self, alpha: float) -> Facts:
+        latent, observed = (each._interval(alpha).title for each in (self, self.observed))
+        variances = parts.variances(self.var_between, self.var_within, self._design.nouns)
+        return [
+            ("Intervals", f"{latent} (latent), {observed.lower()} (observed)"),
+            self._test_finding("latent rho"),
+            ("Latent variance", variances),
+            parts.likelihood(self.llf, self.aic, self.bic),
+        ]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        adjusted = (
+            " Both are what is left after the covariates." if self._meaning.is_adjusted else ""
+        )
+        return [
+            *super()._summary_notes(alpha),
             "The latent rho is that of a mixed model: use it to compare groups that differ in "
             "prevalence. The observed rho is the correlation of the 0/1 values: use it for design "
             f"effects, sample sizes and the reliability of ratings.{adjusted}",
             f"The p-values for rho are one-sided. Coefficients are on the {self.link} scale, for a "
             "family whose effect is zero.",
-            *(f"Observed scale: {note}" for note in interval.notes[1:]),
+            *(f"Observed scale: {note}" for note in self.observed._interval(alpha).notes[1:]),
         ]
-        return report
-
-
-_PLAIN = ("Intercept",)

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import special
 
 from iccstats._designs.base import Coefficients
+from iccstats._display import parts
+from iccstats._display.tables import Table
 from iccstats._notes import quiet
 from iccstats._results.base import RhoResults
 from iccstats._typing import Array
@@ -78,6 +80,24 @@ class CoefficientResults(RhoResults):
         low, high = self._interval(alpha)
         lows, highs = self._coefficient_limits(alpha)
         return pd.DataFrame({0: self._column(low, lows), 1: self._column(high, highs)})
+
+    def _rho_row(self, alpha: float, name: str = "rho") -> parts.Row:
+        low, high = self._interval(alpha)
+        return parts.Row(name, self.rho, self.se, low, high, self._test(0.0).pvalue)
+
+    def _coefficient_rows(self, alpha: float) -> list[parts.Row]:
+        own, (lows, highs) = self._coefficients, self._coefficient_limits(alpha)
+        columns = self.model.terms, own.values, own.se, lows, highs, self.pvalues.to_numpy()[1:]
+        return [
+            parts.Row(*row)._replace(is_correlation=False) for row in zip(*columns, strict=True)
+        ]
+
+    def _rows(self, alpha: float) -> list[parts.Row]:
+        """The rows of the table of estimates."""
+        return [self._rho_row(alpha), *self._robust_rows(alpha), *self._coefficient_rows(alpha)]
+
+    def _estimates(self, alpha: float) -> Table:
+        return parts.estimates(self._rows(alpha), alpha)
 
     def _coefficient_limits(self, alpha: float) -> Array:
         values, se = self._coefficients.values, self._coefficients.se

@@ -1,13 +1,12 @@
 """Tests and intervals that compare populations: checks, notes and result objects."""
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
-from iccstats._arguments import probability, suggestion
-from iccstats._designs import Design
+from iccstats._arguments import probability
 from iccstats._methods import Answer, Options, apply, estimate, for_comparison, select
 from iccstats._methods.advice import without_normality
 from iccstats._notes import (
@@ -23,78 +22,15 @@ from iccstats._results import answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.pairing import independence_notes, pair_families
+from iccstats._results.populations import Comparable, Populations, designs_of, populations_of
 from iccstats._typing import Seed
-
-if TYPE_CHECKING:
-    from iccstats._results.base import RhoResults
-
-Populations = Mapping[Hashable, "RhoResults"]
 
 _NULLS = {"rho": "rho is", "variance": "the variance is", "both": "rho and the variance are"}
 
 
-class Comparable:
-    """A result that holds one or more populations."""
-
-    def _populations(self) -> Populations:
-        """Its populations; a label of None stands for "unnamed"."""
-        raise NotImplementedError
-
-
-def populations_of(results: Sequence[Any]) -> Populations:
-    """The populations in these results, under distinct labels.
-
-    An unnamed population takes the position of its result, counted from 1. Where labels clash,
-    every label becomes a pair of that position and the label.
-    """
-    found = []
-    for position, result in enumerate(results, 1):
-        if not isinstance(result, Comparable):
-            hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
-            hint += " Choose a level, as in result[name]." * isinstance(result, Mapping)
-            raise TypeError(
-                f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
-            )
-        found += [(position, *item) for item in result._populations().items()]
-    labels = [position if label is None else label for position, label, _ in found]
-    if len(set(labels)) < len(labels):
-        labels = [(position, label) for position, label, _ in found]
-    if len(labels) < 2:
-        raise ValueError(
-            f"A comparison needs at least two populations; got {len(labels)}. Pass another result."
-        )
-    return {label: result for label, (*_, result) in zip(labels, found, strict=True)}
-
-
-def choose_pair(populations: Populations, pair: Any) -> Populations:
-    """The two populations that `pair` names, or the only two there are."""
-    if pair is None and len(populations) == 2:
-        return populations
-    if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
-        raise ValueError(
-            f"A difference needs two of the populations {listing(populations, 20)}; got "
-            f"pair={pair!r}. Give the grouped result's conf_int_diff pair=(a, b)."
-        )
-    for label in pair:
-        if label not in populations:
-            raise ValueError(unknown_population(label, list(populations)))
-    return {label: populations[label] for label in pair}
-
-
-def unknown_population(label: Hashable, labels: Sequence[Hashable]) -> str:
-    """The message for a label that no population has."""
-    choices = listing(labels, 20)
-    return f"There is no population {label!r}. Choose from {choices}.{suggestion(label, labels)}"
-
-
-def designs_of(populations: Populations) -> list[Design]:
-    """Each population's design."""
-    return [result._design for result in populations.values()]
-
-
 def cautions(populations: Populations, method: str) -> list[Note]:
     """What the populations themselves give cause to say, for a test and an interval alike."""
-    notes, results = [], populations.values()
+    notes, meanings = [], [result._meaning for result in populations.values()]
     designs = designs_of(populations)
     if any(design.binary_outcome for design in designs):
         if method != "robust":
@@ -110,19 +46,19 @@ def cautions(populations: Populations, method: str) -> list[Note]:
             for label, design in zip(populations, designs, strict=True)
             for note in design.remarks("robust")
         ][:3]
-    if len(forms := dict.fromkeys(result._form for result in results if result._form)) > 1:
+    if len(forms := dict.fromkeys(each.form for each in meanings if each.form)) > 1:
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "
             "mean the same."
         )
         notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
-    elif len(levels := {result._level for result in results}) > 1:
+    elif len(levels := {each.level for each in meanings}) > 1:
         text = (
             "The results are not of one level of a nested design, so their rho do not mean the "
             "same. If they come from the same rows, they are not independent either."
         )
         notes.append(Note(text, AssumptionWarning if {"outer", "inner"} <= levels else None))
-    elif len({result._meaning for result in results}) > 1:
+    elif len({each._replace(form=each.form or "ICC1") for each in meanings}) > 1:
         text = (
             "The results differ in covariates, rater form or k, so their rho do not mean the same."
         )
@@ -160,9 +96,8 @@ def _answer(
             )
     places, fields, on_matching = None, dict[str, Any](), list[Note]()
     if options.paired:
-        select(
-            method, ["equality"], designs, options, labels
-        )  # its refusal says more than that of matching
+        # If the method does not apply, say so before any trouble with matching the labels.
+        select(method, ["equality"], designs, options, labels)
         places, on_matching = pair_families(populations)
         times = np.bincount(np.concatenate(places))
         fields = {"n_shared": int((times > 1).sum()), "n_groups": len(times)}

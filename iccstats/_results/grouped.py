@@ -10,18 +10,27 @@ import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._display import plots
+from iccstats._display.parts import limit_headers
 from iccstats._display.summary import render
 from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._methods import HYPOTHESES, METHODS, Options, apply, obstacle, select
 from iccstats._notes import Note, announce, listing, quiet, silently
 from iccstats._numerics import fisher
-from iccstats._results import answers, compare, pairwise, reports
-from iccstats._results.compare import Comparable, Populations, equality_test, populations_of
+from iccstats._results import answers, compare, pairwise
+from iccstats._results.compare import equality_test
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.pairing import independence_notes
+from iccstats._results.populations import (
+    Comparable,
+    Populations,
+    choose_pair,
+    designs_of,
+    populations_of,
+    unknown_population,
+)
 from iccstats._storage import Record
 from iccstats._typing import Seed
 
@@ -83,7 +92,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     def __getitem__(self, label: Hashable) -> LikelihoodResults:
         if label not in self._by_label:
-            raise KeyError(compare.unknown_population(label, self.labels))
+            raise KeyError(unknown_population(label, self.labels))
         return self._by_label[label]
 
     def __iter__(self) -> Iterator[Hashable]:
@@ -252,7 +261,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
         The data allow the high dose a somewhat lower ρ, or a much higher one.
         """
-        two = compare.choose_pair(populations_of(self._with(other)), pair)
+        two = choose_pair(populations_of(self._with(other)), pair)
         options = Options(as_published=as_published, paired=paired)
         return compare.difference_interval(two, alpha, method, options, announce)
 
@@ -334,7 +343,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         If the treatments share one ρ, it is about two thirds.
         """
         alpha = probability("alpha", alpha)
-        designs = compare.designs_of(self)
+        designs = designs_of(self)
         answer = apply(None, designs, Options(), alpha=alpha, pool=True)
         assert answer.curve is not None
         estimate, (low, high) = (
@@ -499,12 +508,12 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
                 rows.append(
                     ["  robust", *[""] * 5, *map(correlation, each._interval(alpha, "robust"))]
                 )
-        header = ["families", "obs", "mean", "variance", "rho", *reports.limit_headers(alpha)]
+        header = ["families", "obs", "mean", "variance", "rho", *limit_headers(alpha)]
         return Table(shortened(rows), [self.by, *header])
 
     def _test_table(self, notes: list[str], heavy_tails: bool) -> Table:
         """The tests that apply. Adds to `notes` whatever needs explaining."""
-        designs, rows = compare.designs_of(self), list[list[str]]()
+        designs, rows = designs_of(self), list[list[str]]()
         for options in (Options(hypothesis=hypothesis) for hypothesis in HYPOTHESES):
             methods = [name for name in _SUMMARY_TESTS if not obstacle(name, designs, options)]
             safest = select(None, ["equality"], designs, options).name
@@ -513,7 +522,11 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
                 best = method == safest
                 row = [_EQUAL[options.hypothesis] if method == methods[0] else "", method]
                 rows.append(
-                    [*row, *self._test_figures(method, options, notes), "recommended" * best]
+                    [
+                        *row,
+                        *self._test_figures(method, options, notes),
+                        "recommended" if best else "",
+                    ]
                 )
         notes.append(
             "Choose the test before looking at the p-values. With few families per population, "

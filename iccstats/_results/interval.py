@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from iccstats._display.parts import limits_text
 from iccstats._display.summary import render
 from iccstats._display.tables import facts
 from iccstats._formats import correlation, level
@@ -73,13 +74,8 @@ class Interval(Record):
     def __str__(self) -> str:
         return (
             f"{self.parameter} = {correlation(self.estimate)}, {level(self.alpha)} interval "
-            f"{self._limits()} ({self.method})"
+            f"{limits_text(self)} ({self.method})"
         )
-
-    def _limits(self) -> str:
-        if not self.low <= self.high:
-            return "empty"
-        return f"[{correlation(self.low)}, {correlation(self.high)}]"
 
     def summary(self) -> "Summary":
         """The interval with its method and notes, as text, HTML or LaTeX.
@@ -103,6 +99,6 @@ class Interval(Record):
         table = facts(
             ("Method", f"{self.title} ({self.method})"),
             ("Estimate", correlation(self.estimate)),
-            (f"{level(self.alpha)} interval", self._limits()),
+            (f"{level(self.alpha)} interval", limits_text(self)),
         )
         return render(f"Interval for {self.parameter}", [table], self.notes)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from iccstats._display.summary import Report
-from iccstats._formats import number
+from iccstats._display import parts
+from iccstats._display.tables import Facts
 from iccstats._methods import Options
 from iccstats._results.single import ICCResults
 
@@ -69,8 +69,5 @@ class LikelihoodResults(ICCResults):
     def _figures(self, alpha: float) -> dict[str, Any]:
         return {**super()._figures(alpha), "llf": self.llf, "aic": self.aic, "bic": self.bic}
 
-    def _report(self, alpha: float) -> Report:
-        report = super()._report(alpha)
-        text = f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})"
-        report.findings.append(("Log-likelihood", text))
-        return report
+    def _findings(self, alpha: float) -> Facts:
+        return [*super()._findings(alpha), parts.likelihood(self.llf, self.aic, self.bic)]

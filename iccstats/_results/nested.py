@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from iccstats._designs import Outer
-from iccstats._display import plots
-from iccstats._display.summary import Report, render
-from iccstats._display.tables import Table, facts
+from iccstats._display import parts, plots
+from iccstats._display.summary import Parts
 from iccstats._formats import number
 from iccstats._notes import listing, quiet
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
+from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._typing import Array
@@ -68,11 +67,11 @@ class LevelResults(ICCResults):
 
     @property
     def _is_outer(self) -> bool:
-        return isinstance(self._design, Outer)
+        return self.model.group_name == str(self._names[0])
 
     @property
-    def _level(self) -> str:
-        return "outer" if self._is_outer else "inner"
+    def _meaning(self) -> Meaning:
+        return super()._meaning._replace(level="outer" if self._is_outer else "inner")
 
     @property
     def _label(self) -> str:
@@ -121,7 +120,7 @@ class LevelResults(ICCResults):
         """
         found = super().reliability(n, alpha, method=method)
         text = f"This holds for observations that each come from a different {self._names[1]}."
-        return replace(found, notes=found.notes + (text,) * self._is_outer)
+        return replace(found, notes=(*found.notes, text)) if self._is_outer else found
 
     def _residuals(self) -> dict[str, Array]:
         return {}
@@ -129,10 +128,8 @@ class LevelResults(ICCResults):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {"families": super()._plots()["families"]}
 
-    def _report(self, alpha: float) -> Report:
-        report = super()._report(alpha)
-        report.notes.insert(0, self._in_words)
-        return report
+    def _summary_notes(self, alpha: float) -> list[str]:
+        return [self._in_words, *super()._summary_notes(alpha)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -275,32 +272,37 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
 
         The notes say which two observations each correlation is between.
         """
-        (outer, inner), own = self._levels, [each._report(alpha) for each in self._levels]
-        design = [own[0].design[0]]
-        for level, report in zip(self._levels, own, strict=True):
-            design.append(
-                (level._label, f"{level.n_groups:,} groups of size {report.design[2][1]}")
-            )
-        (first, *coefficients), header = own[0].estimates
-        rows = [
-            [f"rho, {outer._label}", *first[1:]],
-            [f"rho, {inner._label}", *own[1].estimates[0][0][1:]],
-            *coefficients,
-        ]
-        parts = ", ".join(
-            f"{number(part)} {name}" for name, part in self.variance_components.items()
-        )
-        findings = facts(
-            ("Intervals for rho", own[0].findings[0][1]),
-            ("Variance", f"{number(outer.variance)} ({parts})"),
+        outer, inner = self._levels
+        groups = [
             (
-                "Log-likelihood",
-                f"{number(self.llf)} (AIC {number(self.aic)}, BIC {number(self.bic)})",
-            ),
-        )
-        tables = [facts(*design, own[0].design[-1]), Table(rows, header), findings]
-        notes = [outer._in_words, inner._in_words, *own[0].notes, *inner._interval(alpha).notes]
-        return render(own[0].title, tables, notes)
+                each._label,
+                f"{each.n_groups:,} groups of size {parts.size_range(each._design.size_counts)}",
+            )
+            for each in self._levels
+        ]
+        rows = [each._rho_row(alpha, f"rho, {each._label}") for each in self._levels]
+        shares = ", ".join(f"{number(v)} {name}" for name, v in self.variance_components.items())
+        return Parts(
+            f"Intraclass correlation: {self.model.title}",
+            [
+                outer._outcome_fact(),
+                *groups,
+                ("Observations", parts.observations(self.nobs, self.n_dropped)),
+            ],
+            parts.estimates([*rows, *outer._coefficient_rows(alpha)], alpha),
+            [
+                ("Intervals for rho", outer._interval(alpha).title),
+                ("Variance", f"{number(outer.variance)} ({shares})"),
+                parts.likelihood(self.llf, self.aic, self.bic),
+            ],
+            [],
+            [
+                outer._in_words,
+                inner._in_words,
+                *outer._summary_notes(alpha),
+                *inner._interval(alpha).notes,
+            ],
+        ).render()
 
     @quiet
     def plot(

@@ -1,32 +1,26 @@
 """Whether the populations of a comparison hold the same families, and what follows from that."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from iccstats._data.build.family_labels import match, possible_matchings, some_shared
-from iccstats._designs import Binary
-from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
 from iccstats._designs.diagnostics import clearly_correlated
 from iccstats._designs.families import Families
 from iccstats._methods.advice import without_normality
 from iccstats._notes import AssumptionWarning, DataWarning, Note
+from iccstats._results.populations import Population, Populations, designs_of
 from iccstats._typing import Array
-
-if TYPE_CHECKING:
-    from iccstats._results.base import RhoResults
-    from iccstats._results.compare import Populations
 
 _MOST_FAMILIES, _MOST_PAIRS = 2000, 15
 
 
-def _families(result: "RhoResults") -> Families | None:
-    """The families' means. A design with replicates has none, but the result keeps them to plot."""
-    return result._design.families or getattr(result, "_shown_families", None)
+def _families(result: Population) -> Families | None:
+    """The families' means. A design may have none where its result keeps them for plots."""
+    return result._design.families or result._shown_families
 
 
-def pair_families(populations: "Populations") -> tuple[list[Array], list[Note]]:
+def pair_families(populations: Populations) -> tuple[list[Array], list[Note]]:
     """The place of each family among all the distinct ones, and any doubts about that matching."""
     places, notes = match({label: result._labels for label, result in populations.items()})
     pairs = itertools.combinations(zip(populations, places, strict=True), 2)
@@ -42,7 +36,7 @@ def pair_families(populations: "Populations") -> tuple[list[Array], list[Note]]:
 
 
 def _better_matching(
-    first: "RhoResults", second: "RhoResults", places: tuple[Array, Array]
+    first: Population, second: Population, places: tuple[Array, Array]
 ) -> str | None:
     """Words for another matching of two wide tables, if the data clearly favour it."""
     one, other = _families(first), _families(second)
@@ -59,9 +53,7 @@ def _better_matching(
     return None
 
 
-def _correlation(
-    first: "RhoResults", second: "RhoResults", n_pairs: int
-) -> tuple[int, float] | None:
+def _correlation(first: Population, second: Population, n_pairs: int) -> tuple[int, float] | None:
     """Among families that share a label, the rank correlation of their means if it is clear."""
     one, other = _families(first), _families(second)
     if first is second or not (one and other and first._labels and second._labels):
@@ -78,41 +70,23 @@ def _correlation(
     return (len(ours), float(correlation)) if clear else None
 
 
-def independence_notes(populations: "Populations", paired: bool | None) -> list[Note]:
+def independence_notes(populations: Populations, paired: bool | None) -> list[Note]:
     """The notes of an unpaired comparison. With `paired` None, the data may contradict it."""
-    designs, advice = [result._design for result in populations.values()], ""
-    if all(isinstance(design, Binary) for design in designs):
-        advice = "paired=True on the results' attribute observed"
-    elif without_normality(designs):
-        advice = "paired=True"
-    instead = advice and f" If they hold the same families, use {advice}."
-    notes = [Note(f"The samples are taken as independent.{instead}")]
-    pairs = list(
-        itertools.islice(itertools.combinations(populations, 2), _MOST_PAIRS * (paired is None))
-    )
+    designs = designs_of(populations)
+    advice = "Use paired=True." if without_normality(designs) else designs[0].base.pairing_advice
+    notes = [Note("The samples are taken as independent.")]
+    if advice.startswith("Use"):
+        notes = [Note(f"{notes[0].text} If they hold the same families, u{advice[1:]}")]
+    if paired is not None:
+        return notes
+    pairs = list(itertools.islice(itertools.combinations(populations, 2), _MOST_PAIRS))
     for first, second in pairs:
         if found := _correlation(populations[first], populations[second], len(pairs)):
             text = (
                 f"Populations {first!r} and {second!r} seem to hold the same families: over "
                 f"{found[0]:,} shared labels, their means have a rank correlation of "
                 f"{found[1]:.2f}. This comparison takes them as independent, and can be far off. "
-                f"{_remedy(populations, advice)}"
+                f"{advice} If the samples do differ, use paired=False."
             )
             return [*notes, Note(text, AssumptionWarning)]
     return notes
-
-
-def _remedy(populations: "Populations", advice: str) -> str:
-    """What to do about samples that seem paired. `advice` names their paired method, if any."""
-    if advice:
-        return f"Use {advice}, or paired=False if they do differ."
-    designs = (result._design.base for result in populations.values())
-    if any(isinstance(each, ReplicatedAgreement | ReplicatedConsistency) for each in designs):
-        instead = (
-            "There is no paired method for replicates. Keep one rating by each rater of each "
-            "subject, fit with replicates=False, and compare with paired=True; for agreement, keep "
-            "only the subjects that every rater rated."
-        )
-    else:
-        instead = "There is no paired method for these results, so report each with its interval."
-    return f"{instead} If the samples do differ, use paired=False."

@@ -13,8 +13,12 @@ from iccstats._designs.linear.stacking import stack
 from iccstats._methods import METHODS, Options, apply, select
 from iccstats._notes import Note, announce, silently
 from iccstats._results import compare
-from iccstats._results.compare import Populations
 from iccstats._results.pairing import independence_notes
+from iccstats._results.populations import (
+    Populations,
+    choose_pair,
+    designs_of,
+)
 from iccstats._typing import Array
 
 Pair = tuple[Hashable, Hashable]
@@ -36,7 +40,7 @@ def pairwise(
     populations: Populations, alpha: float, method: str | None, options: Options
 ) -> pd.DataFrame:
     """A row for each pair, with Holm's adjustment."""
-    pairs, designs = list(itertools.combinations(populations, 2)), compare.designs_of(populations)
+    pairs, designs = list(itertools.combinations(populations, 2)), designs_of(populations)
     method = method or select(None, ["equality"], designs, options).name
     if method == "pivot" and options.hypothesis == "rho" and not options.paired:
         announce(
@@ -58,7 +62,7 @@ def pairwise(
 
 def _pivot_batch(populations: Populations, pairs: Sequence[Pair], alpha: float) -> Array:
     sides = [
-        compare.designs_of({at: populations[pair[side]] for at, pair in enumerate(pairs)})
+        designs_of({at: populations[pair[side]] for at, pair in enumerate(pairs)})
         for side in (0, 1)
     ]
     # Each side of the pairs becomes one batch. Only its statistics matter to the pivot.
@@ -85,7 +89,7 @@ def _one_by_one(
         notes.extend(found)
         return silently(found)
 
-    for pair in (compare.choose_pair(populations, labels) for labels in pairs):
+    for pair in (choose_pair(populations, labels) for labels in pairs):
         test = compare.run_test(pair, method, options, collect)
         rows.append([test.statistic, test.pvalue])
         if METHODS[method].offers("difference"):

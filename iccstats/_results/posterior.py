@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from iccstats._arguments import generator, probability, whole
+from iccstats._arguments import generator, null_value, probability, whole
 from iccstats._designs.linear import regression
 from iccstats._designs.linear.posterior import Posterior, posterior_of
-from iccstats._display import plots
-from iccstats._display.summary import Report
-from iccstats._display.tables import Table
+from iccstats._display import parts, plots
+from iccstats._display.tables import Facts, Table
 from iccstats._formats import correlation
 from iccstats._methods import METHODS, Options
 from iccstats._notes import announce, quiet
@@ -237,6 +236,7 @@ class PosteriorResults(ICCResults):
         threshold: float = 5.0,
         max_training: int = 20_000,
         rng: Seed = None,
+        null: float | None = None,
     ) -> TestResult:
         """Weigh the evidence against a value of ρ.
 
@@ -255,6 +255,7 @@ class PosteriorResults(ICCResults):
             With more proper training samples than this, the IBF uses a random sample of them.
         rng : int or numpy.random.Generator, optional
             The source of that sample. The default is a fixed seed.
+        %(null)s
 
         Returns
         -------
@@ -287,7 +288,7 @@ class PosteriorResults(ICCResults):
             max_training=max_training,
             rng=rng,
         )
-        return self._test(rho, method, options, announce)
+        return self._test(null_value(rho, null), method, options, announce)
 
     def _options(self) -> Options:
         return Options(estimator="posterior", prior=True)
@@ -312,11 +313,18 @@ class PosteriorResults(ICCResults):
         del figures["pvalue"]
         return figures
 
-    def _report(self, alpha: float) -> Report:
-        report = super()._report(alpha)
-        rows, header = report.estimates
-        report.estimates = Table([row[:-1] for row in rows], ["", "median", "sd", *header[3:-1]])
+    def _estimates(self, alpha: float) -> Table:
+        return parts.estimates(self._rows(alpha), alpha, posterior=True)
+
+    def _findings(self, alpha: float) -> Facts:
         centre = f"mean {correlation(self.posterior_mean)}, mode {correlation(self.posterior_mode)}"
-        report.findings.insert(-1, ("Posterior of rho", centre))
-        report.notes.append("Except for rho, sd is half the width of the central 68.3% interval.")
-        return report
+        return [
+            ("Interval for rho", self._interval(alpha).title),
+            self._test_finding(),
+            ("Posterior of rho", centre),
+            self._variance_finding(),
+        ]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        text = "Except for rho, sd is half the width of the central 68.3% interval."
+        return [*super()._summary_notes(alpha), text]

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from iccstats._arguments import probability, real
+from iccstats._arguments import null_value, probability, real
 from iccstats._designs import Design
 from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FLAT, FORMS
 from iccstats._designs.crossed.rater_means import Levels
 from iccstats._designs.crossed.replicated import Repeatability, ReplicatedAgreement
-from iccstats._display import rater_plots
+from iccstats._display import parts, rater_parts, rater_plots
+from iccstats._display.parts import limits_text
 from iccstats._display.plots import evenly
-from iccstats._display.summary import Report
-from iccstats._formats import count_text
+from iccstats._display.tables import Facts, Table
+from iccstats._formats import correlation, count_text, number
 from iccstats._methods import Options, apply, estimate
 from iccstats._notes import announce, quiet
-from iccstats._results import rater_reports
 from iccstats._results.interval import Interval
+from iccstats._results.measurement import change_interval
+from iccstats._results.populations import Meaning
 from iccstats._results.rater_panel import RaterPanel
 from iccstats._results.single import ICCResults
 
@@ -74,7 +76,12 @@ class RaterResults(ICCResults):
 
     @quiet
     def forms(
-        self, alpha: float = 0.05, *, rho: float = 0, alternative: str = "two-sided"
+        self,
+        alpha: float = 0.05,
+        *,
+        rho: float = 0,
+        alternative: str = "two-sided",
+        null: float | None = None,
     ) -> pd.DataFrame:
         """All six forms, each with its interval and its test of the value ``rho``.
 
@@ -88,6 +95,7 @@ class RaterResults(ICCResults):
         rho : float, default 0
             The value under the null hypothesis.
         %(alternative)s
+        %(null)s
 
         Returns
         -------
@@ -117,7 +125,7 @@ class RaterResults(ICCResults):
 
         The judges agree far less (ICC2) than they are consistent (ICC3).
         """
-        alpha, null = probability("alpha", alpha), real("rho", rho)
+        alpha, null = probability("alpha", alpha), real("rho", null_value(rho, null))
         options = Options(alternative)
         rows = []
         for name, form in FORMS.items():
@@ -134,7 +142,7 @@ class RaterResults(ICCResults):
                 )
                 design = form.design(model, k)
                 if not design.lower_bound <= null < 1:
-                    raise ValueError(f"rho={rho!r} is outside the range of {name}.")
+                    raise ValueError(f"rho={null!r} is outside the range of {name}.")
                 answer = apply(None, [design], options, alpha=alpha, null=null)
                 reason, test = (
                     FLAT if design.is_inestimable else answer.reasons.item(),
@@ -212,16 +220,13 @@ class RaterResults(ICCResults):
         return pd.Series(design.components(design.estimate()), dtype=float, name="variance")
 
     @property
-    def _form(self) -> str:
-        return self.form
-
-    @property
-    def _meaning(self) -> tuple[Any, ...]:
-        return True, self.form, *[self.n_ratings] * FORMS[self.form].averaged
+    def _meaning(self) -> Meaning:
+        return Meaning(False, self.form, self.n_ratings if FORMS[self.form].averaged else 1)
 
     @property
     def _label(self) -> str:
-        return self.form + f" (k = {count_text(self.n_ratings)})" * FORMS[self.form].averaged
+        averaged = FORMS[self.form].averaged
+        return f"{self.form} (k = {count_text(self.n_ratings)})" if averaged else self.form
 
     def _single(self) -> "RaterResults":
         if not FORMS[self.form].averaged:
@@ -238,8 +243,76 @@ class RaterResults(ICCResults):
         k = {"n_ratings": self.n_ratings} if FORMS[self.form].averaged else {}
         return super()._figures(alpha) | k
 
-    def _report(self, alpha: float) -> Report:
-        return rater_reports.amend(super()._report(alpha), self, alpha)
+    def _facts(self) -> Facts:
+        form = FORMS[self.form]
+        question = form.question.replace("k ratings", f"k = {count_text(self.n_ratings)} ratings")
+        raters = [("Raters", f"{len(self._panel.names):,}")] if self._panel else []
+        return [
+            ("Form", f"{form.name}, or {form.alias}: the reliability of {question}"),
+            self._outcome_fact(),
+            self._groups_fact(),
+            *raters,
+            *self._size_facts(),
+        ]
+
+    def _findings(self, alpha: float) -> Facts:
+        interval, error = self._interval(alpha), self._error(alpha)
+        intervals, grades = [("Interval for rho", interval.title)], rater_parts.grades(interval)
+        if interval.method == "mcgraw-wong":
+            others = self._interval(alpha, "generalized")
+            intervals = [
+                (
+                    "For these raters",
+                    f"{limits_text(interval)} ({interval.title}, as in the table)",
+                ),
+                ("For others like them", f"{limits_text(others)} ({others.title})"),
+            ]
+            grades += f" for these raters, {rater_parts.grades(others)} for others"
+        variance = self._variance_finding()
+        if FORMS[self.form].model != "ICC1":
+            shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
+            variance = "Variances of one rating", ", ".join(shares)
+        findings = [
+            *intervals,
+            self._test_finding(),
+            ("Koo and Li's grade", grades),
+            variance,
+            ("Measurement error", parts.in_units(error)),
+            ("Detectable change", parts.in_units(change_interval(error, 0.95))),
+        ]
+        if "interaction" in self.variance_components:
+            findings.append(("Repeatability", parts.in_units(self.repeatability(alpha))))
+        return findings
+
+    def _tables(self, alpha: float) -> list[Table]:
+        return [rater_parts.all_forms(self.forms(alpha), alpha)]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        notes = super()._summary_notes(alpha)
+        for why in dict.fromkeys(self._refusals.values()):
+            models = [model for model, own in self._refusals.items() if own == why]
+            verb = "are" if len(models) > 1 else "is"
+            notes.append(f"{' and '.join(models)} {verb} not available: {why}.")
+        if (self.variance_components.drop(["subject", "between"], errors="ignore") < 0).any():
+            notes.append(
+                "A negative variance is reported as it was estimated. It means that the true one "
+                "is near 0."
+            )
+        if self._single().rho < -1:
+            notes.append(
+                "An estimate below -1 is no correlation. It arises where subjects and raters both "
+                "differ less than chance would make them, and says that there is no agreement at "
+                "all."
+            )
+        if self.form == "ICC1k" and not self._design.size_counts.balanced:
+            statistic = self._test(0.0).statistic
+            theirs = correlation(1 - 1 / statistic if statistic else np.nan)
+            notes.append(
+                "By default k is the harmonic mean of the counts. R's multilevel::ICC2 takes a "
+                f"larger average and the ANOVA estimate, and gives {theirs}, which is 1 - "
+                "1/test_rho().statistic."
+            )
+        return notes
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return super()._plots() | {"raters": self._plot_raters, "bland-altman": self._plot_pairs}

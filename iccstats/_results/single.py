@@ -11,11 +11,12 @@ from iccstats._data.build.population import Preview
 from iccstats._designs import diagnostics
 from iccstats._designs.base import NO_FAMILIES, Estimate
 from iccstats._designs.families import Families
-from iccstats._display import plots
-from iccstats._display.summary import Report
+from iccstats._display import parts, plots
+from iccstats._display.tables import Facts
+from iccstats._formats import number
 from iccstats._methods import Options
 from iccstats._notes import Publish, announce, quiet, silently
-from iccstats._results import measurement, reports
+from iccstats._results import measurement
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
 from iccstats._typing import Array
@@ -174,8 +175,28 @@ class ICCResults(CoefficientResults):
             name: shared[name] if name in shared else getattr(self, name) for name in names
         } | shared
 
-    def _report(self, alpha: float) -> Report:
-        return reports.with_coefficients(super()._report(alpha), self, alpha)
+    def _findings(self, alpha: float) -> Facts:
+        return [*super()._findings(alpha), self._variance_finding()]
+
+    def _variance_finding(self) -> tuple[str, str]:
+        both = parts.variances(self.var_between, self.var_within, self._design.nouns)
+        return "Variance", f"{number(self.variance)} ({both})"
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        notes, nouns = super()._summary_notes(alpha), self._design.nouns
+        if self.model.terms != ("mean",):
+            notes.append("rho and the variance are what is left after the covariates.")
+        notes += [
+            f"The {parts.residual_name(kind, nouns)} have outliers or heavy tails, so an interval "
+            f'that assumes normality may be too short. See plot(kind="{kind}").'
+            for kind in self._heavy_tails
+        ]
+        if self.n_groups < 10:
+            notes.append(
+                f"With only {self.n_groups} {nouns.groups}, report the interval rather than the "
+                "standard error."
+            )
+        return notes
 
     def _residuals(self) -> dict[str, Array]:
         """What each Q-Q plot shows, if the families are known."""
@@ -210,11 +231,10 @@ class ICCResults(CoefficientResults):
         if families is None or preview is None:
             raise ValueError(f"kind={kind!r} cannot be drawn: {NO_FAMILIES}.")
         if kind == "families":
-            names = (
-                self.model.endog_names + ", adjusted" * self._design.base.is_adjusted,
-                self.model.group_name,
-            )
-            return plots.by_family(families, preview, self.mean, names, nouns, ax)
+            outcome = self.model.endog_names
+            outcome = f"{outcome}, adjusted" if self._design.base.is_adjusted else outcome
+            rows, names = (preview.values, preview.members), (outcome, self.model.group_name)
+            return plots.by_family(families, preview.labels, rows, self.mean, names, nouns, ax)
         if not len(residuals := self._residuals()[kind]):
             raise ValueError(f"kind={kind!r} needs the members' own values. Fit on the rows.")
-        return plots.normal_quantiles(residuals, reports.residual_name(kind, nouns), ax)
+        return plots.normal_quantiles(residuals, parts.residual_name(kind, nouns), ax)
