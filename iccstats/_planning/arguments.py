@@ -144,7 +144,7 @@ def _with_truth(study: Study, pilot: Any, rho: Any, variance: Any, to_fit: bool)
         # One sample of random sizes is checked against the sizes that it turns out to have.
         largest = 2 if study.largest_random and not to_fit else None
         return [replace(study, rho=study.checked("rho", rho, largest))]
-    outer, inner = _two_correlations(rho)
+    outer, inner = _two_correlations(rho, tuple(pilot) if isinstance(pilot, NestedResults) else ())
     levels = study.design.both_levels(outer, inner)  # type: ignore[attr-defined]
     return [replace(study, design=d, rho=r) for d, r in zip(levels, (outer, inner), strict=True)]
 
@@ -157,12 +157,12 @@ def _fitted_variance(pilot: Any) -> float:
     return float(variance) if np.isfinite(variance) else 1.0
 
 
-def _two_correlations(rho: Any) -> tuple[float, float]:
+def _two_correlations(rho: Any, pilot_levels: tuple[Hashable, ...]) -> tuple[float, float]:
     if np.shape(rho) != (2,):
+        choices = " or ".join(f"result[{name!r}]" for name in pilot_levels)
         raise ValueError(
             "Three levels need two values of rho: for one outer group, and for one inner group, as "
-            f"in rho=(0.1, 0.25); got {rho!r}. To plan for one level of a result, pass "
-            f"result[name]."
+            f"in rho=(0.1, 0.25); got {rho!r}." + (choices and f" For one level, pass {choices}.")
         )
     outer, inner = (check_share("rho", each) for each in rho)
     if inner < outer:

@@ -126,7 +126,7 @@ def power(
             f"sizes=result[{next(iter(sizes))!r}] for the power of test_rho in one of them."
         )
         announce([Note(text, AssumptionWarning)])
-    options = Options(alternative, hypothesis, prior=True, n_resamples=199, rng=rng)
+    options = Options(alternative, hypothesis, prior=True, n_resamples=199, rng=generator(rng))
     run = Simulation(options, method, null, alpha, distribution, n_samples, paired)
     described = {"n_groups": n_groups, "ratio": ratio, "prevalence": prevalence, "link": link}
     chosen = _chosen_levels(studies_of(sizes, rho, variance, **described), level)
@@ -171,8 +171,7 @@ def _exact_power(run: Simulation, studies: Sequence[Study]) -> float | None:
 
 
 def _simulated(run: Simulation, studies: Sequence[Study], column: str) -> float:
-    """One figure of `calibrate`. Each call starts from the same seed, if the user gave a seed."""
-    run = run._replace(options=replace(run.options, rng=generator(run.options.rng)))
+    """One figure of `calibrate`."""
     rates = run.rates(studies, intervals=column == "mean_length")
     if len(rates) != 1 or (np.isnan(rates[column].iloc[0]) and rates.undefined.iloc[0] == 0):
         what = "confidence interval" if column == "mean_length" else "test"
@@ -198,8 +197,10 @@ def _search(
                 raise
             return False
         most = min(most, *(max(study.most_groups, n) for study in levels[0]))
+        # Every design starts from the same seed, so that their figures differ little by chance.
+        own = run._replace(options=replace(run.options, rng=generator(run.options.rng)))
         achieved = worst(
-            _power_of(run, each) if goal == "power" else _simulated(run, each, "mean_length")
+            _power_of(own, each) if goal == "power" else _simulated(own, each, "mean_length")
             for each in levels
         )
         sizes = [study.source._reported() for study in levels[0]]

@@ -199,7 +199,6 @@ def test_three_levels_ask_which_rho_is_meant():
     result = NestedICC(value="Thickness", groups=["Lot", "Wafer"]).fit(load("oxide"))
     for ask in (
         lambda: power(0.9, sizes=result),
-        lambda: power([0.3, 0.9], sizes=result),
         lambda: n_groups_for_power(0.9, sizes=result),
         lambda: n_groups_for_width(0.9, sizes=result, width=0.2),
     ):
@@ -208,17 +207,30 @@ def test_three_levels_ask_which_rho_is_meant():
     assert power(0.9, sizes=result["Lot"], n_samples=100) > 0.9
     with pytest.raises(ValueError, match="not independent"):
         power([0.3, 0.9], sizes=list(result.values()))
-    with pytest.raises(ValueError, match="NestedSizes"):
-        power(0.9, sizes=result["Lot"], n_groups=20)
+    like = iccstats.NestedSizes([[3, 3, 3]] * 20)
+    assert power((0.1, 0.3), sizes=result, n_groups=20, n_samples=30).tolist() == approx(
+        power((0.1, 0.3), sizes=like, n_samples=30).tolist()
+    )
 
 
 def test_a_binary_pilot_is_not_planned_as_a_measurement():
     herds = BinaryICC(value="incidence", trials="size", groups="herd").fit(load("cbpp"))
     for pilot, link in ((herds, "logit"), (herds.observed, "identity")):
-        with pytest.raises(ValueError, match=f"link='{link}'"):
-            power(0.1, sizes=pilot, n_groups=30)
-        rates = calibrate([20] * 30, rho=0.1, prevalence=0.3, link=link, n_samples=20)
-        assert rates.rejection_rate.item() > 0.3
+        sizes = sorted(load("cbpp").groupby("herd")["size"].sum()) * 2
+        rates = calibrate(sizes, rho=0.02, prevalence=herds.prevalence, link=link, n_samples=40)
+        assert power(0.02, sizes=pilot, n_groups=30, n_samples=40) == rates.rejection_rate.item()
+
+
+def test_binary_and_nested_pilots_keep_their_covariates_when_resized():
+    cattle = load("cbpp").assign(odd=lambda rows: rows.herd % 2)
+    herds = BinaryICC(value="incidence", trials="size", groups="herd", covariates=["odd"])
+    rates = calibrate(herds.fit(cattle), 0.1, n_groups=8, n_samples=10)
+    assert (rates.index.item(), rates.undefined.item()) == ("adjusted-profile", 0)
+    wafers = NestedICC(value="Thickness", groups=["Lot", "Wafer"], covariates=["x"])
+    pilot = wafers.fit(load("oxide").assign(x=lambda rows: rows.Lot % 3))
+    sample = simulate(pilot, (0.1, 0.3), n_groups=16)
+    assert sample.groupby("outer").x.agg(["size", "nunique"]).to_numpy().tolist() == [[9, 1]] * 16
+    assert sample.x.mean() == approx(np.mean(np.arange(1, 9) % 3))
 
 
 def test_a_sample_like_a_pilot_has_its_covariates():
@@ -234,8 +246,5 @@ def test_a_sample_like_a_pilot_has_its_covariates():
 
 def test_a_sample_without_the_covariates_says_so():
     herds = BinaryICC(value="incidence", trials="size", groups="herd", covariates=["period"])
-    wafers = NestedICC(value="Thickness", groups=["Lot", "Wafer"], covariates=["x"])
-    oxide = load("oxide").assign(x=np.arange(72) % 3)
-    for pilot, rho in ((herds.fit(load("cbpp")), 0.1), (wafers.fit(oxide), (0.1, 0.3))):
-        with pytest.warns(AssumptionWarning, match="not its covariates"):
-            simulate(pilot, rho)
+    with pytest.warns(AssumptionWarning, match="not its covariates"):
+        simulate(herds.fit(load("cbpp")), 0.1)
