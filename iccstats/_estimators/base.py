@@ -18,7 +18,7 @@ from iccstats._data.read.frames import is_matrix
 from iccstats._data.read.reading import read_rows
 from iccstats._data.read.rows import Rows, overridden
 from iccstats._data.read.values import Convert, to_numbers
-from iccstats._estimators.fitted import as_fitted, parameters_of
+from iccstats._fitting.parameters import as_fitted, parameters_of
 from iccstats._fitting.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 

@@ -18,8 +18,8 @@ from iccstats._data.read.rows import Rows, column_names
 from iccstats._data.read.values import presence, to_numbers
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
-from iccstats._estimators.fitted import as_fitted
 from iccstats._fitting.binary import fit_binary, score_events
+from iccstats._fitting.parameters import as_fitted
 from iccstats._fitting.scoring import refuse_weights
 from iccstats._notes import announce, quiet
 from iccstats._results.binary import BinaryResults

@@ -14,8 +14,8 @@ from iccstats._data.formula.covariates import Coding, read_design
 from iccstats._data.lazy.engine import as_lazy
 from iccstats._data.read.rows import Rows, column_names
 from iccstats._estimators.adjustable import WithCovariates
-from iccstats._estimators.fitted import as_fitted
 from iccstats._estimators.likelihood import fit_likelihood
+from iccstats._fitting.parameters import as_fitted
 from iccstats._fitting.scoring import held_out_notes, log_likelihood, refuse_weights
 from iccstats._notes import Note, announce, count, quiet, silently
 from iccstats._results.grouped import GroupedResults

@@ -8,8 +8,8 @@ from iccstats._data.build import summaries
 from iccstats._data.build.population import Population
 from iccstats._designs import MeansOnly
 from iccstats._estimators.base import ResultEstimator
-from iccstats._estimators.fitted import as_fitted
 from iccstats._fitting.assemble import assemble
+from iccstats._fitting.parameters import as_fitted
 from iccstats._fitting.scoring import mean_terms, refuse_weights
 from iccstats._notes import BoundaryWarning, Note, announce, quiet
 from iccstats._results.single import ICCResults

@@ -8,8 +8,8 @@ from iccstats._data.read.frames import refuse_sparse
 from iccstats._data.read.labels import Labels
 from iccstats._data.read.rows import Rows, column_names
 from iccstats._estimators.adjustable import WithCovariates
-from iccstats._estimators.fitted import as_fitted
 from iccstats._fitting.nested import fit_nested
+from iccstats._fitting.parameters import as_fitted
 from iccstats._fitting.scoring import held_out_notes, nested_log_likelihood, refuse_weights
 from iccstats._notes import announce, quiet
 from iccstats._results.nested import NestedResults

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from iccstats._data.build.outcomes import Layout, Outcomes
 from iccstats._data.read.labels import compact
-from iccstats._data.read.outcomes import Layout, Outcomes
 from iccstats._designs import Adjusted, Agreement, Consistency, Design, MeanOf, OneWay
 from iccstats._designs.crossed import scattered
 from iccstats._designs.crossed.cells import Cells

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read.outcomes import Outcomes
+from iccstats._data.build.outcomes import Outcomes
 from iccstats._fitting.table_batches import Figures, Job, batches, figures
 from iccstats._methods import METHODS
 from iccstats._methods.advice import FEW_WITH_RARER_VALUE
