@@ -1,1 +1,1 @@
-"""Thin scikit-learn classes over the data, inference and results packages."""
+"""The scikit-learn classes. They hold the parameters, and leave the work to `_fitting`."""

@@ -1,15 +1,10 @@
 """What the estimators with covariates share."""
 
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
-import numpy as np
-
-from iccstats._data.build.adjusted import from_design
-from iccstats._data.formula.covariates import Coding, read_design
-from iccstats._data.formula.formulas import response_of
-from iccstats._data.read.rows import Rows
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._fitting.scoring import log_likelihood
+from iccstats._fitting.sample import Columns, has_covariates
 from iccstats._results.single import ICCResults
 
 R = TypeVar("R")
@@ -18,8 +13,6 @@ N = TypeVar("N", bound=ICCResults)
 
 class WithCovariates(FamilyEstimator[R]):
     """An estimator that takes covariates, or a formula."""
-
-    _coding: Coding | None = None
 
     def __init__(
         self,
@@ -69,44 +62,14 @@ class WithCovariates(FamilyEstimator[R]):
             raise TypeError("from_formula takes no data: pass groups= here, and the frame to fit.")
         return cls(formula=formula, groups=groups, **options)
 
-    def _forget(self) -> None:
-        super()._forget()
-        self._coding = None
-
     def _needs_rows(self) -> bool:
-        listed = np.iterable(self.covariates) and not isinstance(self.covariates, str)
-        given = len(self.covariates) > 0 if listed else self.covariates is not None
-        return given or self.formula is not None
+        return has_covariates(self.covariates, self.formula)
 
-    def _response(self, X: Any) -> Any:
-        """The outcome's column: that of the formula, if it names one."""
-        response = None if self.formula is None else response_of(self.formula, X)
-        if response is not None and self.value not in (None, response):
-            raise ValueError(f"value={self.value!r} contradicts the formula. Leave it unset.")
-        return self.value if response is None else response
-
-    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
-        return self._read_value(
-            self._response(X), X, y, groups, self.covariates if aside is None else aside
-        )
+    def _columns(self, groups: Any) -> Columns:
+        return replace(super()._columns(groups), covariates=self.covariates, formula=self.formula)
 
 
 class AdjustableEstimator(WithCovariates[N]):
-    """An estimator of the correlation that is left once covariates are accounted for."""
+    """An estimator of the one-way normal model, which `from_statsmodels` can also use."""
 
-    def _fit_rows(self, rows: Rows) -> N:
-        if not self._needs_rows():
-            return super()._fit_rows(rows)
-        rows, design, self._coding = read_design(rows, self.covariates, self.formula, self.missing)
-        return self._fit(from_design(rows, design, self._coding.terms))
-
-    def _score(self, rows: Rows) -> float:
-        if self._coding is None:
-            return super()._score(rows)
-        result = self.results_
-        rows, design, _ = read_design(
-            rows, self.covariates, self.formula, self.missing, self._coding
-        )
-        return log_likelihood(
-            rows, design @ result._coefficients.values, result.rho, result.variance
-        )
+    _mixed_model_levels = 2

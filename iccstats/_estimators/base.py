@@ -10,17 +10,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from iccstats._data.build import summaries
-from iccstats._data.build.population import Population, from_rows
-from iccstats._data.build.splitting import EVERYONE, Split
+from iccstats._data.build.population import Population
+from iccstats._data.build.splitting import EVERYONE
+from iccstats._data.formula.covariates import Coding
 from iccstats._data.lazy.engine import Lazy, as_lazy
-from iccstats._data.lazy.families import read_lazy
-from iccstats._data.read.frames import is_matrix
-from iccstats._data.read.reading import read_rows
-from iccstats._data.read.rows import Rows, overridden
-from iccstats._data.read.values import Convert, to_numbers
+from iccstats._data.lazy.families import check_arguments, read_lazy
+from iccstats._data.read.frames import is_matrix, refuse_sparse
 from iccstats._fitting.parameters import as_fitted, parameters_of
-from iccstats._fitting.scoring import held_out_notes, log_likelihood, refuse_weights
-from iccstats._notes import announce, quiet
+from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
+from iccstats._fitting.scoring import (
+    check_held_out,
+    refuse_weights,
+    score_families,
+)
+from iccstats._notes import quiet
 
 R = TypeVar("R")
 
@@ -60,6 +63,138 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         return tags
 
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> R:
+        """Estimate the intraclass correlation.
+
+        Parameters
+        ----------
+        X : data frame, array or list
+            A long frame (pandas, Polars, PyArrow) with the columns ``value`` and ``groups``; or the
+            values alone; or one row per family, as a 2-D array padded with NaN, a list of
+            sequences, or a frame with ``layout="wide"``. A lazy long frame (Polars, DuckDB, Dask,
+            Spark) is reduced by its own engine. If an estimator takes other input, its class
+            says so.
+        y : array, optional
+            The values, if they are not in X. Ignored when each row of X is a family.
+        %(fit_groups)s
+
+        Returns
+        -------
+        result
+            A new, immutable result, not the estimator. It is also kept as ``results_``, whose
+            class the estimator names.
+
+        See Also
+        --------
+        fit_summaries : Estimate ρ from a row of figures per family.
+        score : Judge a fit on held-out families.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(datasets.load_rat_pups())
+        >>> round(result.rho, 2)
+        0.62
+
+        Two pups of one litter have this correlation in weight.
+        """
+        return self._run_fit(X, y, groups)
+
+    @quiet
+    def fit_summaries(self, table: Any) -> R:
+        """Estimate the intraclass correlation from one row of figures per family.
+
+        Parameters
+        ----------
+        table : data frame
+            With the columns ``count``, ``mean`` and ``var`` (divisor n − 1), as
+            ``groupby(...).agg(["count", "mean", "var"])`` returns them. If an estimator takes other
+            columns, its class says so.
+
+        Returns
+        -------
+        result
+            A new, immutable result, not the estimator. It is also kept as ``results_``, whose
+            class the estimator names.
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+        family_summaries : Fetch a row per family from a lazy frame.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> table = datasets.load_rat_pups().groupby("Litter").weight.agg(["count", "mean", "var"])
+        >>> round(BhargavaICC().fit_summaries(table).rho, 2)
+        0.62
+
+        The litters' summaries give the same ρ as the pups' own weights.
+        """
+        self._forget()
+        self._check_parameters()
+        return self._keep(self._fit_table(table))
+
+    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
+        """The log-likelihood per row of held-out families, under the fitted model.
+
+        Split by family, as ``GroupKFold`` does: the families here are taken to be new ones.
+
+        Parameters
+        ----------
+        %(score_X)s
+        %(y)s
+        %(fit_groups)s
+        %(sample_weight)s
+
+        %(returns_score)s
+
+        See Also
+        --------
+        fit : Estimate ρ from the rows.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> pups = datasets.load_rat_pups()
+        >>> icc = BhargavaICC(value="weight", groups="Litter")
+        >>> result = icc.fit(pups[pups.Litter <= 20])
+        >>> round(icc.score(pups[pups.Litter > 20]), 2)
+        -0.63
+
+        A model that scores higher on the same held-out litters predicts them better.
+        """
+        return self._run_score(X, y, groups, sample_weight)
+
+    @quiet
+    def _run_fit(self, X: Any, y: Any, groups: Any, **labels: Any) -> R:
+        """The work of `fit`, for a subclass whose `fit` takes further `labels`."""
+        self._forget()
+        self._check_parameters()
+        result = self._fit_data(X, y, groups, **labels)
+        # Asking a lazy frame for its shape could run its query.
+        return self._keep(result, X if as_lazy(X) is None else None)
+
+    @quiet
+    @as_fitted
+    def _run_score(self, X: Any, y: Any, groups: Any, sample_weight: None, **labels: Any) -> float:
+        """The work of `score`, likewise."""
+        refuse_weights(sample_weight)
+        return self._score_data(X, y, groups, **labels)
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters of the constructor, before any data are read."""
+
+    def _fit_data(self, X: Any, y: Any, groups: Any) -> R:
+        raise NotImplementedError
+
+    def _fit_table(self, table: Any) -> R:
+        raise NotImplementedError
+
+    def _score_data(self, X: Any, y: Any, groups: Any) -> float:
+        raise NotImplementedError
+
     def _forget(self) -> None:
         """Drop the last fit, so that a failed one cannot leave its predecessor's numbers behind."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
@@ -89,7 +224,14 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
 
 class FamilyEstimator(ResultEstimator[R]):
-    """An estimator for observations that come in families."""
+    """An estimator for observations that come in families.
+
+    The steps below serve the one-way normal model, for which a subclass only supplies `_fit`.
+    Another design says in `_columns` what else to read, and replaces `_fit_sample` and
+    `_score_sample`. It also replaces `_fit_lazy` and `_fit_table`, unless it `_needs_rows`.
+    """
+
+    _coding: Coding | None = None  # how the fit coded its covariates
 
     # With metadata routing on, `groups` reaches these methods without being asked for.
     __metadata_request__fit: ClassVar = {"groups": True}
@@ -103,155 +245,76 @@ class FamilyEstimator(ResultEstimator[R]):
         self.layout = layout
         self.missing = missing
 
-    @quiet
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> R:
-        """Estimate the intraclass correlation.
+    def _forget(self) -> None:
+        super()._forget()
+        self._coding = None
 
-        Parameters
-        ----------
-        X : data frame, array or list
-            A long frame (pandas, Polars, PyArrow) with the columns ``value`` and ``groups``; or the
-            values alone; or one row per family, as a 2-D array padded with NaN, a list of
-            sequences, or a frame with ``layout="wide"``. A lazy long frame (Polars, DuckDB, Dask,
-            Spark) is reduced by its own engine.
-        y : array, optional
-            The values, if they are not in X. Ignored when each row of X is a family.
-        %(fit_groups)s
+    def _columns_given(self, X: Any, groups: Any, **labels: Any) -> Columns:
+        """The columns of one call, whose arguments take the place of the constructor's."""
+        refuse_sparse(X)
+        columns = self._columns(self.groups if groups is None else groups)
+        return replace(columns, **labels) if labels else columns
 
-        Returns
-        -------
-        ICCResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
+    def _fit_data(self, X: Any, y: Any, groups: Any, **labels: Any) -> R:
+        columns = self._columns_given(X, groups, **labels)
+        if (frame := as_lazy(X)) is None or columns.labels or self._needs_rows():
+            return self._fit_rows(X, y, columns)
+        check_arguments(y, columns.layout, columns.missing)
+        return self._fit_lazy(frame, columns)
 
-        See Also
-        --------
-        fit_summaries : Estimate ρ from a row of figures per family.
-        score : Judge a fit on held-out families.
+    def _fit_rows(self, X: Any, y: Any, columns: Columns) -> R:
+        sample = self._read(X, y, columns)
+        self._coding = sample.coding
+        return self._fit_sample(sample)
 
-        Examples
-        --------
-        >>> from iccstats import BhargavaICC, datasets
-        >>> icc = BhargavaICC(value="weight", groups="Litter")
-        >>> result = icc.fit(datasets.load_rat_pups())
-        >>> round(result.rho, 2)
-        0.62
-
-        Two pups of one litter have this correlation in weight.
-        """
-        self._forget()
-        if (lazy := as_lazy(X)) is not None and not self._needs_rows():
-            return self._keep(self._fit(self._read_lazy(lazy, y, groups).populations[EVERYONE]))
-        return self._keep(self._fit_rows(self._read(X, y, groups)), X)
-
-    @quiet
-    def fit_summaries(self, table: Any) -> R:
-        """Estimate the intraclass correlation from one row of figures per family.
-
-        Parameters
-        ----------
-        table : data frame
-            With the columns ``count``, ``mean`` and ``var`` (divisor n − 1), as
-            ``groupby(...).agg(["count", "mean", "var"])`` returns them.
-
-        Returns
-        -------
-        ICCResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-        family_summaries : Fetch a row per family from a lazy frame.
-
-        Examples
-        --------
-        >>> from iccstats import BhargavaICC, datasets
-        >>> table = datasets.load_rat_pups().groupby("Litter").weight.agg(["count", "mean", "var"])
-        >>> round(BhargavaICC().fit_summaries(table).rho, 2)
-        0.62
-
-        The litters' summaries give the same ρ as the pups' own weights.
-        """
-        self._forget()
-        self._refuse_summaries()
-        population = summaries.from_table(table, self.value, self.groups, self.missing)
-        return self._keep(self._fit(population))
-
-    @quiet
-    @as_fitted
-    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
-        """The log-likelihood per row of held-out families, under the fitted normal model.
-
-        Split by family, as ``GroupKFold`` does: the families here are taken to be new ones.
-
-        Parameters
-        ----------
-        %(score_X)s
-        %(y)s
-        %(fit_groups)s
-        %(sample_weight)s
-
-        %(returns_score)s
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-
-        Examples
-        --------
-        >>> from iccstats import BhargavaICC, datasets
-        >>> pups = datasets.load_rat_pups()
-        >>> icc = BhargavaICC(value="weight", groups="Litter")
-        >>> result = icc.fit(pups[pups.Litter <= 20])
-        >>> round(icc.score(pups[pups.Litter > 20]), 2)
-        -0.63
-
-        A model that scores higher on the same held-out litters predicts them better.
-        """
-        refuse_weights(sample_weight)
-        rows = self._read(X, y, groups)
+    def _score_data(self, X: Any, y: Any, groups: Any) -> float:
+        sample = self._read(X, y, self._columns_given(X, groups))
         self._check_width(X)
-        announce(held_out_notes(rows))
-        return self._score(rows)
+        check_held_out(sample)
+        return self._score_sample(sample)
 
-    def _score(self, rows: Rows) -> float:
-        result: Any = self.results_
-        return log_likelihood(rows.complete(self.missing), result.mean, result.rho, result.variance)
+    def _refuse_summaries(self) -> None:
+        if not self._needs_rows():
+            return
+        if self._columns(self.groups).is_adjusted:
+            raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
+        raise ValueError(
+            f"This {type(self).__name__} needs the rows, not their summaries. Use fit."
+        )
+
+    # The steps that a design may replace.
 
     def _needs_rows(self) -> bool:
         """Whether the fit takes more than the size, mean and variance of each family."""
         return False
 
-    def _refuse_summaries(self) -> None:
-        if self._needs_rows():
-            raise ValueError("Summaries of families cannot be adjusted for covariates. Use fit.")
+    def _columns(self, groups: Any) -> Columns:
+        """What to read from the data."""
+        return Columns(self.value, groups, self.layout, self.missing, self.groups)
 
-    def _read_lazy(self, X: Lazy, y: Any, groups: Any, by: Any = None) -> Split:
-        groups = self.groups if groups is None else groups
-        return read_lazy(
-            X, y, value=self.value, groups=groups, by=by, layout=self.layout, missing=self.missing
-        )
+    def _read(self, X: Any, y: Any, columns: Columns) -> Sample:
+        """The complete rows, for a fit or a score."""
+        return complete_sample(read_values(X, y, columns), columns, self._coding)
 
-    def _read(self, X: Any, y: Any, groups: Any, aside: Any = None) -> Rows:
-        return self._read_value(self.value, X, y, groups, aside)
+    def _fit_sample(self, sample: Sample) -> R:
+        """The result of rows in memory."""
+        return self._fit(sample.population())
 
-    def _read_value(
-        self,
-        value: Any,
-        X: Any,
-        y: Any,
-        groups: Any,
-        aside: Any = None,
-        convert: Convert = to_numbers,
-    ) -> Rows:
-        source = self.groups if groups is None else groups
-        rows = read_rows(
-            X, y, value=value, groups=source, layout=self.layout, aside=aside, convert=convert
-        )
-        return replace(rows, notes=rows.notes + overridden(self.groups, groups, rows.frame))
+    def _fit_lazy(self, frame: Lazy, columns: Columns) -> R:
+        """The result of a frame that its own engine reduces."""
+        split = read_lazy(frame, self.value, columns.groups, None, self.missing)
+        return self._fit(split.populations[EVERYONE])
 
-    def _fit_rows(self, rows: Rows) -> R:
-        return self._fit(from_rows(rows.complete(self.missing)))
+    def _fit_table(self, table: Any) -> R:
+        """The result of a table of summaries."""
+        self._refuse_summaries()
+        return self._fit(summaries.from_table(table, self.value, self.groups, self.missing))
 
     def _fit(self, population: Population) -> R:
+        """The result of a one-way design, by whichever route it came."""
         raise NotImplementedError
+
+    def _score_sample(self, sample: Sample) -> float:
+        """The log-likelihood per row under `results_`."""
+        result: Any = self.results_
+        return score_families(result, sample)

@@ -5,29 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 from iccstats._arguments import choose
-from iccstats._data.build import binary
-from iccstats._data.build.binary import Events
-from iccstats._data.build.population import require_rows
-from iccstats._data.formula.covariates import Coding, read_design
-from iccstats._data.formula.formulas import split_response
-from iccstats._data.lazy import families as lazy
-from iccstats._data.lazy.engine import as_lazy
+from iccstats._data.build.binary import Events, from_events, from_table
+from iccstats._data.lazy.engine import Lazy
 from iccstats._data.lazy.events import read_lazy_events
-from iccstats._data.read.events import Outcome, check_counts, label_table, with_trials
-from iccstats._data.read.rows import Rows, column_names
-from iccstats._data.read.values import presence, to_numbers
+from iccstats._data.read.events import Outcome, check_counts
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
-from iccstats._fitting.binary import fit_binary, score_events
-from iccstats._fitting.parameters import as_fitted
-from iccstats._fitting.scoring import refuse_weights
-from iccstats._notes import announce, quiet
+from iccstats._fitting.binary import fit_binary, read_events, score_events
+from iccstats._fitting.sample import Columns, Sample, SizeColumn
 from iccstats._results.binary import BinaryResults
-from iccstats._typing import Array
 
 
 class BinaryICC(WithCovariates[BinaryResults]):
     """The intraclass correlation of a yes/no outcome, on the latent and on the observed scale.
+
+    ``fit`` takes a long frame, in memory or lazy, with a row for each member or count; or one row
+    of zeros and ones per family. ``fit_summaries`` takes the columns ``count`` and either ``sum``
+    or ``mean`` of the 0/1 values; if ``trials`` is set, it reads the table as ``fit`` does.
+    ``score`` is the log-likelihood per member under the latent model.
 
     Parameters
     ----------
@@ -98,159 +93,48 @@ class BinaryICC(WithCovariates[BinaryResults]):
         self.link = link
         self.event = event
 
-    @quiet
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> BinaryResults:
-        """Estimate the correlation on both scales.
+    def _forget(self) -> None:
+        super()._forget()
+        self._labels = None
 
-        Parameters
-        ----------
-        X : data frame, array or list
-            A long frame, in memory or lazy, with a row for each member or count; or the values
-            alone; or one row of zeros and ones per family.
-        %(y)s
-        %(fit_groups)s
-
-        Returns
-        -------
-        BinaryResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
-
-        See Also
-        --------
-        fit_summaries : Estimate ρ from a row of figures per family.
-        score : Judge a fit on held-out families.
-
-        Examples
-        --------
-        >>> from iccstats import BinaryICC, datasets
-        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
-        >>> herds = icc.fit(datasets.load_cbpp())
-        >>> round(herds.observed.rho, 2)
-        0.1
-
-        Two animals of one herd have this correlation in whether they fall ill.
-        """
-        outcome = self._start()
-        if (frame := as_lazy(X)) is not None and not self._needs_rows():
-            lazy.check_arguments(y, self.layout, self.missing)
-            names = {"value": self.value, "groups": self.groups if groups is None else groups}
-            events = read_lazy_events(
-                frame, outcome, **names, trials=self.trials, missing=self.missing
-            )
-            return self._finish(events, outcome)
-        rows, trials, matrix, coding = self._read_events(X, y, groups, outcome)
-        self._coding = coding
-        events = binary.from_events(rows, trials, matrix, coding.terms if coding else ())
-        return self._finish(events, outcome, X)
-
-    @quiet
-    def fit_summaries(self, table: Any) -> BinaryResults:
-        """Estimate the correlation from one row of figures per family.
-
-        Parameters
-        ----------
-        table : data frame
-            With the columns ``count`` and either ``sum`` or ``mean`` of the 0/1 values. If
-            ``trials`` is set, it is read as by `fit` instead.
-
-        Returns
-        -------
-        BinaryResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-
-        Examples
-        --------
-        >>> from iccstats import BinaryICC
-        >>> clinics = {"count": [40, 52, 38, 61, 45], "sum": [4, 19, 6, 30, 9]}
-        >>> round(BinaryICC().fit_summaries(clinics).rho, 2)
-        0.13
-
-        That share of the latent variance lies between clinics.
-        """
-        if self.trials is not None:
-            return self.fit(table)
-        outcome = self._start()
-        self._refuse_summaries()
-        if self.event not in (None, 1):
-            raise ValueError("The table already counts the events, so leave event unset.")
-        return self._finish(
-            binary.from_table(table, self.value, self.groups, self.missing), outcome
-        )
-
-    @quiet
-    @as_fitted
-    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
-        """The log-likelihood per member of held-out families, under the fitted latent model.
-
-        Parameters
-        ----------
-        %(score_X)s
-        %(y)s
-        %(fit_groups)s
-        %(sample_weight)s
-
-        %(returns_score)s
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-
-        Examples
-        --------
-        >>> from iccstats import BinaryICC, datasets
-        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
-        >>> herds = icc.fit(datasets.load_cbpp())
-        >>> round(icc.score(datasets.load_cbpp()), 3)
-        -0.345
-
-        On the fitted data, that is ``llf`` over the number of animals.
-        """
-        refuse_weights(sample_weight)
-        outcome = Outcome(labels=self._labels or (0, 1))
-        rows, trials, matrix, _ = self._read_events(X, y, groups, outcome, self._coding)
-        self._check_width(X)
-        require_rows(len(rows.values), rows.n_dropped)
-        announce(rows.notes + rows.families.notes)
-        return score_events(self.results_, rows, trials, matrix)
-
-    def _start(self) -> Outcome:
-        self._forget()
+    def _check_parameters(self) -> None:
         choose("link", self.link, LINKS)
         if self.event is not None and self.trials is not None:
             raise ValueError("With trials, value already counts the events, so leave event unset.")
-        return Outcome(self.event)
 
-    def _finish(self, events: Events, outcome: Outcome, X: Any = None) -> BinaryResults:
+    def _columns(self, groups: Any) -> Columns:
+        trials = None if self.trials is None else SizeColumn("trials", self.trials, check_counts)
+        return replace(super()._columns(groups), sizes=trials)
+
+    def _read(self, X: Any, y: Any, columns: Columns) -> Sample:
+        if self.__sklearn_is_fitted__():  # held-out rows are coded as the fitted ones were
+            return read_events(X, y, columns, Outcome(labels=self._labels or (0, 1)), self._coding)
+        outcome = Outcome(self.event)
+        sample = read_events(X, y, columns, outcome, None)
         self._labels = outcome.labels
-        notes = outcome.notes + events.population.notes
-        events = events._replace(population=replace(events.population, notes=notes))
-        return self._keep(fit_binary(events, self.link, outcome.labels and outcome.labels[1]), X)
+        return sample
 
-    def _read_events(
-        self, X: Any, y: Any, groups: Any, outcome: Outcome, known: Coding | None = None
-    ) -> tuple[Rows, Array | None, Array | None, Coding | None]:
-        """The complete rows, the trials of every row, and any design matrix with its coding."""
-        formula, computed = split_response(self.formula)
-        counts = self.trials is not None
-        aside = column_names(self.covariates, self.trials)
-        convert = presence if computed else to_numbers if counts else outcome.coded
-        source, trials = self.groups if groups is None else groups, None
-        coded = None
-        if self.layout == "wide":
-            coded = label_table(X, self.value, column_names(source, aside), outcome)
-        X = X if coded is None else coded
-        rows = self._read_value(self._response(X), X, y, groups, aside, convert)
-        if counts:
-            rows, trials = with_trials(rows, self.trials, self.missing)
-        matrix, coding = None, None
-        if self._needs_rows():
-            rows, matrix, coding = read_design(rows, self.covariates, formula, self.missing, known)
-        if trials is not None and computed:
-            check_counts(rows.values, trials[rows.kept], (rows.value_name, "trials"))
-        elif computed or (rows.is_wide and coded is None):
-            rows = replace(rows, values=outcome.coded_numbers(rows.values, repr(rows.value_name)))
-        return rows.complete(self.missing), trials, matrix, coding
+    def _fit_sample(self, sample: Sample) -> BinaryResults:
+        return self._fit_events(from_events(sample.rows, sample.sizes, sample.matrix, sample.terms))
+
+    def _fit_lazy(self, frame: Lazy, columns: Columns) -> BinaryResults:
+        outcome = Outcome(self.event)
+        events = read_lazy_events(
+            frame, outcome, self.value, columns.groups, self.trials, self.missing
+        )
+        self._labels = outcome.labels
+        return self._fit_events(events)
+
+    def _fit_table(self, table: Any) -> BinaryResults:
+        if self.trials is not None:
+            return self.fit(table)
+        self._refuse_summaries()
+        if self.event not in (None, 1):
+            raise ValueError("The table already counts the events, so leave event unset.")
+        return self._fit_events(from_table(table, self.value, self.groups, self.missing))
+
+    def _fit_events(self, events: Events) -> BinaryResults:
+        return fit_binary(events, self.link, self._labels[1] if self._labels else None)
+
+    def _score_sample(self, sample: Sample) -> float:
+        return score_events(self.results_, sample)

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from iccstats._arguments import flag
 from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._fitting.assemble import assemble, boundary_notes, find_estimate
-from iccstats._notes import BoundaryWarning, Note, Publish, announce
+from iccstats._fitting.one_way import fit_likelihood
 from iccstats._results.likelihood import LikelihoodResults
 
 
@@ -84,39 +81,3 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
         return fit_likelihood(
             population, flag("reml", self.reml), flag("nonnegative", self.nonnegative)
         )
-
-
-def fit_likelihood(
-    population: Population,
-    reml: bool = False,
-    nonnegative: bool = False,
-    publish: Publish = announce,
-) -> LikelihoodResults:
-    """Maximise one population's likelihood."""
-    estimator = "reml" if reml else "ml"
-    found = find_estimate(population, estimator, nonnegative=nonnegative)
-    notes = boundary_notes(population, found)
-    if np.isinf(found.llf):
-        text = (
-            "The likelihood has no interior maximum: it grows without limit towards the lower "
-            f"bound of rho, {float(found.rho):.4g}, which is reported with an infinite llf. The "
-            'exact interval and test, and the comparison method="pivot", remain valid.'
-        )
-        notes = [Note(text, BoundaryWarning)]
-    elif nonnegative and found.t == 0:
-        text = "The estimate is held at 0 by nonnegative=True; the data point to a negative rho."
-        notes.append(Note(text, BoundaryWarning))
-    if nonnegative:
-        notes.append(Note("rho and its intervals are confined to [0, 1)."))
-    return assemble(
-        LikelihoodResults,
-        population,
-        found,
-        estimator,
-        name="EquicorrelationMLE",
-        notes=notes,
-        publish=publish,
-        llf=np.inf if population.design.is_perfect else float(found.llf),
-        reml=reml,
-        nonnegative=nonnegative,
-    )

@@ -2,16 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from iccstats._data.build import summaries
-from iccstats._data.build.population import Population
-from iccstats._designs import MeansOnly
 from iccstats._estimators.base import ResultEstimator
-from iccstats._fitting.assemble import assemble
-from iccstats._fitting.parameters import as_fitted
-from iccstats._fitting.scoring import mean_terms, refuse_weights
-from iccstats._notes import BoundaryWarning, Note, announce, quiet
+from iccstats._fitting.one_way import fit_means
+from iccstats._fitting.scoring import score_means
+from iccstats._notes import announce
 from iccstats._results.single import ICCResults
 
 
@@ -21,6 +16,9 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     The more alike relatives are, the less the variance of a family's mean falls with its size. That
     is weak evidence, so expect a wide interval. It is exact for two sizes, and a profile likelihood
     interval for more.
+
+    ``fit`` and ``score`` take a row for each family, or the means alone, and so ignore ``groups``.
+    ``fit_summaries`` takes a table with the columns ``count`` and ``mean``.
 
     Parameters
     ----------
@@ -59,144 +57,16 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         self.value = value
         self.size = size
 
-    @quiet
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> ICCResults:
-        """Estimate ρ from one row per family.
+    def _fit_data(self, X: Any, y: Any, groups: Any) -> ICCResults:
+        return fit_means(summaries.read_means(X, y, value=self.value, size=self.size))
 
-        Parameters
-        ----------
-        X : data frame or array
-            A row for each family, or the means alone.
-        y : array, optional
-            The means, if they are not in X.
-        groups : None
-            Ignored: each row is a family.
-
-        Returns
-        -------
-        ICCResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
-
-        See Also
-        --------
-        fit_summaries : Estimate ρ from a row of figures per family.
-
-        Examples
-        --------
-        >>> from iccstats import FamilyMeansICC
-        >>> means = {"mean": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "count": [2] * 4 + [8] * 4}
-        >>> icc = FamilyMeansICC(value="mean", size="count")
-        >>> round(icc.fit(means).rho, 2)
-        0.18
-
-        The means of larger families vary less, by as much as this ρ would explain.
-        """
-        self._forget()
-        return self._keep(
-            self._fit(summaries.from_means(X, y, value=self.value, size=self.size)), X
-        )
-
-    @quiet
-    def fit_summaries(self, table: Any) -> ICCResults:
-        """Estimate ρ from a table with the columns ``count`` and ``mean``.
-
-        Parameters
-        ----------
-        table : data frame
-            With the columns ``count`` and ``mean``.
-
-        Returns
-        -------
-        ICCResults
-            A new, immutable result, not the estimator. It is also kept as ``results_``.
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-
-        Examples
-        --------
-        >>> from iccstats import FamilyMeansICC
-        >>> means = {"mean": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "count": [2] * 4 + [8] * 4}
-        >>> icc = FamilyMeansICC(value="mean", size="count")
-        >>> round(FamilyMeansICC().fit_summaries(means).rho, 2)
-        0.18
-
-        It is the estimate of `fit`, from columns with fixed names.
-        """
-        self._forget()
+    def _fit_table(self, table: Any) -> ICCResults:
         native = summaries.summary_frame(table, ("count", "mean"), None)[0].native
-        return self._keep(self._fit(summaries.from_means(native, None, value="mean", size="count")))
+        return fit_means(summaries.read_means(native, None, value="mean", size="count"))
 
-    @quiet
-    @as_fitted
-    def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
-        """The log-likelihood per row of held-out family means.
-
-        Parameters
-        ----------
-        X : data frame or array
-            A row for each family, or the means alone.
-        y : array, optional
-            The means, if they are not in X.
-        groups : None
-            Ignored: each row is a family.
-        %(sample_weight)s
-
-        %(returns_score)s
-
-        See Also
-        --------
-        fit : Estimate ρ from the rows.
-
-        Examples
-        --------
-        >>> from iccstats import FamilyMeansICC
-        >>> means = {"mean": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "count": [2] * 4 + [8] * 4}
-        >>> icc = FamilyMeansICC(value="mean", size="count")
-        >>> result = icc.fit(means)
-        >>> round(icc.score(means), 2)
-        -1.2
-
-        A model that scores higher on the same means predicts them better.
-        """
-        refuse_weights(sample_weight)
+    def _score_data(self, X: Any, y: Any, groups: Any) -> float:
         population = summaries.read_means(X, y, value=self.value, size=self.size)
         self._check_width(X)
         announce(population.notes)
-        families = population.design.families
-        assert families is not None
-        fitted = self.results_
-        residuals = (families.origin - fitted.mean) + families.means
-        terms = mean_terms(families.sizes, residuals, fitted.rho, fitted.variance)
-        return -np.inf if terms is None else float(-terms.mean() / 2)
-
-    def _fit(self, population: Population) -> ICCResults:
-        design = population.design
-        assert isinstance(design, MeansOnly)
-        found = design.estimate()
-        if np.isnan(found.t) or (design.has_pivot and not design.statistics.squares.all()):
-            raise ValueError(
-                "rho cannot be estimated, because the families of one size all have the same mean, "
-                "which the model can explain only by a bound of rho. Were the means rounded?"
-            )
-        notes = [Note("Only the family means were used, which say little about rho.")]
-        if np.isnan(found.se):
-            notes = [
-                Note(
-                    "No admissible rho explains how the spread of the means changes with family "
-                    "size, which is common with this method. The nearest bound, "
-                    f"{float(found.rho):.4g}, is reported, without a standard error. Rely on "
-                    "the interval.",
-                    BoundaryWarning,
-                )
-            ]
-        return assemble(
-            ICCResults,
-            population,
-            found,
-            "bhargava",
-            name="FamilyMeansICC",
-            title="from family means",
-            notes=notes,
-        )
+        assert population.design.families is not None
+        return score_means(self.results_, population.design.families)

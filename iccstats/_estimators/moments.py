@@ -3,7 +3,7 @@
 from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._fitting.assemble import plain_result
+from iccstats._fitting.one_way import fit_moments
 from iccstats._results.single import ICCResults
 
 
@@ -48,7 +48,7 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        return plain_result(population, "srivastava", "SrivastavaICC")
+        return fit_moments(population, "srivastava", "SrivastavaICC")
 
 
 class AnovaICC(FamilyEstimator[ICCResults]):
@@ -91,7 +91,7 @@ class AnovaICC(FamilyEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        return plain_result(population, "anova", "AnovaICC")
+        return fit_moments(population, "anova", "AnovaICC")
 
 
 class BhargavaICC(AdjustableEstimator[ICCResults]):
@@ -139,4 +139,4 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
     """
 
     def _fit(self, population: Population) -> ICCResults:
-        return plain_result(population, "bhargava", "BhargavaICC")
+        return fit_moments(population, "bhargava", "BhargavaICC")

@@ -1,10 +1,8 @@
 """The Bayesian estimator."""
 
 from iccstats._data.build.population import Population
-from iccstats._designs.linear.design import Linear
-from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._fitting.assemble import assemble, find_estimate
+from iccstats._fitting.one_way import fit_posterior
 from iccstats._results.posterior import PosteriorResults
 
 
@@ -50,17 +48,4 @@ class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     """
 
     def _fit(self, population: Population) -> PosteriorResults:
-        assert isinstance(population.design, Linear)
-        if not is_proper(statistics := population.design.statistics):
-            raise ValueError(
-                f"The reference posterior does not exist for {population.value_name!r}: "
-                f"{IMPROPER}. Use BhargavaICC, whose exact interval needs no prior."
-            )
-        return assemble(
-            PosteriorResults,
-            population,
-            find_estimate(population, "posterior"),
-            "posterior",
-            name="ReferencePosteriorICC",
-            posterior_mean=float(posterior_of(statistics).moments()[0]),
-        )
+        return fit_posterior(population)

@@ -3,19 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from iccstats._arguments import flag
 from iccstats._data.build.population import Population
-from iccstats._data.build.ratings import with_raters
-from iccstats._data.read.rows import Rows
-from iccstats._designs import ReplicatedAgreement
-from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings, find_form
+from iccstats._designs.crossed.forms import Form, find_form
 from iccstats._estimators.base import FamilyEstimator
-from iccstats._fitting.assemble import assemble, find_estimate
-from iccstats._fitting.raters import Ratings, one_way_only, rating_models
-from iccstats._fitting.scoring import log_likelihood, nested_log_likelihood
-from iccstats._notes import count, listing
+from iccstats._fitting.raters import (
+    Ratings,
+    fit_ratings,
+    one_way_only,
+    rating_models,
+    read_ratings,
+    score_ratings,
+)
+from iccstats._fitting.sample import Columns, LabelColumn, Sample
 from iccstats._results.raters import RaterResults
 
 
@@ -94,10 +94,16 @@ class RaterICC(FamilyEstimator[RaterResults]):
     def _needs_rows(self) -> bool:
         return self.rater is not None
 
-    def _fit_rows(self, rows: Rows) -> RaterResults:
+    def _columns(self, groups: Any) -> Columns:
+        labels = () if self.rater is None else (LabelColumn("rater", self.rater),)
+        return replace(super()._columns(groups), labels=labels)
+
+    def _read(self, X: Any, y: Any, columns: Columns) -> Sample:
+        return read_ratings(X, y, columns)
+
+    def _fit_sample(self, sample: Sample) -> RaterResults:
         form, replicates = find_form(self.form), flag("replicates", self.replicates)
-        rows = with_raters(rows, self.rater, self.missing)
-        return self._fit_ratings(rating_models(rows, form.model, replicates), form)
+        return self._fit_ratings(rating_models(sample.rows, form.model, replicates), form)
 
     def _fit(self, population: Population) -> RaterResults:
         reason = "summaries do not say who gave which rating; use fit, or a one-way form"
@@ -106,47 +112,8 @@ class RaterICC(FamilyEstimator[RaterResults]):
         return self._fit_ratings(one_way_only(population, reason), find_form(self.form))
 
     def _fit_ratings(self, ratings: Ratings, form: Form) -> RaterResults:
-        if form.model not in ratings.models:
-            raise ValueError(
-                f"form={form.name!r} cannot be computed: {ratings.refusals[form.model]}."
-            )
-        population, given = ratings.models[form.model], check_n_ratings(self.n_ratings)
-        k = given or float(population.design.typical_count)
-        population = replace(population, design=form.design(population.design, k))
-        if population.design.is_inestimable:
-            raise ValueError(f"form={form.name!r} cannot be estimated, because {FLAT}.")
         self._rater_means = {} if form.model == "ICC1" else ratings.levels
-        one_way: Any = ratings.models["ICC1"].design
-        return assemble(
-            RaterResults,
-            population,
-            find_estimate(population, None),
-            "bhargava",
-            name="RaterICC",
-            title=f"rater form {form.name}",
-            coefficients=ratings.mean or one_way.coefficients(one_way.estimate()),
-            form=form.name,
-            n_ratings=int(k) if k == int(k) else k,
-            _models={
-                name: replace(each.design, families=None) for name, each in ratings.models.items()
-            },
-            _refusals=ratings.refusals,
-            _panel=ratings.panel,
-            _k_is_default=given is None,
-        )
+        return fit_ratings(ratings, form, self.n_ratings)
 
-    def _score(self, rows: Rows) -> float:
-        rows, result = with_raters(rows, self.rater, self.missing), self.results_
-        design = result._models["ICC3" if self._rater_means else "ICC1"]
-        single, expected = design.estimate(), np.array(result.mean)
-        if self._rater_means and rows.positions is not None:
-            names = rows.positions.names
-            levels = np.array([self._rater_means.get(name, np.nan) for name in names.tolist()])
-            expected = levels[rows.positions.codes]
-            if new := names[np.unique(rows.positions.codes[np.isnan(expected)])].tolist():
-                raise ValueError(f"The fit did not see {count(len(new), 'rater')}: {listing(new)}.")
-            if isinstance(design, ReplicatedAgreement):
-                parts = design.components(single)
-                variances = [float(parts[name]) for name in ("subject", "interaction", "error")]
-                return nested_log_likelihood(rows, expected, rows.positions, variances)
-        return log_likelihood(rows, expected, float(single.rho), float(single.variance))
+    def _score_sample(self, sample: Sample) -> float:
+        return score_ratings(self.results_, self._rater_means, sample.rows)

@@ -183,7 +183,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
         if self.covariates is not None:
             own, adjusting, _ = covariate_table(self.covariates, frame)
-            names = names.drop(adjusting * (own is frame), errors="ignore")
+            if own is frame:
+                names = names.drop(adjusting, errors="ignore")
         passed = (
             "rater",
             "form",

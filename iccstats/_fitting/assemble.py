@@ -1,4 +1,4 @@
-"""Putting an estimate and its population together into a result."""
+"""The one way out: from a design, its estimate and the notes to a result."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -6,16 +6,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from iccstats._data.build.population import Population
-from iccstats._designs import Adjusted
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.linear.design import Linear
-from iccstats._methods import ESTIMATORS, Options, estimate
+from iccstats._methods import Options, estimate
 from iccstats._methods.advice import binary_notes
 from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._results.model import ModelInfo
 from iccstats._results.single import ICCResults
+from iccstats._storage import Record
 
-R = TypeVar("R", bound=ICCResults)
+R = TypeVar("R", bound=Record)
 
 
 def boundary_notes(population: Population, found: Estimate) -> list[Note]:
@@ -60,53 +60,40 @@ def find_estimate(population: Population, estimator: str | None, **options: Any)
     return found
 
 
-def assemble(
+def make_result(
     kind: type[R],
     population: Population,
     found: Estimate,
-    estimator: str,
+    coefficients: Coefficients,
     *,
     name: str,
-    title: str | None = None,
-    coefficients: Coefficients | None = None,
+    title: str,
     notes: Sequence[Note] | None = None,
     publish: Publish = announce,
     **fields: Any,
 ) -> R:
-    """Build a result and raise its warnings. `notes` replaces the usual ones on the bounds.
+    """Make the result of one population, of any design, and raise its warnings.
 
-    `estimator` is a name in `ESTIMATORS`, and `name` that of the class.
+    `name` is that of the estimator's class, and `title` names the model in the summary. `notes`
+    follow the population's own, in place of the usual ones on binary outcomes and on the bounds of
+    ρ. `fields` are those that only this `kind` of result has, or that it computes differently.
     """
-    design, entry = population.design, ESTIMATORS[estimator]
-    coefficients = coefficients or entry.coefficients(design, found)
-    names = population.value_name, population.group_name, population.terms
-    return kind(
-        rho=float(found.rho),
-        se=float(found.se),
-        variance=float(found.variance),
-        var_within=float(found.var_within),
-        mean=float(
-            coefficients.values @ (design.average_row if isinstance(design, Adjusted) else [1])
-        ),
-        n_dropped=population.n_dropped,
-        model=ModelInfo(name, title or entry.title, *names),
-        notes=publish(
-            [
-                *population.notes,
-                *binary_notes(design, population.value_name),
-                *(boundary_notes(population, found) if notes is None else notes),
-            ]
-        ),
-        _design=design,
-        _coefficients=coefficients,
-        _preview=population.preview,
-        _labels=population.labels,
-        **fields,
-    )
-
-
-def plain_result(population: Population, estimator: str, name: str) -> ICCResults:
-    """The result of an estimator that has nothing to add."""
-    return assemble(
-        ICCResults, population, find_estimate(population, estimator), estimator, name=name
-    )
+    design, value_name = population.design, population.value_name
+    if notes is None:
+        notes = [*binary_notes(design, value_name), *boundary_notes(population, found)]
+    fields = {
+        "rho": float(found.rho),
+        "se": float(found.se),
+        "n_dropped": population.n_dropped,
+        "model": ModelInfo(name, title, value_name, population.group_name, population.terms),
+        "notes": publish([*population.notes, *notes]),
+        "_design": design,
+        "_coefficients": coefficients,
+        "_labels": population.labels,
+    } | fields
+    if issubclass(kind, ICCResults):  # a result on a latent scale has none of these
+        if "mean" not in fields:
+            fields["mean"] = float(coefficients.values @ design.average_row)
+        fields["variance"], fields["var_within"] = float(found.variance), float(found.var_within)
+        fields["_preview"] = population.preview
+    return kind(**fields)

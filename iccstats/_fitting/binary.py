@@ -1,35 +1,59 @@
 """Fitting the latent model of a binary outcome, and scoring by it."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from iccstats._data.build.binary import Events
+from iccstats._data.formula.covariates import Coding
+from iccstats._data.formula.formulas import split_response
+from iccstats._data.read.events import Outcome, label_table
 from iccstats._data.read.labels import compact
-from iccstats._data.read.rows import Rows
+from iccstats._data.read.rows import column_names
+from iccstats._data.read.values import presence, to_numbers
 from iccstats._designs import Binary
 from iccstats._designs.base import Estimate
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.quadrature import Units, marginal
 from iccstats._designs.size_counts import Census
-from iccstats._fitting.assemble import assemble, boundary_notes, find_estimate
+from iccstats._fitting.assemble import make_result
+from iccstats._fitting.one_way import fit_moments
+from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
 from iccstats._fitting.scoring import no_density
-from iccstats._notes import BoundaryWarning, Note, announce, listing, silently
+from iccstats._notes import BoundaryWarning, Note, listing, silently
 from iccstats._numerics import fisher
 from iccstats._results.binary import BinaryResults
-from iccstats._results.model import ModelInfo
-from iccstats._results.single import ICCResults
-from iccstats._typing import Array
 
 
-def score_events(
-    result: BinaryResults, rows: Rows, trials: Array | None, matrix: Array | None
-) -> float:
-    """The log-likelihood per member of complete rows."""
+def read_events(X: Any, y: Any, columns: Columns, outcome: Outcome, known: Coding | None) -> Sample:
+    """The sample of an outcome that is coded as 0 and 1 by `outcome`, or that counts events."""
+    formula, is_computed = split_response(columns.formula)
+    are_counts, coded = columns.sizes is not None, None
+    if columns.layout == "wide":
+        aside = column_names(columns.groups, columns.set_aside())
+        coded = label_table(X, columns.value, aside, outcome)
+    # If the formula computes the outcome, only the gaps in its column matter at this point.
+    convert = presence if is_computed else to_numbers if are_counts else outcome.coded
+    rows = read_values(X if coded is None else coded, y, columns, convert)
+    sample = complete_sample(rows, replace(columns, formula=formula), known)
+    rows = sample.rows
+    if not are_counts and (is_computed or (rows.is_wide and coded is None)):
+        rows = replace(rows, values=outcome.coded_numbers(rows.values, repr(rows.value_name)))
+    n_dropped = int(sample.size_dropped) if are_counts and len(rows.values) else rows.n_dropped
+    return replace(
+        sample, rows=replace(rows, notes=outcome.notes + rows.notes, n_dropped=n_dropped)
+    )
+
+
+def score_events(result: BinaryResults, sample: Sample) -> float:
+    """The log-likelihood per member, with each family's effect integrated out."""
+    rows, trials, matrix = sample.rows, sample.sizes, sample.matrix
     if result.rho == 1:
         return no_density()
     codes, n = compact(rows.families).codes, len(rows.values)
-    own, order = np.ones(n) if trials is None else trials[rows.kept], np.argsort(codes)
+    own, order = np.ones(n) if trials is None else trials, np.argsort(codes)
     eta = (np.ones((n, 1)) if matrix is None else matrix) @ result._coefficients.values
     widths = np.bincount(codes)
     sigma = np.full(len(widths), np.sqrt(result.var_between))
@@ -45,6 +69,7 @@ def _refuse_separation(design: Binary, terms: tuple[str, ...], value_name: str) 
         return
     tally = design.tally
     assert tally.matrix is not None
+    # Name the terms that have a part in the direction along which the likelihood keeps rising.
     weights = np.abs(tally.basis.to_user @ tally.separation(tally.events))
     weights *= np.ptp(tally.matrix, axis=0)
     culprits = [terms[at] for at in np.argsort(-weights) if weights[at] > 1e-6 * weights.max()]
@@ -63,7 +88,7 @@ def _bound_notes(design: Binary, found: Estimate, value_name: str) -> list[Note]
         )
     elif t < fisher.HIGHEST:
         text = "The likelihood is level about the estimate, which therefore has no standard error."
-        return [Note(text, BoundaryWarning)] * bool(np.isnan(found.se))
+        return [Note(text, BoundaryWarning)] if np.isnan(found.se) else []
     elif design.tally.n_mixed == 0:
         text = (
             "There is no variation within families, so rho is 1, and neither it nor the "
@@ -86,37 +111,27 @@ def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
     sizes, prevalence = Census(size_counts.sizes, size_counts.counts), float(tally.prevalence)
     design = Binary(tally, link, sizes, prevalence, families=population.design.families)
     _refuse_separation(design, terms, name)
-    found, linear = design.estimate(), find_estimate(population, None)
+    found = design.estimate()
     if np.isnan(found.rho + found.llf):
         raise ValueError(
             f"The search for the latent rho of {name!r} did not converge. BhargavaICC with "
             'method="robust" gives the correlation of the 0/1 values.'
         )
-    observed = assemble(
-        ICCResults,
-        population,
-        linear,
-        "bhargava",
-        name="BinaryICC",
-        title="observed scale",
-        notes=boundary_notes(population, linear),
-        publish=silently,
+    observed = fit_moments(
+        population, "bhargava", "BinaryICC", title="observed scale", publish=silently
     )
-    return BinaryResults(
-        rho=float(found.rho),
-        se=float(found.se),
+    return make_result(
+        BinaryResults,
+        replace(population, design=design, terms=terms),
+        found,
+        design.coefficients(),
+        name="BinaryICC",
+        title=f"two values, {link} link",
+        notes=_bound_notes(design, found, name),
         observed=observed,
         link=link,
         event=event,
         prevalence=prevalence,
         var_between=float(found.variance - found.var_within),
         llf=float(found.llf),
-        n_dropped=population.n_dropped,
-        model=ModelInfo(
-            "BinaryICC", f"two values, {link} link", name, population.group_name, terms
-        ),
-        notes=announce([*population.notes, *_bound_notes(design, found, name)]),
-        _design=design,
-        _coefficients=design.coefficients(),
-        _labels=population.labels,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from iccstats._data.build.adjusted import from_design
 from iccstats._data.build.nested import from_nested_rows
+from iccstats._data.read.rows import Rows
 from iccstats._data.read.statsmodels_fits import (
     PENALISED,
     check_fit,
@@ -15,13 +16,12 @@ from iccstats._data.read.statsmodels_fits import (
     mixed_rows,
     ols_rows,
 )
-from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.likelihood import EquicorrelationMLE, fit_likelihood
-from iccstats._estimators.nested import NestedICC
 from iccstats._fitting.nested import fit_nested
+from iccstats._fitting.one_way import fit_likelihood
 from iccstats._notes import DataWarning, Note, announce, quiet, silently
 from iccstats._results.nested import NestedResults
 from iccstats._results.single import ICCResults
+from iccstats._typing import Array
 
 
 @quiet
@@ -80,30 +80,44 @@ def from_statsmodels(
     if kind is MixedLM:
         _require_random_intercept(model, groups)
         rows, design = mixed_rows(model)
-        default = EquicorrelationMLE(reml=fit.method == "REML", nonnegative=True)
+        reml = fit.method == "REML"
     elif kind is OLS:
-        (rows, design), default = ols_rows(fit, groups), EquicorrelationMLE(reml=True)
+        (rows, design), reml = ols_rows(fit, groups), True
     else:
         found = type(model).__name__
         raise TypeError(
             f"from_statsmodels takes the fit() of a MixedLM or an OLS model; got {found}. Weights, "
             "links and other covariance structures have no counterpart here."
         )
-    estimator = default if estimator is None else estimator
-    if estimator.groups is not None and estimator.groups is not groups:
+    if estimator is not None and estimator.groups is not None and estimator.groups is not groups:
         text = "The estimator's groups had no effect: the families are those given for the model."
         rows = replace(rows, notes=(*rows.notes, Note(text)))
-    rows = rows.complete(estimator.missing)
+    missing = "drop" if estimator is None else estimator.missing
+    population = from_design(*_complete(model, rows, design, missing))
+    if kind is MixedLM:
+        best = fit_likelihood(population, reml, nonnegative=True, publish=silently)
+        notes = _departure(fit, [best.rho], best.nobs)
+        if notes and getattr(model, "fe_pen", None):
+            # Only the model records this penalty, which may be that of a later fit.
+            raise ValueError(PENALISED)
+        population = replace(population, notes=population.notes + notes)
+    if estimator is None:
+        return fit_likelihood(population, reml, nonnegative=kind is MixedLM)
+    return cast(ICCResults, estimator._fit(population))
+
+
+def _complete(
+    model: Any, rows: Rows, design: Array, missing: str
+) -> tuple[Rows, Array, tuple[str, ...]]:
+    """The model's complete rows, their design matrix, and the names of its columns."""
+    rows = rows.complete(missing)
     design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
-    population = from_design(rows, design, tuple(map(str, model.exog_names[: design.shape[1]])))
-    if kind is OLS:
-        return cast(ICCResults, estimator._fit(population))
-    best = fit_likelihood(population, default.reml, nonnegative=True, publish=silently)
-    notes = _departure(fit, [best.rho], best.nobs)
-    if notes and getattr(model, "fe_pen", None):
-        # Only the model records this penalty, which may be that of a later fit.
-        raise ValueError(PENALISED)
-    return cast(ICCResults, estimator._fit(replace(population, notes=population.notes + notes)))
+    return rows, design, tuple(map(str, model.exog_names[: design.shape[1]]))
+
+
+def _levels(estimator: Any) -> int | None:
+    """The number of levels of the mixed model that an estimator can take over, if any."""
+    return getattr(type(estimator), "_mixed_model_levels", None)
 
 
 def _departure(fit: Any, best: Sequence[float], nobs: int) -> tuple[Note, ...]:
@@ -134,7 +148,7 @@ def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
     if getattr(model, "fe_pen", None):
         raise ValueError(PENALISED)
     if estimator is not None and not (
-        isinstance(estimator, NestedICC) and estimator.get_params() == NestedICC().get_params()
+        _levels(estimator) == 3 and estimator.get_params() == type(estimator)().get_params()
     ):
         raise ValueError(
             "A MixedLM with a variance component goes to NestedICC. Leave estimator unset."
@@ -146,9 +160,7 @@ def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
         )
         rows = replace(rows, notes=(*rows.notes, Note(text, DataWarning)))
     names = str(model.data.exog_re_names[0]), str(model.exog_vc.names[0])
-    terms = tuple(map(str, model.exog_names[: design.shape[1]]))
-    rows = rows.complete("drop")
-    design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
+    rows, design, terms = _complete(model, rows, design, "drop")
     result = fit_nested(from_nested_rows(rows, inner.take(rows.kept), names, design, terms))
     if fit.method != "REML":
         return result
@@ -158,15 +170,13 @@ def _nested(fit: Any, groups: Any, estimator: Any) -> NestedResults:
 
 
 def _check_estimator(estimator: Any, model: Any) -> None:
-    if not isinstance(estimator, AdjustableEstimator):
+    if _levels(estimator) != 2:
         raise TypeError(
             "estimator must be an instance of BhargavaICC, EquicorrelationMLE or "
             f"ReferencePosteriorICC; got {estimator!r}."
         )
-    if estimator._needs_rows() or estimator.value not in (
-        None,
-        getattr(model, "endog_names", None),
-    ):
+    outcome = getattr(model, "endog_names", None)
+    if estimator._needs_rows() or estimator.value not in (None, outcome):
         raise ValueError(
             "The outcome and the covariates are those of the statsmodels model, so leave value, "
             "covariates and formula unset in the estimator. To use others, call its fit."

@@ -12,8 +12,8 @@ from iccstats._designs import Inner, Outer
 from iccstats._designs.base import Coefficients
 from iccstats._designs.families import Families, pooled
 from iccstats._designs.nested.reml import Restricted, restricted
+from iccstats._fitting.assemble import make_result
 from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce
-from iccstats._results.model import ModelInfo
 from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._typing import Array
 
@@ -47,7 +47,7 @@ def _binary_notes(nest: Nest) -> list[Note]:
         "data, can be far too confident. BinaryICC is made for that, but has one level only: "
         f"groups={nest.names[0]!r} gives the correlation within those, whatever the inner group."
     )
-    return [Note(text, AssumptionWarning)] * nest.inner.design.binary_outcome
+    return [Note(text, AssumptionWarning)] if nest.inner.design.binary_outcome else []
 
 
 def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
@@ -66,6 +66,7 @@ def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[N
 def fit_nested(nest: Nest) -> NestedResults:
     """Maximise the restricted likelihood, and raise the warnings."""
     likelihood, population, layout = restricted(nest.layers), nest.inner, nest.layout
+    # The two variances are estimated as ratios to the error variance.
     inner, outer, deviance = map(float, likelihood.maximum)
     if np.isnan(deviance):
         raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
@@ -76,21 +77,14 @@ def fit_nested(nest: Nest) -> NestedResults:
     )
     mean, shown = _shown(nest, coefficients.values)
     notes = announce(
-        [
-            *population.notes,
-            *_binary_notes(nest),
-            *_bound_notes(nest.names, components),
-        ]
-    )
-    model = ModelInfo(
-        "NestedICC", "three levels, REML", population.value_name, "", population.terms
+        [*population.notes, *_binary_notes(nest), *_bound_notes(nest.names, components)]
     )
     small = layout.covariates is None or layout.covariates.matrix.size <= MOST_CELLS_KEPT
     labels, levels = (FamilyLabels(nest.outer_labels), population.labels), []
     for kind, name, (families, plotted), own in zip(
         (Outer, Inner), nest.names, shown, labels, strict=True
     ):
-        kept = replace(layout) if small else None  # a copy has let go of what it computed
+        kept = replace(layout) if small else None  # the copy leaves out the cached matrices
         design = kind(
             nest.layers,
             kept,
@@ -98,29 +92,25 @@ def fit_nested(nest: Nest) -> NestedResults:
             families=families,
             binary_outcome=population.design.binary_outcome,
         )
-        found = design.estimate()
-        levels.append(
-            LevelResults(
-                rho=float(found.rho),
-                se=float(found.se),
-                variance=float(found.variance),
-                var_within=float(found.var_within),
-                mean=mean,
-                n_dropped=population.n_dropped,
-                model=replace(model, group_name=str(name)),
-                notes=notes,
-                _design=design,
-                _coefficients=coefficients,
-                _preview=plotted,
-                _labels=own,
-                _names=nest.names,
-                _components=components,
-            )
+        level = make_result(
+            LevelResults,
+            replace(population, design=design, group_name=str(name), preview=plotted, labels=own),
+            design.estimate(),
+            coefficients,
+            name="NestedICC",
+            title="three levels, REML",
+            notes=(),
+            publish=lambda _: notes,  # both levels share the notes, which have been raised
+            mean=mean,
+            _names=nest.names,
+            _components=components,
         )
+        levels.append(level)
     return NestedResults(
+        # The determinant takes the likelihood from orthonormal covariates back to the user's own.
         llf=-deviance / 2 + float(np.linalg.slogdet(layout.basis.to_user)[1]),
         n_dropped=population.n_dropped,
-        model=replace(model, group_name=", ".join(map(str, nest.names))),
+        model=replace(levels[0].model, group_name=", ".join(map(str, nest.names))),
         notes=notes,
         _levels=(levels[0], levels[1]),
     )

@@ -1,20 +1,27 @@
-"""The models that a table of ratings allows."""
+"""Fitting the models that a table of ratings allows, and scoring by them."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from iccstats._data.build.population import Population, from_rows, summarize
-from iccstats._data.build.ratings import REPLICATES, derived_rater, repeated_cells
-from iccstats._data.read.gauge_sheets import trials_in_columns
+from iccstats._data.build.ratings import RatingTable, derived_rater
+from iccstats._data.read.gauge_sheets import rater_in_wide_input, trials_in_columns
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
-from iccstats._designs import OneWay, OneWayRatings
+from iccstats._designs import OneWay, OneWayRatings, ReplicatedAgreement
 from iccstats._designs.base import Coefficients
 from iccstats._designs.crossed.design import TwoWay
-from iccstats._designs.crossed.models import NO_REPLICATES, Models, two_way_models
+from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings
+from iccstats._designs.crossed.models import Models
 from iccstats._designs.crossed.rater_means import Levels
-from iccstats._notes import DataWarning, Note, count
+from iccstats._fitting.assemble import find_estimate, make_result
+from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
+from iccstats._fitting.scoring import log_likelihood, nested_log_likelihood
+from iccstats._notes import Note, count, listing
 from iccstats._results.rater_panel import RaterPanel, rater_panel
+from iccstats._results.raters import RaterResults
 
 # A one-way fit reports the two-way forms too, unless they would take seconds.
 _MOST_RATINGS_UNASKED, _FEW_RATERS = 200_000, 100
@@ -33,6 +40,18 @@ class Ratings:
     mean: Coefficients | None = None
     levels: dict[Any, float] = field(default_factory=dict)
     panel: RaterPanel | None = None
+
+
+def read_ratings(X: Any, y: Any, columns: Columns) -> Sample:
+    """The sample, with any raters as the rows' `positions`, whether the input is long or wide."""
+    rows = read_values(X, y, columns)
+    if columns.labels and rows.positions is not None:
+        raise ValueError(rater_in_wide_input(rows, columns.labels[0].source))
+    sample = complete_sample(rows, columns)
+    if not columns.labels:
+        return sample
+    [raters] = sample.labels.values()
+    return replace(sample, rows=replace(sample.rows, positions=raters))
 
 
 def one_way_only(population: Population, reason: str) -> Ratings:
@@ -54,22 +73,18 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
             raise ValueError(f"replicates=True cannot be used: {reason}.")
         return one_way_only(plain, reason)
     subjects, raters = compact(rows.families), compact(rows.positions)
-    repeats = repeated_cells(subjects, raters)
-    if not (repeats or rows.is_wide):
+    table = RatingTable(subjects, raters)
+    if not (table.repeats or rows.is_wide):
         plain = replace(plain, notes=plain.notes + derived_rater(subjects, raters, rows.values))
-    if not repeats and (advice := trials_in_columns(rows)):
+    if not table.repeats and (advice := trials_in_columns(rows)):
         text = f"Wide input takes each column as a rater of its own. {advice}"
         if replicates:
             raise ValueError(f"There are no replicates. {text}")
         plain = replace(plain, notes=(*plain.notes, Note(text)))
-    if replicates and not repeats:
-        labelled = ", or name the subject of each row with groups=" * (rows.n_unlabelled > 0)
-        raise ValueError(f"There are no replicates: {NO_REPLICATES}{labelled}.")
-    if repeats and not replicates:
-        note = Note(f"Each row counts as a rating of its own, though we {repeats}.", DataWarning)
-        return one_way_only(
-            replace(plain, notes=(*plain.notes, note)), f"we {repeats}. {REPLICATES}"
-        )
+    remedy = ", or name the subject of each row with groups=" if rows.n_unlabelled else ""
+    if undeclared := table.check_replicates(replicates, remedy):
+        reason, warning = undeclared
+        return one_way_only(replace(plain, notes=(*plain.notes, warning)), reason)
     if (
         wanted == "ICC1"
         and len(rows.values) > _MOST_RATINGS_UNASKED
@@ -77,21 +92,14 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
     ):
         return one_way_only(plain, "on so large a table it is computed only when form= asks for it")
     try:
-        found = two_way_models(
-            subjects.codes,
-            raters.codes,
-            rows.values,
-            replicates=replicates,
-            wanted=wanted,
-            by_family=wanted != "ICC1",
-        )
+        found = table.models(rows.values, wanted, replicates, by_family=wanted != "ICC1")
     except ValueError as error:
         return one_way_only(plain, str(error))
 
     fitted = Levels(found.cells, found.analysis.subjects)
     levels = fitted.levels(found.analysis.rater_levels, found.analysis.subject_effects)
     models = one_way_only(plain, "").models | _populations(plain, found)
-    if wanted == "ICC3":
+    if wanted == "ICC3":  # consistency ignores the raters' levels, so its plots leave them out
         effects = (levels - levels.mean())[raters.codes]
         families, shown = summarize(rows.values - effects, subjects.codes, subjects.names)
         models["ICC3"] = replace(models["ICC3"], preview=replace(shown, families=families))
@@ -113,6 +121,7 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
 def _populations(plain: Population, found: Models) -> dict[str, Population]:
     assert plain.preview is not None
     shown, notes = replace(plain.preview, families=plain.design.families), plain.notes
+    # Each panel beyond the first costs the subjects one degree of freedom.
     n_panels = found.cells.shape[0] - int(found.analysis.subjects.df_between)
     if n_panels > 1:
         text = (
@@ -125,3 +134,51 @@ def _populations(plain: Population, found: Models) -> dict[str, Population]:
         name: replace(plain, design=replace(design, **facts), preview=shown, notes=notes)
         for name, design in found.designs.items()
     }
+
+
+def fit_ratings(ratings: Ratings, form: Form, n_ratings: float | None) -> RaterResults:
+    """The result of one form. It keeps the other models, to report their forms too."""
+    if form.model not in ratings.models:
+        raise ValueError(f"form={form.name!r} cannot be computed: {ratings.refusals[form.model]}.")
+    population, given = ratings.models[form.model], check_n_ratings(n_ratings)
+    k = given or float(population.design.typical_count)
+    population = replace(population, design=form.design(population.design, k))
+    if population.design.is_inestimable:
+        raise ValueError(f"form={form.name!r} cannot be estimated, because {FLAT}.")
+    one_way: Any = ratings.models["ICC1"].design
+    return make_result(
+        RaterResults,
+        population,
+        find_estimate(population, None),
+        ratings.mean or one_way.coefficients(one_way.estimate()),
+        name="RaterICC",
+        title=f"rater form {form.name}",
+        form=form.name,
+        n_ratings=int(k) if k == int(k) else k,
+        _models={
+            name: replace(each.design, families=None) for name, each in ratings.models.items()
+        },
+        _refusals=ratings.refusals,
+        _panel=ratings.panel,
+        _k_is_default=given is None,
+    )
+
+
+def score_ratings(result: RaterResults, rater_means: dict[Any, float], rows: Rows) -> float:
+    """The log-likelihood per rating of new subjects.
+
+    The raters are those of the fit, so their means are known and the consistency model applies.
+    `rater_means` is empty for a one-way form.
+    """
+    design = result._models["ICC3" if rater_means else "ICC1"]
+    single, expected = design.estimate(), np.array(result.mean)
+    if rater_means and rows.positions is not None:
+        names, codes = rows.positions.names, rows.positions.codes
+        expected = np.array([rater_means.get(name, np.nan) for name in names.tolist()])[codes]
+        if new := names[np.unique(codes[np.isnan(expected)])].tolist():
+            raise ValueError(f"The fit did not see {count(len(new), 'rater')}: {listing(new)}.")
+        if isinstance(design, ReplicatedAgreement):
+            parts = design.components(single)
+            variances = [float(parts[name]) for name in ("subject", "interaction", "error")]
+            return nested_log_likelihood(rows, expected, rows.positions, variances)
+    return log_likelihood(rows, expected, float(single.rho), float(single.variance))

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iccstats._data.build.population import require_rows, summarize, suspect_value_notes
+from iccstats._data.build.population import require_rows, summarize, suspect_row_notes
 from iccstats._data.read.labels import Labels, combine
 from iccstats._data.read.rows import Rows
+from iccstats._designs.families import Families
+from iccstats._fitting.sample import Sample
 from iccstats._notes import BoundaryWarning, Note, announce
+from iccstats._results.single import ICCResults
 from iccstats._typing import Array, Real
 
 
@@ -19,14 +22,30 @@ def refuse_weights(sample_weight: object) -> None:
         )
 
 
-def held_out_notes(rows: Rows) -> tuple[Note, ...]:
-    """What a fit would warn of in reading these rows."""
-    complete = rows.complete("drop")
-    return (
-        rows.notes
-        + rows.families.notes
-        + (suspect_value_notes(complete) if len(complete.values) else ())
-    )
+def check_held_out(sample: Sample) -> None:
+    """Refuse an empty sample, and warn of whatever a fit would warn of in reading it."""
+    rows = sample.rows
+    require_rows(len(rows.values), rows.n_dropped)
+    # Counts that have a column of sizes were judged by those.
+    suspects = suspect_row_notes(rows) if sample.sizes is None else ()
+    announce(rows.notes + rows.families.notes + suspects)
+
+
+def expected_values(result: ICCResults, sample: Sample) -> Real:
+    """What the fit predicts for each row of a new family."""
+    return result.mean if sample.matrix is None else sample.matrix @ result._coefficients.values
+
+
+def score_families(result: ICCResults, sample: Sample) -> float:
+    """The log-likelihood per row under a one-way normal model."""
+    return log_likelihood(sample.rows, expected_values(result, sample), result.rho, result.variance)
+
+
+def score_means(result: ICCResults, families: Families) -> float:
+    """The log-likelihood per family of the families' means."""
+    residuals = (families.origin - result.mean) + families.means
+    terms = mean_terms(families.sizes, residuals, result.rho, result.variance)
+    return -np.inf if terms is None else float(-terms.mean() / 2)
 
 
 def mean_terms(sizes: Array, residuals: Array, rho: float, variance: float) -> Array | None:
@@ -48,7 +67,6 @@ def no_density() -> float:
 
 def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> float:
     """The normal log-likelihood per row of complete rows."""
-    require_rows(len(rows.values), rows.n_dropped)
     if rho >= 1:
         return no_density()
     families, _ = summarize(rows.values - expected, rows.families.codes, rows.families.names)
@@ -56,6 +74,7 @@ def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> f
     between = mean_terms(sizes, families.origin + families.means, rho, variance)
     if between is None:
         return -np.inf
+    # A family's density is that of its mean times that of the n − 1 contrasts within it.
     terms = (
         between
         + np.log(sizes)
@@ -71,21 +90,22 @@ def nested_log_likelihood(
     """The same with `inner` groups in each family, given the three variances from the top down."""
     outer_variance, inner_variance, error = np.maximum(variances, 0)
     if error == 0:
-        return log_likelihood(rows, expected, 1, 0)
-    require_rows(len(rows.values), rows.n_dropped)
+        return no_density()
     cells = combine([rows.families, inner])
     groups, _ = summarize(rows.values - expected, cells.codes, cells.names)
     outer = np.empty(len(groups.sizes), dtype=np.intp)
     outer[cells.codes] = rows.families.codes
     means, weights = groups.origin + groups.means, 1 / (inner_variance + error / groups.sizes)
-    total, pull = np.bincount(outer, weights), np.bincount(outer, weights * means)
+    total, weighted = np.bincount(outer, weights), np.bincount(outer, weights * means)
     within = (
         np.log(groups.sizes)
         + (groups.sizes - 1) * np.log(2 * np.pi * error)
         + groups.within / error
     )
+    # First take the inner means as independent. Then correct for the effect that they share in
+    # an outer group, by the determinant lemma and the Sherman-Morrison formula.
     apart = np.log(2 * np.pi / weights) + weights * means**2
-    shared = np.log1p(outer_variance * total) - outer_variance * pull**2 / (
+    shared = np.log1p(outer_variance * total) - outer_variance * weighted**2 / (
         1 + outer_variance * total
     )
     return float(-(within.sum() + apart.sum() + shared.sum()) / 2 / len(rows.values))

@@ -6,12 +6,11 @@ import pandas as pd
 
 from iccstats._arguments import choose, flag, probability, real
 from iccstats._data.build.outcomes import read_outcomes
-from iccstats._data.build.ratings import REPLICATES
 from iccstats._designs.crossed.forms import check_n_ratings, find_form
 from iccstats._fitting.table_batches import Job
 from iccstats._fitting.table_frame import compute_table
 from iccstats._methods import ESTIMATORS, Options
-from iccstats._notes import DataWarning, Note, announce, quiet
+from iccstats._notes import announce, quiet
 
 _ADJUSTMENTS = ("fdr_bh", "fdr_by", "holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg")
 
@@ -99,11 +98,9 @@ def icc_table(
 
     Littermates are about as alike in either outcome.
     """
-    chosen = (
-        find_form("ICC2" if form is None else form)
-        if form is not None or rater is not None
-        else None
-    )
+    if form is None and rater is not None:
+        form = "ICC2"
+    chosen = None if form is None else find_form(form)
     if chosen and chosen.model != "ICC1" and rater is None:
         raise ValueError(f"form={form!r} needs rater=, the column that says who gave each rating.")
     if chosen and chosen.model != "ICC1" and covariates is not None:
@@ -126,24 +123,18 @@ def icc_table(
         check_n_ratings(n_ratings),
         flag("replicates", replicates),
     )
-    outcomes = read_outcomes(
-        data,
-        values,
-        groups=groups,
-        by=by,
-        rater=rater,
-        replicates=replicates,
-        covariates=covariates,
-    )
-    repeats = next((each.repeats for each in outcomes.layouts.values() if each.repeats), None)
-    if chosen and repeats and not replicates:
-        if chosen.model != "ICC1":
-            raise ValueError(
-                f"form={chosen.name!r} cannot be computed: we {repeats}. {REPLICATES}."
-            )
-        announce(
-            [Note(f"Each row counts as a rating of its own, though we {repeats}.", DataWarning)]
+    if replicates and rater is None:
+        raise ValueError(
+            "replicates=True needs rater=, and some subject that one rater rated twice."
         )
+    outcomes = read_outcomes(data, values, groups=groups, by=by, rater=rater, covariates=covariates)
+    tables = [each.ratings for each in outcomes.layouts.values() if each.ratings]
+    undeclared = [found for each in tables if (found := each.check_replicates(job.replicates))]
+    if chosen and undeclared:
+        reason, warning = undeclared[0]
+        if chosen.model != "ICC1":
+            raise ValueError(f"form={chosen.name!r} cannot be computed: {reason}.")
+        announce([warning])
     table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
     announce([*outcomes.notes, *notes])
     return table

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.build.outcomes import Layout, Outcomes
-from iccstats._data.read.labels import compact
 from iccstats._designs import Adjusted, Agreement, Consistency, Design, MeanOf, OneWay
 from iccstats._designs.crossed import scattered
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import FLAT, Form
-from iccstats._designs.crossed.models import two_way_models
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._methods import (
     ESTIMATORS,
@@ -95,6 +93,7 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
     gaps = np.isnan(parts[0] if len(parts) == 1 else np.vstack(parts))
     if np.all(gaps == gaps[:, :1]):
         return [columns]
+    # Pack each column's gaps into one string of bytes, so that equal patterns can be sorted out.
     packed = np.ascontiguousarray(np.packbits(gaps[:, columns], axis=0).T)
     patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
     ordered, ends = columns[np.argsort(patterns, kind="stable")], np.cumsum(np.bincount(patterns))
@@ -104,8 +103,12 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
 def _own_gaps(
     parts: list[Array], sets: list[Array], layouts: list[Layout], job: Job
 ) -> tuple[list[tuple[Array, list[Design]]], list[Array]]:
-    """One batch of the tables whose gaps few others share, and the sets that are left."""
-    cells = [Cells(each.families.codes, each.raters.codes) for each in layouts if each.raters]
+    """Analyse in one batch the outcomes whose pattern of missing ratings few others share.
+
+    Also return the sets of outcomes that must still be analysed one set at a time.
+    """
+    tables = [each.ratings for each in layouts if each.ratings]
+    cells = [Cells(each.subjects.codes, each.raters.codes) for each in tables]
     rare = [each for each in sets if len(each) < _SHARED]
     if not rare or not all(scattered.suits(each) for each in cells):
         return [], sets
@@ -145,18 +148,12 @@ def _adjusted(values: Array, layout: Layout, job: Job) -> Design:
 
 
 def _two_way(values: Array, layout: Layout, job: Job) -> Design:
-    assert layout.raters is not None
+    assert layout.ratings is not None
     assert job.form is not None
-    rows = np.flatnonzero(~np.isnan(values[0]))
-    subjects, raters = (
-        compact(labels.take(rows)).codes for labels in (layout.families, layout.raters)
-    )
-    values = values if len(rows) == values.shape[1] else values[:, rows]
-    model = job.form.model
-    found = two_way_models(
-        subjects, raters, values, replicates=job.replicates, wanted=model, by_family=job.by_family
-    )
-    return found.designs[model]
+    table, model, rows = layout.ratings, job.form.model, np.flatnonzero(~np.isnan(values[0]))
+    if len(rows) < values.shape[1]:
+        table, values = table.take(rows), values[:, rows]
+    return table.models(values, model, job.replicates, job.by_family).designs[model]
 
 
 def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
@@ -240,7 +237,8 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.size_counts, name) for design in designs))
     # The families of a batch are worked out only for the methods that read them.
-    found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
+    is_adjusted = designs[0].base.is_adjusted
+    found["robust"] = np.array(is_adjusted or bool(without_normality(designs)))
     bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
     found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
     if (lacking := np.isnan(estimates).any(axis=0)).any():
@@ -255,7 +253,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
             lacking, next(unmet, "the search for rho failed"), found["reason"]
         )
     if (flat := np.any([design.is_inestimable for design in designs], axis=0)).any():
-        reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
+        reason = "the covariates determine it exactly" if is_adjusted else FLAT
         found = {
             name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)
             for name, column in found.items()

@@ -55,10 +55,8 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
     binary = fitted & ~np.isnan(table["n_with_rarer"])
     rare = binary & (table["n_with_rarer"] < FEW_WITH_RARER_VALUE)
-    binary_outcome = "two values only" + '; prefer method="robust"' * bool(
-        np.all(table["robust"][binary] == 1)
-    )
-    binary_outcome += ", or fit BinaryICC"
+    remedy = '; prefer method="robust"' if np.all(table["robust"][binary] == 1) else ""
+    binary_outcome = f"two values only{remedy}, or fit BinaryICC"
     too_rare = (
         "two values, of which few families hold the rarer, so that no interval can be trusted"
     )
@@ -87,7 +85,9 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
 
 
 def _frame(table: Figures, outcomes: Outcomes, adjust: str) -> pd.DataFrame:
-    names = ["rho", "low", "high", *["statistic"] * ("statistic" in table), "pvalue"]
+    names = ["rho", "low", "high", "statistic", "pvalue"]
+    if "statistic" not in table:  # only the methods without a p-value show it
+        names.remove("statistic")
     if len(outcomes.layouts) > 1:
         names += [
             *(f"rho_{label}" for label in outcomes.layouts),

@@ -9,10 +9,9 @@ from iccstats._data.build import summaries
 from iccstats._data.build.adjusted import is_plain, with_covariates
 from iccstats._data.build.population import (
     Population,
-    count_with_rarer_value,
     from_rows,
     require_rows,
-    suspect_value_notes,
+    suspect_row_notes,
 )
 from iccstats._data.read.events import check_counts, constant
 from iccstats._data.read.labels import Labels, compact
@@ -40,65 +39,63 @@ def require_both(events: Array, trials: Array, value_name: str) -> None:
 
 
 def _moments(values: Array, codes: Array, n_codes: int) -> tuple[Array, Array, Array, Array]:
-    """As `grouped_moments`, for zeros and ones, which one count settles."""
+    """As `grouped_moments`, but faster: for zeros and ones, counting the ones is enough."""
     zeros, ones = np.bincount(2 * codes + (values > 0), minlength=2 * n_codes).reshape(-1, 2).T
     shares = ones / np.maximum(zeros + ones, 1)
     return zeros + ones, np.zeros(n_codes), shares, zeros * shares
 
 
-def _of_families(population: Population) -> Events:
-    design = population.design
+def with_tally(population: Population, tally: Tally | None = None) -> Events:
+    """A population of zeros and ones as one of events. It needs its families, or else a `tally`."""
+    design, families = population.design, population.design.families
     assert isinstance(design, OneWay)
-    assert design.families is not None
-    families = design.families
-    events = np.rint(families.sizes * (families.origin + families.means))
-    tally, n_with_rarer = (
-        Tally.of_families(events, families.sizes),
-        int(count_with_rarer_value(families, 0, 1)),
-    )
+    if tally is None:
+        assert families is not None
+        events = np.rint(families.sizes * (families.origin + families.means))
+        tally = Tally.of_families(events, families.sizes)
+    with_event = tally.counts @ (tally.events > 0)
+    without_event = tally.counts @ (tally.events < tally.trials)
     observed = ZeroOne(
         design.statistics,
         float(tally.prevalence),
+        tally if families is None else None,
         families=families,
         binary_outcome=True,
-        n_with_rarer=n_with_rarer,
+        n_with_rarer=int(min(with_event, without_event)),
         n_mixed=int(tally.n_mixed),
     )
     return Events(replace(population, design=observed), tally)
 
 
-def _of_counts(events: Array, trials: Array, labels: Labels, **names: str) -> Population:
-    require_both(events[trials > 0], trials[trials > 0], names["value_name"])
+def _of_counts(
+    events: Array, trials: Array, labels: Labels, value_name: str, group_name: str, missing: str
+) -> Population:
+    require_both(events[trials > 0], trials[trials > 0], value_name)
     shares = events / trials
-    return summaries.of_figures((trials, shares, events * (1 - shares)), labels, **names)
+    figures = trials, shares, events * (1 - shares)
+    return summaries.from_summaries(figures, labels, value_name, group_name, missing, (0, 1))
 
 
 def from_events(
-    rows: Rows, trials: Array | None, matrix: Array | None = None, terms: tuple[str, ...] = ()
+    rows: Rows, trials: Array | None, matrix: Array | None, terms: tuple[str, ...]
 ) -> Events:
-    """The population behind complete rows. `trials` has an entry for every row of the input."""
+    """The population behind complete rows. Without `trials`, each row is one member."""
     require_rows(len(rows.values), rows.n_dropped)
-    own = np.broadcast_to(1.0, len(rows.values))
     if trials is None:
-        require_both(rows.values, own, rows.value_name)
+        trials = np.broadcast_to(1.0, len(rows.values))
+        require_both(rows.values, trials, rows.value_name)
         population = from_rows(rows, _moments)
     else:
-        labels, own = compact(rows.families), trials[rows.kept]
-        population = _of_counts(
-            np.bincount(labels.codes, rows.values),
-            np.bincount(labels.codes, own),
-            Labels(np.arange(len(labels.names)), labels.names),
-            missing="drop",
-            value_name=rows.value_name,
-            group_name=rows.group_name,
-        )
-        lost = int(np.nan_to_num(trials, nan=1).sum() - own.sum())
+        codes, names = (labels := compact(rows.families)).codes, labels.names
+        sums = np.bincount(codes, rows.values), np.bincount(codes, trials)
+        each = Labels(np.arange(len(names)), names)
+        population = _of_counts(*sums, each, rows.value_name, rows.group_name, "drop")
         notes = rows.notes + rows.families.notes + population.notes
-        population = replace(population, notes=notes, n_dropped=lost)
-    found = _of_families(population)
+        population = replace(population, notes=notes, n_dropped=rows.n_dropped)
+    found = with_tally(population)
     if matrix is None or is_plain(matrix):
         return found
-    tally = Tally.of_rows(rows.values, own, compact(rows.families).codes, matrix)
+    tally = Tally.of_rows(rows.values, trials, compact(rows.families).codes, matrix)
     return Events(_adjusted(found.population, tally, terms), tally, terms)
 
 
@@ -118,6 +115,7 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
         # Without an intercept the latent model centres on a chance of ½, but a linear one on 0.
         columns, terms = np.column_stack([np.ones(len(columns)), columns]), ("Intercept", *terms)
     repeats = np.column_stack([tally.events, tally.trials - tally.events]).ravel()
+    # Even places of `repeats` count a cell's ones, and odd places its zeros.
     used = np.flatnonzero(repeats)
     matrix, values, repeats = columns[used // 2], 1.0 - used % 2, repeats[used]
     codes = np.arange(len(tally.widths)).repeat(tally.widths)[used // 2]
@@ -164,10 +162,8 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
                 "other values. Code it as 0 and 1 before summarising it."
             )
     labels, group_name = summaries.row_labels(frame, groups)
-    population = _of_counts(
-        events, trials, labels, missing=missing, value_name=name, group_name=group_name
-    )
+    population = _of_counts(events, trials, labels, name, group_name, missing)
     # A row of totals, or a code for a missing value, shows best in the sizes.
     sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
-    suspects = suspect_value_notes(sizes.complete("drop"), must_add_up=True)
-    return _of_families(replace(population, notes=population.notes + suspects))
+    suspects = suspect_row_notes(sizes.complete("drop"), must_add_up=True)
+    return with_tally(replace(population, notes=population.notes + suspects))

@@ -11,7 +11,7 @@ from scipy import special
 from iccstats._data.build import summaries
 from iccstats._data.build.adjusted import check_terms, collinear, is_plain
 from iccstats._data.build.population import Population, from_rows, require_rows
-from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name
+from iccstats._data.read.frames import as_frame, is_matrix, is_name
 from iccstats._data.read.labels import Labels, combine, compact
 from iccstats._data.read.rows import Rows, read_labels
 from iccstats._designs.adjusted.condense import CollinearError
@@ -104,6 +104,8 @@ def _seem_crossed(means: Array, outer: Array, inner: Array) -> bool:
     df_rest, total = len(means) - (outer.max() + 1) - df_labels, deviations @ deviations
     if min(df_labels, df_rest) < 1 or total <= 1e-24 * (means @ means):
         return False
+    # The share of the sum of squares that the labels explain has a beta distribution if they
+    # mean nothing, which is the F test in another form.
     squares = np.bincount(inner, deviations)[repeated] ** 2 / variances[repeated]
     share = min(squares.mean() * df_labels / total, 1)
     return bool(special.betaincc(df_labels / 2, df_rest / 2, share) < _CROSSING_ALPHA)
@@ -186,7 +188,7 @@ def _checked(nest: Nest) -> Nest:
                 f"degree of freedom {place}. Use fewer, and keep the groups themselves out of them."
             )
     if nest.layers.within_ss == 0:
-        left = " beyond the covariates" * (nest.rows is not None)
+        left = "" if nest.rows is None else " beyond the covariates"
         raise ValueError(
             f"The levels cannot be estimated, because {nest.inner.value_name!r} does not vary "
             f"within {inner!r}{left}. If it was recorded once per {inner!r} and copied, keep one "
@@ -198,7 +200,6 @@ def _checked(nest: Nest) -> Nest:
 def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest:
     """The statistics of a table with count, mean and var for each inner group."""
     *sources, names = two_sources(groups)
-    frame: Frame
     frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"), value)
     outer, inner = (read_labels(each, "groups", frame, len(frame), None)[0] for each in sources)
     columns = summaries.read_summaries(frame)
@@ -207,9 +208,7 @@ def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest
     require_rows(len(used), len(frame))
     kept, parents, own = _inner_groups(outer.take(used), inner.take(used), names)
     _require_members(columns[0][used].sum(), len(kept.names), names)
-    population = summaries.from_summaries(
-        columns, pairs, missing=missing, value_name=value_name, group_name=str(names[1])
-    )
+    population = summaries.from_summaries(columns, pairs, value_name, str(names[1]), missing)
     # The population has its families in the order in which they first appear.
     order = pd.unique(kept.codes)
     return _with_label_note(_of_families(population, parents.take(order), names), own[order])

@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,8 @@ from iccstats._data.build.population import (
     is_extreme,
     require_rows,
 )
-from iccstats._data.build.ratings import repeated_cells
-from iccstats._data.build.splitting import EVERYONE, members, named
+from iccstats._data.build.ratings import RatingTable
+from iccstats._data.build.splitting import divide, undivided
 from iccstats._data.checks import missing_codes, totals
 from iccstats._data.formula.shared_covariates import covariate_table, shared_design
 from iccstats._data.read.columns import unmasked
@@ -38,14 +37,14 @@ class Layout:
 
     rows: Array
     families: Labels
-    raters: Labels | None
-    repeats: str | None = None  # a description of any cells with several ratings
+    ratings: RatingTable | None
     covariates: Covariates | None = None
 
     def summarize(self, values: Array) -> Families:
         """The families of a block with a column for each outcome. A NaN is no member."""
         codes, missing = self.families.codes, np.isnan(values)
         starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        # Multiplying by this indicator matrix sums each family's rows, in all columns at once.
         member = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
         gaps = bool(missing.any())
         # As in `grouped_moments`, each family is measured from one of its own members.
@@ -74,7 +73,10 @@ class Outcomes:
     def read(
         self, block: slice, reasons: Array, doubts: Array
     ) -> tuple[list[Array], list[Families]]:
-        """Each population's values and families for some columns, whose flaws are written down."""
+        """Each population's values and families for some columns.
+
+        Why a column cannot be used is written into `reasons`, and a suspect value into `doubts`.
+        """
         parts, families = [], []
         for label, layout in self.layouts.items():
             parts.append(part := self.values[layout.rows, block])
@@ -170,7 +172,6 @@ def read_outcomes(
     groups: Any,
     by: Any,
     rater: Any,
-    replicates: bool,
     covariates: Any = None,
 ) -> Outcomes:
     """Read the arguments of `icc_table`."""
@@ -188,7 +189,8 @@ def read_outcomes(
     table, adjusting, notes = frame, list[Any](), tuple[Note, ...]()
     if covariates is not None:
         table, adjusting, notes = covariate_table(covariates, frame)
-        taken += adjusting * (table is frame)
+        if table is frame:
+            taken += adjusting
     if values is None:
         names = name_index(frame.columns).drop(taken, errors="ignore")
     else:
@@ -205,34 +207,28 @@ def read_outcomes(
     labelled = np.logical_and.reduce([each.codes >= 0 for each in labels.values()])
     require_rows(int(labelled.sum()), int((~labelled).sum()))
     notes += tuple(note for each in labels.values() for note in each.notes)
-    whole = Labels(np.zeros(len(frame), dtype=np.intp), pd.Index([EVERYONE]))
-    populations = labels.get("by", whole)
-    layouts = {}
-    for label, rows in members(
-        Labels(np.where(labelled, populations.codes, -1), populations.names)
-    ):
+    if by is None:
+        split = undivided(np.flatnonzero(labelled))
+    else:
+        split = divide(labels["by"], "by", "drop", labelled)
+    covariate_notes: list[Note] = []
+
+    def layout(_: Hashable, rows: Array) -> Layout:
         design = None
         if adjusting:
-            read = shared_design if by is None else partial(named, label, shared_design)
-            rows, design, found = read(table, adjusting, rows, labels["groups"])
-            notes += found
-        layouts[label] = _layout(rows, labels["groups"], labels.get("rater"), replicates, design)
+            rows, design, found = shared_design(table, adjusting, rows, labels["groups"])
+            covariate_notes.extend(found)
+        return _layout(rows, labels["groups"], labels.get("rater"), design)
+
+    layouts = split.map(layout).populations
     matrix, reasons = read_matrix(frame, names)
-    return Outcomes(matrix, names, reasons, layouts, notes)
+    return Outcomes(matrix, names, reasons, layouts, (*notes, *covariate_notes))
 
 
-def _layout(
-    rows: Array, families: Labels, raters: Labels | None, replicates: bool, design: Array | None
-) -> Layout:
-    order = np.lexsort([each.codes[rows] for each in (raters, families) if each is not None])
+def _layout(rows: Array, groups: Labels, raters: Labels | None, design: Array | None) -> Layout:
+    order = np.lexsort([each.codes[rows] for each in (raters, groups) if each is not None])
     rows = rows[order]
-    layout = Layout(rows, compact(families.take(rows)), raters and compact(raters.take(rows)))
-    repeats = layout.raters and repeated_cells(layout.families, layout.raters)
-    layout = replace(layout, repeats=repeats or None)
-    if design is not None:
-        layout = replace(layout, covariates=Covariates(design[order], layout.families.codes))
-    if replicates and not repeats:
-        raise ValueError(
-            "replicates=True needs rater=, and some subject that one rater rated twice."
-        )
-    return layout
+    families = compact(groups.take(rows))
+    ratings = None if raters is None else RatingTable(families, compact(raters.take(rows)))
+    covariates = None if design is None else Covariates(design[order], families.codes)
+    return Layout(rows, families, ratings, covariates)

@@ -1,19 +1,19 @@
 """From rows to the checked statistics of one population."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iccstats._data.build.family_labels import FamilyLabels, family_labels
-from iccstats._data.checks import missing_codes, totals
+from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
 from iccstats._designs import Design, OneWay
 from iccstats._designs.families import Families, grouped_moments
-from iccstats._designs.linear.statistics import Statistics
+from iccstats._designs.linear.statistics import SizeTable, Statistics
 from iccstats._notes import DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
@@ -78,6 +78,7 @@ def _summarize(
         used = np.flatnonzero(counts)
         counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
         names, members = names[used], np.searchsorted(used, members)
+    # The means are kept as distances from one value, so that a large offset costs no digits.
     origin = float(values[0])
     families = Families(counts, (anchors - origin) + offsets, within, origin)
     return families, preview(names, values[shown] - origin, members), names, used
@@ -89,39 +90,66 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     families, shown, names, used = _summarize(
         rows.values, rows.families.codes, rows.families.names, moments
     )
-    table = families.tabulate()
     check_spread(np.ptp(rows.values), rows.value_name)
-    design = OneWay(table, families=families)
+    n_with_rarer = None
     if is_binary(rows.values):
-        design = replace(
-            design,
-            binary_outcome=True,
-            n_with_rarer=int(
-                count_with_rarer_value(families, rows.values.min(), rows.values.max())
-            ),
-        )
-    notes = rows.notes + rows.families.notes
-    notes += check_estimable(table, families.origin, rows.value_name, rows.group_name)
-    notes += suspect_value_notes(rows, families)
-    labels = family_labels(rows, names, used)
-    return Population(
-        design, rows.value_name, rows.group_name, rows.n_dropped, notes, shown, labels=labels
+        n_with_rarer = int(count_with_rarer_value(families, rows.values.min(), rows.values.max()))
+    return finish_population(
+        families.tabulate(),
+        rows.value_name,
+        rows.group_name,
+        rows.n_dropped,
+        rows.notes + rows.families.notes,
+        n_with_rarer=n_with_rarer,
+        families=families,
+        check_values=lambda: suspect_row_notes(rows, families),
+        preview=shown,
+        labels=family_labels(rows, names, used),
     )
 
 
-def suspect_value_notes(
+def finish_population(
+    statistics: SizeTable,
+    value_name: str,
+    group_name: str,
+    n_dropped: int,
+    notes: tuple[Note, ...],
+    *,
+    n_with_rarer: int | None = None,
+    families: Families | None = None,
+    check_values: Callable[[], tuple[Note, ...]] = tuple,
+    **fields: Any,
+) -> Population:
+    """The last step for rows, summaries and lazy frames: check the statistics, and make a design.
+
+    `n_with_rarer` is given for a binary outcome only. `check_values` looks for totals and codes,
+    once it is known that ρ can be estimated. `fields` are further fields of the population.
+    """
+    origin = statistics.origin if families is None else families.origin
+    notes += _check_estimable(statistics, origin, value_name, group_name) + check_values()
+    design = OneWay(
+        statistics,
+        families=families,
+        binary_outcome=n_with_rarer is not None,
+        n_with_rarer=n_with_rarer,
+    )
+    return Population(design, value_name, group_name, n_dropped, notes, **fields)
+
+
+def suspect_row_notes(
     rows: Rows, families: Families | None = None, *, must_add_up: bool = False
 ) -> tuple[Note, ...]:
-    """Warnings about complete rows that seem to be no observations."""
-
-    def names() -> pd.Index:
-        return compact(rows.families).names
-
-    families = families or summarize(rows.values, rows.families.codes, rows.families.names)[0]
-    found = totals.total_notes(families, names, rows.value_name, rows.group_name, must_add_up)
-    if not found and rows.positions is None:
-        found = totals.subtotal_notes(rows.values, rows.families.codes, families, rows.value_name)
-    return found + missing_codes.code_notes(rows.values, repr(rows.value_name))
+    """Warnings about complete rows that seem to be totals or codes for a missing value."""
+    return suspect_value_notes(
+        families or summarize(rows.values, rows.families.codes, rows.families.names)[0],
+        lambda: compact(rows.families).names,
+        rows.value_name,
+        rows.group_name,
+        values=rows.values,
+        # In a table with columns or raters, a subtotal is a whole column, which has its own check.
+        members=rows.families.codes if rows.positions is None else None,
+        must_add_up=must_add_up,
+    )
 
 
 def require_rows(n_rows: int, n_dropped: int) -> None:
@@ -145,7 +173,7 @@ def check_spread(spread: float, value_name: str) -> None:
         )
 
 
-def check_estimable(
+def _check_estimable(
     statistics: Statistics, origin: Any, value_name: str, group_name: str
 ) -> tuple[Note, ...]:
     """Refuse a sample that says nothing about ρ, and return notes on a doubtful one."""
@@ -188,13 +216,14 @@ def is_binary(values: Array) -> Array:
         return np.asarray(~((part > low) & (part < high)).any(axis=0))
 
     columns = values.reshape(len(values), -1)
+    # Eight rows rule out most outcomes, so only the others are read in full.
     binary = at_most_two(columns[:: len(values) // 8 + 1])
     binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
     return binary.reshape(values.shape[1:])
 
 
 def count_with_rarer_value(families: Families, low: Real, high: Real) -> Array:
-    """How many families hold the one of two values that fewer hold."""
+    """Count the families that hold each of two values, and return the lesser count."""
     origin, low, high = (np.asarray(each)[..., None] for each in (families.origin, low, high))
     highs = families.sizes * ((origin - low) + families.means) / (high - low)
     return np.asarray(

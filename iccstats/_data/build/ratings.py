@@ -1,37 +1,71 @@
 """Reading a table of subjects by raters."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from iccstats._data.checks.wide_columns import derived
-from iccstats._data.read.gauge_sheets import rater_in_wide_input
-from iccstats._data.read.labels import Labels
-from iccstats._data.read.rows import Rows
+from iccstats._data.read.labels import Labels, compact
+from iccstats._designs.crossed.models import NO_REPLICATES, Models, two_way_models
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
-REPLICATES = (
-    "If raters rated subjects several times, set replicates=True; otherwise keep one rating of each"
-)
 
+@dataclass(frozen=True)
+class RatingTable:
+    """Who rated whom in each row, for `RaterICC` and `icc_table` alike. Every code is in use."""
 
-def with_raters(rows: Rows, rater: Any, missing: str) -> Rows:
-    """The complete rows, with their raters as `positions`."""
-    if rater is None:
-        return rows.complete(missing)
-    if rows.positions is not None:
-        raise ValueError(rater_in_wide_input(rows, rater))
-    raters, name = rows.labels(rater, "rater")
-    rows = replace(rows, positions=raters, notes=rows.notes + raters.notes)
-    return rows.complete(missing, {name: raters.codes < 0})
+    subjects: Labels
+    raters: Labels
+
+    def take(self, rows: Array) -> "RatingTable":
+        """The table of some rows."""
+        return RatingTable(compact(self.subjects.take(rows)), compact(self.raters.take(rows)))
+
+    @cached_property
+    def repeats(self) -> str | None:
+        """A description of the pairs of subject and rater that occur more than once, if any do."""
+        subjects, raters = self.subjects.names, self.raters.names
+        cells = np.sort(self.subjects.codes * len(raters) + self.raters.codes)
+        repeated = cells[1:][cells[1:] == cells[:-1]]
+        if not len(repeated):
+            return None
+        subject, rater = np.divmod(np.unique(repeated), len(raters))
+        pairs = zip(subjects[subject[:3]].tolist(), raters[rater[:3]].tolist(), strict=True)
+        found = count(len(subject), "repeated pair")
+        return f"found {found} of subject and rater, such as {listing(pairs)}"
+
+    def check_replicates(self, replicates: bool, remedy: str = "") -> tuple[str, Note] | None:
+        """Compare the table with the user's `replicates`. `remedy` is added to the error.
+
+        Repeated ratings that were not declared leave only the one-way forms. The reason for
+        refusing the others is then returned, with the warning for a one-way fit.
+        """
+        if replicates and not self.repeats:
+            raise ValueError(f"There are no replicates: {NO_REPLICATES}{remedy}.")
+        if replicates or not self.repeats:
+            return None
+        reason = (
+            f"we {self.repeats}. If raters rated subjects several times, set replicates=True; "
+            "otherwise keep one rating of each"
+        )
+        text = f"Each row counts as a rating of its own, though we {self.repeats}."
+        return reason, Note(text, DataWarning)
+
+    def models(self, values: Array, wanted: str, replicates: bool, by_family: bool) -> Models:
+        """The two-way designs of one outcome, or of a row of `values` for each of many."""
+        codes = self.subjects.codes, self.raters.codes
+        return two_way_models(
+            *codes, values, replicates=replicates, wanted=wanted, by_family=by_family
+        )
 
 
 def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note, ...]:
     """A warning if a rater is the sum or the mean of the others, as after melting a sheet."""
     if not 3 <= len(raters.names) <= 30:
         return ()
+    # The first 30 subjects are enough to show a sum.
     some = np.flatnonzero(subjects.codes < 30)
     table = np.full((min(len(subjects.names), 30), len(raters.names)), np.nan)
     table[subjects.codes[some], raters.codes[some]] = values[some]
@@ -46,6 +80,8 @@ def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note
 
 def _plainly_measured(table: Array) -> bool:
     """Whether no column comes near the sum or the mean of others. That spares a search."""
+    # Each column of `members` marks the raters that one rater might sum: all the others, all
+    # before it, all after it, or all before its left neighbour.
     before = np.tri(table.shape[1], k=-1).T
     members = np.hstack(
         [before + before.T, before[:, 2:], before.T[:, :-2], np.roll(before, 1, 1)[:, 3:]]
@@ -54,15 +90,3 @@ def _plainly_measured(table: Array) -> bool:
     sums, near = table @ members, 0.1 * np.ptp(table, axis=1, keepdims=True)
     far = np.minimum(np.abs(own - sums), np.abs(own - sums / members.sum(axis=0))) > near
     return bool(far.sum(axis=0).min() > len(table) / 2)
-
-
-def repeated_cells(subjects: Labels, raters: Labels) -> str | None:
-    """A description of the pairs of subject and rater that occur more than once, if any do."""
-    cells = np.sort(subjects.codes * len(raters.names) + raters.codes)
-    repeated = cells[1:][cells[1:] == cells[:-1]]
-    if not len(repeated):
-        return None
-    subject, rater = np.divmod(np.unique(repeated), len(raters.names))
-    pairs = zip(subjects.names[subject[:3]].tolist(), raters.names[rater[:3]].tolist(), strict=True)
-    found = count(len(subject), "repeated pair")
-    return f"found {found} of subject and rater, such as {listing(pairs)}"

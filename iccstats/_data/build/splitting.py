@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,36 @@ from iccstats._notes import Note, count
 from iccstats._typing import Array
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 EVERYONE = "all"  # the label of the one population there is when `by` is None
 
 
 @dataclass(frozen=True)
-class Split:
-    """Populations by label. `n_unassigned` rows were dropped for want of a population."""
+class Split(Generic[T]):
+    """Something for each population, by label: at first its rows, and later its design.
 
-    populations: dict[Hashable, Population]
+    `n_unassigned` rows were dropped because they have no population.
+    """
+
+    populations: dict[Hashable, T]
     by_name: str = "population"
     n_unassigned: int = 0
     notes: tuple[Note, ...] = ()
+    is_divided: bool = True
+
+    def map(self, step: Callable[[Hashable, T], U]) -> "Split[U]":
+        """Take every population through one more step. An error says which one it concerns."""
+        found = {
+            label: named(label, step, label, each) if self.is_divided else step(label, each)
+            for label, each in self.populations.items()
+        }
+        return Split(found, self.by_name, self.n_unassigned, self.notes, self.is_divided)
+
+
+def undivided(everyone: T) -> Split[T]:
+    """The single population of input without `by`."""
+    return Split({EVERYONE: everyone}, is_divided=False)
 
 
 def named(label: Hashable, build: Callable[..., T], *arguments: Any, **options: Any) -> T:
@@ -50,10 +68,22 @@ def members(by: Labels) -> Iterator[tuple[Hashable, Array]]:
         yield label, order[ends[code] : ends[code + 1]]
 
 
-def unassigned(n_rows: int, by_name: str, missing: str) -> tuple[Note, ...]:
-    """The note on rows without a population, or the refusal to drop them."""
+def divide(by: Labels, by_name: str, missing: str, n_rows: Array | None = None) -> Split[Array]:
+    """The positions of each population's entries, for every kind of input.
+
+    An entry is one row of the input, unless `n_rows` says how many it stands for.
+    """
     choose("missing", missing, ("drop", "raise"))
-    return (missing_note(n_rows, f"in {by_name!r}", missing),) if n_rows else ()
+    unlabelled = by.codes < 0
+    n_unassigned = int((unlabelled if n_rows is None else n_rows[unlabelled]).sum())
+    notes = by.notes
+    if n_unassigned:
+        notes += (missing_note(n_unassigned, f"in {by_name!r}", missing),)
+    if n_rows is not None:
+        by = replace(by, codes=np.where(n_rows > 0, by.codes, -1))
+    positions = dict(members(by))
+    require_rows(len(positions), n_unassigned)
+    return Split(positions, by_name, n_unassigned, notes)
 
 
 def shared_labels(n_shared: int, group_name: str) -> tuple[Note, ...]:
@@ -66,28 +96,16 @@ def shared_labels(n_shared: int, group_name: str) -> tuple[Note, ...]:
     return (Note(text),) if n_shared else ()
 
 
-def assign(rows: Rows, by: Any, missing: str) -> tuple[Labels, Split]:
-    """Each row's population, and a `Split` that so far only accounts for the rows without one."""
-    labels, by_name = rows.labels(by, "by")
-    n_unassigned = int((labels.codes < 0).sum())
-    notes = labels.notes + unassigned(n_unassigned, by_name, missing)
-    require_rows(len(rows.values) - n_unassigned, n_unassigned)
-    return labels, Split({}, by_name, n_unassigned, notes)
-
-
-def split_rows(
-    rows: Rows, by: Any, missing: str, build: Callable[[Hashable, Rows], Population]
-) -> Split:
-    """The populations of long or wide input, each made from its rows by `build`."""
+def split_rows(rows: Rows, by: Any, missing: str) -> Split[Rows]:
+    """The rows of each population in long or wide input."""
     if by is None:
-        return Split({EVERYONE: build(EVERYONE, rows)})
-    labels, split = assign(rows, by, missing)
-    notes = rows.notes + rows.families.notes + split.notes
-    populations, appearances = {}, np.zeros(len(rows.families.names), dtype=np.intp)
-    if rows.n_unlabelled:
-        input_rows = dict(members(read_labels(by, "by", rows.frame, rows.n_input, rows.index)[0]))
-    for label, positions in members(labels):
-        part = named(label, replace(rows.take(positions), notes=()).complete, missing)
+        return undivided(rows)
+    labels, by_name = read_labels(by, "by", rows.frame, rows.n_input, rows.index)
+    input_rows = dict(members(labels)) if rows.n_unlabelled else {}
+    appearances = np.zeros(len(rows.families.names), dtype=np.intp)
+
+    def own_rows(label: Hashable, positions: Array) -> Rows:
+        part = replace(rows.take(positions), notes=()).complete(missing)
         if rows.n_unlabelled:
             # Such families are paired by their row within the population, so empty rows count too.
             used = input_rows[label]
@@ -96,10 +114,11 @@ def split_rows(
         else:
             codes, used = pd.factorize(part.families.codes)
         appearances[used] += 1
-        part = replace(part, families=Labels(codes, rows.families.names[used]))
-        populations[label] = named(label, build, label, part)
-    notes += shared_labels(int((appearances > 1).sum()), rows.group_name)
-    return replace(split, populations=populations, notes=notes)
+        return replace(part, families=Labels(codes, rows.families.names[used]))
+
+    split = divide(labels.take(rows.kept), by_name, missing).map(own_rows)
+    shared = shared_labels(int((appearances > 1).sum()), rows.group_name)
+    return replace(split, notes=rows.notes + rows.families.notes + split.notes + shared)
 
 
 def holds_populations(X: Any) -> bool:
@@ -113,10 +132,12 @@ def holds_populations(X: Any) -> bool:
     return as_frame(first) is not None or is_matrix(first)
 
 
-def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: str) -> Split:
+def split_summaries(
+    table: Any, value: Any, groups: Any, by: Any, missing: str
+) -> Split[Population]:
     """The populations of a table with one row per family."""
     if by is None:
-        return Split({EVERYONE: summaries.from_table(table, value, groups, missing)})
+        return undivided(summaries.from_table(table, value, groups, missing))
     frame, value_name = summaries.summary_frame(table, summaries.FIGURES, value)
     for name in label_columns(by, frame, len(frame)) or ():
         if name in summaries.FIGURES and name in frame.levels:
@@ -127,25 +148,19 @@ def split_summaries(table: Any, *, value: Any, groups: Any, by: Any, missing: st
     labels, by_name = read_labels(by, "by", frame, len(frame), None)
     columns = summaries.read_summaries(frame)
     families, group_name = summaries.row_labels(frame, groups)
-    notes, families = labels.notes + families.notes, replace(families, notes=())
+    notes, families = families.notes, replace(families, notes=())
     occupied = columns[0] != 0  # grouping by categories adds a row for every empty combination
-    lost = occupied & (labels.codes < 0)
-    notes += unassigned(int(lost.sum()), by_name, missing)
-    n_unassigned = int(np.nansum(columns[0][lost]))
-    require_rows(int((occupied & ~lost).sum()), n_unassigned)
-    populations = {
-        label: named(
-            label,
-            summaries.from_summaries,
-            tuple(column[positions] for column in columns),
-            families.take(positions),
-            missing=missing,
-            value_name=value_name,
-            group_name=group_name,
+    split = divide(labels, by_name, missing, occupied).map(
+        lambda _, at: summaries.from_summaries(
+            tuple(column[at] for column in columns),
+            families.take(at),
+            value_name,
+            group_name,
+            missing,
         )
-        for label, positions in members(Labels(np.where(occupied, labels.codes, -1), labels.names))
-    }
+    )
     pairs = pd.DataFrame({"family": families.codes, "population": labels.codes})
-    used = pairs[occupied & ~lost & (families.codes >= 0)].drop_duplicates().family
-    notes += shared_labels(used[used.duplicated()].nunique(), group_name)
-    return Split(populations, by_name, n_unassigned, notes)
+    used = pairs[occupied & (labels.codes >= 0) & (families.codes >= 0)].drop_duplicates().family
+    notes += split.notes + shared_labels(used[used.duplicated()].nunique(), group_name)
+    # A dropped row of the table stands for all the members of its family.
+    return replace(split, notes=notes, n_unassigned=int(np.nansum(columns[0][labels.codes < 0])))

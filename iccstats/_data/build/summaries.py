@@ -1,6 +1,5 @@
 """Reading tables that hold one row of summary figures per family."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,14 @@ from iccstats._arguments import choose
 from iccstats._data.build.family_labels import FamilyLabels
 from iccstats._data.build.population import (
     Population,
-    check_estimable,
     check_spread,
     count_with_rarer_value,
+    finish_population,
     preview,
     require_rows,
 )
-from iccstats._data.checks import missing_codes, totals
 from iccstats._data.checks import summaries as summary_checks
+from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.lazy.engine import as_lazy, collect
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name
@@ -25,7 +24,7 @@ from iccstats._data.read.labels import Labels, encode
 from iccstats._data.read.misreading import misread
 from iccstats._data.read.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.read.values import to_numbers
-from iccstats._designs import MeansOnly, OneWay
+from iccstats._designs import MeansOnly
 from iccstats._designs.families import Families, pooled
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
@@ -100,29 +99,17 @@ def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Fam
 
 
 def from_summaries(
-    columns: tuple[Array, Array, Array], labels: Labels, **options: str
-) -> Population:
-    """The population behind the output of `read_summaries`, with the checks of its values."""
-    population = of_figures(columns, labels, **options)
-    families = population.design.families
-    assert families is not None
-    if (values := summary_checks.two_values_held(families)) is not None:
-        n_with_rarer = int(count_with_rarer_value(families, *values))
-        design = replace(population.design, binary_outcome=True, n_with_rarer=n_with_rarer)
-        return replace(population, design=design)
-    notes = summary_checks.code_notes(families, repr(population.value_name))
-    return replace(population, notes=population.notes + notes)
-
-
-def of_figures(
-    columns: tuple[Array, Array, Array],
+    columns: tuple[Array, ...],
     labels: Labels,
-    *,
-    missing: str,
     value_name: str,
     group_name: str,
+    missing: str,
+    two_values: tuple[float, float] | None = None,
 ) -> Population:
-    """The population with these sizes, means and sums of squares."""
+    """The population with these sizes, means and within sums of squares.
+
+    `two_values` are those of an outcome that is known to be binary.
+    """
     sizes, means, within = columns
     keep, n_dropped, notes = _complete(
         sizes, np.where(labels.codes < 0, np.nan, means), within, missing
@@ -134,23 +121,24 @@ def of_figures(
         sizes, means, within = pooled(sizes, means, within, codes)
         notes += (Note(f"Rows that share a label of {group_name!r} were pooled into one family."),)
     families = _families(sizes, means, within, value_name)
-    table = families.tabulate()
-    notes += labels.notes + check_estimable(table, families.origin, value_name, group_name)
-    notes += totals.total_notes(families, lambda: labels.names[used], value_name, group_name)
-    shown = preview(labels.names[used])
-    kept = (
-        None
-        if labels.are_positions or labels.names[used].has_duplicates
-        else FamilyLabels(labels.names[used])
-    )
-    return Population(
-        OneWay(table, families=families),
+    names, values, n_with_rarer = labels.names[used], None, None
+    if two_values := two_values or summary_checks.two_values_held(families):
+        values = np.array(two_values)
+        n_with_rarer = int(count_with_rarer_value(families, *two_values))
+    can_be_paired = not (labels.are_positions or names.has_duplicates)
+    return finish_population(
+        families.tabulate(),
         value_name,
         group_name,
         n_dropped,
-        notes,
-        shown,
-        labels=kept,
+        notes + labels.notes,
+        n_with_rarer=n_with_rarer,
+        families=families,
+        check_values=lambda: suspect_value_notes(
+            families, lambda: names, value_name, group_name, values=values
+        ),
+        preview=preview(names),
+        labels=FamilyLabels(names) if can_be_paired else None,
     )
 
 
@@ -187,9 +175,7 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
     """The population behind a table with the columns count, mean and var."""
     frame, value_name = summary_frame(table, FIGURES, value)
     labels, group_name = row_labels(frame, groups)
-    return from_summaries(
-        read_summaries(frame), labels, missing=missing, value_name=value_name, group_name=group_name
-    )
+    return from_summaries(read_summaries(frame), labels, value_name, group_name, missing)
 
 
 def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
@@ -220,27 +206,9 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
     keep, n_dropped, notes = _complete(sizes, means, within, "drop")
     require_rows(int(keep.sum()), n_dropped)
     families = _families(sizes[keep], means[keep], within[keep], value_name)
-    table = families.tabulate()
-    notes += misaligned(size, "size", column.index) + missing_codes.code_notes(
-        means, repr(value_name)
+    notes += misaligned(size, "size", column.index)
+    notes += suspect_value_notes(
+        families, lambda: column.index[keep], value_name, "the index", values=means
     )
-    notes += totals.total_notes(families, lambda: column.index[keep], value_name, "the index")
-    design = MeansOnly(table, families=families)
+    design = MeansOnly(families.tabulate(), families=families)
     return Population(design, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
-
-
-def from_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
-    """A population of which only the family means and sizes are known."""
-    population = read_means(X, y, value=value, size=size)
-    assert isinstance(population.design, MeansOnly)
-    table, value_name = population.design.statistics, population.value_name
-    if len(table.sizes) < 2 or table.n_groups < 3:
-        raise ValueError(
-            "rho cannot be estimated from these means alone: that takes at least three families "
-            f"and two different sizes, but there are {int(table.n_groups):,}, of size "
-            f"{listing(table.sizes.astype(int))}. If you have the variances within families too, "
-            "use BhargavaICC().fit_summaries."
-        )
-    if table.between_ss == 0:
-        raise ValueError(f"rho cannot be estimated, because {value_name!r} is constant.")
-    return population

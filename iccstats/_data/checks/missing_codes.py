@@ -6,6 +6,7 @@ from iccstats._notes import DataWarning, Note
 from iccstats._typing import Array
 
 _SCREENED_ROWS = 1000
+# Customary codes: runs such as 888 and 9999, other nines, and the limits of number formats.
 _RUNS = [int(digit * n) for digit in "789" for n in range(3, 11)]
 _NINES = [9, 99, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 997, 998, 9997, 9998]
 _LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 1e20, 1e30]
@@ -32,6 +33,7 @@ def _apart(values: Array, suspect: Array, widths: float) -> Array:
     low, high = np.fmin.reduce(others, axis=0), np.fmax.reduce(others, axis=0)
     far = np.maximum(low - values, values - high) >= np.maximum(widths * (high - low), 4)
     enough = (high > low) & (np.sum(~np.isnan(others), axis=0) >= 6)
+    # Among values that are never negative, −99 and below stand out however wide the range is.
     return np.asarray(suspect & enough & (far | ((values <= -99) & (low >= 0))))
 
 
@@ -53,10 +55,14 @@ def find(values: Array) -> Array:
 
 def code_notes(values: Array, what: str) -> tuple[Note, ...]:
     """A warning if one column seems to hold codes for a missing value."""
+    if not len(values):
+        return ()
+    # A code lies at an end of the range, so most data are cleared by their two extremes.
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     if not could_be_code(ends).any():
         return ()
     if len(values) > _SCREENED_ROWS:
+        # Screen a sample first. The extremes go in three times, as they might recur.
         some = np.append(values[:: len(values) // _SCREENED_ROWS], np.repeat(ends, 3))
         if not find(some).any():
             return ()

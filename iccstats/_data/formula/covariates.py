@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.build.population import require_rows, suspect_value_notes
+from iccstats._data.build.population import require_rows, suspect_row_notes
 from iccstats._data.checks.missing_codes import code_notes
 from iccstats._data.formula.formulas import Formula, require_frame
 from iccstats._data.formula.model_matrix import State, check_width, model_matrix
@@ -54,8 +54,8 @@ def _variable(
             raise ValueError(f"{error} {remedy}" if text else str(error)) from None
         # Decimals and booleans come as objects too, but only text can be a mistake.
         text = text and pd.api.types.infer_dtype(column) not in ("decimal", "boolean")
-        notes = (Note(f"The text in {name!r} was read as numbers. {remedy}"),) * text
-        return values, notes + (code_notes(values, repr(name)) if len(values) else ())
+        notes = (Note(f"The text in {name!r} was read as numbers. {remedy}"),) if text else ()
+        return values, notes + code_notes(values, repr(name))
     labels = encode(column, repr(name), sort=True)
     return pd.Categorical.from_codes(labels.codes, labels.names), labels.notes
 
@@ -78,6 +78,7 @@ def read_design(
     names = parsed.used(frame) if parsed else _listed(covariates, frame, rows.value_name)
     as_labels = parsed.used(frame, as_labels=True) if parsed else []
     columns = {name: frame.column(name, "formula" if parsed else "covariates") for name in names}
+    # Read each variable as numbers or as categories; new rows are read as the fit's were.
     variables, notes = {}, rows.notes
     for name, column in columns.items():
         numeric = None if known is None else known.levels[name] is None
@@ -92,6 +93,7 @@ def read_design(
     rows = replace(rows, notes=notes).complete(missing, gaps)
     require_rows(len(rows.values), rows.n_dropped)
 
+    # Only the categories that occur in the complete rows get a coefficient.
     kept, levels = slice(None) if rows.kept is None else rows.kept, {}
     for name, values in variables.items():
         variables[name] = values = values[kept]
@@ -117,7 +119,7 @@ def read_design(
             "the fitted rows, such as center(x) or scale(x), or make the column beforehand."
         )
     if built.rows.value_name != rows.value_name:  # a logarithm would hide a total
-        rows = replace(rows, notes=rows.notes + suspect_value_notes(rows))
+        rows = replace(rows, notes=rows.notes + suspect_row_notes(rows))
     coding = Coding(levels, built.terms, built.state, orders, built.recomputed)
     notes = rows.notes + _numbers_as_categories(columns, levels, built.terms)
     return replace(built.rows, notes=notes), built.design, coding

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.checks import missing_codes, totals
+from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.lazy import engine
 from iccstats._data.lazy.query import Query
 from iccstats._designs.families import Families
@@ -12,7 +13,7 @@ from iccstats._notes import Note
 from iccstats._typing import Array
 
 
-def suspect_value_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Note, ...]:
+def suspect_query_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Note, ...]:
     """Warnings about codes for a missing value, and about a total in any population."""
     used = table[table["size"] > 0]
     if not np.isfinite(used[["mean", "squares", "within"]].to_numpy()).all():
@@ -31,6 +32,8 @@ def _may_hold_total(table: pd.DataFrame) -> bool:
     squares = table["squares"].sum() + counts @ (means - counts @ means / k) ** 2
     sums = (sizes * counts) @ means, counts @ means, squares
     ends = origins + table[["least", "greatest"]].to_numpy().T
+    # A total need not add up, so also look closer if one family has 30% of the means' sum of
+    # squares and a fifth of the grand total.
     dwarfs = ((ends - sums[1] / k) ** 2 > 0.3 * squares) & (sizes * ends / sums[0] > 0.2)
     return bool(np.any(dwarfs | totals.is_total(sizes, ends, sizes @ counts, k, sums)))
 
@@ -54,8 +57,13 @@ def family_total_notes(
     families = Families(sizes.to_numpy(np.intp), means.to_numpy(float), np.zeros(len(table)))
     labels = table.assign(**{key: query.fetched_labels(table, key) for key in query.families})
     group_name = ", ".join(query.names[key] for key in query.families)
-    return totals.total_notes(
-        families, lambda: labels.set_index(query.families).index, name, group_name, must_add_up
+    return suspect_value_notes(
+        families,
+        lambda: labels.set_index(query.families).index,
+        name,
+        group_name,
+        values=np.empty(0),  # the values stay in the engine, where `_codes` examines them
+        must_add_up=must_add_up,
     )
 
 

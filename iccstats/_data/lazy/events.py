@@ -7,15 +7,14 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from iccstats._data.build.binary import Events, require_both
-from iccstats._data.build.population import Population, check_estimable, require_rows
+from iccstats._data.build.binary import Events, require_both, with_tally
+from iccstats._data.build.population import finish_population, require_rows
 from iccstats._data.checks import missing_codes
 from iccstats._data.lazy.checks import family_total_notes
 from iccstats._data.lazy.engine import Labelled, Lazy, collect
 from iccstats._data.lazy.families import label_names
 from iccstats._data.read.events import Outcome, check_counts
 from iccstats._data.read.rows import missing_note
-from iccstats._designs import ZeroOne
 from iccstats._designs.binary.tally import Tally, families_of
 from iccstats._designs.families import pooled
 from iccstats._designs.linear.statistics import SizeTable
@@ -50,7 +49,7 @@ def _counted(
     repeats = pairs[pairs["trials"] > 0].dropna().groupby("trials")["rows"].sum()
     # The check for codes never counts further than six rows with one value.
     sizes = np.repeat(repeats.index.to_numpy(), repeats.clip(upper=6).to_numpy(np.intp))
-    return rows, missing_codes.code_notes(sizes, repr(names[1])) if len(sizes) else ()
+    return rows, missing_codes.code_notes(sizes, repr(names[1]))
 
 
 def _total_notes(
@@ -76,7 +75,7 @@ def _size_table(tally: Tally) -> SizeTable:
 
 
 def read_lazy_events(
-    data: Lazy, outcome: Outcome, *, value: Any, groups: Any, trials: Any, missing: str
+    data: Lazy, outcome: Outcome, value: Any, groups: Any, trials: Any, missing: str
 ) -> Events:
     """The population of a lazy frame, from a row for each distinct size and number of events."""
     each = float(trials) if isinstance(trials, numbers.Real) else None
@@ -89,6 +88,7 @@ def read_lazy_events(
         rows, notes = _counted(query, names, each)
     events, size = nw.col("events"), nw.col("trials")
     whole = query.present(query.keys) & ~events.is_null() & ~size.is_null()
+    # `used` counts the rows in the fit, `gaps` the incomplete ones, and `lost` their trials.
     figures = {
         "events": nw.when(whole).then(events).otherwise(0.0),
         "trials": nw.when(whole).then(size).otherwise(0.0),
@@ -107,18 +107,12 @@ def read_lazy_events(
     require_rows(len(used), gaps)
     tally = Tally(*(used[name].to_numpy() for name in ("events", "trials", "count")))
     require_both(tally.events, tally.trials, value)
-    statistics = _size_table(tally)
-    notes += check_estimable(statistics, 0.0, value, group_name)
-    notes += _total_notes(query, families, tally, names)
-    n_with_rarer = min(
-        tally.counts @ (tally.events > 0), tally.counts @ (tally.events < tally.trials)
+    population = finish_population(
+        _size_table(tally),
+        value,
+        group_name,
+        n_dropped,
+        outcome.notes + notes,
+        check_values=lambda: _total_notes(query, families, tally, names),
     )
-    design = ZeroOne(
-        statistics,
-        float(tally.prevalence),
-        tally,
-        binary_outcome=True,
-        n_with_rarer=int(n_with_rarer),
-        n_mixed=int(tally.n_mixed),
-    )
-    return Events(Population(design, value, group_name, n_dropped, notes), tally)
+    return with_tally(population, tally)

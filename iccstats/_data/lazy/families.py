@@ -1,5 +1,6 @@
 """From a lazy or distributed frame to checked statistics, without fetching its rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,17 @@ import pandas as pd
 from iccstats._arguments import choose
 from iccstats._data.build.population import (
     Population,
-    check_estimable,
     check_spread,
+    finish_population,
     require_rows,
 )
-from iccstats._data.build.splitting import EVERYONE, Split, members, named, unassigned
+from iccstats._data.build.splitting import Split, divide, members, undivided
 from iccstats._data.build.summaries import FIGURES
-from iccstats._data.lazy.checks import suspect_value_notes
+from iccstats._data.lazy.checks import suspect_query_notes
 from iccstats._data.lazy.engine import Lazy, as_lazy
 from iccstats._data.lazy.query import Query
 from iccstats._data.read.labels import Labels, combine, encode
 from iccstats._data.read.rows import missing_note
-from iccstats._designs import OneWay
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._notes import Note, listing, quiet
 
@@ -53,46 +53,35 @@ def check_arguments(y: Any, layout: str, missing: str) -> None:
     choose("missing", missing, ("drop", "raise"))
 
 
-def read_lazy(
-    data: Lazy, y: Any, *, value: Any, groups: Any, by: Any, layout: str, missing: str
-) -> Split:
+def read_lazy(data: Lazy, value: Any, groups: Any, by: Any, missing: str) -> Split[Population]:
     """The populations of a lazy frame with one row per observation."""
-    check_arguments(y, layout, missing)
     query = _query(data, value, groups, by)
     table = query.size_table()
     group_name, by_name = (
         ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
     )
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
-    notes = query.lookalikes() + suspect_value_notes(query, table, value)
+    notes = query.lookalikes() + suspect_query_notes(query, table, value)
     held = query.n_with_rarer() if query.is_binary() else None
     if by is None:
         rarest = None if held is None else int(held["families"].min())
-        return Split({EVERYONE: _population(table, value, group_name, missing, rarest, notes)})
+        return undivided(_population(table, value, group_name, missing, rarest, notes))
     labels, n_with_rarer = _populations(query, table), {}
     if held is not None:
         n_with_rarer = {
             label: int(held["families"].iloc[at].min())
             for label, at in members(_populations(query, held))
         }
-    n_unassigned = int(table["rows"][labels.codes < 0].sum())
-    notes += unassigned(n_unassigned, by_name, missing)
-    populations = {
-        label: named(
-            label,
-            _population,
-            table.iloc[rows],
-            value,
-            group_name,
-            missing,
-            n_with_rarer.get(label),
+    # The engine has already been asked for labels that nearly match.
+    split = divide(replace(labels, notes=()), by_name, missing, table["rows"].to_numpy()).map(
+        lambda label, at: _population(
+            table.iloc[at], value, group_name, missing, n_with_rarer.get(label)
         )
-        for label, rows in members(labels)
-    }
+    )
     shared = (
         "Populations were taken as independent; whether they share family labels was not checked."
     )
-    return Split(populations, by_name, n_unassigned, (*notes, Note(shared)))
+    return replace(split, notes=(*notes, *split.notes, Note(shared)))
 
 
 def _populations(query: Query, table: pd.DataFrame) -> Labels:
@@ -130,13 +119,8 @@ def _population(
         sizes, counts, np.array(max(within.sum(), 0.0)), (origins - origin) + means, squares, origin
     )
     check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
-    notes += check_estimable(statistics, origin, value, group_name)
-    return Population(
-        OneWay(statistics, binary_outcome=n_with_rarer is not None, n_with_rarer=n_with_rarer),
-        value,
-        group_name,
-        n_dropped,
-        notes,
+    return finish_population(
+        statistics, value, group_name, n_dropped, notes, n_with_rarer=n_with_rarer
     )
 
 

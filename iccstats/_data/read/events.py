@@ -1,17 +1,14 @@
 """Reading an outcome with two values, or counts of events among trials."""
 
-import numbers
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from iccstats._data.build.population import suspect_value_notes
-from iccstats._data.read.frames import as_frame, as_series, is_name
+from iccstats._data.read.frames import as_frame
 from iccstats._data.read.labels import CLEANING, describe_lookalikes, encode, lookalikes
-from iccstats._data.read.rows import Rows, misaligned
 from iccstats._data.read.values import looks_numeric, to_numbers
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
@@ -43,7 +40,7 @@ class Outcome:
             return self.coded_numbers(to_numbers(column, what), what)  # such as 1 beside "1"
         if self.labels is None:
             self.notes = _check_spellings(found.names[used], what)
-        event = self.settle(found.names[used].tolist(), what)
+        event = self.find_event(found.names[used].tolist(), what)
         return np.array([*(name == event for name in names), np.nan], dtype=float)[found.codes]
 
     def coded_numbers(self, values: Array, what: str, boolean: bool = False) -> Array:
@@ -55,10 +52,11 @@ class Outcome:
             bool(x) if boolean else int(x) if x % 1 == 0 and abs(x) < 2**53 else x
             for x in found[~np.isnan(found)][:1000].tolist()
         ]
-        event = self.settle(names, what)
+        event = self.find_event(names, what)
+        # Adding 0 * values keeps a missing value missing.
         return values if (low, high, event) == (0, 1, 1) else (values == event) + 0 * values
 
-    def settle(self, found: list[Hashable], what: str) -> Hashable:
+    def find_event(self, found: list[Hashable], what: str) -> Hashable:
         """The event, given the distinct values in their order."""
         if self.labels is not None:
             if new := [name for name in found if name not in self.labels]:
@@ -121,11 +119,10 @@ def check_counts(events: Array, trials: Array, names: tuple[str, str]) -> None:
     for counts, name in zip((events, trials), names, strict=True):
         if (wrong := (counts < 0) | (counts % 1 > 0) | (counts > _MOST_TRIALS)).any():
             shares = counts is events and np.nanmin(events) >= 0 and np.nanmax(events) <= 1
+            remedy = f" If these are shares, multiply them by {names[1]!r} and round."
             raise ValueError(
                 f"{name!r} must hold counts, which are whole and not negative; found "
-                f"{listing(np.unique(counts[wrong]))}."
-                + f" If these are shares, multiply them by {names[1]!r} and round."
-                * bool(shares)
+                f"{listing(np.unique(counts[wrong]))}.{remedy if shares else ''}"
             )
     if (wrong := events > trials).any():
         raise ValueError(
@@ -151,40 +148,3 @@ def label_table(
     )
     columns = {name: frame.column(name, "value") for name in frame.columns}
     return pd.DataFrame(columns | dict(zip(names, coded, strict=True)), frame.index)
-
-
-def with_trials(rows: Rows, source: Any, missing: str) -> tuple[Rows, Array]:
-    """The complete rows that have any trials, and the trials of every row of the input."""
-    if rows.is_wide:
-        raise ValueError("trials needs one row for each count, with groups=, not wide input.")
-    if (
-        is_name(source)
-        and rows.frame is not None
-        and (source in rows.frame or not _is_size(source))
-    ):
-        column = rows.frame.column(source, "trials")
-    elif _is_size(source):
-        column = pd.Series(np.full(rows.n_input, source))
-    elif is_name(source):
-        raise ValueError(f"trials={source!r} names a column, but X has none. Pass a data frame.")
-    else:
-        column = as_series(source, "trials")
-    name = "trials" if column.name is None or column.name == "" else str(column.name)
-    if len(column) != rows.n_input:
-        raise ValueError(f"trials has {len(column):,} entries for {count(rows.n_input, 'row')}.")
-    trials = to_numbers(column, repr(name))
-    check_counts(rows.values, trials, (rows.value_name, name))
-    rows = replace(rows, notes=rows.notes + misaligned(source, "trials", rows.index))
-    rows = rows.take(np.flatnonzero(trials != 0))
-    rows = rows.complete(missing, {name: np.isnan(trials[rows.kept])})
-    if len(rows.values) and np.ptp(trials[rows.kept]):
-        # A row of totals shows best in the trials.
-        suspects = suspect_value_notes(
-            replace(rows, values=trials[rows.kept], value_name=name), must_add_up=True
-        )
-        rows = replace(rows, notes=rows.notes + suspects)
-    return rows, trials
-
-
-def _is_size(source: Any) -> bool:
-    return isinstance(source, numbers.Real)

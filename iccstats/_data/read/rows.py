@@ -38,11 +38,6 @@ class Rows:
     n_unlabelled: int = 0
     is_wide: bool = False
 
-    def labels(self, source: Any, argument: str) -> tuple[Labels, str]:
-        """Further labels for these rows, from a column, several columns or an array."""
-        labels, name = read_labels(source, argument, self.frame, self.n_input, self.index)
-        return labels.take(self.kept), name
-
     def complete(self, missing: str, also: Mapping[str, Array] | None = None) -> "Rows":
         """Drop the rows without a value or a label, or that a mask in `also` marks."""
         choose("missing", missing, ("drop", "raise"))

@@ -1,0 +1,121 @@
+"""Fitting one population of families, with or without covariates."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from iccstats._data.build.population import Population
+from iccstats._designs import MeansOnly
+from iccstats._designs.base import Estimate
+from iccstats._designs.linear.design import Linear
+from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
+from iccstats._fitting.assemble import boundary_notes, find_estimate, make_result
+from iccstats._methods import ESTIMATORS
+from iccstats._methods.advice import binary_notes
+from iccstats._notes import BoundaryWarning, Note, Publish, announce, listing
+from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.posterior import PosteriorResults
+from iccstats._results.single import ICCResults
+
+R = TypeVar("R", bound=ICCResults)
+
+
+def _result(
+    kind: type[R], population: Population, found: Estimate, estimator: str, **options: Any
+) -> R:
+    """A result with the title and the coefficients of an entry of `ESTIMATORS`."""
+    entry = ESTIMATORS[estimator]
+    options.setdefault("title", entry.title)
+    return make_result(
+        kind, population, found, entry.coefficients(population.design, found), **options
+    )
+
+
+def fit_moments(population: Population, estimator: str, name: str, **options: Any) -> ICCResults:
+    """Estimate ρ by the method of Srivastava, of the analysis of variance, or of Bhargava."""
+    found = find_estimate(population, estimator)
+    return _result(ICCResults, population, found, estimator, name=name, **options)
+
+
+def fit_likelihood(
+    population: Population,
+    reml: bool = False,
+    nonnegative: bool = False,
+    publish: Publish = announce,
+) -> LikelihoodResults:
+    """Maximise one population's likelihood."""
+    estimator = "reml" if reml else "ml"
+    found = find_estimate(population, estimator, nonnegative=nonnegative)
+    notes = boundary_notes(population, found)
+    if np.isinf(found.llf):
+        text = (
+            "The likelihood has no interior maximum: it grows without limit towards the lower "
+            f"bound of rho, {float(found.rho):.4g}, which is reported with an infinite llf. The "
+            'exact interval and test, and the comparison method="pivot", remain valid.'
+        )
+        notes = [Note(text, BoundaryWarning)]
+    elif nonnegative and found.t == 0:
+        text = "The estimate is held at 0 by nonnegative=True; the data point to a negative rho."
+        notes.append(Note(text, BoundaryWarning))
+    if nonnegative:
+        notes.append(Note("rho and its intervals are confined to [0, 1)."))
+    return _result(
+        LikelihoodResults,
+        population,
+        found,
+        estimator,
+        name="EquicorrelationMLE",
+        notes=[*binary_notes(population.design, population.value_name), *notes],
+        publish=publish,
+        llf=np.inf if population.design.is_perfect else float(found.llf),
+        reml=reml,
+        nonnegative=nonnegative,
+    )
+
+
+def fit_posterior(population: Population) -> PosteriorResults:
+    """Compute the posterior of ρ under the reference prior."""
+    assert isinstance(population.design, Linear)
+    if not is_proper(statistics := population.design.statistics):
+        raise ValueError(
+            f"The reference posterior does not exist for {population.value_name!r}: "
+            f"{IMPROPER}. Use BhargavaICC, whose exact interval needs no prior."
+        )
+    found, mean = (
+        find_estimate(population, "posterior"),
+        float(posterior_of(statistics).moments()[0]),
+    )
+    name = "ReferencePosteriorICC"
+    return _result(PosteriorResults, population, found, "posterior", name=name, posterior_mean=mean)
+
+
+def fit_means(population: Population) -> ICCResults:
+    """Estimate ρ from the families' means and sizes alone."""
+    design = population.design
+    assert isinstance(design, MeansOnly)
+    table = design.statistics
+    if len(table.sizes) < 2 or table.n_groups < 3:
+        raise ValueError(
+            "rho cannot be estimated from these means alone: that takes at least three families "
+            f"and two different sizes, but there are {int(table.n_groups):,}, of size "
+            f"{listing(table.sizes.astype(int))}. If you have the variances within families too, "
+            "use BhargavaICC().fit_summaries."
+        )
+    if table.between_ss == 0:
+        raise ValueError(f"rho cannot be estimated, because {population.value_name!r} is constant.")
+    found = design.estimate()
+    if np.isnan(found.t) or (design.has_pivot and not table.squares.all()):
+        raise ValueError(
+            "rho cannot be estimated, because the families of one size all have the same mean, "
+            "which the model can explain only by a bound of rho. Were the means rounded?"
+        )
+    note = Note("Only the family means were used, which say little about rho.")
+    if np.isnan(found.se):
+        text = (
+            "No admissible rho explains how the spread of the means changes with family size, "
+            f"which is common with this method. The nearest bound, {float(found.rho):.4g}, is "
+            "reported, without a standard error. Rely on the interval."
+        )
+        note = Note(text, BoundaryWarning)
+    name, title = "FamilyMeansICC", "from family means"
+    return _result(ICCResults, population, found, "bhargava", name=name, title=title, notes=[note])
