@@ -7,49 +7,14 @@ import numpy as np
 
 from iccstats._data.build.population import Population
 from iccstats._designs.base import Coefficients, Estimate
-from iccstats._designs.linear.design import Linear
 from iccstats._methods import Options, estimate
 from iccstats._methods.advice import binary_notes
-from iccstats._notes import BoundaryWarning, Note, Publish, announce
+from iccstats._notes import Note, Publish, announce
 from iccstats._results.model import ModelInfo
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 
 R = TypeVar("R", bound=Record)
-
-
-def boundary_notes(population: Population, found: Estimate) -> list[Note]:
-    """Warnings about an estimate on or beyond the edge of the range of ρ."""
-    design, rho, bound = population.design, float(found.rho), float(population.design.lower_bound)
-    least = (
-        f"the least correlation that a {design.nouns.group} of {int(design.size_counts.largest):,} "
-        "can have"
-    )
-    if design.is_perfect:
-        left = " beyond the fixed effects" * design.base.is_adjusted
-        text = (
-            f"There is no variation within {design.nouns.groups}{left}, so rho is 1 and its "
-            f"interval is (1, 1). Check that {population.value_name!r} was not recorded once per "
-            f"{design.nouns.group} and copied."
-        )
-    elif rho > bound + 1e-12:
-        return []
-    elif not isinstance(design, Linear):
-        text = (
-            f"The estimate {round(rho, 12):.4g} is the least that this form can give: the subjects "
-            "differ far less than chance would make them."
-        )
-    elif rho < bound - 1e-12:
-        text = (
-            f"The estimate {rho:.4g} is below {bound:.4g}, {least}. It is reported unclipped; "
-            "rely on the interval."
-        )
-    else:
-        text = (
-            f"The estimate sits on {bound:.4g}, {least}. Rely on the interval, not on the "
-            "standard errors."
-        )
-    return [Note(text, BoundaryWarning)]
 
 
 def find_estimate(population: Population, estimator: str | None, **options: Any) -> Estimate:
@@ -80,7 +45,7 @@ def make_result(
     """
     design, value_name = population.design, population.value_name
     if notes is None:
-        notes = [*binary_notes(design, value_name), *boundary_notes(population, found)]
+        notes = [*binary_notes(design, value_name), *design.boundary_notes(found, value_name)]
     fields = {
         "rho": float(found.rho),
         "se": float(found.se),

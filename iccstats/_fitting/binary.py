@@ -14,7 +14,6 @@ from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import column_names
 from iccstats._data.read.values import presence, to_numbers
 from iccstats._designs import Binary
-from iccstats._designs.base import Estimate
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.quadrature import Units, marginal
 from iccstats._designs.size_counts import Census
@@ -22,8 +21,7 @@ from iccstats._fitting.assemble import make_result
 from iccstats._fitting.one_way import fit_moments
 from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
 from iccstats._fitting.scoring import no_density
-from iccstats._notes import BoundaryWarning, Note, listing, silently
-from iccstats._numerics import fisher
+from iccstats._notes import listing, silently
 from iccstats._results.binary import BinaryResults
 
 
@@ -80,30 +78,6 @@ def _refuse_separation(design: Binary, terms: tuple[str, ...], value_name: str) 
     )
 
 
-def _bound_notes(design: Binary, found: Estimate, value_name: str) -> list[Note]:
-    if (t := found.t) == 0:
-        text = (
-            "The latent variance is estimated at 0: the families differ no more than chance would "
-            "make them. rho has no standard error there; rely on its interval."
-        )
-    elif t < fisher.HIGHEST:
-        text = "The likelihood is level about the estimate, which therefore has no standard error."
-        return [Note(text, BoundaryWarning)] if np.isnan(found.se) else []
-    elif design.tally.n_mixed == 0:
-        text = (
-            "There is no variation within families, so rho is 1, and neither it nor the "
-            f"coefficients have a standard error. Check that {value_name!r} was not recorded once "
-            "per family and copied."
-        )
-    else:
-        limit = fisher.to_rho(design.likelihood.highest, design.scale)
-        text = (
-            f"The likelihood still rises at rho = {limit:.6f}, so rho is reported as 1, without "
-            "standard errors or coefficients. Within families, next to nothing is left to chance."
-        )
-    return [Note(text, BoundaryWarning)]
-
-
 def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
     """Fit both scales, and raise the warnings."""
     population, tally, terms = events
@@ -127,7 +101,6 @@ def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
         design.coefficients(),
         name="BinaryICC",
         title=f"two values, {link} link",
-        notes=_bound_notes(design, found, name),
         observed=observed,
         link=link,
         event=event,

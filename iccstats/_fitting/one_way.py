@@ -9,7 +9,7 @@ from iccstats._designs import MeansOnly
 from iccstats._designs.base import Estimate
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.linear.posterior import IMPROPER, is_proper, posterior_of
-from iccstats._fitting.assemble import boundary_notes, find_estimate, make_result
+from iccstats._fitting.assemble import find_estimate, make_result
 from iccstats._methods import ESTIMATORS
 from iccstats._methods.advice import binary_notes
 from iccstats._notes import BoundaryWarning, Note, Publish, announce, listing
@@ -46,7 +46,7 @@ def fit_likelihood(
     """Maximise one population's likelihood."""
     estimator = "reml" if reml else "ml"
     found = find_estimate(population, estimator, nonnegative=nonnegative)
-    notes = boundary_notes(population, found)
+    notes = population.design.boundary_notes(found, population.value_name)
     if np.isinf(found.llf):
         text = (
             "The likelihood has no interior maximum: it grows without limit towards the lower "
