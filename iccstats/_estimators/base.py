@@ -42,6 +42,10 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
     results_: R
     _fitted_parameters: dict[str, Any]
+    # The parameters that may hold a label or a number for each row, in place of a column's name.
+    # They may then be set anew for held-out rows.
+    _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater")
+    _number_parameters: ClassVar[tuple[str, ...]] = ("trials", "size")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -196,13 +200,14 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         raise NotImplementedError
 
     def _forget(self) -> None:
-        """Drop the last fit, so that a failed one cannot leave its predecessor's numbers behind."""
+        """Drop the last fit, so that its numbers do not remain if the next one fails."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         if hasattr(self, "_fitted_parameters"):
             del self._fitted_parameters
 
     def _keep(self, results: R, X: Any = None) -> R:
+        """Store the result, with what scikit-learn expects a fitted estimator to know of X."""
         if (width := _width(X)) is not None:
             self.n_features_in_ = width
         names = list(getattr(X, "columns", []) if not hasattr(X, "num_rows") else X.column_names)

@@ -6,7 +6,7 @@ import numpy as np
 
 from iccstats._data.build.adjusted import MOST_CELLS_KEPT
 from iccstats._data.build.family_labels import FamilyLabels
-from iccstats._data.build.nested import Names, Nest
+from iccstats._data.build.nested import Names, NestedData
 from iccstats._data.build.population import Preview, preview, summarize
 from iccstats._designs import Inner, Outer
 from iccstats._designs.base import Coefficients
@@ -18,36 +18,36 @@ from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._typing import Array
 
 
-def _coefficients(nest: Nest, likelihood: Restricted) -> Coefficients:
-    """The coefficients, with the ordinary regression that was taken out of the values put back."""
-    to_user = nest.layout.basis.to_user
+def _coefficients(data: NestedData, likelihood: Restricted) -> Coefficients:
+    """The coefficients: those of ordinary least squares, plus the REML fit of its residuals."""
+    to_user = data.layout.basis.to_user
     rest = likelihood.regression(to_user)
-    df = np.minimum(rest.df, nest.layout.most_df())
-    return Coefficients(rest.values + to_user @ nest.fitted, rest.se, df)
+    df = np.minimum(rest.df, data.layout.most_df())
+    return Coefficients(rest.values + to_user @ data.fitted, rest.se, df)
 
 
-def _shown(nest: Nest, slopes: Array) -> tuple[float, list[tuple[Families, Preview]]]:
+def _for_plots(data: NestedData, slopes: Array) -> tuple[float, list[tuple[Families, Preview]]]:
     """The mean, and both levels' groups as plots show them: adjusted for any covariates."""
-    inner, shown, mean = nest.inner.design.families, nest.inner.preview, float(slopes[0])
-    if nest.rows is not None and nest.layout.covariates is not None:
-        fitted, groups = nest.layout.covariates.matrix @ slopes, nest.rows.families
+    inner, shown, mean = data.inner.design.families, data.inner.preview, float(slopes[0])
+    if data.rows is not None and data.layout.covariates is not None:
+        fitted, groups = data.layout.covariates.matrix @ slopes, data.rows.families
         mean = float(fitted.mean())
-        inner, shown = summarize(nest.rows.values - (fitted - mean), groups.codes, groups.names)
+        inner, shown = summarize(data.rows.values - (fitted - mean), groups.codes, groups.names)
     assert inner is not None
     assert shown is not None
-    sizes, means, within = pooled(inner.sizes, inner.means, inner.within, nest.layout.outer)
+    sizes, means, within = pooled(inner.sizes, inner.means, inner.within, data.layout.outer)
     outer = Families(sizes.astype(np.intp), means, within, inner.origin)
-    above = preview(nest.outer_labels, shown.values, nest.layout.outer[shown.members])
+    above = preview(data.outer_labels, shown.values, data.layout.outer[shown.members])
     return mean, [(outer, above), (inner, shown)]
 
 
-def _binary_notes(nest: Nest) -> list[Note]:
+def _binary_notes(data: NestedData) -> list[Note]:
     text = (
-        f"{nest.inner.value_name!r} takes only two values, so these intervals, which assume normal "
+        f"{data.inner.value_name!r} takes only two values, so these intervals, which assume normal "
         "data, can be far too confident. BinaryICC is made for that, but has one level only: "
-        f"groups={nest.names[0]!r} gives the correlation within those, whatever the inner group."
+        f"groups={data.names[0]!r} gives the correlation within those, whatever the inner group."
     )
-    return [Note(text, AssumptionWarning)] if nest.inner.design.binary_outcome else []
+    return [Note(text, AssumptionWarning)] if data.inner.design.binary_outcome else []
 
 
 def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
@@ -63,9 +63,9 @@ def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[N
     ]
 
 
-def fit_nested(nest: Nest) -> NestedResults:
+def fit_nested(data: NestedData) -> NestedResults:
     """Maximise the restricted likelihood, and raise the warnings."""
-    likelihood, population, layout = restricted(nest.layers), nest.inner, nest.layout
+    likelihood, population, layout = restricted(data.layers), data.inner, data.layout
     # The two variances are estimated as ratios to the error variance.
     inner, outer, deviance = map(float, likelihood.maximum)
     if np.isnan(deviance):
@@ -73,20 +73,20 @@ def fit_nested(nest: Nest) -> NestedResults:
     error = float(likelihood.error_variance)
     components, coefficients = (
         (outer * error, inner * error, error),
-        _coefficients(nest, likelihood),
+        _coefficients(data, likelihood),
     )
-    mean, shown = _shown(nest, coefficients.values)
+    mean, shown = _for_plots(data, coefficients.values)
     notes = announce(
-        [*population.notes, *_binary_notes(nest), *_bound_notes(nest.names, components)]
+        [*population.notes, *_binary_notes(data), *_bound_notes(data.names, components)]
     )
     small = layout.covariates is None or layout.covariates.matrix.size <= MOST_CELLS_KEPT
-    labels, levels = (FamilyLabels(nest.outer_labels), population.labels), []
+    labels, levels = (FamilyLabels(data.outer_labels), population.labels), []
     for kind, name, (families, plotted), own in zip(
-        (Outer, Inner), nest.names, shown, labels, strict=True
+        (Outer, Inner), data.names, shown, labels, strict=True
     ):
         kept = replace(layout) if small else None  # the copy leaves out the cached matrices
         design = kind(
-            nest.layers,
+            data.layers,
             kept,
             (inner, outer),
             families=families,
@@ -102,7 +102,7 @@ def fit_nested(nest: Nest) -> NestedResults:
             notes=(),
             publish=lambda _: notes,  # both levels share the notes, which have been raised
             mean=mean,
-            _names=nest.names,
+            _names=data.names,
             _components=components,
         )
         levels.append(level)
@@ -110,7 +110,7 @@ def fit_nested(nest: Nest) -> NestedResults:
         # The determinant takes the likelihood from orthonormal covariates back to the user's own.
         llf=-deviance / 2 + float(np.linalg.slogdet(layout.basis.to_user)[1]),
         n_dropped=population.n_dropped,
-        model=replace(levels[0].model, group_name=", ".join(map(str, nest.names))),
+        model=replace(levels[0].model, group_name=", ".join(map(str, data.names))),
         notes=notes,
         _levels=(levels[0], levels[1]),
     )

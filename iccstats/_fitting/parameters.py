@@ -27,22 +27,23 @@ def parameters_of(estimator: Any) -> dict[str, Any]:
     return {name: each.copy() if isinstance(each, list) else each for name, each in values.items()}
 
 
-def _holds_data(name: str, value: Any) -> bool:
+def _holds_data(estimator: Any, name: str, value: Any) -> bool:
     """Whether a parameter holds an entry for each row, as opposed to names of columns."""
-    if name in ("trials", "size"):
+    if name in estimator._number_parameters:
         return not isinstance(value, str)
-    if name not in ("groups", "by", "rater") or is_name(value):
+    if name not in estimator._label_parameters or is_name(value):
         return False
     if not isinstance(value, list):
         return True
+    # Names of columns do not repeat, whereas the labels of rows do.
     return not all(map(is_name, value)) or len(set(value)) < len(value)
 
 
-def _may_change(name: str, fitted: Any, now: Any) -> bool:
+def _may_change(estimator: Any, name: str, fitted: Any, now: Any) -> bool:
     """Whether a new value only describes the held-out rows, and leaves the model as it was."""
     if fitted is None:  # a fit to summaries or to arrays has named no columns
         return name in ("value", "groups", "size")
-    return now is not None and (_holds_data(name, fitted) or _holds_data(name, now))
+    return now is not None and any(_holds_data(estimator, name, each) for each in (fitted, now))
 
 
 def _is_same(fitted: Any, now: Any) -> bool:
@@ -61,7 +62,7 @@ def as_fitted(method: _Method) -> _Method:
             name: fitted
             for name, fitted in self._fitted_parameters.items()
             if fitted is not (now := getattr(self, name, None))
-            and not _may_change(name, fitted, now)
+            and not _may_change(self, name, fitted, now)
             and not _is_same(fitted, now)
         }
         if changed:

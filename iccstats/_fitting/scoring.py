@@ -87,7 +87,7 @@ def log_likelihood(rows: Rows, expected: Real, rho: float, variance: float) -> f
 def nested_log_likelihood(
     rows: Rows, expected: Real, inner: Labels, variances: Sequence[float]
 ) -> float:
-    """The same with `inner` groups in each family, given the three variances from the top down."""
+    """The normal log-likelihood per row of three levels. `variances` starts with the outermost."""
     outer_variance, inner_variance, error = np.maximum(variances, 0)
     if error == 0:
         return no_density()

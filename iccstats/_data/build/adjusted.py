@@ -67,6 +67,7 @@ def with_covariates(
             f"rho cannot be estimated, because the covariates {verb} {plain.value_name!r} exactly. "
             f"Remove whichever of {listing(terms)} is made from it."
         )
+    # Simulating from the fit needs the design matrix, so the result keeps it unless it is large.
     kept, times = None, 1 if repeats is None else repeats.astype(int)
     if spectrum.nobs * design.shape[1] <= MOST_CELLS_KEPT:
         kept = Covariates(design.repeat(times, axis=0), codes.repeat(times).astype(np.int32))

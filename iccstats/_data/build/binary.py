@@ -24,7 +24,7 @@ from iccstats._typing import Array
 
 
 class Events(NamedTuple):
-    """A population on the 0/1 scale, and the statistics and the terms of the latent one."""
+    """A binary outcome: its `population` on the 0/1 scale, and the counts for the latent model."""
 
     population: Population
     tally: Tally
@@ -100,6 +100,7 @@ def from_events(
 
 
 def _spans_constant(matrix: Array) -> bool:
+    """Whether the model has an intercept, or columns that add up to one."""
     if np.any(np.all(matrix == 1, axis=0)):
         return True
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
@@ -107,7 +108,10 @@ def _spans_constant(matrix: Array) -> bool:
 
 
 def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Population:
-    """The population of the linear model. Each cell is a row of ones and a row of zeros."""
+    """The population on the observed scale, by a linear model of the 0/1 values.
+
+    Members with the same family and covariates enter as two weighted rows: their ones and zeros.
+    """
     assert tally.matrix is not None
     assert tally.widths is not None
     columns = tally.matrix

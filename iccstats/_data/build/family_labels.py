@@ -130,6 +130,7 @@ def _keys(labels: list[FamilyLabels]) -> list[pd.Index] | None:
         # Row numbers beside labels match only if they are plainly the same thing.
         same = all(len(each) == len(names[0]) and each.isin(names[0]).all() for each in names)
         return names if same else None
+    # Match by index only if shared labels link every table to the others, directly or not.
     pairs = list(itertools.combinations(range(len(labels)), 2))
     linked = [
         (i, j) for i, j in pairs if _share_index((labels[i], labels[j]), (names[i], names[j]))
@@ -188,6 +189,7 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> tuple[list[Array], 
         found[new] = len(seen) + np.arange(new.sum())
         seen = seen.append(own[new]) if new.any() else seen
         places.append(found)
+    # If there are as many distinct labels as families, no label occurs twice.
     if sum(map(len, places)) == max(own.max() for own in places) + 1:
         raise ValueError(
             f"paired=True, but the results share no label: one has {listing(keys[0][:3])} and "

@@ -27,11 +27,12 @@ _CROSSING_ALPHA = 0.005
 
 
 @dataclass(frozen=True)
-class Nest:
+class NestedData:
     """Three levels. `inner` is the population of the inner groups, as if they were independent.
 
-    `fitted` is the ordinary regression that `layers` was reduced by. With covariates, the `rows`
-    are kept, with their inner groups for families.
+    `layers` holds the sums of squares of the residuals from ordinary least squares, and `fitted`
+    the coefficients of that regression. With covariates, the `rows` are kept, labelled by their
+    inner groups.
     """
 
     layout: Layout
@@ -111,19 +112,19 @@ def _seem_crossed(means: Array, outer: Array, inner: Array) -> bool:
     return bool(special.betaincc(df_labels / 2, df_rest / 2, share) < _CROSSING_ALPHA)
 
 
-def _with_label_note(nest: Nest, inner: Array) -> Nest:
+def _with_label_note(data: NestedData, inner: Array) -> NestedData:
     """Add a note if inner labels recur. `inner` is the code of each inner group's own label."""
     if np.bincount(inner).max() == 1:
-        return nest
-    (outer_name, inner_name), layout = nest.names, nest.layout
+        return data
+    (outer_name, inner_name), layout = data.names, data.layout
     text = (
         f"Some labels of {inner_name!r} occur in more than one {outer_name!r}, and were taken as "
         "different groups in each."
     )
-    assert nest.inner.design.families is not None
-    means = nest.inner.design.families.means
+    assert data.inner.design.families is not None
+    means = data.inner.design.families.means
     if (covariates := layout.covariates) is not None:
-        fitted = covariates.matrix @ (layout.basis.to_user @ nest.fitted)
+        fitted = covariates.matrix @ (layout.basis.to_user @ data.fitted)
         means = means - np.bincount(covariates.codes, fitted) / covariates.sizes
     if _seem_crossed(means, layout.outer, inner):
         text += (
@@ -131,7 +132,7 @@ def _with_label_note(nest: Nest, inner: Array) -> Nest:
             "label means the same everywhere, the factors are crossed: use "
             f"RaterICC(groups={outer_name!r}, rater={inner_name!r}, replicates=True) on the rows."
         )
-    return replace(nest, inner=replace(nest.inner, notes=(*nest.inner.notes, Note(text))))
+    return replace(data, inner=replace(data.inner, notes=(*data.inner.notes, Note(text))))
 
 
 def _require_members(nobs: float, n_inner: int, names: Names) -> None:
@@ -148,7 +149,7 @@ def from_nested_rows(
     names: Names,
     matrix: Array | None = None,
     terms: tuple[str, ...] = (),
-) -> Nest:
+) -> NestedData:
     """The statistics of complete rows, whose families are the outer groups."""
     require_rows(len(rows.values), rows.n_dropped)
     groups, parents, own = _inner_groups(rows.families, inner, names)
@@ -165,39 +166,39 @@ def from_nested_rows(
     except CollinearError as error:
         raise ValueError(collinear(error.sets, terms)) from None
     population = replace(population, terms=terms)
-    nest = _checked(Nest(layout, layers, fitted, population, parents.names, names, rows))
-    return _with_label_note(nest, own)
+    data = _checked(NestedData(layout, layers, fitted, population, parents.names, names, rows))
+    return _with_label_note(data, own)
 
 
-def _of_families(population: Population, parents: Labels, names: Names) -> Nest:
+def _of_families(population: Population, parents: Labels, names: Names) -> NestedData:
     families = population.design.families
     assert families is not None
     layout = Layout(families.sizes, parents.codes)
     layers, fitted = layout.of_means(families.means, families.within.sum())
     fitted = fitted + families.origin / layout.basis.to_user[0]
-    return _checked(Nest(layout, layers, fitted, population, parents.names, names))
+    return _checked(NestedData(layout, layers, fitted, population, parents.names, names))
 
 
-def _checked(nest: Nest) -> Nest:
-    (outer, inner), terms = nest.names, nest.inner.terms
+def _checked(data: NestedData) -> NestedData:
+    (outer, inner), terms = data.names, data.inner.terms
     places = f"within {inner!r}", f"between {inner!r} within {outer!r}", f"between {outer!r}"
-    for df, place in zip(nest.layers.df, places, strict=True):
+    for df, place in zip(data.layers.df, places, strict=True):
         if df < 1:
             raise ValueError(
                 f"rho cannot be estimated, because the covariates ({listing(terms)}) use up every "
                 f"degree of freedom {place}. Use fewer, and keep the groups themselves out of them."
             )
-    if nest.layers.within_ss == 0:
-        left = "" if nest.rows is None else " beyond the covariates"
+    if data.layers.within_ss == 0:
+        left = "" if data.rows is None else " beyond the covariates"
         raise ValueError(
-            f"The levels cannot be estimated, because {nest.inner.value_name!r} does not vary "
+            f"The levels cannot be estimated, because {data.inner.value_name!r} does not vary "
             f"within {inner!r}{left}. If it was recorded once per {inner!r} and copied, keep one "
             f"row of each and use BhargavaICC(groups={outer!r})."
         )
-    return nest
+    return data
 
 
-def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest:
+def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> NestedData:
     """The statistics of a table with count, mean and var for each inner group."""
     *sources, names = two_sources(groups)
     frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"), value)

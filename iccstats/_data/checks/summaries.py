@@ -71,6 +71,7 @@ def code_notes(families: Families, what: str) -> tuple[Note, ...]:
     centre = np.median(means[some])
     squares = within + sizes * (means - centre) ** 2
     usual = np.median(squares[some] / sizes[some])
+    # How much more each family varies about the centre than a typical one of its size.
     excess = squares - sizes * usual
     at = int(excess.argmax())
     if excess[at] <= 25 * usual:
@@ -84,6 +85,7 @@ def code_notes(families: Families, what: str) -> tuple[Note, ...]:
     # Codes that are close, such as -999 and -999.9, may both fit. Whole ones are more common.
     for place in possible[np.lexsort([left[possible], codes[possible] % 1 != 0])]:
         code, n_left = codes[place], sizes[at] - copies[place]
+        # Means ± 2 SD of the families without the code stand in for the values that we cannot see.
         clean = excess < (code - centre) ** 2 / 2
         if clean.sum() < 3:
             continue

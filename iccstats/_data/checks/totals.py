@@ -26,28 +26,36 @@ def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real
     total, sum_of_means, squares = sums
     own, others = size * mean, (sum_of_means - mean) / (k - 1)
     distance = np.abs(mean - others)
+    # The standard deviation of the other families' means.
     spread = np.sqrt(np.maximum(squares - distance**2 * (k - 1) / k, 0) / (k - 2))
+    # A total is counted twice in the sum of all values, so it is half of that sum.
     mismatch = np.abs(total - 2 * own)
     # A total that was rounded must stand further apart than an exact one.
     tolerance = np.where(distance > 8 * spread, 0.005, 1e-6)
     apart = (distance > 3 * spread) & (mismatch <= tolerance * np.abs(own))
+    # The margin of a table of summaries has half the members, and the mean of the other half.
     margin = (2 * size == nobs) & (mismatch <= 0.01 * size * spread)
     return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
 
 
 def _isolated_total(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
-    """A lone row far beyond all but two families, whose value is of the size of their sum; or −1.
+    """The position of a one-row family that looks like a total, or −1, for each outcome.
 
-    That finds a total which no longer adds up: some of its rows were dropped, or lie in another
+    Its value is about as large as the sum of the others, and far beyond all but two of them. `sums`
+    are those of the families, and `half` is half of the sum of all values.
+
+    This finds a total which no longer adds up: some of its rows were dropped, or lie in another
     population, or a second total stands beside it.
     """
     found = np.full(len(means), -1)
     if means.shape[-1] <= 5 or not (sizes == 1).any():
         return found
+    # Turn negative outcomes over, so that a total is always the largest value.
     rising = np.where(sizes > 0, means * np.sign(half)[:, None], np.nan)
     at = np.argmax(np.nan_to_num(rising, nan=-np.inf), axis=-1)
     own = np.arange(len(means)), at
     near = np.flatnonzero((sizes[own] == 1) & (sums[own] * half > 0.45 * half**2))
+    # Look for a gap below one of the three largest means that is ten times the range of the rest.
     ranked, value = -np.sort(-rising[near], axis=-1), sums[own][near]
     ranges = ranked[:, 1:4] - np.fmin.reduce(ranked, axis=-1)[:, None]
     enough = (sizes[near] > 0).sum(axis=-1)[:, None] - np.arange(1, 4) >= 5
@@ -65,6 +73,7 @@ def total_family(families: Families) -> Array:
     sums *= sizes
     half = sums.sum(axis=-1) / 2
     found = _isolated_total(sizes, means, sums, half)
+    # A total that adds up is the family whose sum is nearest to half of the grand total.
     gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
     nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
     near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))
@@ -108,12 +117,15 @@ def total_notes(
 def _labelled_subtotals(
     families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
 ) -> tuple[Note, ...]:
+    """A warning if the one-row families hold the sums of the others, and perhaps a grand total."""
     alone = families.sizes == 1
     n_alone = int(alone.sum())
     if n_alone < 4 or 2 * n_alone - len(alone) not in (0, 1):
         return ()
     sums = families.sizes * (families.origin + families.means)
-    expected = np.append(sums[~alone], [sums[~alone].sum()] * (2 * n_alone - len(alone)))
+    expected = sums[~alone]
+    if n_alone > len(expected):
+        expected = np.append(expected, expected.sum())
     if _small_counts(sums).all() or not np.allclose(np.sort(sums[alone]), np.sort(expected), 0.005):
         return ()
     text = (
@@ -129,13 +141,15 @@ def subtotal_notes(
 ) -> tuple[Note, ...]:
     """A warning if one row in every family is the sum of its other rows."""
     sizes, means = families.sizes[:100], families.origin + families.means[:100]
-    # Such a row alone gives its family this much variation, which rules most data out at once.
+    # A subtotal is n / 2 times its family's mean, so it alone adds this much to the sum of squares.
+    # Families with less variation rule most data out without a pass over the rows.
     too_even = families.within[:100] < 0.99 * ((sizes / 2 - 1) * means) ** 2
     if np.sum(sizes > 2) < 4 or too_even.any():
         return ()
     sizes, sums = np.bincount(codes), np.bincount(codes, values)
     is_sum = np.abs(2 * values - sums[codes]) <= 0.002 * np.abs(sums[codes])
     hits = np.bincount(codes, is_sum)[sizes > 2]
+    # Small counts add up by chance, so it takes more families to be convincing.
     if not hits.all() or np.sum(hits == 1) < (12 if _small_counts(sums).all() else 4):
         return ()
     text = (

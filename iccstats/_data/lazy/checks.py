@@ -26,7 +26,7 @@ def suspect_query_notes(query: Query, table: pd.DataFrame, value_name: str) -> t
 
 
 def _may_hold_total(table: pd.DataFrame) -> bool:
-    """Whether the most extreme family of some size adds up to the rest, or dwarfs them."""
+    """Whether the least or the greatest mean of any family size could be that of a total."""
     sizes, counts, origins = (table[name].to_numpy() for name in ("size", "count", "origin"))
     means, k = origins + table["mean"].to_numpy(), counts.sum()
     squares = table["squares"].sum() + counts @ (means - counts @ means / k) ** 2
@@ -73,7 +73,7 @@ def _ends(rows: engine.Lazy) -> Array:
 
 
 def _codes(query: Query, table: pd.DataFrame) -> Array:
-    """The codes among the first rows and the extremes, if the other values all lie apart."""
+    """The codes for a missing value, judged from the first rows and the column's extremes."""
     ends = query.peek[["low", "high"]].to_numpy()
     span, middle = ends[1] - ends[0], ends.mean()
     means = table["origin"].to_numpy() + table[["least", "greatest"]].to_numpy().T
@@ -89,6 +89,7 @@ def _codes(query: Query, table: pd.DataFrame) -> Array:
     values = np.append(values, ends[~np.isin(ends, values)])
     codes = np.unique(values[missing_codes.find(values)])
     if len(codes):
+        # Confirm that the codes stand apart from all other values, and not just from the first.
         others = query.complete().filter(~nw.col("x").is_in(codes.tolist()))
         values = np.append(values, _ends(others))
     return np.unique(values[missing_codes.find(values)])

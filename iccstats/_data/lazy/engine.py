@@ -58,9 +58,10 @@ def _by_position(data: Lazy, wanted: Mapping[str, str]) -> Lazy:
 
 
 class Labelled:
-    """The `rows` of a lazy frame: the label columns `families` and `populations`, and v0, v1, ...
+    """The columns of a lazy frame that a fit needs, under names that every engine accepts.
 
-    `values` maps each argument that names one of the latter to its column.
+    In `rows`, the label columns have the names in `families` and `populations`, and the others are
+    called v0, v1 and so on. `values` maps arguments, such as "trials", to those other columns.
     """
 
     def __init__(
@@ -137,7 +138,7 @@ class Labelled:
         return nw.all_horizontal(*present, ignore_nulls=False)
 
     def untidy(self, key: str, some: pd.Series) -> nw.Expr:
-        """Whether a text label is unlike `some`, so that another could be its lookalike."""
+        """Whether a label departs from the style of `some`, and so could be a near-duplicate."""
         pattern = tidy_pattern([each for each in some.dropna().tolist() if each.strip()])
         return ~nw.col(key).str.contains(f"^{pattern}$")
 

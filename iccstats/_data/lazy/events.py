@@ -37,7 +37,7 @@ def _coded(query: Labelled, outcome: Outcome, value: str) -> Lazy:
 def _counted(
     query: Labelled, names: tuple[str, str], each: float | None
 ) -> tuple[Lazy, tuple[Note, ...]]:
-    """The same from two columns of counts, or one with so many trials in `each` row.
+    """The rows with `events` and `trials`, from counts. `each` is a constant number of trials.
 
     A warning about any code for a missing value among the trials comes with the rows.
     """
@@ -57,6 +57,7 @@ def _total_notes(
 ) -> tuple[Note, ...]:
     """Warnings about a total. The families are fetched only if one is large enough to be it."""
     nobs, n_groups = tally.counts @ tally.trials, tally.counts.sum()
+    # A grand total holds half of all trials, or a quarter beside subtotals.
     if tally.trials.max() < max(0.22, 1.8 / n_groups) * nobs:
         return ()
     table = collect(families.filter(nw.col("trials") > 0))

@@ -19,7 +19,7 @@ _MOST_CANCELLATION = 1e3
 
 
 class Query(Labelled):
-    """A lazy frame whose values are the numbers `x`."""
+    """A lazy frame with its outcome in the column `x`. `peek` describes the first rows of it."""
 
     def __init__(self, data: Lazy, value: str, groups: Sequence[str], by: Sequence[str]) -> None:
         super().__init__(data, {"value": value}, groups, by)
@@ -51,6 +51,7 @@ class Query(Labelled):
         families = _sums(shifted, self.keys).with_columns(
             size=nw.when(self.present(self.families)).then(nw.col("n")).otherwise(0)
         )
+        # The same scan flags labels in an unusual style, which alone can be near-duplicates.
         texts = list(filter(self.is_text, self.keys))
         some = collect(self.rows.select(*texts).head(_PEEK)) if texts else {}
         flags = {
@@ -107,7 +108,7 @@ class Query(Labelled):
         return _sums(shifted, [*self.keys, "anchor"]).with_columns(size=nw.col("n"))
 
     def _measured_from_members(self, rough: pd.DataFrame) -> pd.DataFrame:
-        """The table again, to full accuracy. Only `rough` knows of the dropped rows."""
+        """Compute the table again, to full accuracy. The dropped rows are counted from `rough`."""
         families, keys = self._anchored_families(), [*self.populations, "size"]
         origins = families.group_by(*keys).agg(origin=nw.col("anchor").min())
         means = (nw.col("anchor") - nw.col("origin")) + nw.col("offset")
