@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator, parametri
 
 import iccstats
 from iccstats import BoundaryWarning, EquicorrelationMLE
+from iccstats._fitting.sample import complete_sample, read_values
 from tests.helpers import COLUMNS, correlation_matrix, fit, load
 
 PUPS, LITTERS = load("rat_pups"), COLUMNS["rat_pups"]
@@ -25,15 +26,19 @@ RETURNS_RESULT = dict.fromkeys(
 # The checks pass a bare array of random numbers, which two estimators must refuse. These
 # subclasses supply what each lacks, and leave the rest to the estimator.
 class Thresholded(iccstats.BinaryICC):
-    def _read_value(self, *arguments):
-        rows = super()._read_value(*arguments)
-        return replace(rows, values=1.0 * (stats.rankdata(rows.values) > len(rows.values) / 2))
+    def _read(self, X, y, columns):
+        rows = read_values(X, y, columns)
+        values = 1.0 * (stats.rankdata(rows.values) > len(rows.values) / 2)
+        return complete_sample(replace(rows, values=values), columns)
 
 
 class WithLevels(iccstats.NestedICC):
-    def _read_levels(self, X, y, groups, known=None):
+    def _columns_given(self, X, groups):
         rows = np.arange(n_rows(X))
-        return super()._read_levels(X, None, [rows // 4, rows // 2], known)
+        return super()._columns_given(X, [rows // 4, rows // 2])
+
+    def _read(self, X, y, columns):
+        return super()._read(X, None, columns)
 
 
 def n_rows(X):
