@@ -237,8 +237,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.size_counts, name) for design in designs))
     # The families of a batch are worked out only for the methods that read them.
-    is_adjusted = designs[0].base.is_adjusted
-    found["robust"] = np.array(is_adjusted or bool(without_normality(designs)))
+    found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
     bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
     found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
     if (lacking := np.isnan(estimates).any(axis=0)).any():
@@ -253,7 +252,7 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
             lacking, next(unmet, "the search for rho failed"), found["reason"]
         )
     if (flat := np.any([design.is_inestimable for design in designs], axis=0)).any():
-        reason = "the covariates determine it exactly" if is_adjusted else FLAT
+        reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
         found = {
             name: np.where(flat, {"reason": reason, "caution": ""}.get(name, np.nan), column)
             for name, column in found.items()
