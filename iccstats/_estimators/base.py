@@ -210,7 +210,10 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         """Store the result, with what scikit-learn expects a fitted estimator to know of X."""
         if (width := _width(X)) is not None:
             self.n_features_in_ = width
-        names = list(getattr(X, "columns", []) if not hasattr(X, "num_rows") else X.column_names)
+        if isinstance(X, pd.DataFrame):
+            names = X.columns.tolist()
+        else:
+            names = list(X.column_names if hasattr(X, "num_rows") else getattr(X, "columns", []))
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
         self.results_ = results

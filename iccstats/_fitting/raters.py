@@ -74,8 +74,10 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         return one_way_only(plain, reason)
     subjects, raters = compact(rows.families), compact(rows.positions)
     table = RatingTable(subjects, raters)
-    if not (table.repeats or rows.is_wide):
-        plain = replace(plain, notes=plain.notes + derived_rater(subjects, raters, rows.values))
+    if not (table.repeats or rows.is_wide) and (
+        notes := derived_rater(subjects, raters, rows.values)
+    ):
+        plain = replace(plain, notes=plain.notes + notes)
     if not table.repeats and (advice := trials_in_columns(rows)):
         text = f"Wide input takes each column as a rater of its own. {advice}"
         if replicates:

@@ -145,7 +145,8 @@ def complete_sample(rows: Rows, columns: Columns, known: Coding | None = None) -
     for argument, source, name in columns.labels:
         found, column_name = read_labels(source, argument, rows.frame, rows.n_input, rows.index)
         labels[column_name if name is None else name] = found
-        rows = replace(rows, notes=rows.notes + found.notes)
+        if found.notes:
+            rows = replace(rows, notes=rows.notes + found.notes)
     if labels:
         gaps = {str(name): each.take(rows.kept).codes < 0 for name, each in labels.items()}
         rows = rows.complete(columns.missing, gaps)
@@ -155,7 +156,9 @@ def complete_sample(rows: Rows, columns: Columns, known: Coding | None = None) -
         rows, matrix, coding = read_design(
             rows, columns.covariates, columns.formula, columns.missing, known
         )
-    rows, size_dropped = rows.complete(columns.missing), 0.0
+    if not (labels or columns.sizes or coding):  # each step above also drops the missing values
+        rows = rows.complete(columns.missing)
+    size_dropped = 0.0
     if sizes is not None:
         # A row whose size is missing stands for at least one observation.
         size_dropped = np.nan_to_num(sizes, nan=1).sum() - sizes[rows.kept].sum()
