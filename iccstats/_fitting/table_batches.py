@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.build.outcomes import Layout, Outcomes
-from iccstats._designs import Adjusted, Agreement, Consistency, Design, MeanOf, OneWay
+from iccstats._designs import Adjusted, Agreement, Consistency, Design, OneWay
 from iccstats._designs.crossed import scattered
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import FLAT, Form
@@ -200,7 +200,7 @@ def _between_populations(designs: list[Design], labels: list[Hashable], job: Job
         f"each population {text}" for text in [designs[0].base.caution(equal.method.name)] if text
     ]
     found["caution"] = np.array("; ".join(cautions), dtype=object)
-    if counts := [each.k for each in designs if isinstance(each, MeanOf)]:
+    if counts := [each.n_averaged for each in designs if each is not each.base]:
         text = "the populations differ in k, so their rho do not mean the same; set n_ratings"
         differ = np.ptp(np.broadcast_arrays(*counts), axis=0) > 1e-9
         found["caution"] = np.where(differ, "; ".join([*cautions, text]), found["caution"])
