@@ -18,8 +18,9 @@ from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.design_effect import design_effect, effective_sample_size
 from iccstats._planning.nested_sizes import NestedSizes
+from iccstats._planning.plan import StudyPlan
 from iccstats._planning.rater_study import RaterStudy
-from iccstats._planning.sample_size import StudyPlan, n_groups_for_power, n_groups_for_width, power
+from iccstats._planning.sample_size import n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
 from iccstats._planning.sizes import RandomSizes
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult

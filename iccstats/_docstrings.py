@@ -174,6 +174,18 @@ level : str, optional
 @null
 null : float, optional
     Another name for ``rho``, as in `icc_table` and `power`.
+@digits
+digits : int, default 2
+    The number of decimals. More are shown where a figure would otherwise read as 0 or 1.
+@report_method
+method : str, optional
+    The method of the interval. By default it is the result's own, or ``"robust"`` if the data
+    show that they are not normal; the report then says so.
+@returns_report
+Returns
+-------
+str
+    The text. It ends with any warning that bears on the figures.
 @returns_axes
 Returns
 -------

@@ -15,8 +15,21 @@ from iccstats._designs import (
 )
 from iccstats._designs.crossed.table import balanced_side
 from iccstats._designs.linear.statistics import SizeTable
+from iccstats._notes import Warned
 from iccstats._storage import MIGRATIONS
 
+# How the notes of a fit in format 2 began, if they were not warnings.
+_MERE_NOTES = (
+    *(
+        "Dropped",
+        "Only the family",
+        "Rows that share",
+        "Some labels",
+        "The estimator's",
+        "The measurements",
+    ),
+    *("The sample", "The table falls", "The text in", "groups=", "rho and its"),
+)
 _RENAMED_IN_FORMAT_3 = {
     "two_values": "binary_outcome",
     "holders": "n_with_rarer",
@@ -25,7 +38,10 @@ _RENAMED_IN_FORMAT_3 = {
 
 
 def _from_format_2(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Format 3 renamed some fields of the designs."""
+    """Format 3 renamed some fields of the designs, and marks the notes that were warnings."""
+    if "_design" in state or "_levels" in state:
+        notes = (text if text.startswith(_MERE_NOTES) else Warned(text) for text in state["notes"])
+        state = state | {"notes": tuple(notes)}
     return kind, {_RENAMED_IN_FORMAT_3.get(name, name): value for name, value in state.items()}
 
 

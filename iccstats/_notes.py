@@ -89,9 +89,18 @@ class Note(NamedTuple):
 Publish = Callable[[Sequence[Note]], tuple[str, ...]]
 
 
+class Warned(str):
+    """The text of a note that was also a warning. Reports repeat these.
+
+    Its module and name are part of the pickle format.
+    """
+
+    __slots__ = ()
+
+
 def silently(notes: Iterable[Note]) -> tuple[str, ...]:
-    """The texts of notes, without their warnings."""
-    return tuple(note.text for note in notes)
+    """The texts of notes, without raising their warnings."""
+    return tuple(text if category is None else Warned(text) for text, category in notes)
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -100,7 +109,7 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     for text, category in unique:
         if category is not None:
             warnings.warn(text, category, stacklevel=_caller_level())
-    return tuple(note.text for note in unique)
+    return silently(unique)
 
 
 def _caller_level() -> int:
@@ -119,11 +128,37 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     The numerics mark what is undefined with NaN, so that one bad sample cannot stop a batch. It
     is the public function's job to turn that NaN into an error or a note.
     """
+    checked = explains_arguments(function)
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with np.errstate(all="ignore"), timed():
+            return checked(*args, **kwargs)
+
+    return wrapper
+
+
+def explains_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Reword Python's error for a wrong call, which names the private class that has the method."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        try:
             return function(*args, **kwargs)
+        except TypeError as error:
+            if error.__traceback__ is None or error.__traceback__.tb_next is not None:
+                raise  # it arose within the function, not in calling it
+            text, owner = str(error), function.__qualname__.rpartition(".")[0]
+            if owner and args:
+                public = args[0] if isinstance(args[0], type) else type(args[0])
+                text = text.replace(f"{owner}.", f"{public.__name__}.", 1).replace(".__init__", "")
+            if "argument 'by'" in text:
+                text += (
+                    ". It works on one population. To fit several and compare them, use "
+                    "GroupedEquicorrelationMLE(by=...) or icc_table(data, by=...), or fit each "
+                    "one and call test_equal."
+                )
+            raise TypeError(text) from None
 
     return wrapper
 

@@ -6,6 +6,8 @@ from scipy import special, stats
 from iccstats._designs.families import Families
 from iccstats._typing import Array
 
+_MOST_TESTED = 5000
+
 
 def between_residuals(families: Families, rho: float, mean: float) -> Array:
     """The family means, centred and brought to one variance."""
@@ -20,13 +22,35 @@ def within_residuals(families: Families, values: Array, members: Array) -> Array
     return np.asarray(deviations / np.sqrt(1 - 1 / sizes[sizes > 1]))
 
 
-def has_heavy_tails(residuals: Array) -> bool:
-    """Whether the excess kurtosis is large enough to matter, and far beyond chance."""
-    if len(residuals) < 15 or not residuals.any():
-        return False
-    squares = (residuals / np.abs(residuals).max()) ** 2
-    excess = np.mean(squares**2) / np.mean(squares) ** 2 - 3
-    return bool(excess > max(1, 5 * np.sqrt(24 / len(residuals))))
+def within_contrasts(families: Families, values: Array, members: Array) -> Array:
+    """Contrasts within families that are independent and normal under the model.
+
+    Deviations from a family's mean will not do, as they add up to zero. Helmert's contrasts compare
+    each member with the mean of those before it.
+    """
+    if len(values) < families.sizes.sum():  # a thinned sample, whose rows are all but independent
+        return within_residuals(families, values, members)
+    # Sorting and then shuffling in a fixed way makes the order of the user's rows irrelevant.
+    deviations = values - families.means[members]
+    unit = max(np.abs(deviations).max(), np.abs(families.means).max()) or 1.0
+    keys = (np.round(each / unit, 9) for each in (deviations, families.means[members]))
+    order = np.lexsort(list(keys))[np.random.RandomState(0).permutation(len(values))]
+    order = order[np.argsort(members[order], kind="stable")]
+    deviations, starts = deviations[order], np.cumsum(families.sizes) - families.sizes
+    n_before = np.arange(len(values)) - starts[members[order]]
+    # Each family's deviations add up to zero, so a running sum restarts by itself.
+    before, later = np.cumsum(deviations) - deviations, n_before > 0
+    n = n_before[later]
+    return np.asarray((deviations[later] - before[later] / n) * np.sqrt(n / (n + 1)))
+
+
+def normality_p_value(residuals: Array) -> float:
+    """The p-value of the Shapiro-Wilk test; 1 where there is too little to test."""
+    if len(residuals) < 4 or np.ptp(residuals) <= 1e-9 * np.abs(residuals).max():
+        return 1.0
+    if len(residuals) > _MOST_TESTED:  # the test is not calibrated for more
+        residuals = residuals[:: len(residuals) // _MOST_TESTED + 1]
+    return float(stats.shapiro(residuals / np.ptp(residuals)).pvalue) if np.ptp(residuals) else 1.0
 
 
 def clearly_correlated(first: Array, second: Array, n_tests: int = 1) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Text, HTML and LaTeX for a summary. Users' labels stay text in all three."""
 
 import csv
-import html
 import io
 import re
 import textwrap
@@ -13,6 +12,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from iccstats._display.tables import Table
+from iccstats._display.wording import answer_html
+from iccstats._display.wording import escaped as escaped_html
 
 _WIDTH = 78
 _FORMULA = re.compile(r"(?!-(\d+\.?\d*(e[+-]\d+)?|inf)\Z)(\s*[=+@-]|[\t\r])")
@@ -31,15 +32,10 @@ _LATEX = str.maketrans(
 )
 
 
-def _html(text: str) -> str:
-    # Notebooks hand whatever stands between dollar signs to MathJax, unless an element splits it.
-    return html.escape(text).replace("$", "<span>$</span>")
-
-
 def _csv(rows: Iterable[Sequence[str]]) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     text = io.StringIO()
-    csv.writer(text).writerows(["'" * bool(_FORMULA.match(c)) + c for c in row] for row in rows)
+    csv.writer(text).writerows([f"'{c}" if _FORMULA.match(c) else c for c in row] for row in rows)
     return text.getvalue()
 
 
@@ -55,8 +51,10 @@ def _html_table(table: Table) -> str:
     side = "right" if table.header else "left"
 
     def row(cells: Sequence[str], tag: str) -> str:
-        label = f'<th style="text-align:left">{_html(cells[0])}</th>'
-        rest = (f'<{tag} style="text-align:{side}">{_html(cell)}</{tag}>' for cell in cells[1:])
+        label = f'<th style="text-align:left">{escaped_html(cells[0])}</th>'
+        rest = (
+            f'<{tag} style="text-align:{side}">{escaped_html(cell)}</{tag}>' for cell in cells[1:]
+        )
         return f"<tr>{label}{''.join(rest)}</tr>"
 
     head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
@@ -92,7 +90,7 @@ class EscapedTable(SimpleTable):  # type: ignore[misc]
 
     def as_html(self, **formats: Any) -> str:
         """The table as HTML."""
-        return str(SimpleTable.as_html(self._escaped(_html), **formats))
+        return str(SimpleTable.as_html(self._escaped(escaped_html), **formats))
 
     def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
         """The table as LaTeX."""
@@ -105,11 +103,17 @@ class EscapedTable(SimpleTable):  # type: ignore[misc]
 
 
 class ICCSummary(Summary):  # type: ignore[misc]
-    """A statsmodels summary with wrapped notes and complete escaping."""
+    """A statsmodels summary that opens with the answer, wraps its notes, and escapes all text.
 
-    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    The answer is not one of its `tables`, which programs index by position.
+    """
+
+    def __init__(
+        self, title: str, answer: Sequence[str], tables: Sequence[Table], notes: Sequence[str]
+    ) -> None:
         super().__init__()
         self._title, self._content, self._notes = title, list(tables), list(notes)
+        self._answer = list(answer)
         self.tables = [
             EscapedTable([list(row) for row in table.rows], headers=list(table.header) or None)
             for table in tables
@@ -126,6 +130,8 @@ class ICCSummary(Summary):  # type: ignore[misc]
         needed = [sum(_widths(t)) + 2 * len(t.header) - 2 for t in self._content if t.header]
         width = max([_WIDTH, *needed])
         lines = [self._title.center(width).rstrip(), "=" * width]
+        lines += [line for text in self._answer for line in _hanging("", text, width)]
+        lines.append("=" * width)
         for table in self._content:
             widths = _widths(table)
             if table.header:
@@ -149,15 +155,18 @@ class ICCSummary(Summary):  # type: ignore[misc]
 
     def as_html(self) -> str:
         """The summary as HTML."""
-        parts = [f"<p><strong>{_html(self._title)}</strong></p>"]
+        parts = [f"<p><strong>{escaped_html(self._title)}</strong></p>", answer_html(self._answer)]
         parts += map(_html_table, self._content)
         if notes := self._all_notes():
-            parts.append("<ol>" + "".join(f"<li>{_html(note)}</li>" for note in notes) + "</ol>")
+            parts.append(
+                "<ol>" + "".join(f"<li>{escaped_html(note)}</li>" for note in notes) + "</ol>"
+            )
         return "<div>\n" + "\n".join(parts) + "\n</div>"
 
     def as_latex(self) -> str:
         """The summary as LaTeX. Like those of statsmodels, it needs the booktabs package."""
         parts = [r"\begin{center}", rf"\textbf{{{self._title.translate(_LATEX)}}}\par\medskip"]
+        parts += [text.translate(_LATEX) + r"\par\medskip" for text in self._answer]
         parts += [_latex_table(table) + r"\par\medskip" for table in self._content]
         parts.append(r"\end{center}")
         if notes := self._all_notes():
@@ -168,7 +177,14 @@ class ICCSummary(Summary):  # type: ignore[misc]
     def as_csv(self) -> str:
         """The summary as comma-separated values."""
         rows = [row for table in self._content for row in _lines(table)]
-        return _csv([[self._title], *rows, *([note] for note in self._all_notes())])
+        return _csv(
+            [
+                [self._title],
+                *([text] for text in self._answer),
+                *rows,
+                *([note] for note in self._all_notes()),
+            ]
+        )
 
 
 def _hanging(label: str, text: str, width: int) -> list[str]:

@@ -15,17 +15,20 @@ def _distinct(notes: Sequence[str]) -> list[str]:
     return [note for note in unique if sum(note in other for other in unique) == 1]
 
 
-def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> "Summary":
+def render(
+    title: str, answer: Sequence[str], tables: Sequence[Table], notes: Sequence[str]
+) -> "Summary":
     """A statsmodels summary of these tables and notes."""
     from iccstats._display.markup import ICCSummary  # statsmodels is slow to import
 
-    return ICCSummary(title, tables, _distinct(notes))
+    return ICCSummary(title, answer, tables, _distinct(notes))
 
 
 class Parts(NamedTuple):
     """The named parts of the summary of one fit, in the order in which they are shown."""
 
     title: str
+    answer: Sequence[str]
     facts: Facts
     estimates: Table
     findings: Facts
@@ -35,4 +38,4 @@ class Parts(NamedTuple):
     def render(self) -> "Summary":
         """The summary."""
         tables = [facts(*self.facts), self.estimates, facts(*self.findings), *self.tables]
-        return render(self.title, tables, self.notes)
+        return render(self.title, self.answer, tables, self.notes)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._data.build.population import Population, from_rows, summarize
+from iccstats._data.build.population import Population, from_rows, preview_rows, summarize
 from iccstats._data.build.ratings import RatingTable, derived_rater
 from iccstats._data.read.gauge_sheets import rater_in_wide_input, trials_in_columns
 from iccstats._data.read.labels import compact
@@ -105,6 +105,13 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         effects = (levels - levels.mean())[raters.codes]
         families, shown = summarize(rows.values - effects, subjects.codes, subjects.names)
         models["ICC3"] = replace(models["ICC3"], preview=replace(shown, families=families))
+    elif wanted == "ICC2" and (seen := models["ICC2"].preview):
+        biases = levels[raters.codes]
+        biases -= (np.bincount(subjects.codes, biases) / np.bincount(subjects.codes))[
+            subjects.codes
+        ]
+        biases = biases[preview_rows(len(biases))].copy()
+        models["ICC2"] = replace(models["ICC2"], preview=replace(seen, biases=biases))
     agreement = found.designs["ICC2"]
     assert isinstance(agreement, TwoWay)
     # Under agreement the raters are a sample too, which makes the mean less certain.

@@ -17,7 +17,12 @@ from iccstats._numerics import fisher
 
 _REFERENCE = "Assumes normal data, and uses the reference prior."
 _method = partial(
-    Method, designs=WITH_MEMBERS, needs=(WHOLE_SPECTRUM, PROPER), bayesian=True, batch_rows=4000
+    Method,
+    designs=WITH_MEMBERS,
+    needs=(WHOLE_SPECTRUM, PROPER),
+    bayesian=True,
+    batch_rows=4000,
+    source="reference prior of Lee and Kim",
 )
 
 

@@ -22,7 +22,12 @@ NO_VARIANCE = (
 
 _StandardError = Callable[[SizeTable, SizeTable, bool], Array]
 _method = partial(
-    Method, designs=(OneWay,), options=("as_published",), estimator="srivastava", pairs_only=True
+    Method,
+    designs=(OneWay,),
+    options=("as_published",),
+    estimator="srivastava",
+    pairs_only=True,
+    source="Bhandary and Fujiwara 2011, 2017",
 )
 
 

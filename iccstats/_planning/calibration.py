@@ -59,7 +59,7 @@ class _RunningMeans:
         return total / n, np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0) / n)
 
 
-def _methods(
+def chosen_methods(
     names: Any, populations: Sequence[Study], options: Options
 ) -> list[tuple[Method, Options]]:
     """The requested methods with their options, once each is known to apply to the design."""
@@ -224,7 +224,7 @@ class Simulation(NamedTuple):
             self.options, estimator=own.estimator, nonnegative=own.nonnegative, paired=bool(paired)
         )
         null_is_true, target = _what_is_true(studies, self.null, options)
-        methods = _methods(self.method, studies, options)
+        methods = chosen_methods(self.method, studies, options)
         records = [method for method, _ in methods]
         means = {method.name: _RunningMeans() for method in records}
         asked = alpha if intervals and len(studies) <= 2 else None

@@ -1,7 +1,7 @@
 """Power, and the number of families that a study needs."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,49 +15,12 @@ from iccstats._methods import METHODS, Options, obstacle
 from iccstats._notes import AssumptionWarning, Note, announce, listing, quiet
 from iccstats._planning.arguments import Studies, studies_of
 from iccstats._planning.calibration import Simulation
+from iccstats._planning.plan import StudyPlan
+from iccstats._planning.plan_words import plan_in_words
 from iccstats._planning.study import MOST_GROUPS, MOST_GROUPS_DRAWN, Study
 from iccstats._progress import pulse
 from iccstats._results.grouped import GroupedResults
-from iccstats._storage import Record
 from iccstats._typing import Seed
-
-
-@dataclass(frozen=True)
-class StudyPlan(Record):
-    """A design that meets a target. ``int(plan)`` is ``n_groups``.
-
-    Attributes
-    ----------
-    n_groups : int
-        The number of families; with several populations, in the first.
-    achieved : float
-        The power, or the expected width, of this design.
-    sizes : tuple
-        Its family sizes, as `simulate` and `calibrate` take them. With several populations, a tuple
-        of them for each. From a pilot with covariates, or of family means alone, it is a sequence
-        of sizes that also carries that design.
-
-    See Also
-    --------
-    n_groups_for_power : The number of families that a test needs.
-    n_groups_for_width : The number of families that an interval needs.
-
-    Examples
-    --------
-    >>> from iccstats import n_groups_for_power
-    >>> plan = n_groups_for_power(0.3, sizes=4)
-    >>> plan.n_groups, round(plan.achieved, 2)
-    (22, 0.82)
-
-    That many families of four are the fewest with a power of at least 0.8.
-    """
-
-    n_groups: int
-    achieved: float
-    sizes: Any = field(repr=False)
-
-    def __index__(self) -> int:
-        return self.n_groups
 
 
 @quiet
@@ -222,7 +185,8 @@ def _search(
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
-    return plans[enough]
+    levels = _chosen_levels(describe(n_groups=enough), level)
+    return replace(plans[enough], _words=plan_in_words(run, levels, goal))
 
 
 _UNREACHABLE = {

@@ -1,6 +1,8 @@
 """What every result for one ρ offers."""
 
+import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,14 +11,15 @@ from iccstats._arguments import choose, null_value, probability, real
 from iccstats._data.build.family_labels import FamilyLabels
 from iccstats._designs import Design, MeanOf
 from iccstats._designs.families import Families
-from iccstats._display import parts, plots
+from iccstats._display import parts, plots, wording
 from iccstats._display.summary import Parts
 from iccstats._display.tables import Facts, Table
 from iccstats._formats import correlation
 from iccstats._methods import METHODS, Options, apply, obstacle
 from iccstats._methods.route import remedy
 from iccstats._notes import DataWarning, Note, Publish, announce, quiet, silently
-from iccstats._results import answers, compare, measurement
+from iccstats._results import advice, answers, compare, measurement
+from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
@@ -37,8 +40,20 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
+# How a report names an estimate, by the title of its fit.
+_ESTIMATE_NAMES = {
+    "one-way ANOVA estimate": "the one-way ANOVA estimate",
+    "Srivastava's estimate": "Srivastava's (1984) estimate",
+    "reference posterior": "the posterior median",
+    "from family means": "the group means alone",
+    "observed scale": "a moment estimate",
+    "observed scale, Bhargava's estimate": "Bhargava's estimate",
+    "three levels, REML": "a three-level model fitted by REML",
+}
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RhoResults(Record, Comparable):
+class RhoResults(Record, Comparable, Guessable):
     """An estimate of ρ with its design, which every interval, test and comparison starts from."""
 
     rho: float
@@ -358,6 +373,34 @@ class RhoResults(Record, Comparable):
         return self._parts(alpha).render()
 
     @quiet
+    def report(self, digits: int = 2, *, alpha: float = 0.05, method: str | None = None) -> str:
+        """Sentences for a paper, with the estimate, its interval, the method and the sample.
+
+        Parameters
+        ----------
+        %(digits)s
+        %(alpha)s
+        %(report_method)s
+
+        %(returns_report)s
+
+        See Also
+        --------
+        summary : The figures in full.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> result = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
+        >>> print(result.report())
+        The intraclass correlation in Yield between two observations of the same Batch was 0.42
+        (95% CI 0.08 to 0.85), from 30 observations in 6 groups. We used Bhargava's estimate and the
+        exact F interval (Bhargava 1946).
+        """
+        interval = self._advised(alpha) if method is None else self._interval(alpha, method)
+        return wording.paragraph(*self._sentences(interval, digits), notes=self._warnings(interval))
+
+    @quiet
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -421,8 +464,9 @@ class RhoResults(Record, Comparable):
             f"{nouns.members}>"
         )
 
+    @quiet
     def _repr_html_(self) -> str:
-        return str(self.summary().as_html())
+        return wording.card(self._answer(0.05), self._sample, self._warnings(self._advised(0.05)))
 
     # What a subclass may add to.
 
@@ -454,11 +498,120 @@ class RhoResults(Record, Comparable):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {}
 
+    # The answer, in words.
+
+    @property
+    def _symbol(self) -> str:
+        return "ICC"
+
+    @property
+    def _group(self) -> str:
+        """What the user calls one group."""
+        return "group" if self.model.group_name == "groups" else self.model.group_name
+
+    @property
+    def _in_words(self) -> str:
+        """What ρ is, worded to follow "the"."""
+        return (
+            f"intraclass correlation in {self.model.endog_names} between "
+            f"{self._pair}{self._adjustment}"
+        )
+
+    @property
+    def _pair(self) -> str:
+        return f"two observations of the same {self._group}"
+
+    @property
+    def _adjustment(self) -> str:
+        terms = [term for term in self.model.terms if term not in ("mean", "Intercept")]
+        # A categorical covariate has a term for each level, such as "sex[T.Male]".
+        names = list(dict.fromkeys(re.sub(r"\[.*?\]", "", term) for term in terms))
+        listed = wording.joined(names) if 0 < len(names) <= 6 else f"{len(names)} covariates"
+        return f", adjusted for {listed}," if names else ""
+
+    @property
+    def _sample(self) -> str:
+        return self._describe_sample("")
+
+    def _describe_sample(self, of_outcome: str) -> str:
+        return f"{self.nobs:,} observations{of_outcome} in {self.n_groups:,} groups{self._dropped}"
+
+    @property
+    def _described(self) -> str:
+        """The sample with the name of the outcome, for the report of an interval or a test."""
+        return self._describe_sample(f" of {self.model.endog_names}")
+
+    @property
+    def _dropped(self) -> str:
+        return f" ({self.n_dropped:,} more were incomplete and left out)" if self.n_dropped else ""
+
+    def _doubt(self, level: float = advice.LEVEL) -> advice.Doubt | None:
+        """The evidence against normality that the data hold, if any."""
+        return None
+
+    @property
+    def _has_robust(self) -> bool:
+        """Whether the robust interval is an alternative to the default one."""
+        is_default = self._design.default_method == "robust"
+        return not is_default and not obstacle("robust", [self._design], Options())
+
+    def _advised(self, alpha: float) -> Interval:
+        """The interval to report."""
+        default = self._interval(alpha)
+        if not (self._has_robust and self._doubt()) or METHODS[default.method].bayesian:
+            return default
+        robust = self._interval(alpha, "robust")
+        is_binary = self._design.binary_outcome
+        return robust if is_binary or advice.matters(default, robust, self.nobs) else default
+
+    def _on_normality(self, interval: Interval) -> str:
+        """Why this interval is the robust one, or a caution if it should have been."""
+        if (doubt := self._doubt()) is None:
+            return ""
+        if interval.method in ("robust", "jackknife"):
+            return f"This interval does not assume normality, because {doubt.reason}."
+        default = self._interval(interval.alpha)
+        robust = self._interval(interval.alpha, "robust") if self._has_robust else None
+        if robust and not advice.matters(default, robust, self.nobs):
+            return ""
+        return f"This interval assumes normality and may be too short, because {doubt.reason}."
+
+    def _warnings(self, interval: Interval) -> list[str]:
+        """The notes that a report draws its cautions from."""
+        return [*self.notes, *interval.notes]
+
+    def _answer(self, alpha: float) -> list[str]:
+        """The lines that a summary and a notebook's card open with."""
+        interval = self._advised(alpha)
+        return [
+            f"{self._symbol} = {wording.with_span(interval)}",
+            wording.paragraph(
+                f"This is the {self._in_words.rstrip(',')}.", self._on_normality(interval)
+            ),
+        ]
+
+    def _sentences(self, interval: Interval, digits: int) -> list[str]:
+        """The sentences of the report."""
+        found, method = (
+            wording.with_span(interval, digits),
+            wording.cited(interval.title, interval.method),
+        )
+        return [
+            f"The {self._in_words} was {found}, from {self._sample}.",
+            f"We used {self._estimate_name} and the {method}.",
+            self._on_normality(interval),
+        ]
+
+    @property
+    def _estimate_name(self) -> str:
+        return _ESTIMATE_NAMES.get(self.model.title, self.model.title)
+
     # The parts of the summary. A subclass lists its own parts by overriding these.
 
     def _parts(self, alpha: float) -> Parts:
         return Parts(
             f"Intraclass correlation: {self.model.title}",
+            self._answer(alpha),
             self._facts(),
             self._estimates(alpha),
             self._findings(alpha),
@@ -490,9 +643,7 @@ class RhoResults(Record, Comparable):
 
     def _robust_rows(self, alpha: float) -> list[parts.Row]:
         """The robust interval, where it applies and is not the default."""
-        if self._interval(alpha).method == "robust" or obstacle(
-            "robust", [self._design], Options()
-        ):
+        if not self._has_robust:
             return []
         (low, high), test = self._interval(alpha, "robust"), self._test(0.0, "robust")
         return [parts.Row("rho, robust", None, None, low, high, test.pvalue)]
@@ -520,20 +671,12 @@ class RhoResults(Record, Comparable):
                 f"The estimate lies outside the interval, because the two weigh {nouns.groups} of "
                 "different sizes differently. BhargavaICC gives the estimate that belongs to it."
             )
-        if not self._robust_rows(alpha):
+        if not self._has_robust:
             return notes
         # Showing both intervals takes the place of the note that the default assumes normal data.
-        robust = self._interval(alpha, "robust")
         if METHODS[interval.method].normal:
             notes = [note for note in notes if note != interval.notes[0]]
-        notes += robust.notes[1:]
-        if robust.high - robust.low > 1.25 * (interval.high - interval.low):
-            notes.append(
-                "The robust interval is much longer than the default one, which assumes normal "
-                'data. Report the robust one (method="robust"), unless you have other grounds to '
-                "take the data as normal."
-            )
-        return notes
+        return [*notes, *self._interval(alpha, "robust").notes[1:]]
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         low, high = self._interval(alpha)
@@ -577,6 +720,21 @@ class RhoResults(Record, Comparable):
         as_published: bool = False,
         publish: Publish = silently,
     ) -> Interval:
+        if publish is silently and not as_published:
+            # A summary asks for the same interval many times over, and a result never changes.
+            key = probability("alpha", alpha), method
+            if key not in self._intervals:
+                self._intervals[key] = self._find_interval(alpha, method, False, silently)
+            return self._intervals[key]
+        return self._find_interval(alpha, method, as_published, publish)
+
+    @cached_property
+    def _intervals(self) -> dict[tuple[float, str | None], Interval]:
+        return {}
+
+    def _find_interval(
+        self, alpha: float, method: str | None, as_published: bool, publish: Publish
+    ) -> Interval:
         alpha, designs = probability("alpha", alpha), [self._design]
         options = replace(self._options(), as_published=as_published)
         answer = apply(method, designs, options, alpha=alpha)
@@ -588,7 +746,15 @@ class RhoResults(Record, Comparable):
             *answers.remarks(answer, designs, options),
         ]
         return Interval(
-            low, high, self.rho, alpha, answer.method.name, self._parameter, title, publish(notes)
+            low,
+            high,
+            self.rho,
+            alpha,
+            answer.method.name,
+            self._parameter,
+            title,
+            publish(notes),
+            self._described,
         )
 
     def _test(
@@ -605,5 +771,11 @@ class RhoResults(Record, Comparable):
             [answers.assumption(answer, designs), *answers.remarks(answer, designs, options)]
         )
         return answers.as_test(
-            answer, options, False, null=f"{self._parameter} equals {rho:.10g}", notes=notes
+            answer,
+            options,
+            False,
+            null=f"{self._parameter} equals {rho:.10g}",
+            notes=notes,
+            _sample=self._described,
+            _estimates=(self.rho,),
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from iccstats._designs.one_way.bayes_factors import AVERAGES
 from iccstats._display.tables import Table
+from iccstats._display.wording import figure
 from iccstats._formats import number
 from iccstats._results.hypothesis_tests import TestResult
 
@@ -75,6 +76,9 @@ class BRCTestResult(TestResult):
         strength = "strong" if self.statistic > 5 else "mild" if self.statistic > 2.5 else "little"
         return f"d = {number(self.statistic)}, {strength} evidence against the null"
 
+    def _for_paper(self, digits: int) -> str:
+        return self._in_brief().replace(number(self.statistic), figure(self.statistic, digits))
+
     def _findings(self) -> list[tuple[str, str]]:
         verdict = "rejected" if self.reject else "not rejected"
         return [
@@ -135,6 +139,9 @@ class IBFTestResult(TestResult):
     def _in_brief(self) -> str:
         return f"arithmetic B10 = {_factor_text(self.statistic)}, {_reading(self.statistic)}"
 
+    def _for_paper(self, digits: int) -> str:
+        return f"an {self._in_brief()}"
+
     def _findings(self) -> list[tuple[str, str]]:
         which = (
             "a random sample of the proper triples" if any(self._errors) else "every proper triple"
@@ -185,6 +192,10 @@ class PosteriorTestResult(TestResult):
         return (
             f"the first rho is the larger with probability {_probability_text(self.prob_greater)}"
         )
+
+    def _for_paper(self, digits: int) -> str:
+        chance = figure(self.prob_greater, digits)
+        return f"a posterior probability of {chance} that the first population has the larger one"
 
     def _findings(self) -> list[tuple[str, str]]:
         likelier = max(self.prob_greater, 1 - self.prob_greater)

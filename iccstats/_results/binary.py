@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from iccstats._designs.binary.links import LINKS
-from iccstats._display import parts
+from iccstats._display import parts, wording
 from iccstats._display.tables import Facts
 from iccstats._methods import Options
 from iccstats._notes import quiet
@@ -127,7 +127,12 @@ class BinaryResults(CoefficientResults):
 
         That share of the variance in 30 animals' incidence is real difference between herds.
         """
-        return self.observed.reliability(n, alpha, method=method)
+        found = self.observed.reliability(n, alpha, method=method)
+        text = (
+            "This is the reliability of a share of events, so it comes from observed.rho and not "
+            "from the latent rho."
+        )
+        return replace(found, notes=(*found.notes, text))
 
     @property
     def _label(self) -> str:
@@ -173,15 +178,38 @@ class BinaryResults(CoefficientResults):
         ]
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        adjusted = (
-            " Both are what is left after the covariates." if self._meaning.is_adjusted else ""
-        )
+        observed = self.observed._interval(alpha).notes[1:]
         return [
             *super()._summary_notes(alpha),
-            "The latent rho is that of a mixed model: use it to compare groups that differ in "
-            "prevalence. The observed rho is the correlation of the 0/1 values: use it for design "
-            f"effects, sample sizes and the reliability of ratings.{adjusted}",
-            f"The p-values for rho are one-sided. Coefficients are on the {self.link} scale, for a "
-            "family whose effect is zero.",
-            *(f"Observed scale: {note}" for note in self.observed._interval(alpha).notes[1:]),
+            f"The p-values for rho are one-sided, and the coefficients are on the {self.link} "
+            f"scale.",
+            *(f"Observed scale: {note}" for note in observed),
         ]
+
+    @property
+    def _in_words(self) -> str:
+        return f"{super()._in_words} on {self._design.measure}"
+
+    @property
+    def _estimate_name(self) -> str:
+        model = "logistic" if self.link == "logit" else "probit"
+        return f"a {model} mixed model fitted by maximum likelihood"
+
+    def _answer(self, alpha: float) -> list[str]:
+        observed = wording.with_span(self.observed._interval(alpha))
+        return [
+            *super()._answer(alpha),
+            f"The 0/1 values themselves have a correlation of {observed}. Use that one, the "
+            "observed scale, for design effects and sample sizes.",
+        ]
+
+    def _sentences(self, interval: Interval, digits: int) -> list[str]:
+        observed = wording.with_span(self.observed._interval(interval.alpha), digits)
+        return [
+            *super()._sentences(interval, digits),
+            f"The event occurred in {100 * self.prevalence:.3g}% of observations, and on the "
+            f"observed 0/1 scale the correlation was {observed}, by the robust interval.",
+        ]
+
+    def _warnings(self, interval: Interval) -> list[str]:
+        return [*super()._warnings(interval), *self.observed._interval(interval.alpha).notes]

@@ -22,7 +22,14 @@ from iccstats._results import answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.pairing import independence_notes, pair_families
-from iccstats._results.populations import Comparable, Populations, designs_of, populations_of
+from iccstats._results.populations import (
+    MOST_LISTED,
+    Comparable,
+    Populations,
+    designs_of,
+    populations_of,
+    sample_of,
+)
 from iccstats._typing import Seed
 
 _NULLS = {"rho": "rho is", "variance": "the variance is", "both": "rho and the variance are"}
@@ -139,6 +146,9 @@ def run_test(
     answer, notes, fields = _answer(populations, method, options, null=0.0)
     among = "both" if len(populations) == 2 else f"all {len(populations):,}"
     null = f"{_NULLS[options.hypothesis]} the same in {among} populations{_forms(populations)}"
+    fields["_sample"] = sample_of(populations)
+    if options.hypothesis == "rho" and len(populations) <= MOST_LISTED:
+        fields["_estimates"] = tuple(each.rho for each in populations.values())
     return answers.as_test(answer, options, True, null=null, notes=publish(notes), **fields)
 
 
@@ -158,7 +168,15 @@ def difference_interval(
     )
     low, high = answers.limits(answer)
     return Interval(
-        low, high, first - second, alpha, answer.method.name, parameter, title, publish(notes)
+        low,
+        high,
+        first - second,
+        alpha,
+        answer.method.name,
+        parameter,
+        title,
+        publish(notes),
+        sample_of(pair),
     )
 
 

@@ -9,26 +9,29 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from iccstats._arguments import probability
-from iccstats._display import plots
-from iccstats._display.parts import limit_headers
+from iccstats._display import plots, wording
+from iccstats._display.parts import limit_headers, observations
 from iccstats._display.summary import render
 from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._methods import HYPOTHESES, METHODS, Options, apply, obstacle, select
-from iccstats._notes import Note, announce, listing, quiet, silently
+from iccstats._notes import Note, Warned, announce, quiet, silently
 from iccstats._numerics import fisher
-from iccstats._results import answers, compare, pairwise
+from iccstats._results import advice, answers, compare, pairwise
 from iccstats._results.compare import equality_test
+from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.pairing import independence_notes
 from iccstats._results.populations import (
+    MOST_LISTED,
     Comparable,
     Populations,
     choose_pair,
     designs_of,
     populations_of,
+    sample_of,
     unknown_population,
 )
 from iccstats._storage import Record
@@ -43,7 +46,7 @@ _SUMMARY_TESTS = ("pivot", "robust", "jackknife", "lrt", "score", "w*", "w**", "
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
+class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, LikelihoodResults]):
     """Results for K populations: an immutable mapping from each label to its result.
 
     Attributes
@@ -359,7 +362,17 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
             )
         )
         title = "Exact interval from the pooled pivots"
-        return Interval(low, high, estimate, alpha, "pivot", "common rho", title, announce(notes))
+        return Interval(
+            low,
+            high,
+            estimate,
+            alpha,
+            "pivot",
+            "common rho",
+            title,
+            announce(notes),
+            sample_of(self),
+        )
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -392,7 +405,7 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
 
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Each population, then every test of the three hypotheses that applies.
+        """The comparison to report, then each population, then every test that applies.
 
         Parameters
         ----------
@@ -416,33 +429,61 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         Under each hypothesis, one test is marked as the one to report.
         """
         model, notes = self._results[0].model, list(self.notes)
-        dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
         tables = [
             facts(
                 ("Outcome", model.endog_names),
                 ("Populations", f"{len(self):,} ({self.by})"),
                 ("Families", f"{self.n_groups:,} ({model.group_name})"),
-                ("Observations", f"{self.nobs:,}{dropped}"),
+                ("Observations", observations(self.nobs, self.n_dropped)),
             ),
             self._population_table(alpha),
         ]
-        notes.append(
-            "Each population's first interval is the exact one. Everything but the robust methods "
-            "and the jackknife assumes normal data, and more data does not remove the need."
-        )
-        if model.terms != ("mean",):
-            notes.append(
-                "rho and the variance are what is left after the covariates. Each population has "
-                "its own coefficients, in results[label].params."
-            )
-        if heavy := [label for label, each in self.items() if each._heavy_tails]:
-            notes.append(
-                f"There are outliers or heavy tails in population {listing(heavy)}, so report the "
-                "robust intervals and test."
-            )
+        notes.append("Everything but the robust methods and the jackknife assumes normal data.")
         if len(self) > 1:
-            tables.append(self._test_table(notes, bool(heavy)))
-        return render("Intraclass correlation by population: maximum likelihood", tables, notes)
+            tables.append(self._test_table(notes, self._advised(alpha)[0] == "robust"))
+        title = "Intraclass correlation by population: maximum likelihood"
+        return render(title, self._answer(alpha)[0], tables, notes)
+
+    @quiet
+    def report(self, digits: int = 2, *, alpha: float = 0.05, method: str | None = None) -> str:
+        """Sentences for a paper, with each population's estimate and their comparison.
+
+        Parameters
+        ----------
+        %(digits)s
+        %(alpha)s
+        method : str, optional
+            The method of the comparison. By default it is ``"pivot"``, or ``"robust"`` if the data
+            show that they are not normal; the report then says so.
+
+        %(returns_report)s
+
+        See Also
+        --------
+        summary : The figures in full.
+
+        Examples
+        --------
+        >>> from iccstats import GroupedEquicorrelationMLE, datasets
+        >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
+        >>> arms = icc.fit(datasets.load_rat_pups())
+        >>> print(arms.report())
+        The intraclass correlation in weight between two observations of the same Litter was 0.46
+        ...
+        """
+        first = self._results[0]
+        if len(self) == 1:
+            return first.report(digits, alpha=alpha, method=method)
+        method, why = self._advised(alpha) if method is None else (method, "")
+        test, difference = self._comparison(alpha, method)
+        sentences = [
+            f"The {first._in_words} {self._each_in_words(alpha, method, digits)}, by maximum "
+            f"likelihood from {sample_of(self)}.",
+            f"{difference._in_words(digits)}." if difference else "",
+            test._in_words(digits),
+            why,
+        ]
+        return wording.paragraph(*sentences, notes=[*self.notes, *test.notes])
 
     @quiet
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
@@ -480,8 +521,60 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
     def __repr__(self) -> str:
         return f"<GroupedResults: {len(self):,} populations, {self.n_groups:,} families>"
 
+    @quiet
     def _repr_html_(self) -> str:
-        return str(self.to_frame()._repr_html_())
+        lines, notes = self._answer(0.05)
+        return wording.card(lines, sample_of(self), notes)
+
+    def _advised(self, alpha: float) -> tuple[str, str]:
+        """The method to report and, if that is the robust one, the reason."""
+        if not obstacle("robust", designs_of(self), Options()):
+            for label, each in self.items():
+                # The level is shared out, so that many populations raise no more false alarms.
+                doubt = each._doubt(advice.LEVEL / len(self))
+                if doubt and each._advised(alpha).method == "robust":
+                    why = (
+                        f"These methods do not assume normality, because for {label} "
+                        f"{doubt.reason}."
+                    )
+                    return "robust", why
+        return "pivot", ""
+
+    def _comparison(self, alpha: float, method: str) -> tuple[TestResult, Interval | None]:
+        """The test of equality and, for two populations, the interval for their difference."""
+        test = compare.run_test(self, method, Options(), silently)
+        if len(self) > 2 or not METHODS[method].offers("difference"):
+            return test, None
+        return test, compare.difference_interval(self, alpha, method, Options(), silently)
+
+    def _each_in_words(self, alpha: float, method: str, digits: int) -> str:
+        if len(self) > MOST_LISTED:
+            low, high = (wording.figure(each, digits) for each in (self.rho.min(), self.rho.max()))
+            return f"ranged from {low} to {high} over the {len(self):,} values of {self.by}"
+        own = "robust" if method == "robust" else None
+        return "was " + wording.joined(
+            [
+                f"{wording.with_span(each._interval(alpha, own), digits)} for {label}"
+                for label, each in self.items()
+            ]
+        )
+
+    def _answer(self, alpha: float) -> tuple[list[str], list[str]]:
+        """The lines that the summary and the card open with, and the notes that bear on them."""
+        first = self._results[0]
+        if len(self) == 1:
+            return first._answer(alpha), list(self.notes)
+        method, why = self._advised(alpha)
+        test, difference = self._comparison(alpha, method)
+        found = f"Test that the ICC is the same for every {self.by}"
+        if difference:
+            found = "Difference in ICC, {} minus {} = ".format(*self) + wording.with_span(
+                difference
+            )
+        each = f"The {first._in_words} {self._each_in_words(alpha, method, 2)}."
+        outcome = f"{wording.p_value(test.pvalue)} ({wording.lowered(test.title)})"
+        lines = [f"{found}{',' if difference else ':'} {outcome}", wording.paragraph(each, why)]
+        return lines, [*self.notes, *test.notes]
 
     def _with(self, other: Comparable | None) -> list[Comparable]:
         return [self] if other is None else [self, other]
@@ -511,13 +604,13 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         header = ["families", "obs", "mean", "variance", "rho", *limit_headers(alpha)]
         return Table(shortened(rows), [self.by, *header])
 
-    def _test_table(self, notes: list[str], heavy_tails: bool) -> Table:
+    def _test_table(self, notes: list[str], is_robust: bool) -> Table:
         """The tests that apply. Adds to `notes` whatever needs explaining."""
         designs, rows = designs_of(self), list[list[str]]()
         for options in (Options(hypothesis=hypothesis) for hypothesis in HYPOTHESES):
             methods = [name for name in _SUMMARY_TESTS if not obstacle(name, designs, options)]
             safest = select(None, ["equality"], designs, options).name
-            safest = "robust" if heavy_tails and "robust" in methods else safest
+            safest = "robust" if is_robust and "robust" in methods else safest
             for method in methods:
                 best = method == safest
                 row = [_EQUAL[options.hypothesis] if method == methods[0] else "", method]
@@ -528,10 +621,6 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
                         "recommended" if best else "",
                     ]
                 )
-        notes.append(
-            "Choose the test before looking at the p-values. With few families per population, "
-            "lrt rejects too often."
-        )
         return Table(rows, ["Hypothesis", "method", "statistic", "df", "p", ""])
 
     def _test_figures(self, method: str, options: Options, notes: list[str]) -> list[str]:
@@ -545,5 +634,6 @@ class GroupedResults(Record, Comparable, Mapping[Hashable, LikelihoodResults]):
         except ValueError:
             notes.append(f"{method} is n/a where {METHODS[method].fails}.")
             return ["n/a", "", ""]
-        notes += test.notes[1:]  # the first is what the method assumes
+        # Repeat the warnings, but not what each of so many methods assumes.
+        notes += [note for note in test.notes if isinstance(note, Warned)]
         return [number(test.statistic), df_text(test.df), p_text(test.pvalue)]

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from iccstats._display import wording
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
+from iccstats._results.guesses import Guessable
 from iccstats._storage import Record
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestResult(Record):
+class TestResult(Record, Guessable):
     """The outcome of a test.
 
     Attributes
@@ -50,13 +52,56 @@ class TestResult(Record):
     alternative: str
     title: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    _sample: str = field(default="", repr=False, compare=False)  # the data, in words
+    _estimates: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.title} ({self.null}): {self._in_brief()}"
 
-    def _statistic_text(self) -> str:
+    def _statistic_text(self, digits: int | None = None) -> str:
         df = "" if self.df is None else f"({df_text(self.df)})"
-        return f"{self._symbol}{df} = {number(self.statistic)}"
+        value = number(self.statistic) if digits is None else wording.figure(self.statistic, digits)
+        return f"{self._symbol}{df} = {value}"
+
+    def _for_paper(self, digits: int) -> str:
+        """The outcome, as a paper prints it."""
+        return f"{self._statistic_text(digits)}, {wording.p_value(self.pvalue)}"
+
+    def _in_words(self, digits: int) -> str:
+        sided = {"greater": ", against a larger value,", "less": ", against a smaller value,"}
+        return (
+            f"The {wording.cited(self.title, self.method)} of the hypothesis that "
+            f"{wording.in_full(self.null)}{sided.get(self.alternative, '')} gave "
+            f"{self._for_paper(digits)}."
+        )
+
+    def report(self, digits: int = 2) -> str:
+        """Sentences for a paper, with the hypothesis, the test, its outcome and the sample.
+
+        Parameters
+        ----------
+        %(digits)s
+
+        %(returns_report)s
+
+        See Also
+        --------
+        summary : The figures in full.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> result = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
+        >>> print(result.test_rho().report())
+        The exact F test (Bhargava 1946) of the hypothesis that the intraclass correlation equals 0
+        gave F(5, 24) = 4.60, p = 0.009. The estimate was 0.42, from 30 observations of Yield in 6
+        groups.
+        """
+        sample = self._sample and f"It is based on {self._sample}."
+        if shown := [wording.figure(each, digits) for each in self._estimates]:
+            were = "estimates were" if len(shown) > 1 else "estimate was"
+            sample = f"The {were} {wording.joined(shown)}, from {self._sample}."
+        return wording.paragraph(self._in_words(digits), sample, notes=self.notes)
 
     def _in_brief(self) -> str:
         p = p_text(self.pvalue)
@@ -94,7 +139,7 @@ class TestResult(Record):
             ("Alternative", self.alternative),
             *self._findings(),
         )
-        return render(self.title, [table, *self._tables()], self.notes)
+        return render(self.title, [self._in_words(2)], [table, *self._tables()], self.notes)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,20 @@
 """The interval that every method returns."""
 
+import numbers
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from iccstats._arguments import real
+from iccstats._display import wording
 from iccstats._display.parts import limits_text
 from iccstats._display.summary import render
 from iccstats._display.tables import facts
 from iccstats._formats import correlation, level
+from iccstats._results.guesses import Guessable
 from iccstats._storage import Record
 
 if TYPE_CHECKING:
@@ -15,8 +22,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Interval(Record):
+class Interval(Record, Guessable):
     """An interval estimate, which unpacks as ``low, high``.
+
+    It can be multiplied or divided by a number, as in ``2 * identical.conf_int_diff(fraternal)``.
 
     Attributes
     ----------
@@ -58,6 +67,9 @@ class Interval(Record):
     parameter: str = field(default="rho", repr=False)
     title: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    _sample: str = field(default="", repr=False, compare=False)  # the data, in words
+
+    __array_priority__ = 1  # so that a NumPy number times an interval comes to `__rmul__`
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.low, self.high))
@@ -71,11 +83,73 @@ class Interval(Record):
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high
 
+    def __mul__(self, factor: Any) -> Any:
+        if isinstance(factor, np.ndarray):
+            return factor * np.array(self)
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        return self._scaled(real("The factor", factor), f"{factor:g} times the {self.parameter}")
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Any:
+        if isinstance(divisor, np.ndarray):
+            return np.array(self) / divisor
+        if not isinstance(divisor, numbers.Real):
+            return NotImplemented
+        factor = 1 / real("The divisor", divisor)
+        return self._scaled(factor, f"{self.parameter}, divided by {divisor:g}")
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return (
+            other / np.array(self) if isinstance(other, np.ndarray | np.generic) else NotImplemented
+        )
+
+    def _scaled(self, factor: float, parameter: str) -> "Interval":
+        low, high = (self.low, self.high) if factor >= 0 else (self.high, self.low)
+        low, high, estimate = (
+            factor * each if factor else 0.0 for each in (low, high, self.estimate)
+        )
+        return replace(self, low=low, high=high, estimate=estimate, parameter=parameter)
+
     def __str__(self) -> str:
         return (
             f"{self.parameter} = {correlation(self.estimate)}, {level(self.alpha)} interval "
             f"{limits_text(self)} ({self.method})"
         )
+
+    def report(self, digits: int = 2) -> str:
+        """A sentence for a paper, with the estimate, the interval, its method and the sample.
+
+        Parameters
+        ----------
+        %(digits)s
+
+        %(returns_report)s
+
+        See Also
+        --------
+        summary : The figures in full.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, datasets
+        >>> result = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
+        >>> print(result.conf_int_rho().report())
+        The intraclass correlation was 0.42 (95% CI 0.08 to 0.85), by the exact F interval
+        (Bhargava 1946), from 30 observations of Yield in 6 groups.
+        """
+        sample = f", from {self._sample}" if self._sample else ""
+        method = wording.cited(self.title, self.method)
+        return wording.paragraph(
+            f"{self._in_words(digits)}, by the {method}{sample}.", notes=self.notes
+        )
+
+    def _in_words(self, digits: int) -> str:
+        name = wording.in_full(self.parameter).removeprefix("the ")
+        in_units = not re.search("rho|reliability|repeatability|correlation", self.parameter)
+        start = "" if name[0].isdigit() else "The "
+        return f"{start}{name} was {wording.with_span(self, digits, in_units=in_units)}"
 
     def summary(self) -> "Summary":
         """The interval with its method and notes, as text, HTML or LaTeX.
@@ -101,4 +175,6 @@ class Interval(Record):
             ("Estimate", correlation(self.estimate)),
             (f"{level(self.alpha)} interval", limits_text(self)),
         )
-        return render(f"Interval for {self.parameter}", [table], self.notes)
+        return render(
+            f"Interval for {self.parameter}", [f"{self._in_words(2)}."], [table], self.notes
+        )

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from iccstats._display import parts, plots
+from iccstats._display import parts, plots, wording
 from iccstats._display.summary import Parts
 from iccstats._formats import number
 from iccstats._notes import listing, quiet
+from iccstats._results.guesses import Guessable
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
 from iccstats._results.populations import Meaning
@@ -78,14 +79,11 @@ class LevelResults(ICCResults):
         return self.model.group_name
 
     @property
-    def _in_words(self) -> str:
+    def _pair(self) -> str:
         outer, inner = self._names
-        same = (
-            f"the same {outer} but a different {inner}"
-            if self._is_outer
-            else f"the same {outer} and {inner}"
-        )
-        return f"rho for {self._label} is the correlation between two observations with {same}."
+        if self._is_outer:
+            return f"two observations with the same {outer} but a different {inner}"
+        return f"two observations with the same {outer} and {inner}"
 
     def reliability(
         self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
@@ -128,12 +126,9 @@ class LevelResults(ICCResults):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {"families": super()._plots()["families"]}
 
-    def _summary_notes(self, alpha: float) -> list[str]:
-        return [self._in_words, *super()._summary_notes(alpha)]
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NestedResults(Record, Mapping[Hashable, LevelResults]):
+class NestedResults(Record, Guessable, Mapping[Hashable, LevelResults]):
     """The two correlations of three levels: an immutable mapping from each name to its result.
 
     Attributes
@@ -270,7 +265,7 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
         >>> "with the same Lot" in levels.summary().as_text()
         True
 
-        The notes say which two observations each correlation is between.
+        It opens by saying which two observations each correlation is between.
         """
         outer, inner = self._levels
         groups = [
@@ -284,6 +279,7 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
         shares = ", ".join(f"{number(v)} {name}" for name, v in self.variance_components.items())
         return Parts(
             f"Intraclass correlation: {self.model.title}",
+            self._answer(alpha),
             [
                 outer._outcome_fact(),
                 *groups,
@@ -297,12 +293,45 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
             ],
             [],
             [
-                outer._in_words,
-                inner._in_words,
                 *outer._summary_notes(alpha),
                 *inner._interval(alpha).notes,
             ],
         ).render()
+
+    @quiet
+    def report(self, digits: int = 2, *, alpha: float = 0.05, method: str | None = None) -> str:
+        """Sentences for a paper, with both correlations, the method and the sample.
+
+        Parameters
+        ----------
+        %(digits)s
+        %(alpha)s
+        %(interval_method)s
+
+        %(returns_report)s
+
+        See Also
+        --------
+        summary : The figures in full.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> levels = icc.fit(datasets.load_oxide())
+        >>> print(levels.report())
+        The intraclass correlation in Thickness between two observations with the same Lot but a
+        different Wafer was 0.73 (95% CI 0.41 to 0.93), and that between two observations with the
+        same Lot and Wafer was 0.93 (95% CI 0.85 to 0.98), from 72 observations ...
+        """
+        outer, inner = self._levels
+        first, second = (each._interval(alpha, method) for each in self._levels)
+        return wording.paragraph(
+            f"The {outer._in_words} was {wording.with_span(first, digits)}, and that between "
+            f"{inner._pair} was {wording.with_span(second, digits)}, from {self._sample}.",
+            f"We used {outer._estimate_name} and the {wording.cited(first.title, first.method)}.",
+            notes=[*self.notes, *first.notes, *second.notes],
+        )
 
     @quiet
     def plot(
@@ -342,5 +371,25 @@ class NestedResults(Record, Mapping[Hashable, LevelResults]):
         levels = ", ".join(f"{each.n_groups:,} of {each._label}" for each in self._levels)
         return f"<NestedResults: {levels}, {self.nobs:,} observations>"
 
+    @quiet
     def _repr_html_(self) -> str:
-        return str(self.summary().as_html())
+        return wording.card(self._answer(0.05), self._sample, self.notes)
+
+    @property
+    def _sample(self) -> str:
+        outer, inner = self._levels
+        return (
+            f"{self.nobs:,} observations in {inner.n_groups:,} groups by {inner._label} and "
+            f"{outer.n_groups:,} by {outer._label}{outer._dropped}"
+        )
+
+    def _answer(self, alpha: float) -> list[str]:
+        outer, inner = self._levels
+        found = (
+            f"{wording.with_span(each._interval(alpha))} for {each._label}" for each in self._levels
+        )
+        return [
+            f"ICC = {', and '.join(found)}",
+            f"The first is the {outer._in_words.rstrip(',')}. The second is that between "
+            f"{inner._pair}.",
+        ]

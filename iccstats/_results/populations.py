@@ -7,8 +7,11 @@ from iccstats._arguments import suggestion
 from iccstats._data.build.family_labels import FamilyLabels
 from iccstats._designs import Design
 from iccstats._designs.families import Families
+from iccstats._display.wording import joined
 from iccstats._methods import Options
 from iccstats._notes import listing
+
+MOST_LISTED = 6  # the most populations that a sentence names one by one
 
 
 class Meaning(NamedTuple):
@@ -93,6 +96,18 @@ def unknown_population(label: Hashable, labels: Sequence[Hashable]) -> str:
     """The message for a label that no population has."""
     choices = listing(labels, 20)
     return f"There is no population {label!r}. Choose from {choices}.{suggestion(label, labels)}"
+
+
+def sample_of(populations: Populations) -> str:
+    """The data of a comparison, in words."""
+    counts = [each._design.size_counts for each in populations.values()]
+    nouns = next(iter(populations.values()))._design.nouns
+    groups = "groups" if nouns.groups == "families" else nouns.groups
+    total = f"{int(sum(each.nobs for each in counts)):,} {nouns.members} in all"
+    if len(counts) > MOST_LISTED:
+        n_groups = int(sum(each.n_groups for each in counts))
+        return f"{n_groups:,} {groups} in {len(counts):,} populations ({total})"
+    return f"{joined([f'{int(each.n_groups):,}' for each in counts])} {groups} ({total})"
 
 
 def designs_of(populations: Populations) -> list[Design]:

@@ -326,5 +326,5 @@ class PosteriorResults(ICCResults):
         ]
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        text = "Except for rho, sd is half the width of the central 68.3% interval."
-        return [*super()._summary_notes(alpha), text]
+        explains_test = self._test(0.0).notes[0]  # the findings already give its reading in words
+        return [note for note in super()._summary_notes(alpha) if note != explains_test]

@@ -13,7 +13,7 @@ from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FLAT, FORMS
 from iccstats._designs.crossed.rater_means import Levels
 from iccstats._designs.crossed.replicated import Repeatability, ReplicatedAgreement
-from iccstats._display import parts, rater_parts, rater_plots
+from iccstats._display import parts, rater_parts, rater_plots, wording
 from iccstats._display.parts import limits_text
 from iccstats._display.plots import evenly
 from iccstats._display.tables import Facts, Table
@@ -25,6 +25,7 @@ from iccstats._results.measurement import change_interval
 from iccstats._results.populations import Meaning
 from iccstats._results.rater_panel import RaterPanel
 from iccstats._results.single import ICCResults
+from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -172,6 +173,61 @@ class RaterResults(ICCResults):
         return pd.DataFrame(rows, pd.Index(list(FORMS), name="form"), columns)
 
     @quiet
+    def reliability(
+        self,
+        n: float | None = None,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        replicates: float = 1,
+    ) -> Interval:
+        """The reliability of the mean rating of ``n`` raters, who each rate ``replicates`` times.
+
+        Parameters
+        ----------
+        n : float, optional
+            The number of different raters; by default the harmonic mean over the subjects.
+        %(alpha)s
+        %(interval_method)s
+        replicates : float, default 1
+            How often each rater rates the subject. More than 1 needs a fit with
+            ``replicates=True``.
+
+        %(returns_interval)s
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+        repeatability : The reliability of one rater's repeated ratings.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
+        >>> result = icc.fit(datasets.load_machines())
+        >>> [round(result.reliability(n, replicates=m).estimate, 2) for n, m in [(3, 4), (12, 1)]]
+        [0.53, 0.82]
+
+        Twelve ratings by three machines are worth far less than twelve by twelve machines.
+        """
+        if real("replicates", replicates) < 1:
+            raise ValueError(f"replicates must be at least 1; got {replicates!r}.")
+        single, n = self._single(), float(self._design.base.typical_count) if n is None else n
+        if replicates != 1:
+            if not isinstance(single._design, ReplicatedAgreement):
+                raise ValueError(
+                    "What repeated ratings gain can be estimated only from a study that has them, "
+                    "fitted with replicates=True and a two-way form. Leave replicates unset."
+                )
+            design = replace(single._design, n_replicates=replicates)
+            single = replace(single, rho=float(estimate(design, Options()).rho), _design=design)
+        found = ICCResults.reliability(single, n, alpha, method=method)
+        each = "1 rating" if replicates == 1 else f"{count_text(replicates)} ratings"
+        raters = "1 rater" if n == 1 else f"{count_text(n)} raters"
+        what = f"the mean of {raters} ({each} each, {count_text(n * replicates)} in all)"
+        return replace(found, parameter=f"reliability of {what} for {single.form}")
+
+    @quiet
     def repeatability(self, alpha: float = 0.05) -> Interval:
         """The correlation between two ratings of one subject by one rater. Needs replicates.
 
@@ -243,12 +299,68 @@ class RaterResults(ICCResults):
         k = {"n_ratings": self.n_ratings} if FORMS[self.form].averaged else {}
         return super()._figures(alpha) | k
 
+    @property
+    def _symbol(self) -> str:
+        return FORMS[self.form].alias
+
+    @property
+    def _unit(self) -> str:
+        if not FORMS[self.form].averaged:
+            return "a single rating"
+        return f"the mean of {count_text(self.n_ratings)} ratings by different raters"
+
+    @property
+    def _in_words(self) -> str:
+        form = FORMS[self.form]
+        return f"reliability of {self._unit} of {self.model.endog_names}, {form.when}"
+
+    def _describe_sample(self, of_outcome: str) -> str:
+        raters = f" by {len(self._panel.names):,} raters" if self._panel else ""
+        of_outcome = f"{of_outcome} on" if of_outcome else " of"
+        return (
+            f"{self.nobs:,} ratings{of_outcome} {self.n_groups:,} subjects{raters}{self._dropped}"
+        )
+
+    def _answer(self, alpha: float) -> list[str]:
+        figures, meaning = super()._answer(alpha)
+        return [f"{figures}: {rater_parts.grades(self._advised(alpha))} reliability", meaning]
+
+    def _sentences(self, interval: Interval, digits: int) -> list[str]:
+        form, source = (
+            FORMS[self.form],
+            "McGraw and Wong 1996" if interval.method == "exact" else None,
+        )
+        raters = ""
+        if form.model == "ICC2":
+            at_random = interval.method == "generalized"
+            raters = f", which treats the raters as {'a random sample' if at_random else 'fixed'}"
+        return [
+            f"The reliability of {self.model.endog_names} was {form.alias} = "
+            f"{wording.with_span(interval, digits)}, which is {rater_parts.grades(interval)} by "
+            f"the guideline of Koo and Li (2016), from {self._sample}.",
+            f"We used a {form.model_name} for the {form.type_name} of {self._unit}, and the "
+            f"{wording.cited(interval.title, interval.method, source)}{raters}.",
+            self._on_normality(interval),
+        ]
+
+    def _values_less_fixed_effects(self) -> Array:
+        values, model = super()._values_less_fixed_effects(), FORMS[self.form].model
+        if model != "ICC1" and self._design.families is None:
+            return values[:0]  # replicates are not independent deviations from the subject's mean
+        if model != "ICC2":
+            return values
+        # The plots of agreement show the ratings as they are, with the raters' biases in them.
+        biases = self._preview and self._preview.biases
+        return values - biases if isinstance(biases, np.ndarray) else values[:0]
+
     def _facts(self) -> Facts:
         form = FORMS[self.form]
-        question = form.question.replace("k ratings", f"k = {count_text(self.n_ratings)} ratings")
         raters = [("Raters", f"{len(self._panel.names):,}")] if self._panel else []
         return [
-            ("Form", f"{form.name}, or {form.alias}: the reliability of {question}"),
+            (
+                "Form",
+                f"{form.name}, or {form.alias}: {form.model_name}, {form.type_name}, {self._unit}",
+            ),
             self._outcome_fact(),
             self._groups_fact(),
             *raters,
@@ -257,17 +369,16 @@ class RaterResults(ICCResults):
 
     def _findings(self, alpha: float) -> Facts:
         interval, error = self._interval(alpha), self._error(alpha)
-        intervals, grades = [("Interval for rho", interval.title)], rater_parts.grades(interval)
+        intervals = [("Interval for rho", interval.title)]
         if interval.method == "mcgraw-wong":
             others = self._interval(alpha, "generalized")
             intervals = [
                 (
-                    "For these raters",
+                    "Raters fixed",
                     f"{limits_text(interval)} ({interval.title}, as in the table)",
                 ),
-                ("For others like them", f"{limits_text(others)} ({others.title})"),
+                ("Raters at random", f"{limits_text(others)} ({others.title})"),
             ]
-            grades += f" for these raters, {rater_parts.grades(others)} for others"
         variance = self._variance_finding()
         if FORMS[self.form].model != "ICC1":
             shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
@@ -275,10 +386,10 @@ class RaterResults(ICCResults):
         findings = [
             *intervals,
             self._test_finding(),
-            ("Koo and Li's grade", grades),
+            ("Koo and Li's grade", rater_parts.grades(self._advised(alpha))),
             variance,
-            ("Measurement error", parts.in_units(error)),
-            ("Detectable change", parts.in_units(change_interval(error, 0.95))),
+            ("Measurement error (SEM)", parts.in_units(error)),
+            ("Detectable change (MDC)", parts.in_units(change_interval(error, 0.95))),
         ]
         if "interaction" in self.variance_components:
             findings.append(("Repeatability", parts.in_units(self.repeatability(alpha))))

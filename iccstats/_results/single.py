@@ -1,7 +1,7 @@
 """The result for one population of normal data."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from iccstats._data.build.population import Preview
 from iccstats._designs import diagnostics
 from iccstats._designs.base import NO_FAMILIES, Estimate
 from iccstats._designs.families import Families
-from iccstats._display import parts, plots
+from iccstats._display import parts, plots, wording
 from iccstats._display.tables import Facts
 from iccstats._formats import number
 from iccstats._methods import Options
 from iccstats._notes import Publish, announce, quiet, silently
-from iccstats._results import measurement
+from iccstats._results import advice, measurement
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
 from iccstats._typing import Array
@@ -147,9 +147,10 @@ class ICCResults(CoefficientResults):
         self, alpha: float, method: str | None = None, publish: Publish = silently
     ) -> Interval:
         label = self._parameter.removeprefix("rho")
-        return measurement.error_interval(
+        found = measurement.error_interval(
             self._design, self.var_within, alpha, method, label, publish
         )
+        return replace(found, _sample=self._described)
 
     def _options(self) -> Options:
         return Options(estimator=_ESTIMATORS.get(self.model.estimator))
@@ -183,20 +184,48 @@ class ICCResults(CoefficientResults):
         return "Variance", f"{number(self.variance)} ({both})"
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        notes, nouns = super()._summary_notes(alpha), self._design.nouns
-        if self.model.terms != ("mean",):
-            notes.append("rho and the variance are what is left after the covariates.")
-        notes += [
-            f"The {parts.residual_name(kind, nouns)} have outliers or heavy tails, so an interval "
-            f'that assumes normality may be too short. See plot(kind="{kind}").'
-            for kind in self._heavy_tails
-        ]
-        if self.n_groups < 10:
+        notes, doubt = super()._summary_notes(alpha), self._doubt()
+        advised = self._advised(alpha)
+        if doubt and doubt.plot and self._on_normality(advised):
+            look = f'To see how the data depart from normality, use plot(kind="{doubt.plot}").'
+            is_robust = advised.method == "robust"
             notes.append(
-                f"With only {self.n_groups} {nouns.groups}, report the interval rather than the "
-                "standard error."
+                f'Report the robust interval (method="robust"). {look}' if is_robust else look
             )
         return notes
+
+    @cached_property
+    def _normality(self) -> dict[str, float]:
+        """The Shapiro-Wilk p-value for what each Q-Q plot shows."""
+        shown, preview, values = (
+            self._shown_families,
+            self._preview,
+            self._values_less_fixed_effects(),
+        )
+        if shown is None or preview is None or not self._residuals():
+            return {}
+        families = self._design.families or shown
+        found = {
+            "qq-between": diagnostics.between_residuals(families, self._single().rho, self.mean)
+        }
+        if len(values):
+            found["qq-within"] = diagnostics.within_contrasts(shown, values, preview.members)
+        return {kind: diagnostics.normality_p_value(each) for kind, each in found.items()}
+
+    def _values_less_fixed_effects(self) -> Array:
+        """The values of the preview, less whatever the model does not count as random."""
+        return np.empty(0) if self._preview is None else self._preview.values
+
+    def _doubt(self, level: float = advice.LEVEL) -> advice.Doubt | None:
+        if self._design.binary_outcome:
+            return advice.Doubt("the outcome is binary") if self._design.breaks_normality else None
+        kind = min(self._normality, key=self._normality.__getitem__, default=None)
+        if kind is None or self._normality[kind] >= level:
+            return None
+        what = "group means" if kind == "qq-between" else "deviations within groups"
+        what = what.replace("group", "subject") if self._design.nouns.group == "subject" else what
+        p = wording.p_value(self._normality[kind])
+        return advice.Doubt(f"the {what} are not normal (Shapiro-Wilk test, {p})", kind)
 
     def _residuals(self) -> dict[str, Array]:
         """What each Q-Q plot shows, if the families are known."""
@@ -213,13 +242,9 @@ class ICCResults(CoefficientResults):
         return (self._preview and self._preview.families) or self._design.families
 
     @property
-    def _heavy_tails(self) -> list[str]:
-        """The Q-Q plots that show outliers or heavy tails."""
-        if self._design.binary_outcome:  # which says more
-            return []
-        return [
-            kind for kind, found in self._residuals().items() if diagnostics.has_heavy_tails(found)
-        ]
+    def _in_words(self) -> str:
+        scale = self._design.scale_name
+        return f"{super()._in_words} on {scale}" if scale else super()._in_words
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {

@@ -38,6 +38,8 @@ class Preview(Record):
     values: Array
     members: Array
     families: Families | None = None
+    # For ratings: the bias of each value's rater, less the mean bias in its subject's ratings.
+    biases: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ def preview(names: pd.Index, values: Array | None = None, members: Array | None 
     return Preview(labels, values, members)
 
 
+def preview_rows(n_rows: int) -> slice:
+    """The evenly spaced rows that a preview keeps."""
+    return slice(None, None, n_rows // _PREVIEW_ROWS + 1)
+
+
 def summarize(values: Array, codes: Array, names: pd.Index) -> tuple[Families, Preview]:
     """Reduce complete rows to their families."""
     return _summarize(values, codes, names)[:2]
@@ -72,7 +79,7 @@ def _summarize(
 ) -> tuple[Families, Preview, pd.Index, Array | None]:
     """Also the families' names and, if some codes are unused, those that are used."""
     counts, anchors, offsets, within = moments(values, codes, len(names))
-    shown = slice(None, None, len(values) // _PREVIEW_ROWS + 1)
+    shown = preview_rows(len(values))
     members, used = codes[shown].copy(), None
     if not counts.all():
         used = np.flatnonzero(counts)

@@ -11,11 +11,13 @@ FLAT = "all subjects have the same mean rating"
 
 
 class Form(NamedTuple):
-    """A form: its two names, the form of its model's single rating, and when that model fits."""
+    """A rater form. `model` is the name of the form for a single rating under the same model."""
 
     name: str
     alias: str
     model: str
+    model_name: str  # the model and the type, in the words of Koo and Li (2016)
+    type_name: str
     when: str
 
     @property
@@ -23,28 +25,29 @@ class Form(NamedTuple):
         """Whether it is the reliability of a mean of ratings."""
         return self.name != self.model
 
-    @property
-    def question(self) -> str:
-        """What it is the reliability of."""
-        return f"{'the mean of k ratings' if self.averaged else 'one rating'}, when {self.when}"
-
     def design(self, model: Design, k: Real | None = None) -> Design:
         """The form's design, from that of its model. k is by default that of the table."""
         return MeanOf.of(model, model.typical_count if k is None else k) if self.averaged else model
 
 
 _MODELS = {
-    "ICC1": ("", "each subject may have different raters"),
-    "ICC2": ("A,", "any rater could stand in for another, so that a rater's bias is error"),
+    "ICC1": (
+        *("", "one-way random-effects model", "absolute agreement"),
+        "when each subject may have different raters",
+    ),
+    "ICC2": (
+        *("A,", "two-way random-effects model", "absolute agreement"),
+        "counting any bias between raters as error (absolute agreement)",
+    ),
     "ICC3": (
-        "C,",
-        "only the subjects' standing matters, so that a rater's constant bias is ignored",
+        *("C,", "two-way mixed-effects model", "consistency"),
+        "ignoring a constant bias between raters (consistency)",
     ),
 }
 FORMS = {
-    model + suffix: Form(model + suffix, f"ICC({letter}{suffix or 1})", model, when)
+    model + suffix: Form(model + suffix, f"ICC({letter}{suffix or 1})", model, *words)
     for suffix in ("", "k")
-    for model, (letter, when) in _MODELS.items()
+    for model, (letter, *words) in _MODELS.items()
 }
 _SPELLINGS = {
     spelling: form

@@ -48,6 +48,7 @@ class ReplicatedAgreement(TwoWay):
     within_ss: Array
     replicates: Array
     ratings: Census
+    n_replicates: float = 1  # how many of one rater's ratings are averaged
 
     refusal_reason: ClassVar[str] = (
         "replicates add an interaction, which only the generalised pivot allows for"
@@ -91,7 +92,9 @@ class ReplicatedAgreement(TwoWay):
         return np.asarray(self.within_ss / self.df_within)
 
     def _error_ratio(self, rater: Array, within: Array) -> Array:
-        return np.asarray(1 + rater * self.counts_raters + (1 - self.share) * within)
+        return np.asarray(
+            1 + rater * self.counts_raters + (1 / self.n_replicates - self.share) * within
+        )
 
     @property
     def error_ratio(self) -> Array:
