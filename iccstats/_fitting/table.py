@@ -33,6 +33,7 @@ def icc_table(
     n_ratings: float | None = None,
     replicates: bool = False,
     covariates: Any = None,
+    measurement_error: bool = False,
 ) -> pd.DataFrame:
     """The intraclass correlation of many outcomes at once.
 
@@ -71,6 +72,11 @@ def icc_table(
     covariates : list of column names, or a frame or array of them, optional
         What to adjust every outcome for, as in `BhargavaICC`; with ``by``, in each population
         separately. Outcomes that lack the same rows share one decomposition.
+    measurement_error : bool, default False
+        Whether to add the standard error of measurement (``sem``, ``sem_low``, ``sem_high``) and
+        the minimal detectable change at 95% (``mdc``, ``mdc_low``, ``mdc_high``). A ``method`` of
+        ``"generalized"`` or ``"robust"`` applies to their intervals too. With ``by``, each
+        population has its own columns, such as ``sem_<label>`` and ``sem_low_<label>``.
 
     Returns
     -------
@@ -122,6 +128,7 @@ def icc_table(
         options,
         check_n_ratings(n_ratings),
         flag("replicates", replicates),
+        flag("measurement_error", measurement_error),
     )
     if replicates and rater is None:
         raise ValueError(

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.build.outcomes import Layout, Outcomes
+from iccstats._data.build.population import is_binary
 from iccstats._designs import Adjusted, Agreement, Consistency, Design, OneWay
 from iccstats._designs.crossed import scattered
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import FLAT, Form
 from iccstats._designs.linear.spectrum import Spectrum
+from iccstats._fitting.table_errors import error_figures, suffixes
 from iccstats._methods import (
     ESTIMATORS,
     METHODS,
@@ -26,6 +28,7 @@ from iccstats._methods import (
 from iccstats._methods.advice import without_normality
 from iccstats._methods.general import disagrees
 from iccstats._numerics import fisher
+from iccstats._numerics.generalized import N_POINTS
 from iccstats._typing import Array
 
 Figures = dict[str, Array]
@@ -35,6 +38,7 @@ _DISAGREEMENT = (
     "the null value than at the estimate"
 )
 _SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
+_DRAWS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Job:
     options: Options
     n_ratings: float | None
     replicates: bool
+    measurement_error: bool
 
     @property
     def by_family(self) -> bool:
@@ -57,35 +62,60 @@ class Job:
 
 def batches(
     outcomes: Outcomes, block: slice, job: Job, reasons: Array, doubts: Array
-) -> Iterator[tuple[Array, list[Design]]]:
+) -> Iterator[tuple[Array, list[Design], Array]]:
     """Batches of the block's usable columns, with a design for each population.
 
-    Columns that cannot be used get their reason written into `reasons`.
+    The last array has a row for each population, which marks the binary outcomes if the SEM is
+    wanted. Columns that cannot be used get their reason written into `reasons`.
     """
     parts, families = outcomes.read(block, reasons, doubts)
     usable = np.flatnonzero(reasons == "")
     if not len(usable):
         return
-    adjusted = any(layout.covariates for layout in outcomes.layouts.values())
+    binary = np.zeros((len(parts), len(reasons)), dtype=bool)
+    if job.measurement_error:
+        binary = np.array([is_binary(part) for part in parts])
+    layouts = list(outcomes.layouts.values())
+    adjusted = any(layout.covariates for layout in layouts)
     if not adjusted and (job.form is None or job.form.model == "ICC1"):
         taken = (
             families if len(usable) == len(reasons) else [each.take(usable) for each in families]
         )
-        yield usable, [OneWay(each.tabulate(), families=each) for each in taken]
+        yield usable, [OneWay(each.tabulate(), families=each) for each in taken], binary[:, usable]
         return
-    sets = _same_gaps(parts, usable)
-    if not (adjusted or job.replicates or job.by_family) and len(sets) > 2:
-        together, sets = _own_gaps(parts, sets, list(outcomes.layouts.values()), job)
-        yield from together
-    for columns in sets:
-        try:
-            pairs = zip(parts, outcomes.layouts.values(), strict=True)
-            make = _adjusted if adjusted else _two_way
-            designs = [make(part.T[columns], layout, job) for part, layout in pairs]
-        except ValueError as error:
-            reasons[columns] = str(error)
-        else:
-            yield columns, designs
+    step = _most_at_once(layouts, job) or len(usable)
+    # The SEM of a binary outcome has the robust interval, which reads each family.
+    for two_values in (False, True):
+        alike = usable[binary[:, usable].any(axis=0) == two_values]
+        by_family = job.by_family or two_values
+        for start in range(0, len(alike), step):
+            sets = _same_gaps(parts, alike[start : start + step])
+            if not (adjusted or job.replicates or by_family) and len(sets) > 2:
+                together, sets = _own_gaps(parts, sets, layouts, job)
+                yield from ((columns, own, binary[:, columns]) for columns, own in together)
+            for columns in sets:
+                try:
+                    designs = [
+                        _adjusted(part.T[columns], layout, by_family)
+                        if adjusted
+                        else _two_way(part.T[columns], layout, job, by_family)
+                        for part, layout in zip(parts, layouts, strict=True)
+                    ]
+                except ValueError as error:
+                    reasons[columns] = str(error)
+                else:
+                    yield columns, designs, binary[:, columns]
+
+
+def _most_at_once(layouts: list[Layout], job: Job) -> int | None:
+    """The limit on the outcomes in a batch, where the SEM's interval takes many draws for each."""
+    if not (job.measurement_error and job.method == "generalized" and job.form):
+        return None
+    if job.form.model != "ICC2" and not job.replicates:
+        return None
+    # Each draw solves an equation with up to one term for each rater.
+    n_raters = max((len(each.ratings.raters.names) for each in layouts if each.ratings), default=1)
+    return max(_DRAWS_AT_ONCE // (N_POINTS * n_raters), 1)
 
 
 def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
@@ -136,24 +166,24 @@ def _own_gaps(
     return [(columns, designs)], left
 
 
-def _adjusted(values: Array, layout: Layout, job: Job) -> Design:
+def _adjusted(values: Array, layout: Layout, by_family: bool) -> Design:
     covariates, rows = layout.covariates, np.flatnonzero(~np.isnan(values[0]))
     assert covariates is not None
     if len(rows) < values.shape[1]:
         covariates, values = covariates.take(rows), values[:, rows]
     if place := covariates.used_up:
         raise ValueError(f"the covariates use up every degree of freedom {place} families")
-    statistics, families = covariates.analyse(values, job.by_family)
+    statistics, families = covariates.analyse(values, by_family)
     return Adjusted(statistics, None, covariates, families=families)
 
 
-def _two_way(values: Array, layout: Layout, job: Job) -> Design:
+def _two_way(values: Array, layout: Layout, job: Job, by_family: bool) -> Design:
     assert layout.ratings is not None
     assert job.form is not None
     table, model, rows = layout.ratings, job.form.model, np.flatnonzero(~np.isnan(values[0]))
     if len(rows) < values.shape[1]:
         table, values = table.take(rows), values[:, rows]
-    return table.models(values, model, job.replicates, job.by_family).designs[model]
+    return table.models(values, model, job.replicates, by_family).designs[model]
 
 
 def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
@@ -214,18 +244,19 @@ def _between_populations(designs: list[Design], labels: list[Hashable], job: Job
     return found
 
 
-def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
+def figures(designs: list[Design], binary: Array, labels: list[Hashable], job: Job) -> Figures:
     """The table's columns for a batch."""
-    suffixes, counts = [f"_{label}" for label in labels] if len(labels) > 1 else [""], {}
+    endings, counts = suffixes(labels), {}
     if job.form and job.form.averaged:
         counts = {
             f"n_ratings{suffix}": np.asarray(job.n_ratings or design.typical_count)
-            for suffix, design in zip(suffixes, designs, strict=True)
+            for suffix, design in zip(endings, designs, strict=True)
         }
         designs = [
             job.form.design(design, k) for design, k in zip(designs, counts.values(), strict=True)
         ]
-    estimates = np.array([estimate(design, job.options).rho for design in designs])
+    fits = [estimate(design, job.options) for design in designs]
+    estimates = np.array([fit.rho for fit in fits])
     if len(designs) > 1:
         found = _between_populations(designs, labels, job)
     else:
@@ -233,7 +264,12 @@ def figures(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
         found = _inference(answer)
         if (conflict := disagrees(designs[0], answer)).any():
             found["caution"] = np.where(conflict, _DISAGREEMENT, "")
-    found |= counts | {f"rho{suffix}": own for suffix, own in zip(suffixes, estimates, strict=True)}
+    found |= counts | {f"rho{suffix}": own for suffix, own in zip(endings, estimates, strict=True)}
+    if job.measurement_error:
+        for suffix, design, fit, two_values in zip(endings, designs, fits, binary, strict=True):
+            errors, refusal = error_figures(design, fit, two_values, job.alpha, job.method)
+            found |= {name + suffix: column for name, column in errors.items()}
+            found["reason"] = np.where(found["reason"] == "", refusal, found["reason"])
     for name in ("n_groups", "nobs"):
         found[name] = np.asarray(sum(getattr(design.size_counts, name) for design in designs))
     # The families of a batch are worked out only for the methods that read them.

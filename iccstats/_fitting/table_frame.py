@@ -7,6 +7,7 @@ import pandas as pd
 
 from iccstats._data.build.outcomes import Outcomes
 from iccstats._fitting.table_batches import Figures, Job, batches, figures
+from iccstats._fitting.table_errors import error_columns
 from iccstats._methods import METHODS
 from iccstats._methods.advice import FEW_WITH_RARER_VALUE
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
@@ -21,16 +22,17 @@ _BOUND = "on or beyond a bound of rho"
 def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFrame, list[Note]]:
     """The table, computed a block of outcomes at a time."""
     n, labels = len(outcomes.names), list(outcomes.layouts)
+    errors = error_columns(labels) if job.measurement_error else []
     table: Figures = defaultdict(lambda: np.full(n, np.nan), reason=outcomes.reasons.copy())
     table["caution"] = np.full(n, "", dtype=object)
     doubts, step = np.full(n, "", dtype=object), max(_CELLS_AT_ONCE // len(outcomes.values), 1)
     with progress_bar(n, "outcome", is_watched()) as bar:
         for start in range(0, n, step):
             block = slice(start, start + step)
-            for columns, designs in batches(
+            for columns, designs, binary in batches(
                 outcomes, block, job, table["reason"][block], doubts[block]
             ):
-                for name, found in figures(designs, labels, job).items():
+                for name, found in figures(designs, binary, labels, job).items():
                     table[name][start + columns] = found
                 bar.update(len(columns))
     table["n_with_rarer"] = outcomes.n_with_rarer()
@@ -46,7 +48,7 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
         if text := " and no ".join(name for name, lacking in lacks.items() if lacking):
             blank = (table["reason"] == "") & np.isnan(table["low"] + table["pvalue"])
             table["reason"][blank] = f"method={asked!r} has no {text}"
-    return _frame(table, outcomes, adjust), warnings
+    return _frame(table, outcomes, adjust, errors), warnings
 
 
 def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple[Array, list[Note]]:
@@ -84,7 +86,7 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     ]
 
 
-def _frame(table: Figures, outcomes: Outcomes, adjust: str) -> pd.DataFrame:
+def _frame(table: Figures, outcomes: Outcomes, adjust: str, errors: list[str]) -> pd.DataFrame:
     names = ["rho", "low", "high", "statistic", "pvalue"]
     if "statistic" not in table:  # only the methods without a p-value show it
         names.remove("statistic")
@@ -95,7 +97,7 @@ def _frame(table: Figures, outcomes: Outcomes, adjust: str) -> pd.DataFrame:
             "equal_pvalue",
         ]
     shown = {}
-    for name in names:
+    for name in names + errors:
         shown[name] = table[name]
         if name in ("pvalue", "equal_pvalue"):
             shown[f"{name}_adjusted"] = adjusted(table[name], adjust)

@@ -14,6 +14,7 @@ from iccstats._methods.record import Limits
 from iccstats._methods.route import Refusal
 from iccstats._notes import AssumptionWarning, Note
 from iccstats._numerics.robust import jackknife
+from iccstats._numerics.tails import critical_score
 from iccstats._typing import Array, Real
 
 ERROR_METHODS = ("chi-square", "satterthwaite", "generalized", "robust")
@@ -74,6 +75,11 @@ def error_interval(
         text = "On a binary outcome this interval can be far too short."
         notes.append(Note(f'{text} Use method="robust".' if shares else text, AssumptionWarning))
     return ErrorInterval(np.sqrt(low), np.sqrt(high), method, title, notes)
+
+
+def change_factor(level: float) -> float:
+    """The minimal detectable change (MDC) at this level, as a multiple of the SEM."""
+    return float(critical_score(1 - level) * 2**0.5)
 
 
 def _satterthwaite(terms: list[tuple[Array, Array]], is_perfect: Array) -> tuple[Array, Array]:
