@@ -106,6 +106,8 @@ def silently(notes: Iterable[Note]) -> tuple[str, ...]:
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     """Warn at the caller's line for each note with a category, and return all the texts."""
     unique = list(dict.fromkeys(notes))
+    warned = {note.text for note in unique if note.category}
+    unique = [note for note in unique if note.category or note.text not in warned]
     for text, category in unique:
         if category is not None:
             warnings.warn(text, category, stacklevel=_caller_level())
@@ -139,7 +141,10 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def explains_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Reword Python's error for a wrong call, which names the private class that has the method."""
+    """Reword Python's error for a wrong call, which names the private class that has the method.
+
+    A class that fits one population says in `_advice_on_by` how to compare several.
+    """
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
@@ -152,12 +157,9 @@ def explains_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
             if owner and args:
                 public = args[0] if isinstance(args[0], type) else type(args[0])
                 text = text.replace(f"{owner}.", f"{public.__name__}.", 1).replace(".__init__", "")
-            if "argument 'by'" in text:
-                text += (
-                    ". It works on one population. To fit several and compare them, use "
-                    "GroupedEquicorrelationMLE(by=...) or icc_table(data, by=...), or fit each "
-                    "one and call test_equal."
-                )
+                advice = getattr(public, "_advice_on_by", None)
+                if advice and "unexpected keyword argument 'by'" in text:
+                    text = f"{text.partition('. Did you mean')[0]}. {advice}"
             raise TypeError(text) from None
 
     return wrapper

@@ -13,6 +13,7 @@ from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.binary import fit_binary, read_events, score_events
 from iccstats._fitting.sample import Columns, Sample, SizeColumn
+from iccstats._notes import explains_arguments
 from iccstats._results.binary import BinaryResults
 
 
@@ -68,6 +69,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
     _labels: tuple[Hashable, Hashable] | None = None
 
+    @explains_arguments
     def __init__(
         self,
         *,

@@ -6,6 +6,7 @@ from iccstats._arguments import flag
 from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._fitting.one_way import fit_likelihood
+from iccstats._notes import explains_arguments
 from iccstats._results.likelihood import LikelihoodResults
 
 
@@ -54,6 +55,7 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
     These batches are slightly less alike than chance would make them; a mixed model would say 0.
     """
 
+    @explains_arguments
     def __init__(
         self,
         *,

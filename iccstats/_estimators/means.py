@@ -6,7 +6,7 @@ from iccstats._data.build import summaries
 from iccstats._estimators.base import ResultEstimator
 from iccstats._fitting.one_way import fit_means
 from iccstats._fitting.scoring import score_means
-from iccstats._notes import announce
+from iccstats._notes import announce, explains_arguments
 from iccstats._results.single import ICCResults
 
 
@@ -53,6 +53,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     Eight means alone rule out next to nothing.
     """
 
+    @explains_arguments
     def __init__(self, *, value: Any = None, size: Any = None) -> None:
         self.value = value
         self.size = size

@@ -2,7 +2,7 @@
 
 from iccstats._data.build.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.base import FamilyEstimator
+from iccstats._estimators.base import ONE_WAY_BY, FamilyEstimator
 from iccstats._fitting.one_way import fit_moments
 from iccstats._results.single import ICCResults
 
@@ -47,6 +47,8 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
     Differences between litters make up 62.5% of the variance in birth weight.
     """
 
+    _advice_on_by = ONE_WAY_BY
+
     def _fit(self, population: Population) -> ICCResults:
         return fit_moments(population, "srivastava", "SrivastavaICC")
 
@@ -89,6 +91,8 @@ class AnovaICC(FamilyEstimator[ICCResults]):
 
     Differences between batches make up 42% of the variance in yield.
     """
+
+    _advice_on_by = ONE_WAY_BY
 
     def _fit(self, population: Population) -> ICCResults:
         return fit_moments(population, "anova", "AnovaICC")

@@ -11,6 +11,7 @@ from iccstats._fitting.scoring import (
     expected_values,
     nested_log_likelihood,
 )
+from iccstats._notes import explains_arguments
 from iccstats._results.nested import NestedResults
 
 
@@ -63,6 +64,13 @@ class NestedICC(WithCovariates[NestedResults]):
     __metadata_request__fit: ClassVar = {"groups": False}
     __metadata_request__score: ClassVar = {"groups": False}
 
+    _advice_on_by = (
+        "It fits one population. To compare several, fit each by itself and compare a level, as in "
+        "first[level].test_equal(second[level]). GroupedEquicorrelationMLE(by=...) and "
+        "icc_table(data, by=...) compare populations in one call, but ignore the nesting."
+    )
+
+    @explains_arguments
     def __init__(
         self,
         *,

@@ -16,6 +16,7 @@ from iccstats._fitting.raters import (
     score_ratings,
 )
 from iccstats._fitting.sample import Columns, LabelColumn, Sample
+from iccstats._notes import explains_arguments
 from iccstats._results.raters import RaterResults
 
 
@@ -73,6 +74,13 @@ class RaterICC(FamilyEstimator[RaterResults]):
     n_ratings: float | None = None
     replicates: bool = False
 
+    _advice_on_by = (
+        "It fits one population. To fit several and compare them, use icc_table(data, rater=..., "
+        "by=...), or fit each by itself and call first.test_equal(second). "
+        "GroupedEquicorrelationMLE(by=...) also compares populations, but ignores the raters."
+    )
+
+    @explains_arguments
     def __init__(
         self,
         *,

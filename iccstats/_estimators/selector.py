@@ -17,7 +17,7 @@ from iccstats._data.read.frames import as_frame
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, overridden
 from iccstats._fitting.table import icc_table
-from iccstats._notes import DataWarning, Note, announce
+from iccstats._notes import DataWarning, Note, announce, explains_arguments
 from iccstats._storage import FORMAT
 from iccstats._typing import Array
 
@@ -28,6 +28,9 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     This is test-retest filtering: the rows are repeated measurements of the subjects in ``groups``.
     Unlike the estimators, its ``fit`` returns the selector. Label columns, and features whose ICC
     cannot be estimated, are dropped.
+
+    Cross-validation must split by subject, as ``GroupKFold`` does. If one subject's rows fall on
+    both sides of a split, the model is tested on subjects that it has seen, and scores too well.
 
     Parameters
     ----------
@@ -82,6 +85,12 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     replicates: bool = False
     covariates: Any = None
 
+    _advice_on_by = (
+        "It selects features in one population. For the ICC of each feature in several, use "
+        "icc_table(data, by=...), or GroupedEquicorrelationMLE(by=...) for a single feature."
+    )
+
+    @explains_arguments
     def __init__(
         self,
         *,
@@ -134,6 +143,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         arrays = {name: pd.Series(cells, dtype=dtype) for name, (cells, dtype) in columns.items()}
         return pd.DataFrame(arrays).set_axis(name_index(names).rename("outcome"))
 
+    @explains_arguments
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Estimate the ICC of every feature, and return the selector.
 

@@ -158,7 +158,7 @@ class RaterStudy(Record, Planned):
         return form.design(design, self.n_ratings)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PilotRaterStudy(RaterStudy):
     """A study that repeats the subjects of a pilot with gaps, each with the raters who saw it."""
 
@@ -171,6 +171,10 @@ class PilotRaterStudy(RaterStudy):
                 "This study has the raters and the gaps of a pilot. For other raters, make a new "
                 "RaterStudy."
             )
+
+    def __repr__(self) -> str:
+        arguments = super().__repr__().partition("(")[2]
+        return f"<RaterStudy({arguments} with the gaps of a pilot>"
 
     def _cells(self) -> Cells:
         chosen = choose_families(np.bincount(self.pilot.subjects), self.n_groups)
