@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import iccstats
-from iccstats import BinaryICC, NestedICC, RaterICC
+from iccstats import BinaryICC, DataWarning, NestedICC, RaterICC
 from iccstats._data.build.nested import _seem_crossed
 
 RNG = np.random.default_rng(0)
@@ -53,7 +53,8 @@ def test_the_calls_shown_for_a_gauge_sheet_give_the_right_fit(sheet, options):
 
 
 def test_columns_that_may_be_trials_get_a_note():
-    assert "melt" in " ".join(RaterICC(layout="wide").fit(FLAT).notes)
+    with pytest.warns(DataWarning, match="melt"):
+        assert "melt" in " ".join(RaterICC(layout="wide").fit(FLAT).notes)
     raters = FLAT.set_axis([f"rater{at}" for at in range(6)], axis=1)
     assert "melt" not in " ".join(RaterICC(layout="wide").fit(raters).notes)
     with pytest.raises(ValueError, match="If each column is one rater, leave rater unset"):

@@ -3,15 +3,18 @@
 Wide input takes its columns as the raters, so such a sheet has to be melted first.
 """
 
+import keyword
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from iccstats._data.read.frames import Frame, is_name
+from iccstats._data.read.header_grids import WORD_OR_NUMBER, Part, are_dates, crossed_parts
 from iccstats._data.read.rows import Rows
-from iccstats._notes import listing
+from iccstats._notes import DataWarning, Note, listing
 
 _TRIAL_NUMBER = r"[\W_]*\d+$"
 _NAMES_A_TRIAL = re.compile(r"(trial|rep[a-z]*|run|t)?[\W_]*\d+", re.IGNORECASE)
@@ -63,34 +66,105 @@ def trials_in_rows(frame: Frame, group_name: str, rater: Any, columns: list[Any]
     return f"{start}, {_melt_and_fit(melt, groups, rater, len(trials) > 1)}"
 
 
+def grid_notes(rows: Rows) -> tuple[Note, ...]:
+    """A warning if the headers of wide input form a grid, such as raters by trials."""
+    if not (_grid(rows) and (advice := trials_in_columns(rows))):
+        return ()
+    return (Note(f"Wide input takes each column as a rater of its own. {advice}", DataWarning),)
+
+
+def _grid(rows: Rows) -> list[Part]:
+    """The crossed parts of the headers of wide input. The smallest grid has four columns."""
+    frame, columns = rows.frame, rows.positions
+    if frame is None or frame.positional or columns is None or len(columns.names) < 4:
+        return []
+    level_names = list(frame.native.columns.names) if frame.is_pandas else []
+    return crossed_parts(columns.names.tolist(), level_names)
+
+
 def trials_in_columns(rows: Rows) -> str:
     """Advice for a row per subject whose columns are named like A1, A2, B1 and B2, or nothing."""
     if not rows.is_wide or rows.positions is None or len(rows.positions.names) < 4:
         return ""  # two raters with two trials each need four columns
-    columns = rows.positions.names.tolist()
+    columns, parts = rows.positions.names.tolist(), _grid(rows)
+    advice = _advice_on_grid(columns, parts) if parts else _advice_on_uneven_trials(columns)
+    # The advice numbers the subjects by row, so no subject may have two rows.
+    assert rows.kept is not None
+    if advice and len(np.unique(rows.kept)) != len(np.unique(rows.families.codes)):
+        return ""
+    return advice
+
+
+def _melt(columns: list[Any], variable: str | list[str]) -> str:
+    """Code that makes a row for each rating, and numbers the subjects by their row in the sheet."""
+    return (
+        f"data[{columns!r}].reset_index(drop=True).melt(var_name={variable!r}, "
+        "value_name='rating', ignore_index=False).reset_index(names='subject')"
+    )
+
+
+def _as_trials(raters: Iterable[Any], melt: str) -> str:
+    calls = _melt_and_fit(melt, "subject", "rater")
+    return f"If the columns are repeated trials by the raters {listing(raters)}, {calls}"
+
+
+def _advice_on_grid(columns: list[Any], parts: list[Part]) -> str:
+    """Advice for headers whose parts are crossed: raters by trials, or any other facets."""
+    is_flat, trial = isinstance(columns[0], str), _trial_part(parts)
+    if trial:
+        names = {part.position: "trial" if part is trial else "rater" for part in parts}
+    else:
+        names = {}
+        for number, part in enumerate(parts, 1):
+            taken = ("subject", "rating", "parts", *names.values())
+            is_usable = part.name.isidentifier() and not keyword.iskeyword(part.name)
+            is_usable = is_usable and part.name not in taken
+            names[part.position] = part.name if is_usable else f"facet{number}"
+    if is_flat:
+        pieces = (f"{name}=lambda rows: rows.parts.str[{at}]" for at, name in names.items())
+        melt = (
+            f"{_melt(columns, 'parts')}"
+            f".assign(parts=lambda rows: rows.parts.str.findall(r'{WORD_OR_NUMBER}'), "
+            f"{', '.join(pieces)}).drop(columns='parts')"
+        )
+    else:
+        melt = _melt(columns, [names.get(at, f"header{at}") for at in range(len(columns[0]))])
+    if trial:
+        return _as_trials(next(part.levels for part in parts if part is not trial), melt)
+    crossed = " by ".join(f"{names[part.position]} ({listing(part.levels)})" for part in parts)
+    return (
+        f"The headers form a grid of {crossed}. To give each of these its own variance, melt the "
+        f"sheet (in pandas) and fit the long table:\n    long = {melt}\n"
+        f"    FacetICC(value='rating', groups='subject', facets={list(names.values())!r}).fit(long)"
+    )
+
+
+def _trial_part(parts: list[Part]) -> Part | None:
+    """The part that counts the trials, if the grid is one of raters by trials."""
+    if len(parts) != 2:
+        return None
+    numbered = [part for part in parts if all(map(_NAMES_A_TRIAL.fullmatch, part.levels))]
+    named = [part for part in parts if part.name and _NAMES_A_TRIAL.fullmatch(f"{part.name}1")]
+    return next(reversed(named or [part for part in numbered if not part.name]), None)
+
+
+def _advice_on_uneven_trials(columns: list[Any]) -> str:
+    """Advice for headers that form no grid, as when raters made different numbers of trials."""
     if all(isinstance(name, tuple) and len(name) == 2 for name in columns):
         # In a two-level header the raters come first, unless only that level reads like trials.
         are_trials = [all(_NAMES_A_TRIAL.fullmatch(str(c[at])) for c in columns) for at in (0, 1)]
         level = 1 if are_trials == [True, False] else 0
         raters = [name[level] for name in columns]
-        variable, strip_numbers = ["trial", "rater"] if level else ["rater", "trial"], ""
+        melt = _melt(columns, ["trial", "rater"] if level else ["rater", "trial"])
     elif all(isinstance(name, str) and not _NAMES_A_TRIAL.match(name) for name in columns):
+        if any(re.search(r"\d\.\d+$", name) for name in columns):
+            return ""  # the digits after a decimal point are no number of a trial
         raters = [re.sub(_TRIAL_NUMBER, "", name) for name in columns]
-        variable = ["rater"]
         strip_numbers = f".replace({{'rater': r'{_TRIAL_NUMBER}'}}, '', regex=True)"
+        melt = _melt(columns, "rater") + strip_numbers
     else:
         return ""
     trials = Counter(raters)
-    if len(trials) < 2 or min(trials.values()) < 2:
+    if len(trials) < 2 or min(trials.values()) < 2 or are_dates(columns):
         return ""
-    # The calls below number the subjects by row, so no subject may have two rows.
-    assert rows.kept is not None
-    if len(np.unique(rows.kept)) != len(np.unique(rows.families.codes)):
-        return ""
-    melt = (
-        f"data[{columns!r}].reset_index(drop=True)"
-        f".melt(var_name={variable if len(variable) > 1 else variable[0]!r}, value_name='rating', "
-        f"ignore_index=False).reset_index(names='subject'){strip_numbers}"
-    )
-    calls = _melt_and_fit(melt, "subject", "rater")
-    return f"If the columns are repeated trials by the raters {listing(trials)}, {calls}"
+    return _as_trials(trials, melt)

@@ -1,6 +1,7 @@
 """Reading wide input, which has one row for each group and one column for each measurement."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from iccstats._data.checks.wide_columns import suspect_value_notes
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_name
-from iccstats._data.read.gauge_sheets import trials_in_rows
+from iccstats._data.read.gauge_sheets import grid_notes, trials_in_rows
 from iccstats._data.read.labels import Labels
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.misreading import misread
@@ -82,7 +83,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         read = count(len(names), "column")
         notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)
     rows, columns = np.nonzero(~np.isnan(cells))
-    return Rows(
+    found = Rows(
         cells[rows, columns],
         families.take(rows),
         "y" if value is None or is_listed else str(value),
@@ -96,6 +97,7 @@ def _read_wide_frame(frame: Frame, value: Any, groups: Any, aside: Any) -> Rows:
         n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(columns, pd.Index(names, tupleize_cols=False)),
     )
+    return replace(found, notes=notes + grid_notes(found))
 
 
 def _measurements(frame: Frame, names: list[Any], group_name: str, explain: bool) -> Array:
