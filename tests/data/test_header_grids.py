@@ -83,3 +83,9 @@ def test_three_parts(form, kind):
 )
 def test_no_false_alarm(headers):
     assert not any("melt" in note for note in RaterICC(layout="wide").fit(sheet(headers)).notes)
+
+
+def test_a_sheet_whose_columns_all_look_like_identifiers_is_fitted():
+    with pytest.warns(DataWarning, match="identifier"):
+        result = BhargavaICC().fit(np.arange(20.0)[:, None] + np.arange(3))
+    assert result.var_within == pytest.approx(1)  # the variance of 0, 1 and 2

@@ -103,7 +103,7 @@ def _rounding(cells: Array) -> Array:
 
 def derived(cells: Array) -> tuple[int, str] | None:
     """The position of a column that is the "sum" or the "mean" of others, and which of the two."""
-    if cells.shape[1] < 3:
+    if cells.shape[1] < 3 or not len(cells):
         return None
     present, rounding = ~np.isnan(cells), _rounding(cells)
     origin = np.fmax.reduce(cells, axis=1, keepdims=True)  # a shift keeps the variances precise
