@@ -5,6 +5,7 @@ from importlib import resources as _resources
 import pandas as _pd
 
 __all__ = [
+    "load_blood_pressure",
     "load_cbpp",
     "load_dyestuff",
     "load_dyestuff2",
@@ -259,3 +260,28 @@ def load_cbpp() -> _pd.DataFrame:
     There were so many cases among so many animals at risk.
     """
     return _load("cbpp")
+
+
+def load_blood_pressure() -> _pd.DataFrame:
+    """Systolic blood pressure of 85 people, read three times by two observers and by a machine.
+
+    The columns are ``method`` (the observers J and R, and the machine S), ``person``, ``reading``
+    and ``pressure``, in mmHg. From Bland and Altman (1999), Statistical Methods in Medical
+    Research 8, Table 1.
+
+    %(returns_copy)s
+
+    See Also
+    --------
+    iccstats.LimitsOfAgreement : How far two raters may differ.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_blood_pressure()
+    >>> data.groupby("method").pressure.mean().round().to_dict()
+    {'J': 127.0, 'R': 127.0, 'S': 143.0}
+
+    The machine reads higher than the observers do.
+    """
+    return _load("blood_pressure")
