@@ -23,6 +23,7 @@ from iccstats._planning.rater_study import RaterStudy
 from iccstats._planning.sample_size import n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
 from iccstats._planning.sizes import RandomSizes
+from iccstats._results.agreement import LimitsOfAgreement
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.binary import BinaryResults
 from iccstats._results.compare import equality_test
@@ -67,6 +68,7 @@ __all__ = [
     "LRTestResult",
     "LevelResults",
     "LikelihoodResults",
+    "LimitsOfAgreement",
     "NestedICC",
     "NestedResults",
     "NestedSizes",

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
+from iccstats._display.parts import Limits
 from iccstats._display.plots import ACCENT, MAIN, MUTED, new_axes, plain_text
-from iccstats._formats import level, number
+from iccstats._display.wording import figure
+from iccstats._formats import level
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -41,15 +42,15 @@ def biases(
 
 def bland_altman(
     pairs: Array,
-    bias: float,
-    spread: float,
+    lines: Sequence[Limits],
+    share: str,
     names: Sequence[str],
     outcome: str,
-    alpha: float,
+    remarks: Sequence[str],
     ax: Axes | None,
 ) -> Axes:
-    """The difference of two raters against their mean, with the limits of agreement."""
-    ax, margin = new_axes(ax), -special.ndtri(alpha / 2) * spread
+    """The difference of two raters against their mean. `lines` are the bias and the two limits."""
+    ax, (bias, lower, upper) = new_axes(ax, (6.4, 4.6)), lines
     ax.axhline(0, color=MUTED, linewidth=0.8, linestyle=":")
     ax.plot(
         pairs.mean(axis=1),
@@ -60,16 +61,16 @@ def bland_altman(
         alpha=0.6,
         markeredgewidth=0,
     )
-    ax.axhline(bias, color=ACCENT, label=f"bias {number(bias)}")
-    label = f"{level(alpha)} limits of agreement [{number(bias - margin)}, {number(bias + margin)}]"
-    ax.axhline(bias - margin, color=ACCENT, linestyle="--", linewidth=1, label=label)
-    ax.axhline(bias + margin, color=ACCENT, linestyle="--", linewidth=1)
-    ax.update_datalim([(pairs.mean(), bias - margin), (pairs.mean(), bias + margin)])
+    middle, low, high = (figure(line.estimate, in_units=True) for line in lines)
+    ax.axhline(bias.estimate, color=ACCENT, label=f"bias {middle}")
+    label = f"{share} limits of agreement {low} to {high}"
+    ax.axhline(lower.estimate, color=ACCENT, linestyle="--", linewidth=1, label=label)
+    ax.axhline(upper.estimate, color=ACCENT, linestyle="--", linewidth=1)
+    bands = [ax.axhspan(*line, color=ACCENT, alpha=0.13, linewidth=0, zorder=0) for line in lines]
+    bands[0].set_label(f"{level(bias.alpha)} confidence intervals")
     ax.autoscale_view()
-    first, second = (plain_text(f"rater {name}" if name.isdigit() else name) for name in names)
-    ax.set(
-        xlabel=f"mean {plain_text(outcome)} of {first} and {second}",
-        ylabel=f"{first} less {second}",
-    )
+    first, second = map(plain_text, names)
+    xlabel = f"mean {plain_text(outcome)} of {first} and {second}"
+    ax.set(xlabel="\n".join([xlabel, *remarks]), ylabel=f"{first} minus {second}")
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax

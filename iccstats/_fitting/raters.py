@@ -121,7 +121,7 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         if wanted == "ICC1"
         else fitted.mean(levels, of_raters, float(agreement.raters.df_between))
     )
-    panel = rater_panel(raters, subjects, rows.values, levels)
+    panel = rater_panel(raters, subjects, rows.values, levels, replicates)
     return Ratings(
         models, {}, mean, dict(zip(raters.names.tolist(), levels.tolist(), strict=True)), panel
     )

@@ -1,40 +1,168 @@
-"""What a result keeps of its raters, for their plots."""
+"""What a result keeps of its raters, for their plots and their limits of agreement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from iccstats._data.read.labels import Labels
+from iccstats._numerics.agreement import Differences
 from iccstats._storage import Record
 from iccstats._typing import Array
 
-_MOST_PAIRS = 2000
+# A table of up to _FEW_CELLS is kept whole. A larger one is reduced to sums for each two raters, if
+# it has few raters and is full enough for that to be quick. Any other is kept up to _MOST_CELLS.
+_FEW_CELLS, _MOST_CELLS = 10_000, 200_000
+_MOST_RATERS_SUMMED, _LEAST_SHARE_FILLED = 50, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class RatedCells(Record):
+    """The mean rating of each subject by each rater who rated it.
+
+    With replicates, `counts` and `within_ss` hold each cell's number of ratings and sum of squares.
+    """
+
+    subjects: Array
+    raters: Array
+    means: Array
+    counts: Array | None = None
+    within_ss: Array | None = None
+
+    def take(self, chosen: Array) -> "RatedCells":
+        """Some of the cells."""
+        kept: list[Any] = [each if each is None else each[chosen] for each in vars(self).values()]
+        return RatedCells(*kept)
+
+    def shared(self, first: int, second: int) -> Array:
+        """The places of two raters' cells, in a row for each subject that both rated."""
+        one, other = np.flatnonzero(self.raters == first), np.flatnonzero(self.raters == second)
+        _, in_one, in_other = np.intersect1d(
+            self.subjects[one], self.subjects[other], assume_unique=True, return_indices=True
+        )
+        return np.column_stack([one[in_one], other[in_other]])
+
+    def differences(self, first: int, second: int) -> Differences:
+        """The first rater's means less the second's."""
+        places = self.shared(first, second)
+        if (n := len(places)) < 2:
+            return Differences(n, np.nan, np.nan)
+        gaps = self.means[places[:, 0]] - self.means[places[:, 1]]
+        found = Differences(n, float(gaps.mean()), float(gaps.var(ddof=1)))
+        if self.counts is None or self.within_ss is None:
+            return found
+        parts = _replicate_parts(self.counts[places], self.within_ss[places])
+        return found._replace(within=_within_terms(np.sum(parts, axis=1).T, n))
+
+
+def _replicate_parts(counts: Array, within_ss: Array) -> list[Array]:
+    """For each cell, the share of the variance that averaging removes, its SS and its df."""
+    return [1 - 1 / counts, within_ss, counts - 1]
+
+
+def _within_terms(sums: Array, n: int) -> tuple[tuple[float, float], ...]:
+    """The terms of equation (9.2), from a row of summed `_replicate_parts` for each rater."""
+    return tuple((float(share / n * ss / df), float(df)) for share, ss, df in sums if df > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class PairSums(Record):
+    """The figures of the differences of every two raters, in matrices indexed by the two.
+
+    With replicates, `within[i, j]` sums rater i's `_replicate_parts` over the subjects shared with
+    j.
+    """
+
+    n: Array
+    bias: Array
+    variance: Array
+    within: Array | None = None
+
+    def differences(self, first: int, second: int) -> Differences:
+        """The first rater's means less the second's."""
+        at = first, second
+        found = Differences(int(self.n[at]), float(self.bias[at]), float(self.variance[at]))
+        if self.within is None:
+            return found
+        sums = self.within[[first, second], [second, first]]
+        return found._replace(within=_within_terms(sums, found.n))
 
 
 @dataclass(frozen=True, eq=False)
 class RaterPanel(Record):
-    """Each rater's name and level.
+    """Each rater's name as text, level and own label, and what their differences need.
 
-    With two raters, `pairs` holds their mean ratings of evenly spaced subjects, and `differences`
-    the number, the mean and the variance of the first's less the second's, over all subjects.
+    `cells` is the whole table, unless there are `sums`: it then holds evenly spaced subjects. A
+    huge table of many raters has neither.
+
+    Only results stored by earlier releases have `pairs` and `differences`, and only for two raters:
+    their mean ratings of evenly spaced subjects, and the number, mean and variance of the first's
+    less the second's over all subjects. Those results have no `labels`.
     """
 
     names: tuple[str, ...]
     levels: Array
     pairs: Array | None = None
     differences: tuple[int, float, float] | None = None
+    labels: tuple[Any, ...] = ()
+    cells: RatedCells | None = None
+    sums: PairSums | None = None
+    is_positive: bool = False  # every rating has a logarithm
 
 
-def rater_panel(raters: Labels, subjects: Labels, values: Array, levels: Array) -> RaterPanel:
+def rater_panel(
+    raters: Labels, subjects: Labels, values: Array, levels: Array, replicates: bool
+) -> RaterPanel:
     """The panel of a table whose codes have no gaps."""
-    names = tuple(map(str, raters.names.tolist()))
-    if len(names) != 2:
-        return RaterPanel(names, levels)
-    cells, size = 2 * subjects.codes + raters.codes, 2 * len(subjects.names)
-    pairs = (np.bincount(cells, values, size) / np.bincount(cells, minlength=size)).reshape(-1, 2)
-    pairs = pairs[~np.isnan(pairs).any(axis=1)]
-    gaps = pairs[:, 0] - pairs[:, 1]
-    differences = len(gaps), float(gaps.mean()), float(gaps.var(ddof=1))
-    return RaterPanel(
-        names, levels, pairs[:: len(pairs) // (_MOST_PAIRS + 1) + 1].copy(), differences
+    labels = tuple(raters.names.tolist())
+    n_subjects, n_raters = len(subjects.names), len(labels)
+    panel = RaterPanel(
+        tuple(map(str, labels)), levels, labels=labels, is_positive=bool(values.min() > 0)
     )
+    cells = _cells(subjects.codes, raters.codes, values, n_raters, replicates)
+    n_cells = len(cells.means)
+    is_filled = n_cells >= _LEAST_SHARE_FILLED * n_subjects * n_raters
+    if n_cells > _FEW_CELLS and n_raters <= _MOST_RATERS_SUMMED and is_filled:
+        shown = np.zeros(n_subjects, dtype=bool)
+        # Rounding an uneven step keeps the choice out of step with a rota of raters.
+        shown[np.arange(0, n_subjects, n_cells / _FEW_CELLS + 0.382).astype(int)] = True
+        sums = _pair_sums(cells, n_subjects, levels)
+        return replace(panel, cells=cells.take(shown[cells.subjects]), sums=sums)
+    return replace(panel, cells=cells) if n_cells <= _MOST_CELLS else panel
+
+
+def _cells(
+    subjects: Array, raters: Array, values: Array, n_raters: int, replicates: bool
+) -> RatedCells:
+    """The cells, in arrays that share no memory with the user's data."""
+    if not replicates:
+        return RatedCells(subjects.astype(np.int32), raters.astype(np.int32), values.astype(float))
+    keys, places, counts = np.unique(
+        subjects * n_raters + raters, return_inverse=True, return_counts=True
+    )
+    means = np.bincount(places, values) / counts
+    within_ss = np.bincount(places, (values - means[places]) ** 2)
+    subjects, raters = (codes.astype(np.int32) for codes in np.divmod(keys, n_raters))
+    return RatedCells(subjects, raters, means, counts, within_ss)
+
+
+def _pair_sums(cells: RatedCells, n_subjects: int, levels: Array) -> PairSums:
+    """The figures of all pairs at once, from products of tables of raters by subjects."""
+    places = cells.raters.astype(np.intp) * n_subjects + cells.subjects
+
+    def table(figures: Array | float) -> Array:
+        filled = np.zeros(len(levels) * n_subjects)
+        filled[places] = figures
+        return filled.reshape(len(levels), n_subjects)
+
+    # Taking out the raters' and the subjects' levels keeps the sums of squares from cancelling.
+    rated, centred = table(1.0), table(cells.means - levels[cells.raters])
+    centred -= rated * (centred.sum(axis=0) / rated.sum(axis=0))
+    n, totals, squares = rated @ rated.T, centred @ rated.T, centred**2 @ rated.T
+    mean = (totals - totals.T) / np.maximum(n, 1)
+    ss = squares + squares.T - 2 * centred @ centred.T - n * mean**2
+    sums = PairSums(n, mean + (levels[:, None] - levels), np.maximum(ss, 0) / np.maximum(n - 1, 1))
+    if cells.counts is None or cells.within_ss is None:
+        return sums
+    parts = _replicate_parts(cells.counts, cells.within_ss)
+    return replace(sums, within=np.stack([table(part) @ rated.T for part in parts], axis=-1))

@@ -23,6 +23,7 @@ from iccstats._notes import announce, quiet
 from iccstats._results.interval import Interval
 from iccstats._results.measurement import change_interval
 from iccstats._results.populations import Meaning
+from iccstats._results.rater_agreement import ComparesRaters
 from iccstats._results.rater_panel import RaterPanel
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RaterResults(ICCResults):
+class RaterResults(ICCResults, ComparesRaters):
     """The reliability of ratings, in one of the six rater forms.
 
     For the average-measure forms, the variances are those of the mean of ``n_ratings`` ratings.
@@ -449,19 +450,4 @@ class RaterResults(ICCResults):
         names, bias = [panel.names[at] for at in shown], panel.levels[shown] - panel.levels.mean()
         return rater_plots.biases(
             names, bias, margins, len(panel.names), self.model.endog_names, alpha, ax
-        )
-
-    def _plot_pairs(self, alpha: float, ax: "Axes | None") -> "Axes":
-        panel, design = self._raters("bland-altman")
-        if panel.pairs is None or panel.differences is None:
-            raise ValueError(
-                f'kind="bland-altman" compares two raters, but there are {len(panel.names):,}. '
-                'Fit two of them, or use kind="raters".'
-            )
-        _, bias, variance = panel.differences
-        if isinstance(design, ReplicatedAgreement):  # the limits are for single ratings, not means
-            variance += 2 * (1 - design.share) * float(design.error)
-        alpha, name = probability("alpha", alpha), self.model.endog_names
-        return rater_plots.bland_altman(
-            panel.pairs, bias, variance**0.5, panel.names, name, alpha, ax
         )

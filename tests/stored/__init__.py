@@ -1,5 +1,6 @@
 """Pickles as users stored them. `python -m tests.stored [topic]` adds one in today's format.
 
+A topic is a function in `__main__.py`, and its file holds only the objects that it returns.
 A file is never rewritten: every later release must open it and reproduce its figures.
 """
 
@@ -28,6 +29,8 @@ def figures(thing, pups):
     if isinstance(thing, iccstats.NestedSizes):
         return [len(iccstats.simulate(thing, (0.1, 0.2)))]
     assert thing.summary().as_text()
+    if isinstance(thing, iccstats.LimitsOfAgreement):
+        return [*thing.to_frame().to_numpy().ravel(), thing.sd, thing.n_groups]
     if isinstance(thing, iccstats.NestedResults):
         return [thing.llf, *(figure for level in thing.values() for figure in figures(level, pups))]
     if isinstance(thing, iccstats.GroupedResults):

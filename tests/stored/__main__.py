@@ -7,61 +7,77 @@ from iccstats._storage import FORMAT
 from tests.stored import figures
 
 pups, columns = iccstats.datasets.load_rat_pups(), {"value": "weight", "groups": "Litter"}
-estimators = [
-    iccstats.SrivastavaICC(**columns),
-    iccstats.AnovaICC(**columns),
-    iccstats.ReferencePosteriorICC(**columns),
-    iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment"),
-    iccstats.BhargavaICC(**columns, covariates=["sex"]),
-    iccstats.EquicorrelationMLE.from_formula("weight ~ sex", groups="Litter", reml=True),
-]
-one, _, bayes, *_ = [estimator.fit(pups) for estimator in estimators]
-raters = iccstats.RaterICC(value="distance", groups="Subject", rater="age", form="ICC2k")
-raters.fit(iccstats.datasets.load_orthodont())
-means = iccstats.FamilyMeansICC(value="weight", size="size")
-means.fit({"weight": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "size": [2] * 4 + [8] * 4})
-dye = [
-    iccstats.AnovaICC(value="Yield", groups="Batch").fit(load())
-    for load in (iccstats.datasets.load_dyestuff, iccstats.datasets.load_dyestuff2)
-]
-things = [
-    *estimators,
-    raters,
-    means,
-    iccstats.ICCSelector(groups="Litter", threshold=0.5).fit(pups[["Litter", "weight"]]),
-    one.conf_int_rho(),
-    *(one.test_rho(method=method) for method in ("exact", "jackknife")),
-    *(
-        dye[0].test_equal(dye[1], method=method)
-        for method in ("pivot", "z", "score", "w*", "bootstrap", "posterior")
-    ),
-    *(bayes.test_rho(method=method) for method in ("brc", "ibf")),
-    iccstats.n_groups_for_width(0.5, sizes=iccstats.RandomSizes(10), width=0.5),
-]
-rated = iccstats.datasets.load_shrout_fleiss()
-for form, table in (("ICC1k", rated), ("ICC2", rated), ("ICC3k", rated), ("ICC3", rated[1:])):
-    things.append(
-        iccstats.RaterICC(value="rating", groups="target", rater="judge", form=form).fit(table)
+
+
+def core():
+    estimators = [
+        iccstats.SrivastavaICC(**columns),
+        iccstats.AnovaICC(**columns),
+        iccstats.ReferencePosteriorICC(**columns),
+        iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment"),
+        iccstats.BhargavaICC(**columns, covariates=["sex"]),
+        iccstats.EquicorrelationMLE.from_formula("weight ~ sex", groups="Litter", reml=True),
+    ]
+    one, _, bayes, *_ = [estimator.fit(pups) for estimator in estimators]
+    raters = iccstats.RaterICC(value="distance", groups="Subject", rater="age", form="ICC2k")
+    raters.fit(iccstats.datasets.load_orthodont())
+    means = iccstats.FamilyMeansICC(value="weight", size="size")
+    means.fit({"weight": [4.1, 6.0, 5.2, 3.6, 5.5, 4.3, 5.9, 4.6], "size": [2] * 4 + [8] * 4})
+    dye = [
+        iccstats.AnovaICC(value="Yield", groups="Batch").fit(load())
+        for load in (iccstats.datasets.load_dyestuff, iccstats.datasets.load_dyestuff2)
+    ]
+    things = [
+        *estimators,
+        raters,
+        means,
+        iccstats.ICCSelector(groups="Litter", threshold=0.5).fit(pups[["Litter", "weight"]]),
+        one.conf_int_rho(),
+        *(one.test_rho(method=method) for method in ("exact", "jackknife")),
+        *(
+            dye[0].test_equal(dye[1], method=method)
+            for method in ("pivot", "z", "score", "w*", "bootstrap", "posterior")
+        ),
+        *(bayes.test_rho(method=method) for method in ("brc", "ibf")),
+        iccstats.n_groups_for_width(0.5, sizes=iccstats.RandomSizes(10), width=0.5),
+    ]
+    rated = iccstats.datasets.load_shrout_fleiss()
+    for form, table in (("ICC1k", rated), ("ICC2", rated), ("ICC3k", rated), ("ICC3", rated[1:])):
+        things.append(
+            iccstats.RaterICC(value="rating", groups="target", rater="judge", form=form).fit(table)
+        )
+    things.append(iccstats.BhargavaICC.from_formula("weight ~ center(Litter) + C(sex)", "Litter"))
+    things[-1].fit(pups)
+    gauge = iccstats.RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
+    sparse = iccstats.RaterICC(
+        value="rating", groups="target", rater="judge", n_ratings=2, form="ICC2k"
     )
-things.append(iccstats.BhargavaICC.from_formula("weight ~ center(Litter) + C(sex)", "Litter"))
-things[-1].fit(pups)
-gauge = iccstats.RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
-sparse = iccstats.RaterICC(
-    value="rating", groups="target", rater="judge", n_ratings=2, form="ICC2k"
-)
-things += [gauge.fit(iccstats.datasets.load_machines()), sparse.fit(rated[1:])]
-things.append(iccstats.n_groups_for_width(0.8, sizes=iccstats.RaterStudy(9, 3), width=0.5))
-things += [one.test_equal(bayes, paired=True), bayes.conf_int_rho(method="robust")]
-heavy = pups.assign(weight=pups.weight > 6)
-for options in ({}, {"covariates": ["sex"], "link": "probit"}):
-    things.append(iccstats.BinaryICC(**columns, **options))
-    things.append(things[-1].fit(heavy).observed)
-for options in ({}, {"covariates": ["sex"]}):
-    things.append(iccstats.NestedICC(value="weight", groups=["Treatment", "Litter"], **options))
-    things.append(things[-1].fit(pups)["Litter"])
-things.append(iccstats.NestedSizes([[2, 3], [4, 4, 5]]))
-things.append(iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment", covariates=["sex"]))
-things[-1].fit(pups)
+    things += [gauge.fit(iccstats.datasets.load_machines()), sparse.fit(rated[1:])]
+    things.append(iccstats.n_groups_for_width(0.8, sizes=iccstats.RaterStudy(9, 3), width=0.5))
+    things += [one.test_equal(bayes, paired=True), bayes.conf_int_rho(method="robust")]
+    heavy = pups.assign(weight=pups.weight > 6)
+    for options in ({}, {"covariates": ["sex"], "link": "probit"}):
+        things.append(iccstats.BinaryICC(**columns, **options))
+        things.append(things[-1].fit(heavy).observed)
+    for options in ({}, {"covariates": ["sex"]}):
+        things.append(iccstats.NestedICC(value="weight", groups=["Treatment", "Litter"], **options))
+        things.append(things[-1].fit(pups)["Litter"])
+    things.append(iccstats.NestedSizes([[2, 3], [4, 4, 5]]))
+    things.append(iccstats.GroupedEquicorrelationMLE(**columns, by="Treatment", covariates=["sex"]))
+    things[-1].fit(pups)
+    return things
+
+
+def agreement():
+    readings = iccstats.datasets.load_blood_pressure().query("person <= 12")
+    icc = iccstats.RaterICC(value="pressure", groups="person", rater="method", replicates=True)
+    result = icc.fit(readings)
+    return [result, result.limits_of_agreement("J", "S")]
+
+
+TOPICS = {"core": core, "agreement": agreement}
+# Without a topic, as for a new format, the file holds the objects of every topic.
+things = [thing for topic in sys.argv[1:] or TOPICS for thing in TOPICS[topic]()]
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])
 with (Path(__file__).parent / f"{name}.pickle").open("xb") as file:
     pickle.dump([(thing, list(map(float, figures(thing, pups)))) for thing in things], file)
