@@ -31,10 +31,12 @@ class ComparesRaters:
     if TYPE_CHECKING:
         model: ModelInfo
         notes: tuple[str, ...]
-        n_groups: int
         _models: dict[str, Design]
         _refusals: dict[str, str]
         _panel: RaterPanel | None
+
+        @property
+        def n_groups(self) -> int: ...
 
     @quiet
     def limits_of_agreement(

@@ -30,7 +30,7 @@ class RatedCells(Record):
     within_ss: Array | None = None
 
     def take(self, chosen: Array) -> "RatedCells":
-        """Some of the cells."""
+        """A copy of some of the cells."""
         kept: list[Any] = [each if each is None else each[chosen] for each in vars(self).values()]
         return RatedCells(*kept)
 
@@ -127,28 +127,28 @@ def rater_panel(
         # Rounding an uneven step keeps the choice out of step with a rota of raters.
         shown[np.arange(0, n_subjects, n_cells / _FEW_CELLS + 0.382).astype(int)] = True
         sums = _pair_sums(cells, n_subjects, levels)
-        return replace(panel, cells=cells.take(shown[cells.subjects]), sums=sums)
-    return replace(panel, cells=cells) if n_cells <= _MOST_CELLS else panel
+        return replace(panel, cells=cells.take(np.flatnonzero(shown[cells.subjects])), sums=sums)
+    return replace(panel, cells=cells.take(np.arange(n_cells))) if n_cells <= _MOST_CELLS else panel
 
 
 def _cells(
     subjects: Array, raters: Array, values: Array, n_raters: int, replicates: bool
 ) -> RatedCells:
-    """The cells, in arrays that share no memory with the user's data."""
+    """The cells. Without replicates they may share memory with the user's data."""
     if not replicates:
-        return RatedCells(subjects.astype(np.int32), raters.astype(np.int32), values.astype(float))
+        return RatedCells(subjects, raters, values)
     keys, places, counts = np.unique(
         subjects * n_raters + raters, return_inverse=True, return_counts=True
     )
     means = np.bincount(places, values) / counts
     within_ss = np.bincount(places, (values - means[places]) ** 2)
-    subjects, raters = (codes.astype(np.int32) for codes in np.divmod(keys, n_raters))
+    subjects, raters = np.divmod(keys, n_raters)
     return RatedCells(subjects, raters, means, counts, within_ss)
 
 
 def _pair_sums(cells: RatedCells, n_subjects: int, levels: Array) -> PairSums:
     """The figures of all pairs at once, from products of tables of raters by subjects."""
-    places = cells.raters.astype(np.intp) * n_subjects + cells.subjects
+    places = cells.raters * n_subjects + cells.subjects
 
     def table(figures: Array | float) -> Array:
         filled = np.zeros(len(levels) * n_subjects)
@@ -156,13 +156,19 @@ def _pair_sums(cells: RatedCells, n_subjects: int, levels: Array) -> PairSums:
         return filled.reshape(len(levels), n_subjects)
 
     # Taking out the raters' and the subjects' levels keeps the sums of squares from cancelling.
-    rated, centred = table(1.0), table(cells.means - levels[cells.raters])
-    centred -= rated * (centred.sum(axis=0) / rated.sum(axis=0))
-    n, totals, squares = rated @ rated.T, centred @ rated.T, centred**2 @ rated.T
+    centred = table(cells.means - levels[cells.raters])
+    if len(places) == centred.size:  # without gaps, every two raters share all the subjects
+        centred -= centred.mean(axis=0)
+        n = np.full((len(levels), len(levels)), float(n_subjects))
+        totals, squares = centred.sum(axis=1)[:, None], np.diag(centred @ centred.T)[:, None]
+    else:
+        rated = table(1.0)
+        centred -= rated * (centred.sum(axis=0) / rated.sum(axis=0))
+        n, totals, squares = rated @ rated.T, centred @ rated.T, centred**2 @ rated.T
     mean = (totals - totals.T) / np.maximum(n, 1)
-    ss = squares + squares.T - 2 * centred @ centred.T - n * mean**2
+    ss = squares + squares.T - 2 * (centred @ centred.T) - n * mean**2
     sums = PairSums(n, mean + (levels[:, None] - levels), np.maximum(ss, 0) / np.maximum(n - 1, 1))
     if cells.counts is None or cells.within_ss is None:
         return sums
-    parts = _replicate_parts(cells.counts, cells.within_ss)
+    parts, rated = _replicate_parts(cells.counts, cells.within_ss), table(1.0)
     return replace(sums, within=np.stack([table(part) @ rated.T for part in parts], axis=-1))

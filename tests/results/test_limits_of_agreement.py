@@ -63,7 +63,7 @@ def test_units_and_order(scale, shift):
     assert mirrored == approx(scale * figures(fit(GAPS), "J", "S"))
 
 
-@pytest.mark.parametrize("rows", [GAPS, FIRST.sample(frac=0.8, random_state=0)])
+@pytest.mark.parametrize("rows", [READINGS, GAPS, FIRST.sample(frac=0.8, random_state=0)])
 def test_a_large_table_keeps_sums_that_give_the_same_limits(rows, monkeypatch):
     whole = figures(fit(rows), "S", "R")
     monkeypatch.setattr(rater_panel, "_FEW_CELLS", 50)
