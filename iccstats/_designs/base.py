@@ -106,7 +106,7 @@ class Design(Record, ABC):
 
     nouns: ClassVar[Nouns] = FAMILIES
     # Why a method that is made for other designs does not apply to this one.
-    refusal_reason: ClassVar[str]
+    refusal_reason: ClassVar[str] = "it is made for another kind of design"
     is_adjusted: ClassVar[bool] = False  # covariates or raters' levels were taken out of the values
     # The words for its scale, where the same data have a ρ on more than one.
     scale_name: ClassVar[str | None] = None

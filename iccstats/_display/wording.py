@@ -75,6 +75,7 @@ def lowered(title: str) -> str:
 def cited(title: str, method: str, source: str | None = None) -> str:
     """A method with its source, as in "exact F interval (Bhargava 1946)"."""
     source = source or _SOURCES.get(method) or (METHODS[method].source if method in METHODS else "")
+    title = title.removeprefix("McGraw-Wong ")  # the source names them
     return f"{lowered(title)} ({source or f'as computed by iccstats {__version__}'})"
 
 

@@ -157,8 +157,9 @@ GENERAL = [
     Method(
         "mcgraw-wong",
         "McGraw-Wong approximate F",
-        "Assumes normal data, and treats the raters as fixed: use it if the same raters will do "
-        'all future ratings. If they stand for other raters, use method="generalized".',
+        "The default interval treats the raters as fixed: use it if the same raters will do all "
+        'future ratings. If they stand for other raters, use method="generalized". Both assume '
+        "normal data.",
         (Agreement,),
         curve=lambda design, _: AgreementCurve(design),
         source="McGraw and Wong 1996",

@@ -33,6 +33,7 @@ def jackknife(changes: Array, present: Array) -> Jackknife:
     counted = squares * present
     variance = counted.sum(axis=-1)
     # Heavy tails make the jackknife variance noisy, so use fewer degrees of freedom than k − 1.
+    # These are Satterthwaite's: a mean of k squares with kurtosis κ varies like a χ² on 2k/(κ − 1).
     kurtosis = k * np.vecdot(counted, squares) / variance**2
     return Jackknife(influence, variance, np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0)))
 
@@ -51,6 +52,8 @@ class RobustCurve(Curve):
         influence, variance, self._df = jackknife(changes, present)
         self.is_blank = ~np.isfinite(variance)
         # The share of the k − 1 degrees of freedom that is left after heavy tails and covariates.
+        # Only paired comparisons use it. This curve's own t distribution has `_df`, which is not
+        # published as `df`, because its test reports a normal score.
         self.retained = np.minimum(self._df, exact.df[0]) / (self.present.sum(axis=-1) - 1)
         self.se = np.where(self.is_blank, np.inf, np.maximum(np.sqrt(variance), 1e-12))
         # Each family's share of the standard error; the squares sum to 1.

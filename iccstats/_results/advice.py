@@ -19,5 +19,5 @@ class Doubt(NamedTuple):
 
 def matters(default: Limits, robust: Limits, nobs: int) -> bool:
     """Whether the robust interval differs enough from the default one to replace it."""
-    is_longer = robust.high - robust.low > _MUCH_LONGER * (default.high - default.low)
-    return nobs <= _LARGE_SAMPLE or is_longer
+    factor = _MUCH_LONGER if nobs > _LARGE_SAMPLE else 1 + 1e-9
+    return robust.high - robust.low > factor * (default.high - default.low)

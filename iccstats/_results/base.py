@@ -755,6 +755,7 @@ class RhoResults(Record, Comparable, Guessable):
             title,
             publish(notes),
             self._described,
+            self.notes,
         )
 
     def _test(
@@ -777,5 +778,6 @@ class RhoResults(Record, Comparable, Guessable):
             null=f"{self._parameter} equals {rho:.10g}",
             notes=notes,
             _sample=self._described,
+            _fit_notes=self.notes,
             _estimates=(self.rho,),
         )

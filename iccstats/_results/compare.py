@@ -27,6 +27,7 @@ from iccstats._results.populations import (
     Comparable,
     Populations,
     designs_of,
+    fit_notes_of,
     populations_of,
     sample_of,
 )
@@ -146,7 +147,7 @@ def run_test(
     answer, notes, fields = _answer(populations, method, options, null=0.0)
     among = "both" if len(populations) == 2 else f"all {len(populations):,}"
     null = f"{_NULLS[options.hypothesis]} the same in {among} populations{_forms(populations)}"
-    fields["_sample"] = sample_of(populations)
+    fields |= {"_sample": sample_of(populations), "_fit_notes": fit_notes_of(populations)}
     if options.hypothesis == "rho" and len(populations) <= MOST_LISTED:
         fields["_estimates"] = tuple(each.rho for each in populations.values())
     return answers.as_test(answer, options, True, null=null, notes=publish(notes), **fields)
@@ -177,6 +178,7 @@ def difference_interval(
         title,
         publish(notes),
         sample_of(pair),
+        fit_notes_of(pair),
     )
 
 

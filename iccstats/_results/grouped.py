@@ -372,6 +372,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
             title,
             announce(notes),
             sample_of(self),
+            self.notes,
         )
 
     @quiet

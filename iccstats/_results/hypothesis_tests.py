@@ -53,6 +53,7 @@ class TestResult(Record, Guessable):
     title: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     _sample: str = field(default="", repr=False, compare=False)  # the data, in words
+    _fit_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _estimates: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
@@ -101,7 +102,7 @@ class TestResult(Record, Guessable):
         if shown := [wording.figure(each, digits) for each in self._estimates]:
             were = "estimates were" if len(shown) > 1 else "estimate was"
             sample = f"The {were} {wording.joined(shown)}, from {self._sample}."
-        return wording.paragraph(self._in_words(digits), sample, notes=self.notes)
+        return wording.paragraph(self._in_words(digits), sample, notes=self._fit_notes + self.notes)
 
     def _in_brief(self) -> str:
         p = p_text(self.pvalue)

@@ -68,6 +68,7 @@ class Interval(Record, Guessable):
     title: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     _sample: str = field(default="", repr=False, compare=False)  # the data, in words
+    _fit_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     __array_priority__ = 1  # so that a NumPy number times an interval comes to `__rmul__`
 
@@ -142,7 +143,8 @@ class Interval(Record, Guessable):
         sample = f", from {self._sample}" if self._sample else ""
         method = wording.cited(self.title, self.method)
         return wording.paragraph(
-            f"{self._in_words(digits)}, by the {method}{sample}.", notes=self.notes
+            f"{self._in_words(digits)}, by the {method}{sample}.",
+            notes=self._fit_notes + self.notes,
         )
 
     def _in_words(self, digits: int) -> str:

@@ -9,7 +9,7 @@ from iccstats._designs import Design
 from iccstats._designs.families import Families
 from iccstats._display.wording import joined
 from iccstats._methods import Options
-from iccstats._notes import listing
+from iccstats._notes import Warned, listing
 
 MOST_LISTED = 6  # the most populations that a sentence names one by one
 
@@ -28,6 +28,8 @@ class Population(Protocol):
 
     @property
     def rho(self) -> float: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
     @property
     def _design(self) -> Design: ...
     @property
@@ -108,6 +110,14 @@ def sample_of(populations: Populations) -> str:
         n_groups = int(sum(each.n_groups for each in counts))
         return f"{n_groups:,} {groups} in {len(counts):,} populations ({total})"
     return f"{joined([f'{int(each.n_groups):,}' for each in counts])} {groups} ({total})"
+
+
+def fit_notes_of(populations: Populations) -> tuple[str, ...]:
+    """The warnings of the populations' own fits, as far as a report has room for them."""
+    warned = (
+        note for each in populations.values() for note in each.notes if isinstance(note, Warned)
+    )
+    return tuple(dict.fromkeys(warned))[:MOST_LISTED]
 
 
 def designs_of(populations: Populations) -> list[Design]:

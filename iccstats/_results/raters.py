@@ -313,14 +313,12 @@ class RaterResults(ICCResults, ComparesRaters):
     @property
     def _in_words(self) -> str:
         form = FORMS[self.form]
-        return f"reliability of {self._unit} of {self.model.endog_names}, {form.when}"
+        return f"reliability of {self._unit}, {form.when}"
 
     def _describe_sample(self, of_outcome: str) -> str:
         raters = f" by {len(self._panel.names):,} raters" if self._panel else ""
-        of_outcome = f"{of_outcome} on" if of_outcome else " of"
-        return (
-            f"{self.nobs:,} ratings{of_outcome} {self.n_groups:,} subjects{raters}{self._dropped}"
-        )
+        ratings = f"measurements{of_outcome} on" if of_outcome else "ratings of"
+        return f"{self.nobs:,} {ratings} {self.n_groups:,} subjects{raters}{self._dropped}"
 
     def _answer(self, alpha: float) -> list[str]:
         figures, meaning = super()._answer(alpha)
@@ -336,7 +334,7 @@ class RaterResults(ICCResults, ComparesRaters):
             at_random = interval.method == "generalized"
             raters = f", which treats the raters as {'a random sample' if at_random else 'fixed'}"
         return [
-            f"The reliability of {self.model.endog_names} was {form.alias} = "
+            f"For {self.model.endog_names}, the reliability was {form.alias} = "
             f"{wording.with_span(interval, digits)}, which is {rater_parts.grades(interval)} by "
             f"the guideline of Koo and Li (2016), from {self._sample}.",
             f"We used a {form.model_name} for the {form.type_name} of {self._unit}, and the "
@@ -371,15 +369,20 @@ class RaterResults(ICCResults, ComparesRaters):
     def _findings(self, alpha: float) -> Facts:
         interval, error = self._interval(alpha), self._error(alpha)
         intervals = [("Interval for rho", interval.title)]
+        grades = rater_parts.grades(self._advised(alpha))
         if interval.method == "mcgraw-wong":
             others = self._interval(alpha, "generalized")
             intervals = [
                 (
-                    "Raters fixed",
-                    f"{limits_text(interval)} ({interval.title}, as in the table)",
+                    "For these raters",
+                    f"{limits_text(interval)} (raters fixed; {interval.title})",
                 ),
-                ("Raters at random", f"{limits_text(others)} ({others.title})"),
+                (
+                    "For others like them",
+                    f"{limits_text(others)} (raters at random; {others.title})",
+                ),
             ]
+            grades += f" for these raters, {rater_parts.grades(others)} for others"
         variance = self._variance_finding()
         if FORMS[self.form].model != "ICC1":
             shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
@@ -387,10 +390,10 @@ class RaterResults(ICCResults, ComparesRaters):
         findings = [
             *intervals,
             self._test_finding(),
-            ("Koo and Li's grade", rater_parts.grades(self._advised(alpha))),
+            ("Koo and Li's grade", grades),
             variance,
-            ("Measurement error (SEM)", parts.in_units(error)),
-            ("Detectable change (MDC)", parts.in_units(change_interval(error, 0.95))),
+            ("Measurement error", f"{parts.in_units(error)} (SEM)"),
+            ("Detectable change", f"{parts.in_units(change_interval(error, 0.95))} (MDC95)"),
         ]
         if "interaction" in self.variance_components:
             findings.append(("Repeatability", parts.in_units(self.repeatability(alpha))))

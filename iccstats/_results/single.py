@@ -150,7 +150,7 @@ class ICCResults(CoefficientResults):
         found = measurement.error_interval(
             self._design, self.var_within, alpha, method, label, publish
         )
-        return replace(found, _sample=self._described)
+        return replace(found, _sample=self._described, _fit_notes=self.notes)
 
     def _options(self) -> Options:
         return Options(estimator=_ESTIMATORS.get(self.model.estimator))

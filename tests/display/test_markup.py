@@ -29,9 +29,9 @@ def test_labels_stay_text():
     summary = SrivastavaICC(value=NASTY, groups="$x^$\\").fit(data).summary()
     assert NASTY in summary.as_text()
     assert "<b>" not in summary._repr_html_()
-    assert html.unescape(re.sub("<[^>]*>", "", summary.as_html())).count(NASTY) == 2
+    assert html.unescape(re.sub("<[^>]*>", "", summary.as_html())).count(NASTY) == 3
     escaped = r"\textless{}b\textgreater{}x\textless{}/b\textgreater{} \& 5\%\_\{a\}"
-    assert summary.as_latex().count(escaped) == 2
+    assert summary.as_latex().count(escaped) == 3
     assert r"\$x\textasciicircum{}\$\textbackslash{}" in summary.as_latex()
 
 

@@ -1,0 +1,179 @@
+"""The answer that a summary opens with, the sentences for a paper, and the advice in both."""
+
+import pickle
+import re
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import iccstats
+from iccstats import BhargavaICC, DataWarning, RaterICC, RaterStudy, simulate
+from iccstats._designs import diagnostics
+from iccstats._designs.families import Families
+from iccstats._display.wording import figure
+from tests.helpers import COLUMNS, LONG, draw, load, margin
+from tests.methods.examples import EXAMPLES
+from tests.methods.test_routes import fitted
+
+PUPS = BhargavaICC(**COLUMNS["rat_pups"]).fit(load("rat_pups"))
+JUDGES = {"value": "rating", "groups": "target", "rater": "judge"}
+
+
+def opening(summary):
+    return " ".join(summary.as_text().split("=" * 78)[1].split())
+
+
+@pytest.mark.filterwarnings(
+    "ignore::iccstats.AssumptionWarning", "ignore::iccstats.BoundaryWarning"
+)
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_summary_the_card_and_the_report_give_one_answer(name):
+    result = fitted(name)
+    report, summary = result.report(), result.summary()
+    interval = result.conf_int_rho(method="robust" if "and the robust interval" in report else None)
+    answer = rf"{figure(result.rho)} \(95% (CI|credible interval) {figure(interval.low)} to "
+    for text in (
+        report,
+        opening(summary),
+        result._repr_html_(),
+        interval.report().replace(",", ""),
+    ):
+        assert re.search(answer + figure(interval.high), text)
+    assert f"{result.n_groups} " in report
+    assert not re.search(r"\brho\b|method=", report.split("Caution")[0])
+    assert len(re.findall(r"^\[\d\]", summary.as_text(), re.M)) <= 3
+    assert "<table" not in result._repr_html_()
+    assert summary.tables[1][1][0].data.startswith("rho")
+
+
+@pytest.mark.parametrize(
+    ("form", "words"),
+    [
+        ("ICC1", ["ICC(1)", "one-way random-effects", "absolute agreement", "single rating"]),
+        (
+            "ICC2k",
+            ["ICC(A,k)", "two-way random-effects", "absolute agreement", "mean of 4 ratings"],
+        ),
+        ("ICC3", ["ICC(C,1)", "two-way mixed-effects", "consistency", "single rating"]),
+    ],
+)
+def test_a_rater_report_states_the_model_the_type_and_the_unit(form, words):
+    report = RaterICC(**JUDGES, form=form).fit(load("shrout_fleiss")).report()
+    assert all(each in report for each in [*words, "6 subjects by 4 raters"])
+
+
+def test_a_report_takes_digits_alpha_and_method():
+    low, high = PUPS.conf_int_rho(0.1, method="exact")
+    report = PUPS.report(3, alpha=0.1, method="exact")
+    assert f"{PUPS.rho:.3f} (90% CI {low:.3f} to {high:.3f})" in report
+    assert "Bhargava 1946" in report
+    assert "may be too short" in report
+    assert [figure(x) for x in (0.9962, 0.0031, -0.004, 1.0, 0.0)] == [
+        *("0.996", "0.003", "-0.004", "1.00", "0.00")
+    ]
+
+
+def test_a_warning_is_part_of_the_report_and_a_mere_note_is_not():
+    data = draw([4] * 15 + [1], 0.5, np.random.default_rng(0))
+    data.loc[3, "value"] = -999
+    with pytest.warns(DataWarning):
+        result = BhargavaICC(**LONG).fit(data)
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        assert "Caution: 'value' holds -999" in each.report()
+        assert "one member" not in each.report()
+        assert ".replace(" not in each.report()
+    assert "Caution: 'value' holds -999" in result.conf_int_rho().report()
+
+
+def test_two_populations_open_with_their_difference():
+    mle = iccstats.GroupedEquicorrelationMLE(**LONG, by="population")
+    twins = mle.fit(simulate({"MZ": [2] * 60, "DZ": [2] * 60}, [0.8, 0.4]))
+    difference, test = twins.conf_int_diff(), twins.test_equal()
+    figures = f"{difference.estimate:.2f} (95% CI {difference.low:.2f} to {difference.high:.2f})"
+    assert opening(twins.summary()).startswith(f"Difference in ICC, DZ minus MZ = {figures}, p")
+    assert figures in twins.report()
+    assert f"Q(1) = {test.statistic:.2f}" in twins.report()
+    assert twins.summary().as_text().count("\n[") <= 3
+    skewed = mle.fit(simulate([4] * 60, [0.8, 0.4], distribution="exponential"))
+    assert "robust test" in opening(skewed.summary())
+    assert re.search(r"robust +\S+ +1 +\S+ +recommended", skewed.summary().as_text())
+
+
+def test_tests_and_plans_have_reports():
+    assert "F(26, 295) = 15.10, p < 0.001" in PUPS.test_rho().report()
+    assert "against a larger value" in PUPS.test_rho(0.5, alternative="greater").report()
+    plan = iccstats.n_groups_for_power([0.2, 0.7], sizes=4, ratio=2, n_samples=200)
+    assert f"{plan.n_groups} and {2 * plan.n_groups} groups" in plan.report()
+    assert f"({3 * plan.n_groups} groups and {12 * plan.n_groups} observations in all)" in str(plan)
+
+
+@pytest.mark.parametrize("design", [[4] * 10, RaterStudy(12, 2, rater_variance=9)], ids=str)
+def test_the_robust_interval_is_rarely_advised_on_normal_data(design):
+    rng, rated = np.random.default_rng(0), isinstance(design, RaterStudy)
+    estimator = RaterICC(**LONG, rater="rater") if rated else BhargavaICC(**LONG)
+    with warnings.catch_warnings(action="ignore"):
+        reports = [estimator.fit(simulate(design, 0.5, rng=rng)).report() for _ in range(200)]
+    assert np.mean(["robust" in report for report in reports]) < 0.05 + margin(0.05, 200)
+
+
+def test_the_advice_follows_the_evidence_and_leaves_the_default_alone():
+    assert "does not assume normality" in opening(PUPS.summary())
+    assert PUPS.conf_int_rho().method == "exact"
+    # Uniform data are plainly not normal, but that does not make the exact interval too short.
+    rng, group = np.random.default_rng(0), np.arange(6000) // 3
+    large = BhargavaICC().fit(rng.uniform(size=2000)[group] + rng.uniform(size=6000), groups=group)
+    assert "normal" not in large.report()
+
+
+@given(st.integers(0, 2**32))
+def test_the_contrasts_keep_the_sum_of_squares_whatever_the_order_of_the_rows(seed):
+    data = draw([1, 2, 3, 5, 4], 0.3, np.random.default_rng(seed))
+
+    def contrasts(rows):
+        values, codes = rows.value.to_numpy(), rows.group.to_numpy()
+        return diagnostics.within_contrasts(Families.of_rows(values, codes), values, codes)
+
+    found, other = contrasts(data), data.sample(frac=1, random_state=0)
+    assert found @ found == approx(
+        ((data.value - data.groupby("group").value.transform("mean")) ** 2).sum()
+    )
+    assert np.sort(contrasts(other.assign(group=4 - other.group))) == approx(np.sort(found))
+
+
+def test_an_interval_can_be_scaled():
+    interval = PUPS.conf_int_rho()
+    for doubled in (2 * interval, interval * 2, np.float64(2) * interval, interval / 0.5):
+        assert [*doubled, doubled.estimate] == [2 * interval.low, 2 * interval.high, 2 * PUPS.rho]
+    assert [*(-1 * interval)] == [-interval.high, -interval.low]
+    assert (np.array([1, 2]) * interval).tolist() == [interval.low, 2 * interval.high]
+    with pytest.raises(TypeError):
+        interval * interval
+
+
+def test_reliability_counts_raters_and_replicates_apart():
+    machines = RaterICC(value="score", groups="Worker", rater="Machine", replicates=True)
+    result = machines.fit(load("machines"))
+    subject, rater, interaction, error = result.variance_components
+    found = result.reliability(3, replicates=4)
+    assert found.estimate == approx(subject / (subject + (rater + interaction) / 3 + error / 12))
+    assert "3 raters (4 ratings each, 12 in all)" in str(found)
+    assert "12 raters (1 rating each, 12 in all)" in str(result.reliability(12))
+    with pytest.raises(ValueError, match="replicates=True"):
+        RaterICC(**JUDGES).fit(load("shrout_fleiss")).reliability(3, replicates=2)
+
+
+@pytest.mark.parametrize(
+    ("guess", "call"),
+    [
+        *[("icc", ".rho"), ("ci", "conf_int_rho()"), ("sem", "measurement_error()")],
+        *[("mdc95", "detectable_change()"), ("pvalue", "test_rho().pvalue")],
+        *[("loa", "limits_of_agreement()"), ("sumary", "'summary'")],
+    ],
+)
+def test_a_guess_at_an_attribute_names_the_right_call(guess, call):
+    with pytest.raises(AttributeError, match=f"'ICCResults' object.*{re.escape(call)}"):
+        getattr(PUPS, guess)
