@@ -23,6 +23,7 @@ DESIGNS["lme4"] |= SEEDED["lme4"]
 COLUMNS = {name: {key: entry[key] for key in ("value", "groups")} for name, entry in PEERS.items()}
 COLUMNS["sole_patterns"] = {"value": "intensity", "groups": "family"}
 COLUMNS |= {
+    "blood_pressure": {"value": "pressure", "groups": "person"},
     "machines": {"value": "score", "groups": "Worker"},
     "penicillin": {"value": "diameter", "groups": "plate"},
     "oxide": {"value": "Thickness", "groups": "Lot"},

@@ -22,7 +22,13 @@ _TERMS = (
     (r"^change detectable at (\S+)%", r"minimal detectable change (MDC\1)"),
     (r" for the (latent|observed)", r" on the \1"),
 )
-_SOURCES = {"chi-square": "Weir 2005", "satterthwaite": "Weir 2005"}
+_SOURCES = {
+    "chi-square": "Weir 2005",
+    "satterthwaite": "Weir 2005",
+    "noncentral-t": "Carkeet 2015",
+    "mover": "Zou 2013",
+    "t": "Bland and Altman 1986",
+}
 _NAMES = ("Bhandary", "McGraw", "Skovgaard", "Wald", "ANOVA", "Bayesian", "Student", "Bland")
 
 

@@ -10,7 +10,6 @@ from iccstats._formats import count_text
 from iccstats._formats import level as level_text
 from iccstats._methods import measurement
 from iccstats._notes import Publish
-from iccstats._numerics.tails import critical_score
 from iccstats._results.interval import Interval
 
 
@@ -46,7 +45,7 @@ def error_interval(
 
 def change_interval(error: Interval, level: float) -> Interval:
     """The least change between two measurements that their error is unlikely to explain."""
-    factor = critical_score(1 - probability("level", level)) * 2**0.5
+    factor = measurement.change_factor(probability("level", level))
     low, high, estimate = (factor * figure for figure in (*error, error.estimate))
     parameter = error.parameter.replace(
         "measurement error", f"change detectable at {level_text(1 - level)}", 1
