@@ -35,6 +35,14 @@ class HasGeneralized(Design):
         """The confidence curve of that pivot."""
 
 
+class HasFixedRaters(Design):
+    """A design of absolute agreement, whose interval can also treat the raters as fixed."""
+
+    @abstractmethod
+    def mcgraw_wong(self) -> Curve:
+        """The confidence curve of the approximate F ratio of McGraw and Wong (1996)."""
+
+
 class HasRobust(Design):
     """A design that knows each family's influence on its estimate."""
 
@@ -64,6 +72,8 @@ class HasError(Design):
     """A design that shows the error of a measurement, in the units of the outcome."""
 
     counts_raters: ClassVar[bool] = False  # differences between raters' levels count as error
+
+    error_method: ClassVar[str] = "chi-square"  # the default for the interval of that error
 
     @abstractmethod
     def error_terms(self) -> list[tuple[Array, Array]]:

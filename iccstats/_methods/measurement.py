@@ -46,7 +46,7 @@ def error_interval(
     tails = alpha / 2, 1 - alpha / 2
     low, high = (centre * df / special.chdtri(df, tail) for tail in tails)
     if method is None:
-        method = "robust" if design.binary_outcome and shares else "chi-square"
+        method = "robust" if design.binary_outcome and shares else single.error_method
     notes = [Note(_NORMAL)]
     if choose("method", method, ERROR_METHODS) == "robust":
         title, notes = "Robust interval", [Note("Does not assume normality. It is approximate.")]

@@ -1,0 +1,1 @@
+"""Any number of crossed or nested facets: generalizability theory."""

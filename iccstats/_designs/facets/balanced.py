@@ -1,0 +1,89 @@
+"""The restricted likelihood of a balanced table, which needs only its mean squares."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from iccstats._designs.facets.terms import Partitions, Term
+from iccstats._designs.families import totals
+from iccstats._typing import Array
+
+
+class Scoring(NamedTuple):
+    """What Fisher scoring needs at some variances, for each sample (docs/methods.md, 12.2)."""
+
+    root: Array  # R, the upper triangular root of the information I
+    squares: Array  # M, which on a balanced table holds the mean squares up to a factor
+    deviance: Array
+
+
+class MeanSquares(NamedTuple):
+    """An analysis of variance. The expected mean squares are `multipliers` times the variances."""
+
+    multipliers: Array
+    df: Array
+    mean_squares: Array  # a row for each sample
+    constant: float = 0.0  # what the design matrix adds to the deviance
+
+    @property
+    def n_samples(self) -> int:
+        return len(self.mean_squares)
+
+    @property
+    def floor(self) -> float:
+        """The least share of the total variance that the error may have during the search."""
+        return 1e-24
+
+    def start(self) -> Array:
+        """The estimates of the analysis of variance, which are REML's if none is negative."""
+        return np.maximum(np.linalg.solve(self.multipliers, self.mean_squares.T).T, 0)
+
+    def evaluate(self, samples: Array, variances: Array) -> Scoring:
+        expected = variances @ self.multipliers.T
+        weights, ratios = np.sqrt(self.df) / expected, self.mean_squares[samples] / expected
+        deviance = (np.log(2 * np.pi * expected) + ratios) @ self.df + self.constant
+        return Scoring(weights[..., None] * self.multipliers, np.sqrt(self.df) * ratios, deviance)
+
+
+def is_balanced(partitions: Partitions, terms: tuple[Term, ...]) -> bool:
+    """Whether every term has cells of one size, and every two terms are orthogonal.
+
+    Two terms are orthogonal if they cross completely within each cell of the finest term that
+    contains them both, which may be the whole table.
+    """
+
+    def is_even(factors: Term) -> bool:
+        return not np.ptp(np.bincount(partitions.cells(factors)))
+
+    if not all(map(is_even, terms)):
+        return False
+    for one, other in itertools.combinations(terms, 2):
+        shared = tuple(at for at in one if at in other)
+        n_crossed = partitions.count(one) * partitions.count(other) / partitions.count(shared)
+        is_complete = is_even(one + other) and partitions.count(one + other) == n_crossed
+        if not is_complete or (shared and shared not in terms):
+            return False
+    return True
+
+
+def mean_squares(partitions: Partitions, terms: tuple[Term, ...], values: Array) -> MeanSquares:
+    """The analysis of variance of each row of `values`, for terms that run from coarse to fine."""
+    nobs = values.shape[-1]
+    rest = values - values[:, :1]
+    rest -= rest.mean(axis=-1, keepdims=True)
+    noise = 1e-26 * np.vecdot(rest, rest)[:, None]  # what rounding can leave of nothing
+    multipliers, df, squares = np.zeros((len(terms) + 1,) * 2), list[float](), []
+    multipliers[:, -1] = 1
+    for position, term in enumerate(terms):
+        # The terms are orthogonal, so a term's effects are the cell means of what is left so far.
+        cells, n_cells = partitions.cells(term), partitions.count(term)
+        effects = totals(rest, cells, n_cells) * (n_cells / nobs)
+        rest -= effects[:, cells]
+        squares.append(np.vecdot(effects, effects) * (nobs / n_cells))
+        coarser = [at for at in range(position) if set(terms[at]) < set(term)]
+        df.append(n_cells - 1 - sum(df[at] for at in coarser))
+        multipliers[[*coarser, position], position] = nobs / n_cells
+    degrees = np.array([*df, nobs - 1 - sum(df)])
+    found = np.column_stack([*squares, np.vecdot(rest, rest)])
+    return MeanSquares(multipliers, degrees, found * (found > noise) / degrees, float(np.log(nobs)))

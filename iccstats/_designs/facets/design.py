@@ -1,0 +1,186 @@
+"""The design with any number of facets."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.abilities import HasError, HasGeneralized
+from iccstats._designs.adjusted.covariates import Covariates
+from iccstats._designs.base import SUBJECTS, Estimate, Nouns, Sample, Sampling, TooFewError
+from iccstats._designs.facets.curves import PivotalCurve, pivot_squares, square_weights
+from iccstats._designs.facets.reml import Components, fit_components
+from iccstats._designs.facets.terms import FacetLayout, Partitions, renumbered
+from iccstats._designs.resizing import choose_families, repeat_covariates, rows_of
+from iccstats._designs.size_counts import Census
+from iccstats._notes import BoundaryWarning, Note, listing
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Facets(HasGeneralized, HasError):
+    """Variance components, and one ρ that is made from them: true/(true + error).
+
+    `true` and `error` hold each term's weight in those two sums, so another decision study of the
+    same fit is this design with other weights. `factor_names` starts with the subject's.
+    """
+
+    layout: FacetLayout
+    fit: Components
+    true: Array
+    error: Array
+    factor_names: tuple[str, ...]
+
+    nouns: ClassVar[Nouns] = SUBJECTS._replace(members="measurements", size="Measurements of each")
+    refusal_reason: ClassVar[str] = "the result is made from several variance components"
+    error_method: ClassVar[str] = "generalized"
+
+    def asking(self, weights: tuple[Array, Array]) -> Self:
+        """The same fit, for the ρ with these weights on the true variance and on the error."""
+        return replace(self, true=weights[0], error=weights[1])
+
+    @cached_property
+    def size_counts(self) -> Census:
+        return Census.of(np.bincount(self.layout.codes[0]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.fit.deviance.shape
+
+    @property
+    def is_perfect(self) -> Array:
+        return np.asarray(self.fit.variances @ self.error == 0)
+
+    @property
+    def is_inestimable(self) -> Array:
+        return np.asarray(self.fit.variances @ (self.true + self.error) == 0)
+
+    @property
+    def average_row(self) -> Array:
+        return np.ones(1) if self.layout.matrix is None else self.layout.matrix.mean(axis=0)
+
+    @property
+    def lower_bound(self) -> Array:
+        return np.zeros(())
+
+    @property
+    def default_method(self) -> str:
+        return "generalized"
+
+    def shares_data(self, other: object) -> bool:
+        return (
+            isinstance(other, Facets)
+            and np.array_equal(self.fit.squares, other.fit.squares)
+            and not np.array_equal([self.true, self.error], [other.true, other.error])
+        )
+
+    def estimate(self) -> Estimate:
+        """Its standard error is by the delta method; the components' covariance is 2(R′R)⁻¹."""
+        true, error = self.fit.variances @ self.true, self.fit.variances @ self.error
+        total = true + error
+        slopes = (error[..., None] * self.true - true[..., None] * self.error) / total[
+            ..., None
+        ] ** 2
+        se = np.sqrt(2) * np.linalg.norm(square_weights(self.fit, slopes), axis=-1)
+        t = np.minimum(np.log1p(self.scale * true / error), fisher.HIGHEST)
+        return Estimate(true / total, se, total, error, t, -self.fit.deviance / 2)
+
+    def components(self, found: Estimate) -> dict[str, Array]:
+        return dict(zip(self.layout.names, np.moveaxis(self.fit.variances, -1, 0), strict=True))
+
+    def generalized(self) -> Curve:
+        return PivotalCurve(
+            self.fit, self.true, self.error, self.scale, np.asarray(self.estimate().t)
+        )
+
+    def variance_draws(self) -> Array:
+        """Draws of each variance's generalised pivot, with the axes (..., term, draw).
+
+        Some are negative. Flooring them one by one would ruin the coverage of their sums.
+        """
+        return np.asarray(np.linalg.inv(self.fit.root) @ pivot_squares(self.fit))
+
+    def error_terms(self) -> list[tuple[Array, Array]]:
+        fitted = np.vecdot(self.fit.root, self.fit.variances[..., None, :])
+        parts = square_weights(self.fit, self.error) * fitted
+        return [(parts[..., at], self.fit.df[..., at]) for at in range(len(self.error))[::-1]]
+
+    def error_draws(self) -> Array:
+        return np.asarray(np.maximum(np.moveaxis(self.error @ self.variance_draws(), -1, 0), 0))
+
+    def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
+        if self.is_perfect:
+            return super().boundary_notes(found, value_name)
+        zeros = [name for name, part in self.components(found).items() if part == 0]
+        text = (
+            f"The variance of {listing(zeros, 10)} is estimated at 0, the least that it can be. "
+            f"The intervals allow for a larger one."
+        )
+        return [Note(text, BoundaryWarning)] if zeros else []
+
+    def _drawn_variances(self, rho: float, variance: float) -> Array:
+        """Variances that give this ρ, and otherwise keep the proportions of the fit."""
+        own, is_true = self.fit.variances, self.true > 0
+        true = own * is_true if own @ self.true > 0 else 1.0 * is_true
+        rest = own * ~is_true if own @ self.error > 0 else 1.0 * (self.error > 0)
+        shares = rho * true / (true @ self.true) + (1 - rho) * rest / (rest @ self.error)
+        return np.asarray(variance * shares)
+
+    def _draw_values(self, rho: float, variance: float, how: Sampling) -> Array:
+        if how.family_noise is not None:
+            raise ValueError(
+                "Designs with facets or replicates cannot be drawn in pairs. Leave paired unset."
+            )
+        partitions, spreads = (
+            Partitions(self.layout.codes),
+            np.sqrt(self._drawn_variances(rho, variance)),
+        )
+        values = spreads[-1] * how.variates(self.layout.nobs)
+        for term, spread in zip(self.layout.terms, spreads, strict=False):
+            n_cells = partitions.count(term)
+            if how.fixed_raters and 0 not in term:  # the same levels, with exactly this variance
+                levels = special.ndtri((np.arange(n_cells) + 0.5) / n_cells)[None]
+                effects = levels / levels.std(ddof=1)
+            else:
+                effects = how.variates(n_cells)
+            values += spread * effects[:, partitions.cells(term)]
+        return np.asarray(values)
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        fit = fit_components(self.layout, self._draw_values(rho, variance, how)).components
+        return replace(self, fit=fit, families=None)
+
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
+        """The subjects are in the column "group", as for every design; facets keep their names."""
+        names = (
+            f"{name}_facet" if name in ("value", "group") else name
+            for name in self.factor_names[1:]
+        )
+        labels = dict(zip(("group", *names), self.layout.codes.astype(np.intp), strict=True))
+        return Sample(self._draw_values(rho, variance, how)[0], labels, self.layout.matrix)
+
+    def resized(self, n_groups: int) -> Self:
+        """Each repeated subject keeps the levels of its facets, unless those are nested in it."""
+        layout, partitions = self.layout, Partitions(self.layout.codes)
+        subjects, matrix = layout.codes[0].astype(np.intp), layout.matrix
+        if matrix is None:
+            rows, new = rows_of(subjects, choose_families(np.bincount(subjects), n_groups))
+        else:
+            rows, covariates = repeat_covariates(Covariates(matrix, subjects), n_groups)
+            new, matrix = covariates.codes, covariates.matrix
+        codes = [
+            renumbered(own[rows] + (new * (own.max() + 1) if 0 in partitions.closure([at]) else 0))
+            for at, own in enumerate(layout.codes.astype(np.intp))
+        ]
+        layout = replace(layout, codes=np.array(codes, dtype=np.int32), matrix=matrix)
+        try:
+            fit_components(layout, np.random.default_rng(0).standard_normal(layout.nobs))
+        except ValueError as error:
+            raise TooFewError(f"With {n_groups} subjects like the pilot's: {error}") from None
+        return replace(
+            self, layout=layout, fit=Components.planned(self.fit.variances), families=None
+        )

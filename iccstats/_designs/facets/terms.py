@@ -1,0 +1,151 @@
+"""The random terms of a design with facets, and which of them count as true variance or error.
+
+The factors are the subject, numbered 0, and the facets. Each set of factors divides the rows into
+cells, and is a term with a variance of its own (docs/methods.md, "Facets").
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+Term = tuple[int, ...]  # the factors that are constant within the term's cells, in rising order
+MOST_TERMS = 40
+
+
+def renumbered(keys: Array) -> Array:
+    """Codes from 0 without gaps, in the order of these whole numbers."""
+    if keys.max() < 8 * len(keys):  # counting is faster than sorting
+        return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
+    return np.unique(keys, return_inverse=True)[1]
+
+
+class Partitions:
+    """The cells into which each set of factors divides the rows. `codes` has a row per factor."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes = codes
+        self._cells: dict[Term, Array] = {(): np.zeros(codes.shape[1], dtype=np.intp)}
+
+    def cells(self, factors: Iterable[int]) -> Array:
+        """The cell of each row, numbered from 0 without gaps."""
+        key = tuple(sorted(set(factors)))
+        if key not in self._cells:
+            last = self.codes[key[-1]].astype(np.intp)
+            self._cells[key] = renumbered(self.cells(key[:-1]) * (last.max() + 1) + last)
+        return self._cells[key]
+
+    def count(self, factors: Iterable[int]) -> int:
+        """The number of cells."""
+        return int(self.cells(factors).max()) + 1
+
+    def closure(self, factors: Iterable[int]) -> Term:
+        """All the factors that are constant within these cells. This is what reveals nesting."""
+        cells = self.cells(factors)
+        example = np.empty(cells.max() + 1, dtype=np.intp)
+        example[cells] = np.arange(len(cells))
+        same = example[cells]
+        return tuple(at for at, own in enumerate(self.codes) if np.array_equal(own, own[same]))
+
+
+@dataclass(frozen=True, eq=False)
+class FacetLayout(Record):
+    """The level of each factor in each row, the terms to fit, and any design matrix.
+
+    `terms` leaves out the residual, which comes last wherever there is a figure for each term.
+    `names` has a name for every term, the residual included.
+    """
+
+    codes: Array
+    terms: tuple[Term, ...]
+    names: tuple[str, ...]
+    matrix: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        codes: Sequence[Array],
+        factor_names: Sequence[str],
+        wanted: Iterable[Iterable[int]] | None = None,
+        matrix: Array | None = None,
+    ) -> "FacetLayout":
+        """The layout with the `wanted` sets of factors, or with all. Equivalent sets are merged."""
+        stacked = np.array([renumbered(each) for each in codes], dtype=np.int32)
+        partitions, nobs = Partitions(stacked), stacked.shape[1]
+        if wanted is None:
+            # Every term can be reached by adding one factor at a time to a smaller term.
+            found = list(dict.fromkeys(partitions.closure([at]) for at in range(len(codes))))
+            for term, at in ((term, at) for term in found for at in range(len(codes))):
+                if len(found) <= MOST_TERMS and at not in term:
+                    found += {partitions.closure([*term, at])} - set(found)
+        else:
+            found = list(dict.fromkeys(partitions.closure(each) for each in wanted))
+        if len(found) > MOST_TERMS:
+            raise ValueError(
+                f"These facets make more than {MOST_TERMS} variance components, which is the "
+                f"limit. List those that matter, as in terms={list(factor_names)!r} for no "
+                f"interactions."
+            )
+        terms = sorted(
+            (term for term in found if partitions.count(term) < nobs),
+            key=lambda term: (len(term), partitions.count(term), term),
+        )
+        names = (":".join(factor_names[at] for at in term) for term in terms)
+        return cls(stacked, tuple(terms), (*names, "error"), matrix)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return int(self.codes.shape[1])
+
+    @cached_property
+    def n_levels(self) -> Array:
+        """The number of levels of each factor."""
+        return np.asarray(self.codes.max(axis=1) + 1)
+
+    @cached_property
+    def subject_factors(self) -> Term:
+        """The subject, and the factors that are constant within a subject and so belong to it."""
+        return Partitions(self.codes).closure([0])
+
+    @cached_property
+    def has_replicates(self) -> bool:
+        """Whether some rows agree in every factor."""
+        return Partitions(self.codes).count(range(len(self.codes))) < self.nobs
+
+    def decision_weights(
+        self,
+        counts: Mapping[int, float] | None = None,
+        replicates: float = 1,
+        *,
+        agreement: bool,
+        fixed: Collection[int] = (),
+    ) -> tuple[Array, Array]:
+        """Each term's weight in the true variance and in the error of a decision study.
+
+        The study averages over `counts` levels of each facet, by default one, and over so many
+        `replicates` in each cell. The rules are those of the table in docs/methods.md, "Facets".
+        """
+        true, error = np.zeros((2, len(self.names)))
+        counts, own = counts or {}, set(self.subject_factors)
+        for position, term in enumerate(self.terms):
+            facets = [at for at in term if at not in own]
+            weight = 1 / math.prod(counts.get(at, 1) for at in facets)
+            involves_subject, is_fixed = len(facets) < len(term), set(facets) <= set(fixed)
+            if involves_subject and is_fixed:
+                true[position] = weight
+            elif not is_fixed and (involves_subject or agreement):
+                error[position] = weight
+        error[-1] = 1 / (replicates * math.prod(n for at, n in counts.items() if at not in own))
+        return true, error
+
+    def correlation_weights(self, same: Collection[int]) -> tuple[Array, Array]:
+        """The terms that two rows share if they agree in just these factors, and the rest."""
+        shared = set(Partitions(self.codes).closure(same))
+        true = np.array([*(set(term) <= shared for term in self.terms), False], dtype=float)
+        return true, 1 - true
