@@ -4,6 +4,7 @@ from iccstats import _migrations, datasets  # noqa: F401 (it registers the pickl
 from iccstats._data.lazy.families import family_summaries
 from iccstats._docstrings import fill_docstrings as _fill_docstrings
 from iccstats._estimators.binary import BinaryICC
+from iccstats._estimators.facets import FacetICC
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
 from iccstats._estimators.means import FamilyMeansICC
@@ -27,6 +28,7 @@ from iccstats._results.agreement import LimitsOfAgreement
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.binary import BinaryResults
 from iccstats._results.compare import equality_test
+from iccstats._results.facets import FacetResults
 from iccstats._results.forest import plot_forest
 from iccstats._results.grouped import GroupedResults
 from iccstats._results.hypothesis_tests import (
@@ -58,6 +60,8 @@ __all__ = [
     "DataWarning",
     "EquicorrelationMLE",
     "FTestResult",
+    "FacetICC",
+    "FacetResults",
     "FamilyMeansICC",
     "GroupedEquicorrelationMLE",
     "GroupedResults",

@@ -80,6 +80,17 @@ method : {"generalized", "robust"}, optional
 @estimator
 estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
     The point estimate.
+@facet_n
+n : dict, optional
+    How many levels of each facet are averaged over, as in ``{"rater": 3, "day": 2}``. A nested
+    facet is counted within one level of the facet above it, and ``"replicates"`` counts the
+    repeats under the same conditions. Whatever is left out has the count 1.
+@facet_form
+form : {"agreement", "consistency"}, optional
+    Φ or G; by default the form of the fit.
+@facet_fixed
+fixed : list of facets, optional
+    The facets whose levels never change; by default those of the fit. ``[]`` fixes none.
 @fit_groups
 groups : column name or array, optional
     The family of each row, in place of the constructor's ``groups``.
@@ -226,6 +237,8 @@ TestResult
 @bhargava
 - Bhargava, R. P. (1946). Test of significance for intra-class correlation when family sizes
   are not equal.
+@brennan
+- Brennan, R. L. (2001). Generalizability Theory. Springer.
 @eldridge
 - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
   effect of coefficient of variation of cluster size and analysis method. International Journal

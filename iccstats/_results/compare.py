@@ -54,7 +54,13 @@ def cautions(populations: Populations, method: str) -> list[Note]:
             for label, design in zip(populations, designs, strict=True)
             for note in design.remarks("robust")
         ][:3]
-    if len(forms := dict.fromkeys(each.form for each in meanings if each.form)) > 1:
+    if len({(each.n_facets, each.fixed) for each in meanings}) > 1:
+        text = (
+            "The results differ in their number of facets, or in which of them are fixed, so their "
+            "rho do not mean the same."
+        )
+        notes.append(Note(text, AssumptionWarning))
+    elif len(forms := dict.fromkeys(each.form for each in meanings if each.form)) > 1:
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "
             "mean the same."

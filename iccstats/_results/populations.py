@@ -21,6 +21,8 @@ class Meaning(NamedTuple):
     form: str | None = None  # the rater form
     n_ratings: float = 1
     level: str | None = None  # "outer" or "inner", in a nested design
+    n_facets: int = 1  # the conditions, such as raters, in which a subject's measurements differ
+    fixed: frozenset[str] = frozenset()  # those of them that are fixed
 
 
 class Population(Protocol):

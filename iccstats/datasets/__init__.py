@@ -6,6 +6,7 @@ import pandas as _pd
 
 __all__ = [
     "load_blood_pressure",
+    "load_brennan",
     "load_cbpp",
     "load_dyestuff",
     "load_dyestuff2",
@@ -285,3 +286,27 @@ def load_blood_pressure() -> _pd.DataFrame:
     The machine reads higher than the observers do.
     """
     return _load("blood_pressure")
+
+
+def load_brennan() -> _pd.DataFrame:
+    """Synthetic scores of 10 persons on 3 tasks, each of which has 4 raters of its own.
+
+    The columns are ``Task``, ``Person``, ``Rater`` and ``Score``. From Table 3.2 of Brennan (2001),
+    Generalizability Theory.
+
+    %(returns_copy)s
+
+    See Also
+    --------
+    load_blood_pressure : Real readings, with two crossed facets.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> data = datasets.load_brennan()
+    >>> data.groupby("Task").Rater.nunique().tolist(), data.Rater.nunique()
+    ([4, 4, 4], 12)
+
+    No rater scores more than one task, so the raters are nested in the tasks.
+    """
+    return _load("brennan")

@@ -1,0 +1,154 @@
+"""Fitting a design with facets, and scoring by it."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from iccstats._data.build.adjusted import is_plain
+from iccstats._data.build.facets import (
+    checked_layout,
+    factor_codes,
+    few_level_notes,
+    fixed_notes,
+    merged_notes,
+    require_repeated_subjects,
+)
+from iccstats._data.read.facet_names import facet_positions, read_terms
+from iccstats._designs.base import Coefficients
+from iccstats._designs.facets.bordered import TooLargeError, _choose_blocks
+from iccstats._designs.facets.design import Facets
+from iccstats._designs.facets.reml import Components, fit_components
+from iccstats._designs.facets.terms import FacetLayout, Partitions, Term, renumbered
+from iccstats._fitting.assemble import make_result
+from iccstats._fitting.sample import Sample
+from iccstats._fitting.scoring import expected_values
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce, listing
+from iccstats._results.facets import FacetResults, require_estimable
+from iccstats._typing import Array
+
+Parents = Mapping[Hashable, list[Hashable]]
+
+
+def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: Any) -> FacetResults:
+    """Estimate the variance components by REML, and raise the warnings."""
+    rows = sample.rows
+    names = (rows.group_name, *map(str, parents))
+    require_repeated_subjects(rows.families.codes, names)
+    # The one-way design brings the checks of the outcome and the covariates, and the subjects'
+    # means, which plots and comparisons use.
+    population, wanted = sample.population(), read_terms(terms, names)
+    matrix = None if sample.matrix is None or is_plain(sample.matrix) else np.array(sample.matrix)
+    codes = factor_codes(rows.families, sample.labels, parents)
+    layout = checked_layout(codes, names, wanted, matrix)
+    kept = sorted(set(facet_positions("fixed", [] if fixed is None else fixed, layout, names)))
+    components, coefficients = _estimate(layout, rows.values, rows.value_name, names)
+    true, error = layout.decision_weights(agreement=form == "agreement", fixed=kept)
+    design = Facets(layout, components, true, error, names, **population.design.facts)
+    require_estimable(design, rows.value_name)
+    found = design.estimate()
+    notes = [
+        *_binary_notes(design, rows.value_name),
+        *design.boundary_notes(found, rows.value_name),
+        *merged_notes(layout, names, wanted),
+        *few_level_notes(layout, names, kept),
+        *fixed_notes(layout, names, kept),
+    ]
+    return make_result(
+        FacetResults,
+        replace(population, design=design),
+        found,
+        coefficients,
+        name="FacetICC",
+        title="generalizability study, REML",
+        notes=notes,
+        form=form,
+        fixed=tuple(names[at] for at in kept),
+        llf=float(found.llf) if components.variances[-1] > 0 else np.inf,
+    )
+
+
+def _estimate(
+    layout: FacetLayout, values: Array, value_name: str, names: Sequence[str]
+) -> tuple[Components, Coefficients]:
+    try:
+        components, coefficients = fit_components(layout, values)
+    except TooLargeError as error:
+        raise ValueError(f"{error} {_smaller_model(layout, names)}") from None
+    if coefficients is None or np.isnan(components.deviance):
+        raise ValueError(
+            f"The search for the variances of {value_name!r} did not converge. That happens when "
+            "the terms explain the values all but exactly, so that the error is below about a "
+            "billionth of the total variance. Check for rows that are copies of others, and for "
+            "values that were computed instead of measured."
+        )
+    return components, coefficients
+
+
+def _smaller_model(layout: FacetLayout, names: Sequence[str]) -> str:
+    """The remedy for a table that is too large: the most terms that it has room for."""
+    partitions = Partitions(layout.codes)
+
+    def fits(terms: Sequence[Term]) -> bool:
+        try:
+            _choose_blocks(partitions, tuple(terms))
+        except TooLargeError:
+            return False
+        return True
+
+    own_terms = {partitions.closure([at]) for at in range(len(names))}
+    kept = [term for term in layout.terms if term in own_terms]
+    if not fits(kept):
+        largest = np.argsort(-layout.n_levels, kind="stable")[:2]
+        return (
+            "Leaving out interactions with terms= would not be enough. Fit a part of the data, "
+            f"with fewer levels of {listing(names[at] for at in largest)}."
+        )
+    for term in layout.terms:
+        if term not in kept and fits([*kept, term]):
+            kept.append(term)
+    listed = [name for name, term in zip(layout.names, layout.terms, strict=False) if term in kept]
+    return f"Leave out the largest interactions with terms={listed!r}, or fit a part of the data."
+
+
+def _binary_notes(design: Facets, value_name: str) -> list[Note]:
+    text = (
+        f"{value_name!r} takes only two values, so these intervals, which assume normal data, can "
+        "be far too confident. The estimates still describe the scores and their means. BinaryICC "
+        "is made for such an outcome, but has no facets."
+    )
+    return [Note(text, AssumptionWarning)] if design.binary_outcome else []
+
+
+def score_facets(result: FacetResults, sample: Sample, parents: Parents) -> float:
+    """The normal log-likelihood per row, with every subject and level taken to be a new one."""
+    layout, variances = result._design.layout, result._design.fit.variances
+    if (error := variances[-1]) == 0:
+        text = "The fitted error variance is 0, which gives no density, so the score is -inf."
+        announce([Note(text, BoundaryWarning)])
+        return -np.inf
+    codes = factor_codes(sample.rows.families, sample.labels, parents)
+    partitions = Partitions(np.array([renumbered(each) for each in codes]))
+    residuals = sample.rows.values - expected_values(result, sample)
+    nobs = len(residuals)
+    # V = error·(I + AA′), where A has a column for each effect, so only I + A′A need be factored.
+    # Putting the terms with the most cells first keeps its factors sparse.
+    terms = sorted(
+        zip(layout.terms, np.sqrt(variances / error), strict=False),
+        key=lambda pair: -partitions.count(pair[0]),
+    )
+    A = sparse.hstack(
+        [
+            sparse.csc_array((np.full(nobs, spread), (np.arange(nobs), partitions.cells(term))))
+            for term, spread in terms
+        ]
+    )
+    inner = sparse.csc_array(A.T @ A + sparse.identity(A.shape[1]))
+    factors = linalg.splu(inner, "NATURAL", 0, options={"SymmetricMode": True})
+    effects = factors.solve(A.T @ residuals)
+    squares = np.sum((residuals - A @ effects) ** 2) + effects @ effects
+    log_det = nobs * np.log(2 * np.pi * error) + np.log(factors.U.diagonal()).sum()
+    return float(-(log_det + squares / error) / 2 / nobs)
