@@ -1,22 +1,29 @@
 """From the records of earlier pickle formats to those of the current one."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
 
 from iccstats._designs import (
     Adjusted,
     Agreement,
+    AgreementOfReplicates,
     Consistency,
     Design,
     MeanOf,
     MeansOnly,
     OneWay,
     OneWayRatings,
+    Replicates,
 )
 from iccstats._designs.crossed.table import balanced_side
+from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.replicates import fit_replicates, replicates_layout
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._notes import Warned
-from iccstats._storage import MIGRATIONS
+from iccstats._storage import MIGRATIONS, RETIRED
 
 # How the notes of a fit in format 2 began, if they were not warnings.
 _MERE_NOTES = (
@@ -86,4 +93,16 @@ def _design(sample: Any, rated: bool, binary_outcome: bool = False) -> Design:
     return design if sample.averaged == 1 else MeanOf.of(design, sample.averaged)
 
 
+def _replicates(kind: type[Replicates], **state: Any) -> Replicates:
+    """Designs with replicates used to keep only the analysis of their cell means."""
+    cells, counts = state["gaps"], state["replicates"]
+    table = Agreement(state["subjects"], state["raters"], gaps=cells)
+    layout = replicates_layout(np.repeat(cells.subjects, counts), np.repeat(cells.raters, counts))
+    found = fit_replicates(layout, None, CellMeans(table, counts, state["within_ss"]))
+    facts = {name: state[name] for name in table.facts if name in state}
+    return kind.of(layout, **found, **facts)
+
+
 MIGRATIONS.update({1: _from_format_1, 2: _from_format_2})
+RETIRED["ReplicatedAgreement"] = partial(_replicates, AgreementOfReplicates)
+RETIRED["ReplicatedConsistency"] = partial(_replicates, Replicates)

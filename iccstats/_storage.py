@@ -15,6 +15,8 @@ FORMAT = 3
 # For each earlier format: the function that takes a record's class name and fields, and returns
 # those of the next format. `_migrations` fills this in when the package is imported.
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], tuple[Any, dict[str, Any]]]] = {}
+# For each class that no longer exists: the function that builds its successor from its fields.
+RETIRED: dict[str, Callable[..., Any]] = {}
 _RECORDS: dict[str, type["Record"]] = {}
 
 
@@ -48,4 +50,4 @@ def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> An
         )
     for earlier in range(version, FORMAT):
         kind, state = MIGRATIONS[earlier](kind, state)
-    return (_RECORDS[kind] if isinstance(kind, str) else kind)(**state)
+    return (RETIRED.get(kind) or _RECORDS[kind] if isinstance(kind, str) else kind)(**state)

@@ -19,7 +19,13 @@ def stored(version):
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT + 1))
 def test_every_format_opens_whole(version):
     for thing, expected in stored(version):
-        assert figures(thing, load("rat_pups")) == approx(expected, nan_ok=True), type(thing)
+        found = figures(thing, load("rat_pups"))
+        if "interaction" in getattr(
+            getattr(thing, "results_", thing), "variance_components", ()
+        ):  # these limits for rho came from other numerics
+            assert found[:2] == approx(expected[:2], abs=0.002)
+            found, expected = found[2:], expected[2:]
+        assert found == approx(expected, nan_ok=True), type(thing)
 
 
 def test_the_current_file_holds_every_public_class():

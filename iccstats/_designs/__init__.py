@@ -5,7 +5,7 @@ from iccstats._designs.base import Design
 from iccstats._designs.binary.design import Binary
 from iccstats._designs.binary.observed import AdjustedZeroOne, ZeroOne
 from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
-from iccstats._designs.crossed.replicated import ReplicatedAgreement, ReplicatedConsistency
+from iccstats._designs.facets.replicates import AgreementOfReplicates, Replicates
 from iccstats._designs.mean_of import MeanOf
 from iccstats._designs.nested.design import Inner, Outer
 from iccstats._designs.one_way.design import OneWay
@@ -15,6 +15,7 @@ __all__ = [
     "Adjusted",
     "AdjustedZeroOne",
     "Agreement",
+    "AgreementOfReplicates",
     "Binary",
     "Consistency",
     "Design",
@@ -24,7 +25,6 @@ __all__ = [
     "OneWay",
     "OneWayRatings",
     "Outer",
-    "ReplicatedAgreement",
-    "ReplicatedConsistency",
+    "Replicates",
     "ZeroOne",
 ]

@@ -42,6 +42,23 @@ class HasFixedRaters(Design):
     def mcgraw_wong(self) -> Curve:
         """The confidence curve of the approximate F ratio of McGraw and Wong (1996)."""
 
+    def caution(self, method: str) -> str | None:
+        if method == "robust":
+            return (
+                "has an absolute agreement, which this method compares for the raters at hand, "
+                "not for others"
+            )
+        if method == "generalized":
+            return (
+                "has an absolute agreement; the comparison needs different raters in each "
+                "population"
+            )
+        return (
+            "has an absolute agreement, which is compared through its approximate F ratio. For "
+            "raters drawn at random, that rejects 10% or more of true nulls when a few raters "
+            'differ widely in level; method="generalized" does not'
+        )
+
 
 class HasRobust(Design):
     """A design that knows each family's influence on its estimate."""

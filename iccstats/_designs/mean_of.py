@@ -55,8 +55,12 @@ class MeanOf(Design):
         return np.asarray(self.single.scale / self.k)
 
     @property
+    def lower_bound(self) -> Array:
+        return np.zeros(()) if np.all(self.single.lower_bound == 0) else super().lower_bound
+
+    @property
     def is_inestimable(self) -> Array:
-        return self.single.has_equal_means if np.any(self.k != 1) else self.single.is_inestimable
+        return self.single.is_inestimable | (self.single.has_equal_means & np.any(self.k != 1))
 
     @property
     def base(self) -> Design:

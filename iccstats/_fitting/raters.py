@@ -10,11 +10,10 @@ from iccstats._data.build.ratings import RatingTable, derived_rater
 from iccstats._data.read.gauge_sheets import rater_in_wide_input, trials_in_columns
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
-from iccstats._designs import OneWay, OneWayRatings, ReplicatedAgreement
+from iccstats._designs import OneWay, OneWayRatings, Replicates
 from iccstats._designs.base import Coefficients
-from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings
-from iccstats._designs.crossed.models import Models
+from iccstats._designs.crossed.models import Models, table_of_means
 from iccstats._designs.crossed.rater_means import Levels
 from iccstats._fitting.assemble import find_estimate, make_result
 from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
@@ -112,8 +111,8 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         ]
         biases = biases[preview_rows(len(biases))].copy()
         models["ICC2"] = replace(models["ICC2"], preview=replace(seen, biases=biases))
-    agreement = found.designs["ICC2"]
-    assert isinstance(agreement, TwoWay)
+    agreement = table_of_means(found.designs["ICC2"])
+    assert agreement is not None
     # Under agreement the raters are a sample too, which makes the mean less certain.
     of_raters = float(agreement.rater_ratio * agreement.mean_square) if wanted == "ICC2" else 0.0
     mean = (
@@ -132,7 +131,7 @@ def _populations(plain: Population, found: Models) -> dict[str, Population]:
     shown, notes = replace(plain.preview, families=plain.design.families), plain.notes
     # Each panel beyond the first costs the subjects one degree of freedom.
     n_panels = found.cells.shape[0] - int(found.analysis.subjects.df_between)
-    if n_panels > 1:
+    if n_panels > 1 and not isinstance(found.designs["ICC3"], Replicates):
         text = (
             f"The table falls into {count(n_panels, 'panel')} that share no subject or rater. A "
             "difference between panels could be due to either, so only those within panels count."
@@ -186,7 +185,7 @@ def score_ratings(result: RaterResults, rater_means: dict[Any, float], rows: Row
         expected = np.array([rater_means.get(name, np.nan) for name in names.tolist()])[codes]
         if new := names[np.unique(codes[np.isnan(expected)])].tolist():
             raise ValueError(f"The fit did not see {count(len(new), 'rater')}: {listing(new)}.")
-        if isinstance(design, ReplicatedAgreement):
+        if isinstance(design, Replicates):
             parts = design.components(single)
             variances = [float(parts[name]) for name in ("subject", "interaction", "error")]
             return nested_log_likelihood(rows, expected, rows.positions, variances)

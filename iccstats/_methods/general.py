@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._designs import Agreement, Design, OneWay
-from iccstats._designs.abilities import HasAdjustedProfile, HasGeneralized, HasProfile, HasRobust
-from iccstats._designs.crossed.design import AgreementCurve
+from iccstats._designs import Design, OneWay
+from iccstats._designs.abilities import (
+    HasAdjustedProfile,
+    HasFixedRaters,
+    HasGeneralized,
+    HasProfile,
+    HasRobust,
+)
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.one_way.jackknife import JackknifeCurve
 from iccstats._designs.one_way.moments import anova_interval
@@ -65,7 +70,11 @@ DISAGREEMENT = (
 def disagrees(design: Design, answer: Answer) -> Array:
     """For absolute agreement, whether the test rejects a null value that the interval holds."""
     curve, alpha, null = answer.curve, answer.alpha or 0.05, answer.null or 0.0
-    if curve is None or type(curve).for_test is Curve.for_test:
+    if (
+        curve is None
+        or type(curve).for_test is Curve.for_test
+        or answer.method.name == "generalized"
+    ):
         return np.array(False)  # the test and the interval come from one curve
     (low, high), t = answer.limits or curve.interval(alpha), fisher.from_rho(null, curve.scale)
     if not np.any(holds := (low < null) & (null < high)):
@@ -160,12 +169,12 @@ GENERAL = [
         "The default interval treats the raters as fixed: use it if the same raters will do all "
         'future ratings. If they stand for other raters, use method="generalized". Both assume '
         "normal data.",
-        (Agreement,),
-        curve=lambda design, _: AgreementCurve(design),
+        (HasFixedRaters,),
+        curve=lambda design, _: design.mcgraw_wong(),
         source="McGraw and Wong 1996",
         fails="the subjects do not differ at all",
         remarks=_disagreement,
-        belongs="the agreement forms of RaterICC without replicates",
+        belongs="the agreement forms of RaterICC",
         compared_as="Pivot",
         kind="F",
     ),

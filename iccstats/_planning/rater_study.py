@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from iccstats._arguments import flag, generator, real, whole
-from iccstats._designs import Design, OneWayRatings, ReplicatedAgreement
+from iccstats._designs import Agreement, Design, OneWayRatings, Replicates
 from iccstats._designs.base import TooFewError
 from iccstats._designs.crossed.cells import Cells
-from iccstats._designs.crossed.design import TwoWay
 from iccstats._designs.crossed.forms import FORMS, check_n_ratings, find_form
-from iccstats._designs.crossed.models import two_way_models
+from iccstats._designs.crossed.models import table_of_means, two_way_models
 from iccstats._designs.crossed.table import Inseparable
 from iccstats._designs.families import Families
 from iccstats._designs.linear.spectrum import Spectrum
@@ -146,15 +145,14 @@ class RaterStudy(Record, Planned):
                 "n_groups or raters_each, or lower n_raters."
             ) from None
         design = models.designs[form.model]
-        if isinstance(design, TwoWay):
-            residual = self.interaction + 1 / self.replicates
-            design = replace(
-                design,
-                subjects=_expected(design.subjects, 1, residual),
-                raters=_expected(design.raters, self.rater_variance, residual),
+        if isinstance(design, Agreement):
+            subjects_side = _expected(design.subjects, 1)
+            raters_side = _expected(design.raters, self.rater_variance)
+            design = replace(design, subjects=subjects_side, raters=raters_side)
+        elif isinstance(design, Replicates):
+            design = design.with_variances(
+                subject=1, rater=self.rater_variance, interaction=self.interaction, error=1
             )
-        if isinstance(design, ReplicatedAgreement):
-            design = replace(design, within_ss=design.df_within)
         return form.design(design, self.n_ratings)
 
 
@@ -191,9 +189,10 @@ def _with_cells(cells: Cells, **options: Any) -> RaterStudy:
     return PilotRaterStudy(*cells.shape, pilot=cells, **options)
 
 
-def _expected(side: Spectrum, variance: float, residual: float) -> Spectrum:
-    squares = side.multiplicities * (residual + variance * side.eigenvalues)
-    return replace(side, squares=squares, within_ss=residual * side.df_within)
+def _expected(side: Spectrum, variance: float) -> Spectrum:
+    """The sums of squares to be expected of a factor with this variance, if the error's is 1."""
+    squares = side.multiplicities * (1 + variance * side.eigenvalues)
+    return replace(side, squares=squares, within_ss=1.0 * side.df_within)
 
 
 @dataclass(frozen=True)
@@ -212,13 +211,16 @@ class RaterPilot(Planned):
 
     def _resized(self, n_groups: int) -> Planned:
         result, form = self.result, FORMS[self.result.form]
-        table, k = result._models.get("ICC2"), result.n_ratings if form.averaged else None
+        table, k = (
+            table_of_means(result._models.get("ICC2")),
+            result.n_ratings if form.averaged else None,
+        )
         if form.name == "ICC1k":
             # The raters are unknown, so each subject's ratings are simply numbered.
             sizes = result._design.size_counts.each_size()
             cells = Cells(*np.nonzero(np.arange(sizes.max()) < sizes[:, None]))
             return _with_cells(cells, form="ICC1k", n_ratings=k)._resized(n_groups)
-        if form.name == "ICC1" or not isinstance(table, TwoWay):
+        if form.name == "ICC1" or table is None:
             return PilotSizes.of(result)._resized(n_groups)
         if result.variance_components["error"] == 0:
             raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from iccstats import _formats
 from iccstats._arguments import probability, suggestion
-from iccstats._designs import Design, ReplicatedAgreement
+from iccstats._designs import Design, Replicates
 from iccstats._display.plots import evenly
 from iccstats._notes import Warned, count, listing, quiet
 from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
@@ -155,9 +155,10 @@ class ComparesRaters:
         n, bias, variance = panel.differences
         found = Differences(n, bias if first == 0 else -bias, variance)
         pairs, design = panel.pairs[:, [first, second]], self._models.get("ICC2")
-        if not isinstance(design, ReplicatedAgreement):
+        if not isinstance(design, Replicates):
             return found, pairs, []
-        pooled = 2 * (1 - design.share) * float(design.error), float(design.df_within)
+        means = design.cell_means
+        pooled = 2 * (1 - means.share) * float(means.var_within), means.df_within
         note = Warned(
             "The two raters were taken to be equally repeatable, because this result was stored "
             "with only their pooled variance. Fit it again to give each rater its own."

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import special
 
 from iccstats._arguments import null_value, probability, real
-from iccstats._designs import Design
-from iccstats._designs.crossed.design import TwoWay
+from iccstats._designs import Agreement, Design, Replicates
+from iccstats._designs.abilities import HasFixedRaters
 from iccstats._designs.crossed.forms import FLAT, FORMS
+from iccstats._designs.crossed.models import table_of_means
 from iccstats._designs.crossed.rater_means import Levels
-from iccstats._designs.crossed.replicated import Repeatability, ReplicatedAgreement
 from iccstats._display import parts, rater_parts, rater_plots, wording
 from iccstats._display.parts import limits_text
 from iccstats._display.plots import evenly
@@ -215,12 +215,12 @@ class RaterResults(ICCResults, ComparesRaters):
             raise ValueError(f"replicates must be at least 1; got {replicates!r}.")
         single, n = self._single(), float(self._design.base.typical_count) if n is None else n
         if replicates != 1:
-            if not isinstance(single._design, ReplicatedAgreement):
+            if not isinstance(single._design, Replicates):
                 raise ValueError(
                     "What repeated ratings gain can be estimated only from a study that has them, "
                     "fitted with replicates=True and a two-way form. Leave replicates unset."
                 )
-            design = replace(single._design, n_replicates=replicates)
+            design = single._design.with_replicates(replicates)
             single = replace(single, rho=float(estimate(design, Options()).rho), _design=design)
         found = ICCResults.reliability(single, n, alpha, method=method)
         each = "1 rating" if replicates == 1 else f"{count_text(replicates)} ratings"
@@ -254,12 +254,12 @@ class RaterResults(ICCResults, ComparesRaters):
         A worker's score on one machine hardly changes from one turn to the next.
         """
         design = self._models.get("ICC2")
-        if not isinstance(design, ReplicatedAgreement):
+        if not isinstance(design, Replicates):
             raise ValueError(
                 "Repeatability needs raters who rate a subject several times, and a fit with "
                 "replicates=True."
             )
-        own = Repeatability.of(design)
+        own = design.repeatability()
         found = replace(self, rho=float(estimate(own, Options()).rho), _design=own)._interval(
             alpha, publish=announce
         )
@@ -370,19 +370,17 @@ class RaterResults(ICCResults, ComparesRaters):
         interval, error = self._interval(alpha), self._error(alpha)
         intervals = [("Interval for rho", interval.title)]
         grades = rater_parts.grades(self._advised(alpha))
-        if interval.method == "mcgraw-wong":
-            others = self._interval(alpha, "generalized")
+        if isinstance(self._design.base, HasFixedRaters) and interval.method != "robust":
+            these, others = (self._interval(alpha, each) for each in ("mcgraw-wong", "generalized"))
             intervals = [
-                (
-                    "For these raters",
-                    f"{limits_text(interval)} (raters fixed; {interval.title})",
-                ),
+                ("For these raters", f"{limits_text(these)} (raters fixed; {these.title})"),
                 (
                     "For others like them",
                     f"{limits_text(others)} (raters at random; {others.title})",
                 ),
             ]
-            grades += f" for these raters, {rater_parts.grades(others)} for others"
+            own = grades if interval.method == these.method else rater_parts.grades(these)
+            grades = f"{own} for these raters, {rater_parts.grades(others)} for others"
         variance = self._variance_finding()
         if FORMS[self.form].model != "ICC1":
             shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
@@ -432,9 +430,9 @@ class RaterResults(ICCResults, ComparesRaters):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return super()._plots() | {"raters": self._plot_raters, "bland-altman": self._plot_pairs}
 
-    def _raters(self, kind: str) -> tuple[RaterPanel, TwoWay]:
-        design = self._models.get("ICC2")
-        if self._panel is None or not isinstance(design, TwoWay):
+    def _raters(self, kind: str) -> tuple[RaterPanel, Agreement]:
+        design = table_of_means(self._models.get("ICC2"))
+        if self._panel is None or design is None:
             why = self._refusals.get(
                 "ICC3", "this result was stored without its raters; fit it again"
             )

@@ -46,6 +46,7 @@ def test_expected_values(name):
     ("name", "order"),
     [
         ("machines", ["Worker", "Machine", "Worker:Machine", "Residual"]),
+        ("machines_without_every_fifth_row", ["Worker", "Machine", "Worker:Machine", "Residual"]),
         ("penicillin", ["plate", "sample", "Residual"]),
     ],
 )
@@ -203,6 +204,7 @@ def drawn_limits(n, k, m, seed):
     error = draw(np.sum((y - means[..., None]) ** 2), n * k * (m - 1))
     subject = draw(n * rows.var(), n - 1) - residual / k
     rater = np.maximum(draw(k * columns.var(), k - 1) - residual / n, 0)
+    subject = np.maximum(subject, 0) if m > 1 else subject
     total = subject + rater + residual + (1 - 1 / m) * error
     figures = subject / total, subject / (total - rater), 1 - error / total
     return data, np.quantile(figures, [0.025, 0.975], axis=1).T

@@ -13,6 +13,7 @@ from sklearn.base import clone
 import iccstats
 from iccstats import calibrate, icc_table
 from iccstats._designs import Design
+from iccstats._designs.facets.reml import Components
 from iccstats._designs.nested.layers import Layers
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
@@ -59,7 +60,7 @@ def alone(result, method):
 def test_every_design_and_estimator_has_an_example():
     designs = {kind for kind in _RECORDS.values() if issubclass(kind, Design)}
     used = {kind for name in EXAMPLES for kind in type(fitted(name)._design).__mro__}
-    assert {kind.__name__ for kind in designs - used} == {"Repeatability"}  # no fit returns it
+    assert not designs - used
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
 
@@ -164,6 +165,8 @@ def member(batch, at):
         rank = 1 if field.name in ("within_ss", "origin") else 2
         if isinstance(batch, Layers):
             rank = {"within_ss": 1, "scatter": 4}.get(field.name, 3)
+        if isinstance(batch, Components):
+            rank = {"deviance": 1, "root": 3}.get(field.name, 2)
         batched = isinstance(value, np.ndarray) and value.ndim == rank and len(value) == DRAWS
         changes[field.name] = np.asarray(value[at]) if batched else member(value, at)
     return type(batch)(**changes)

@@ -7,7 +7,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasRobust
+from iccstats._designs.abilities import (
+    ErrorShares,
+    HasError,
+    HasFixedRaters,
+    HasGeneralized,
+    HasRobust,
+)
 from iccstats._designs.base import NO_FAMILIES, SUBJECTS, Design, Estimate, Nouns, Sample, Sampling
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.draws import draw_ratings
@@ -267,7 +273,7 @@ class TwoWay(HasGeneralized, HasError):
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement(TwoWay, HasRobust):
+class Agreement(TwoWay, HasRobust, HasFixedRaters):
     """One rating in each cell, with a rater's bias as error.
 
     A complete table has `rater_products`, which `agreement_changes` defines.
@@ -301,22 +307,8 @@ class Agreement(TwoWay, HasRobust):
             return "this result was stored by an earlier release; fit it again"
         return None
 
-    def caution(self, method: str) -> str | None:
-        if method == "robust":
-            return (
-                "has an absolute agreement, which this method compares for the raters at hand, "
-                "not for others"
-            )
-        if method == "generalized":
-            return (
-                "has an absolute agreement; the comparison needs different raters in each "
-                "population"
-            )
-        return (
-            "has an absolute agreement, which is compared through its approximate F ratio. For "
-            "raters drawn at random, that rejects 10% or more of true nulls when a few raters "
-            'differ widely in level; method="generalized" does not'
-        )
+    def mcgraw_wong(self) -> Curve:
+        return AgreementCurve(self)
 
     def robust(self) -> RobustCurve:
         """It treats the raters as fixed."""

@@ -2,18 +2,18 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from iccstats._designs.base import Design
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.design import Agreement, Consistency
 from iccstats._designs.crossed.rater_means import residual_families
-from iccstats._designs.crossed.replicated import (
-    ReplicatedAgreement,
-    ReplicatedConsistency,
-    analyse_replicates,
-)
 from iccstats._designs.crossed.table import DECOMPOSED, Analysis, analyse
+from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.replicates import (
+    AgreementOfReplicates,
+    Replicates,
+    fit_replicates,
+    replicates_layout,
+)
 from iccstats._typing import Array
 
 NO_REPLICATES = "no rater rated a subject more than once, so set replicates=False"
@@ -44,18 +44,18 @@ def two_way_models(
     will be reported. With `by_family`, the designs keep each subject's residuals, which the robust
     method needs, even where that costs another linear solve.
     """
-    cells = Cells(subjects, raters)
     if replicates:
-        keys, places = np.unique(subjects * cells.shape[1] + raters, return_inverse=True)
-        if len(keys) == len(places):
+        means, found = CellMeans.of(subjects, raters, values)
+        if not means.df_within:
             raise ValueError(NO_REPLICATES)
-        cells = Cells(*np.divmod(keys, cells.shape[1]))
-        found, fields = analyse_replicates(cells, places, values)
-        return Models(
-            {"ICC2": ReplicatedAgreement(**fields), "ICC3": ReplicatedConsistency(**fields)},
-            cells,
-            found,
-        )
+        layout = replicates_layout(subjects, raters)
+        fitted = fit_replicates(layout, values, means)
+        designs: dict[str, Design] = {
+            "ICC2": AgreementOfReplicates.of(layout, **fitted),
+            "ICC3": Replicates.of(layout, **fitted),
+        }
+        return Models(designs, means.table.cells, found)
+    cells = Cells(subjects, raters)
     thorough = wanted == "ICC3" and cells.shape[1] <= _FEW_RATERS
     found = analyse(cells, values, _DECOMPOSED_FOR_CONSISTENCY if thorough else DECOMPOSED)
     gaps = None if cells.is_complete else cells
@@ -68,3 +68,10 @@ def two_way_models(
         cells,
         found,
     )
+
+
+def table_of_means(design: Design | None) -> Agreement | None:
+    """The table with one figure for each rater and subject, given the design of ICC2."""
+    if isinstance(design, Replicates):
+        return design.cell_means.table
+    return design if isinstance(design, Agreement) else None

@@ -99,7 +99,7 @@ class PivotalCurve(Curve):
     def for_test(self, t: Real) -> Curve:
         return _TestCurve(self)
 
-    def test_score(self, t: Real) -> Array:
+    def tail_score(self, t: Real) -> Array:
         """The score at t, by a route that also reaches far into the tails.
 
         ρ exceeds its value at t where a signed sum of the drawn squares is positive. The log ratio
@@ -118,7 +118,13 @@ class _TestCurve(Curve):
         self._curve, self.scale, self.shape = curve, curve.scale, curve.shape
 
     def score(self, t: Real) -> Array:
-        return self._curve.test_score(t)
+        """It agrees exactly with the interval, as far out as the draws can be trusted."""
+        score = self._curve.score(t)
+        is_far = np.abs(score) > _SCORES[-1]
+        if not is_far.any():
+            return score
+        tail = np.sign(score) * np.maximum(np.sign(score) * self._curve.tail_score(t), _SCORES[-1])
+        return np.where(is_far, tail, score)
 
     def invert(self, score: Real) -> Array:
         return self._curve.invert(score)

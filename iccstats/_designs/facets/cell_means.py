@@ -1,0 +1,74 @@
+"""The two-way table of each rater's mean rating of each subject, where there are replicates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.design import Agreement
+from iccstats._designs.crossed.table import Analysis, analyse
+from iccstats._designs.facets.balanced import MeanSquares
+from iccstats._designs.facets.reml import Components, maximize
+from iccstats._designs.families import totals
+from iccstats._storage import Record
+from iccstats._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class CellMeans(Record):
+    """The table of means, each cell's number of ratings, and the sum of squares within cells."""
+
+    table: Agreement
+    counts: Array
+    within_ss: Array
+
+    @classmethod
+    def of(cls, subjects: Array, raters: Array, values: Array) -> tuple["CellMeans", Analysis]:
+        """The cell means of coded ratings, or of a batch of rows of them, and their analysis."""
+        n_raters = int(raters.max()) + 1
+        keys, places = np.unique(subjects.astype(np.intp) * n_raters + raters, return_inverse=True)
+        counts, anchors = np.bincount(places), np.empty((*values.shape[:-1], len(keys)))
+        anchors[..., places] = values
+        deviations = values - anchors[..., places]  # exact zeros where the replicates agree
+        offsets = totals(deviations, places, len(counts)) / counts
+        deviations -= offsets[..., places]
+        cells = Cells(*np.divmod(keys, n_raters))
+        found = analyse(cells, anchors + offsets)
+        # The counts are in the order of these cells, so the cells are kept even without gaps.
+        table = Agreement(found.subjects, found.raters, gaps=cells)
+        return cls(table, counts, np.asarray(np.vecdot(deviations, deviations))), found
+
+    @property
+    def df_within(self) -> float:
+        """The degrees of freedom within cells."""
+        return float(self.counts.sum() - len(self.counts))
+
+    @property
+    def var_within(self) -> Array:
+        """The variance of one rater's ratings of one subject."""
+        return np.asarray(self.within_ss / self.df_within)
+
+    @property
+    def share(self) -> float:
+        """The part of that variance that a cell's mean keeps, on average."""
+        return float(np.mean(1 / self.counts))
+
+    def approximate_fit(self, raters_first: bool) -> Components:
+        """The variance components from four mean squares. It is exact for a balanced table.
+
+        With gaps, a factor's mean square is the one that gives the estimate of the table of means.
+        """
+        table = self.table
+        residual = table.subjects.within_ss / table.subjects.df_within
+        sides = [(table.subjects, table.subject_ratio), (table.raters, table.rater_ratio)]
+        multipliers = np.zeros((4, 4))
+        multipliers[:3, 2:], multipliers[3, 3] = (1, self.share), 1
+        squares, df = [], []
+        for position, (side, ratio) in enumerate(sides[::-1] if raters_first else sides):
+            weights = side.multiplicities / (1 + side.eigenvalues)
+            size = multipliers[position, position] = weights @ side.eigenvalues / weights.sum()
+            squares.append(np.maximum(residual + size * ratio * table.mean_square, 0))
+            df.append(side.df_between)
+        mean_squares = np.stack([*squares, residual, self.var_within], axis=-1).reshape(-1, 4)
+        degrees = np.array([*df, table.subjects.df_within, self.df_within], dtype=float)
+        return maximize(MeanSquares(multipliers, degrees, mean_squares), table.shape)

@@ -1,0 +1,195 @@
+"""Raters who rate a subject several times, as in a gauge R&R study: a design with one facet."""
+
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from iccstats._designs.abilities import HasFixedRaters
+from iccstats._designs.base import SUBJECTS, Estimate, Nouns, Sampling
+from iccstats._designs.facets.bordered import TooLargeError
+from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.curves import SatterthwaiteCurve
+from iccstats._designs.facets.design import Facets
+from iccstats._designs.facets.reml import Components, fit_components
+from iccstats._designs.facets.terms import FacetLayout
+from iccstats._notes import AssumptionWarning, Note
+from iccstats._numerics.curves import Curve
+from iccstats._typing import Array
+
+_NAMES = {(0,): "subject", (1,): "rater", (0, 1): "interaction"}
+_INTERACTION, _ERROR = 2, 3  # their places among the terms
+_SURPRISING = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates(Facets):
+    """The consistency of raters with replicates, which ignores a rater's constant bias.
+
+    `is_approximate` marks a fit from `CellMeans.approximate_fit`, and `is_dependent` one whose
+    replicates vary more than independent ones could.
+    """
+
+    cell_means: CellMeans
+    is_approximate: bool = False
+    is_dependent: bool = False
+
+    nouns: ClassVar[Nouns] = SUBJECTS
+    refusal_reason: ClassVar[str] = "replicates add an interaction, which it does not allow for"
+    error_method: ClassVar[str] = "chi-square"
+    is_adjusted: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, layout: FacetLayout, **found: Any) -> Self:
+        """The design for a single rating. `found` is from `fit_replicates`."""
+        true, error = layout.decision_weights(agreement=cls.counts_raters)
+        return cls(layout, true=true, error=error, factor_names=("subject", "rater"), **found)
+
+    def with_replicates(self, replicates: float) -> Self:
+        """The design for the mean of so many ratings by one rater."""
+        weights = self.layout.decision_weights(None, replicates, agreement=self.counts_raters)
+        return self.asking(weights)
+
+    def repeatability(self) -> Self:
+        """The design for the correlation of two ratings of one subject by one rater."""
+        return self.asking(self.layout.correlation_weights((0, 1)))
+
+    def with_variances(self, **variances: float) -> Self:
+        """A planned design, which is only to be drawn from."""
+        ordered = np.array([variances[name] for name in self.layout.names], dtype=float)
+        return replace(self, fit=Components.planned(ordered))
+
+    @property
+    def typical_count(self) -> Array:
+        return self.cell_means.table.typical_count
+
+    @property
+    def pairing_advice(self) -> str:
+        return (
+            "There is no paired method for replicates. Keep one rating by each rater of each "
+            "subject, fit with replicates=False, and compare with paired=True; for agreement, keep "
+            "only the subjects that every rater rated."
+        )
+
+    def components(self, found: Estimate) -> dict[str, Array]:
+        parts = super().components(found)
+        return {name: parts[name] for name in (*_NAMES.values(), "error")}
+
+    def remarks(self, method: str) -> list[Note]:
+        if not (self.is_approximate and np.ptp(self.cell_means.counts)):
+            return super().remarks(method)
+        text = (
+            "These figures come from each rater's mean rating of each subject, so the interval is "
+            "too narrow if the numbers of replicates are very unequal. A result that was stored "
+            "by an earlier release can be fitted again. Otherwise the full fit was not possible "
+            "for this table, and keeping the same number of ratings in every cell avoids the doubt."
+        )
+        return [*super().remarks(method), Note(text)]
+
+    def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
+        notes = super().boundary_notes(found, value_name)
+        if 0 < found.rho < 1:  # a variance of 0 for the raters or the interaction is commonplace
+            notes = [Note(note.text) for note in notes]
+        if self.is_dependent:
+            text = (
+                "A rater's repeated ratings of a subject vary more than independent ones could, "
+                "given how well the raters' means agree. That happens when the raters rate at the "
+                "same moments. The error variance is therefore the one among replicates. If the "
+                "ratings share occasions, fit FacetICC with the occasion as a second facet."
+            )
+            notes.append(Note(text, AssumptionWarning))
+        return notes
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        values = self._draw_values(rho, variance, how)
+        means, _ = CellMeans.of(self.layout.codes[0], self.layout.codes[1], values)
+        return replace(self, families=None, **fit_replicates(self.layout, values, means))
+
+
+@dataclass(frozen=True, eq=False)
+class AgreementOfReplicates(Replicates, HasFixedRaters):
+    """The same, with a rater's bias as error."""
+
+    counts_raters: ClassVar[bool] = True
+    is_adjusted: ClassVar[bool] = False
+
+    def mcgraw_wong(self) -> Curve:
+        t = np.asarray(self.estimate().t)
+        return SatterthwaiteCurve(self.fit, self.true, self.error, self.scale, t)
+
+    def assumes(self, method: str) -> str | None:
+        if method == "mcgraw-wong":
+            return (
+                "Treats the raters as fixed: use it if the same raters will do all future "
+                "ratings. It assumes normal data."
+            )
+        if method == "generalized":
+            return (
+                "Treats the raters as a random sample, so few raters give a wide interval. If the "
+                'same raters will do all future ratings, use method="mcgraw-wong". Both assume '
+                "normal data."
+            )
+        return None
+
+
+def replicates_layout(subjects: Array, raters: Array) -> FacetLayout:
+    """The terms of ratings with replicates, under the names that `RaterICC` gives them."""
+    layout = FacetLayout.of([subjects, raters], ("subject", "rater"), _NAMES)
+    return replace(layout, names=(*(_NAMES[term] for term in layout.terms), "error"))
+
+
+def fit_replicates(layout: FacetLayout, values: Array | None, means: CellMeans) -> dict[str, Any]:
+    """The fields of a `Replicates` that depend on the ratings, for one sample or a batch.
+
+    The cell means stand in where REML on the rows is out of reach: without the rows, on a table too
+    large for it, and where the replicates agree so closely that its search fails.
+    """
+    fit, are_copies = None, means.within_ss == 0  # then the cell means lose nothing
+    if values is not None and not are_copies.all():
+        with suppress(TooLargeError):
+            fit = fit_components(layout, values).components
+    failed = np.asarray(are_copies | (True if fit is None else np.isnan(fit.deviance)))
+    if fit is None or failed.any():
+        approximate = means.approximate_fit(raters_first=layout.names[0] == "rater")
+        fit = _choose(failed, approximate, fit or approximate)
+    # Each M over the root of its df is a mean square as a share of what the fit expects.
+    shares, df = fit.squares / np.sqrt(fit.df), fit.df
+    ratio = shares[..., _INTERACTION] / shares[..., _ERROR]
+    is_dependent = special.fdtr(df[..., _INTERACTION], df[..., _ERROR], ratio) < _SURPRISING
+    is_dependent &= fit.variances[..., _ERROR] > 0
+    if is_dependent.any():
+        fit = _choose(is_dependent, _without_pooling(fit, means.var_within), fit)
+    return {
+        "fit": fit,
+        "cell_means": means,
+        "is_approximate": bool(np.any(failed & ~are_copies)),
+        "is_dependent": bool(is_dependent.any()),
+    }
+
+
+def _without_pooling(fit: Components, var_within: Array) -> Components:
+    """The fit with the variance within cells as the error, and with no interaction.
+
+    REML pools an interaction's mean square that is too small with the one within cells, which would
+    make the error less than the spread of the replicates.
+    """
+    squares = fit.squares.copy()
+    squares[..., _INTERACTION:] = fit.root[..., _INTERACTION:, _ERROR] * var_within[..., None]
+    variances = np.maximum(np.linalg.solve(fit.root, squares[..., None])[..., 0], 0)
+    variances[..., _INTERACTION] = 0
+    rescale = np.sqrt(fit.df) / np.vecdot(fit.root, variances[..., None, :])
+    root = fit.root * rescale[..., None]
+    return replace(fit, variances=variances, root=root, squares=squares * rescale)
+
+
+def _choose(where: Array, one: Components, other: Components) -> Components:
+    """The first fit for the marked samples, and the second for the rest."""
+    pairs = ((getattr(one, each.name), getattr(other, each.name)) for each in fields(one))
+    return Components(
+        *(
+            np.where(where.reshape(where.shape + (1,) * (a.ndim - where.ndim)), a, b)
+            for a, b in pairs
+        )
+    )
