@@ -440,6 +440,11 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
             self._population_table(alpha),
         ]
         notes.append("Everything but the robust methods and the jackknife assumes normal data.")
+        if model.terms != ("mean",):
+            notes.append(
+                "rho and the variance are what is left after the covariates. Each population has "
+                "its own coefficients, in results[label].params."
+            )
         if len(self) > 1:
             tables.append(self._test_table(notes, self._advised(alpha)[0] == "robust"))
         title = "Intraclass correlation by population: maximum likelihood"
