@@ -1,0 +1,1 @@
+"""Reducing clean rows or summaries to the design of each population."""

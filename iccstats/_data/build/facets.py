@@ -1,0 +1,141 @@
+"""From the labels of the subject and the facets to a checked layout, and notes on that layout."""
+
+import itertools
+from collections.abc import Collection, Hashable, Mapping, Sequence
+
+from iccstats._data.read.facet_names import REPLICATES, free_facets
+from iccstats._data.read.labels import Labels
+from iccstats._designs.facets.terms import FacetLayout, Partitions, Term, renumbered
+from iccstats._notes import Note, listing
+from iccstats._typing import Array
+
+_FEW_LEVELS = 3
+_MOST_FACTORS_LISTED = 8
+
+
+def factor_codes(
+    subjects: Labels, labels: Mapping[Hashable, Labels], parents: Mapping[Hashable, list[Hashable]]
+) -> list[Array]:
+    """The level of the subject and of each facet in each row, with nested labels made distinct."""
+    codes = [subjects.codes]
+    for name, own in zip(parents, labels.values(), strict=True):
+        lineage, joint = [name], own.codes
+        for each in lineage:  # the list grows, so that the parents' parents are reached too
+            lineage += [above for above in parents.get(each, ()) if above not in lineage]
+        for above in lineage[1:]:
+            outer = labels[above] if above in parents else subjects
+            joint = renumbered(joint.astype(int) * len(outer.names) + outer.codes)
+        codes.append(joint)
+    return codes
+
+
+def require_repeated_subjects(subjects: Array, names: Sequence[str]) -> None:
+    """Refuse a sample in which every subject has one row."""
+    if len(subjects) > 1 and renumbered(subjects).max() + 1 == len(subjects):
+        raise ValueError(
+            f"Each {names[0]!r} has only one row, so its variance cannot be told from the error. "
+            f"groups must name what is measured several times. If each row is a member of "
+            f"{listing(names[1:])}, name one of those as groups, and the others as facets."
+        )
+
+
+def checked_layout(
+    codes: Sequence[Array], names: Sequence[str], wanted: list[Term] | None, matrix: Array | None
+) -> FacetLayout:
+    """The layout, once it is known that every facet is one and that the subject has a term."""
+    for name, own in zip(names[1:], codes[1:], strict=True):
+        if own.min() == own.max():
+            raise ValueError(
+                f"The facet {name!r} has only one level, so its variance cannot be estimated. "
+                "Remove it from facets; the result then holds for that level only."
+            )
+    layout = FacetLayout.of(codes, names, wanted, matrix)
+    for at in layout.subject_factors[1:]:
+        if layout.n_levels[at] == layout.n_levels[0]:
+            raise ValueError(
+                f"The facet {names[at]!r} is the subject {names[0]!r} under another name: each "
+                "level of one goes with a single level of the other. Remove it from facets."
+            )
+    if layout.subject_factors not in layout.terms:
+        raise ValueError(
+            f"terms must include the subject, {names[0]!r}, whose variance is the true one. Use "
+            f"terms={[names[0], *layout.names[:-1]]!r}."
+        )
+    _require_distinct_names(layout, names)
+    return layout
+
+
+def _require_distinct_names(layout: FacetLayout, names: Sequence[str]) -> None:
+    taken = ["error", REPLICATES] if REPLICATES in names and layout.has_replicates else ["error"]
+    for name in (*names, *layout.names[:-1]):
+        if name in taken or names.count(name) > 1 or layout.names.count(name) > 1:
+            raise ValueError(
+                f"The column {name!r} has a name that the result needs for another part of the "
+                "variance. Rename the column."
+            )
+
+
+def merged_notes(
+    layout: FacetLayout, names: Sequence[str], wanted: list[Term] | None
+) -> list[Note]:
+    """Notes on the terms that make the same cells as another, and on those that were left out."""
+    notes, merged = [], dict[str, list[str]]()
+    if wanted is None:
+        # All terms were fitted, so a set of factors went into the smallest term that holds it.
+        sizes = range(1, len(names) + 1 if len(names) <= _MOST_FACTORS_LISTED else 3)
+        sets = [each for k in sizes for each in itertools.combinations(range(len(names)), k)]
+        homes = [next((t for t in layout.terms if set(each) <= set(t)), ()) for each in sets]
+    else:
+        sets, homes = wanted, list(map(Partitions(layout.codes).closure, wanted))
+        notes.append(Note("Only the listed terms were fitted. Any others are taken to be 0."))
+    for factors, home in zip(sets, homes, strict=True):
+        if home != factors or home not in layout.terms:
+            target = layout.names[layout.terms.index(home) if home in layout.terms else -1]
+            merged.setdefault(target, []).append(":".join(names[at] for at in factors))
+    if merged:
+        moves = "; ".join(f"{listing(own)} into {target!r}" for target, own in merged.items())
+        text = f"This design cannot tell some terms apart, so they were merged: {moves}."
+        notes.append(Note(text))
+    if owned := [names[at] for at in layout.subject_factors[1:]]:
+        text = (
+            f"Each {names[0]!r} has only one level of {listing(owned)}, so differences between "
+            "those levels count as true differences between subjects."
+        )
+        notes.append(Note(text))
+    return notes
+
+
+def few_level_notes(
+    layout: FacetLayout, names: Sequence[str], fixed: Collection[int]
+) -> list[Note]:
+    """A note for each random facet whose own variance rests on two or three levels."""
+    notes = []
+    for at in free_facets(layout):
+        term = next((term for term in layout.terms if at in term), (0,))
+        if at in fixed or layout.n_levels[at] > _FEW_LEVELS or 0 in term:
+            continue
+        kept = [names[each] for each in free_facets(layout) if each in fixed or each == at]
+        text = (
+            f"The facet {names[at]!r} has only {layout.n_levels[at]} levels, so its variance is "
+            "poorly known, and that makes the interval for Phi (agreement) wide. If you will keep "
+            f"these same levels, and need not generalise to others, use fixed={kept!r}."
+        )
+        notes.append(Note(text))
+    return notes
+
+
+def fixed_notes(layout: FacetLayout, names: Sequence[str], fixed: Collection[int]) -> list[Note]:
+    """Notes on what fixing these facets cannot do in this design."""
+    notes, free = [], set(free_facets(layout))
+    for at in fixed:
+        terms = [term for term in layout.terms if at in term]
+        if not any(free & set(term) <= set(fixed) for term in terms):
+            why = "every term that holds it also has a random facet" if terms else "it has no term"
+            notes.append(Note(f"Fixing {names[at]!r} changes nothing, because {why}."))
+    if fixed and free <= set(fixed) and not layout.has_replicates:
+        text = (
+            "All facets are fixed, but without replicates their joint interaction with the subject "
+            "cannot be told from the error. It counts as error, so the reliability may be too low."
+        )
+        notes.append(Note(text))
+    return notes
