@@ -1,6 +1,5 @@
 """The three models of a table of subjects by raters."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -65,7 +64,7 @@ _RESIZE_STUDY = (
 
 @dataclass(frozen=True, eq=False)
 class Consistency(WithMembers):
-    """Subjects as families, with a fixed mean for each rater. `gaps` is as in `TwoWay`."""
+    """Subjects as families, with a fixed mean for each rater. `gaps` is as in `Agreement`."""
 
     statistics: Spectrum
     gaps: Cells | None = None
@@ -107,18 +106,22 @@ class Consistency(WithMembers):
 
 
 @dataclass(frozen=True, eq=False)
-class TwoWay(HasGeneralized, HasError):
-    """Subjects and raters both at random.
+class Agreement(HasGeneralized, HasError, HasRobust, HasFixedRaters):
+    """Subjects and raters both at random, with one rating in a cell and a rater's bias as error.
 
     `subjects` holds the pivot for the subjects' variance with the raters fixed, and `raters` the
     reverse. Both have the residual sum of squares of the table as their `within_ss`, and variances
-    are reckoned as ratios to its mean square. `gaps` is None for a complete table.
+    are reckoned as ratios to its mean square. A complete table needs no `gaps`, and has
+    `rater_products`, which `agreement_changes` defines.
     """
 
     subjects: Spectrum
     raters: Spectrum
+    rater_products: Array | None = None
     gaps: Cells | None = field(default=None, kw_only=True)
 
+    refusal_reason: ClassVar[str] = "absolute agreement has a two-way model of its own"
+    counts_raters: ClassVar[bool] = True
     nouns: ClassVar[Nouns] = SUBJECTS
 
     @property
@@ -178,21 +181,21 @@ class TwoWay(HasGeneralized, HasError):
         return np.asarray(np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
 
     @property
-    @abstractmethod
     def error_ratio(self) -> Array:
         """The estimate of all the variance that counts as error, over the residual one."""
+        return 1 + self.rater_ratio
 
     @property
     def scale(self) -> Array:
         """On this scale, a ρ has the same t as in the subjects' pivot."""
         return np.asarray(self.subjects.largest * self.error_ratio)
 
-    def rater_terms(self) -> list[tuple[Array, Array]]:
+    def error_terms(self) -> list[tuple[Array, Array]]:
         """The raters' variance plus the residual one, as multiples of two mean squares."""
         each = (self.subjects.nobs - self.subjects.n_groups) / self.raters.df_between
         return [
-            (self.mean_square * (1 / each + self.rater_ratio), self.raters.df_between),
             (self.mean_square * (1 - 1 / each), self.subjects.df_within),
+            (self.mean_square * (1 / each + self.rater_ratio), self.raters.df_between),
         ]
 
     def f_df(self, odds: Real) -> Array:
@@ -228,10 +231,6 @@ class TwoWay(HasGeneralized, HasError):
             "error": error
         }
 
-    @abstractmethod
-    def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
-        """The subject and the rater of each rating, and a row of ratings for each sample."""
-
     def draw_sample(self, rho: float, variance: float, how: Sampling) -> Sample:
         return _as_sample(*self.draw_table(rho, variance, how))
 
@@ -245,45 +244,6 @@ class TwoWay(HasGeneralized, HasError):
             np.maximum(np.expm1(self.pivots[1].solve(log_f)) / self.raters.largest, 0)
         )
 
-    def mixture(
-        self, slope: Array, offset: Array, draws: Array, log_weights: Array, df: Array, scale: Array
-    ) -> Curve:
-        """The generalised curve, from nodes along the first axis.
-
-        At a node, ρ has given odds when the subjects' variance is slope · odds + offset. `draws` is
-        the sum of the other χ² variates, on `df`, over the residual one.
-        """
-        subjects, largest = self.pivots[0], self.subjects.largest
-        shift = np.log(df / self.subjects.df_within / draws)
-        slope, offset, shift, log_weights = np.broadcast_arrays(slope, offset, shift, log_weights)
-
-        def terms(t: Array, nodes: slice) -> tuple[Array, Array]:
-            excess = largest * (slope[nodes] * np.expm1(t) / scale + offset[nodes])
-            log_f = subjects.log_f(np.maximum(np.log1p(np.maximum(excess, -1)), fisher.LOWEST))
-            return np.where(excess < -1 - 1e-12, np.inf, log_f + shift[nodes]), log_weights[nodes]
-
-        guess = np.clip(fisher.from_rho(self.estimate().rho, scale), -5, fisher.HIGHEST)
-        cost = self.subjects.eigenvalues.shape[-1]
-        return MixtureCurve(terms, len(slope), (self.subjects.df_between, df), scale, guess, cost)
-
-    @property
-    def feature(self) -> Array:
-        """The width of the sharpest step in the generalised curve's integrand; see `ratio_grid`."""
-        return np.asarray(1.2 * np.sqrt(2 / self.subjects.df_between))
-
-
-@dataclass(frozen=True, eq=False)
-class Agreement(TwoWay, HasRobust, HasFixedRaters):
-    """One rating in each cell, with a rater's bias as error.
-
-    A complete table has `rater_products`, which `agreement_changes` defines.
-    """
-
-    rater_products: Array | None = None
-
-    refusal_reason: ClassVar[str] = "absolute agreement has a two-way model of its own"
-    counts_raters: ClassVar[bool] = True
-
     @property
     def is_perfect(self) -> Array:
         return np.asarray((self.subjects.within_ss == 0) & (self.raters.between_ss == 0))
@@ -291,10 +251,6 @@ class Agreement(TwoWay, HasRobust, HasFixedRaters):
     @property
     def default_method(self) -> str:
         return "mcgraw-wong"
-
-    @property
-    def error_ratio(self) -> Array:
-        return 1 + self.rater_ratio
 
     def obstacle(self, method: str) -> str | None:
         if method != "robust":
@@ -328,16 +284,25 @@ class Agreement(TwoWay, HasRobust, HasFixedRaters):
         error = self.mean_square * df[0] / of_error
         return np.asarray(error * (1 + self.drawn_rater_ratio(of_raters / of_error)))
 
-    def error_terms(self) -> list[tuple[Array, Array]]:
-        return self.rater_terms()[::-1]
-
     def generalized(self) -> Curve:
+        """It averages the subjects' pivot over the ratio of the raters' χ² to the residual one."""
+        subjects, df_subjects = self.pivots[0], self.subjects.df_between
         df_raters, df_error = self.raters.df_between, self.subjects.df_within
-        draws, log_weights, _ = ratio_grid(df_raters, df_error, len(self.shape), self.feature)
-        slope = 1 + self.drawn_rater_ratio(draws)
-        return self.mixture(
-            slope, np.zeros(()), 1 + draws, log_weights, df_raters + df_error, self.subjects.largest
+        df, scale = df_raters + df_error, self.subjects.largest
+        sharpest_step = np.asarray(1.2 * np.sqrt(2 / df_subjects))
+        draws, log_weights, _ = ratio_grid(df_raters, df_error, len(self.shape), sharpest_step)
+        error_ratio, shift, log_weights = np.broadcast_arrays(
+            1 + self.drawn_rater_ratio(draws), np.log(df / df_error / (1 + draws)), log_weights
         )
+
+        def terms(t: Array, nodes: slice) -> tuple[Array, Array]:
+            excess = error_ratio[nodes] * np.expm1(t)
+            log_f = subjects.log_f(np.maximum(np.log1p(np.maximum(excess, -1)), fisher.LOWEST))
+            return np.where(excess < -1 - 1e-12, np.inf, log_f + shift[nodes]), log_weights[nodes]
+
+        guess = np.clip(fisher.from_rho(self.estimate().rho, scale), -5, fisher.HIGHEST)
+        cost = self.subjects.eigenvalues.shape[-1]
+        return MixtureCurve(terms, len(shift), (df_subjects, df), scale, guess, cost)
 
     def draw_table(self, rho: float, variance: float, how: Sampling) -> tuple[Cells, Array]:
         """The cells, and ratings for them. The raters' variance keeps its ratio to the error's."""
