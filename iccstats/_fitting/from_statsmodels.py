@@ -38,7 +38,8 @@ def from_statsmodels(
     ----------
     fit : MixedLM or OLS results
         A `MixedLM` must have a random intercept and nothing else random, or else one nested
-        variance component besides; that gives the result of `NestedICC`.
+        variance component besides; that gives the result of `NestedICC`. For more
+        components, the error shows the call of `FacetICC` that fits them.
     groups : column name or array, optional
         For OLS: the family of each row, matched by position. A name needs a model that was made
         from a formula.
@@ -186,15 +187,33 @@ def _check_estimator(estimator: Any, model: Any) -> None:
 def _require_random_intercept(model: Any, groups: Any) -> None:
     if groups is not None:
         raise ValueError("A MixedLM has its own groups, so leave groups unset.")
-    if model.k_vc > 1:
-        found = "several variance components (vc_formula)"
-    elif model.k_vc and not model.k_re:
+    has_slopes = model.k_re > 1 or (model.k_re == 1 and not np.all(model.exog_re == 1))
+    if model.k_vc > 1 and not has_slopes:
+        raise ValueError(_use_facets(model))
+    if model.k_vc and not model.k_re:
         found = "a variance component but no random intercept"
-    elif model.k_re != 1 or not np.all(model.exog_re == 1):
+    elif has_slopes or not model.k_re:
         found = "random slopes"
     else:
         return
     raise ValueError(
         f"This MixedLM has {found}, so one intraclass correlation cannot represent it. Refit it "
         'with a random intercept (re_formula="1") and at most one nested component.'
+    )
+
+
+def _use_facets(model: Any) -> str:
+    """The call of `FacetICC` that fits a MixedLM with several variance components."""
+    terms = facets = [str(name) for name in model.exog_vc.names]
+    if model.n_groups > 1:  # statsmodels takes each component as nested in the groups
+        subject = str(model.data.exog_re_names[0]) if model.k_re else "group"
+        terms, facets = [subject, *terms], [f"{subject}/{name}" for name in facets]
+    else:  # one group for all rows is its way of crossing the components
+        subject, facets = facets[0], facets[1:]
+    return (
+        "This MixedLM has several variance components (vc_formula), and does not say which of them "
+        "belongs to the thing that is measured. If each is an intercept for the levels of a "
+        f"column, fit the same frame with FacetICC.from_formula(formula, groups={subject!r}, "
+        f"facets={facets!r}, terms={terms!r}). Use the names of those columns, with the thing that "
+        "is measured as groups."
     )

@@ -10,6 +10,7 @@ from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import check_rho
 from iccstats._results.binary import BinaryResults
+from iccstats._results.facets import FacetResults
 from iccstats._results.interval import Interval
 from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._results.single import ICCResults
@@ -69,6 +70,12 @@ def design_effect(
         raise ValueError(
             "No single rho gives the design effect of three levels. With p observations in an "
             "inner group and m in an outer one, it is 1 + (p − 1)·inner rho + (m − p)·outer rho."
+        )
+    if isinstance(rho, FacetResults):
+        raise ValueError(
+            "No single rho gives the design effect of a study with facets, because measurements "
+            "that share any factor are correlated. The standard error of the mean in result.bse "
+            "already allows for all of them."
         )
     members = _members(rho, sizes, cv)
     slope = float(members @ members / members.sum() * (1 + (cv or 0) ** 2) - 1)

@@ -54,7 +54,7 @@ def two_sources(groups: Any) -> tuple[Any, Any, Names]:
         found = repr(groups) if is_name(groups) else f"{len(groups):,} entries"
         raise ValueError(
             'groups must give two levels, the outer one first, as in ["school", "class"]; got '
-            f"{found}. For one level use BhargavaICC."
+            f"{found}. {_instead(groups)}"
         )
     given = (each if is_name(each) else getattr(each, "name", None) for each in groups)
     outer, inner = (
@@ -67,6 +67,18 @@ def two_sources(groups: Any) -> tuple[Any, Any, Names]:
             f"{listing([outer, inner])}."
         )
     return groups[0], groups[1], (outer, inner)
+
+
+def _instead(groups: Any) -> str:
+    """The estimator for fewer levels of groups than two, or for more."""
+    if not isinstance(groups, list | tuple) or len(groups) < 2:
+        return "For one level use BhargavaICC."
+    are_columns = all(isinstance(each, str) for each in groups) and len(set(groups)) == len(groups)
+    levels = list(groups) if are_columns and len(groups) < 10 else ["school", "year", "class"]
+    return (
+        f"For more levels use FacetICC(groups={levels[0]!r}, facets={['/'.join(levels)]!r}), whose "
+        "result gives the correlation at each level by correlation(same=...)."
+    )
 
 
 def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, Labels, Array]:

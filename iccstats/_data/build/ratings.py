@@ -48,7 +48,8 @@ class RatingTable:
             return None
         reason = (
             f"we {self.repeats}. If raters rated subjects several times, set replicates=True; "
-            "otherwise keep one rating of each"
+            "if another column, such as the day or the item, tells those ratings apart, use "
+            "FacetICC with it and the rater as facets; otherwise keep one rating of each"
         )
         text = f"Each row counts as a rating of its own, though we {self.repeats}."
         return reason, Note(text, DataWarning)
