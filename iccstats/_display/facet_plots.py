@@ -39,7 +39,8 @@ def decision(
         ylim=(0, 1),
     )
     if any(lines):
-        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        n_columns = 3 if max(map(len, lines)) < 18 else 2
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=n_columns)
     return ax
 
 

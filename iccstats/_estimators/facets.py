@@ -111,6 +111,11 @@ class FacetICC(WithCovariates[FacetResults]):
         # Only the frame can tell a path from a column with a slash in its name.
         frame = None if as_lazy(X) is not None else as_frame(X)
         parents = facet_parents(self.facets, self._subject(columns), () if frame is None else frame)
+        if columns.groups is None:
+            raise ValueError(
+                "groups is not set. Give it the name of the column that holds the subject of each "
+                "row: the thing that is measured."
+            )
         labels = tuple(LabelColumn("facets", name, name) for name in parents)
         return super()._read(X, y, replace(columns, labels=labels))
 

@@ -37,6 +37,8 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
     """Estimate the variance components by REML, and raise the warnings."""
     rows = sample.rows
     names = (rows.group_name, *map(str, parents))
+    if rows.value_name in names[1:]:
+        raise ValueError(f"{rows.value_name!r} is the outcome, so remove it from facets.")
     require_repeated_subjects(rows.families.codes, names)
     # The one-way design brings the checks of the outcome and the covariates, and the subjects'
     # means, which plots and comparisons use.
@@ -53,6 +55,7 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
     notes = [
         *_binary_notes(design, rows.value_name),
         *design.boundary_notes(found, rows.value_name),
+        *_copy_notes(design, rows.value_name),
         *merged_notes(layout, names, wanted),
         *few_level_notes(layout, names, kept),
         *fixed_notes(layout, names, kept),
@@ -78,12 +81,18 @@ def _estimate(
         components, coefficients = fit_components(layout, values)
     except TooLargeError as error:
         raise ValueError(f"{error} {_smaller_model(layout, names)}") from None
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            f"These data cannot tell the variances of {listing(layout.names, 10)} apart. Leave out "
+            "interactions or facets with terms=, which lists the terms to fit."
+        ) from None
     if coefficients is None or np.isnan(components.deviance):
         raise ValueError(
             f"The search for the variances of {value_name!r} did not converge. That happens when "
             "the terms explain the values all but exactly, so that the error is below about a "
             "billionth of the total variance. Check for rows that are copies of others, and for "
-            "values that were computed instead of measured."
+            "values that were computed instead of measured. If there are few rows for so many "
+            "terms, fit fewer with terms=."
         )
     return components, coefficients
 
@@ -121,6 +130,12 @@ def _binary_notes(design: Facets, value_name: str) -> list[Note]:
         "is made for such an outcome, but has no facets."
     )
     return [Note(text, AssumptionWarning)] if design.binary_outcome else []
+
+
+def _copy_notes(design: Facets, value_name: str) -> list[Note]:
+    text = f"The replicates of {value_name!r} never differ. Check that rows were not copied."
+    are_copies = design.fit.variances[-1] == 0 and design.layout.has_replicates
+    return [Note(text, BoundaryWarning)] if are_copies and not design.is_perfect else []
 
 
 def score_facets(result: FacetResults, sample: Sample, parents: Parents) -> float:

@@ -104,9 +104,9 @@ def _answer(
     for (one, first), (other, second) in itertools.combinations(list(populations.items())[:50], 2):
         if first._design.shares_data(second._design):
             raise ValueError(
-                f"Populations {one!r} and {other!r} are two levels of one fit, not independent "
-                "samples, so they cannot be compared. They differ by the inner level's share of "
-                "the variance; see variance_components."
+                f"Populations {one!r} and {other!r} are two levels of one fit, or two of its "
+                "coefficients. They are not independent samples, so they cannot be compared. "
+                "variance_components shows the parts of the variance by which they differ."
             )
     places, fields, on_matching = None, dict[str, Any](), list[Note]()
     if options.paired:

@@ -401,7 +401,7 @@ class FacetResults(ICCResults):
             The method of the intervals; by default ``"generalized"``.
         n : dict, optional
             The counts of a decision study to report besides a single measurement. By default they
-            are the study's own, if every subject was measured equally often under each facet.
+            are the study's own, if its table is complete and balanced.
 
         %(returns_report)s
 
@@ -435,8 +435,8 @@ class FacetResults(ICCResults):
             sentences.append(f"For {unit}, {wording.joined(found)}.")
         return wording.paragraph(
             f"We estimated the variance components of {self.model.endog_names}{self._adjustment} "
-            f"by REML in a generalizability study (Brennan 2001), from {self._sample}, treating "
-            f"{self._treatment}.",
+            f"by REML in a generalizability study (Brennan 2001), from {self._sample}.",
+            f"We treated {self._treatment}.",
             *sentences,
             f"We used the {wording.cited(interval.title, interval.method)}.",
             self._on_normality(interval),
@@ -571,11 +571,15 @@ class FacetResults(ICCResults):
 
     @property
     def _own_counts(self) -> Counts:
-        """The counts of the study itself, or none if its subjects differ in them."""
+        """The counts of the study itself, or none unless its table is complete."""
         counts, sizes = self._study_counts, self._design.size_counts
         is_whole = all(n % 1 == 0 for n in counts.values())
         is_complete = sizes.balanced and math.prod(counts.values()) == sizes.largest
-        return counts if is_whole and is_complete else {}
+        return counts if is_whole and is_complete and self._is_balanced else {}
+
+    @cached_property
+    def _is_balanced(self) -> bool:
+        return is_balanced(Partitions(self._design.layout.codes), self._design.layout.terms)
 
     # Plots.
 
@@ -638,7 +642,7 @@ class FacetResults(ICCResults):
         layout = self._design.layout
         if layout.matrix is not None or layout.subject_factors != (0,):
             return {}
-        return super()._normality if is_balanced(Partitions(layout.codes), layout.terms) else {}
+        return super()._normality if self._is_balanced else {}
 
     def _values_less_fixed_effects(self) -> Array:
         return np.empty(0)
@@ -677,8 +681,13 @@ class FacetResults(ICCResults):
 
     @property
     def _treatment(self) -> str:
-        random = [name for name in self._design.factor_names[1:] if name not in self.fixed]
-        kinds = ("random", random), ("fixed", self.fixed)
+        names = self._design.factor_names
+        free = [names[at] for at in free_facets(self._design.layout)]
+        kinds = (
+            ("random", [name for name in free if name not in self.fixed]),
+            ("fixed", self.fixed),
+            ("part of the subject", [name for name in names[1:] if name not in free]),
+        )
         return ", and ".join(f"{wording.joined(own)} as {kind}" for kind, own in kinds if own)
 
     @property
@@ -696,7 +705,7 @@ class FacetResults(ICCResults):
         facets = [self._levels_text(at) for at in range(1, len(self._design.factor_names))]
         return (
             f"{self.nobs:,} measurements{of_outcome}{self._dropped} on {self.n_groups:,} subjects "
-            f"({self.model.group_name}) and {wording.joined(facets)}"
+            f"({self.model.group_name}), with {wording.joined(facets)}"
         )
 
     def _answer(self, alpha: float) -> list[str]:

@@ -35,7 +35,7 @@ def test_every_estimator_and_form_is_a_case():
         kind for kind in public if isinstance(kind, type) and issubclass(kind, BaseEstimator)
     }
     assert {type(case.estimator) for case in CASES.values()} == estimators - {iccstats.ICCSelector}
-    assert len({getattr(case.estimator, "form", "ICC1") for case in CASES.values()}) == 6
+    assert len({getattr(case.estimator, "form", "ICC1") for case in CASES.values()}) == 6 + 2
 
 
 @each_case

@@ -8,6 +8,7 @@ import pandas as pd
 
 import iccstats
 from iccstats import _designs as designs
+from iccstats._designs.facets.design import Facets
 from tests.helpers import LONG, draw
 
 
@@ -39,6 +40,10 @@ def rows(kind, seed):
     if kind == "nested":
         data = draw([3, 4, 2] * 6, 0.4, rng).assign(school=lambda rows: rows.group // 3)
         return data.assign(value=data.value + rng.normal(size=6)[data.school])
+    if kind.startswith("facets"):
+        days = [data.assign(day=day, value=data.value + rng.normal(day, 0.6, 40)) for day in (0, 1)]
+        both = pd.concat(days, ignore_index=True)
+        return both.drop([1, 6, 47]) if kind == "facets with gaps" else both
     if kind == "replicates":
         again = data.iloc[::2].assign(value=lambda rows: rows.value + 0.5 * rng.normal(size=20))
         return pd.concat([data[1:], again], ignore_index=True)
@@ -61,6 +66,7 @@ ESTIMATORS = {
 MEANS = iccstats.FamilyMeansICC(value="value", size="size")
 BINARY = iccstats.BinaryICC(**LONG)
 NESTED = iccstats.NestedICC(value="value", groups=["school", "group"])
+FACETS = {**LONG, "facets": ["rater", "day"]}
 EXAMPLES = {
     **{
         name: Example(designs.OneWay, each, {"estimator": name}, "gaps")
@@ -94,6 +100,13 @@ EXAMPLES = {
     ),
     "outer": Example(designs.Outer, NESTED, None, "nested", itemgetter("school")),
     "inner": Example(designs.Inner, NESTED, None, "nested", itemgetter("group")),
+    "facets": Example(Facets, iccstats.FacetICC(**FACETS), None, "facets"),
+    "facets, adjusted": Example(
+        Facets,
+        iccstats.FacetICC(**FACETS, form="consistency", fixed=["day"], covariates=["x"]),
+        None,
+        "facets with gaps",
+    ),
     "ICC1": rated(designs.OneWayRatings, "ICC1", "gaps"),
     "ICC2": rated(designs.Agreement, "ICC2"),
     "ICC2 with gaps": rated(designs.Agreement, "ICC2", "gaps"),
@@ -120,6 +133,7 @@ ROWS = {
         "Family means of more": ["means"],
         "The latent scale of a binary": ["latent", "latent, adjusted"],
         "A level": ["outer", "inner"],
+        "Any number of facets": ["facets", "facets, adjusted"],
         "ICC2 or ICC2k": ["ICC2", "ICC2k"],
         "ICC2 on a table with gaps": ["ICC2 with gaps"],
         "ICC2 with replicates": ["ICC2 with replicates"],

@@ -14,6 +14,7 @@ import iccstats
 from iccstats import calibrate, icc_table
 from iccstats._designs import Design
 from iccstats._designs.facets.reml import Components
+from iccstats._designs.facets.terms import FacetLayout
 from iccstats._designs.nested.layers import Layers
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
@@ -157,7 +158,7 @@ def test_forms(name):
 
 def member(batch, at):
     """One sample of a batch of `DRAWS`."""
-    if not isinstance(batch, Record):
+    if not isinstance(batch, Record) or isinstance(batch, FacetLayout):  # all samples share that
         return batch
     changes = {}
     for field in dataclasses.fields(batch):

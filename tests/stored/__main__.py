@@ -75,7 +75,17 @@ def agreement():
     return [result, result.limits_of_agreement("J", "S")]
 
 
-TOPICS = {"core": core, "agreement": agreement}
+def facets():
+    scores = iccstats.datasets.load_brennan()
+    study = iccstats.FacetICC(value="Score", groups="Person", facets=["Task/Rater"]).fit(scores)
+    icc = iccstats.FacetICC.from_formula(
+        "weight ~ Treatment", groups="Litter", facets=["sex"], fixed=["sex"], form="consistency"
+    )
+    icc.fit(pups)
+    return [study, study.reliability({"Task": 3, "Rater": 4}), icc]
+
+
+TOPICS = {"core": core, "agreement": agreement, "facets": facets}
 # Without a topic, as for a new format, the file holds the objects of every topic.
 things = [thing for topic in sys.argv[1:] or TOPICS for thing in TOPICS[topic]()]
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])

@@ -3,8 +3,11 @@
 import itertools
 from collections.abc import Collection, Hashable, Mapping, Sequence
 
+import numpy as np
+
 from iccstats._data.read.facet_names import REPLICATES, free_facets
 from iccstats._data.read.labels import Labels
+from iccstats._designs.adjusted.condense import orthonormal
 from iccstats._designs.facets.terms import FacetLayout, Partitions, Term, renumbered
 from iccstats._notes import Note, listing
 from iccstats._typing import Array
@@ -62,7 +65,33 @@ def checked_layout(
             f"terms={[names[0], *layout.names[:-1]]!r}."
         )
     _require_distinct_names(layout, names)
+    _require_terms_beyond_covariates(layout)
     return layout
+
+
+def _require_terms_beyond_covariates(layout: FacetLayout) -> None:
+    """Refuse terms whose every cell has a mean of its own among the covariates."""
+    if layout.matrix is None:
+        return
+    partitions, names = Partitions(layout.codes), layout.names[:-1]
+    small = [term for term in layout.terms if partitions.count(term) <= layout.matrix.shape[1]]
+    if not small:
+        return
+    basis, absorbed = orthonormal(layout.matrix)[0], []
+    for term in small:
+        cells = partitions.cells(term)
+        # The share of each cell's indicator that lies in the span of the covariates.
+        shares = sum(np.bincount(cells, column) ** 2 for column in basis.T) / np.bincount(cells)
+        if np.all(shares > 1 - 1e-9):
+            absorbed.append(names[layout.terms.index(term)])
+    if absorbed:
+        rest = [name for name in names if name not in absorbed]
+        raise ValueError(
+            f"The variance of {listing(absorbed)} cannot be estimated, because the covariates "
+            "already give each of its levels a mean of its own. Remove those covariates; a facet "
+            "whose levels never change belongs in fixed. To keep them, and so to count no "
+            f"differences between those levels as error, use terms={rest!r}."
+        )
 
 
 def _require_distinct_names(layout: FacetLayout, names: Sequence[str]) -> None:

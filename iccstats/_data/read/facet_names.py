@@ -42,7 +42,9 @@ def facet_parents(
         )
     if len(set(listed)) < len(listed):
         repeated = next(each for each in listed if listed.count(each) > 1)
-        raise ValueError(f"facets names {repeated!r} more than once. List each facet once.")
+        raise ValueError(
+            f"facets names {repeated!r} more than once. List the name of each facet's column once."
+        )
     parents: dict[Hashable, list[Hashable]] = {}
     for facet in listed:
         is_path = isinstance(facet, str) and "/" in facet and facet not in columns

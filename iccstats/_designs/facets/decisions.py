@@ -39,6 +39,7 @@ def sum_limits(design: Facets, weights: Array, alpha: float) -> Array:
     low, high = np.hstack(
         [np.quantile(np.maximum(piece @ draws, 0), tails, axis=-1) for piece in _pieces(weights)]
     )
+    high[high < 1e-18 * design.fit.variances.sum()] = 0  # what rounding leaves of no variation
     return np.column_stack([estimates, np.minimum(low, estimates), np.maximum(high, estimates)])
 
 
