@@ -1,5 +1,7 @@
 """Inference on the intraclass correlation, for unequal family sizes and small samples."""
 
+from typing import TYPE_CHECKING
+
 from iccstats import _migrations, datasets  # noqa: F401 (it registers the pickle migrations)
 from iccstats._data.lazy.families import family_summaries
 from iccstats._docstrings import fill_docstrings as _fill_docstrings
@@ -12,7 +14,6 @@ from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
 from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
-from iccstats._estimators.selector import ICCSelector
 from iccstats._fitting.from_statsmodels import from_statsmodels
 from iccstats._fitting.table import icc_table
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
@@ -48,6 +49,9 @@ from iccstats._results.posterior import PosteriorResults
 from iccstats._results.raters import RaterResults
 from iccstats._results.single import ICCResults
 from iccstats._version import __version__
+
+if TYPE_CHECKING:
+    from iccstats._estimators.selector import ICCSelector
 
 __all__ = [
     "AnovaICC",
@@ -107,5 +111,21 @@ __all__ = [
     "simulate",
 ]
 
-_fill_docstrings(globals()[name] for name in __all__)
+_fill_docstrings(globals()[name] for name in __all__ if name != "ICCSelector")
 _fill_docstrings(getattr(datasets, name) for name in datasets.__all__)
+
+if not TYPE_CHECKING:  # a type checker would take `__getattr__` to allow any name
+
+    def __getattr__(name):
+        # The selector's base class brings in much of scikit-learn, so it is loaded on first use.
+        if name != "ICCSelector":
+            raise AttributeError(f"module 'iccstats' has no attribute {name!r}")
+        from iccstats._estimators.selector import ICCSelector
+
+        return ICCSelector
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
+
+del TYPE_CHECKING

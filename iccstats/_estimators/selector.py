@@ -16,6 +16,7 @@ from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import as_frame
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, overridden
+from iccstats._docstrings import fill_docstrings
 from iccstats._fitting.table import icc_table
 from iccstats._notes import DataWarning, Note, announce, explains_arguments
 from iccstats._storage import FORMAT
@@ -281,3 +282,6 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def _get_support_mask(self) -> Array:  # the hook that SelectorMixin asks its subclasses for
         check_is_fitted(self)
         return np.asarray(self._support)
+
+
+fill_docstrings([ICCSelector])  # the package does this for the names that it imports at once
