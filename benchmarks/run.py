@@ -8,13 +8,16 @@ Each case runs in a process of its own. A fit includes its default interval.
 import sys
 import warnings
 
+import facets
 import many_rows
 import mixed_models
 import tables
 from measure import apart
 
 CASES = {
-    case.__name__: case for module in (many_rows, mixed_models, tables) for case in module.CASES
+    case.__name__: case
+    for module in (many_rows, mixed_models, facets, tables)
+    for case in module.CASES
 }
 
 
