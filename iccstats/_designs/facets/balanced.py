@@ -1,5 +1,6 @@
 """The restricted likelihood of a balanced table, which needs only its mean squares."""
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -53,6 +54,7 @@ def is_balanced(partitions: Partitions, terms: tuple[Term, ...]) -> bool:
     contains them both, which may be the whole table.
     """
 
+    @functools.cache
     def is_even(factors: Term) -> bool:
         return not np.ptp(np.bincount(partitions.cells(factors)))
 
@@ -61,7 +63,8 @@ def is_balanced(partitions: Partitions, terms: tuple[Term, ...]) -> bool:
     for one, other in itertools.combinations(terms, 2):
         shared = tuple(at for at in one if at in other)
         n_crossed = partitions.count(one) * partitions.count(other) / partitions.count(shared)
-        is_complete = is_even(one + other) and partitions.count(one + other) == n_crossed
+        both = tuple(sorted({*one, *other}))
+        is_complete = is_even(both) and partitions.count(both) == n_crossed
         if not is_complete or (shared and shared not in terms):
             return False
     return True
@@ -78,7 +81,8 @@ def mean_squares(partitions: Partitions, terms: tuple[Term, ...], values: Array)
     for position, term in enumerate(terms):
         # The terms are orthogonal, so a term's effects are the cell means of what is left so far.
         cells, n_cells = partitions.cells(term), partitions.count(term)
-        effects = totals(rest, cells, n_cells) * (n_cells / nobs)
+        sums = totals(rest[0] if len(rest) == 1 else rest, cells, n_cells)  # faster for a vector
+        effects = np.atleast_2d(sums) * (n_cells / nobs)
         rest -= effects[:, cells]
         squares.append(np.vecdot(effects, effects) * (nobs / n_cells))
         coarser = [at for at in range(position) if set(terms[at]) < set(term)]
