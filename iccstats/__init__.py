@@ -18,9 +18,10 @@ from iccstats._fitting.from_statsmodels import from_statsmodels
 from iccstats._fitting.table import icc_table
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
+from iccstats._planning.cluster_trial import ClusterTrial
 from iccstats._planning.design_effect import design_effect, effective_sample_size
 from iccstats._planning.nested_sizes import NestedSizes
-from iccstats._planning.plan import StudyPlan
+from iccstats._planning.plan import StudyPlan, TrialPlan
 from iccstats._planning.rater_study import RaterStudy
 from iccstats._planning.sample_size import n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
@@ -61,6 +62,7 @@ __all__ = [
     "BinaryICC",
     "BinaryResults",
     "BoundaryWarning",
+    "ClusterTrial",
     "DataWarning",
     "EquicorrelationMLE",
     "FTestResult",
@@ -94,6 +96,7 @@ __all__ = [
     "SrivastavaICC",
     "StudyPlan",
     "TestResult",
+    "TrialPlan",
     "ZTestResult",
     "__version__",
     "calibrate",

@@ -239,6 +239,20 @@ TestResult
   are not equal.
 @brennan
 - Brennan, R. L. (2001). Generalizability Theory. Springer.
+@trial_clusters
+n_groups : int or plan
+    The number of clusters per arm; with unequal arms, in the first.
+@trial_difference
+effect : float, optional
+    The second arm's mean less the first's, in the unit of ``sd``.
+sd : float, default 1
+    The outcome's standard deviation in one arm, between and within clusters together. It is
+    never taken from a pilot, so by default ``effect`` is a standardised difference.
+proportions : (float, float), optional
+    For a binary outcome, in place of ``effect``: the share of events in each arm.
+@trial_power
+power : float, default 0.8
+    The chance of detecting the difference that is wanted.
 @eldridge
 - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
   effect of coefficient of variation of cluster size and analysis method. International Journal

@@ -13,6 +13,7 @@ from iccstats._designs.binary.planned import as_binary
 from iccstats._methods import Options
 from iccstats._planning.nested_sizes import NestedSizes
 from iccstats._planning.pilot import PilotSizes
+from iccstats._planning.plan import StudyPlan
 from iccstats._planning.rater_study import RaterPilot
 from iccstats._planning.sizes import ListedSizes, family_sizes
 from iccstats._planning.study import Planned, Study, check_share
@@ -98,7 +99,7 @@ def _numbers_of_groups(n_groups: Any, ratio: float, n_populations: int) -> list[
         )
     if n_groups is None:
         return [None] * n_populations
-    first = whole("n_groups", n_groups, 2)
+    first = whole("n_groups", n_groups.n_groups if isinstance(n_groups, StudyPlan) else n_groups, 2)
     return [first, *[max(round(first * ratio), 2)] * (n_populations - 1)]
 
 

@@ -51,6 +51,7 @@ def design_effect(
     See Also
     --------
     effective_sample_size : The equivalent number of independent observations.
+    ClusterTrial : Power and sample size for a cluster randomised trial.
     BinaryICC : An outcome with two values.
 
     References

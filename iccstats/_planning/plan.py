@@ -1,16 +1,20 @@
 """What a search for a sample size returns."""
 
-from dataclasses import dataclass, field
+import numbers
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from iccstats._display import wording
+from iccstats._notes import Warned
 from iccstats._results.guesses import Guessable
 from iccstats._storage import Record
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StudyPlan(Record, Guessable):
-    """A design that meets a target. ``int(plan)`` is ``n_groups``.
+    """A design that meets a target. Printing it says in words what was planned.
+
+    ``int(plan)`` is ``n_groups``, and a plan acts as that number in comparisons and arithmetic.
 
     Attributes
     ----------
@@ -43,12 +47,54 @@ class StudyPlan(Record, Guessable):
     sizes: Any = field(repr=False)
     # The plan in words, before and after the figure that it achieves.
     _words: tuple[str, str] | None = field(default=None, repr=False, compare=False)
+    # Advice that is printed after the report, and is no part of a protocol.
+    _advice: str = field(default="", repr=False, compare=False)
 
     def __index__(self) -> int:
         return self.n_groups
 
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, numbers.Real):
+            return bool(other == int(self))
+        if type(other) is not type(self):
+            return NotImplemented
+        names = [each.name for each in fields(self) if each.compare]
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def __hash__(self) -> int:
+        return hash(int(self))
+
+    def __lt__(self, other: Any) -> bool:
+        return int(self) < float(other)
+
+    def __le__(self, other: Any) -> bool:
+        return int(self) <= float(other)
+
+    def __gt__(self, other: Any) -> bool:
+        return int(self) > float(other)
+
+    def __ge__(self, other: Any) -> bool:
+        return int(self) >= float(other)
+
+    def __add__(self, other: float) -> float:
+        return int(self) + other
+
+    def __sub__(self, other: float) -> float:
+        return int(self) - other
+
+    def __rsub__(self, other: float) -> float:
+        return other - int(self)
+
+    def __mul__(self, other: float) -> float:
+        return int(self) * other
+
+    def __truediv__(self, other: float) -> float:
+        return int(self) / other
+
+    __radd__, __rmul__ = __add__, __mul__
+
     def __str__(self) -> str:
-        return self.report()
+        return f"{self.report()} {self._advice}".rstrip()
 
     def report(self, digits: int = 2) -> str:
         """A sentence for a protocol, with the size of the study and what it achieves.
@@ -71,4 +117,64 @@ class StudyPlan(Record, Guessable):
         level has a power of 0.80 to tell an intraclass correlation of 0.6 from 0.4.
         """
         before, after = self._words or (f"A study of {self.n_groups:,} groups achieves", ".")
-        return f"{before} {wording.figure(self.achieved, digits)}{after}"
+        sentence = f"{before} {wording.figure(self.achieved, digits)}{after}"
+        return wording.paragraph(sentence, notes=getattr(self, "notes", ()))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrialPlan(StudyPlan):
+    """A cluster trial that has the power that was asked for.
+
+    It acts as the number that was searched for: the clusters per arm from `ClusterTrial.n_groups`,
+    and the cluster size from `ClusterTrial.size_for`.
+
+    Attributes
+    ----------
+    n_groups : int
+        The number of clusters per arm; with unequal arms, in the first.
+    size : float
+        The mean number of members in a cluster.
+    total_groups, nobs : int
+        The number of clusters, and the expected number of individuals, in both arms together.
+    achieved : float
+        The power.
+    sizes : tuple or None
+        The cluster sizes in each arm; None where only their mean and spread are known.
+    solved_for : str
+        ``"n_groups"`` or ``"size"``.
+    rho : float
+        The correlation that was planned with.
+    rho_upper : float or None
+        With a pilot, the upper limit of its 95% interval.
+    at_upper : int or None
+        The number that ``rho_upper`` would need; None without a pilot, or if no number is enough.
+    notes : tuple of str
+        The warnings, and remarks on the pilot.
+
+    See Also
+    --------
+    ClusterTrial : Power and sample size for a cluster randomised trial.
+
+    Examples
+    --------
+    >>> from iccstats import ClusterTrial
+    >>> plan = ClusterTrial(0.18035, size=20).n_groups(effect=0.25)
+    >>> int(plan), 2 * plan
+    (57, 114)
+    """
+
+    size: float
+    total_groups: int
+    nobs: int
+    solved_for: str
+    rho: float
+    rho_upper: float | None
+    at_upper: int | None
+    notes: tuple[str, ...] = field(repr=False)
+
+    def __index__(self) -> int:
+        return int(self.size) if self.solved_for == "size" else self.n_groups
+
+    def __str__(self) -> str:
+        remarks = [f"Note: {note}" for note in self.notes if not isinstance(note, Warned)]
+        return "\n".join([self.report(), *remarks])

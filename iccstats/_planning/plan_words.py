@@ -56,7 +56,8 @@ def _size(studies: Sequence[Study], paired: bool) -> str:
     if len(studies) == 1:
         return f"{numbers[0]:,} {groups}{each}" + (f" ({total})" if total else " of random sizes")
     if paired:
-        return f"the same {numbers[0]:,} {groups}{each} in each of {len(studies)} paired samples"
+        same = f"the same {numbers[0]:,} {groups}{each} in each of {len(studies)} paired samples"
+        return f"{same} ({total} in all)" if total else same
     in_all = joined([f"{sum(numbers):,} {groups}", *filter(None, [total])])
     if len(set(numbers)) == 1:
         return f"{numbers[0]:,} {groups} in each of {len(studies)} populations ({in_all} in all)"

@@ -220,7 +220,10 @@ def n_groups_for_power(
     link: str | None = None,
     level: Hashable = None,
 ) -> StudyPlan:
-    """The least number of families that gives a test this power.
+    """The least number of families that gives a test about ρ this power.
+
+    Several values of ``rho`` are intraclass correlations to be told apart. To detect a difference
+    in means or proportions between the arms of a cluster randomised trial, use `ClusterTrial`.
 
     A target that cannot be reached is an error that says what can be. In a nested design, the
     number is that of the outer groups, and both levels must reach the power.
@@ -247,6 +250,7 @@ def n_groups_for_power(
 
     See Also
     --------
+    ClusterTrial : The number of clusters that a trial of a treatment needs.
     power : The power of a design.
     n_groups_for_width : The number of families that an interval needs.
     StudyPlan : What the search returns.
@@ -264,7 +268,12 @@ def n_groups_for_power(
     describe = partial(
         studies_of, sizes, rho, variance, ratio=ratio, prevalence=prevalence, link=link
     )
-    return _search(run, describe, level, "power", probability("power", power))
+    plan = _search(run, describe, level, "power", probability("power", power))
+    advice = (
+        "This plans a test about the intraclass correlation itself. To detect a difference in "
+        "means or proportions between the arms of a cluster trial, use ClusterTrial."
+    )
+    return replace(plan, _advice=advice)
 
 
 @quiet

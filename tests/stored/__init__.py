@@ -24,6 +24,11 @@ def figures(thing, pups):
     if isinstance(thing, iccstats.TestResult):
         assert thing.method in thing.summary().as_text()
         return [thing.statistic, thing.pvalue]
+    if isinstance(thing, iccstats.ClusterTrial):
+        return figures(thing.n_groups(effect=0.3), pups)
+    if isinstance(thing, iccstats.TrialPlan):
+        assert "in total" in thing.report()
+        return [int(thing), thing.achieved, thing.nobs, thing.at_upper or 0]
     if isinstance(thing, iccstats.StudyPlan):
         return [thing.n_groups, thing.achieved, thing.sizes.n_groups]
     if isinstance(thing, iccstats.NestedSizes):

@@ -85,7 +85,14 @@ def facets():
     return [study, study.reliability({"Task": 3, "Rater": 4}), icc]
 
 
-TOPICS = {"core": core, "agreement": agreement, "facets": facets}
+def trials():
+    pilot = iccstats.BhargavaICC(**columns).fit(pups)
+    listed = iccstats.ClusterTrial(pilot, [8, 12, 20], ratio=2, method="robust")
+    assumed = iccstats.ClusterTrial(0.05, 20, cv=0.4, explained=(0.3, 0.1), alpha=0.01)
+    return [listed, assumed, listed.n_groups(effect=0.5), assumed.size_for(40, effect=0.3)]
+
+
+TOPICS = {"core": core, "agreement": agreement, "trials": trials, "facets": facets}
 # Without a topic, as for a new format, the file holds the objects of every topic.
 things = [thing for topic in sys.argv[1:] or TOPICS for thing in TOPICS[topic]()]
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])

@@ -1,0 +1,669 @@
+"""Power and sample size for a two-arm cluster randomised trial."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import optimize
+
+from iccstats._arguments import ALTERNATIVES, choose, probability, real, whole
+from iccstats._designs.resizing import repeat_sizes
+from iccstats._display import trial_plots, wording
+from iccstats._formats import count_text, level
+from iccstats._notes import AssumptionWarning, Note, announce, quiet, silently
+from iccstats._planning.plan import StudyPlan, TrialPlan
+from iccstats._planning.sizes import family_sizes
+from iccstats._planning.study import MOST_GROUPS
+from iccstats._planning.trial_pilot import pilot_notes, pilot_of, plausible_rhos
+from iccstats._planning.trial_power import Difference, information, least_whole, pair, t_test_power
+from iccstats._results.base import RhoResults
+from iccstats._results.guesses import Guessable
+from iccstats._results.interval import Interval
+from iccstats._storage import FORMAT, Record, restore
+from iccstats._typing import Array, Real
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LARGEST_SIZE = 10**9
+# From √3 up, the correction for unequal sizes would have larger clusters tell less.
+_LARGEST_CV = 1.7
+# With no more clusters than this in both arms together, the formula can be too hopeful.
+_FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class ClusterTrial(Record, Guessable):
+    """Power and sample size for a trial that randomises whole clusters to two arms.
+
+    Numbers of clusters are those of one arm: the first, or control, arm. The power is that of a t
+    test on the clusters' means, each weighted by its precision, as in a mixed model.
+
+    Parameters
+    ----------
+    rho : float or result
+        The correlation between two members of a cluster, or the result of a pilot study. For a
+        binary outcome it is the correlation of the 0/1 values, and never the latent one; a result
+        of `BinaryICC` supplies its ``observed``. A pilot's negative estimate is taken as 0.
+    size : float or list of int
+        The mean number of members in a cluster, or a list of sizes that is typical of both arms.
+    cv : float, optional
+        With a mean size, the standard deviation of the sizes over their mean.
+    explained : (float, float), default (0, 0)
+        The shares of the variance between clusters, and within them, that covariates will explain.
+        ``rho`` and ``sd`` are then those before adjustment.
+    ratio : float, default 1
+        The number of clusters in the second arm over that in the first. Their product is rounded.
+    alpha : float, default 0.05
+        The level of the trial's test.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Where the second arm's mean or proportion lies against the first's, under the alternative.
+    method : str, optional
+        The method of the pilot's interval for ρ, such as ``"robust"``; by default its own.
+
+    Attributes
+    ----------
+    pilot : result or None
+        The result that ``rho`` was taken from. The attribute ``rho`` is always a number.
+    notes : tuple of str
+        What every plan from this pilot must say.
+
+    See Also
+    --------
+    TrialPlan : What the searches return.
+    design_effect : What clustering costs the mean.
+    n_groups_for_power : The number of groups for a test about ρ itself.
+
+    References
+    ----------
+    - van Breukelen, G. J. P., Candel, M. J. J. M. and Berger, M. P. F. (2007). Relative efficiency
+      of unequal versus equal cluster sizes in cluster randomized and multicentre trials.
+      Statistics in Medicine 26, 2589-2603.
+
+    Examples
+    --------
+    >>> from iccstats import ClusterTrial
+    >>> ClusterTrial(0.05, size=20, cv=0.4).n_groups(proportions=(0.3, 0.4)).n_groups
+    37
+
+    It takes 37 clusters in each arm to detect a rise from 30% to 40%.
+    """
+
+    rho: float
+    size: float | tuple[int, ...]
+    cv: float | None
+    explained: tuple[float, float]
+    ratio: float
+    alpha: float
+    alternative: str
+    method: str | None = field(repr=False)
+    pilot: RhoResults | None = field(repr=False)
+
+    @quiet
+    def __init__(
+        self,
+        rho: Any,
+        size: Any,
+        *,
+        cv: float | None = None,
+        explained: tuple[float, float] = (0, 0),
+        ratio: float = 1,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        method: str | None = None,
+    ) -> None:
+        pilot = pilot_of(rho)
+        if pilot is None and not 0 <= real("rho", rho) <= 1:
+            hint = f" For {rho:g}%, write {rho / 100:g}." if 1 < rho <= 100 else ""
+            hint = " Plan with 0 or more, even after a negative estimate." if rho < 0 else hint
+            raise ValueError(f"rho must lie between 0 and 1; got {rho!r}.{hint}")
+        if pilot is None and method is not None:
+            raise ValueError(
+                "method chooses a pilot's interval. Leave it out when rho is a number."
+            )
+        shares = pair("explained", explained, "the shares between and within clusters")
+        if not all(0 <= share < 1 for share in shares):
+            raise ValueError(
+                f"explained must hold shares from 0 up to, but not including, 1; got {explained!r}."
+            )
+        if not 0.001 <= real("ratio", ratio) <= 1000:
+            raise ValueError(f"ratio must be positive, from 0.001 to 1000; got {ratio!r}.")
+        vars(self).update(
+            rho=float(rho if pilot is None else np.clip(pilot.rho, 0, 1)),
+            size=_checked_size(size, cv),
+            cv=None if cv is None else float(cv),
+            explained=shares,
+            ratio=float(ratio),
+            alpha=probability("alpha", alpha),
+            alternative=choose("alternative", alternative, ALTERNATIVES),
+            method=method,
+            pilot=pilot,
+        )
+        self._pilot_notes()  # an unusable pilot or method is refused now, and not at the first call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = super().__reduce__()[1][2]
+        if (pilot := arguments.pop("pilot")) is not None:
+            arguments["rho"] = pilot
+        return restore, (FORMAT, "ClusterTrial", arguments)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every plan from this pilot must say."""
+        return silently(self._pilot_notes())
+
+    @quiet
+    def power(
+        self,
+        n_groups: int | StudyPlan,
+        *,
+        effect: float | None = None,
+        sd: float = 1,
+        proportions: tuple[float, float] | None = None,
+    ) -> float:
+        """The chance that the trial detects a difference between its arms.
+
+        Parameters
+        ----------
+        %(trial_clusters)s
+        %(trial_difference)s
+
+        Returns
+        -------
+        float
+            The power, if ρ is as planned.
+
+        See Also
+        --------
+        assurance : The power, averaged over what a pilot leaves unknown about ρ.
+
+        Examples
+        --------
+        >>> from iccstats import ClusterTrial
+        >>> round(ClusterTrial(0.1, size=10).power(16, effect=1, sd=5**0.5), 3)
+        0.802
+        """
+        count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
+        announce(self._cautions(count, difference))
+        return float(self._power(count, difference, self._information(self.rho)))
+
+    @quiet
+    def assurance(
+        self,
+        n_groups: int | StudyPlan,
+        *,
+        effect: float | None = None,
+        sd: float = 1,
+        proportions: tuple[float, float] | None = None,
+    ) -> float:
+        """The power, averaged over what the pilot leaves unknown about ρ.
+
+        The average is over the pilot's confidence curve, or its posterior, with negative values
+        taken as 0. The difference and the standard deviation are taken as known.
+
+        Parameters
+        ----------
+        %(trial_clusters)s
+        %(trial_difference)s
+
+        Returns
+        -------
+        float
+            The mean power.
+
+        See Also
+        --------
+        power : The power at the pilot's estimate.
+
+        Examples
+        --------
+        >>> from iccstats import BhargavaICC, ClusterTrial, datasets
+        >>> pilot = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
+        >>> round(ClusterTrial(pilot, size=5).assurance(35, effect=0.5), 2)
+        0.79
+        """
+        count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
+        if self.pilot is None:
+            raise ValueError(
+                "assurance needs to know how uncertain rho is, and a number does not say. Make the "
+                "trial from a pilot's result, or from from_published(rho, n_groups=..., size=...)."
+            )
+        rhos, weights = plausible_rhos(self.pilot, self._interval(self.pilot))
+        announce(self._cautions(count, difference))
+        return float(weights @ self._power(count, difference, self._information(rhos)))
+
+    @quiet
+    def n_groups(
+        self,
+        *,
+        effect: float | None = None,
+        sd: float = 1,
+        proportions: tuple[float, float] | None = None,
+        power: float = 0.8,
+    ) -> TrialPlan:
+        """The least number of clusters per arm that gives this power.
+
+        Parameters
+        ----------
+        %(trial_difference)s
+        %(trial_power)s
+
+        Returns
+        -------
+        TrialPlan
+            The plan, which can be used as the number of clusters in the first arm.
+
+        See Also
+        --------
+        size_for : The cluster size that a given number of clusters needs.
+
+        Examples
+        --------
+        >>> from iccstats import ClusterTrial
+        >>> plan = ClusterTrial(0.18035, size=20).n_groups(effect=0.25)
+        >>> plan.n_groups, plan.total_groups, plan.nobs
+        (57, 114, 2280)
+        """
+        difference = Difference.of(effect, sd, proportions)
+        target = self._target(power, difference)
+        count = self._needed_count(difference, target)
+        upper, at_upper, words = self._limits()[1:], None, ""
+        if upper:
+            at_upper = self._least_count(difference, target, self._information(upper[0]))
+            needs = f"more than {MOST_GROUPS:,} clusters in {self._arm}"
+            words = f"it would take {self._clusters(at_upper) if at_upper else needs}"
+        return self._plan(count, None, difference, at_upper, words)
+
+    @quiet
+    def size_for(
+        self,
+        n_groups: int | StudyPlan,
+        *,
+        effect: float | None = None,
+        sd: float = 1,
+        proportions: tuple[float, float] | None = None,
+        power: float = 0.8,
+    ) -> TrialPlan:
+        """The least mean cluster size that gives this power with so many clusters per arm.
+
+        The trial's own ``size`` is set aside, but unequal sizes keep their relative spread. If no
+        size is enough, the error gives the ceiling on the power.
+
+        Parameters
+        ----------
+        %(trial_clusters)s
+        %(trial_difference)s
+        %(trial_power)s
+
+        Returns
+        -------
+        TrialPlan
+            The plan, which can be used as the cluster size.
+
+        See Also
+        --------
+        n_groups : The number of clusters that a given size needs.
+
+        Examples
+        --------
+        >>> from iccstats import ClusterTrial
+        >>> ClusterTrial(0.05, size=20).size_for(30, proportions=(0.3, 0.4)).size
+        30
+        """
+        count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
+        target = self._target(power, difference)
+
+        def least_size(rho: float) -> int | None:
+            def is_enough(size: int) -> bool:
+                return bool(self._power(count, difference, self._information(rho, size)) >= target)
+
+            return least_whole(is_enough, 1, _LARGEST_SIZE)
+
+        def ceiling(rho: float) -> str:
+            most = self._power(count, difference, self._information(rho, _LARGEST_SIZE))
+            return wording.figure(float(most), 3)
+
+        if (size := least_size(self.rho)) is None:
+            fewest = self._least_count(
+                difference, target, self._information(self.rho, _LARGEST_SIZE)
+            )
+            raise ValueError(
+                f"No cluster size can reach a power of {target:g} with {self._clusters(count)}. "
+                f"However large the clusters are, the ceiling is {ceiling(self.rho)}, because more "
+                "members do not reduce the variation between clusters. It takes at least "
+                f"{fewest or MOST_GROUPS:,} clusters in {self._arm}."
+            )
+        upper, at_upper, words = self._limits()[1:], None, ""
+        if upper and (at_upper := least_size(upper[0])):
+            words = f"it would take clusters of {at_upper:,}"
+        elif upper:
+            words = (
+                f"no cluster size would be enough, as the power could not pass {ceiling(upper[0])}"
+            )
+        return self._plan(count, size, difference, at_upper, words)
+
+    @quiet
+    def detectable_effect(
+        self, n_groups: int | StudyPlan, *, sd: float = 1, power: float = 0.8
+    ) -> float:
+        """The smallest difference in means that the trial detects with this power.
+
+        Parameters
+        ----------
+        %(trial_clusters)s
+        sd : float, default 1
+            The outcome's standard deviation in one arm, between and within clusters together.
+        %(trial_power)s
+
+        Returns
+        -------
+        float
+            The difference, in the unit of ``sd``. It is negative for ``alternative="less"``.
+
+        See Also
+        --------
+        power : The power for a given difference.
+
+        Examples
+        --------
+        >>> from iccstats import ClusterTrial
+        >>> round(ClusterTrial(0.05, size=20).detectable_effect(30, sd=12), 1)
+        2.8
+        """
+        count, known = self._count(n_groups), self._information(self.rho)
+        unit = Difference.of(-1 if self.alternative == "less" else 1, sd, None)
+        target, sign = self._target(power, unit), math.copysign(1, unit.effect)
+
+        def excess(log_effect: float) -> float:
+            difference = unit._replace(effect=sign * math.exp(log_effect))
+            return float(self._power(count, difference, known)) - target
+
+        announce(self._cautions(count, unit))
+        low = high = -math.log(count * known) / 2  # about one standard error
+        while excess(high) < 0:
+            high += 1
+        while excess(low) > 0 and low > -100:
+            low -= 1
+        return sign * sd * math.exp(optimize.brentq(excess, low, high))
+
+    @quiet
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        effect: float | None = None,
+        sd: float = 1,
+        proportions: tuple[float, float] | None = None,
+        power: float = 0.8,
+    ) -> "Axes":
+        """Draw the power against the number of clusters, and return the axes. Needs matplotlib.
+
+        With a pilot, a band shows the power over its 95% interval for ρ.
+
+        Parameters
+        ----------
+        %(ax)s
+        %(trial_difference)s
+        %(trial_power)s
+
+        %(returns_axes)s
+
+        See Also
+        --------
+        n_groups : The number of clusters that is marked.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from iccstats import ClusterTrial
+        >>> ClusterTrial(0.05, size=20).plot(Figure().subplots(), effect=0.25).get_xlabel()
+        'clusters in each arm'
+        """
+        difference = Difference.of(effect, sd, proportions)
+        target, rhos = self._target(power, difference), [self.rho, *self._limits()]
+        needed = self._needed_count(difference, target)
+        announce(self._cautions(needed, difference))
+        cautious = self._least_count(difference, target, self._information(rhos[-1])) or needed
+        spread = np.linspace(self._fewest, max(2 * needed, 1.15 * cautious, 10), 300)
+        counts = np.union1d(spread.round(), [needed])
+        powers = [self._power(counts, difference, self._information(rho)) for rho in rhos]
+        return trial_plots.power_curve(counts, rhos, powers, target, needed, self._arm, ax)
+
+    # The arguments.
+
+    def _second_arm(self, count: Real) -> Array:
+        return np.asarray(np.round(count * self.ratio))
+
+    @property
+    def _fewest(self) -> int:
+        """The least number of clusters in the first arm that gives both arms two."""
+        return least_whole(lambda count: bool(self._second_arm(count) >= 2), 2, MOST_GROUPS) or 2
+
+    def _count(self, n_groups: int | StudyPlan) -> int:
+        count = whole(
+            "n_groups", n_groups.n_groups if isinstance(n_groups, StudyPlan) else n_groups
+        )
+        if count < self._fewest:
+            raise ValueError(
+                f"n_groups={count} is too few clusters: each arm needs two, or it has no degrees "
+                f"of freedom for the variation between clusters. Give at least {self._fewest}."
+            )
+        return count
+
+    def _target(self, power: float, difference: Difference) -> float:
+        """The power that is wanted, once it is known that a large enough trial has it."""
+        if probability("power", power) <= self.alpha:
+            raise ValueError(f"power must exceed alpha={self.alpha:g}; got {power!r}.")
+        if difference.effect == 0:
+            raise ValueError("The arms do not differ, so no trial has more power than alpha.")
+        if contrary := self._contrary(difference):
+            raise ValueError(contrary)
+        return float(power)
+
+    def _contrary(self, difference: Difference) -> str | None:
+        """What to say if a one-sided test looks away from the difference."""
+        side = "greater" if difference.effect > 0 else "less"
+        if difference.effect == 0 or self.alternative in ("two-sided", side):
+            return None
+        return (
+            f"A test with alternative={self.alternative!r} cannot detect this difference, in which "
+            f"the second arm is {side} than the first. Use alternative={side!r}."
+        )
+
+    # The pilot.
+
+    def _interval(self, pilot: RhoResults) -> Interval:
+        return pilot._interval(0.05, self.method)
+
+    def _pilot_notes(self) -> list[Note]:
+        if self.pilot is None:
+            return []
+        return pilot_notes(self.pilot, self._interval(self.pilot), any(self.explained))
+
+    def _limits(self) -> list[float]:
+        """The pilot's 95% limits, kept within 0 and 1 and around the planned ρ; or none."""
+        if self.pilot is None:
+            return []
+        low, high = self._interval(self.pilot)
+        return [float(np.clip(low, 0, self.rho)), float(np.clip(high, self.rho, 1))]
+
+    # The power.
+
+    def _information(self, rho: Real, mean_size: float | None = None) -> Array:
+        sizes = np.atleast_1d(self.size)
+        sizes = sizes if mean_size is None else sizes * (mean_size / sizes.mean())
+        return information(rho, sizes, self.cv or 0, self.explained)
+
+    def _power(
+        self, count: Real, difference: Difference, known: Array, stretch: float = 1
+    ) -> Array:
+        """The power when each cluster carries the information `known` (equation 13.2)."""
+        second, variances = self._second_arm(count), difference.variances
+        se = np.sqrt((variances[0] / count + variances[1] / second) / known)
+        df = count + second - 2
+        return t_test_power(difference.effect / se, df, self.alpha, self.alternative, stretch)
+
+    def _least_count(self, difference: Difference, target: float, known: Array) -> int | None:
+        def is_enough(count: int) -> bool:
+            return bool(self._power(count, difference, known) >= target)
+
+        return least_whole(is_enough, self._fewest, MOST_GROUPS)
+
+    def _needed_count(self, difference: Difference, target: float) -> int:
+        known = self._information(self.rho)
+        if (count := self._least_count(difference, target, known)) is None:
+            raise ValueError(
+                f"A power of {target:g} cannot be reached with up to {MOST_GROUPS:,} clusters in "
+                f"{self._arm}, which give {self._power(MOST_GROUPS, difference, known):.3f} for "
+                f"{difference.words}. Plan for a larger difference."
+            )
+        return count
+
+    @property
+    def _spread(self) -> float:
+        """The coefficient of variation of the cluster sizes."""
+        return self.cv or float(np.std(self.size) / np.mean(self.size))
+
+    def _cautions(self, count: int, difference: Difference, size: int | None = None) -> list[Note]:
+        """The pilot's notes, and a warning where simulated trials fall short of the formula.
+
+        The thresholds come from validation/cluster_trials.py.
+        """
+        second, texts = float(self._second_arm(count)), [self._contrary(difference)]
+        risks = {
+            "a binary outcome": difference.is_binary,
+            "very unequal sizes": self._spread > 0.6,
+            "a covariate of the clusters": self.explained[0] > 0,
+        }
+        found = [risk for risk, applies in risks.items() if applies]
+        if found and count + second <= _FEW_CLUSTERS:
+            texts.append(
+                f"With only {count + second:.0f} clusters in all and {wording.joined(found)}, the "
+                "stated power can be more than 0.03 too high. Add one or two clusters to each arm."
+            )
+        if self.cv is not None and self.cv > 0.8:
+            texts.append(
+                f"With cv={self.cv:g} the stated power can be wrong by more than 0.03, because the "
+                "correction for unequal sizes holds only up to about 0.8. Give a list of typical "
+                "sizes instead."
+            )
+        elif self._spread > 1 and _FEW_CLUSTERS < count + second <= 2 * _FEW_CLUSTERS:
+            texts.append(
+                "With so few clusters of such unequal sizes, the stated power can be more than "
+                "0.03 too high. Add one or two clusters to each arm."
+            )
+        # The usual tests pool the arms' variances. That overstates the standard error, and so
+        # costs power, when the larger arm is also the more variable one.
+        variances, counts = np.array(difference.variances), np.array([count, second])
+        pooled = np.average(variances, weights=counts - 1) * np.sum(1 / counts)
+        stretch = math.sqrt(pooled / np.sum(variances / counts))
+        known = self._information(self.rho, size)
+        stated, lower = (self._power(count, difference, known, each) for each in (1, stretch))
+        if stated - lower > 0.015:
+            texts.append(
+                "The larger arm has the more variable outcome, so a test that pools the arms' "
+                f"variances has a power of about {lower:.2f}, and not {stated:.2f}. Use equal "
+                "arms, or add clusters."
+            )
+        return [*self._pilot_notes(), *(Note(text, AssumptionWarning) for text in texts if text)]
+
+    # The plan in words.
+
+    @property
+    def _arm(self) -> str:
+        return "each arm" if self.ratio == 1 else "the first arm"
+
+    def _clusters(self, count: int) -> str:
+        second = int(self._second_arm(count))
+        arms = "per arm" if second == count else f"in the first arm and {second:,} in the second"
+        return f"{count:,} clusters {arms}"
+
+    def _assumptions(self, difference: Difference) -> str:
+        text = f"This assumes an intraclass correlation of {self.rho:.3g}"
+        if difference.is_binary:
+            text += " on the observed 0/1 scale"
+        if self.pilot is not None:
+            text += f", from an earlier study of {self.pilot.n_groups:,} clusters"
+        if self._spread:
+            text += f", and cluster sizes with a coefficient of variation of {self._spread:.2g}"
+        if any(self.explained):
+            between, within = (f"{100 * share:g}%" for share in self.explained)
+            text += (
+                f". Covariates are taken to explain {between} of the variance between clusters "
+                f"and {within} of that within them"
+            )
+        return f"{text}."
+
+    def _plan(
+        self,
+        count: int,
+        size: int | None,
+        difference: Difference,
+        at_upper: int | None,
+        upper_words: str,
+    ) -> TrialPlan:
+        """The plan for so many clusters. `size` is given if it is what was searched for."""
+        mean = size or float(np.mean(self.size))
+        counts = count, int(self._second_arm(count))
+        nobs = math.ceil(round(sum(counts) * mean, 6))
+        sizes = None
+        if not self._spread and mean % 1 == 0:
+            sizes = tuple((int(mean),) * each for each in counts)
+        elif isinstance(self.size, tuple) and size is None:
+            sizes = tuple(tuple(repeat_sizes(np.array(self.size), n).tolist()) for n in counts)
+        members = f"{count_text(mean)} on average" if self._spread or mean % 1 else count_text(mean)
+        sided = "two-sided" if self.alternative == "two-sided" else "one-sided"
+        before = (
+            f"With {self._clusters(count)} and a cluster size of {members} ({sum(counts):,} "
+            f"clusters and {nobs:,} individuals in total), a {sided} test at the "
+            f"{level(1 - self.alpha)} level has a power of"
+        )
+        after = f" to detect {difference.words}. {self._assumptions(difference)}"
+        if upper := self._limits()[1:]:
+            after += f" At the upper 95% limit of the correlation, {upper[0]:.3g}, {upper_words}."
+        notes = self._cautions(count, difference, size)
+        if (
+            self.pilot is not None
+            and difference.is_binary
+            and not self.pilot._design.binary_outcome
+        ):
+            text = (
+                "The pilot is not known to have had a binary outcome. Check that its rho is that "
+                "of the trial's 0/1 values, and not a latent one."
+            )
+            notes.append(Note(text))
+        return TrialPlan(
+            count,
+            float(self._power(count, difference, self._information(self.rho, size))),
+            sizes,
+            (before, after),
+            size=int(mean) if mean % 1 == 0 else mean,
+            total_groups=sum(counts),
+            nobs=nobs,
+            solved_for="n_groups" if size is None else "size",
+            rho=self.rho,
+            rho_upper=upper[0] if upper else None,
+            at_upper=at_upper,
+            notes=announce(notes),
+        )
+
+
+def _checked_size(size: Any, cv: Any) -> float | tuple[int, ...]:
+    """A mean cluster size or a list of sizes, once it is known to go with `cv`."""
+    if isinstance(size, StudyPlan):
+        size = getattr(size, "size", size)
+    if np.iterable(size) and not isinstance(size, str):
+        if cv is not None:
+            raise ValueError(
+                "cv goes with a mean size. A list shows its own spread, so leave cv out."
+            )
+        return tuple(family_sizes(size).tolist())
+    if real("size", size) < 1:
+        raise ValueError(f"size must be at least 1; got {size!r}.")
+    if cv is not None and not 0 <= real("cv", cv) <= _LARGEST_CV:
+        raise ValueError(
+            f"cv must lie between 0 and {_LARGEST_CV}; got {cv!r}. It is the standard deviation of "
+            "the sizes over their mean, as in 0.4. If they do vary more, give a list of sizes."
+        )
+    return float(size)

@@ -1,0 +1,105 @@
+"""What a cluster trial takes from a pilot study, and which results cannot serve as one."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from iccstats._methods import apply
+from iccstats._notes import AssumptionWarning, Note, Warned, listing
+from iccstats._numerics import fisher
+from iccstats._results.base import RhoResults
+from iccstats._results.grouped import GroupedResults
+from iccstats._results.interval import Interval
+from iccstats._results.nested import LevelResults, NestedResults
+from iccstats._results.posterior import PosteriorResults
+from iccstats._typing import Array
+
+
+def pilot_of(given: Any) -> RhoResults | None:
+    """The result whose ρ is that of two members of a cluster, or None if `given` is no result."""
+    if isinstance(given, Interval):
+        raise TypeError(
+            f"rho is an interval ({given.parameter}). Pass the result that it came from. A latent "
+            "rho cannot plan a trial, so the observed scale of such a result is then used."
+        )
+    if isinstance(given, GroupedResults):
+        raise ValueError(
+            f"This result has a rho for each of the populations {listing(given)}. Pass the one "
+            f"that is most like the trial's, such as result[{next(iter(given))!r}]."
+        )
+    if isinstance(given, NestedResults | LevelResults):
+        raise ValueError(
+            "A trial with three levels depends on the rho of both, and ClusterTrial has only "
+            "members in clusters. Fit BhargavaICC to the pilot, with the unit that will be "
+            "randomised as its groups. That holds if the trial's clusters are made up like the "
+            "pilot's."
+        )
+    if hasattr(given, "fit"):
+        raise TypeError("rho is an estimator. Pass the result that its fit method returns.")
+    if not isinstance(given, RhoResults):
+        return None
+    pilot: RhoResults = getattr(given, "observed", given)
+    design, form = pilot._design, getattr(pilot, "form", "ICC1")
+    if "latent" in design.base.measure:
+        raise ValueError(
+            f"This rho lies on {design.base.measure}, but a trial's power depends on the "
+            "correlation of the observed values. Pass that instead."
+        )
+    if form != "ICC1" or design is not design.base:
+        raise ValueError(
+            f"This rho is the reliability of ratings or of their mean (form {form!r}). A trial "
+            "needs the correlation between two single members of one cluster, which is the "
+            'one-way form "ICC1". Fit BhargavaICC with the clusters as its groups, or give that '
+            "correlation as a number."
+        )
+    return pilot
+
+
+def pilot_notes(pilot: RhoResults, interval: Interval, has_covariates: bool) -> list[Note]:
+    """What every plan from this pilot must say."""
+    notes = [
+        Note(f"In the pilot: {note}")
+        for note in pilot._warnings(interval)
+        if isinstance(note, Warned)
+    ]
+    if doubt := pilot._on_normality(interval):
+        notes.append(Note(f"About the pilot's interval for rho: {doubt}"))
+    if pilot.rho < 0:
+        text = (
+            f"The pilot's estimate of rho is negative ({pilot.rho:.3g}), so the trial is planned "
+            "with 0, as if clustering cost nothing. The upper limit is the safer guide."
+        )
+        notes.append(Note(text))
+    if adjustment := pilot._adjustment.strip(", "):
+        if has_covariates:
+            raise ValueError(
+                f"The pilot's rho is already {adjustment}, so explained could count covariates "
+                "twice. Leave explained out, or fit the pilot without covariates. If its only "
+                "covariate is the arm of an earlier trial, pass its rho as a number."
+            )
+        text = (
+            f"The pilot's rho is {adjustment}, so the plan holds only if the trial's analysis is "
+            "adjusted likewise and the standard deviation is the one that remains. If that is "
+            "just the arm of an earlier trial, nothing more is needed."
+        )
+        notes.append(Note(text, AssumptionWarning))
+    return notes
+
+
+def plausible_rhos(pilot: RhoResults, interval: Interval) -> tuple[Array, Array]:
+    """Quantiles of the pilot's confidence curve or posterior, floored at 0, with their weights."""
+    scores = np.linspace(-5, 5, 401)
+    curve = apply(interval.method, [pilot._design], pilot._options(), alpha=interval.alpha).curve
+    if pilot._design.is_perfect:
+        rhos = np.ones_like(scores)
+    elif curve is not None:
+        rhos = fisher.to_rho(curve.invert(scores), curve.scale)
+    elif isinstance(pilot, PosteriorResults) and interval.method in ("equal-tailed", "hpd"):
+        rhos = pilot.ppf(special.ndtr(scores))
+    else:
+        raise ValueError(
+            f"method={interval.method!r} has no confidence curve to average over. Leave method out."
+        )
+    density = np.exp(-(scores**2) / 2)
+    return np.clip(rhos, 0, 1), density / density.sum()

@@ -1,0 +1,94 @@
+"""The power of a two-arm cluster trial. See "Cluster trials" in docs/methods.md."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from iccstats._arguments import real
+from iccstats._typing import Array, Real
+
+
+class Difference(NamedTuple):
+    """The second arm's mean less the first's, and the variance of an observation in each arm."""
+
+    effect: float
+    variances: tuple[float, float]
+    is_binary: bool
+    words: str
+
+    @classmethod
+    def of(cls, effect: Any, sd: Any, proportions: Any) -> "Difference":
+        """The difference that a user's arguments describe."""
+        if (effect is None) == (proportions is None):
+            raise ValueError(
+                "Give either effect, a difference in means, or proportions, as in "
+                f"proportions=(0.3, 0.4); got {'neither' if effect is None else 'both'}."
+            )
+        if real("sd", sd) <= 0:
+            raise ValueError(f"sd must be positive; got {sd!r}.")
+        if proportions is None:
+            effect = real("effect", effect)
+            unit = "standard deviations" if sd == 1 else f"(standard deviation {sd:g})"
+            return cls(effect / sd, (1, 1), False, f"a difference in means of {effect:g} {unit}")
+        if sd != 1:
+            raise ValueError(
+                f"sd={sd!r} does not go with proportions, which fix their own variance. Leave it "
+                f"out."
+            )
+        first, second = pair("proportions", proportions, "one for each arm, as in (0.3, 0.4)")
+        if not (0 < first < 1 and 0 < second < 1):
+            raise ValueError(
+                f"proportions must lie strictly between 0 and 1; got {proportions!r}. "
+                "For 30%, write 0.3."
+            )
+        words = f"a difference between proportions of {100 * first:g}% and {100 * second:g}%"
+        return cls(second - first, (first * (1 - first), second * (1 - second)), True, words)
+
+
+def pair(name: str, given: Any, meaning: str) -> tuple[float, float]:
+    """Return two numbers whose order matters."""
+    is_ordered = np.iterable(given) and not isinstance(given, str | set | dict)
+    values = list(given) if is_ordered else []
+    if len(values) != 2:
+        raise TypeError(f"{name} must be two numbers: {meaning}; got {given!r}.")
+    return real(f"each of {name}", values[0]), real(f"each of {name}", values[1])
+
+
+def information(rho: Real, sizes: Array, cv: float, explained: tuple[float, float]) -> Array:
+    """What the average cluster tells of its arm's mean, for each ρ: J in equation 13.1.
+
+    `sizes` lists the clusters' sizes, or holds only their mean if `cv` is not 0.
+    """
+    each = np.asarray(rho)[..., None]
+    between, within = each * (1 - explained[0]), (1 - each) * (1 - explained[1])
+    variance_of_mean = between + within / sizes
+    reliability = between / variance_of_mean
+    # The efficiency of unequal sizes against equal ones (van Breukelen et al. 2007).
+    efficiency = 1 - cv**2 * reliability * (1 - reliability)
+    return np.asarray(np.mean(efficiency / variance_of_mean, axis=-1))
+
+
+def t_test_power(
+    noncentrality: Real, df: Real, alpha: float, alternative: str, stretch: float = 1
+) -> Array:
+    """The power of a t test, whose critical value is multiplied by `stretch`."""
+    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[alternative]
+    critical = stretch * stats.t.isf(alpha / len(signs), df)
+    total = np.zeros(())
+    for sign in signs:
+        tail = stats.nct.sf(critical, df, sign * noncentrality)
+        # SciPy can give NaN far out in a tail, where the chance is 0 or 1.
+        total = total + np.where(np.isnan(tail), sign * noncentrality > critical, tail)
+    return np.asarray(np.minimum(total, 1))
+
+
+def least_whole(is_enough: Callable[[int], bool], least: int, most: int) -> int | None:
+    """The least whole number in a range that is enough, given that all larger ones are too."""
+    if not is_enough(most):
+        return None
+    while least < most:
+        middle = (least + most) // 2
+        least, most = (least, middle) if is_enough(middle) else (middle + 1, most)
+    return most
