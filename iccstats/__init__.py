@@ -15,6 +15,7 @@ from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
 from iccstats._fitting.from_statsmodels import from_statsmodels
+from iccstats._fitting.published import from_published
 from iccstats._fitting.table import icc_table
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
 from iccstats._planning.calibration import calibrate
@@ -46,7 +47,9 @@ from iccstats._results.hypothesis_tests import (
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.nested import LevelResults, NestedResults
+from iccstats._results.pooling import common_rho
 from iccstats._results.posterior import PosteriorResults
+from iccstats._results.published import PublishedResults
 from iccstats._results.raters import RaterResults
 from iccstats._results.single import ICCResults
 from iccstats._version import __version__
@@ -86,6 +89,7 @@ __all__ = [
     "PivotTestResult",
     "PosteriorResults",
     "PosteriorTestResult",
+    "PublishedResults",
     "RandomSizes",
     "RaterICC",
     "RaterResults",
@@ -100,11 +104,13 @@ __all__ = [
     "ZTestResult",
     "__version__",
     "calibrate",
+    "common_rho",
     "datasets",
     "design_effect",
     "effective_sample_size",
     "equality_test",
     "family_summaries",
+    "from_published",
     "from_statsmodels",
     "icc_table",
     "n_groups_for_power",

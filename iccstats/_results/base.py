@@ -484,6 +484,11 @@ class RhoResults(Record, Comparable, Guessable):
         return Meaning(self.model.terms != ("mean",))
 
     @property
+    def _has_unit(self) -> bool:
+        """Whether the design's variances are in the unit of the outcome."""
+        return True
+
+    @property
     def _shown_families(self) -> Families | None:
         """The families as plots show them."""
         return self._design.families

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from iccstats._arguments import probability
+from iccstats._designs.reported import NO_UNIT
 from iccstats._methods import Answer, Options, apply, estimate, for_comparison, select
 from iccstats._methods.advice import without_normality
 from iccstats._notes import (
@@ -36,8 +38,11 @@ from iccstats._typing import Seed
 _NULLS = {"rho": "rho is", "variance": "the variance is", "both": "rho and the variance are"}
 
 
-def cautions(populations: Populations, method: str) -> list[Note]:
-    """What the populations themselves give cause to say, for a test and an interval alike."""
+def cautions(populations: Populations, method: str, *, pooled: bool = False) -> list[Note]:
+    """What the populations themselves give cause to say, for a test and an interval alike.
+
+    If they are `pooled`, any difference in what their ρ mean is a warning.
+    """
     notes, meanings = [], [result._meaning for result in populations.values()]
     designs = designs_of(populations)
     if any(design.binary_outcome for design in designs):
@@ -71,12 +76,14 @@ def cautions(populations: Populations, method: str) -> list[Note]:
             "The results are not of one level of a nested design, so their rho do not mean the "
             "same. If they come from the same rows, they are not independent either."
         )
-        notes.append(Note(text, AssumptionWarning if {"outer", "inner"} <= levels else None))
+        notes.append(
+            Note(text, AssumptionWarning if pooled or {"outer", "inner"} <= levels else None)
+        )
     elif len({each._replace(form=each.form or "ICC1") for each in meanings}) > 1:
         text = (
             "The results differ in covariates, rater form or k, so their rho do not mean the same."
         )
-        notes.append(Note(text))
+        notes.append(Note(text, AssumptionWarning if pooled else None))
     by_caution: dict[str | None, list[Hashable]] = {}
     for label, design in zip(populations, designs, strict=True):
         by_caution.setdefault(design.base.caution(method), []).append(label)
@@ -95,12 +102,8 @@ def cautions(populations: Populations, method: str) -> list[Note]:
     ]
 
 
-def _answer(
-    populations: Populations, method: str | None, options: Options, **asked: Any
-) -> tuple[Answer, list[Note], dict[str, Any]]:
-    """The answer to a comparison, or its refusal; its notes; and the further fields of its test."""
-    designs, labels = designs_of(populations), list(populations)
-    options = for_comparison(populations[labels[0]]._options().estimator, options)
+def refuse_shared_data(populations: Populations) -> None:
+    """Refuse two levels of one fit."""
     for (one, first), (other, second) in itertools.combinations(list(populations.items())[:50], 2):
         if first._design.shares_data(second._design):
             raise ValueError(
@@ -108,6 +111,21 @@ def _answer(
                 "coefficients. They are not independent samples, so they cannot be compared. "
                 "variance_components shows the parts of the variance by which they differ."
             )
+
+
+def _answer(
+    populations: Populations, method: str | None, options: Options, **asked: Any
+) -> tuple[Answer, list[Note], dict[str, Any]]:
+    """The answer to a comparison, or its refusal; its notes; and the further fields of its test."""
+    designs, labels = designs_of(populations), list(populations)
+    options = for_comparison(populations[labels[0]]._options().estimator, options)
+    refuse_shared_data(populations)
+    without_unit = [label for label, result in populations.items() if not result._has_unit]
+    if without_unit and options.hypothesis != "rho":
+        raise ValueError(
+            f"hypothesis={options.hypothesis!r} cannot be tested for population "
+            f"{listing(without_unit)}: {NO_UNIT}."
+        )
     places, fields, on_matching = None, dict[str, Any](), list[Note]()
     if options.paired:
         # If the method does not apply, say so before any trouble with matching the labels.
@@ -135,12 +153,19 @@ def _answer(
         )
     else:
         notes += independence_notes(populations, options.paired)
+    if without_unit and answer.outcome and "restricted_variance" in answer.outcome.details:
+        details = dict(answer.outcome.details)
+        is_known = [result._has_unit for result in populations.values()]
+        details["restricted_variance"] = np.where(is_known, details["restricted_variance"], np.nan)
+        answer = replace(answer, outcome=replace(answer.outcome, details=details))
+        text = "restricted_variance is NaN where an estimate was published without its variance."
+        notes.append(Note(text))
     if entry.failed_in:
         fields["populations"] = tuple(populations)
     return answer, notes + answers.remarks(answer, designs, options), fields
 
 
-def _forms(populations: Populations) -> str:
+def forms_of(populations: Populations) -> str:
     """The rater forms among the populations, to follow a parameter."""
     names = dict.fromkeys(result._label for result in populations.values() if result._label)
     return f" for {' and '.join(names)}" if names else ""
@@ -152,7 +177,7 @@ def run_test(
     """Test that the populations agree."""
     answer, notes, fields = _answer(populations, method, options, null=0.0)
     among = "both" if len(populations) == 2 else f"all {len(populations):,}"
-    null = f"{_NULLS[options.hypothesis]} the same in {among} populations{_forms(populations)}"
+    null = f"{_NULLS[options.hypothesis]} the same in {among} populations{forms_of(populations)}"
     fields |= {"_sample": sample_of(populations), "_fit_notes": fit_notes_of(populations)}
     if options.hypothesis == "rho" and len(populations) <= MOST_LISTED:
         fields["_estimates"] = tuple(each.rho for each in populations.values())
@@ -171,7 +196,7 @@ def difference_interval(
     )
     title, parameter = (
         answers.title(answer, "interval", options, True),
-        "rho[{}] - rho[{}]".format(*pair) + _forms(pair),
+        "rho[{}] - rho[{}]".format(*pair) + forms_of(pair),
     )
     low, high = answers.limits(answer)
     return Interval(

@@ -3,9 +3,11 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from iccstats._arguments import flag
 from iccstats._display import plots
 from iccstats._notes import quiet
 from iccstats._results.base import RhoResults
+from iccstats._results.pooling import common_rho
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,7 @@ def plot_forest(
     *,
     alpha: float = 0.05,
     method: str | None = None,
+    common: bool = False,
 ) -> "Axes":
     """Draw each result's estimate and interval, and return the axes.
 
@@ -28,6 +31,8 @@ def plot_forest(
     %(ax)s
     %(alpha)s
     %(interval_method)s
+    common : bool, default False
+        Add a row for the `common_rho` of the results.
 
     %(returns_axes)s
 
@@ -58,4 +63,7 @@ def plot_forest(
         f"{name} ({result._label})" if result._label not in (None, name) else name
         for name, result in named.items()
     ]
-    return plots.forest(labels, intervals, None, ax)
+    pooled = (
+        common_rho(*named.values(), alpha=alpha, method=method) if flag("common", common) else None
+    )
+    return plots.forest(labels, intervals, pooled, ax)

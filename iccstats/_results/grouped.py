@@ -14,16 +14,15 @@ from iccstats._display.parts import limit_headers, observations
 from iccstats._display.summary import render
 from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
-from iccstats._methods import HYPOTHESES, METHODS, Options, apply, obstacle, select
-from iccstats._notes import Note, Warned, announce, quiet, silently
-from iccstats._numerics import fisher
-from iccstats._results import advice, answers, compare, pairwise
+from iccstats._methods import HYPOTHESES, METHODS, Options, obstacle, select
+from iccstats._notes import Warned, announce, quiet, silently
+from iccstats._results import advice, compare, pairwise
 from iccstats._results.compare import equality_test
 from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
-from iccstats._results.pairing import independence_notes
+from iccstats._results.pooling import pooled_interval
 from iccstats._results.populations import (
     MOST_LISTED,
     Comparable,
@@ -318,15 +317,16 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
         )
 
     @quiet
-    def common_rho(self, alpha: float = 0.05) -> Interval:
+    def common_rho(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
         """The pooled estimate of a ρ that all populations share, with its interval.
 
-        The interval is exact for any number of populations, whose variances may differ. Pooling
-        makes sense only if `test_equal` gives no reason for doubt.
+        The default interval is exact for any number of populations, whose variances may differ.
+        Pooling makes sense only if `test_equal` gives no reason for doubt.
 
         Parameters
         ----------
         %(alpha)s
+        %(interval_method)s
 
         %(returns_interval)s
 
@@ -345,35 +345,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
 
         If the treatments share one ρ, it is about two thirds.
         """
-        alpha = probability("alpha", alpha)
-        designs = designs_of(self)
-        answer = apply(None, designs, Options(), alpha=alpha, pool=True)
-        assert answer.curve is not None
-        estimate, (low, high) = (
-            float(fisher.to_rho(answer.curve.centre, answer.curve.scale)),
-            answers.limits(answer),
-        )
-        notes = [answers.assumption(answer, designs), *compare.cautions(self, "pivot")]
-        notes += independence_notes(self, None) if len(self) > 1 else []
-        notes.append(
-            Note(
-                "Assumes that all populations have one rho, as test_equal tests, but not one "
-                "variance."
-            )
-        )
-        title = "Exact interval from the pooled pivots"
-        return Interval(
-            low,
-            high,
-            estimate,
-            alpha,
-            "pivot",
-            "common rho",
-            title,
-            announce(notes),
-            sample_of(self),
-            self.notes,
-        )
+        return pooled_interval(self, alpha, method, self.notes)
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:

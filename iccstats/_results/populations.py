@@ -42,6 +42,8 @@ class Population(Protocol):
     def _meaning(self) -> Meaning: ...
     @property
     def _shown_families(self) -> Families | None: ...
+    @property
+    def _has_unit(self) -> bool: ...
     def _options(self) -> Options: ...
 
 
@@ -67,6 +69,9 @@ def populations_of(results: Sequence[Any]) -> Populations:
         if not isinstance(result, Comparable):
             hint = " Pass what its fit returns." if hasattr(result, "fit") else ""
             hint = " Choose a level, as in result[name]." if isinstance(result, Mapping) else hint
+            if isinstance(result, list | tuple | dict):
+                each = "*results.values()" if isinstance(result, dict) else "*results"
+                hint = f" Pass each result as an argument of its own, as with {each}."
             raise TypeError(
                 f"Only iccstats results can be compared; got a {type(result).__name__}.{hint}"
             )

@@ -8,11 +8,16 @@ import pandas as pd
 
 from iccstats._arguments import null_value, probability, real
 from iccstats._designs import Design, Replicates
+from iccstats._designs.abilities import HasFixedRaters
 from iccstats._designs.crossed.forms import FLAT, FORMS
-from iccstats._formats import count_text
+from iccstats._display import parts, rater_parts, wording
+from iccstats._display.parts import limits_text
+from iccstats._display.tables import Facts, Table
+from iccstats._formats import count_text, number
 from iccstats._methods import Options, apply, estimate
 from iccstats._notes import quiet
 from iccstats._results.interval import Interval
+from iccstats._results.measurement import change_interval
 from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 
@@ -217,3 +222,60 @@ class FormResults(ICCResults):
     def _in_words(self) -> str:
         form = FORMS[self.form]
         return f"reliability of {self._unit}, {form.when}"
+
+    def _how(self, interval: Interval) -> str:
+        """The model and the method of an interval, worded to follow "we used"."""
+        form, raters = FORMS[self.form], ""
+        source = "McGraw and Wong 1996" if interval.method == "exact" else None
+        if form.model == "ICC2":
+            at_random = interval.method == "generalized"
+            raters = f", which treats the raters as {'a random sample' if at_random else 'fixed'}"
+        return (
+            f"a {form.model_name} for the {form.type_name} of {self._unit}, and the "
+            f"{wording.cited(interval.title, interval.method, source)}{raters}"
+        )
+
+    def _form_fact(self) -> tuple[str, str]:
+        form = FORMS[self.form]
+        words = f"{form.model_name}, {form.type_name}, {self._unit}"
+        return "Form", f"{form.name}, or {form.alias}: {words}"
+
+    def _fixed_and_random(self, alpha: float) -> tuple[Interval, Interval] | None:
+        """For absolute agreement, the intervals for these raters and for others like them."""
+        if self._interval(alpha).method == "robust" or not isinstance(
+            self._design.base, HasFixedRaters
+        ):
+            return None
+        return self._interval(alpha, "mcgraw-wong"), self._interval(alpha, "generalized")
+
+    def _interval_findings(self, alpha: float) -> Facts:
+        if (both := self._fixed_and_random(alpha)) is None:
+            return [("Interval for rho", self._interval(alpha).title)]
+        these, others = both
+        return [
+            ("For these raters", f"{limits_text(these)} (raters fixed; {these.title})"),
+            ("For others like them", f"{limits_text(others)} (raters at random; {others.title})"),
+        ]
+
+    def _unit_findings(self, alpha: float) -> Facts:
+        """The findings that are in the outcome's unit."""
+        error, variance = self._error(alpha), self._variance_finding()
+        if FORMS[self.form].model != "ICC1":
+            shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
+            variance = "Variances of one rating", ", ".join(shares)
+        return [
+            variance,
+            ("Measurement error", f"{parts.in_units(error)} (SEM)"),
+            ("Detectable change", f"{parts.in_units(change_interval(error, 0.95))} (MDC95)"),
+        ]
+
+    def _tables(self, alpha: float) -> list[Table]:
+        return [rater_parts.all_forms(self.forms(alpha), alpha)]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        notes = super()._summary_notes(alpha)
+        for why in dict.fromkeys(self._refusals.values()):
+            models = [model for model, own in self._refusals.items() if own == why]
+            verb = "are" if len(models) > 1 else "is"
+            notes.append(f"{' and '.join(models)} {verb} not available: {why}.")
+        return notes

@@ -9,19 +9,16 @@ from scipy import special
 
 from iccstats._arguments import probability
 from iccstats._designs import Agreement, Replicates
-from iccstats._designs.abilities import HasFixedRaters
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._designs.crossed.models import table_of_means
 from iccstats._designs.crossed.rater_means import Levels
 from iccstats._display import parts, rater_parts, rater_plots, wording
-from iccstats._display.parts import limits_text
 from iccstats._display.plots import evenly
-from iccstats._display.tables import Facts, Table
-from iccstats._formats import correlation, number
+from iccstats._display.tables import Facts
+from iccstats._formats import correlation
 from iccstats._methods import Options, estimate
 from iccstats._notes import announce, quiet
 from iccstats._results.interval import Interval
-from iccstats._results.measurement import change_interval
 from iccstats._results.rater_agreement import ComparesRaters
 from iccstats._results.rater_forms import FormResults
 from iccstats._results.rater_panel import RaterPanel
@@ -128,20 +125,12 @@ class RaterResults(FormResults, ComparesRaters):
         return [f"{figures}: {rater_parts.grades(self._advised(alpha))} reliability", meaning]
 
     def _sentences(self, interval: Interval, digits: int) -> list[str]:
-        form, source = (
-            FORMS[self.form],
-            "McGraw and Wong 1996" if interval.method == "exact" else None,
-        )
-        raters = ""
-        if form.model == "ICC2":
-            at_random = interval.method == "generalized"
-            raters = f", which treats the raters as {'a random sample' if at_random else 'fixed'}"
+        form = FORMS[self.form]
         return [
             f"For {self.model.endog_names}, the reliability was {form.alias} = "
             f"{wording.with_span(interval, digits)}, which is {rater_parts.grades(interval)} by "
             f"the guideline of Koo and Li (2016), from {self._sample}.",
-            f"We used a {form.model_name} for the {form.type_name} of {self._unit}, and the "
-            f"{wording.cited(interval.title, interval.method, source)}{raters}.",
+            f"We used {self._how(interval)}.",
             self._on_normality(interval),
         ]
 
@@ -156,13 +145,9 @@ class RaterResults(FormResults, ComparesRaters):
         return values - biases if isinstance(biases, np.ndarray) else values[:0]
 
     def _facts(self) -> Facts:
-        form = FORMS[self.form]
         raters = [("Raters", f"{len(self._panel.names):,}")] if self._panel else []
         return [
-            (
-                "Form",
-                f"{form.name}, or {form.alias}: {form.model_name}, {form.type_name}, {self._unit}",
-            ),
+            self._form_fact(),
             self._outcome_fact(),
             self._groups_fact(),
             *raters,
@@ -170,45 +155,23 @@ class RaterResults(FormResults, ComparesRaters):
         ]
 
     def _findings(self, alpha: float) -> Facts:
-        interval, error = self._interval(alpha), self._error(alpha)
-        intervals = [("Interval for rho", interval.title)]
-        grades = rater_parts.grades(self._advised(alpha))
-        if isinstance(self._design.base, HasFixedRaters) and interval.method != "robust":
-            these, others = (self._interval(alpha, each) for each in ("mcgraw-wong", "generalized"))
-            intervals = [
-                ("For these raters", f"{limits_text(these)} (raters fixed; {these.title})"),
-                (
-                    "For others like them",
-                    f"{limits_text(others)} (raters at random; {others.title})",
-                ),
-            ]
+        interval, grades = self._interval(alpha), rater_parts.grades(self._advised(alpha))
+        if both := self._fixed_and_random(alpha):
+            these, others = both
             own = grades if interval.method == these.method else rater_parts.grades(these)
             grades = f"{own} for these raters, {rater_parts.grades(others)} for others"
-        variance = self._variance_finding()
-        if FORMS[self.form].model != "ICC1":
-            shares = (f"{name} {number(v)}" for name, v in self.variance_components.items())
-            variance = "Variances of one rating", ", ".join(shares)
         findings = [
-            *intervals,
+            *self._interval_findings(alpha),
             self._test_finding(),
             ("Koo and Li's grade", grades),
-            variance,
-            ("Measurement error", f"{parts.in_units(error)} (SEM)"),
-            ("Detectable change", f"{parts.in_units(change_interval(error, 0.95))} (MDC95)"),
+            *self._unit_findings(alpha),
         ]
         if "interaction" in self.variance_components:
             findings.append(("Repeatability", parts.in_units(self.repeatability(alpha))))
         return findings
 
-    def _tables(self, alpha: float) -> list[Table]:
-        return [rater_parts.all_forms(self.forms(alpha), alpha)]
-
     def _summary_notes(self, alpha: float) -> list[str]:
         notes = super()._summary_notes(alpha)
-        for why in dict.fromkeys(self._refusals.values()):
-            models = [model for model, own in self._refusals.items() if own == why]
-            verb = "are" if len(models) > 1 else "is"
-            notes.append(f"{' and '.join(models)} {verb} not available: {why}.")
         if (self.variance_components.drop(["subject", "between"], errors="ignore") < 0).any():
             notes.append(
                 "A negative variance is reported as it was estimated. It means that the true one "

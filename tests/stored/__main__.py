@@ -92,7 +92,22 @@ def trials():
     return [listed, assumed, listed.n_groups(effect=0.5), assumed.size_for(40, effect=0.3)]
 
 
-TOPICS = {"core": core, "agreement": agreement, "trials": trials, "facets": facets}
+def published():
+    study = {"n_groups": 30, "size": 3}
+    return [
+        iccstats.from_published(0.82, **study),
+        iccstats.from_published(0.7, **study, form="ICC2k", consistency=0.8, variance=4),
+        iccstats.from_published(0.6, n_groups=20, size=2.5, form="ICC3", variance=9),
+    ]
+
+
+TOPICS = {
+    "published": published,
+    "core": core,
+    "agreement": agreement,
+    "trials": trials,
+    "facets": facets,
+}
 # Without a topic, as for a new format, the file holds the objects of every topic.
 things = [thing for topic in sys.argv[1:] or TOPICS for thing in TOPICS[topic]()]
 name = "_".join([f"format{FORMAT}", *sys.argv[1:]])

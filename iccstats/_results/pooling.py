@@ -1,0 +1,126 @@
+"""The ρ that several populations share."""
+
+from iccstats._arguments import probability
+from iccstats._designs import Design
+from iccstats._formats import count_text
+from iccstats._methods import Options, apply, obstacle
+from iccstats._notes import AssumptionWarning, Note, announce, listing, quiet
+from iccstats._numerics import fisher
+from iccstats._results import answers, compare
+from iccstats._results.interval import Interval
+from iccstats._results.pairing import independence_notes
+from iccstats._results.populations import (
+    Comparable,
+    Populations,
+    designs_of,
+    fit_notes_of,
+    populations_of,
+    sample_of,
+)
+
+
+@quiet
+def common_rho(*results: Comparable, alpha: float = 0.05, method: str | None = None) -> Interval:
+    """The pooled estimate of a ρ that independent studies share, with its interval.
+
+    This is a fixed-effect meta-analysis. The studies may differ in their sizes and variances, but
+    pooling makes sense only if `equality_test` gives no reason for doubt. Results whose ρ do not
+    mean the same raise a warning or, if they cannot be pooled at all, an error.
+
+    Parameters
+    ----------
+    *results : ICCResults or GroupedResults
+        Results from any estimators or from `from_published`, with two or more populations between
+        them.
+    %(alpha)s
+    %(interval_method)s
+
+    %(returns_interval)s
+
+    See Also
+    --------
+    equality_test : Test any number of populations for equality.
+    from_published : A result from the ICC that a paper reports.
+    plot_forest : Draw several results together.
+
+    Examples
+    --------
+    >>> from iccstats import common_rho, from_published
+    >>> first = from_published(0.82, n_groups=30, size=2)
+    >>> second = from_published(0.64, n_groups=45, size=3)
+    >>> round(common_rho(first, second).estimate, 2)
+    0.71
+
+    The larger study counts for more.
+    """
+    populations = populations_of(results)
+    return pooled_interval(populations, alpha, method, fit_notes_of(populations))
+
+
+def pooled_interval(
+    populations: Populations, alpha: float, method: str | None, fit_notes: tuple[str, ...]
+) -> Interval:
+    """The interval from the weighted sum of the populations' scores (docs/methods.md, 5.4)."""
+    alpha, designs = probability("alpha", alpha), designs_of(populations)
+    compare.refuse_shared_data(populations)
+    _refuse_different_means(populations)
+    method = _shared_method(designs) if method is None else method
+    answer = apply(method, designs, Options(), alpha=alpha, pool=True)
+    answers.require(answer, "interval", designs, Options())
+    if answer.curve is None:  # only a lone population gets this far with such a method
+        raise ValueError(f"method={method!r} has no form for a common rho. Leave method unset.")
+    name = "pivot" if method in ("exact", "mcgraw-wong") else method
+    notes = [
+        answers.assumption(answer, designs),
+        *compare.cautions(populations, name, pooled=True),
+        *(independence_notes(populations, None) if len(populations) > 1 else []),
+        Note(
+            "Assumes that all populations have one rho, as test_equal tests, but not one variance."
+        ),
+    ]
+    if len({design.base.scale_name for design in designs}) > 1:
+        text = (
+            "Only some of the results are of a binary outcome, so their rho do not mean the same."
+        )
+        notes.append(Note(text, AssumptionWarning))
+    is_exact = method == "exact" and not any(each.size_counts.largest % 1 for each in designs)
+    if name == "pivot":
+        title = f"{'Exact' if is_exact else 'Approximate'} interval from the pooled pivots"
+    else:
+        title = f"Pooled {answers.title(answer, 'interval', Options()).lower()}"
+    return Interval(
+        *answers.limits(answer),
+        float(fisher.to_rho(answer.curve.centre, answer.curve.scale)),
+        alpha,
+        name,
+        f"common rho{compare.forms_of(populations)}",
+        title,
+        announce(notes),
+        sample_of(populations),
+        fit_notes,
+    )
+
+
+def _refuse_different_means(populations: Populations) -> None:
+    counts = sorted({each._meaning.n_ratings for each in populations.values()})
+    if counts[-1] - counts[0] > 1e-9:
+        raise ValueError(
+            "These results have no common rho, because they are reliabilities of means of "
+            f"different numbers of ratings (k = {', '.join(map(count_text, counts))}). Pool the "
+            "forms for a single rating. For a published k form, result.reliability(1).estimate is "
+            "that figure."
+        )
+
+
+def _shared_method(designs: list[Design]) -> str:
+    """The first of the designs' default methods that applies to them all."""
+    defaults = list(dict.fromkeys(design.default_method for design in designs))
+    if len({design.base.measure for design in designs}) > 1:
+        return defaults[0]  # `apply` refuses different scales, and names them
+    for name in defaults:
+        if len(defaults) == 1 or not obstacle(name, designs, Options()):
+            return name
+    raise ValueError(
+        "These results have no common rho, because they are of different forms or designs, whose "
+        f"intervals come from the methods {listing(defaults)}. Pool the results of each form apart."
+    )
