@@ -31,6 +31,7 @@ _LARGEST_SIZE = 10**9
 _LARGEST_CV = 1.7
 # With no more clusters than this in both arms together, the formula can be too hopeful.
 _FEW_CLUSTERS = 20
+_FEW_FOR_COVARIATE = 24
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -531,15 +532,15 @@ class ClusterTrial(Record, Guessable):
         The thresholds come from validation/cluster_trials.py.
         """
         second, texts = float(self._second_arm(count)), [self._contrary(difference)]
+        total = count + second
         risks = {
-            "a binary outcome": difference.is_binary,
-            "very unequal sizes": self._spread > 0.6,
-            "a covariate of the clusters": self.explained[0] > 0,
+            "a binary outcome": difference.is_binary and total <= _FEW_CLUSTERS,
+            "very unequal sizes": self._spread > 0.6 and total <= _FEW_CLUSTERS,
+            "a covariate of the clusters": self.explained[0] > 0 and total <= _FEW_FOR_COVARIATE,
         }
-        found = [risk for risk, applies in risks.items() if applies]
-        if found and count + second <= _FEW_CLUSTERS:
+        if found := [risk for risk, applies in risks.items() if applies]:
             texts.append(
-                f"With only {count + second:.0f} clusters in all and {wording.joined(found)}, the "
+                f"With only {total:.0f} clusters in all and {wording.joined(found)}, the "
                 "stated power can be more than 0.03 too high. Add one or two clusters to each arm."
             )
         if self.cv is not None and self.cv > 0.8:
@@ -548,7 +549,7 @@ class ClusterTrial(Record, Guessable):
                 "correction for unequal sizes holds only up to about 0.8. Give a list of typical "
                 "sizes instead."
             )
-        elif self._spread > 1 and _FEW_CLUSTERS < count + second <= 2 * _FEW_CLUSTERS:
+        elif self._spread > 1 and _FEW_CLUSTERS < total <= 2 * _FEW_CLUSTERS:
             texts.append(
                 "With so few clusters of such unequal sizes, the stated power can be more than "
                 "0.03 too high. Add one or two clusters to each arm."
