@@ -177,3 +177,13 @@ def test_a_plan_about_rho_points_to_the_trial_and_acts_as_its_number():
     assert "ClusterTrial" not in plan.report()
     assert (plan, plan + 1, 2 * plan, plan / 2) == (22, 23, 44, 11)
     assert iccstats.power(0.3, sizes=4, n_groups=plan) == plan.achieved
+
+
+def test_a_published_estimate_plans_like_its_data():
+    fitted = dye()
+    published = iccstats.from_published(fitted.rho, n_groups=6, size=5)
+    ours, theirs = ClusterTrial(fitted, 20), ClusterTrial(published, 20)
+    assert theirs.n_groups(effect=0.5).at_upper == ours.n_groups(effect=0.5).at_upper
+    assert theirs.assurance(30, effect=0.5) == approx(ours.assurance(30, effect=0.5))
+    with pytest.raises(ValueError, match="reliability"):
+        ClusterTrial(iccstats.from_published(0.8, n_groups=6, size=5, form="ICC1k"), 20)
