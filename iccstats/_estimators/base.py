@@ -15,7 +15,7 @@ from iccstats._data.build.splitting import EVERYONE
 from iccstats._data.formula.covariates import Coding
 from iccstats._data.lazy.engine import Lazy, as_lazy
 from iccstats._data.lazy.families import check_arguments, read_lazy
-from iccstats._data.read.frames import is_matrix, refuse_sparse
+from iccstats._data.read.frames import as_list, is_matrix, refuse_sparse
 from iccstats._fitting.parameters import as_fitted, parameters_of
 from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
 from iccstats._fitting.scoring import (
@@ -35,6 +35,8 @@ ONE_WAY_BY = (
 
 def _width(X: Any) -> int | None:
     """The number of columns of a table; None for any other input."""
+    if isinstance(X, pd.DataFrame):
+        return len(X.columns)
     if isinstance(X, list | tuple):
         widths = {len(row) if pd.api.types.is_list_like(row) else None for row in X}
         return widths.pop() if len(widths) == 1 else None
@@ -223,7 +225,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         if (width := _width(X)) is not None:
             self.n_features_in_ = width
         if isinstance(X, pd.DataFrame):
-            names = X.columns.tolist()
+            names = as_list(X.columns)
         else:
             names = list(X.column_names if hasattr(X, "num_rows") else getattr(X, "columns", []))
         if names and all(isinstance(name, str) for name in names):

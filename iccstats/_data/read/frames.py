@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -24,9 +24,7 @@ class Frame:
         self.native = native
         self.positional = positional
         self.is_pandas = isinstance(native, pd.DataFrame)
-        self.columns: list[Hashable] = (
-            native.columns.to_numpy(object).tolist() if self.is_pandas else native.columns
-        )
+        self.columns: list[Hashable] = as_list(native.columns) if self.is_pandas else native.columns
         index = native.index.names if self.is_pandas else []
         self.levels: list[Hashable] = [name for name in index if name is not None]
 
@@ -61,13 +59,13 @@ class Frame:
             raise TypeError(
                 f"{argument} must be the name of one column; got a {type(name).__name__}."
             )
-        if name not in self and self.positional:
-            raise ValueError(
-                f"{argument}={name!r} is not a column: X is an array, whose {len(self.columns)} "
-                "columns have positions but no names. Pass a data frame; in a Pipeline, call "
-                'set_output(transform="pandas").'
-            )
         if name not in self:
+            if self.positional:
+                raise ValueError(
+                    f"{argument}={name!r} is not a column: X is an array, whose "
+                    f"{len(self.columns)} columns have positions but no names. Pass a data frame; "
+                    'in a Pipeline, call set_output(transform="pandas").'
+                )
             raise missing_column(name, argument, self.columns + self.levels, self.head())
         if len(self._positions) < len(self.columns) and (found := self.columns.count(name)) > 1:
             raise ValueError(
@@ -84,9 +82,17 @@ class Frame:
         """The column, or failing that the index level, of this name."""
         self.require(name, argument)
         if name in self._positions:
+            # pandas finds a column sooner by name, but may take other keys than text for a slice.
+            if self.is_pandas and isinstance(name, str):
+                return from_pandas(self.native[name])
             return self.at(self._positions[name])
         index = self.native.index
         return from_pandas(pd.Series(index.get_level_values(name), index, name=name))
+
+
+def as_list(cells: pd.Index | pd.Series) -> list[Any]:
+    """The cells as Python objects. Their own `tolist` can be slow for Arrow text."""
+    return cast(list[Any], cells.to_numpy(object).tolist())
 
 
 def is_name(candidate: object) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.read import hashing
+from iccstats._data.read.frames import as_list
 from iccstats._notes import DataWarning, Note, listing
 from iccstats._typing import Array
 
@@ -43,7 +44,8 @@ def encode(column: pd.Series, what: str, *, sort: bool = False) -> Labels:
         if high - low < len(integers) and high < 2**62:
             codes = integers.astype(np.intp, copy=False)
             low = 0 if 0 <= low <= len(integers) // 8 else low  # a few unused codes save a copy
-            return Labels(codes - low if low else codes, pd.RangeIndex(low, high + 1))
+            names = pd.RangeIndex.from_range(range(low, high + 1))
+            return Labels(codes - low if low else codes, names)
     if column.dtype.kind == "f":  # Arrow keeps NaN apart from null, and −0.0 apart from 0.0
         floats = getattr(column.dtype, "numpy_dtype", float if column.dtype == "float16" else None)
         column = pd.Series(column.to_numpy(dtype=floats, na_value=np.nan) + 0.0, copy=False)
@@ -116,13 +118,13 @@ def _are_clean(names: list[object]) -> bool:
 
 def _encode_short(column: pd.Series, sort: bool) -> Labels | None:
     """Code a short column of text in plain Python. None if a label is missing or needs a note."""
-    cells = column.tolist()
+    cells = as_list(column)
     names = list(dict.fromkeys(cells))
     if not all(isinstance(name, str) for name in names) or not _are_clean(names):
         return None
     places = {name: at for at, name in enumerate(sorted(names) if sort else names)}
-    codes = np.array([places[cell] for cell in cells], dtype=np.intp)
-    return Labels(codes, pd.Index(list(places), dtype=object))
+    codes = np.fromiter(map(places.get, cells), np.intp, len(cells))
+    return Labels(codes, pd.Index(np.array(list(places), dtype=object), dtype=object, copy=False))
 
 
 def _factorize_long(column: pd.Series) -> tuple[Array, pd.Index] | None:
