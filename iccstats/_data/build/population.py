@@ -97,10 +97,11 @@ def from_rows(rows: Rows, moments: Moments = grouped_moments) -> Population:
     families, shown, names, used = _summarize(
         rows.values, rows.families.codes, rows.families.names, moments
     )
-    check_spread(np.ptp(rows.values), rows.value_name)
+    low, high = rows.values.min(), rows.values.max()
+    check_spread(high - low, rows.value_name)
     n_with_rarer = None
     if is_binary(rows.values):
-        n_with_rarer = int(count_with_rarer_value(families, rows.values.min(), rows.values.max()))
+        n_with_rarer = int(count_with_rarer_value(families, low, high))
     return finish_population(
         families.tabulate(),
         rows.value_name,
@@ -206,7 +207,7 @@ def _check_estimable(
     if spread < 8 * _EPSILON * abs(origin):
         text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
         notes.append(Note(text, DataWarning))
-    if singles := statistics.counts[statistics.sizes == 1].sum():
+    if singles := np.vecdot(statistics.counts, statistics.sizes == 1):
         text = (
             f"with one member (by {group_name!r}); such a value still informs the mean and the "
             "total variance"
@@ -225,7 +226,8 @@ def is_binary(values: Array) -> Array:
     columns = values.reshape(len(values), -1)
     # Eight rows rule out most outcomes, so only the others are read in full.
     binary = at_most_two(columns[:: len(values) // 8 + 1])
-    binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
+    if binary.any():
+        binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
     return binary.reshape(values.shape[1:])
 
 

@@ -1,7 +1,7 @@
 """Reading a table of subjects by raters."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class RatingTable:
     def repeats(self) -> str | None:
         """A description of the pairs of subject and rater that occur more than once, if any do."""
         subjects, raters = self.subjects.names, self.raters.names
-        cells = np.sort(self.subjects.codes * len(raters) + self.raters.codes)
+        cells = self.subjects.codes * len(raters) + self.raters.codes
+        cells.sort()
         repeated = cells[1:][cells[1:] == cells[:-1]]
         if not len(repeated):
             return None
@@ -67,7 +68,7 @@ def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note
     if not 3 <= len(raters.names) <= 30:
         return ()
     # The first 30 subjects are enough to show a sum.
-    some = np.flatnonzero(subjects.codes < 30)
+    [some] = (subjects.codes < 30).nonzero()
     table = np.full((min(len(subjects.names), 30), len(raters.names)), np.nan)
     table[subjects.codes[some], raters.codes[some]] = values[some]
     if _plainly_measured(table) or (found := derived(table)) is None:
@@ -79,15 +80,24 @@ def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note
     return (Note(text, DataWarning),)
 
 
-def _plainly_measured(table: Array) -> bool:
-    """Whether no column comes near the sum or the mean of others. That spares a search."""
-    # Each column of `members` marks the raters that one rater might sum: all the others, all
-    # before it, all after it, or all before its left neighbour.
-    before = np.tri(table.shape[1], k=-1).T
+@cache
+def _possible_sums(n_raters: int) -> tuple[Array, Array, Array]:
+    """Each way in which one rater might sum others: that rater, those others, and their number.
+
+    The others are marked in a column of a matrix. They are all the other raters, all before it,
+    all after it, or all before its left neighbour.
+    """
+    raters, before = np.arange(n_raters), np.tri(n_raters, k=-1).T
     members = np.hstack(
         [before + before.T, before[:, 2:], before.T[:, :-2], np.roll(before, 1, 1)[:, 3:]]
     )
-    own = np.hstack([table, table[:, 2:], table[:, :-2], table[:, 3:]])
-    sums, near = table @ members, 0.1 * np.ptp(table, axis=1, keepdims=True)
-    far = np.minimum(np.abs(own - sums), np.abs(own - sums / members.sum(axis=0))) > near
+    return np.hstack([raters, raters[2:], raters[:-2], raters[3:]]), members, members.sum(axis=0)
+
+
+def _plainly_measured(table: Array) -> bool:
+    """Whether no column comes near the sum or the mean of others. That spares a search."""
+    raters, members, n_members = _possible_sums(table.shape[1])
+    own, sums = table.take(raters, axis=1), table @ members
+    near = 0.1 * (table.max(axis=1) - table.min(axis=1))
+    far = np.minimum(np.abs(own - sums), np.abs(own - sums / n_members)) > near[:, None]
     return bool(far.sum(axis=0).min() > len(table) / 2)

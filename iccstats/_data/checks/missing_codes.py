@@ -22,8 +22,9 @@ def is_code(values: Array) -> Array:
 def could_be_code(values: Array) -> Array:
     """Whether these least or greatest values call for a closer look."""
     hundredths = 100 * values  # every code has two decimals at most, so few values need looking up
-    found = np.abs(hundredths - np.round(hundredths)) <= 1e-7 * np.abs(hundredths)
-    found[found] = (values[found] == np.round(values[found])) | is_code(values[found])
+    found = np.abs(hundredths - np.rint(hundredths)) <= 1e-7 * np.abs(hundredths)
+    if found.any():
+        found[found] = (values[found] == np.rint(values[found])) | is_code(values[found])
     return np.asarray(found)
 
 

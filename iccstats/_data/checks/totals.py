@@ -47,9 +47,7 @@ def _isolated_total(sizes: Array, means: Array, sums: Array, half: Array) -> Arr
     This finds a total which no longer adds up: some of its rows were dropped, or lie in another
     population, or a second total stands beside it.
     """
-    found = np.full(len(means), -1)
-    if means.shape[-1] <= 5 or not (sizes == 1).any():
-        return found
+    found, sizes = np.full(len(means), -1), np.broadcast_to(sizes, means.shape)
     # Turn negative outcomes over, so that a total is always the largest value.
     rising = np.where(sizes > 0, means * np.sign(half)[:, None], np.nan)
     at = np.argmax(np.nan_to_num(rising, nan=-np.inf), axis=-1)
@@ -67,17 +65,21 @@ def _isolated_total(sizes: Array, means: Array, sums: Array, half: Array) -> Arr
 
 def total_family(families: Families) -> Array:
     """The position of a family that is the total of the others, or −1."""
-    means, origin = np.atleast_2d(families.means), np.atleast_1d(families.origin)
-    sizes = np.broadcast_to(families.sizes, means.shape)
+    sizes, n_families = families.sizes, families.means.shape[-1]
+    means, origin = families.means.reshape(-1, n_families), np.asarray(families.origin).ravel()
     sums = means + origin[:, None]
     sums *= sizes
     half = sums.sum(axis=-1) / 2
-    found = _isolated_total(sizes, means, sums, half)
+    may_be_isolated = n_families > 5 and (sizes == 1).any()
+    found = (
+        _isolated_total(sizes, means, sums, half) if may_be_isolated else np.full(len(means), -1)
+    )
     # A total that adds up is the family whose sum is nearest to half of the grand total.
     gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
-    nobs, largest = families.sizes.sum(axis=-1), families.sizes.max(axis=-1)
-    near = np.flatnonzero((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs))
+    nobs, largest = sizes.sum(axis=-1), sizes.max(axis=-1)
+    [near] = ((gaps.min(axis=-1) <= 0.003 * np.abs(half)) | (2 * largest == nobs)).nonzero()
     if len(near):
+        sizes = np.broadcast_to(sizes, means.shape)
         at, sizes, means = gaps[near].argmin(axis=-1), sizes[near], means[near]
         k, own = (sizes > 0).sum(axis=-1), (np.arange(len(near)), at)
         average = np.vecdot(sizes > 0, means) / k
@@ -119,7 +121,7 @@ def _labelled_subtotals(
 ) -> tuple[Note, ...]:
     """A warning if the one-row families hold the sums of the others, and perhaps a grand total."""
     alone = families.sizes == 1
-    n_alone = int(alone.sum())
+    n_alone = np.count_nonzero(alone)
     if n_alone < 4 or 2 * n_alone - len(alone) not in (0, 1):
         return ()
     sums = families.sizes * (families.origin + families.means)
@@ -144,7 +146,7 @@ def subtotal_notes(
     # A subtotal is n / 2 times its family's mean, so it alone adds this much to the sum of squares.
     # Families with less variation rule most data out without a pass over the rows.
     too_even = families.within[:100] < 0.99 * ((sizes / 2 - 1) * means) ** 2
-    if np.sum(sizes > 2) < 4 or too_even.any():
+    if too_even.any() or np.sum(sizes > 2) < 4:
         return ()
     sizes, sums = np.bincount(codes), np.bincount(codes, values)
     is_sum = np.abs(2 * values - sums[codes]) <= 0.002 * np.abs(sums[codes])
