@@ -1,5 +1,6 @@
 """Summary statistics of each family, and their reduction to one row per family size."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,13 +46,16 @@ class Families(Record):
         """Reduce to one row for each distinct size."""
         batch = self.means.shape[:-1]
         whole = self.sizes.astype(np.intp, copy=False)
+        largest = whole.max()
+        if whole.ndim == 1 and whole.min() == largest > 0:
+            return self._single_row()
         # Find the distinct sizes by counting, which is faster than sorting unless a size is huge.
-        if whole.max() <= 4 * whole.size:
+        if largest <= 4 * whole.size:
             present = np.bincount(whole.ravel()) > 0
             sizes, row = np.flatnonzero(present), (np.cumsum(present) - 1)[whole]
         else:
             sizes, row = np.unique(whole, return_inverse=True)
-        n_tables = int(np.prod(batch))
+        n_tables = math.prod(batch)
         # Give each pair of a sample and a size its own code, so that one pass handles the batch.
         first_row = len(sizes) * np.arange(n_tables).reshape(*batch, 1)
         cell = (row.reshape(whole.shape) + first_row).ravel()
@@ -69,6 +73,21 @@ class Families(Record):
             within_ss=np.asarray(self.within.sum(axis=-1)),
             means=per_size(anchors + offsets),
             squares=per_size(squares),
+            origin=self.origin,
+        )
+
+    def _single_row(self) -> SizeTable:
+        """The table of families that all have one size, anchored as in `grouped_moments`."""
+        n_families, anchor = len(self.sizes), self.means[..., -1:]
+        distances = self.means - anchor
+        offset = distances.sum(axis=-1, keepdims=True) / n_families
+        distances -= offset
+        return SizeTable(
+            sizes=self.sizes[:1].astype(float),
+            counts=np.array([float(n_families)]),
+            within_ss=np.asarray(self.within.sum(axis=-1)),
+            means=anchor + offset,
+            squares=np.vecdot(distances, distances)[..., None],
             origin=self.origin,
         )
 

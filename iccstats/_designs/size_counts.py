@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from iccstats._typing import Array
 class Census(Record):
     """The frequency table of family sizes: `counts` families have each of the `sizes`.
 
-    The last axis runs over distinct sizes. A count may be zero.
+    The last axis runs over distinct sizes. A count may be zero. The figures of a single sample are
+    left as NumPy scalars, whose arithmetic is many times faster than that of arrays without axes.
     """
 
     sizes: Array
@@ -33,22 +35,22 @@ class Census(Record):
     @cached_property
     def nobs(self) -> Array:
         """The number of observations."""
-        return np.asarray(np.vecdot(self.counts, self.sizes))
+        return cast(Array, np.vecdot(self.counts, self.sizes))
 
     @cached_property
     def n_groups(self) -> Array:
         """The number of families."""
-        return np.asarray(self.counts.sum(axis=-1))
+        return cast(Array, self.counts.sum(axis=-1))
 
     @cached_property
     def largest(self) -> Array:
         """The largest family size."""
-        return np.asarray(np.where(self.counts > 0, self.sizes, 0).max(axis=-1))
+        return cast(Array, np.where(self.counts > 0, self.sizes, 0).max(axis=-1))
 
     @cached_property
     def balanced(self) -> Array:
         """Whether all families have one size."""
-        return np.asarray(self.nobs == self.largest * self.n_groups)
+        return cast(Array, self.nobs == self.largest * self.n_groups)
 
     def each_size(self) -> Array:
         """The size of every family, for a single design."""

@@ -20,6 +20,11 @@ def lower_bound(scale: Real) -> Array:
     return np.asarray(-1 / np.maximum(scale - 1.0, 0))
 
 
+def confine(t: Real) -> Array:
+    """t, or the nearer end of its range."""
+    return np.asarray(np.minimum(np.maximum(t, LOWEST), HIGHEST))
+
+
 def to_rho(t: Real, scale: Real) -> Array:
     """Convert t to ρ, by inverting the definition of t (docs/methods.md, 1.1)."""
     excess = np.expm1(t)
@@ -34,9 +39,8 @@ def complement(t: Real, scale: Real) -> Array:
 
 def from_rho(rho: Real, scale: Real) -> Array:
     """Convert ρ to t (docs/methods.md, 1.1). A ρ outside the range gives the nearer end."""
-    inside = np.clip(rho, lower_bound(scale), 1)
-    t = np.log1p(np.maximum((scale - 1) * inside, -1)) - np.log1p(-inside)
-    return np.asarray(np.clip(t, LOWEST, HIGHEST))
+    inside = np.minimum(np.maximum(rho, lower_bound(scale)), 1)
+    return confine(np.log1p(np.maximum((scale - 1) * inside, -1)) - np.log1p(-inside))
 
 
 def rebase(t: Real, scale: Real, new_scale: Real) -> Array:

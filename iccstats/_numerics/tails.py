@@ -90,10 +90,11 @@ def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     side = np.where(score > 0, -1.0, 1.0)
     a = np.where(side > 0, df1, df2) / 2
     b = (df1 + df2) / 2 - a
-    x = special.betaincinv(a, b, special.ndtr(-np.abs(score)))
+    distance = np.abs(score)
+    x = special.betaincinv(a, b, special.ndtr(-distance))
     log_f = np.asarray(side * (special.logit(x) - np.log(a / b)))
-    far = np.broadcast_to(np.abs(score) > _LARGEST_SCORE, log_f.shape)
-    if far.any():
+    if (far := distance > _LARGEST_SCORE).any():
+        far = np.broadcast_to(far, log_f.shape)
         z, first, second = (np.broadcast_to(v, far.shape)[far] for v in (score, df1, df2))
         log_f[far] = find_root(lambda f: f_score(f, first, second) - z, -600.0, 600.0)
     return log_f

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -154,41 +154,43 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasFixedRaters):
     @cached_property
     def pivots(self) -> tuple[PivotCurve, PivotCurve]:
         """Both pivots, with the error just above zero so that perfect consistency is a limit."""
-        sides = self.subjects, self.raters
+        sides = [self.subjects, self.raters]
         floor = 1e-30 * sum(side.between_ss / side.df_between for side in sides)
-        error = np.maximum(self.subjects.within_ss, floor * self.subjects.df_within)
-        first, second = (PivotCurve(replace(side, within_ss=error)) for side in sides)
-        return first, second
+        least = floor * self.subjects.df_within
+        if np.count_nonzero(self.subjects.within_ss < least):
+            error = np.maximum(self.subjects.within_ss, least)
+            sides = [replace(side, within_ss=error) for side in sides]
+        return PivotCurve(sides[0]), PivotCurve(sides[1])
 
-    @property
+    @cached_property
     def mean_square(self) -> Array:
         """The residual mean square."""
-        return np.asarray(self.pivots[0].statistics.within_ss / self.subjects.df_within)
+        return cast(Array, self.pivots[0].statistics.within_ss / self.subjects.df_within)
 
     @cached_property
     def t(self) -> Array:
         """The t of the estimate."""
         return self.pivots[0].solve(0.0)
 
-    @property
+    @cached_property
     def subject_ratio(self) -> Array:
         """The estimate of the subjects' variance, over the residual one."""
-        return np.asarray(np.expm1(self.t) / self.subjects.largest)
+        return cast(Array, np.expm1(self.t) / self.subjects.largest)
 
     @cached_property
     def rater_ratio(self) -> Array:
         """The estimate of the raters' variance, over the residual one."""
-        return np.asarray(np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
+        return cast(Array, np.expm1(self.pivots[1].solve(0.0)) / self.raters.largest)
 
     @property
     def error_ratio(self) -> Array:
         """The estimate of all the variance that counts as error, over the residual one."""
         return 1 + self.rater_ratio
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """On this scale, a ρ has the same t as in the subjects' pivot."""
-        return np.asarray(self.subjects.largest * self.error_ratio)
+        return cast(Array, self.subjects.largest * self.error_ratio)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The raters' variance plus the residual one, as multiples of two mean squares."""

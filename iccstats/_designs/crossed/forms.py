@@ -54,6 +54,7 @@ _SPELLINGS = {
     for name, form in FORMS.items()
     for spelling in (name, form.alias, f"ICC({name[3]},{name[4:] or 1})")
 }
+_CASELESS = {spelling.casefold(): form for spelling, form in _SPELLINGS.items()}
 
 
 def check_n_ratings(n_ratings: Any) -> float | None:
@@ -65,7 +66,6 @@ def check_n_ratings(n_ratings: Any) -> float | None:
 
 def find_form(name: Any) -> Form:
     """The form with this name, under either scheme."""
-    known = {spelling.casefold(): form for spelling, form in _SPELLINGS.items()}
     plain = str(name).replace(" ", "").casefold()
     if plain == "icc(2)":
         raise ValueError(
@@ -73,4 +73,4 @@ def find_form(name: Any) -> Form:
             "mean, as in R's multilevel::ICC2: use \"ICC1k\". For Shrout and Fleiss's absolute "
             'agreement of one rating, ICC(2,1), use "ICC2".'
         )
-    return known.get(plain) or _SPELLINGS[choose("form", name, _SPELLINGS)]
+    return _CASELESS.get(plain) or _SPELLINGS[choose("form", name, _SPELLINGS)]

@@ -33,7 +33,7 @@ def _usable(t: Real) -> float:
 
     On the lower bound the model takes some means to be free of error, so ρ = 0 is used instead.
     """
-    return 0.0 if t <= fisher.LOWEST else float(np.clip(t, -15, _HIGHEST))
+    return 0.0 if t <= fisher.LOWEST else min(max(float(t), -15.0), _HIGHEST)
 
 
 def _ratio(t: float, subjects: Spectrum) -> float:
@@ -94,7 +94,7 @@ class Levels:
         # Add the variance from sampling the raters, on Satterthwaite's df (docs/methods.md, 9.1).
         extra = max(of_raters, 0) / self._r
         df = 1 / ((own / (own + extra)) ** 2 / df + (extra / (own + extra)) ** 2 / df_raters)
-        return Coefficients(np.array([levels.mean()]), np.sqrt(own + extra), df)
+        return Coefficients(levels.sum(keepdims=True) / self._r, np.sqrt(own + extra), df)
 
     def bias_errors(self, chosen: Array) -> Array:
         """The standard errors of these raters' distances from the mean level."""

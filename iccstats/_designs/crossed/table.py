@@ -40,7 +40,7 @@ def analyse(cells: Cells, values: Array, most: int = DECOMPOSED) -> Analysis:
     """Analyse a rating for each cell, or a batch of rows of them. `most` is as in `spectrum`."""
     if cells.is_complete:
         order = cells.subjects * cells.shape[1] + cells.raters
-        table = values if np.all(np.diff(order) == 1) else values[..., np.argsort(order)]
+        table = values if (order[1:] > order[:-1]).all() else values[..., np.argsort(order)]
         return _complete(table.reshape(*values.shape[:-1], *cells.shape))
     subjects, raters = cells.factors()
     n_panels = len(subjects.panel_sizes)
@@ -112,8 +112,9 @@ def _complete(ratings: Array) -> Analysis:
     relative -= effects[..., None, :]
     within = np.einsum("...ij,...ij->...i", relative, relative)
     means = (ratings[..., 0] - ratings[..., :1, 0]) + offsets
-    centre = means.mean(axis=-1, keepdims=True)
-    means = np.where(np.ptp(means, axis=-1, keepdims=True) > 0, means - centre, 0.0)
+    centre = means.sum(axis=-1, keepdims=True) / n
+    differ = means.max(axis=-1, keepdims=True) > means.min(axis=-1, keepdims=True)
+    means = np.where(differ, means - centre, 0.0)
     of_subjects, of_raters, error = (
         k * np.vecdot(means, means),
         n * np.vecdot(effects, effects),

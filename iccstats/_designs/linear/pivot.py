@@ -18,14 +18,14 @@ class PivotCurve(FCurve):
         self.shape = np.shape(statistics.within_ss)
         self.df = (statistics.df_between, statistics.df_within)
         self._denominator = statistics.floored_within_ss * self.df[0] / self.df[1]
-        self._equal_means = statistics.between_ss == 0
+        # Equal family means give F = 0 at every ρ. Reach the lower bound as a limit instead.
+        self._least_f = 1e-30 * (statistics.between_ss == 0)
 
     def _f(self, t: Real) -> tuple[Array, Array]:
         """F and its decline −dF/dt."""
         f, decline = (part / self._denominator for part in self.statistics.between(t))
-        if self._equal_means.any():
-            # Equal family means give F = 0 at every ρ. Reach the lower bound as a limit instead.
-            tiny = np.where(self._equal_means, 1e-30, 0.0) * np.exp(-t)
+        if np.count_nonzero(self._least_f):
+            tiny = self._least_f * np.exp(-t)
             return f + tiny, decline + tiny
         return f, decline
 
@@ -40,16 +40,19 @@ class PivotCurve(FCurve):
         """Find the t at which log F equals `log_f`, by Newton's method; NaN if that fails.
 
         F is a sum of terms a/(1 + λθ) (docs/methods.md, 4.1), so 1/F is concave in θ. Newton's
-        method on 1/F therefore needs no bracket: after the first step it climbs to the root, and
-        for equal sizes one step is exact.
+        method on 1/F therefore needs no bracket: after the first step it climbs to the root.
+        Equal sizes need no search, because F(t) is then F(0)·exp(−t).
         """
+        if self.statistics.has_one_inflation:
+            at_zero = self.statistics.between_ss / self._denominator + self._least_f
+            return fisher.confine(np.log(at_zero) - log_f)
         target, t = np.exp(log_f), np.zeros(())
         for _ in range(100):
             f, decline = self._f(t)
             gap = f / target - 1
             # The Newton step is taken in θ, which is linear in exp(t), and then converted to t.
             step = np.log1p(np.maximum(gap * f / decline, -1))
-            previous, t = t, np.minimum(np.maximum(t + step, fisher.LOWEST), fisher.HIGHEST)
+            previous, t = t, fisher.confine(t + step)
             moving = (np.abs(t - previous) > 1e-8) & (np.abs(gap) > 1e-13)
             if not moving.any():
                 break

@@ -6,7 +6,7 @@ One with the eigenvalue λ of Z′(I − H)Z behaves like the mean of a family o
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -29,11 +29,19 @@ class Spectrum(Statistics):
 
     @cached_property
     def df_between(self) -> Array:
-        return np.asarray(self.multiplicities.sum(axis=-1))
+        return cast(Array, self.multiplicities.sum(axis=-1))
 
     @property
     def df_within(self) -> Array:
-        return self.residual_df
+        return cast(Array, np.asarray(self.residual_df)[()])
+
+    @cached_property
+    def between_ss(self) -> Array:
+        return cast(Array, self.squares.sum(axis=-1))
+
+    @property
+    def has_one_inflation(self) -> bool:
+        return self.eigenvalues.size == 1 and self.eigenvalues.tolist() == self.sizes.tolist()
 
     @cached_property
     def relative(self) -> Array:

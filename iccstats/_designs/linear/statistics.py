@@ -8,7 +8,7 @@ log(1 + pθ)/dt, which lies between 0 and 1 (docs/methods.md, 1.2).
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -42,14 +42,9 @@ class Statistics(Census, ABC):
         return np.where(self.counts > 0, self.sizes / self.largest[..., None], 1.0)
 
     @cached_property
-    def between_ss(self) -> Array:
-        """The sum of squares between families of the analysis of variance."""
-        return self.between(0.0)[0]
-
-    @cached_property
     def floored_within_ss(self) -> Array:
         """`within_ss`, kept just above zero so that ρ = 1 is reached as an ordinary limit."""
-        return np.asarray(np.maximum(self.within_ss, 1e-45 * self.between_ss))
+        return cast(Array, np.maximum(self.within_ss, 1e-45 * self.between_ss))
 
     def log_det(self, t: Real) -> Array:
         """log|V|, the determinant term of the ML deviance (docs/methods.md, 6.2)."""
@@ -69,6 +64,16 @@ class Statistics(Census, ABC):
     @abstractmethod
     def df_within(self) -> Array:
         """Degrees of freedom within families."""
+
+    @property
+    @abstractmethod
+    def between_ss(self) -> Array:
+        """The sum of squares between families of the analysis of variance, which is B at t = 0."""
+
+    @property
+    @abstractmethod
+    def has_one_inflation(self) -> bool:
+        """Whether all variation between families has the inflation exp(t), as for equal sizes."""
 
     @abstractmethod
     def between(self, t: Real) -> tuple[Array, Array]:
@@ -112,7 +117,17 @@ class SizeTable(Statistics):
 
     @cached_property
     def df_within(self) -> Array:
-        return np.asarray(self.nobs - self.n_groups)
+        return cast(Array, self.nobs - self.n_groups)
+
+    @cached_property
+    def between_ss(self) -> Array:
+        if self.has_one_inflation:
+            return cast(Array, np.vecdot(self.sizes, self.squares))
+        return self.between(0.0)[0]
+
+    @property
+    def has_one_inflation(self) -> bool:
+        return self.counts.shape[-1] == 1
 
     @cached_property
     def _one_largest(self) -> Array:
