@@ -33,7 +33,7 @@ def choose(name: str, found: object, choices: Iterable[str]) -> str:
 
 def real(name: str, found: object) -> float:
     """Return a finite number as a float."""
-    if isinstance(found, bool) or not isinstance(found, numbers.Real):
+    if isinstance(found, bool) or not isinstance(found, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a number; got {found!r}.")
     if not math.isfinite(found):
         raise ValueError(f"{name} must be a finite number; got {found!r}.")

@@ -29,11 +29,11 @@ class Record:
             _RECORDS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
+        state = vars(self)
+        for name, value in state.items():
             if isinstance(value, np.ndarray) and value.flags.writeable:
-                view = value.view()
-                view.flags.writeable = False
-                object.__setattr__(self, name, view)
+                state[name] = view = value.view()
+                view.setflags(write=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         cls = type(self)

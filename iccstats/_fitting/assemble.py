@@ -7,7 +7,7 @@ import numpy as np
 
 from iccstats._data.build.population import Population
 from iccstats._designs.base import Coefficients, Estimate
-from iccstats._methods import Options, estimate
+from iccstats._methods import Options, default_options, estimate
 from iccstats._methods.advice import binary_notes
 from iccstats._notes import Note, Publish, announce
 from iccstats._results.model import ModelInfo
@@ -19,7 +19,8 @@ R = TypeVar("R", bound=Record)
 
 def find_estimate(population: Population, estimator: str | None, **options: Any) -> Estimate:
     """The estimate for one sample."""
-    found = estimate(population.design, Options(estimator=estimator, **options))
+    chosen = Options(estimator=estimator, **options) if options else default_options(estimator)
+    found = estimate(population.design, chosen)
     if np.isnan(found.rho):
         raise ValueError(f"The search for rho in {population.value_name!r} did not converge.")
     return found

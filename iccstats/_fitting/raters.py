@@ -111,7 +111,7 @@ def rating_models(rows: Rows, wanted: str, replicates: bool) -> Ratings:
         ]
         biases = biases[preview_rows(len(biases))].copy()
         models["ICC2"] = replace(models["ICC2"], preview=replace(seen, biases=biases))
-    agreement = table_of_means(found.designs["ICC2"])
+    agreement = table_of_means(models["ICC2"].design)
     assert agreement is not None
     # Under agreement the raters are a sample too, which makes the mean less certain.
     of_raters = float(agreement.rater_ratio * agreement.mean_square) if wanted == "ICC2" else 0.0

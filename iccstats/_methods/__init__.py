@@ -1,7 +1,15 @@
 """The tables of methods and estimators, and the one route by which they meet a design."""
 
 from iccstats._methods.estimators import ESTIMATORS, estimate
-from iccstats._methods.record import HYPOTHESES, Answer, Method, Options, Outcome, for_comparison
+from iccstats._methods.record import (
+    HYPOTHESES,
+    Answer,
+    Method,
+    Options,
+    Outcome,
+    default_options,
+    for_comparison,
+)
 from iccstats._methods.route import METHODS, Refusal, apply, obstacle, select
 
 __all__ = [
@@ -14,6 +22,7 @@ __all__ = [
     "Outcome",
     "Refusal",
     "apply",
+    "default_options",
     "estimate",
     "for_comparison",
     "obstacle",

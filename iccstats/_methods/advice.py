@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from iccstats._designs import Design
 from iccstats._designs.base import FEW_WITH_RARER_VALUE as FEW_WITH_RARER_VALUE
 from iccstats._designs.base import NO_FAMILIES
-from iccstats._methods.record import Options
+from iccstats._methods.record import default_options
 from iccstats._methods.route import obstacle
 from iccstats._notes import AssumptionWarning, Note
 
 
 def without_normality(designs: Sequence[Design]) -> str:
     """The words that follow "use", or nothing if no method does without normality here."""
-    reason = obstacle("robust", designs, Options())
+    reason = obstacle("robust", designs, default_options())
     if reason is None:
         return 'method="robust"'
     fetch = 'method="robust" after fit_summaries(iccstats.family_summaries(data, value, groups))'

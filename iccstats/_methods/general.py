@@ -28,6 +28,7 @@ from iccstats._methods.record import (
     Need,
     Options,
     around,
+    default_options,
 )
 from iccstats._notes import Note
 from iccstats._numerics import fisher
@@ -46,7 +47,7 @@ def _default_curve(design: Design, options: Options) -> Curve:
     """The curve of the design's default method. A comparison by "pivot" uses each one's own."""
     make = next(method.curve for method in GENERAL if method.name == design.default_method)
     assert make is not None
-    return make(design, Options())
+    return make(design, default_options())
 
 
 def _robust_remarks(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
@@ -76,9 +77,10 @@ def disagrees(design: Design, answer: Answer) -> Array:
         or answer.method.name == "generalized"
     ):
         return np.array(False)  # the test and the interval come from one curve
-    (low, high), t = answer.limits or curve.interval(alpha), fisher.from_rho(null, curve.scale)
-    if not np.any(holds := (low < null) & (null < high)):
+    low, high = answer.limits or curve.interval(alpha)
+    if not np.count_nonzero(holds := (low < null) & (null < high)):
         return np.array(False)
+    t = fisher.from_rho(null, curve.scale)
     return np.asarray(holds & (p_value(curve.for_test(t).score(t), "two-sided") < alpha))
 
 

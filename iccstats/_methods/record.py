@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,12 @@ class Options:
             threshold=real("threshold", self.threshold),
             max_training=whole("max_training", self.max_training, 10),
         )
+
+
+@cache
+def default_options(estimator: str | None = None) -> Options:
+    """The options of an estimator when no others are chosen. They are checked only once."""
+    return Options(estimator=estimator)
 
 
 def for_comparison(estimator: str | None, options: Options | None = None) -> Options:

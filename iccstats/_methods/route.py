@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,12 @@ def remedy(name: str, task: str, designs: Sequence[Design], options: Options) ->
     return f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
 
 
+@cache
+def _offering(*tasks: str) -> tuple[str, ...]:
+    """The names of the methods that offer any of these tasks."""
+    return tuple(name for name, method in METHODS.items() if any(map(method.offers, tasks)))
+
+
 def select(
     name: str | None,
     tasks: Sequence[str],
@@ -122,7 +129,7 @@ def select(
             f"These rho cannot be compared, as they lie on {' and on '.join(measures)}. Fit "
             "BinaryICC with one link to all, or compare the attribute observed of its results."
         )
-    choices = [each for each, method in METHODS.items() if any(map(method.offers, tasks))]
+    choices = _offering(*tasks)
     method = METHODS[
         choose("method", _default(tasks[0], designs, options) if name is None else name, choices)
     ]
@@ -180,11 +187,9 @@ def apply(
     )
     if not alone:
         answer = _compare(method, designs, options, alpha, null is not None, places)
-        return _explained(answer, designs, None)
+        return _explained(answer, answer.limits, designs, None)
     answer = _one_rho(method, designs, options, alpha, null)
-    if answer.limits:
-        answer = replace(answer, limits=_confined(answer, designs, options))
-    return _explained(answer, designs, null)
+    return _explained(answer, answer.limits and _confined(answer, designs, options), designs, null)
 
 
 def _curves(method: Method, designs: Sequence[Design], options: Options) -> list[Any]:
@@ -284,16 +289,18 @@ def _compare_curves(
 
 def _confined(answer: Answer, designs: Sequence[Design], options: Options) -> Limits:
     """The limits, set to 1 where there is no error at all, and floored for ``nonnegative=True``."""
-    perfect = np.all([design.is_perfect for design in designs], axis=0)
+    perfect = reduce(np.logical_and, [design.is_perfect for design in designs])
     perfect = perfect & ~answer.curve.is_blank if answer.curve else perfect
     least = 0.0 if options.nonnegative else -np.inf
     low, high = (np.where(perfect, 1.0, np.maximum(limit, least)) for limit in answer.limits or ())
     return low, high
 
 
-def _explained(answer: Answer, designs: Sequence[Design], null: float | None) -> Answer:
-    """The answer with NaN for the samples that lack what the method needs, and with its reasons."""
-    method, limits, outcome = answer.method, answer.limits, answer.outcome
+def _explained(
+    answer: Answer, limits: Limits | None, designs: Sequence[Design], null: float | None
+) -> Answer:
+    """The answer with these limits, NaN where a sample lacks what the method needs, and reasons."""
+    method, outcome = answer.method, answer.outcome
     reasons = np.full(designs[0].shape, "", dtype=object)
     for design in designs:
         for need in method.needs[::-1]:
@@ -315,5 +322,6 @@ def _explained(answer: Answer, designs: Sequence[Design], null: float | None) ->
             replace(outcome, statistic=statistic, pvalue=pvalue),
             failed | np.isnan(statistic),
         )
-    np.copyto(reasons, method.fails, where=failed & (reasons == ""))
+    if np.count_nonzero(failed):
+        np.copyto(reasons, method.fails, where=failed & (reasons == ""))
     return replace(answer, limits=limits, outcome=outcome, reasons=reasons)

@@ -741,7 +741,9 @@ class RhoResults(Record, Comparable, Guessable):
         self, alpha: float, method: str | None, as_published: bool, publish: Publish
     ) -> Interval:
         alpha, designs = probability("alpha", alpha), [self._design]
-        options = replace(self._options(), as_published=as_published)
+        options = self._options()
+        if as_published is not options.as_published:
+            options = replace(options, as_published=as_published)
         answer = apply(method, designs, options, alpha=alpha)
         answers.require(answer, "interval", designs, options)
         (low, high), title = answers.limits(answer), answers.title(answer, "interval", options)

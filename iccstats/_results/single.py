@@ -14,7 +14,7 @@ from iccstats._designs.families import Families
 from iccstats._display import parts, plots, wording
 from iccstats._display.tables import Facts
 from iccstats._formats import number
-from iccstats._methods import Options
+from iccstats._methods import Options, default_options
 from iccstats._notes import Publish, announce, quiet, silently
 from iccstats._results import advice, measurement
 from iccstats._results.coefficients import CoefficientResults
@@ -153,7 +153,7 @@ class ICCResults(CoefficientResults):
         return replace(found, _sample=self._described, _fit_notes=self.notes)
 
     def _options(self) -> Options:
-        return Options(estimator=_ESTIMATORS.get(self.model.estimator))
+        return default_options(_ESTIMATORS.get(self.model.estimator))
 
     @property
     def _label(self) -> str | None:
