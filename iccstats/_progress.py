@@ -15,10 +15,21 @@ _DELAY = 3.0
 
 @dataclass
 class Clock:
-    """The progress bar of one public call, and the time after which it is to appear."""
+    """The progress bar of one public call, and the time after which it is to appear.
+
+    It runs for the length of a `with` block.
+    """
 
     due: float
     bar: "tqdm[Any] | None" = None
+
+    def __enter__(self) -> None:
+        self._token = _CLOCK.set(self)
+
+    def __exit__(self, *exception: object) -> None:
+        _CLOCK.reset(self._token)
+        if self.bar is not None:
+            self.bar.close()
 
 
 _CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
@@ -31,20 +42,9 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
-@contextmanager
-def _running(clock: Clock) -> Iterator[None]:
-    token = _CLOCK.set(clock)
-    try:
-        yield
-    finally:
-        _CLOCK.reset(token)
-        if clock.bar is not None:
-            clock.bar.close()
-
-
 def timed() -> Any:
     """A context that starts the clock for a public call. Nested calls share the outer clock."""
-    return _running(Clock(time.monotonic() + _DELAY)) if _CLOCK.get() is None else nullcontext()
+    return Clock(time.monotonic() + _DELAY) if _CLOCK.get() is None else nullcontext()
 
 
 def pulse() -> None:
@@ -60,5 +60,5 @@ def progress_bar(total: int, unit: str, wanted: bool) -> "Iterator[tqdm[Any]]":
     """A bar for work of known length. While it is open, `pulse` does nothing."""
     is_shown = wanted and is_watched()
     bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not is_shown)
-    with _running(Clock(float("inf"), bar)):
+    with Clock(float("inf"), bar):
         yield bar
