@@ -58,7 +58,7 @@ class Population:
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
     """A preview of families with these labels and, where they are known, these rows."""
-    labels = tuple(map(str, names)) if len(names) <= _PREVIEW_LABELS else ()
+    labels = tuple(map(str, names.tolist())) if len(names) <= _PREVIEW_LABELS else ()
     if values is None or members is None:
         values, members = np.empty(0), np.empty(0, dtype=np.intp)
     return Preview(labels, values, members)
@@ -81,7 +81,7 @@ def _summarize(
     counts, anchors, offsets, within = moments(values, codes, len(names))
     shown = preview_rows(len(values))
     members, used = codes[shown].copy(), None
-    if not counts.all():
+    if np.count_nonzero(counts) < len(counts):
         used = np.flatnonzero(counts)
         counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
         names, members = names[used], np.searchsorted(used, members)
@@ -226,7 +226,7 @@ def is_binary(values: Array) -> Array:
     columns = values.reshape(len(values), -1)
     # Eight rows rule out most outcomes, so only the others are read in full.
     binary = at_most_two(columns[:: len(values) // 8 + 1])
-    if binary.any():
+    if np.count_nonzero(binary):
         binary[binary] = at_most_two(columns if binary.all() else columns[:, binary])
     return binary.reshape(values.shape[1:])
 

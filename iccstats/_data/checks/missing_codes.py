@@ -23,7 +23,7 @@ def could_be_code(values: Array) -> Array:
     """Whether these least or greatest values call for a closer look."""
     hundredths = 100 * values  # every code has two decimals at most, so few values need looking up
     found = np.abs(hundredths - np.rint(hundredths)) <= 1e-7 * np.abs(hundredths)
-    if found.any():
+    if np.count_nonzero(found):
         found[found] = (values[found] == np.rint(values[found])) | is_code(values[found])
     return np.asarray(found)
 
@@ -60,7 +60,7 @@ def code_notes(values: Array, what: str) -> tuple[Note, ...]:
         return ()
     # A code lies at an end of the range, so most data are cleared by their two extremes.
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-    if not could_be_code(ends).any():
+    if not np.count_nonzero(could_be_code(ends)):
         return ()
     if len(values) > _SCREENED_ROWS:
         # Screen a sample first. The extremes go in three times, as they might recur.

@@ -70,7 +70,7 @@ def total_family(families: Families) -> Array:
     sums = means + origin[:, None]
     sums *= sizes
     half = sums.sum(axis=-1) / 2
-    may_be_isolated = n_families > 5 and (sizes == 1).any()
+    may_be_isolated = n_families > 5 and np.count_nonzero(sizes == 1)
     found = (
         _isolated_total(sizes, means, sums, half) if may_be_isolated else np.full(len(means), -1)
     )
@@ -146,7 +146,7 @@ def subtotal_notes(
     # A subtotal is n / 2 times its family's mean, so it alone adds this much to the sum of squares.
     # Families with less variation rule most data out without a pass over the rows.
     too_even = families.within[:100] < 0.99 * ((sizes / 2 - 1) * means) ** 2
-    if too_even.any() or np.sum(sizes > 2) < 4:
+    if np.count_nonzero(too_even) or np.sum(sizes > 2) < 4:
         return ()
     sizes, sums = np.bincount(codes), np.bincount(codes, values)
     is_sum = np.abs(2 * values - sums[codes]) <= 0.002 * np.abs(sums[codes])

@@ -12,6 +12,8 @@ from scipy import sparse
 from iccstats._data.read.columns import from_arrow, from_narwhals, from_pandas, unmasked
 from iccstats._data.read.misreading import missing_column
 
+_NAME_TYPES = (str, int, np.integer, tuple)
+
 
 class Frame:
     """A pandas frame, or any eager frame that narwhals reads, seen as named pandas columns.
@@ -97,9 +99,7 @@ def as_list(cells: pd.Index | pd.Series) -> list[Any]:
 
 def is_name(candidate: object) -> bool:
     """Whether this could name a column, as opposed to holding a column's contents."""
-    return isinstance(candidate, str | int | np.integer | tuple) or pd.api.types.is_scalar(
-        candidate
-    )
+    return isinstance(candidate, _NAME_TYPES) or pd.api.types.is_scalar(candidate)
 
 
 def is_matrix(data: Any) -> bool:

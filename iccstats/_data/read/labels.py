@@ -124,7 +124,8 @@ def _encode_short(column: pd.Series, sort: bool) -> Labels | None:
         return None
     places = {name: at for at, name in enumerate(sorted(names) if sort else names)}
     codes = np.fromiter(map(places.get, cells), np.intp, len(cells))
-    return Labels(codes, pd.Index(np.array(list(places), dtype=object), dtype=object, copy=False))
+    distinct = np.array(list(places), dtype=object)
+    return Labels(codes, pd.Index(distinct, dtype=distinct.dtype, copy=False))
 
 
 def _factorize_long(column: pd.Series) -> tuple[Array, pd.Index] | None:

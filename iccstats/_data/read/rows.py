@@ -46,7 +46,7 @@ class Rows:
             self.group_name: self.families.codes < 0,
             **(also or {}),
         }
-        gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+        gaps = {name: mask for name, mask in gaps.items() if np.count_nonzero(mask)}
         if not gaps:
             return self
         lost = np.logical_or.reduce(list(gaps.values()))

@@ -24,22 +24,23 @@ def presence(column: pd.Series, what: str) -> Array:
 
 def to_numbers(column: pd.Series, what: str) -> Array:
     """The column as floats, with NaN for missing cells. The result may share the input's memory."""
-    kind = column.dtype.kind
+    dtype = column.dtype
+    kind = dtype.kind
     if kind == "c":
         raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
     if kind in "mM":
         raise TypeError(
-            f"{what} holds dates or durations ({column.dtype}). Convert them to numbers first, "
+            f"{what} holds dates or durations ({dtype}). Convert them to numbers first, "
             "for example with (dates - dates.min()).dt.days or durations.dt.total_seconds()."
         )
-    if isinstance(column.dtype, np.dtype) and kind in "fiub":
+    if isinstance(dtype, np.dtype) and kind in "fiub":
         values = column.to_numpy().astype(float, copy=False)
     elif kind in "fiub":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
         values = _parse(column.to_numpy(dtype=object), what)
     infinite = np.isinf(values)
-    if infinite.any():
+    if np.count_nonzero(infinite):
         raise ValueError(
             f"{what} holds {count(infinite.sum(), 'infinite value')}: "
             f"{_describe_cells(values, infinite)}. Correct them, or replace them with NaN to drop "
