@@ -45,7 +45,7 @@ class Census(Record):
     @cached_property
     def largest(self) -> Array:
         """The largest family size."""
-        return cast(Array, np.where(self.counts > 0, self.sizes, 0).max(axis=-1))
+        return cast(Array, (self.sizes * (self.counts > 0)).max(axis=-1))
 
     @cached_property
     def balanced(self) -> Array:

@@ -137,10 +137,13 @@ def _populations(plain: Population, found: Models) -> dict[str, Population]:
             "difference between panels could be due to either, so only those within panels count."
         )
         notes += (Note(text),)
-    facts = {name: value for name, value in plain.design.facts.items() if name != "families"}
+    designs = found.designs
+    if plain.design.binary_outcome:
+        facts = {name: value for name, value in plain.design.facts.items() if name != "families"}
+        designs = {name: replace(design, **facts) for name, design in designs.items()}
     return {
-        name: replace(plain, design=replace(design, **facts), preview=shown, notes=notes)
-        for name, design in found.designs.items()
+        name: replace(plain, design=design, preview=shown, notes=notes)
+        for name, design in designs.items()
     }
 
 
@@ -150,7 +153,8 @@ def fit_ratings(ratings: Ratings, form: Form, n_ratings: float | None) -> RaterR
         raise ValueError(f"form={form.name!r} cannot be computed: {ratings.refusals[form.model]}.")
     population, given = ratings.models[form.model], check_n_ratings(n_ratings)
     k = given or float(population.design.typical_count)
-    population = replace(population, design=form.design(population.design, k))
+    if form.averaged:
+        population = replace(population, design=form.design(population.design, k))
     if population.design.is_inestimable:
         raise ValueError(f"form={form.name!r} cannot be estimated, because {FLAT}.")
     one_way: Any = ratings.models["ICC1"].design

@@ -181,10 +181,8 @@ def apply(
     tasks = ("interval", "test") if alone else ("difference", "equality")
     wanted = [task for task, given in zip(tasks, (alpha, null), strict=True) if given is not None]
     method = select(name, wanted if alone else wanted[::-1], designs, options, labels)
-    alpha, null = (
-        given if method.offers(task) else None
-        for task, given in zip(tasks, (alpha, null), strict=True)
-    )
+    alpha = alpha if method.offers(tasks[0]) else None
+    null = null if method.offers(tasks[1]) else None
     if not alone:
         answer = _compare(method, designs, options, alpha, null is not None, places)
         return _explained(answer, answer.limits, designs, None)

@@ -78,8 +78,8 @@ class Curve(ABC):
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
         """The equal-tailed interval for ρ."""
-        scores = along_first(np.array([1, -1]) * critical_score(alpha), len(self.shape))
-        low, high = self.invert(scores)
+        critical = critical_score(alpha)
+        low, high = self.invert(along_first(np.array([critical, -critical]), len(self.shape)))
         if self.estimate is not None:
             low, high = np.minimum(low, self.estimate), np.maximum(high, self.estimate)
         return fisher.to_rho(low, self.scale), fisher.to_rho(high, self.scale)

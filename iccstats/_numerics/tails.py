@@ -56,17 +56,13 @@ def f_log_tails(log_f: Array, df1: Real, df2: Real) -> Array:
 
 def f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     """The log of the F value with this normal score: the inverse of `f_score`."""
-    if np.ndim(df1) == np.ndim(df2) == 1 and np.shape(score)[-1:] in ((), (1,)):
+    shares_score = np.ndim(df2) == 1 and np.shape(score)[-1:] in ((), (1,))
+    if shares_score and np.ndim(df1) == 1:
         # Quantiles are slow and a batch repeats few pairs of degrees of freedom, so compute each
         # pair once. Packing a pair into a complex number lets `np.unique` find them.
         pairs, position = np.unique(df1 + 1j * df2, return_inverse=True)
         return _f_quantile(score, pairs.real, pairs.imag)[..., position]
-    if (
-        np.ndim(df1) == 0
-        and np.ndim(df2) == 1
-        and np.size(df2) > 500
-        and np.shape(score)[-1:] in ((), (1,))
-    ):
+    if shares_score and np.ndim(df1) == 0 and np.size(df2) > 500:
         return _interpolated_quantile(score, df1, np.asarray(df2))
     return _f_quantile(score, df1, df2)
 
@@ -93,7 +89,7 @@ def _f_quantile(score: Real, df1: Real, df2: Real) -> Array:
     distance = np.abs(score)
     x = special.betaincinv(a, b, special.ndtr(-distance))
     log_f = np.asarray(side * (special.logit(x) - np.log(a / b)))
-    if (far := distance > _LARGEST_SCORE).any():
+    if np.count_nonzero(far := distance > _LARGEST_SCORE):
         far = np.broadcast_to(far, log_f.shape)
         z, first, second = (np.broadcast_to(v, far.shape)[far] for v in (score, df1, df2))
         log_f[far] = find_root(lambda f: f_score(f, first, second) - z, -600.0, 600.0)

@@ -190,7 +190,7 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasFixedRaters):
     @cached_property
     def scale(self) -> Array:
         """On this scale, a ρ has the same t as in the subjects' pivot."""
-        return cast(Array, self.subjects.largest * self.error_ratio)
+        return self.subjects.largest * self.error_ratio
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The raters' variance plus the residual one, as multiples of two mean squares."""
@@ -203,11 +203,10 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasFixedRaters):
     def f_df(self, odds: Real) -> Array:
         """Satterthwaite's df for the subjects' expected mean square at these odds."""
         each = (self.subjects.nobs - self.raters.n_groups) / self.subjects.df_between
-        terms = [(each * odds * part / self.mean_square, df) for part, df in self.error_terms()]
-        terms[0] = (1 + terms[0][0], terms[0][1])
-        return np.asarray(
-            sum(part for part, _ in terms) ** 2 / sum(part**2 / df for part, df in terms)
-        )
+        (of_error, df_error), (of_raters, df_raters) = self.error_terms()
+        first = 1 + each * odds * of_error / self.mean_square
+        second = each * odds * of_raters / self.mean_square
+        return np.asarray((first + second) ** 2 / (first**2 / df_error + second**2 / df_raters))
 
     def estimate(self) -> Estimate:
         t, statistics = self.t, self.subjects

@@ -88,13 +88,13 @@ class Levels:
         def variances(near: Array) -> Array:
             return np.array([[each @ self._solve(each, t)] for t in near])
 
-        own, df = self._error * variances(np.array([self._t]))[0], np.array([self._n - 1.0])
+        own, df = self._error * (each @ self._solve(each, self._t)), self._n - 1.0
         if self._raters is not None:
-            df = satterthwaite_df(Likelihood(self._statistics, reml=True), self._t, variances)
+            [df] = satterthwaite_df(Likelihood(self._statistics, reml=True), self._t, variances)
         # Add the variance from sampling the raters, on Satterthwaite's df (docs/methods.md, 9.1).
         extra = max(of_raters, 0) / self._r
         df = 1 / ((own / (own + extra)) ** 2 / df + (extra / (own + extra)) ** 2 / df_raters)
-        return Coefficients(levels.sum(keepdims=True) / self._r, np.sqrt(own + extra), df)
+        return Coefficients(*np.array([[levels.sum() / self._r], [np.sqrt(own + extra)], [df]]))
 
     def bias_errors(self, chosen: Array) -> Array:
         """The standard errors of these raters' distances from the mean level."""

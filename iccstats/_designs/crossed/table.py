@@ -88,11 +88,12 @@ def _fixed_effects(solved: Factor, absorbed: Factor, values: Array) -> tuple[Arr
 
 def balanced_side(n: int, k: int, squares: Array, error: Array) -> Spectrum:
     """The spectrum of a factor with n levels, each crossed with all k levels of the other."""
+    sizes = np.array([float(k)])
     return Spectrum(
-        sizes=np.array([float(k)]),
+        sizes=sizes,
         counts=np.array([float(n)]),
         within_ss=np.asarray(error),
-        eigenvalues=np.array([float(k)]),
+        eigenvalues=sizes,
         multiplicities=np.array([n - 1.0]),
         squares=np.asarray(squares)[..., None],
         residual_df=np.array((n - 1.0) * (k - 1)),

@@ -33,7 +33,7 @@ class Spectrum(Statistics):
 
     @property
     def df_within(self) -> Array:
-        return cast(Array, np.asarray(self.residual_df)[()])
+        return np.asarray(self.residual_df)[()]  # a scalar for one sample, as in `Census`
 
     @cached_property
     def between_ss(self) -> Array:

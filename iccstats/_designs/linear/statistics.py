@@ -44,7 +44,7 @@ class Statistics(Census, ABC):
     @cached_property
     def floored_within_ss(self) -> Array:
         """`within_ss`, kept just above zero so that ρ = 1 is reached as an ordinary limit."""
-        return cast(Array, np.maximum(self.within_ss, 1e-45 * self.between_ss))
+        return np.maximum(self.within_ss, 1e-45 * self.between_ss)
 
     def log_det(self, t: Real) -> Array:
         """log|V|, the determinant term of the ML deviance (docs/methods.md, 6.2)."""
@@ -117,7 +117,7 @@ class SizeTable(Statistics):
 
     @cached_property
     def df_within(self) -> Array:
-        return cast(Array, self.nobs - self.n_groups)
+        return self.nobs - self.n_groups
 
     @cached_property
     def between_ss(self) -> Array:
@@ -127,7 +127,7 @@ class SizeTable(Statistics):
 
     @property
     def has_one_inflation(self) -> bool:
-        return self.counts.shape[-1] == 1
+        return bool(self.counts.shape[-1] == 1)
 
     @cached_property
     def _one_largest(self) -> Array:

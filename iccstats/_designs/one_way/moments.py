@@ -27,8 +27,9 @@ def srivastava_variance(rho: Real, *tables: SizeTable, as_published: bool = Fals
     takes c² as Bhandary and Fujiwara print it (2011, equation 2.9), which can make V negative.
     """
     k = sum(table.n_groups for table in tables)
-    a = sum(np.vecdot(table.counts, 1 - 1 / table.sizes) for table in tables) / k
-    a2 = sum(np.vecdot(table.counts, (1 - 1 / table.sizes) ** 2) for table in tables) / k
+    discounts = [(table.counts, 1 - 1 / table.sizes) for table in tables]
+    a = sum(np.vecdot(counts, each) for counts, each in discounts) / k
+    a2 = sum(np.vecdot(counts, each * each) for counts, each in discounts) / k
     mean_df = sum(table.df_within for table in tables) / k
     u = 1 - rho
     if as_published:
