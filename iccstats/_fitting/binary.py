@@ -15,7 +15,7 @@ from iccstats._data.read.rows import column_names
 from iccstats._data.read.values import presence, to_numbers
 from iccstats._designs import Binary
 from iccstats._designs.binary.links import LINKS
-from iccstats._designs.binary.quadrature import Units, marginal
+from iccstats._designs.latent.quadrature import Units, marginal
 from iccstats._designs.size_counts import Census
 from iccstats._fitting.assemble import make_result
 from iccstats._fitting.one_way import fit_moments
@@ -55,8 +55,8 @@ def score_events(result: BinaryResults, sample: Sample) -> float:
     eta = (np.ones((n, 1)) if matrix is None else matrix) @ result._coefficients.values
     widths = np.bincount(codes)
     sigma = np.full(len(widths), np.sqrt(result.var_between))
-    units = Units(eta[order], rows.values[order], own[order], np.ones((n, 1)), widths, sigma)
-    llf = marginal(units, LINKS[result.link], np.ones(len(widths)), 0 * widths, 1).llf[0]
+    units = Units(eta[order], 0 * order, (rows.values[order], own[order]), widths, sigma)
+    llf = marginal(units, LINKS[result.link], np.ones((1, 1)), np.ones((1, len(widths)))).llf[0]
     if np.isnan(llf):
         raise ValueError("The likelihood of these families could not be computed accurately.")
     return float(llf / own.sum())
@@ -66,11 +66,7 @@ def _refuse_separation(design: Binary, terms: tuple[str, ...], value_name: str) 
     if not design.likelihood.is_separated:
         return
     tally = design.tally
-    assert tally.matrix is not None
-    # Name the terms that have a part in the direction along which the likelihood keeps rising.
-    weights = np.abs(tally.basis.to_user @ tally.separation(tally.events))
-    weights *= np.ptp(tally.matrix, axis=0)
-    culprits = [terms[at] for at in np.argsort(-weights) if weights[at] > 1e-6 * weights.max()]
+    culprits = [terms[at] for at in tally.separating_columns(tally.sides(tally.events))]
     raise ValueError(
         f"rho cannot be estimated, because the covariates separate {value_name!r}: some values of "
         f"{listing(culprits)} have only events, or none, so a coefficient is infinite. Remove that "

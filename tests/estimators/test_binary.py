@@ -22,8 +22,8 @@ from iccstats import (
     effective_sample_size,
     simulate,
 )
-from iccstats._designs.binary import likelihood, quadrature
 from iccstats._designs.binary.links import LINKS
+from iccstats._designs.latent import likelihood, quadrature
 from tests.helpers import DESIGNS, LONG, bounds_allowed, load, margin
 
 HERDS = {"value": "incidence", "trials": "size", "groups": "herd"}
@@ -124,12 +124,12 @@ def test_quadrature(link, sigma):
         eta = level * np.hypot(1, sigma) + np.arange(len(events))
         units = quadrature.Units(
             eta,
-            *np.array([events, trials], float),
-            np.ones((len(eta), 1)),
+            np.zeros(len(eta), int),
+            tuple(np.array([events, trials], float)),
             np.array([len(eta)]),
             np.array([sigma]),
         )
-        found = quadrature.marginal(units, LINKS[link], np.ones(1), np.zeros(1, int), 1)
+        found = quadrature.marginal(units, LINKS[link], np.ones((1, 1)), np.ones((1, 1)))
         assert found.llf[0] == approx(integrated(events, trials, eta, sigma, link), abs=1e-7)
 
 

@@ -7,24 +7,22 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from iccstats._designs.abilities import HasAdjustedProfile, HasProfile
 from iccstats._designs.adjusted.covariates import Covariates
-from iccstats._designs.base import Coefficients, Estimate, Sample, Sampling
+from iccstats._designs.base import Sample, Sampling
 from iccstats._designs.binary.events import ZerosAndOnes, event_sample
-from iccstats._designs.binary.likelihood import LatentLikelihood
+from iccstats._designs.binary.likelihood import BinaryLikelihood
 from iccstats._designs.binary.links import LINKS, Link
 from iccstats._designs.binary.tally import Tally
+from iccstats._designs.latent.design import Latent
 from iccstats._designs.resizing import repeat_covariates, repeat_sizes, too_few_for_covariates
 from iccstats._designs.size_counts import Census
-from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
-from iccstats._numerics.curves import Curve
 from iccstats._numerics.solve import find_root
 from iccstats._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Binary(ZerosAndOnes, HasProfile, HasAdjustedProfile):
+class Binary(ZerosAndOnes, Latent):
     """Events whose chance depends, through a link, on a normal effect of each family.
 
     `prevalence` is the share of events in samples that are drawn.
@@ -59,22 +57,6 @@ class Binary(ZerosAndOnes, HasProfile, HasAdjustedProfile):
     def measure(self) -> str:
         return f"the latent {self.link} scale"
 
-    @property
-    def default_method(self) -> str:
-        return "profile" if self.tally.matrix is None else "adjusted-profile"
-
-    @property
-    def default_comparison(self) -> str:
-        return self.default_method
-
-    @property
-    def lower_bound(self) -> Array:
-        return np.zeros(())
-
-    @property
-    def pairing_advice(self) -> str:
-        return "Use paired=True on the results' attribute observed."
-
     def assumes(self, method: str) -> str:
         return (
             f"A large-sample approximation, for family effects that are normal on the {self.link} "
@@ -82,47 +64,14 @@ class Binary(ZerosAndOnes, HasProfile, HasAdjustedProfile):
         )
 
     @cached_property
-    def likelihood(self) -> LatentLikelihood:
-        """The likelihood, which keeps its maximum."""
-        return LatentLikelihood(self.tally, LINKS[self.link], self.scale)
+    def likelihood(self) -> BinaryLikelihood:
+        return BinaryLikelihood(self.tally, LINKS[self.link], self.scale)
 
-    def profile(self, reml: bool, nonnegative: bool) -> Curve:
-        return self.likelihood.curve()
+    def _within_variance(self) -> Array:
+        return np.full(self.shape, LINKS[self.link].variance)
 
-    def adjusted_profile(self) -> Curve:
-        return self.likelihood.adjusted_curve()
-
-    @cached_property
-    def _covariance(self) -> tuple[Array, Array]:
-        return self.likelihood.covariance()
-
-    def estimate(self) -> Estimate:
-        likelihood, within = self.likelihood, LINKS[self.link].variance
-        t = likelihood.centre
-        se = np.sqrt(self._covariance[0]) * fisher.rho_slope(t, self.scale)
-        variance = np.where(t == fisher.HIGHEST, np.inf, likelihood.variance(t) + within)
-        rho = fisher.to_rho(t, self.scale)
-        return Estimate(rho, se, variance, np.full(self.shape, within), t, -likelihood.deviance / 2)
-
-    def coefficients(self) -> Coefficients:
-        """Those of a single sample, for a family whose effect is zero. At ρ = 1 there are none.
-
-        Maximum likelihood understates the variance between families when it also fits covariates
-        of the families. Their coefficients therefore take their standard errors from the adjusted
-        likelihood, and Student's t on the number of families less the number of such coefficients.
-        """
-        tally, likelihood = self.tally, self.likelihood
-        values = tally.basis.to_user @ likelihood.maximum.coefficients
-        variances, df = np.diag(self._covariance[1]), np.full(len(values), np.inf)
-        if likelihood.centre == fisher.HIGHEST:
-            return Coefficients(values * np.nan, variances * np.nan, df)
-        if tally.matrix is not None:
-            t = min(float(likelihood.adjusted_maximum[0]), likelihood.highest)
-            between = tally.family_level_columns(float(likelihood.variance(t)))
-            variances = np.where(between, likelihood.adjusted_variances(), variances)
-            used = max(between.sum(), tally.basis.between.sum())
-            df[between] = max(float(self.sizes.n_groups) - used, 1)
-        return Coefficients(values, np.sqrt(variances), df)
+    def _cell_information(self) -> Array:
+        return np.asarray(self.tally.trials * self.tally.prevalence * (1 - self.tally.prevalence))
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         tally, link = self.tally, LINKS[self.link]
@@ -162,30 +111,18 @@ class Binary(ZerosAndOnes, HasProfile, HasAdjustedProfile):
         sizes = Census.of(tally.by_family(tally.trials))
         return type(self)(tally, self.link, sizes, self.prevalence, (self, cells))
 
-    def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
-        if found.t == 0:
-            text = (
-                "The latent variance is estimated at 0: the families differ no more than chance "
-                "would make them. rho has no standard error there; rely on its interval."
-            )
-        elif found.t < fisher.HIGHEST:
-            if not np.isnan(found.se):
-                return []
-            text = "The likelihood is flat about the estimate, so that has no standard error."
-        elif self.tally.n_mixed == 0:
-            text = (
+    def _at_upper_bound(self, value_name: str) -> str:
+        if self.tally.n_mixed == 0:
+            return (
                 "There is no variation within families, so rho is 1, and neither it nor the "
                 f"coefficients have a standard error. Check that {value_name!r} was not recorded "
                 "once per family and copied."
             )
-        else:
-            limit = fisher.to_rho(self.likelihood.highest, self.scale)
-            text = (
-                f"The likelihood still rises at rho = {limit:.6f}, so rho is reported as 1, "
-                f"without standard errors or coefficients. Within families, next to nothing is "
-                f"left to chance."
-            )
-        return [Note(text, BoundaryWarning)]
+        limit = fisher.to_rho(self.likelihood.highest, self.scale)
+        return (
+            f"The likelihood still rises at rho = {limit:.6f}, so rho is reported as 1, without "
+            "standard errors or coefficients. Within families, next to nothing is left to chance."
+        )
 
 
 def draw_chances(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from iccstats._designs.latent.quadrature import Anchor, Units
 from iccstats._typing import Array
 
 Terms = tuple[Array, Array, Array]
@@ -14,26 +15,55 @@ Terms = tuple[Array, Array, Array]
 class Link(NamedTuple):
     """A link function (`latent`), its inverse (`chance`), and the latent error `variance`.
 
-    `terms(eta, events, trials)` returns the binomial log-likelihood, its derivative in eta, and
-    minus its second derivative.
+    It is the `Response` of cells whose data are events and trials. `binomial` computes its `terms`.
     """
 
     variance: float
     chance: Callable[[Array], Array]
     latent: Callable[[Array], Array]
-    terms: Callable[[Array, Array, Array], Terms]
+    binomial: Callable[[Array, Array, Array], Terms]
+
+    @property
+    def edge(self) -> float:
+        """Three standard deviations of the latent error."""
+        return float(3 * self.variance**0.5)
+
+    def anchor(self, units: Units) -> Anchor:
+        """Each family's empirical link value, less its mean predictor."""
+        events, trials = units.data
+        size, seen = units.total(trials), units.total(events)
+        corrected = np.minimum(np.maximum(seen, 0.5), size - 0.5)
+        moved = events + units.spread((corrected - seen) / size) * trials
+        level = self.latent(corrected / size)
+        effect = level - units.total(trials * units.eta) / size
+        information = self.binomial(level, corrected, size)[2]
+        return Anchor((moved, trials), effect, information, np.sign(seen - corrected))
+
+    def terms(self, eta: Array, data: tuple[Array, ...]) -> Terms:
+        """The binomial log-likelihood, its derivative in eta, and minus its second derivative."""
+        return self.binomial(eta, *data)
+
+    all_terms = terms
 
 
 def _logit_terms(eta: Array, events: Array, trials: Array) -> Terms:
-    """`Link.terms` for the logit, written in the less likely outcome so that nothing overflows."""
-    distance = np.abs(eta)
-    odds = np.exp(-distance)
-    rarer, rising = odds / (1 + odds), eta > 0
-    n_rarer = np.where(rising, trials - events, events)
-    expected = trials * rarer
-    slope = n_rarer - expected
-    np.negative(slope, out=slope, where=rising)
-    return -(n_rarer * distance + trials * np.log1p(odds)), slope, expected * (1 - rarer)
+    """`Link.terms` for the logit, written in each cell's rarer outcome so that nothing cancels.
+
+    Large fits spend most of their time here, so arrays are reused.
+    """
+    sign, rarer = np.where(2 * events > trials, -1.0, 1.0), np.minimum(events, trials - events)
+    logs = np.clip(sign * eta, -600, 600)
+    odds = np.exp(logs)
+    commoner = 1 + odds
+    normalizer = np.log1p(odds)
+    normalizer *= trials
+    logs *= rarer
+    logs -= normalizer
+    expected = np.divide(odds, commoner, out=odds)
+    expected *= trials
+    slopes = np.subtract(rarer, expected, out=normalizer)
+    slopes *= sign
+    return logs, slopes, np.divide(expected, commoner, out=commoner)
 
 
 def _probit_side(eta: Array) -> Terms:

@@ -1,0 +1,1 @@
+"""What binary outcomes and counts share: a normal effect of each family on a latent scale."""

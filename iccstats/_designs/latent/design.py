@@ -1,0 +1,99 @@
+"""What the designs on a latent scale share."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from iccstats._designs.abilities import HasAdjustedProfile, HasProfile
+from iccstats._designs.base import Coefficients, Estimate
+from iccstats._designs.latent.likelihood import LatentCurve, LatentLikelihood
+from iccstats._notes import BoundaryWarning, Note
+from iccstats._numerics import fisher
+from iccstats._numerics.curves import Curve
+from iccstats._typing import Array
+
+
+class Latent(HasProfile, HasAdjustedProfile):
+    """An outcome that depends, through a link, on a normal effect of each family."""
+
+    @property
+    @abstractmethod
+    def likelihood(self) -> LatentLikelihood:
+        """The likelihood. A subclass caches it, because it keeps its maximum."""
+
+    @abstractmethod
+    def _within_variance(self) -> Array:
+        """The latent variance within families, at the estimate."""
+
+    @abstractmethod
+    def _cell_information(self) -> Array:
+        """About how much information each cell of a single sample holds on its linear predictor."""
+
+    @abstractmethod
+    def _at_upper_bound(self, value_name: str) -> str:
+        """The warning for an estimate of 1."""
+
+    @property
+    def default_method(self) -> str:
+        return "profile" if self.likelihood.cells.matrix is None else "adjusted-profile"
+
+    @property
+    def default_comparison(self) -> str:
+        return self.default_method
+
+    @property
+    def lower_bound(self) -> Array:
+        return np.zeros(())
+
+    @property
+    def pairing_advice(self) -> str:
+        return "Use paired=True on the results' attribute observed."
+
+    def profile(self, reml: bool, nonnegative: bool) -> Curve:
+        return LatentCurve(self.likelihood, is_adjusted=False)
+
+    def adjusted_profile(self) -> Curve:
+        return LatentCurve(self.likelihood, is_adjusted=True)
+
+    def estimate(self) -> Estimate:
+        likelihood, within = self.likelihood, self._within_variance()
+        t, between = likelihood.centre, likelihood.variance(likelihood.maximum)
+        se = np.sqrt(likelihood.covariance[0]) * fisher.rho_slope(t, self.scale)
+        variance = np.where(t == fisher.HIGHEST, np.inf, between + within)
+        return Estimate(
+            fisher.to_rho(t, self.scale), se, variance, within, t, -likelihood.deviance / 2
+        )
+
+    def coefficients(self) -> Coefficients:
+        """Those of a single sample, for a family whose effect is zero. At ρ = 1 there are none.
+
+        Maximum likelihood understates the variance between families when it also fits covariates
+        of the families. Their coefficients therefore take their standard errors from the adjusted
+        likelihood, and Student's t on the number of families less the number of such coefficients.
+        """
+        likelihood, cells = self.likelihood, self.likelihood.cells
+        values = cells.basis.to_user @ likelihood.maximum.parameters[: likelihood.n_coefficients]
+        variances, df = np.diag(likelihood.covariance[1]), np.full(len(values), np.inf)
+        if likelihood.centre == fisher.HIGHEST:
+            return Coefficients(values * np.nan, variances * np.nan, df)
+        if cells.matrix is not None:
+            variance = float(likelihood.variance(likelihood.adjusted_maximum))
+            between = cells.family_level_columns(variance, self._cell_information())
+            variances = np.where(between, likelihood.adjusted_variances(), variances)
+            used = max(between.sum(), cells.basis.between.sum())
+            df[between] = max(float(self.size_counts.n_groups) - used, 1)
+        return Coefficients(values, np.sqrt(variances), df)
+
+    def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
+        if found.t == 0:
+            text = (
+                "The latent variance is estimated at 0: the families differ no more than chance "
+                "would make them. rho has no standard error there; rely on its interval."
+            )
+        elif found.t < fisher.HIGHEST:
+            if not np.isnan(found.se):
+                return []
+            text = "The likelihood is flat about the estimate, so that has no standard error."
+        else:
+            text = self._at_upper_bound(value_name)
+        return [Note(text, BoundaryWarning)]
