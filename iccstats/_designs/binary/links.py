@@ -43,7 +43,9 @@ class Link(NamedTuple):
         """The binomial log-likelihood, its derivative in eta, and minus its second derivative."""
         return self.binomial(eta, *data)
 
-    all_terms = terms
+    def all_terms(self, eta: Array, data: tuple[Array, ...]) -> Terms:
+        """The same, as there is no dispersion parameter."""
+        return self.binomial(eta, *data)
 
 
 def _logit_terms(eta: Array, events: Array, trials: Array) -> Terms:
