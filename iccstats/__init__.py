@@ -6,6 +6,7 @@ from iccstats import _migrations, datasets  # noqa: F401 (it registers the pickl
 from iccstats._data.lazy.families import family_summaries
 from iccstats._docstrings import fill_docstrings as _fill_docstrings
 from iccstats._estimators.binary import BinaryICC
+from iccstats._estimators.counts import CountICC
 from iccstats._estimators.facets import FacetICC
 from iccstats._estimators.grouped import GroupedEquicorrelationMLE
 from iccstats._estimators.likelihood import EquicorrelationMLE
@@ -31,6 +32,7 @@ from iccstats._results.agreement import LimitsOfAgreement
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.binary import BinaryResults
 from iccstats._results.compare import equality_test
+from iccstats._results.counts import CountResults
 from iccstats._results.facets import FacetResults
 from iccstats._results.forest import plot_forest
 from iccstats._results.grouped import GroupedResults
@@ -66,6 +68,8 @@ __all__ = [
     "BinaryResults",
     "BoundaryWarning",
     "ClusterTrial",
+    "CountICC",
+    "CountResults",
     "DataWarning",
     "EquicorrelationMLE",
     "FTestResult",

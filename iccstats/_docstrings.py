@@ -263,6 +263,10 @@ power : float, default 0.8
 @goldstein
 - Goldstein, H., Browne, W. and Rasbash, J. (2002). Partitioning variation in multilevel models.
   Understanding Statistics 1, 223-231.
+@nakagawa
+- Nakagawa, S., Johnson, P. C. D. and Schielzeth, H. (2017). The coefficient of determination R²
+  and intra-class correlation coefficient from generalized linear mixed-effects models revisited
+  and expanded. Journal of the Royal Society Interface 14, 20170213.
 @lee_kim
 - Lee, S. A. and Kim, D. H. Bayesian hypothesis testing for intraclass correlation
   coefficient.

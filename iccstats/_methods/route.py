@@ -127,7 +127,7 @@ def select(
     if len(measures := dict.fromkeys(design.base.measure for design in designs)) > 1:
         raise Refusal(
             f"These rho cannot be compared, as they lie on {' and on '.join(measures)}. Fit "
-            "BinaryICC with one link to all, or compare the attribute observed of its results."
+            "the same model to all, or use the attribute observed of each result on a latent scale."
         )
     choices = _offering(*tasks)
     method = METHODS[

@@ -9,9 +9,9 @@ from iccstats._arguments import real, whole
 from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import check_rho
-from iccstats._results.binary import BinaryResults
 from iccstats._results.facets import FacetResults
 from iccstats._results.interval import Interval
+from iccstats._results.latent import LatentResults
 from iccstats._results.nested import LevelResults, NestedResults
 from iccstats._results.single import ICCResults
 from iccstats._typing import Array
@@ -19,7 +19,7 @@ from iccstats._typing import Array
 
 @quiet
 def design_effect(
-    rho: float | ICCResults | BinaryResults,
+    rho: float | ICCResults | LatentResults,
     sizes: Any = None,
     *,
     alpha: float = 0.05,
@@ -33,8 +33,8 @@ def design_effect(
     Parameters
     ----------
     rho : float or result
-        The correlation. A result's interval is carried over; that of a binary outcome is taken on
-        the observed scale.
+        The correlation. A result's interval is carried over; that of a binary outcome or of
+        counts is taken on the observed scale.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
     %(alpha)s
@@ -66,7 +66,7 @@ def design_effect(
 
     Even this small a correlation doubles the number of pupils that a trial in classes of 21 needs.
     """
-    rho = rho.observed if isinstance(rho, BinaryResults) else rho
+    rho = rho.observed if isinstance(rho, LatentResults) else rho
     if isinstance(rho, NestedResults | LevelResults):
         raise ValueError(
             "No single rho gives the design effect of three levels. With p observations in an "
@@ -110,7 +110,7 @@ def design_effect(
 
 @quiet
 def effective_sample_size(
-    rho: float | ICCResults | BinaryResults,
+    rho: float | ICCResults | LatentResults,
     sizes: Any = None,
     *,
     alpha: float = 0.05,
@@ -125,8 +125,8 @@ def effective_sample_size(
     Parameters
     ----------
     rho : float or result
-        The correlation. A result's interval is carried over; that of a binary outcome is taken on
-        the observed scale.
+        The correlation. A result's interval is carried over; that of a binary outcome or of
+        counts is taken on the observed scale.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
     %(alpha)s
@@ -172,7 +172,7 @@ def effective_sample_size(
 
 def _members(rho: Any, sizes: Any, cv: float | None) -> Array:
     """The family sizes or, with `cv`, their mean."""
-    if sizes is None and not isinstance(rho, ICCResults | BinaryResults):
+    if sizes is None and not isinstance(rho, ICCResults | LatentResults):
         raise ValueError("sizes is needed when rho is a number: give one size, or a list of them.")
     if cv is not None:
         if not np.isscalar(sizes) or real("sizes", sizes) < 1 or real("cv", cv) < 0:

@@ -10,6 +10,7 @@ __all__ = [
     "load_cbpp",
     "load_dyestuff",
     "load_dyestuff2",
+    "load_epilepsy",
     "load_machines",
     "load_orthodont",
     "load_oxide",
@@ -261,6 +262,29 @@ def load_cbpp() -> _pd.DataFrame:
     There were so many cases among so many animals at risk.
     """
     return _load("cbpp")
+
+
+def load_epilepsy() -> _pd.DataFrame:
+    """Seizures of 59 patients with epilepsy, counted in four periods of two weeks.
+
+    The columns are ``subject``, ``period``, the treatment ``trt`` (placebo or progabide) and
+    ``seizures``. From Thall and Vail (1990), Biometrics 46.
+
+    %(returns_copy)s
+
+    See Also
+    --------
+    iccstats.CountICC : An outcome that is a count.
+
+    Examples
+    --------
+    >>> from iccstats import datasets
+    >>> datasets.load_epilepsy().seizures.agg(["median", "max"]).tolist()
+    [4.0, 102.0]
+
+    The counts are very skewed.
+    """
+    return _load("epilepsy")
 
 
 def load_blood_pressure() -> _pd.DataFrame:

@@ -21,6 +21,24 @@ def is_plain(design: Array) -> bool:
     return bool(design.shape[1] == 1 and np.all(design == 1))
 
 
+def _spans_constant(matrix: Array) -> bool:
+    """Whether the model has an intercept, or columns that add up to one."""
+    if np.any(np.all(matrix == 1, axis=0)):
+        return True
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    return np.allclose(scaled @ np.linalg.lstsq(scaled, np.ones(len(matrix)))[0], 1, 0, 1e-7)
+
+
+def with_intercept(matrix: Array, terms: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
+    """The design of a latent model, for use on the observed scale.
+
+    A latent model without an intercept does not centre on an outcome of 0, as a linear one would.
+    """
+    if _spans_constant(matrix):
+        return matrix, terms
+    return np.column_stack([np.ones(len(matrix)), matrix]), ("Intercept", *terms)
+
+
 def check_terms(terms: tuple[str, ...]) -> None:
     """Refuse a coefficient whose name is taken."""
     if "rho" in terms:

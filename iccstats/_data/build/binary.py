@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iccstats._data.build import summaries
-from iccstats._data.build.adjusted import is_plain, with_covariates
+from iccstats._data.build.adjusted import is_plain, with_covariates, with_intercept
 from iccstats._data.build.population import (
     Population,
     from_rows,
@@ -99,14 +99,6 @@ def from_events(
     return Events(_adjusted(found.population, tally, terms), tally, terms)
 
 
-def _spans_constant(matrix: Array) -> bool:
-    """Whether the model has an intercept, or columns that add up to one."""
-    if np.any(np.all(matrix == 1, axis=0)):
-        return True
-    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
-    return np.allclose(scaled @ np.linalg.lstsq(scaled, np.ones(len(matrix)))[0], 1, 0, 1e-7)
-
-
 def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Population:
     """The population on the observed scale, by a linear model of the 0/1 values.
 
@@ -114,10 +106,7 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
     """
     assert tally.matrix is not None
     assert tally.widths is not None
-    columns = tally.matrix
-    if not _spans_constant(columns):
-        # Without an intercept the latent model centres on a chance of ½, but a linear one on 0.
-        columns, terms = np.column_stack([np.ones(len(columns)), columns]), ("Intercept", *terms)
+    columns, terms = with_intercept(tally.matrix, terms)
     repeats = np.column_stack([tally.events, tally.trials - tally.events]).ravel()
     # Even places of `repeats` count a cell's ones, and odd places its zeros.
     used = np.flatnonzero(repeats)

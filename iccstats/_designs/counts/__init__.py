@@ -1,0 +1,1 @@
+"""Counts: the ICC on the latent log scale, and on the scale of the counts themselves."""

@@ -1,0 +1,202 @@
+"""Checking counts, fitting their latent model, and scoring by it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+from scipy import special
+
+from iccstats._data.build.adjusted import from_design, is_plain, with_intercept
+from iccstats._data.build.population import Population, from_rows, require_rows
+from iccstats._data.read.labels import compact
+from iccstats._designs.counts.design import DISTRIBUTIONS, Counts
+from iccstats._designs.counts.likelihood import Model, log_likelihood
+from iccstats._designs.counts.observed import AdjustedRates, Rates
+from iccstats._designs.counts.response import log_ratio, poisson_saturated
+from iccstats._designs.latent.cells import Cells
+from iccstats._fitting.assemble import make_result
+from iccstats._fitting.one_way import fit_moments
+from iccstats._fitting.sample import Sample
+from iccstats._fitting.scoring import no_density
+from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, listing, silently
+from iccstats._results.counts import CountResults
+from iccstats._typing import Array
+
+_LARGEST_COUNT = 1e12
+
+
+def check_exposure(values: Array, exposure: Array, names: tuple[str, str]) -> None:
+    """Refuse an exposure that is not positive."""
+    if len(wrong := exposure[exposure <= 0]):
+        raise ValueError(
+            f"The exposure {names[1]!r} must be positive, but it holds {wrong[0]:g}. Give the "
+            f"time, area or effort itself, not its logarithm, and drop the rows that had none."
+        )
+
+
+def _cells(sample: Sample) -> Cells:
+    """The checked counts, family by family."""
+    rows, counts, matrix = sample.rows, sample.rows.values, sample.matrix
+    require_rows(len(counts), rows.n_dropped)
+    must = f"{rows.value_name!r} must hold counts, but it has"
+    if counts.min() < 0:
+        raise ValueError(
+            f"{must} the negative value {counts.min():g}. If that stands for a missing count, "
+            "replace it by NaN."
+        )
+    if len(fractions := counts[counts % 1 != 0]):
+        raise ValueError(
+            f"{must} the fractional value {float(fractions[0])!r}, which is not a whole number. "
+            f"For a rate, give the count itself, with its time or area as exposure=. For a "
+            f"measurement, use BhargavaICC."
+        )
+    if counts.max() > _LARGEST_COUNT:
+        raise ValueError(
+            f"{rows.value_name!r} reaches {counts.max():.3g}, and counts above 1e12 cannot be "
+            "fitted accurately. Use BhargavaICC on their logarithms."
+        )
+    codes = compact(rows.families).codes
+    order, widths = np.argsort(codes, kind="stable"), np.bincount(codes)
+    exposure = np.ones(len(counts)) if sample.sizes is None else sample.sizes[order]
+    matrix = None if matrix is None or is_plain(matrix) else matrix[order]
+    return Cells(counts[order], exposure, np.ones(len(widths)), matrix, widths)
+
+
+def _rates(sample: Sample, is_adjusted: bool) -> Population:
+    """The population of count/exposure, by the linear model."""
+    rows = sample.rows
+    if sample.sizes is not None:
+        name = f"{rows.value_name} per unit of exposure"
+        rows = replace(rows, values=rows.values / sample.sizes, value_name=name)
+    if sample.matrix is None or not is_adjusted:
+        return from_rows(rows)
+    return from_design(rows, *with_intercept(sample.matrix, sample.terms))
+
+
+def _as_counts(population: Population, sample: Sample, model: Model) -> Population:
+    """The population of rates, with a design that knows how to draw counts."""
+    design, counts = population.design, sample.rows.values
+    exposure = np.ones(len(counts)) if sample.sizes is None else np.array(sample.sizes)
+    rate = float(np.mean(counts / exposure))
+    # The excess is the model's, but no more than all the variation of the rates leaves room for.
+    excess = min(model.phi * np.exp(model.variance), np.var(counts / exposure) / rate**2)
+    observed = (AdjustedRates if design.is_adjusted else Rates)(
+        **{each.name: getattr(design, each.name) for each in fields(design)},
+        codes=np.array(compact(sample.rows.families).codes),
+        exposure=exposure,
+        rate=rate,
+        excess=float(excess),
+    )
+    return replace(population, design=observed)
+
+
+def _dispersion_notes(design: Counts, value_name: str) -> list[Note]:
+    """Say if θ is infinite, or if a Poisson model is rejected in favour of a finite θ."""
+    if design.cells.events.max() == 1:
+        text = f"{value_name!r} is only ever 0 or 1. If it records yes or no, use BinaryICC."
+        return [Note(text, AssumptionWarning), *_theta_notes(design)]
+    if design.distribution != "poisson":
+        return _theta_notes(design)
+    wider = replace(design, distribution="negative-binomial").estimate()
+    statistic = 2 * wider.llf + design.likelihood.deviance
+    # θ = ∞ is on a bound, so the test at the 5% level has half the χ²(1) tail.
+    if not statistic > special.chdtri(1, 0.1):
+        return []
+    text = (
+        f"{value_name!r} is overdispersed: it varies more within families than Poisson counts do "
+        f"(likelihood ratio {statistic:,.1f}), so this rho is too high. Use "
+        f'distribution="negative-binomial", which gives {wider.rho:.3g}.'
+    )
+    return [Note(text, AssumptionWarning)]
+
+
+def _theta_notes(design: Counts) -> list[Note]:
+    if design.distribution == "poisson" or design.likelihood.fitted.phi > 0:
+        return []
+    text = (
+        "theta is estimated as infinite: within families the counts vary no more than Poisson "
+        "counts do, so the estimate is that of the Poisson model. The interval allows for a finite "
+        "theta."
+    )
+    return [Note(text, BoundaryWarning)]
+
+
+def _zero_notes(design: Counts, value_name: str) -> list[Note]:
+    """Warn of a fifth more zeros than the model expects, if that is beyond two standard errors."""
+    model, zeros = design.likelihood.fitted, design.cells.events == 0
+    if zeros.sum() < 5:
+        return []
+    expected, effects = np.zeros(len(zeros)), np.linspace(-6, 6, 49)
+    for z, weight in zip(effects, special.softmax(-(effects**2) / 2), strict=True):
+        means = np.exp(np.minimum(model.eta + np.sqrt(model.variance) * z, 300))
+        expected += weight * np.exp(-means * log_ratio(model.phi * means))
+    surplus = design.cells.by_family(zeros - expected)
+    if surplus.sum() <= max(expected.sum() / 5, 2 * np.sqrt(len(surplus) * surplus.var())):
+        return []
+    text = (
+        f"{value_name!r} has {zeros.sum():,} zeros, where the model expects about "
+        f"{expected.sum():,.0f}. The latent rho does not allow for zero inflation. Check whether "
+        "some zeros stand for missing counts; observed.rho does not depend on the model."
+    )
+    return [Note(text, AssumptionWarning)]
+
+
+def fit_counts(sample: Sample, distribution: str) -> CountResults:
+    """Fit both scales, and raise the warnings."""
+    cells, name = _cells(sample), sample.rows.value_name
+    if not cells.events.any():
+        raise ValueError(f"rho cannot be estimated, because the counts of {name!r} are all zero.")
+    population = _rates(sample, cells.matrix is not None)
+    terms = ("Intercept",) if cells.matrix is None else sample.terms
+    design = Counts(cells, distribution, families=population.design.families)
+    if design.likelihood.is_separated:
+        columns = cells.separating_columns(design.likelihood.sides(cells.events))
+        raise ValueError(
+            f"rho cannot be estimated, because {name!r} has only zeros at some level or values of "
+            f"{listing(terms[at] for at in columns)}, so a coefficient is infinite. Remove that "
+            "covariate, merge its levels, or drop those rows."
+        )
+    found = design.estimate()
+    if np.isnan(found.rho + found.llf):
+        raise ValueError(
+            f"The search for the latent rho of {name!r} did not converge. BhargavaICC with "
+            'method="robust" gives the correlation of the counts themselves.'
+        )
+    model = design.likelihood.fitted
+    rates = _as_counts(population, sample, model)
+    return make_result(
+        CountResults,
+        replace(population, design=design, terms=terms, value_name=name),
+        found,
+        design.coefficients(),
+        name="CountICC",
+        title=f"{DISTRIBUTIONS[distribution]} counts",
+        notes=[
+            *design.boundary_notes(found, name),
+            *_dispersion_notes(design, name),
+            *_zero_notes(design, name),
+        ],
+        observed=fit_moments(
+            rates, "bhargava", "CountICC", title="observed scale", publish=silently
+        ),
+        distribution=distribution,
+        theta=float(1 / model.phi),
+        mean_count=float(model.mean),
+        var_between=np.inf if np.isinf(found.variance) else float(model.variance),
+        llf=float(found.llf),
+    )
+
+
+def score_counts(result: CountResults, sample: Sample) -> float:
+    """The log-likelihood per row, with each family's effect integrated out."""
+    cells = _cells(sample)
+    if np.isinf(result.var_between):
+        return no_density()
+    assert cells.widths is not None
+    ones = np.ones((len(cells.events), 1))
+    eta = (ones if cells.matrix is None else cells.matrix) @ result._coefficients.values
+    figures = np.array([[result.var_between], [1 / result.theta], [result.mean_count]])
+    model = Model(eta + np.log(cells.trials), *figures)
+    llf = log_likelihood(cells.events[None], model, ones, cells.widths).llf[0]
+    if np.isnan(llf):
+        raise ValueError("The likelihood of these families could not be computed accurately.")
+    return float((llf + poisson_saturated(cells.events).sum()) / len(ones))

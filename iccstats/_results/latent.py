@@ -1,0 +1,166 @@
+"""What the results on a latent scale share."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from iccstats._display import parts, wording
+from iccstats._display.tables import Facts
+from iccstats._methods import Options
+from iccstats._notes import quiet
+from iccstats._results.coefficients import CoefficientResults
+from iccstats._results.interval import Interval
+from iccstats._results.populations import Meaning
+from iccstats._results.single import ICCResults
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LatentResults(CoefficientResults):
+    """A ρ on the scale of a link, with the result for the values themselves as `observed`."""
+
+    observed: ICCResults
+    var_between: float
+    llf: float
+
+    _averaged: ClassVar[str]  # what the mean of several members is called
+
+    @property
+    def var_within(self) -> float:
+        """The latent variance within families."""
+        raise NotImplementedError
+
+    @property
+    def _link(self) -> str:
+        """The name of the scale of the coefficients."""
+        raise NotImplementedError
+
+    @property
+    def _values(self) -> str:
+        """What the observed values are called."""
+        raise NotImplementedError
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self.model.exog_names)
+
+    @property
+    def variance(self) -> float:
+        """The whole latent variance."""
+        return self.var_between + self.var_within
+
+    @property
+    def variance_components(self) -> pd.Series:
+        """The latent variances ``between`` and ``within`` families."""
+        return pd.Series({"between": self.var_between, "within": self.var_within}, name="variance")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * self._n_parameters - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of members as the sample size."""
+        return math.log(self.nobs) * self._n_parameters - 2 * self.llf
+
+    @quiet
+    def reliability(
+        self, n: float | None = None, alpha: float = 0.05, *, method: str | None = None
+    ) -> Interval:
+        """The reliability of the mean of several members, on the observed scale.
+
+        Parameters
+        ----------
+        n : float, optional
+            How many measurements are averaged; by default the harmonic mean of the family sizes.
+        %(alpha)s
+        %(interval_method)s
+
+        %(returns_interval)s
+
+        See Also
+        --------
+        conf_int_rho : An interval for ρ.
+
+        Examples
+        --------
+        >>> from iccstats import BinaryICC, datasets
+        >>> icc = BinaryICC(value="incidence", trials="size", groups="herd")
+        >>> herds = icc.fit(datasets.load_cbpp())
+        >>> round(herds.reliability(30).estimate, 2)
+        0.76
+
+        That share of the variance in 30 animals' incidence is real difference between herds.
+        """
+        found = self.observed.reliability(n, alpha, method=method)
+        text = (
+            f"This is the reliability of {self._averaged}, so it comes from observed.rho and not "
+            "from the latent rho."
+        )
+        return replace(found, notes=(*found.notes, text))
+
+    @property
+    def _label(self) -> str:
+        return self._design.measure
+
+    @property
+    def _meaning(self) -> Meaning:
+        return self.observed._meaning
+
+    def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
+        return {"families": self.observed._plots()["families"]}
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        observed = self.observed._figures(alpha)
+        own = {f"observed_{name}": observed[name] for name in ("rho", "low", "high")}
+        return super()._figures(alpha) | own
+
+    def _rows(self, alpha: float) -> list[parts.Row]:
+        observed = self.observed
+        (low, high), test = observed._interval(alpha), observed._test(0.0, None, Options("greater"))
+        return [
+            self._rho_row(alpha, "rho, latent"),
+            parts.Row("rho, observed", observed.rho, None, low, high, test.pvalue),
+            *self._coefficient_rows(alpha),
+        ]
+
+    def _findings(self, alpha: float) -> Facts:
+        latent, observed = (each._interval(alpha).title for each in (self, self.observed))
+        variances = parts.variances(self.var_between, self.var_within, self._design.nouns)
+        return [
+            ("Intervals", f"{latent} (latent), {observed.lower()} (observed)"),
+            self._test_finding("latent rho"),
+            ("Latent variance", variances),
+            parts.likelihood(self.llf, self.aic, self.bic),
+        ]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        observed = self.observed._interval(alpha).notes[1:]
+        return [
+            *super()._summary_notes(alpha),
+            f"The p-values for rho are one-sided, and the coefficients are on the {self._link} "
+            f"scale.",
+            *(f"Observed scale: {note}" for note in observed),
+        ]
+
+    @property
+    def _in_words(self) -> str:
+        return f"{super()._in_words} on {self._design.measure}"
+
+    def _answer(self, alpha: float) -> list[str]:
+        observed = wording.with_span(self.observed._interval(alpha))
+        return [
+            *super()._answer(alpha),
+            f"The {self._values} themselves have a correlation of {observed}. Use that one, the "
+            "observed scale, for design effects and sample sizes.",
+        ]
+
+    def _warnings(self, interval: Interval) -> list[str]:
+        return [*super()._warnings(interval), *self.observed._interval(interval.alpha).notes]
