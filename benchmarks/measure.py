@@ -50,14 +50,14 @@ def duration(seconds):
     )
 
 
-def best_times(*functions, repeats=3):
+def best_times(*functions, repeats=3, clock=time.perf_counter):
     """The least time of each function. They take turns, so that noise falls on all alike."""
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for position, function in enumerate(functions):
-            start = time.perf_counter()
+            start = clock()
             function()
-            best[position] = min(best[position], time.perf_counter() - start)
+            best[position] = min(best[position], clock() - start)
     return best
 
 
@@ -81,13 +81,13 @@ def megabytes(function):
     return f"{peak_bytes(function) / 1e6:,.1f} MB"
 
 
-def seconds_in_r(call, data):
+def seconds_in_r(call, data, clock="elapsed"):
     """The time of a call of lme4 on the frame `d`; None where R or lme4 is not installed."""
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(f"{folder}/d.csv", index=False)
-        code = f'library(lme4); d <- read.csv("d.csv"); cat(system.time({call})[["elapsed"]])'
+        code = f'library(lme4); d <- read.csv("d.csv"); cat(system.time({call})[["{clock}"]])'
         done = subprocess.run(["Rscript", "-e", code], cwd=folder, capture_output=True, text=True)
     return float(done.stdout.split()[-1]) if done.returncode == 0 else None
 

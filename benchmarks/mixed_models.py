@@ -1,5 +1,6 @@
 """Models that are usually fitted as mixed ones, beside MixedLM and lme4."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -73,13 +74,54 @@ def sparse_raters():
     )
 
 
+def _beside_lme4(label, estimator, data, call, most, most_bytes=np.inf, repeats=3):
+    """A fit with its interval beside lme4's fit alone, both in processor time."""
+    if theirs := seconds_in_r(call, data, clock="user.self"):
+        run, peer = partial(fit, estimator, data), f"lme4's `{call.split('(')[0]}`, the fit alone"
+        (ours,), peak = best_times(run, repeats=repeats, clock=time.process_time), peak_bytes(run)
+        yield Row(label, peer, ours, theirs, most, f"{peak / 1e6:,.1f} MB", peak < most_bytes)
+
+
+def _events():
+    """20,000 rows in 2,000 families, with a continuous covariate and one of 80 levels."""
+    rng, groups = np.random.default_rng(0), np.arange(20_000) // 10
+    x, levels = rng.normal(size=20_000), rng.integers(80, size=20_000)
+    latent = 0.5 * x - 0.5 + rng.normal(size=2000)[groups] + rng.logistic(size=20_000)
+    sites = [f"site {level}" for level in levels]
+    return pd.DataFrame({"value": 1 * (latent > 0), "group": groups, "x": x, "site": sites})
+
+
 def binary():
-    """As in the toenail trial of De Backer et al.: seven visits, and a large latent variance."""
+    # As in the toenail trial of De Backer et al.: seven visits, and a large latent variance.
     data = iccstats.simulate([7] * 230 + [3, 4, 5, 6] * 16, 0.69, prevalence=0.21)
-    run = partial(fit, iccstats.BinaryICC(**LONG), data)
-    if theirs := seconds_in_r("glmer(value ~ (1 | group), d, binomial, nAGQ = 25)", data):
-        label, peer = "`BinaryICC`, 294 patients", "lme4's `glmer`, the fit alone"
-        yield Row(label, peer, *best_times(run), theirs, 1 / 3, megabytes(run))
+    icc, call = iccstats.BinaryICC(**LONG), "glmer(value ~ (1 | group), d, binomial, nAGQ = 25)"
+    yield from _beside_lme4("`BinaryICC`, 294 patients", icc, data, call, 1 / 30, repeats=10)
+    icc = iccstats.BinaryICC(**LONG, covariates=["x"])
+    label = "`BinaryICC`, 20,000 rows in 2,000 families, one covariate"
+    call = "glmer(value ~ x + (1 | group), d, binomial)"
+    yield from _beside_lme4(label, icc, _events(), call, 1 / 3)
+
+
+def binary_many_levels():
+    icc = iccstats.BinaryICC(**LONG, covariates=["site"])
+    # glmer's default fit is far slower than its roughest one, so the bar is set by the latter.
+    label = "The same with a covariate of 80 levels; `glmer` with `nAGQ = 0`"
+    call = "glmer(value ~ site + (1 | group), d, binomial, nAGQ = 0)"
+    yield from _beside_lme4(label, icc, _events(), call, 1, 300e6, repeats=1)
+
+
+def _counts(n_groups):
+    rng, groups = np.random.default_rng(0), np.arange(4 * n_groups) // 4
+    means = 5 * np.exp(0.7 * rng.normal(size=n_groups))[groups]
+    return pd.DataFrame({"value": rng.negative_binomial(3, 3 / (3 + means)), "group": groups})
+
+
+def counts():
+    icc, call = iccstats.CountICC(**LONG), "glmer.nb(value ~ (1 | group), d)"
+    yield from _beside_lme4("`CountICC`, 100 × 4", icc, _counts(100), call, 1 / 10)
+    runs = [partial(fit, icc, _counts(n)) for n in (10_000, 1000)]
+    times = best_times(*runs, repeats=1, clock=time.process_time)
+    yield Row("`CountICC`, 10,000 × 4", "a tenth of that", *times, 12, megabytes(runs[0]))
 
 
 def _schools(n_schools):
@@ -108,4 +150,4 @@ def nested():
     yield Row("`NestedICC`, 1M rows", "a tenth of that", *times, 15, memory, larger < 15 * smaller)
 
 
-CASES = mixed_model, sparse_raters, binary, nested
+CASES = mixed_model, sparse_raters, binary, binary_many_levels, counts, nested

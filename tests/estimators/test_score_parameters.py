@@ -21,6 +21,7 @@ DATA = DATA.assign(
     judge=np.arange(96) % 4,
     ill=DATA.value > 0,
     n=[2, 9] * 48,
+    visits=np.rint(5 * np.exp(DATA.value)),
 )
 DATA["mean"] = DATA.other * np.sqrt(0.5 + 0.5 / DATA.n)
 ESTIMATORS = [
@@ -32,6 +33,7 @@ ESTIMATORS = [
     iccstats.GroupedEquicorrelationMLE(**LONG, by="arm", covariates=["x"]),
     iccstats.RaterICC(**LONG, rater="judge"),
     iccstats.BinaryICC(value="ill", groups="group", covariates=["x"]),
+    iccstats.CountICC(value="visits", groups="group", exposure="n", covariates=["x"]),
     iccstats.NestedICC(value="value", groups=["site", "group"], covariates=["x"]),
     iccstats.FamilyMeansICC(value="mean", size="n"),
 ]

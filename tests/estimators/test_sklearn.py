@@ -23,12 +23,19 @@ RETURNS_RESULT = dict.fromkeys(
 )
 
 
-# The checks pass a bare array of random numbers, which two estimators must refuse. These
+# The checks pass a bare array of random numbers, which some estimators must refuse. These
 # subclasses supply what each lacks, and leave the rest to the estimator.
 class Thresholded(iccstats.BinaryICC):
     def _read(self, X, y, columns):
         rows = read_values(X, y, columns)
         values = 1.0 * (stats.rankdata(rows.values) > len(rows.values) / 2)
+        return complete_sample(replace(rows, values=values), columns)
+
+
+class Ranked(iccstats.CountICC):
+    def _read(self, X, y, columns):
+        rows = read_values(X, y, columns)
+        values = stats.rankdata(rows.values, "min", nan_policy="omit") // 4
         return complete_sample(replace(rows, values=values), columns)
 
 
@@ -68,6 +75,7 @@ def expected_failures(estimator):
         iccstats.RaterICC(form="ICC3k"),
         iccstats.ICCSelector(threshold=-1),
         Thresholded(),
+        Ranked(),
         WithLevels(value=0),
     ],
     expected_failed_checks=expected_failures,

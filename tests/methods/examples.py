@@ -8,6 +8,8 @@ import pandas as pd
 
 import iccstats
 from iccstats import _designs as designs
+from iccstats._designs.counts.design import Counts
+from iccstats._designs.counts.observed import AdjustedRates, Rates
 from iccstats._designs.facets.design import Facets
 from tests.helpers import LONG, draw
 
@@ -37,6 +39,9 @@ def rows(kind, seed):
         return draw([5, 7] * 12, 0.3, rng).assign(
             value=lambda rows: 1 * (rows.value > 0.2), x=rng.integers(2, size=144)
         )
+    if kind == "counts":
+        data = draw([3, 4] * 6, 0.6, rng).assign(x=rng.normal(size=42))
+        return data.assign(value=rng.poisson(6 * np.exp(0.8 * data.value)))
     if kind == "nested":
         data = draw([3, 4, 2] * 6, 0.4, rng).assign(school=lambda rows: rows.group // 3)
         return data.assign(value=data.value + rng.normal(size=6)[data.school])
@@ -65,6 +70,8 @@ ESTIMATORS = {
 }
 MEANS = iccstats.FamilyMeansICC(value="value", size="size")
 BINARY = iccstats.BinaryICC(**LONG)
+COUNTS = iccstats.CountICC(**LONG)
+ADJUSTED_COUNTS = iccstats.CountICC(**LONG, covariates=["x"])
 NESTED = iccstats.NestedICC(value="value", groups=["school", "group"])
 FACETS = {**LONG, "facets": ["rater", "day"]}
 EXAMPLES = {
@@ -98,6 +105,12 @@ EXAMPLES = {
         "binary",
         attrgetter("observed"),
     ),
+    "counts": Example(Counts, COUNTS, None, "counts"),
+    "counts, adjusted": Example(Counts, ADJUSTED_COUNTS, None, "counts"),
+    "rates": Example(Rates, COUNTS, None, "counts", attrgetter("observed")),
+    "rates, adjusted": Example(
+        AdjustedRates, ADJUSTED_COUNTS, None, "counts", attrgetter("observed")
+    ),
     "outer": Example(designs.Outer, NESTED, None, "nested", itemgetter("school")),
     "inner": Example(designs.Inner, NESTED, None, "nested", itemgetter("group")),
     "facets": Example(Facets, iccstats.FacetICC(**FACETS), None, "facets"),
@@ -123,15 +136,21 @@ EXAMPLES = {
 ROWS = {
     name: row
     for row, names in {
-        "Families of any sizes": [*ESTIMATORS, "ICC1", "observed"],
+        "Families of any sizes": [*ESTIMATORS, "ICC1", "observed", "rates"],
         "Families of one size": ["one size"],
         "A reference posterior": ["posterior"],
         "Families with covariates": [
-            *("adjusted", "adjusted reml", "observed, adjusted", "ICC3", "ICC3 with gaps")
+            *("adjusted", "adjusted reml", "observed, adjusted", "ICC3", "ICC3 with gaps"),
+            "rates, adjusted",
         ],
         "Family means of two": ["two-size means"],
         "Family means of more": ["means"],
-        "The latent scale of a binary": ["latent", "latent, adjusted"],
+        "The latent scale of a binary": [
+            "latent",
+            "latent, adjusted",
+            "counts",
+            "counts, adjusted",
+        ],
         "A level": ["outer", "inner"],
         "Any number of facets": ["facets", "facets, adjusted"],
         "ICC2 or ICC2k": ["ICC2", "ICC2k"],

@@ -17,6 +17,8 @@ def figures(thing, pups):
         scored = pups.assign(size=pups.Litter % 2 + 2) if hasattr(thing, "size") else pups
         if isinstance(thing, iccstats.BinaryICC):
             scored = pups.assign(weight=pups.weight > 6)
+        if isinstance(thing, iccstats.CountICC):
+            scored = iccstats.datasets.load_epilepsy()
         extra = [] if isinstance(thing, iccstats.RaterICC) else [thing.score(scored)]
         return [*figures(thing.results_, pups), *extra]
     if isinstance(thing, iccstats.Interval):

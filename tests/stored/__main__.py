@@ -101,7 +101,16 @@ def published():
     ]
 
 
+def counts():
+    patients, things = iccstats.datasets.load_epilepsy().query("20 < subject <= 40"), []
+    for options in ({}, {"covariates": ["trt"], "exposure": "period"}):
+        things.append(iccstats.CountICC(value="seizures", groups="subject", **options))
+        things.append(things[-1].fit(patients).observed)
+    return things
+
+
 TOPICS = {
+    "counts": counts,
     "published": published,
     "core": core,
     "agreement": agreement,

@@ -37,7 +37,7 @@ def draw_counts(means: Array, codes: Array, variance: float, phi: float, how: Sa
     rates = means * np.exp(sigma * how.variates(int(codes.max()) + 1) - shift)[:, codes]
     if phi > 0:
         rates = rates * how.rng.gamma(1 / phi, phi, rates.shape)
-    return 1.0 * how.rng.poisson(np.minimum(rates, 1e18))
+    return np.asarray(how.rng.poisson(np.minimum(rates, 1e18)), dtype=float)
 
 
 def count_sample(counts: Array, codes: Array, exposure: Array, matrix: Array | None) -> Sample:

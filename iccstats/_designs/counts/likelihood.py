@@ -15,7 +15,7 @@ from iccstats._designs.latent.cells import Cells
 from iccstats._designs.latent.likelihood import LatentLikelihood, Point
 from iccstats._designs.latent.quadrature import Marginal, Units, marginal
 from iccstats._numerics.solve import along_first
-from iccstats._typing import Array
+from iccstats._typing import Array, Real
 
 
 class Model(NamedTuple):
@@ -133,6 +133,13 @@ class CountLikelihood(LatentLikelihood):
         information[:, -1] -= mixed
         information[:, :, -1] -= mixed
         return np.vecdot(jacobian.mT, found.score[:, None]), information
+
+    def carried(self, point: Point, t: Real) -> Array:
+        """Where a far higher ρ would make σ² huge, φ gives way instead."""
+        most = np.maximum(4 * self.variance(point), 10) * self.scale / np.expm1(t)
+        parameters = super().carried(point, t)
+        parameters[..., -1] = np.minimum(parameters[..., -1], np.log1p(most * self._largest))
+        return parameters
 
     def _admissible(self, parameters: Array) -> Array:
         last = parameters[..., -1:]
