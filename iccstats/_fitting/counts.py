@@ -12,7 +12,7 @@ from iccstats._designs.counts.design import DISTRIBUTIONS, Counts
 from iccstats._designs.counts.likelihood import Model, log_likelihood
 from iccstats._designs.counts.observed import AdjustedRates, Rates
 from iccstats._designs.counts.response import log_ratio, poisson_saturated
-from iccstats._designs.latent.cells import Cells
+from iccstats._designs.latent.cells import LatentCells
 from iccstats._fitting.assemble import make_result
 from iccstats._fitting.one_way import fit_moments
 from iccstats._fitting.sample import Sample
@@ -33,7 +33,7 @@ def check_exposure(values: Array, exposure: Array, names: tuple[str, str]) -> No
         )
 
 
-def _cells(sample: Sample) -> Cells:
+def _cells(sample: Sample) -> LatentCells:
     """The checked counts, family by family."""
     rows, counts, matrix = sample.rows, sample.rows.values, sample.matrix
     require_rows(len(counts), rows.n_dropped)
@@ -58,7 +58,7 @@ def _cells(sample: Sample) -> Cells:
     order, widths = np.argsort(codes, kind="stable"), np.bincount(codes)
     exposure = np.ones(len(counts)) if sample.sizes is None else sample.sizes[order]
     matrix = None if matrix is None or is_plain(matrix) else matrix[order]
-    return Cells(counts[order], exposure, np.ones(len(widths)), matrix, widths)
+    return LatentCells(counts[order], exposure, np.ones(len(widths)), matrix, widths)
 
 
 def _rates(sample: Sample, is_adjusted: bool) -> Population:

@@ -45,6 +45,8 @@ def test_every_estimator_and_form_is_a_case():
 )
 def test_invariant_to_shift_scale_order_and_labels(case, seed, shift, scale):
     data = rows(case.rows, seed)
+    if case.rows == "counts":  # counts have neither another origin nor another unit
+        shift, scale = 0, 1
     moved = data.assign(value=(data.value + shift) * scale).sample(frac=1, random_state=0)
     moved = moved.assign(
         **{name: "n" + (-moved[name]).astype(str) for name in ("group", "rater") if name in moved}

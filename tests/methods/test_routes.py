@@ -85,8 +85,10 @@ def test_exactly_the_documented_methods_answer(name):
         for method in COMPARING
     }
     assert {m for m, found in answers.items() if not isinstance(found, str)} == set(for_two)
-    special = {"observed": "robust", "observed, adjusted": "robust"}
-    special["latent, adjusted"] = "adjusted-profile"
+    special = dict.fromkeys(
+        ["observed", "observed, adjusted", "rates", "rates, adjusted"], "robust"
+    )
+    special |= dict.fromkeys(["latent, adjusted", "counts, adjusted"], "adjusted-profile")
     assert first.conf_int_rho().method == special.get(name, for_one[0])
     assert first.test_equal(second).method == special.get(name, for_two[0])
 

@@ -133,7 +133,8 @@ def as_frame(data: Any) -> Frame | None:
     if isinstance(wrapped, nw.LazyFrame):
         raise TypeError(
             "This needs the rows in memory, but got a lazy frame. Only fit takes one, without "
-            "covariates, raters or levels. Collect the columns that you need first."
+            "covariates, raters or levels. CountICC takes none. Collect the columns that you need "
+            "first."
         )
     return Frame(wrapped) if isinstance(wrapped, nw.DataFrame) else None
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from iccstats._designs.families import Families
-from iccstats._designs.latent.cells import Cells
+from iccstats._designs.latent.cells import LatentCells
 from iccstats._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Tally(Cells):
+class Tally(LatentCells):
     """Events among trials, in cells along the last axis.
 
     Without covariates, a cell is a whole family. With them, it is the members of a family that

@@ -10,7 +10,7 @@ from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.base import Sample, Sampling
 from iccstats._designs.counts.draws import OfCounts, count_sample, draw_counts
 from iccstats._designs.counts.likelihood import CountLikelihood, Model
-from iccstats._designs.latent.cells import Cells
+from iccstats._designs.latent.cells import LatentCells
 from iccstats._designs.latent.design import Latent
 from iccstats._designs.resizing import (
     choose_families,
@@ -31,7 +31,7 @@ class Counts(OfCounts, Latent):
     Each of the `cells` is one row, with its count as `events` and its exposure as `trials`.
     """
 
-    cells: Cells
+    cells: LatentCells
     distribution: str
     # A resized design takes its model from a pilot: that, and the rows that it repeats.
     pilot: "tuple[Counts, Array] | None" = None
@@ -117,7 +117,7 @@ class Counts(OfCounts, Latent):
         else:
             rows, covariates = repeat_covariates(Covariates(own.matrix, self.codes), n_groups)
             matrix, codes = covariates.matrix, covariates.codes
-        cells = Cells(
+        cells = LatentCells(
             own.events[rows], own.trials[rows], np.ones(n_groups), matrix, np.bincount(codes)
         )
         if matrix is not None and cells.basis.between.sum() >= n_groups:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from iccstats._designs.counts.response import NegativeBinomial, poisson_saturated, saturated
-from iccstats._designs.latent.cells import Cells
+from iccstats._designs.latent.cells import LatentCells
 from iccstats._designs.latent.likelihood import LatentLikelihood, Point
 from iccstats._designs.latent.quadrature import Marginal, Units, marginal
 from iccstats._numerics.solve import along_first
@@ -57,7 +57,7 @@ class CountLikelihood(LatentLikelihood):
     That last one is like log φ where φ matters, but reaches the Poisson model at 0.
     """
 
-    def __init__(self, cells: Cells, is_poisson: bool, scale: Array) -> None:
+    def __init__(self, cells: LatentCells, is_poisson: bool, scale: Array) -> None:
         assert cells.widths is not None
         self._counts, self._widths = np.atleast_2d(cells.events), cells.widths
         self._largest = max(float(cells.events.max()), 1)
@@ -164,7 +164,7 @@ class CountLikelihood(LatentLikelihood):
         return np.asarray(steps / np.maximum(excess, 1)[:, None])
 
     def sides(self, counts: Array) -> Array:
-        """The argument of `Cells.separation`: counts have a least value, but no greatest."""
+        """The argument of `LatentCells.separation`: counts have a least value, but no greatest."""
         return -1 * (counts == 0)
 
     @cached_property

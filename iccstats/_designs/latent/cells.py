@@ -25,7 +25,7 @@ class Basis(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(Record):
+class LatentCells(Record):
     """Events among trials, or in an exposure, in cells along the last axis.
 
     Each family is `widths` cells in a row, or one cell if that is None, and stands for `counts`

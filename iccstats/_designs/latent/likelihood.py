@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iccstats._designs.latent.cells import Cells
+from iccstats._designs.latent.cells import LatentCells
 from iccstats._designs.latent.newton import newton_root
 from iccstats._designs.latent.quadrature import Marginal
 from iccstats._numerics import fisher
@@ -57,7 +57,7 @@ class LatentLikelihood(ABC):
     The search ends at the t `highest`. A subclass supplies the model, in the abstract methods.
     """
 
-    def __init__(self, cells: Cells, scale: Array, highest: float) -> None:
+    def __init__(self, cells: LatentCells, scale: Array, highest: float) -> None:
         self.cells, self.scale, self.highest = cells, scale, highest
         self.shape, self.n_coefficients = cells.events.shape[:-1], cells.basis.rows.shape[1]
 
