@@ -165,12 +165,12 @@ class CountLikelihood(LatentLikelihood):
 
     def sides(self, counts: Array) -> Array:
         """The argument of `LatentCells.separation`: counts have a least value, but no greatest."""
-        return -1 * (counts == 0)
+        return np.where(counts == 0, -1, 0)
 
     @cached_property
     def is_separated(self) -> Array:
         """Whether a coefficient is infinite, because some rows' mean can fall to 0 at no cost."""
-        rows, found = self.cells.basis.rows, ~self._counts.any(axis=1)
+        rows, found = self.cells.basis.rows, np.asarray(~self._counts.any(axis=1))
         for at in np.flatnonzero(~found) if self.cells.matrix is not None else ():
             # There is no such direction if the positive counts determine every coefficient.
             positive = rows[self._counts[at] > 0]
