@@ -9,12 +9,10 @@ import numpy as np
 
 from iccstats._data.build.outcomes import Layout, Outcomes
 from iccstats._data.build.population import is_binary
-from iccstats._designs import Adjusted, Agreement, Consistency, Design, OneWay
-from iccstats._designs.crossed import scattered
-from iccstats._designs.crossed.cells import Cells
+from iccstats._designs import Adjusted, Design, OneWay
 from iccstats._designs.crossed.forms import FLAT, Form
-from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._fitting.table_errors import error_figures, suffixes
+from iccstats._fitting.table_gaps import choose_analysis
 from iccstats._methods import (
     ESTIMATORS,
     METHODS,
@@ -39,6 +37,7 @@ _DISAGREEMENT = (
 )
 _SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
 _DRAWS_AT_ONCE = 2_000_000
+_DESIGN_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -90,8 +89,8 @@ def batches(
         by_family = job.by_family or two_values
         for start in range(0, len(alike), step):
             sets = _same_gaps(parts, alike[start : start + step])
-            if not (adjusted or job.replicates or by_family) and len(sets) > 2:
-                together, sets = _own_gaps(parts, sets, layouts, job)
+            if len(sets) > 2:
+                together, sets = _own_gaps(parts, sets, layouts, job, by_family)
                 yield from ((columns, own, binary[:, columns]) for columns, own in together)
             for columns in sets:
                 try:
@@ -108,10 +107,12 @@ def batches(
 
 
 def _most_at_once(layouts: list[Layout], job: Job) -> int | None:
-    """The limit on the outcomes in a batch, where the SEM's interval takes many draws for each."""
+    """The limit on the outcomes in a batch, where each takes many draws."""
+    if job.replicates and job.method in (None, "generalized"):
+        return max(_DRAWS_AT_ONCE // (2 * N_POINTS), 1)
     if not (job.measurement_error and job.method == "generalized" and job.form):
         return None
-    if job.form.model != "ICC2" and not job.replicates:
+    if job.form.model != "ICC2":
         return None
     # Each draw solves an equation with up to one term for each rater.
     n_raters = max((len(each.ratings.raters.names) for each in layouts if each.ratings), default=1)
@@ -131,39 +132,44 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
 
 
 def _own_gaps(
-    parts: list[Array], sets: list[Array], layouts: list[Layout], job: Job
+    parts: list[Array], sets: list[Array], layouts: list[Layout], job: Job, by_family: bool
 ) -> tuple[list[tuple[Array, list[Design]]], list[Array]]:
-    """Analyse in one batch the outcomes whose pattern of missing ratings few others share.
+    """Analyse in one batch the outcomes whose pattern of missing values few others share.
 
     Also return the sets of outcomes that must still be analysed one set at a time.
     """
-    tables = [each.ratings for each in layouts if each.ratings]
-    cells = [Cells(each.subjects.codes, each.raters.codes) for each in tables]
+    model = job.form.model if job.form else None
+    chosen = (choose_analysis(layout, model, job.replicates, by_family) for layout in layouts)
+    analyses = [each for each in chosen if each]
     rare = [each for each in sets if len(each) < _SHARED]
-    if not rare or not all(scattered.suits(each) for each in cells):
+    if not rare or len(analyses) < len(layouts):
         return [], sets
-
-    def analyse(columns: Array) -> list[tuple[Spectrum, Spectrum, Array]]:
-        pairs = zip(cells, parts, strict=True)
-        return [scattered.analyse_each(own, part.T[columns]) for own, part in pairs]
-
-    columns = np.concatenate(rare)
-    found = analyse(columns)
-    regular = np.all([each[2] for each in found], axis=0)
-    left = [each for each in sets if len(each) >= _SHARED]
-    if not regular.all():
-        left += _same_gaps(parts, columns[~regular])
+    together, left = [], [each for each in sets if len(each) >= _SHARED]
+    # A regression gives each outcome its own copy of the design matrix, which limits a batch.
+    n_cells = sum(_design_cells(layout) for layout in layouts)
+    columns, step = np.concatenate(rare), max(_DESIGN_CELLS_AT_ONCE // n_cells, 1)
+    waiting = [columns[start : start + step] for start in range(0, len(columns), step)]
+    while waiting:
+        columns = waiting.pop()
+        found = [analyse(part.T[columns]) for analyse, part in zip(analyses, parts, strict=True)]
+        regular = np.all([own for _, own in found], axis=0)
+        if not regular.all():
+            left += _same_gaps(parts, columns[~regular])
         if not len(columns := columns[regular]):
-            return [], left
-        found = analyse(columns)
-    assert job.form is not None
-    designs: list[Design] = [
-        Agreement(subjects, raters, gaps=own)
-        if job.form.model == "ICC2"
-        else Consistency(subjects, own)
-        for (subjects, raters, _), own in zip(found, cells, strict=True)
-    ]
-    return [(columns, designs)], left
+            continue
+        if all(own.sum() == len(columns) for _, own in found):
+            together.append((columns, [design for design, _ in found if design]))
+        else:  # the populations' designs must hold the same outcomes
+            waiting.append(columns)
+    return together, left
+
+
+def _design_cells(layout: Layout) -> int:
+    """The size of the design matrix, of the covariates or else of the raters."""
+    if layout.covariates:
+        return layout.covariates.matrix.size
+    assert layout.ratings is not None
+    return len(layout.rows) * len(layout.ratings.raters.names)
 
 
 def _adjusted(values: Array, layout: Layout, by_family: bool) -> Design:

@@ -27,6 +27,11 @@ class _Decomposition(NamedTuple):
     axes: Array
 
 
+def weighting_t(statistics: Spectrum) -> Array:
+    """The t of Bhargava's estimate, kept where the weighted equations can be solved."""
+    return np.asarray(np.clip(np.nan_to_num(PivotCurve(statistics).solve(0.0)), -20, 20))
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates(Record):
     """A design matrix, and the family of each of its rows, numbered from zero without gaps."""
@@ -110,7 +115,7 @@ class Covariates(Record):
 
     def _residuals(self, values: Array, response: Array, statistics: Spectrum) -> Families:
         """The families, less the generalised least squares fit at Bhargava's estimate."""
-        parts, t = self._parts, np.clip(np.nan_to_num(PivotCurve(statistics).solve(0.0)), -20, 20)
+        parts, t = self._parts, weighting_t(statistics)
         weights = np.atleast_2d(1 / inflate(parts.row_sizes / statistics.largest, t)[0])
         response, step = np.atleast_2d(response), max(_CELLS_AT_ONCE // parts.rows.size, 1)
         slopes = []

@@ -23,17 +23,17 @@ def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
     levels = np.array(found.rater_levels)
     for at in np.ndindex(t.shape):
         levels[at] += _shift(
-            raters, found.subject_effects[at], _ratio(_usable(t[at]), found.subjects)
+            raters, found.subject_effects[at], _ratio(float(usable(t[at])), found.subjects)
         )
     return Families.of_rows(values - levels[..., cells.raters], cells.subjects)
 
 
-def _usable(t: Real) -> float:
+def usable(t: Real) -> Array:
     """The t at which to weight the subjects, kept where the equations can be solved.
 
     On the lower bound the model takes some means to be free of error, so ρ = 0 is used instead.
     """
-    return 0.0 if t <= fisher.LOWEST else min(max(float(t), -15.0), _HIGHEST)
+    return np.where(t <= fisher.LOWEST, 0.0, np.minimum(np.maximum(t, -15.0), _HIGHEST))
 
 
 def _ratio(t: float, subjects: Spectrum) -> float:
@@ -56,7 +56,7 @@ class Levels:
     def __init__(self, cells: Cells, subjects: Spectrum) -> None:
         self._statistics, self._raters = subjects, None if cells.is_complete else cells.factors()[1]
         t = float(PivotCurve(subjects).solve(0.0))
-        self._t = _usable(t)
+        self._t = float(usable(t))
         self._n, self._r = cells.shape
         # Beyond `_HIGHEST`, the error is raised so as to keep the subjects' variance.
         self._error = float(subjects.floored_within_ss / subjects.df_within) * np.exp(

@@ -17,7 +17,7 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
     """The subjects' and the raters' spectra for each row of ratings, where NaN is a gap.
 
     The third result marks the tables for which the spectra are valid: those that are connected, use
-    every rater, have a gap, and leave degrees of freedom for the error.
+    every rater, and leave degrees of freedom for the error.
     """
     ratings = np.full((len(given), *cells.shape), np.nan)
     ratings[:, cells.subjects, cells.raters] = given
@@ -57,7 +57,7 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
         residual_df=df,
         log_det_design=0.0,  # no figure of a batch depends on it
     )
-    regular = (eigenvalues[:, 0] > 1e-8) & (df >= 1) & (n >= 2) & (sizes.sum(axis=-1) < n * r)
+    regular = (eigenvalues[:, 0] > 1e-8) & (df >= 1) & (n >= 2)
     return _subjects(links, np.nan_to_num(effects), np.maximum(loads, 1), raters), raters, regular
 
 

@@ -179,7 +179,7 @@ class Bordered:
         information[:, -1, :-1] = information[:, :-1, -1] = with_error
         information[:, -1, -1] = self.df - np.vecdot(ratios, traces + with_error)
         u = np.column_stack([u, total - np.vecdot(ratios, u)])
-        root = _cholesky(information)
+        root = cholesky(information)
         squares = np.linalg.solve(root.mT, u[..., None])[..., 0] / error[:, None]
         total = np.where(np.isfinite(squares).all(axis=-1), total, np.nan)
         deviance = self.df * np.log(2 * np.pi * error) + log_det + total / error
@@ -259,7 +259,7 @@ def _border_parts(
     return rest, A, np.where(is_large, effects / G, h - np.vecdot(H, effects[:, None]))
 
 
-def _cholesky(information: Array) -> Array:
+def cholesky(information: Array) -> Array:
     """The upper triangular R with R′R = I, for each sample; NaN from a singular term on."""
     root = np.zeros(information.shape)
     for at in range(information.shape[-1]):

@@ -16,7 +16,10 @@ from iccstats._typing import Array
 
 @dataclass(frozen=True, eq=False)
 class CellMeans(Record):
-    """The table of means, each cell's number of ratings, and the sum of squares within cells."""
+    """The table of means, each cell's number of ratings, and the sum of squares within cells.
+
+    If the samples of a batch lack different ratings, `counts` has a row for each.
+    """
 
     table: Agreement
     counts: Array
@@ -39,9 +42,9 @@ class CellMeans(Record):
         return cls(table, counts, np.asarray(np.vecdot(deviations, deviations))), found
 
     @property
-    def df_within(self) -> float:
+    def df_within(self) -> Array:
         """The degrees of freedom within cells."""
-        return float(self.counts.sum() - len(self.counts))
+        return np.asarray(np.maximum(self.counts - 1.0, 0).sum(axis=-1))
 
     @property
     def var_within(self) -> Array:

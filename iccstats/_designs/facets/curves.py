@@ -105,7 +105,8 @@ class PivotalCurve(Curve):
         ρ exceeds its value at t where a signed sum of the drawn squares is positive. The log ratio
         of its positive to its negative part is nearly normal, as the log of an F statistic is.
         """
-        signed = self._weights[..., 0, :] - np.expm1(t) / self._own_scale * self._weights[..., 1, :]
+        odds = np.asarray(np.expm1(t) / self._own_scale)[..., None]
+        signed = self._weights[..., 0, :] - odds * self._weights[..., 1, :]
         sums = np.maximum(np.stack([signed, -signed], axis=-2), 0) @ self._squares
         logs = np.log(np.maximum(sums[..., 0, :], 1e-300) / np.maximum(sums[..., 1, :], 1e-300))
         return -_extended(0.0, _quantiles(logs), self._scores)

@@ -1,14 +1,14 @@
 """REML estimates of the variance components, by Fisher scoring with no variance below 0."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import optimize
 
 from iccstats._designs.adjusted.condense import orthonormal
 from iccstats._designs.base import Coefficients
-from iccstats._designs.facets.balanced import MeanSquares, is_balanced, mean_squares
+from iccstats._designs.facets.balanced import MeanSquares, Scoring, is_balanced, mean_squares
 from iccstats._designs.facets.bordered import Bordered
 from iccstats._designs.facets.terms import FacetLayout, Partitions
 from iccstats._storage import Record
@@ -36,6 +36,20 @@ class Components(Record):
         """Variances that are only to be drawn from."""
         ones = np.ones(len(variances))
         return cls(variances, np.diag(ones), variances, ones, np.array(np.nan))
+
+
+class Likelihood(Protocol):
+    """The restricted likelihood of a batch, as Fisher scoring needs it."""
+
+    @property
+    def floor(self) -> float:
+        """The least share of the total variance that the error may have during the search."""
+
+    def start(self) -> Array:
+        """Each sample's first guess at the variances."""
+
+    def evaluate(self, samples: Array, variances: Array) -> Scoring:
+        """The figures for a step of these samples, from these variances."""
 
 
 class Fit(NamedTuple):
@@ -96,9 +110,7 @@ def _above_floor(variances: Array, floor: float) -> Array:
     return np.concatenate([variances[..., :-1], np.maximum(variances[..., -1:], least)], axis=-1)
 
 
-def maximize(
-    likelihood: MeanSquares | Bordered, shape: tuple[int, ...], constant: float = 0.0
-) -> Components:
+def maximize(likelihood: Likelihood, shape: tuple[int, ...], constant: float = 0.0) -> Components:
     """Repeat σ² ← the nonnegative least-squares solution of Rσ² = M, until that changes nothing."""
     current = _above_floor(likelihood.start(), likelihood.floor)
     (n, k), best = current.shape, current.copy()

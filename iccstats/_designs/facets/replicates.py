@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from iccstats._designs.facets.curves import SatterthwaiteCurve
 from iccstats._designs.facets.design import Facets
 from iccstats._designs.facets.reml import Components, fit_components
 from iccstats._designs.facets.terms import FacetLayout
+from iccstats._designs.families import totals
+from iccstats._designs.size_counts import Census
 from iccstats._notes import AssumptionWarning, Note
 from iccstats._numerics.curves import Curve
 from iccstats._typing import Array
@@ -60,6 +63,14 @@ class Replicates(Facets):
         """A planned design, which is only to be drawn from."""
         ordered = np.array([variances[name] for name in self.layout.names], dtype=float)
         return replace(self, fit=Components.planned(ordered))
+
+    @cached_property
+    def size_counts(self) -> Census:
+        if (counts := self.cell_means.counts).ndim == 1:
+            return super().size_counts
+        cells = self.cell_means.table.cells
+        sizes = totals(counts, cells.subjects, cells.shape[0])
+        return Census(np.maximum(sizes, 1), 1.0 * (sizes > 0))
 
     @property
     def typical_count(self) -> Array:
@@ -154,6 +165,17 @@ def fit_replicates(layout: FacetLayout, values: Array | None, means: CellMeans) 
     if fit is None or failed.any():
         approximate = means.approximate_fit(raters_first=layout.names[0] == "rater")
         fit = _choose(failed, approximate, fit or approximate)
+    fit, is_dependent = allow_for_dependence(fit, means)
+    return {
+        "fit": fit,
+        "cell_means": means,
+        "is_approximate": bool(np.any(failed & ~are_copies)),
+        "is_dependent": is_dependent,
+    }
+
+
+def allow_for_dependence(fit: Components, means: CellMeans) -> tuple[Components, bool]:
+    """Correct the samples whose replicates cannot be independent, and say if there were any."""
     # Each M over the root of its df is a mean square as a share of what the fit expects.
     shares, df = fit.squares / np.sqrt(fit.df), fit.df
     ratio = shares[..., _INTERACTION] / shares[..., _ERROR]
@@ -161,12 +183,7 @@ def fit_replicates(layout: FacetLayout, values: Array | None, means: CellMeans) 
     is_dependent &= fit.variances[..., _ERROR] > 0
     if is_dependent.any():
         fit = _choose(is_dependent, _without_pooling(fit, means.var_within), fit)
-    return {
-        "fit": fit,
-        "cell_means": means,
-        "is_approximate": bool(np.any(failed & ~are_copies)),
-        "is_dependent": bool(is_dependent.any()),
-    }
+    return fit, bool(is_dependent.any())
 
 
 def _without_pooling(fit: Components, var_within: Array) -> Components:

@@ -1,0 +1,129 @@
+"""One batch for the outcomes of `icc_table` that each lack different rows.
+
+Each function gives the design of the outcomes that it can analyse, and marks them. The others, such
+as one that has lost a rater or does not vary, must be fitted as a single outcome would be.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from iccstats._data.build.outcomes import Layout
+from iccstats._data.build.ratings import RatingTable
+from iccstats._designs import Adjusted, Agreement, Consistency, Design
+from iccstats._designs.adjusted import scattered as regressions
+from iccstats._designs.adjusted.covariates import Covariates, weighting_t
+from iccstats._designs.crossed import scattered as tables
+from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.rater_means import usable
+from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.reml import Components, maximize
+from iccstats._designs.facets.replicates import (
+    AgreementOfReplicates,
+    Replicates,
+    allow_for_dependence,
+    replicates_layout,
+)
+from iccstats._designs.facets.scattered import LEAST_ERROR, MOST_CELLS, ScatteredReplicates
+from iccstats._designs.families import totals
+from iccstats._designs.linear.pivot import PivotCurve
+from iccstats._designs.linear.spectrum import Spectrum
+from iccstats._typing import Array
+
+Found = tuple[Design | None, Array]
+Analysis = Callable[[Array], Found]
+_Batch = TypeVar("_Batch", Spectrum, Components)
+
+
+def choose_analysis(
+    layout: Layout, model: str | None, replicates: bool, by_family: bool
+) -> Analysis | None:
+    """The function that analyses a row of values for each outcome, if the layout suits one."""
+    if (covariates := layout.covariates) is not None:
+        return partial(_adjusted, covariates, by_family) if regressions.suits(covariates) else None
+    table = layout.ratings
+    assert table is not None
+    cells = Cells(table.subjects.codes, table.raters.codes)
+    if replicates:
+        keys, places = np.unique(cells.subjects * cells.shape[1] + cells.raters, False, True)
+        cells = Cells(*np.divmod(keys, cells.shape[1]))
+        kind = AgreementOfReplicates if model == "ICC2" else Replicates
+        is_small = len(keys) <= MOST_CELLS and tables.suits(cells)
+        return partial(_with_replicates, kind, table, cells, places) if is_small else None
+    if not tables.suits(cells):
+        return None
+    # Agreement needs no families: its robust method is only for a complete table.
+    if model == "ICC2" or not by_family:
+        return partial(_two_way, cells, model)
+    raters = Covariates(np.eye(cells.shape[1])[cells.raters], cells.subjects)
+    return partial(_consistency_by_family, cells, raters) if regressions.suits(raters) else None
+
+
+def _take(batch: _Batch, kept: Array) -> _Batch:
+    """The marked samples of a batch, in which every array has the samples on its first axis."""
+    parts = {each.name: getattr(batch, each.name) for each in fields(batch)}
+    return replace(batch, **{name: part[kept] for name, part in parts.items() if np.ndim(part)})
+
+
+def _adjusted(covariates: Covariates, by_family: bool, values: Array) -> Found:
+    fit = regressions.ScatteredFit(covariates, values)
+    if not fit.regular.any():
+        return None, fit.regular
+    statistics = _take(fit.statistics, fit.regular)
+    families = fit.families(weighting_t(statistics)) if by_family else None
+    return Adjusted(statistics, None, covariates, families=families), fit.regular
+
+
+def _consistency_by_family(cells: Cells, raters: Covariates, values: Array) -> Found:
+    """Consistency is the correlation that is adjusted for the raters."""
+    fit = regressions.ScatteredFit(raters, values)
+    if not fit.regular.any():
+        return None, fit.regular
+    statistics = _take(fit.statistics, fit.regular)
+    families = fit.families(usable(np.nan_to_num(PivotCurve(statistics).solve(0.0))))
+    return Consistency(statistics, cells, families=families), fit.regular
+
+
+def _two_way(cells: Cells, model: str | None, values: Array) -> Found:
+    subjects, raters, regular = tables.analyse_each(cells, values)
+    regular &= subjects.nobs < subjects.n_groups * cells.shape[1]  # complete tables allow more
+    subjects, raters = _take(subjects, regular), _take(raters, regular)
+    if model == "ICC2":
+        return Agreement(subjects, raters, gaps=cells), regular
+    return Consistency(subjects, cells), regular
+
+
+def _with_replicates(
+    kind: type[Replicates], table: RatingTable, cells: Cells, places: Array, values: Array
+) -> Found:
+    """`places` gives each rating's position among the `cells`."""
+    present, n_cells = ~np.isnan(values), len(cells.subjects)
+    values = np.where(present, values - np.fmax.reduce(values, axis=-1, keepdims=True), 0.0)
+    counts = totals(1.0 * present, places, n_cells)
+    means = totals(values, places, n_cells) / counts  # an empty cell gets NaN
+    within_ss = np.sum((values - means[:, places]) ** 2, axis=-1, where=present)
+    subjects, raters, regular = tables.analyse_each(cells, means)
+    regular &= within_ss > 1e-14 * np.vecdot(values, values)
+    # The factor with fewer levels is the first term, and the pivots depend on that order.
+    raters_first = cells.shape[0] > cells.shape[1]
+    regular &= (subjects.n_groups > cells.shape[1]) == raters_first
+    if not regular.any():
+        return None, regular
+
+    def summary() -> CellMeans:
+        of_means = Agreement(_take(subjects, regular), _take(raters, regular), gaps=cells)
+        return CellMeans(of_means, counts[regular], within_ss[regular])
+
+    likelihood = ScatteredReplicates(cells, summary(), means[regular], raters_first)
+    fit = maximize(likelihood, (int(regular.sum()),))
+    is_sound = fit.variances[:, -1] > LEAST_ERROR * fit.variances.sum(axis=-1)  # False for NaN
+    regular[regular] = is_sound
+    if not regular.any():
+        return None, regular
+    cell_means = summary()
+    fit, is_dependent = allow_for_dependence(_take(fit, is_sound), cell_means)
+    layout = replicates_layout(table.subjects.codes, table.raters.codes)
+    return kind.of(layout, fit=fit, cell_means=cell_means, is_dependent=is_dependent), regular
