@@ -71,7 +71,7 @@ def icc_table(
         Whether a rater may rate a subject several times.
     covariates : list of column names, or a frame or array of them, optional
         What to adjust every outcome for, as in `BhargavaICC`; with ``by``, in each population
-        separately. Outcomes that lack the same rows share one decomposition.
+        separately.
     measurement_error : bool, default False
         Whether to add the standard error of measurement (``sem``, ``sem_low``, ``sem_high``) and
         the minimal detectable change at 95% (``mdc``, ``mdc_low``, ``mdc_high``). A ``method`` of
