@@ -9,9 +9,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
+
+_LARGE = 2_000_000  # multiplications in one regression
 
 
 class Given(NamedTuple):
@@ -67,18 +70,42 @@ class Layers(Record):
         k, (first, second, third) = float(len(self.starts)), self.ranks
         return nobs - n_inner - first, n_inner - k - second, k - third
 
+    @cached_property
+    def largest_outer(self) -> float:
+        """The number of members of the largest outer group."""
+        return float(self.by_outer(self.counts * self.sizes[self.kinds]).max())
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether this is one sample with so many covariates that each regression is costly.
+
+        Its regressions are then done one at a time, to bound the memory, and as seldom as possible.
+        """
+        q = sum(self.ranks)
+        return self.within_ss.ndim == 0 and q * q * (len(self.starts) + q) > _LARGE
+
     def given(self, inner: Real) -> Given:
         """Compute the terms that depend on `inner` alone, for reuse at many values of `outer`."""
         inflation = 1 + self.sizes * np.asarray(inner)[..., None]
         by_size = self.sizes / inflation
         cells = by_size[..., self.kinds]
         weights = self.by_outer(cells * self.counts)
-        weighted_sums = self.by_outer(cells[..., None, :] * self.sums)
+        weighted_sums = self._weighted_sums(cells)
         # `scatter` is about the unweighted centres, so correct it to the weighted means.
         offsets = weighted_sums / weights[..., None, :]
         between = np.vecdot(self.scatter, by_size[..., None, None, :]) - offsets @ weighted_sums.mT
         log_det = np.log(inflation) @ self.inner_counts
         return Given(weights, self.centres + offsets, self.within + between, log_det)
+
+    def _weighted_sums(self, cells: Array) -> Array:
+        """The total of `sums` in each outer group, with these weights on the cells."""
+        if not self.is_large:
+            return self.by_outer(cells[..., None, :] * self.sums)
+        # A sparse product is ten times as fast, and makes no weighted copy of all the sums.
+        n = len(self.kinds)
+        places = np.arange(n), np.append(self.starts, n)
+        found = [sparse.csr_array((row, *places)) @ self.sums.T for row in cells.reshape(-1, n)]
+        return np.reshape(found, (*cells.shape[:-1], len(self.starts), -1)).mT
 
     def inner_ss(self, given: Given) -> Array:
         """The weighted residual sum of squares between inner groups, within outer groups."""
@@ -87,7 +114,12 @@ class Layers(Record):
     def products(self, given: Given, outer: Real) -> Array:
         """The generalised cross-products of all levels, less `within_ss`."""
         weights = given.weights / (1 + given.weights * np.asarray(outer)[..., None])
-        return np.asarray(given.products + (given.means * weights[..., None, :]) @ given.means.mT)
+        rows = given.means * np.sqrt(weights)[..., None, :]
+        return np.asarray(given.products + rows @ rows.mT)
+
+    def between_ss(self, given: Given, outer: Real) -> Array:
+        """The generalised residual sum of squares, less `within_ss`."""
+        return residual(self.products(given, outer), sum(self.ranks))
 
     def log_det(self, given: Given, outer: Real, products: Array) -> Array:
         """log|V| + log|X′V⁻¹X|, the determinants of the restricted likelihood."""

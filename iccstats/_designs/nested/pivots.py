@@ -7,13 +7,75 @@ chance that ρ lies above a value is a tail of F for the outer groups.
 import numpy as np
 from scipy import special
 
-from iccstats._designs.nested.layers import Given, Layers, residual
+from iccstats._designs.nested.layers import Given, Layers
+from iccstats._designs.nested.surface import Surface
 from iccstats._numerics.generalized import MixtureCurve, ratio_grid
 from iccstats._numerics.solve import find_root
 from iccstats._numerics.tails import f_log_tails
 from iccstats._typing import Array, Real
 
 _TINY = 1e-300
+
+
+def _solve(layers: Layers, target: Array) -> Array:
+    """The x of the inner variance ratio at which `inner_ss` equals `target`, with a floor of 0."""
+    largest = layers.sizes[-1]
+
+    def excess(x: Array) -> Array:
+        found = layers.inner_ss(layers.given(np.expm1(x) / largest))
+        return np.asarray(np.log(target / np.maximum(found, _TINY)))
+
+    # The sum of squares falls no faster than if all inner groups had the largest size, which gives
+    # a lower bracket.
+    low = np.maximum(-excess(np.zeros(layers.within_ss.shape)), 0)
+    return find_root(excess, low, low + np.where(low > 0, np.log(largest) + 15, 0.0), 1e-7)
+
+
+class _Exact:
+    """The inner ratio at each node, where `inner_ss` meets its target, and what follows from it.
+
+    `cost` is as in `MixtureCurve`.
+    """
+
+    def __init__(self, layers: Layers, targets: Array) -> None:
+        self._layers, self.inner = layers, np.expm1(_solve(layers, targets)) / layers.sizes[-1]
+        self._given = layers.given(self.inner)
+        self._inner_ss = layers.inner_ss(self._given)
+        self.cost = self._given.means.shape[-2] * len(layers.starts)
+
+    def weights(self, node: int) -> Array:
+        """The outer groups' precisions at one node."""
+        return np.asarray(self._given.weights[node])
+
+    def outer_ss(self, outer: Real, nodes: slice) -> Array:
+        """The outer groups' sum of squares at this outer variance ratio, for these nodes."""
+        given = Given(*(each[nodes] for each in self._given))
+        return np.asarray(self._layers.between_ss(given, outer) - self._inner_ss[nodes])
+
+
+class _Interpolated:
+    """The same as `_Exact`, from a `Surface`. Both levels share it, as they have the same nodes."""
+
+    cost = 50
+
+    def __init__(self, layers: Layers, targets: Array) -> None:
+        if "_surface" not in vars(layers):
+            high, low = _solve(layers, targets[[0, -1]])
+            vars(layers)["_surface"] = Surface(layers, max(low - 1e-4, 0), high + 1e-4)
+        self._layers, largest = layers, layers.sizes[-1]
+        self._surface: Surface = vars(layers)["_surface"]
+        x = find_root(
+            lambda x: targets - self._surface.inner_ss(np.expm1(x) / largest),
+            self._surface.low,
+            self._surface.high,
+        )
+        self.inner = np.expm1(x) / largest
+
+    def weights(self, node: int) -> Array:
+        return self._layers.given(self.inner[node]).weights
+
+    def outer_ss(self, outer: Real, nodes: slice) -> Array:
+        return self._surface.outer_ss(self.inner[nodes], outer)
 
 
 class NestedCurve(MixtureCurve):
@@ -27,30 +89,16 @@ class NestedCurve(MixtureCurve):
         fineness = np.clip(0.7 * np.sqrt(df_outer / df_inner), 0.04, 0.15)
         spread = np.sqrt(2 / df_inner + 2 / df_error)
         self._grid = ratio_grid(df_inner, df_error, len(shape), fineness * spread)
-        self._inner = self._solve(self._grid.ratios * layers.within_ss)
-        self._given = layers.given(self._inner)
-        self._inner_ss = layers.inner_ss(self._given)
+        targets = self._grid.ratios * layers.within_ss
+        self._sums = (_Interpolated if layers.is_large else _Exact)(layers, targets)
+        self._inner = self._sums.inner
         self._unit = layers.within_ss * (1 + self._grid.ratios) * df_outer / (df_error + df_inner)
         likely = int(np.argmax(self._grid.log_weights))
         guess = np.log1p(scale * self._guess_odds(likely))
-        cost = self._given.means.shape[-2] * len(layers.starts)
+        cost = self._sums.cost
         super().__init__(
             self._at, len(self._inner), (df_outer, df_error + df_inner), scale, guess, cost
         )
-
-    def _solve(self, target: Array) -> Array:
-        """The inner variance ratio at which `inner_ss` equals `target`, with a floor of 0."""
-        layers, largest = self._layers, self._layers.sizes[-1]
-
-        def excess(x: Array) -> Array:
-            found = layers.inner_ss(layers.given(np.expm1(x) / largest))
-            return np.asarray(np.log(target / np.maximum(found, _TINY)))
-
-        # The sum of squares falls no faster than if all inner groups had the largest size, which
-        # gives a lower bracket.
-        low = np.maximum(-excess(np.zeros(layers.within_ss.shape)), 0)
-        x = find_root(excess, low, low + np.where(low > 0, np.log(largest) + 15, 0.0), 1e-7)
-        return np.asarray(np.expm1(x) / largest)
 
     def inner_ratio(self, draws: Array) -> Array:
         """For one sample, the inner variance ratio at each draw of χ²(inner)/χ²(error)."""
@@ -59,15 +107,13 @@ class NestedCurve(MixtureCurve):
 
     def _log_f(self, outer: Real, nodes: slice) -> Array:
         """The outer groups' log F at this outer variance ratio, for these quadrature nodes."""
-        layers = self._layers
-        products = layers.products(Given(*(each[nodes] for each in self._given)), outer)
-        outer_ss = residual(products, sum(layers.ranks)) - self._inner_ss[nodes]
+        outer_ss = self._sums.outer_ss(outer, nodes)
         return np.asarray(np.log(np.maximum(outer_ss, _TINY) / self._unit[nodes]))
 
     def _rough_outer(self, node: int) -> Array:
         """A moment estimate of the outer variance ratio at one node, to start searches from."""
         excess = np.expm1(self._log_f(0.0, slice(node, node + 1))[0])
-        return np.asarray(np.maximum(excess, 0) / self._given.weights[node].mean(axis=-1))
+        return np.asarray(np.maximum(excess, 0) / self._sums.weights(node).mean(axis=-1))
 
     def _guess_odds(self, node: int) -> Array:
         return np.asarray(self._rough_outer(node) / (1 + self._inner[node]))

@@ -1,5 +1,6 @@
 """The REML likelihood of three levels (docs/methods.md, 11.1), its maximum and its profiles."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,20 +29,26 @@ class Restricted:
     def __init__(self, layers: Layers) -> None:
         self.layers, self.shape = layers, layers.within_ss.shape
         self._inner_scale = layers.sizes[-1]
-        self._outer_scale = layers.by_outer(layers.counts * layers.sizes[layers.kinds]).max()
+        self._outer_scale = layers.largest_outer
         # Bound the search well above the ratio that one level would have if it alone caused all the
         # variation between groups.
-        between = residual(
-            layers.products(layers.given(np.zeros(self.shape)), 0.0), sum(layers.ranks)
-        )
+        between = layers.between_ss(layers.given(np.zeros(self.shape)), 0.0)
         self._max_ratio = 100 * (1 + between / layers.within_ss) * layers.df[0] / min(layers.df[1:])
 
-    def _least_over_outer(self, inner: Array) -> tuple[Array, Array]:
+    def _in_turn(self, function: Callable[..., Array]) -> Callable[..., Array]:
+        """The same function of arrays, which on a large design takes one element at a time."""
+        return np.vectorize(function, otypes=[float]) if self.layers.is_large else function
+
+    def _deviance(self, inner: Array, outer: Array) -> Array:
+        layers = self.layers
+        return self._in_turn(lambda a, b: layers.deviance(layers.given(a), b))(inner, outer)
+
+    def _least_over_outer(self, inner: Real) -> tuple[Array, Array]:
         """The best outer ratio at this inner ratio, and the deviance there."""
         given, scale = self.layers.given(inner), self._outer_scale
         x, least = minimize(
-            lambda x: self.layers.deviance(given, np.expm1(x) / scale),
-            np.zeros(inner.shape),
+            self._in_turn(lambda x: self.layers.deviance(given, np.expm1(x) / scale)),
+            np.zeros(np.shape(inner)),
             np.log1p(scale * self._max_ratio),
             cells=12,
             tolerance=1e-8,
@@ -53,7 +60,7 @@ class Restricted:
         """The REML estimate, by a search over the inner ratio with the outer one profiled out."""
         scale = self._inner_scale
         x, least = minimize(
-            lambda x: self._least_over_outer(np.expm1(x) / scale)[1],
+            self._in_turn(lambda x: self._least_over_outer(np.expm1(x) / scale)[1]),
             0.0,
             np.log1p(scale * self._max_ratio),
             cells=12,
@@ -67,7 +74,7 @@ class Restricted:
 
         def deviance(x: Array) -> Array:
             inner = np.expm1(x) / self._inner_scale
-            return self.layers.deviance(self.layers.given(inner), odds * (1 + inner))
+            return self._deviance(inner, odds * (1 + inner))
 
         top = np.log1p(self._inner_scale * self._max_ratio)
         return minimize(deviance, np.zeros(np.shape(odds)), top, cells=12)[1]
@@ -77,7 +84,7 @@ class Restricted:
 
         def deviance(x: Array) -> Array:
             inner = np.expm1(x) / self._inner_scale
-            return self.layers.deviance(self.layers.given(inner), np.maximum(odds - inner, 0))
+            return self._deviance(inner, np.maximum(odds - inner, 0))
 
         top = np.log1p(self._inner_scale * odds) + np.zeros(self.shape)
         return minimize(deviance, 0.0, top, cells=12, tolerance=1e-9)[1]
