@@ -35,7 +35,7 @@ def _regress(columns: Array, values: Array) -> _Regression:
     inverse, residuals = root @ root.mT, values[:, None]
     for _ in range(2):  # the second pass recovers the digits that large effects cost the first
         residuals = residuals - residuals @ columns.mT @ inverse @ columns
-    return _Regression(residuals[:, 0], root, (shares > _LEAST_SHARE).all(axis=-1))
+    return _Regression(residuals[:, 0], root, np.asarray((shares > _LEAST_SHARE).all(axis=-1)))
 
 
 class ScatteredFit:
@@ -125,7 +125,7 @@ def _spectrum(means: Array, sizes: Array, n_zeros: int, error: Array, df: Array)
         used = np.arange(members.shape[1]) < counts[:, at, None]
         block = means[np.arange(len(means))[:, None], members] * (size * used)[..., None]
         if members.shape[1] > q:
-            block = np.linalg.qr(block, mode="r")
+            block = np.asarray(np.linalg.qr(block, mode="r"))
             rest[:, at] = block[:, q, q] ** 2 / size
         blocks.append(block[:, :q])
         # Unused rows get an eigenvalue above all others, and so stay last.

@@ -1,6 +1,7 @@
 """The two-way table of each rater's mean rating of each subject, where there are replicates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,9 +43,9 @@ class CellMeans(Record):
         return cls(table, counts, np.asarray(np.vecdot(deviations, deviations))), found
 
     @property
-    def df_within(self) -> Array:
-        """The degrees of freedom within cells."""
-        return np.asarray(np.maximum(self.counts - 1.0, 0).sum(axis=-1))
+    def df_within(self) -> Any:
+        """The degrees of freedom within cells: a number, or one for each row of `counts`."""
+        return np.maximum(self.counts - 1.0, 0).sum(axis=-1)
 
     @property
     def var_within(self) -> Array:
