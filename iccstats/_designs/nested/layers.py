@@ -14,7 +14,7 @@ from scipy import sparse
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
-_LARGE = 2_000_000  # multiplications in one regression
+_LARGE = 30_000  # multiplications in one regression
 
 
 class Given(NamedTuple):
@@ -77,7 +77,7 @@ class Layers(Record):
 
     @cached_property
     def is_large(self) -> bool:
-        """Whether this is one sample with so many covariates that each regression is costly.
+        """Whether this is one sample with so many covariates or groups that a regression is costly.
 
         Its regressions are then done one at a time, to bound the memory, and as seldom as possible.
         """
