@@ -150,4 +150,25 @@ def nested():
     yield Row("`NestedICC`, 1M rows", "a tenth of that", *times, 15, memory, larger < 15 * smaller)
 
 
-CASES = mixed_model, sparse_raters, binary, binary_many_levels, counts, nested
+def _summary(data):
+    icc = iccstats.NestedICC(value="value", groups=["outer", "inner"], covariates=["kind"])
+    return str(icc.fit(data).summary())
+
+
+def nested_covariate():
+    """Ten times the levels make a hundred times the cross-products, so that is the target."""
+    rng = np.random.default_rng(0)
+    sizes = [rng.integers(2, 8, rng.integers(2, 7)).tolist() for _ in range(600)]
+    data = iccstats.simulate(sizes, (0.3, 0.6), rng=rng)
+    for place, units in (
+        ("outer groups", data.groupby("outer").ngroup()),
+        ("inner groups", data.groupby(["outer", "inner"]).ngroup()),
+        ("rows", np.arange(len(data))),
+    ):
+        kinds = rng.permutation(units.max() + 1)[units]
+        runs = [partial(_summary, data.assign(kind=pd.Categorical(kinds % n))) for n in (300, 30)]
+        label = f"`NestedICC` and `summary()`, {len(data):,} rows, 300 kinds of {place}"
+        yield Row(label, "30 kinds", *best_times(*runs, repeats=2), 100, megabytes(runs[0]))
+
+
+CASES = mixed_model, sparse_raters, binary, binary_many_levels, counts, nested, nested_covariate

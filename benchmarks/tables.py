@@ -134,4 +134,24 @@ def calibration():
     )
 
 
-CASES = small_table, many_outcomes, gaps, adjusted_outcomes, wide_frames, calibration
+def own_gaps():
+    """Tables of 20 subjects and 3 raters, with or without a second rating in each cell."""
+    rng = np.random.default_rng(0)
+    for label, n_replicates, n, options in (
+        ("with covariates", 1, 5000, {"covariates": ["age", "dose", "site"]}),
+        ('ICC3, `"robust"`', 1, 5000, {"rater": "rater", "form": "ICC3", "method": "robust"}),
+        ("with replicates", 2, 500, {"rater": "rater", "replicates": True}),
+    ):
+        group, rater = np.divmod(np.arange(60).repeat(n_replicates), 3)
+        labels = pd.DataFrame({"group": group, "rater": rater, "dose": rng.normal(size=len(group))})
+        labels = labels.assign(age=rng.normal(size=20)[group], site=np.array([*"abc"])[group % 3])
+        values = pd.DataFrame(rng.normal(size=(len(group), n)) + rng.normal(size=(20, n))[group])
+        runs = [
+            partial(iccstats.icc_table, each.join(labels), range(n), "group", **options)
+            for each in (values.mask(rng.uniform(size=values.shape) < 0.05), values)
+        ]
+        work = f"`icc_table`, {n:,} outcomes, {label}, 5% of each missing"
+        yield Row(work, "the complete table", *best_times(*runs), 10, megabytes(runs[0]))
+
+
+CASES = small_table, many_outcomes, gaps, adjusted_outcomes, wide_frames, calibration, own_gaps
