@@ -42,6 +42,16 @@ def test_text_of_any_length_in_any_chunks(start, texts, kind):
         assert (names.take(codes).to_pylist(), len(names)) == (texts, len(set(texts)))
 
 
+@pytest.mark.parametrize("length", [7, 8, 9, 16, 36])
+@pytest.mark.parametrize("start", ["", "id-"])
+def test_text_of_one_length_beside_a_chunk_of_mixed_lengths(length, start, monkeypatch):
+    monkeypatch.setattr(hashing, "_ROWS_AT_ONCE", 8)
+    alike = [start + f"{n}".ljust(length - 1, "x") + end for n in range(4) for end in "ab"]
+    for texts in (alike * 2, [*alike, *alike[:5], start + "0"]):
+        codes, names = hashing.factorize_text(pa.chunked_array([pa.array(texts)]))
+        assert (names.take(codes).to_pylist(), len(names)) == (texts, len(set(texts)))
+
+
 def test_strings_that_share_a_hash_are_not_merged(monkeypatch):
     monkeypatch.setattr(hashing, "_MIX", np.uint64(0))
     data = DATA.assign(group=DATA.group.astype(str).str.ljust(8, "_") + "end")

@@ -60,6 +60,9 @@ def _words(strings: Any, skip: int, n_words: int) -> Array:
     """A row of 64-bit words for each Arrow string, from the byte `skip` on."""
     offsets, width = _offsets(strings), 8 * n_words
     letters = np.frombuffer(strings.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+    lengths = np.diff(offsets) - skip
+    if lengths.min() == lengths.max() > max(width - 8, 7):
+        return _words_of_one_length(letters.reshape(len(lengths), -1)[:, skip:], n_words)
     letters = np.append(letters, np.zeros(width, np.uint8))
     kind = "<u8" if n_words == 1 else f"V{width}"
     # A stride of one byte gives a window at every position, without a copy.
@@ -67,8 +70,17 @@ def _words(strings: Any, skip: int, n_words: int) -> Array:
     words = view[offsets[:-1] + (skip - offsets[0])].view("<u8").reshape(-1, n_words)
     # A window runs on into the next string. Overwrite that part with 255, which UTF-8 never uses.
     fill = np.triu(np.full((width + 1, width), 255, np.uint8)).view("<u8")
-    words |= fill.take(np.diff(offsets) - skip, axis=0)
+    words |= fill.take(lengths, axis=0)
     return np.asarray(words)
+
+
+def _words_of_one_length(letters: Array, n_words: int) -> Array:
+    """`_words` for strings such as UUIDs, whose bytes already form the rows of a table."""
+    words = np.empty((len(letters), n_words), dtype="<u8")
+    words[:, -1] = np.iinfo(np.uint64).max
+    whole = f"V{letters.shape[1]}"  # copying a string as one item is faster than byte by byte
+    words.view(np.uint8)[:, : letters.shape[1]].view(whole)[:] = letters.view(whole)
+    return words
 
 
 def _hashed(words: Array) -> Array:
@@ -143,10 +155,12 @@ def _to_strings(start: bytes, words: Array) -> Any:
 
     letters = words.astype("<u8", copy=False).view(np.uint8)
     lengths = np.einsum("ij->i", np.bitwise_count((letters != 255).view(np.uint64)))
+    is_uniform = not start and lengths.min() == lengths.max()
     offsets = np.zeros(len(words) + 1, dtype=np.int64)
     np.cumsum(lengths + np.int64(len(start)), out=offsets[1:])
     if start:
         first = np.broadcast_to(np.frombuffer(start, np.uint8), (len(words), len(start)))
         letters = np.hstack([first, letters])
-    buffers = pa.py_buffer(offsets), pa.py_buffer(letters[letters != 255])
+    kept = letters[:, : lengths[0]].ravel() if is_uniform else letters[letters != 255]
+    buffers = pa.py_buffer(offsets), pa.py_buffer(kept)
     return pa.LargeStringArray.from_buffers(len(words), *buffers)
