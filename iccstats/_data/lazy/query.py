@@ -48,9 +48,6 @@ class Query(Labelled):
         origin = float(self.peek["mean"])
         origin = origin if np.isfinite(origin) else 0.0
         shifted = self.rows.with_columns(d=nw.col("x") - origin)
-        families = _sums(shifted, self.keys).with_columns(
-            size=nw.when(self.present(self.families)).then(nw.col("n")).otherwise(0)
-        )
         # The same scan flags labels in an unusual style, which alone can be near-duplicates.
         texts = list(filter(self.is_text, self.keys))
         some = collect(self.rows.select(*texts).head(_PEEK)) if texts else {}
@@ -58,7 +55,18 @@ class Query(Labelled):
             f"untidy_{key}": self.untidy(key, some[key]).fill_null(False).cast(nw.Int32)
             for key in texts
         }
-        families = families.with_columns(m=nw.col("offset"), **flags)
+        families = _sums(shifted, self.keys).with_columns(m=nw.col("offset"), **flags)
+        # A tidy label is not blank, so an engine that stops at the first true test searches once.
+        labelled = (
+            nw.when(nw.col(f"untidy_{key}") == 0)
+            .then(~nw.col(key).is_null())
+            .otherwise(self.present([key]))
+            if key in texts
+            else self.present([key])
+            for key in self.families
+        )
+        is_labelled = nw.all_horizontal(*labelled, ignore_nulls=False)
+        families = families.with_columns(size=nw.when(is_labelled).then(nw.col("n")).otherwise(0))
         table = self._by_size(families, summed=list(flags)).assign(origin=origin)
         self._doubtful = [key for key in texts if table[f"untidy_{key}"].any()]
         used = table[table["size"] > 0]
