@@ -1,6 +1,7 @@
 """Millions of rows, beside the group-by of each engine."""
 
 import tempfile
+import uuid
 from functools import partial
 
 import numpy as np
@@ -74,11 +75,19 @@ def engines():
     ):
         times = best_times(partial(fit, icc, data), peer, repeats=5)
         yield Row(f"10M rows, text labels, Polars {kind}", "its `group_by`", *times, 1.3, "")
+    uuids = pl.Series([str(uuid.UUID(bytes=bytes(each))) for each in _random_bytes(2_000_000)])
+    long = eager.with_columns(group=uuids.gather(eager["group"].str.slice(1).cast(pl.Int64)))
+    times = best_times(partial(fit, icc, long), lambda: long.group_by("group").agg(**figures))
+    yield Row("10M rows, UUIDs as labels, Polars eager", "its `group_by`", *times, 1.1, "")
     connection = duckdb.connect()
     connection.from_arrow(eager.to_arrow()).create("scores")
     rows = connection.table("scores")
     times = best_times(partial(fit, icc, rows), partial(_duckdb_group_by, rows), repeats=5)
-    yield Row("10M rows, text labels, DuckDB", "its `GROUP BY`", *times, 1.3, "")
+    yield Row("10M rows, text labels, DuckDB", "its `GROUP BY`", *times, 1.1, "")
+
+
+def _random_bytes(n):
+    return np.random.default_rng(0).integers(0, 256, (n, 16), dtype=np.uint8)
 
 
 def robust_and_paired():

@@ -11,12 +11,13 @@ import warnings
 import facets
 import many_rows
 import mixed_models
+import overheads
 import tables
 from measure import apart
 
 CASES = {
     case.__name__: case
-    for module in (many_rows, mixed_models, facets, tables)
+    for module in (many_rows, mixed_models, facets, tables, overheads)
     for case in module.CASES
 }
 
