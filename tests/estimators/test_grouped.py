@@ -235,7 +235,7 @@ def test_pairwise(method):
 
 
 def test_summary_marks_one_test_for_each_hypothesis():
-    assert "heavy tails in population 'Control'" in PUPS.summary().as_text()
+    assert "do not assume normality, because for Control" in " ".join(str(PUPS.summary()).split())
     lines = SEXES.summary().as_text().splitlines()
     marked = [line for line in lines if line.endswith("recommended")]
     assert [" pivot " in marked[0], " w* " in marked[1], " w* " in marked[2]] == [True] * 3
