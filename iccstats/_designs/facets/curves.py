@@ -21,15 +21,18 @@ _SCORES = np.unique(
 )
 
 
-def pivot_squares(fit: Components) -> Array:
-    """The draws M·d/U of docs/methods.md (12.3), with the axes (..., term, draw)."""
+def pivot_factors(fit: Components) -> tuple[Array, Array]:
+    """The draws M·d/U of docs/methods.md (12.3), as the factors M·d and 1/U.
+
+    The second has the axes (..., term, draw). Sums of the draws need never form their product.
+    """
     df = np.nan_to_num(fit.df, nan=1.0)
     # Balanced samples all have the same degrees of freedom, and can share their χ² variates.
     is_shared = np.allclose(df, df.reshape(-1, df.shape[-1])[0], 1e-9, 0)
     own = df.reshape(-1, df.shape[-1])[0] if is_shared else np.moveaxis(df, -1, 0)
     points = chi_square_points(list(own), own.ndim - 1)
     variates = np.stack([np.moveaxis(each, 0, -1) for each in points], axis=-2)
-    return np.asarray((np.maximum(fit.squares, 1e-3 * np.sqrt(df)) * df)[..., None] / variates)
+    return np.maximum(fit.squares, 1e-3 * np.sqrt(df)) * df, 1 / variates
 
 
 def square_weights(fit: Components, weights: Array) -> Array:
@@ -72,8 +75,9 @@ class PivotalCurve(Curve):
 
     def __init__(self, fit: Components, true: Array, error: Array, scale: Array, t: Array) -> None:
         self.scale, self.shape, self.estimate, self._fit = scale, np.shape(t), t, fit
-        self._weights = np.stack([square_weights(fit, each) for each in (true, error)], axis=-2)
-        self._squares, self._own_scale = pivot_squares(fit), scale
+        squares, self._reciprocals = pivot_factors(fit)
+        weights = [square_weights(fit, each) * squares for each in (true, error)]
+        self._weights, self._own_scale = np.stack(weights, axis=-2), scale
         self._scores = along_first(_SCORES, len(self.shape))
         self._subject_df = fit.df[..., int(np.argmax(true > 0))]
 
@@ -83,9 +87,10 @@ class PivotalCurve(Curve):
 
     @cached_property
     def _known(self) -> Array:
-        sums = self._weights @ self._squares
+        sums = self._weights @ self._reciprocals
         true, error = sums[..., 0, :], sums[..., 1, :]
-        odds = true / np.maximum(error, 1e-40 * np.abs(true))
+        np.maximum(error, 1e-100 * np.abs(self._weights).max(axis=(-2, -1))[..., None], out=error)
+        odds = np.divide(true, error, out=true)
         return np.asarray(np.arcsinh(self._own_scale * _quantiles(odds)))
 
     def score(self, t: Real) -> Array:
@@ -107,7 +112,7 @@ class PivotalCurve(Curve):
         """
         odds = np.asarray(np.expm1(t) / self._own_scale)[..., None]
         signed = self._weights[..., 0, :] - odds * self._weights[..., 1, :]
-        sums = np.maximum(np.stack([signed, -signed], axis=-2), 0) @ self._squares
+        sums = np.maximum(np.stack([signed, -signed], axis=-2), 0) @ self._reciprocals
         logs = np.log(np.maximum(sums[..., 0, :], 1e-300) / np.maximum(sums[..., 1, :], 1e-300))
         return -_extended(0.0, _quantiles(logs), self._scores)
 

@@ -10,7 +10,7 @@ from scipy import special
 from iccstats._designs.abilities import HasError, HasGeneralized
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.base import SUBJECTS, Estimate, Nouns, Sample, Sampling, TooFewError
-from iccstats._designs.facets.curves import PivotalCurve, pivot_squares, square_weights
+from iccstats._designs.facets.curves import PivotalCurve, pivot_factors, square_weights
 from iccstats._designs.facets.reml import Components, fit_components
 from iccstats._designs.facets.terms import FacetLayout, Partitions, renumbered
 from iccstats._designs.resizing import choose_families, repeat_covariates, rows_of
@@ -102,7 +102,8 @@ class Facets(HasGeneralized, HasError):
 
         Some are negative. Flooring them one by one would ruin the coverage of their sums.
         """
-        return np.asarray(np.linalg.inv(self.fit.root) @ pivot_squares(self.fit))
+        squares, reciprocals = pivot_factors(self.fit)
+        return np.asarray(np.linalg.inv(self.fit.root) * squares[..., None, :] @ reciprocals)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         fitted = np.vecdot(self.fit.root, self.fit.variances[..., None, :])
