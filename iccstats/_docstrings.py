@@ -26,7 +26,7 @@ alternative : str
 title : str
     The method, in words.
 notes : tuple of str
-    Assumptions and doubts.
+    What the test assumes, and any warnings about it.
 @result_attributes
 rho, se : float
     The estimate and its large-sample standard error.
@@ -39,20 +39,21 @@ n_dropped : int
 model : ModelInfo
     What was fitted.
 notes : tuple of str
-    What was noticed while fitting, warnings included.
+    Remarks on the data and the fit, including every warning that was issued.
 @fit_attributes
 n_dropped : int
     The number of observations left out for a missing entry.
 model : ModelInfo
     What was fitted.
 notes : tuple of str
-    What was noticed while fitting, warnings included.
+    Remarks on the data and the fit, including every warning that was issued.
 @alpha
 alpha : float, default 0.05
-    One minus the level of the intervals.
+    One minus the confidence level, so 0.05 gives 95% intervals.
 @alternative
 alternative : {"two-sided", "greater", "less"}, default "two-sided"
-    Where ρ, or the first population's ρ, lies under the alternative.
+    The alternative hypothesis. ``"greater"`` means that ρ exceeds the null value or, in a
+    comparison, that the first population has the larger ρ.
 @as_published
 as_published : bool, default False
     Use Bhandary and Fujiwara's formulas as printed, without our corrections.
@@ -87,51 +88,52 @@ n : dict, optional
     repeats under the same conditions. Whatever is left out has the count 1.
 @facet_form
 form : {"agreement", "consistency"}, optional
-    Φ or G; by default the form of the fit.
+    Absolute agreement (Φ) or consistency (G). The default is the form that was fitted.
 @facet_fixed
 fixed : list of facets, optional
     The facets whose levels never change; by default those of the fit. ``[]`` fixes none.
 @fit_groups
 groups : column name or array, optional
-    The family of each row, in place of the constructor's ``groups``.
+    The group (family, cluster or subject) of each row, in place of the constructor's ``groups``.
 @formula
 formula : str, optional
     A formula such as ``"weight ~ sex"``, in place of ``value`` and ``covariates``.
 @groups
 groups : column name, list of names or array, optional
-    The family (cluster, litter, subject) of each row.
+    The group that each row belongs to, such as its subject, cluster, family or litter.
 @hypothesis
 hypothesis : {"rho", "variance", "both"}, default "rho"
-    What is equal under the null hypothesis of a comparison.
+    What a comparison tests for equality: the ICCs, the variances, or both.
 @interval_method
 method : str, optional
     The method of the interval, such as ``"robust"``; by default the result's own.
 @layout
 layout : {"auto", "long", "wide"}, default "auto"
-    ``"wide"`` reads a frame as one row per family. Arrays are told apart by their shape.
+    ``"long"`` data have one row for each observation, and ``"wide"`` data one row for each group
+    or subject. ``"auto"`` decides the layout of an array from its shape.
 @missing
 missing : {"drop", "raise"}, default "drop"
-    What to do with a row that has a missing entry.
+    Whether a row with a missing value is left out or raises an error.
 @n_resamples
 n_resamples : int, default 999
     The number of bootstrap samples.
 @paired
 paired : bool, optional
-    True if the samples hold the same families, which are then matched by label. False
-    states that they are independent. The default is False, with a warning where the data
-    contradict it.
+    True if the same subjects or groups were measured in every sample; they are then matched by
+    label. False states that the samples are independent. By default they are treated as
+    independent, with a warning if the data suggest otherwise.
 @rng
 rng : int or numpy.random.Generator, optional
     The source of randomness. The default is a fixed seed.
 @sample_weight
 sample_weight : None
-    Weights are refused, as the likelihood belongs to whole families.
+    Weights are not supported, because the likelihood is defined for whole groups, not for rows.
 @score_X
 X : data frame or array
     The data, in any form that ``fit`` takes in memory.
 @value
 value : column name, optional
-    The outcome. With ``layout="wide"``, a list of the columns that hold the members.
+    The column of the outcome. With ``layout="wide"``, a list of the columns of measurements.
 @y
 y : array, optional
     The values, if they are not in X.
@@ -170,13 +172,14 @@ null : float, default 0
 variance : float or list of float, default 1
     The true variance of each population.
 hypothesis : {"rho", "variance", "both"}, default "rho"
-    What is equal under the null hypothesis of a comparison.
+    What a comparison tests for equality: the ICCs, the variances, or both.
 method : str, optional
     The method to plan for; by default that of the design.
 alpha : float, default 0.05
     The level of the test.
 alternative : {"two-sided", "greater", "less"}, default "two-sided"
-    Where ρ, or the first population's ρ, lies under the alternative.
+    The alternative hypothesis. ``"greater"`` means that ρ exceeds the null value or, in a
+    comparison, that the first population has the larger ρ.
 n_samples : int, default 20000
     The number of simulated studies.
 @level
@@ -211,7 +214,7 @@ pandas.DataFrame
 Returns
 -------
 Interval
-    It unpacks as ``low, high``, and has the ``estimate``.
+    The limits, which unpack as ``low, high``. The attribute ``estimate`` is the point estimate.
 @returns_score
 Returns
 -------
@@ -244,7 +247,7 @@ n_groups : int or plan
     The number of clusters per arm; with unequal arms, in the first.
 @trial_difference
 effect : float, optional
-    The second arm's mean less the first's, in the unit of ``sd``.
+    The mean of the second arm minus that of the first, in the same unit as ``sd``.
 sd : float, default 1
     The outcome's standard deviation in one arm, between and within clusters together. It is
     never taken from a pilot, so by default ``effect`` is a standardised difference.
@@ -252,7 +255,7 @@ proportions : (float, float), optional
     For a binary outcome, in place of ``effect``: the share of events in each arm.
 @trial_power
 power : float, default 0.8
-    The chance of detecting the difference that is wanted.
+    The required power, which is the probability of detecting the difference.
 @eldridge
 - Eldridge, S. M., Ashby, D. and Kerry, S. (2006). Sample size for cluster randomized trials:
   effect of coefficient of variation of cluster size and analysis method. International Journal

@@ -33,7 +33,7 @@ class WithCovariates(FamilyEstimator[R]):
     @classmethod
     @explains_arguments
     def from_formula(cls, formula: str, groups: Any = None, **options: Any) -> Self:
-        """An unfitted estimator for a formula such as ``"weight ~ sex + np.log(age)"``.
+        """Make an unfitted estimator from a formula such as ``"weight ~ sex + np.log(age)"``.
 
         Parameters
         ----------

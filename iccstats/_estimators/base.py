@@ -120,7 +120,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
     @quiet
     def fit_summaries(self, table: Any) -> R:
-        """Estimate the intraclass correlation from one row of figures per family.
+        """Estimate the intraclass correlation from summary statistics, one row for each group.
 
         Parameters
         ----------
@@ -155,7 +155,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
 
     @explains_arguments
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
-        """The log-likelihood per row of held-out families, under the fitted model.
+        """The log-likelihood per row of new groups under the fitted model, for cross-validation.
 
         Split by family, as ``GroupKFold`` does: the families here are taken to be new ones.
 

@@ -18,7 +18,7 @@ from iccstats._results.binary import BinaryResults
 
 
 class BinaryICC(WithCovariates[BinaryResults]):
-    """The intraclass correlation of a yes/no outcome, on the latent and on the observed scale.
+    """The intraclass correlation of a binary (yes/no) outcome, on the latent and observed scales.
 
     ``fit`` takes a long frame, in memory or lazy, with a row for each member or count; or one row
     of zeros and ones per family. ``fit_summaries`` takes the columns ``count`` and either ``sum``

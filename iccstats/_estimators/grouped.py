@@ -18,10 +18,11 @@ from iccstats._results.grouped import GroupedResults
 
 
 class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
-    """Maximum likelihood in K populations, each with its own mean, variance and ρ.
+    """Estimate and compare the intraclass correlations of several populations.
 
+    The fit is by maximum likelihood, and each population has its own mean, variance and ρ.
     The result tests whether they share ρ, the variance or both (Gill, Banneheka and Swartz 2005).
-    ``fit_summaries`` needs the column ``by`` beside the families' figures.
+    ``fit_summaries`` needs the column ``by`` beside each group's summary statistics.
 
     Parameters
     ----------
@@ -129,7 +130,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
     def score(
         self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None, by: Any = None
     ) -> float:
-        """The log-likelihood per row of held-out families, each under its population's fit.
+        """The log-likelihood per row of new groups, each under the fit of its own population.
 
         Parameters
         ----------

@@ -11,7 +11,7 @@ from iccstats._results.likelihood import LikelihoodResults
 
 
 class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
-    """The maximum likelihood or REML estimate, with negative ρ allowed.
+    """The intraclass correlation by maximum likelihood or REML. The estimate may be negative.
 
     When one family is larger than all others, the likelihood is unbounded at the lower end of ρ.
     The estimate is then the highest interior maximum, as in nlme.

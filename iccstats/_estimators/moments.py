@@ -8,7 +8,7 @@ from iccstats._results.single import ICCResults
 
 
 class SrivastavaICC(FamilyEstimator[ICCResults]):
-    """Srivastava's (1984) estimate, which gives every family the same weight.
+    """The intraclass correlation by Srivastava's (1984) method, which weights all groups equally.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
 
 
 class AnovaICC(FamilyEstimator[ICCResults]):
-    """The one-way analysis of variance estimate, which R and Stata print.
+    """The intraclass correlation from a one-way analysis of variance, as R and Stata report it.
 
     Large families weigh most, which suits a small ρ. The default interval is exact for any sizes.
 
@@ -99,9 +99,10 @@ class AnovaICC(FamilyEstimator[ICCResults]):
 
 
 class BhargavaICC(AdjustableEstimator[ICCResults]):
-    """Bhargava's (1946) estimate: the ρ at which the exact pivot equals one.
+    """The one-way intraclass correlation, with an exact interval for groups of any sizes.
 
-    It never leaves the range of ρ.
+    The estimate is Bhargava's (1946): the value of ρ at which his F ratio equals one. It always
+    lies within the possible range of ρ.
 
     Parameters
     ----------

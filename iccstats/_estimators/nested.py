@@ -16,7 +16,9 @@ from iccstats._results.nested import NestedResults
 
 
 class NestedICC(WithCovariates[NestedResults]):
-    """The two correlations of members within inner groups within outer groups, by REML.
+    """The two intraclass correlations of three-level data, such as pupils in classes in schools.
+
+    The model is fitted by restricted maximum likelihood (REML).
 
     ``fit`` takes a long frame in memory, or the values alone. Its ``groups`` gives the outer and
     the inner labels, as two column names, two arrays or a table of two columns. ``fit_summaries``

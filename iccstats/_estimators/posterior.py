@@ -7,7 +7,7 @@ from iccstats._results.posterior import PosteriorResults
 
 
 class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
-    """The posterior of ρ under the reference prior (Lee and Kim), for any family sizes.
+    """A Bayesian intraclass correlation, under Lee and Kim's reference prior, for any group sizes.
 
     It is computed by quadrature, so there is no sampler to tune.
 

@@ -21,7 +21,7 @@ from iccstats._results.raters import RaterResults
 
 
 class RaterICC(FamilyEstimator[RaterResults]):
-    """The reliability of ratings: the six forms of Shrout and Fleiss (1979).
+    """Inter-rater and test-retest reliability: the six ICC forms of Shrout and Fleiss (1979).
 
     Every form uses every rating, whatever the gaps in the table.
 

@@ -223,7 +223,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: Any) -> Any:
-        """The kept features, as floats. A frame need not hold the label columns any more.
+        """Return the selected features as floats. X need not contain the columns of labels.
 
         Parameters
         ----------

@@ -118,7 +118,7 @@ def calibrate(
     n_groups: int | None = None,
     ratio: float = 1,
 ) -> pd.DataFrame:
-    """Measure how methods behave on a design, with the numerics that ``fit`` uses.
+    """Simulate a study design, to measure the error rate, power and coverage of each method.
 
     One population gives the methods of ``test_rho`` and ``conf_int_rho``; several give those of
     ``test_equal`` and ``conf_int_diff``. A nested design gives rows for each level.

@@ -198,7 +198,7 @@ class ClusterTrial(Record, Guessable):
         sd: float = 1,
         proportions: tuple[float, float] | None = None,
     ) -> float:
-        """The power, averaged over what the pilot leaves unknown about ρ.
+        """The expected power, allowing for the uncertainty in the pilot study's estimate of ρ.
 
         The average is over the pilot's confidence curve, or its posterior, with negative values
         taken as 0. The difference and the standard deviation are taken as known.
@@ -243,7 +243,7 @@ class ClusterTrial(Record, Guessable):
         proportions: tuple[float, float] | None = None,
         power: float = 0.8,
     ) -> TrialPlan:
-        """The least number of clusters per arm that gives this power.
+        """The smallest number of clusters per arm that gives this power.
 
         Parameters
         ----------
@@ -286,7 +286,7 @@ class ClusterTrial(Record, Guessable):
         proportions: tuple[float, float] | None = None,
         power: float = 0.8,
     ) -> TrialPlan:
-        """The least mean cluster size that gives this power with so many clusters per arm.
+        """The smallest mean cluster size that gives this power, for a given number of clusters.
 
         The trial's own ``size`` is set aside, but unequal sizes keep their relative spread. If no
         size is enough, the error gives the ceiling on the power.

@@ -26,7 +26,7 @@ def design_effect(
     method: str | None = None,
     cv: float | None = None,
 ) -> float | Interval:
-    """How many times the variance of the overall mean exceeds that of independent observations.
+    """The design effect: the factor by which clustering inflates the variance of the mean.
 
     It is 1 + (Σp²/Σp − 1)ρ, for families of sizes p.
 
@@ -118,7 +118,7 @@ def effective_sample_size(
     cv: float | None = None,
     n_groups: int | None = None,
 ) -> float | Interval:
-    """The number of independent observations whose mean would be as precise.
+    """The effective sample size: how many independent observations give an equally precise mean.
 
     It is the number of observations over the design effect.
 

@@ -15,7 +15,7 @@ from iccstats._storage import Record
 
 @dataclass(frozen=True)
 class NestedSizes(Record, Planned):
-    """A design of three levels, for `simulate`, `calibrate` and the planning functions.
+    """A three-level study design, for `simulate`, `calibrate` and the planning functions.
 
     The ``rho`` that goes with it is a pair: that of the outer level, and that of the inner one.
 

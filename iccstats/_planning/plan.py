@@ -12,7 +12,7 @@ from iccstats._storage import Record
 
 @dataclass(frozen=True, eq=False)
 class StudyPlan(Record, Guessable):
-    """A design that meets a target. Printing it says in words what was planned.
+    """A sample size that reaches the requested power or precision. Print it for a description.
 
     ``int(plan)`` is ``n_groups``, and a plan acts as that number in comparisons and arithmetic.
 
@@ -123,7 +123,7 @@ class StudyPlan(Record, Guessable):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrialPlan(StudyPlan):
-    """A cluster trial that has the power that was asked for.
+    """The size of a cluster randomised trial that reaches the requested power.
 
     It acts as the number that was searched for: the clusters per arm from `ClusterTrial.n_groups`,
     and the cluster size from `ClusterTrial.size_for`.

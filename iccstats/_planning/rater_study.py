@@ -23,7 +23,7 @@ from iccstats._storage import Record
 
 @dataclass(frozen=True)
 class RaterStudy(Record, Planned):
-    """Subjects crossed with raters, for `simulate`, `calibrate` and the planning functions.
+    """The design of a rater study, for `simulate`, `calibrate` and the planning functions.
 
     The ``rho`` that goes with it is that of ``form``.
 

@@ -220,7 +220,7 @@ def n_groups_for_power(
     link: str | None = None,
     level: Hashable = None,
 ) -> StudyPlan:
-    """The least number of families that gives a test about ρ this power.
+    """The sample size (number of groups or subjects) that gives a test of the ICC this power.
 
     Several values of ``rho`` are intraclass correlations to be told apart. To detect a difference
     in means or proportions between the arms of a cluster randomised trial, use `ClusterTrial`.
@@ -294,7 +294,7 @@ def n_groups_for_width(
     link: str | None = None,
     level: Hashable = None,
 ) -> StudyPlan:
-    """The least number of families for which an interval has this expected width.
+    """The sample size (number of groups or subjects) for an interval of this expected width.
 
     The interval is that for ρ or, given two values of ``rho``, for their difference. About half of
     all studies will get a longer one. In a nested design, the number is that of the outer groups,

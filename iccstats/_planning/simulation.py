@@ -31,7 +31,7 @@ def simulate(
     ratio: float = 1,
     paired: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
-    """Draw a data set whose families have a given intraclass correlation.
+    """Simulate a data set with a given intraclass correlation.
 
     The design is given as to `calibrate` and `power`, with one exception that earlier programs rely
     on: a list of lists with a pair for ``rho`` is read as `NestedSizes`. For two populations with

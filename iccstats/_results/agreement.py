@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LimitsOfAgreement(Record, Guessable):
-    """How far one rater's rating of a subject may lie from another's, in the outcome's units.
+    """Bland-Altman limits of agreement between two raters or methods, in the outcome's units.
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class LimitsOfAgreement(Record, Guessable):
     n_groups : int
         The number of subjects that both rated.
     notes : tuple of str
-        Assumptions and doubts.
+        What the test assumes, and any warnings about it.
 
     See Also
     --------

@@ -54,7 +54,7 @@ _ESTIMATE_NAMES = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RhoResults(Record, Comparable, Guessable):
-    """An estimate of ρ with its design, which every interval, test and comparison starts from."""
+    """An estimated intraclass correlation ρ, with its intervals, tests and comparisons."""
 
     rho: float
     n_dropped: int
@@ -70,14 +70,14 @@ class RhoResults(Record, Comparable, Guessable):
 
     @property
     def n_groups(self) -> int:
-        """The number of families used."""
+        """The number of groups (families, clusters or subjects) used."""
         return int(self._design.size_counts.n_groups)
 
     @quiet
     def conf_int_rho(
         self, alpha: float = 0.05, *, method: str | None = None, as_published: bool = False
     ) -> Interval:
-        """An interval for ρ.
+        """A confidence interval for the intraclass correlation ρ.
 
         Parameters
         ----------
@@ -125,7 +125,7 @@ class RhoResults(Record, Comparable, Guessable):
         method: str | None = None,
         null: float | None = None,
     ) -> TestResult:
-        """Test that ρ has a given value.
+        """Test the hypothesis that the intraclass correlation ρ has a given value.
 
         Parameters
         ----------
@@ -176,7 +176,7 @@ class RhoResults(Record, Comparable, Guessable):
         rng: Seed = None,
         paired: bool | None = None,
     ) -> TestResult:
-        """Test that this population and another agree.
+        """Test whether this result and another have the same intraclass correlation.
 
         Parameters
         ----------
@@ -234,7 +234,7 @@ class RhoResults(Record, Comparable, Guessable):
         as_published: bool = False,
         paired: bool | None = None,
     ) -> Interval:
-        """An interval for this ρ less that of another population.
+        """A confidence interval for the difference of two ICCs: this one minus the other.
 
         Parameters
         ----------

@@ -16,7 +16,7 @@ from iccstats._typing import Array
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoefficientResults(RhoResults):
-    """ρ with its standard error, and the parameters of the mean."""
+    """The intraclass correlation ρ, with its standard error and the regression coefficients."""
 
     se: float
     _coefficients: Coefficients

@@ -224,7 +224,7 @@ def equality_test(
     rng: Seed = None,
     paired: bool | None = None,
 ) -> TestResult:
-    """Test that populations agree.
+    """Test whether two or more populations have the same intraclass correlation.
 
     Parameters
     ----------

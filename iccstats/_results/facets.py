@@ -117,7 +117,7 @@ class FacetResults(ICCResults):
         fixed: Any = None,
         method: str | None = None,
     ) -> Interval:
-        """The reliability of a subject's mean over some levels of each facet: a decision study.
+        """The reliability of a mean over chosen numbers of raters, days or items (a D study).
 
         Parameters
         ----------
@@ -164,7 +164,7 @@ class FacetResults(ICCResults):
         fixed: Any = None,
         method: str | None = None,
     ) -> Interval:
-        """The standard error of measurement: the root of all the variance that counts as error.
+        """The standard error of measurement (SEM), which is the square root of the error variance.
 
         It is the absolute error for agreement, and the relative error for consistency.
 
@@ -211,7 +211,7 @@ class FacetResults(ICCResults):
         level: float = 0.95,
         method: str | None = None,
     ) -> Interval:
-        """The smallest detectable change, z·√2 times the `measurement_error`.
+        """The minimal or smallest detectable change (MDC, SDC): z·√2 times `measurement_error`.
 
         Parameters
         ----------
@@ -333,7 +333,7 @@ class FacetResults(ICCResults):
     def decision_table(
         self, counts: Any, alpha: float = 0.05, *, form: str | None = None, fixed: Any = None
     ) -> pd.DataFrame:
-        """Φ, G and the measurement error for every combination of some counts.
+        """A decision study: Φ, G and the SEM for each combination of the numbers of levels given.
 
         Parameters
         ----------

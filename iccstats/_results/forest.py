@@ -22,7 +22,7 @@ def plot_forest(
     method: str | None = None,
     common: bool = False,
 ) -> "Axes":
-    """Draw each result's estimate and interval, and return the axes.
+    """Draw a forest plot of each result's estimate and interval, and return the axes.
 
     Parameters
     ----------

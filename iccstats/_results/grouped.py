@@ -46,7 +46,7 @@ _SUMMARY_TESTS = ("pivot", "robust", "jackknife", "lrt", "score", "w*", "w**", "
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, LikelihoodResults]):
-    """Results for K populations: an immutable mapping from each label to its result.
+    """The results of several populations. ``results[label]`` is the result of one of them.
 
     Attributes
     ----------
@@ -57,7 +57,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
     n_dropped : int
         The number of observations left out for a missing entry, in all.
     notes : tuple of str
-        What was noticed while fitting, warnings included.
+        Remarks on the data and the fit, including every warning that was issued.
 
     See Also
     --------
@@ -134,12 +134,12 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
 
     @property
     def nobs(self) -> int:
-        """The number of observations used, in all."""
+        """The total number of observations used."""
         return sum(each.nobs for each in self._results)
 
     @property
     def n_groups(self) -> int:
-        """The number of families used, in all."""
+        """The total number of groups used."""
         return sum(each.n_groups for each in self._results)
 
     @property
@@ -149,12 +149,12 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, with each population's own parameters."""
+        """Akaike's information criterion (AIC), with each population's own parameters."""
         return sum(each.aic for each in self._results)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of observations as the sample size."""
+        """The BIC (Schwarz's criterion), with the number of observations as the sample size."""
         return (
             sum(each._n_parameters for each in self._results) * math.log(self.nobs) - 2 * self.llf
         )
@@ -171,7 +171,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
         rng: Seed = None,
         paired: bool | None = None,
     ) -> TestResult:
-        """Test that these populations, and those of ``other`` if given, agree.
+        """Test whether these populations, and any in ``other``, have the same ICC.
 
         Parameters
         ----------
@@ -228,7 +228,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
         as_published: bool = False,
         paired: bool | None = None,
     ) -> Interval:
-        """An interval for one population's ρ less another's.
+        """A confidence interval for the difference between the ICCs of two populations.
 
         Parameters
         ----------
@@ -378,7 +378,7 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
 
     @quiet
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """The comparison to report, then each population, then every test that applies.
+        """A summary of the main comparison, of each population, and of every test that applies.
 
         Parameters
         ----------

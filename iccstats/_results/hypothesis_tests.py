@@ -180,7 +180,7 @@ class FTestResult(TestResult):
 
 @dataclass(frozen=True, kw_only=True)
 class PairedTestResult(FTestResult):
-    """A test of equal ρ in samples that hold the same families.
+    """A test of equal ρ in paired samples, which measure the same subjects or groups.
 
     Attributes
     ----------

@@ -40,7 +40,7 @@ class Interval(Record, Guessable):
     parameter, title : str
         What is estimated, and by which method, in words.
     notes : tuple of str
-        Assumptions and doubts.
+        What the test assumes, and any warnings about it.
 
     See Also
     --------

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LatentResults(CoefficientResults):
-    """A ρ on the scale of a link, with the result for the values themselves as `observed`."""
+    """An ICC on a latent (logit, probit or log) scale. `observed` is that of the raw values."""
 
     observed: ICCResults
     var_between: float
@@ -52,7 +52,7 @@ class LatentResults(CoefficientResults):
 
     @property
     def variance(self) -> float:
-        """The whole latent variance."""
+        """The total variance on the latent scale."""
         return self.var_between + self.var_within
 
     @property
@@ -62,12 +62,12 @@ class LatentResults(CoefficientResults):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion."""
+        """Akaike's information criterion (AIC)."""
         return 2 * self._n_parameters - 2 * self.llf
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of members as the sample size."""
+        """The BIC (Schwarz's criterion), with the number of members as the sample size."""
         return math.log(self.nobs) * self._n_parameters - 2 * self.llf
 
     @quiet

@@ -49,12 +49,12 @@ class LikelihoodResults(ICCResults):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. REML fits are comparable only if their covariates are the same."""
+        """The AIC. Two REML fits are comparable only if their covariates are the same."""
         return 2 * self._n_parameters - 2 * self.llf
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of observations as the sample size."""
+        """The BIC (Schwarz's criterion), with the number of observations as the sample size."""
         return math.log(self.nobs) * self._n_parameters - 2 * self.llf
 
     def _options(self) -> Options:

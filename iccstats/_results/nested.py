@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LevelResults(ICCResults):
-    """One correlation of three levels, as a result for one population.
+    """The intraclass correlation at one level of a three-level model.
 
     ``var_between`` is the variance that its two members share, and ``var_within`` the rest. Its
     methods are ``"generalized"``, the default, and ``"profile"``. ``se`` is NaN where ρ is 0.
@@ -129,7 +129,7 @@ class LevelResults(ICCResults):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NestedResults(Record, Guessable, Mapping[Hashable, LevelResults]):
-    """The two correlations of three levels: an immutable mapping from each name to its result.
+    """The two ICCs of a three-level model. ``results[name]`` is the result for one level.
 
     Attributes
     ----------
@@ -202,12 +202,12 @@ class NestedResults(Record, Guessable, Mapping[Hashable, LevelResults]):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. REML fits are comparable only if their covariates are the same."""
+        """The AIC. Two REML fits are comparable only if their covariates are the same."""
         return 2 * (len(self.model.terms) + 3) - 2 * self.llf
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of observations as the sample size."""
+        """The BIC (Schwarz's criterion), with the number of observations as the sample size."""
         return math.log(self.nobs) * (len(self.model.terms) + 3) - 2 * self.llf
 
     @quiet

@@ -83,7 +83,7 @@ class PosteriorResults(ICCResults):
 
     @property
     def pvalues(self) -> pd.Series:
-        """NaN throughout: a posterior has no p-values."""
+        """All NaN, because a Bayesian posterior has no p-values."""
         return self.params * np.nan
 
     @quiet

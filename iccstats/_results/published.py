@@ -42,7 +42,7 @@ class PublishedModel(ModelInfo):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PublishedResults(FormResults):
-    """An intraclass correlation that is known from a paper, and not from its data.
+    """An intraclass correlation taken from a published paper, without the raw data.
 
     ``mean`` is NaN, and so are the variances unless `from_published` was given one. ``params``
     holds only ``rho``. Whatever needs the ratings themselves raises an error that says so.

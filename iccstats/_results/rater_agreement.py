@@ -42,7 +42,7 @@ class ComparesRaters:
     def limits_of_agreement(
         self, first: Any = None, second: Any = None, *, level: float = 0.95, alpha: float = 0.05
     ) -> LimitsOfAgreement:
-        """The range that holds most differences between two raters' ratings of one subject.
+        """Bland-Altman limits of agreement: the range of most differences between two raters.
 
         The differences are ``first`` minus ``second``, over the subjects that both rated. With
         replicates the limits are still for single ratings. They do not depend on the form.

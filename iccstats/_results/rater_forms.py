@@ -24,7 +24,7 @@ from iccstats._results.single import ICCResults
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FormResults(ICCResults):
-    """A ρ in one form. `_models` has the design of each model, or `_refusals` says why not."""
+    """An ICC in one form. `_models` has each model's design, or `_refusals` why it has none."""
 
     form: str
     n_ratings: float

@@ -67,13 +67,13 @@ class ICCResults(CoefficientResults):
     @property
     @quiet
     def variance_components(self) -> pd.Series:
-        """The parts of the variance of a single measurement. One is negative when ``rho`` is."""
+        """The variance components of a single measurement. One is negative if ``rho`` is."""
         found = Estimate(*map(np.array, (self.rho, self.se, self.variance, self.var_within)))
         return pd.Series(self._design.components(found), dtype=float, name="variance")
 
     @quiet
     def measurement_error(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
-        """The standard error of measurement: the root of all the variance that counts as error.
+        """The standard error of measurement (SEM), which is the square root of the error variance.
 
         It is in the outcome's unit. On a k form of `RaterICC` it is that of the mean rating.
 
@@ -109,7 +109,7 @@ class ICCResults(CoefficientResults):
     def detectable_change(
         self, alpha: float = 0.05, *, level: float = 0.95, method: str | None = None
     ) -> Interval:
-        """The smallest detectable change, z·√2 times the `measurement_error`.
+        """The minimal or smallest detectable change (MDC, SDC): z·√2 times `measurement_error`.
 
         Two measurements of an unchanged subject differ by less than this with probability
         ``level``.

@@ -126,7 +126,7 @@ def _population(
 
 @quiet
 def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> pd.DataFrame:
-    """Fetch one row per family from a lazy frame, for ``fit_summaries``.
+    """Summarise each group of a lazy frame in one row, which ``fit_summaries`` can fit.
 
     A fit on a lazy frame keeps only a table of family sizes. The robust and paired methods, the
     jackknife, the Bayes factors and the plots of the data need each family's figures, which take
