@@ -22,10 +22,10 @@ def small_table():
     icc = iccstats.SrivastavaICC(**LONG)
     a, b = icc.fit(data), icc.fit(other)
     runs = {
-        "`SrivastavaICC`, 100 × 4": (partial(fit, icc, data), 1 / 4),
+        "`SrivastavaICC`, 100 × 4": (partial(fit, icc, data), 1 / 15),
         "`RaterICC`, 100 × 4": (
             partial(fit, iccstats.RaterICC(**LONG, rater="rater"), data),
-            1 / 4,
+            1 / 10,
         ),
         "`test_equal` and `conf_int_diff`, 100 × 4": (
             lambda: (a.test_equal(b), a.conf_int_diff(b)),
