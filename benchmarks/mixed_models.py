@@ -168,7 +168,8 @@ def nested_covariate():
         kinds = rng.permutation(units.max() + 1)[units]
         runs = [partial(_summary, data.assign(kind=pd.Categorical(kinds % n))) for n in (300, 30)]
         label = f"`NestedICC` and `summary()`, {len(data):,} rows, 300 kinds of {place}"
-        yield Row(label, "30 kinds", *best_times(*runs, repeats=2), 100, megabytes(runs[0]))
+        times = best_times(*runs, repeats=1, clock=time.process_time)
+        yield Row(label, "30 kinds", *times, 100, megabytes(runs[0]))
 
 
 CASES = mixed_model, sparse_raters, binary, binary_many_levels, counts, nested, nested_covariate

@@ -1,5 +1,6 @@
 """Small tables of raters and many outcomes, beside pingouin and beside loops."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -151,7 +152,8 @@ def own_gaps():
             for each in (values.mask(rng.uniform(size=values.shape) < 0.05), values)
         ]
         work = f"`icc_table`, {n:,} outcomes, {label}, 5% of each missing"
-        yield Row(work, "the complete table", *best_times(*runs), 10, megabytes(runs[0]))
+        times = best_times(*runs, clock=time.process_time)
+        yield Row(work, "the complete table", *times, 10, megabytes(runs[0]))
 
 
 CASES = small_table, many_outcomes, gaps, adjusted_outcomes, wide_frames, calibration, own_gaps
