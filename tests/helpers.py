@@ -24,6 +24,7 @@ COLUMNS = {name: {key: entry[key] for key in ("value", "groups")} for name, entr
 COLUMNS["sole_patterns"] = {"value": "intensity", "groups": "family"}
 COLUMNS |= {
     "blood_pressure": {"value": "pressure", "groups": "person"},
+    "brennan": {"value": "Score", "groups": "Person"},
     "epilepsy": {"value": "seizures", "groups": "subject"},
     "machines": {"value": "score", "groups": "Worker"},
     "penicillin": {"value": "diameter", "groups": "plate"},

@@ -126,7 +126,7 @@ def test_the_summary_shows_it_and_says_when_to_prefer_it():
     )
     normal = AnovaICC(**LONG).fit(draw([4] * 60, 0.5, np.random.default_rng(0))).summary()
     assert [row[0] for row in normal.tables[1].data[1:3]] == ["rho", "rho, robust"]
-    assert "Report the robust one" in " ".join(skewed.as_text().split())
+    assert "Report the robust interval" in " ".join(skewed.as_text().split())
     assert "normal" not in normal.as_text()
 
 

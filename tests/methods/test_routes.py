@@ -16,6 +16,7 @@ from iccstats._designs import Design
 from iccstats._designs.facets.reml import Components
 from iccstats._designs.facets.terms import FacetLayout
 from iccstats._designs.nested.layers import Layers
+from iccstats._designs.reported import Reported
 from iccstats._methods import ESTIMATORS, METHODS
 from iccstats._planning import calibration
 from iccstats._storage import _RECORDS, Record
@@ -61,7 +62,8 @@ def alone(result, method):
 def test_every_design_and_estimator_has_an_example():
     designs = {kind for kind in _RECORDS.values() if issubclass(kind, Design)}
     used = {kind for name in EXAMPLES for kind in type(fitted(name)._design).__mro__}
-    assert not designs - used
+    # A published figure has no rows. Its designs are tested against fits with the same estimate.
+    assert all(issubclass(kind, Reported) for kind in designs - used)
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
 
