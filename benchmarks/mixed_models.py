@@ -104,7 +104,7 @@ def binary():
 
 def binary_many_levels():
     icc = iccstats.BinaryICC(**LONG, covariates=["site"])
-    # glmer's default fit is far slower than its roughest one, so the bar is set by the latter.
+    # With nAGQ = 0, glmer does not maximise its likelihood over the coefficients, which saves time.
     label = "The same with a covariate of 80 levels; `glmer` with `nAGQ = 0`"
     call = "glmer(value ~ site + (1 | group), d, binomial, nAGQ = 0)"
     yield from _beside_lme4(label, icc, _events(), call, 1, 300e6, repeats=1)

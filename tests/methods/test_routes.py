@@ -193,12 +193,14 @@ def calibrated(results, method, monkeypatch, **options):
 def check_rates(row, answers, truth):
     """`answers` holds each sample's limits and test, or its refusal."""
     defined = [each for each in answers if not isinstance(each, str)]
-    assert row.undefined == approx(1 - len(defined) / DRAWS)
-    if defined and not np.isnan(defined[0][0][0]):
+    lengths = [high - low for (low, high), _ in defined if not np.isnan(low)]
+    # An empty interval has NaN limits. It counts as undefined, and does not cover.
+    assert row.undefined == approx(1 - len(lengths or defined) / DRAWS)
+    if lengths:
         assert row.coverage == approx(
             sum(low <= truth <= high for (low, high), _ in defined) / DRAWS
         )
-        assert row.mean_length == approx(np.mean([high - low for (low, high), _ in defined]))
+        assert row.mean_length == approx(np.mean(lengths))
     if defined and defined[0][1]:
         tests = [test for _, test in defined]
         rejects = [
