@@ -65,7 +65,13 @@ def cautions(populations: Populations, method: str, *, pooled: bool = False) -> 
             "rho do not mean the same."
         )
         notes.append(Note(text, AssumptionWarning))
-    elif len(forms := dict.fromkeys(each.form for each in meanings if each.form)) > 1:
+    elif len({each.form for each in meanings if each.form}) > 1:
+        # Name each form as its estimator does: FacetICC says "agreement", and RaterICC "ICC2".
+        forms = dict.fromkeys(
+            getattr(result, "form", meaning.form)
+            for result, meaning in zip(populations.values(), meanings, strict=True)
+            if meaning.form
+        )
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "
             "mean the same."
@@ -144,13 +150,8 @@ def _answer(
         )
     notes = [answers.assumption(answer, designs), *cautions(populations, entry.name), *on_matching]
     if options.paired:
-        notes.append(
-            Note(
-                "The samples are paired: {n_shared:,} of {n_groups:,} families are shared.".format(
-                    **fields
-                )
-            )
-        )
+        shared = f"{fields['n_shared']:,} of {fields['n_groups']:,} {designs[0].nouns.groups}"
+        notes.append(Note(f"The samples are paired: {shared} are shared."))
     else:
         notes += independence_notes(populations, options.paired)
     if without_unit and answer.outcome and "restricted_variance" in answer.outcome.details:

@@ -26,8 +26,9 @@ def pair_families(populations: Populations) -> tuple[list[Array], list[Note]]:
     pairs = itertools.combinations(zip(populations, places, strict=True), 2)
     for (first, ours), (second, theirs) in itertools.islice(pairs, _MOST_PAIRS):
         if better := _better_matching(populations[first], populations[second], (ours, theirs)):
+            groups = populations[first]._design.nouns.groups
             text = (
-                f"The families of populations {first!r} and {second!r} may be paired wrongly: "
+                f"The {groups} of populations {first!r} and {second!r} may be paired wrongly: "
                 f"their means agree much better when the two tables are matched {better}. Give "
                 "each fit the labels of its rows with groups=."
             )
@@ -73,17 +74,18 @@ def _correlation(first: Population, second: Population, n_pairs: int) -> tuple[i
 def independence_notes(populations: Populations, paired: bool | None) -> list[Note]:
     """The notes of an unpaired comparison. With `paired` None, the data may contradict it."""
     designs = designs_of(populations)
+    groups = designs[0].nouns.groups
     advice = "Use paired=True." if without_normality(designs) else designs[0].base.pairing_advice
     notes = [Note("The samples are taken as independent.")]
     if advice.startswith("Use"):
-        notes = [Note(f"{notes[0].text} If they hold the same families, u{advice[1:]}")]
+        notes = [Note(f"{notes[0].text} If they hold the same {groups}, u{advice[1:]}")]
     if paired is not None:
         return notes
     pairs = list(itertools.islice(itertools.combinations(populations, 2), _MOST_PAIRS))
     for first, second in pairs:
         if found := _correlation(populations[first], populations[second], len(pairs)):
             text = (
-                f"Populations {first!r} and {second!r} seem to hold the same families: over "
+                f"Populations {first!r} and {second!r} seem to hold the same {groups}: over "
                 f"{found[0]:,} shared labels, their means have a rank correlation of "
                 f"{found[1]:.2f}. This comparison takes them as independent, and can be far off. "
                 f"{advice} If the samples do differ, use paired=False."

@@ -137,20 +137,25 @@ def merged_notes(
 def few_level_notes(
     layout: FacetLayout, names: Sequence[str], fixed: Collection[int]
 ) -> list[Note]:
-    """A note for each random facet whose own variance rests on two or three levels."""
-    notes = []
+    """One note on the random facets whose own variances rest on two or three levels."""
+    few = []
     for at in free_facets(layout):
         term = next((term for term in layout.terms if at in term), (0,))
-        if at in fixed or layout.n_levels[at] > _FEW_LEVELS or 0 in term:
-            continue
-        kept = [names[each] for each in free_facets(layout) if each in fixed or each == at]
-        text = (
-            f"The facet {names[at]!r} has only {layout.n_levels[at]} levels, so its variance is "
-            "poorly known, and that makes the interval for Phi (agreement) wide. If you will keep "
-            f"these same levels, and need not generalise to others, use fixed={kept!r}."
-        )
-        notes.append(Note(text))
-    return notes
+        if at not in fixed and layout.n_levels[at] <= _FEW_LEVELS and 0 not in term:
+            few.append(at)
+    if not few:
+        return []
+    found = " and ".join(f"{names[at]!r} has only {layout.n_levels[at]} levels" for at in few)
+    variances = "its variance is" if len(few) == 1 else "their variances are"
+    kept = [names[at] for at in free_facets(layout) if at in fixed or at in few]
+    text = (
+        f"The facet {found}, so {variances} poorly known, and that makes the interval for Phi "
+        "(agreement) wide. If you will keep these same levels, and need not generalise to others, "
+        f"use fixed={kept!r}."
+    )
+    if len(few) > 1:
+        text += " Leave out of that list any facet whose levels will change."
+    return [Note(text)]
 
 
 def fixed_notes(layout: FacetLayout, names: Sequence[str], fixed: Collection[int]) -> list[Note]:

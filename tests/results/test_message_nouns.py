@@ -1,0 +1,42 @@
+"""Notes speak of a study in the terms of its own estimator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from iccstats import AssumptionWarning, FacetICC, RaterICC
+
+
+def ratings(seed):
+    rng = np.random.default_rng(seed)
+    subject, rater, day = np.indices((15, 3, 2)).reshape(3, -1)
+    score = 2 * rng.normal(size=15)[subject] + 0.5 * rater + rng.normal(size=90)
+    return pd.DataFrame({"subject": subject, "rater": rater, "day": day, "score": score})
+
+
+def facet_fit(seed, **options):
+    estimator = FacetICC(value="score", groups="subject", facets=["rater", "day"], **options)
+    return estimator.fit(ratings(seed))
+
+
+def test_a_comparison_names_the_forms_as_facet_icc_does():
+    with pytest.warns(AssumptionWarning, match="'agreement', 'consistency'"):
+        facet_fit(0).test_equal(facet_fit(1, form="consistency"), paired=False)
+
+
+def test_facets_with_few_levels_share_one_note_whose_remedy_works():
+    (note,) = (note for note in facet_fit(0).notes if "poorly known" in note)
+    assert "'rater' has only 3 levels and 'day' has only 2 levels" in note
+    assert "fixed=['rater', 'day']" in note
+    assert not any("poorly known" in note for note in facet_fit(0, fixed=["rater", "day"]).notes)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_comparison_of_rater_studies_speaks_of_subjects(paired):
+    first, second = (
+        RaterICC(value="score", groups="subject", rater="rater").fit(day)
+        for _, day in ratings(0).groupby("day")
+    )
+    text = " ".join(first.test_equal(second, paired=paired).notes)
+    assert "subjects" in text
+    assert "famil" not in text
