@@ -45,18 +45,18 @@ class HasFixedRaters(Design):
     def caution(self, method: str) -> str | None:
         if method == "robust":
             return (
-                "has an absolute agreement, which this method compares for the raters at hand, "
-                "not for others"
+                "measures absolute agreement, which this method compares with the raters treated "
+                "as fixed, so the result does not extend to other raters"
             )
         if method == "generalized":
             return (
-                "has an absolute agreement; the comparison needs different raters in each "
+                "measures absolute agreement, so the comparison needs different raters in each "
                 "population"
             )
         return (
-            "has an absolute agreement, which is compared through its approximate F ratio. For "
-            "raters drawn at random, that rejects 10% or more of true nulls when a few raters "
-            'differ widely in level; method="generalized" does not'
+            "measures absolute agreement, which is compared through its approximate F ratio. For "
+            "raters drawn at random, that rejects 10% or more of true null hypotheses when a few "
+            'raters differ widely in their mean ratings; method="generalized" does not'
         )
 
 

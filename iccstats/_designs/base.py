@@ -18,8 +18,8 @@ from iccstats._typing import Array, Real
 Noise = Callable[[np.random.Generator, int], Array]
 FEW_WITH_RARER_VALUE = 10
 NO_FAMILIES = (
-    "it needs the figures of each family, which a fit on a lazy frame leaves in the engine; to "
-    "fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
+    "it needs the summary statistics of each family, which a fit on a lazy frame leaves in the "
+    "engine; to fetch them, use fit_summaries(iccstats.family_summaries(data, value, groups))"
 )
 
 
@@ -106,7 +106,7 @@ class Design(Record, ABC):
 
     nouns: ClassVar[Nouns] = FAMILIES
     # Why a method that is made for other designs does not apply to this one.
-    refusal_reason: ClassVar[str] = "it is made for another kind of design"
+    refusal_reason: ClassVar[str] = "it is made for another kind of study design"
     is_adjusted: ClassVar[bool] = False  # covariates or raters' levels were taken out of the values
     # The words for its scale, where the same data have a ρ on more than one.
     scale_name: ClassVar[str | None] = None
@@ -269,8 +269,8 @@ class Design(Record, ABC):
 
     def _at_lower_bound(self, rho: float) -> str:
         return (
-            f"The estimate {round(rho, 12):.4g} is the least that this form can give: the subjects "
-            "differ far less than chance would make them."
+            f"The estimate {round(rho, 12):.4g} is the least that this form can give: the "
+            "subjects differ far less than would be expected by chance."
         )
 
     # Simulation and planning.

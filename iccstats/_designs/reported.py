@@ -30,8 +30,8 @@ MEAN_SIZE = (
     "tests are approximate, even those that are called exact."
 )
 NO_RATER_VARIANCE = (
-    "The raters were taken not to differ in level, so an interval for this agreement may be too "
-    "short, and its test of 0 too cautious."
+    "The raters were taken not to differ in their mean ratings, so an interval for this "
+    "agreement may be too short, and its test of 0 too cautious."
 )
 
 

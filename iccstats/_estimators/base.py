@@ -27,9 +27,9 @@ from iccstats._notes import explains_arguments, quiet
 
 R = TypeVar("R")
 ONE_WAY_BY = (
-    "It fits one population. To fit several and compare them, use "
-    "GroupedEquicorrelationMLE(by=...) or icc_table(data, by=...), or fit each by itself and call "
-    "first.test_equal(second)."
+    "This estimator fits one population. To fit several and compare them, use "
+    "GroupedEquicorrelationMLE(by=...) or icc_table(data, by=...), or fit each by itself and "
+    "call first.test_equal(second)."
 )
 
 
@@ -54,7 +54,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater")
     _number_parameters: ClassVar[tuple[str, ...]] = ("trials", "size")
     _advice_on_by: ClassVar[str] = (
-        "It fits one population. To compare several, fit each by itself and call "
+        "This estimator fits one population. To compare several, fit each by itself and call "
         "first.test_equal(second). GroupedEquicorrelationMLE(by=...) and icc_table(data, by=...) "
         "do that in one call, but not for this model."
     )

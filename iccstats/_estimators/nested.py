@@ -67,9 +67,10 @@ class NestedICC(WithCovariates[NestedResults]):
     __metadata_request__score: ClassVar = {"groups": False}
 
     _advice_on_by = (
-        "It fits one population. To compare several, fit each by itself and compare a level, as in "
-        "first[level].test_equal(second[level]). GroupedEquicorrelationMLE(by=...) and "
-        "icc_table(data, by=...) compare populations in one call, but ignore the nesting."
+        "This estimator fits one population. To compare several, fit each by itself and compare "
+        "a level, as in first[level].test_equal(second[level]). "
+        "GroupedEquicorrelationMLE(by=...) and icc_table(data, by=...) compare populations in "
+        "one call, but ignore the nesting."
     )
 
     @explains_arguments

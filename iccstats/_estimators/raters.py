@@ -75,9 +75,10 @@ class RaterICC(FamilyEstimator[RaterResults]):
     replicates: bool = False
 
     _advice_on_by = (
-        "It fits one population. To fit several and compare them, use icc_table(data, rater=..., "
-        "by=...), or fit each by itself and call first.test_equal(second). "
-        "GroupedEquicorrelationMLE(by=...) also compares populations, but ignores the raters."
+        "This estimator fits one population. To fit several and compare them, use "
+        "icc_table(data, rater=..., by=...), or fit each by itself and call "
+        "first.test_equal(second). GroupedEquicorrelationMLE(by=...) also compares populations, "
+        "but ignores the raters."
     )
 
     @explains_arguments

@@ -89,7 +89,7 @@ def _estimate(
     if coefficients is None or np.isnan(components.deviance):
         raise ValueError(
             f"The search for the variances of {value_name!r} did not converge. That happens when "
-            "the terms explain the values all but exactly, so that the error is below about a "
+            "the terms explain the values almost exactly, so that the error is below about a "
             "billionth of the total variance. Check for rows that are copies of others, and for "
             "values that were computed instead of measured. If there are few rows for so many "
             "terms, fit fewer with terms=."
@@ -142,7 +142,10 @@ def score_facets(result: FacetResults, sample: Sample, parents: Parents) -> floa
     """The normal log-likelihood per row, with every subject and level taken to be a new one."""
     layout, variances = result._design.layout, result._design.fit.variances
     if (error := variances[-1]) == 0:
-        text = "The fitted error variance is 0, which gives no density, so the score is -inf."
+        text = (
+            "The fitted error variance is 0, where the likelihood is not defined, so the score "
+            "is -inf."
+        )
         announce([Note(text, BoundaryWarning)])
         return -np.inf
     codes = factor_codes(sample.rows.families, sample.labels, parents)

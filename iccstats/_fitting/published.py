@@ -136,7 +136,10 @@ def _odds(name: str, given: float, form: Form, k: float, is_bounded: bool = True
     if rho >= 1:
         hint = f" For {rho:g}%, give {rho / 100:g}." if 1 < rho < 100 else ""
         if rho == 1:
-            hint = " If the paper rounded it to 1.00, 0.995 is the least that it can have been."
+            hint = (
+                " If the paper rounded it to 1.00, use 0.995, the smallest value that rounds to "
+                "that."
+            )
         raise ValueError(f"{name} must be below 1; got {given!r}.{hint}")
     odds = rho / (1 - rho) / (k if form.averaged else 1)
     if is_bounded and 1 + k * odds <= 1e-12:

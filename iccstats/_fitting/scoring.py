@@ -60,7 +60,7 @@ def mean_terms(sizes: Array, residuals: Array, rho: float, variance: float) -> A
 
 def no_density() -> float:
     """The score of a fit whose ρ is 1."""
-    text = "The fitted rho is 1, which gives no density, so the score is -inf."
+    text = "The fitted rho is 1, where the likelihood is not defined, so the score is -inf."
     announce([Note(text, BoundaryWarning)])
     return -np.inf
 

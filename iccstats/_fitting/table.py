@@ -119,7 +119,10 @@ def icc_table(
     estimator = choose("estimator", estimator, ESTIMATORS)
     options = Options(alternative, estimator=estimator, prior=estimator == "posterior")
     if n_ratings is not None and not (chosen and chosen.averaged):
-        raise ValueError('n_ratings is the k of a k form. Set form too, for example to "ICC1k".')
+        raise ValueError(
+            "n_ratings is the k of a k form: the number of ratings that are averaged. Set form "
+            'too, for example to "ICC1k".'
+        )
     job = Job(
         chosen,
         method,

@@ -32,8 +32,8 @@ from iccstats._typing import Array
 Figures = dict[str, Array]
 
 _DISAGREEMENT = (
-    "the test rejects a value that the interval holds, because the raters' levels matter less at "
-    "the null value than at the estimate"
+    "the test rejects a value that lies inside the interval, because the raters' levels matter "
+    "less at the null value than at the estimate"
 )
 _SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
 _DRAWS_AT_ONCE = 2_000_000
@@ -237,7 +237,7 @@ def _between_populations(designs: list[Design], labels: list[Hashable], job: Job
     ]
     found["caution"] = np.array("; ".join(cautions), dtype=object)
     if counts := [each.n_averaged for each in designs if each is not each.base]:
-        text = "the populations differ in k, so their rho do not mean the same; set n_ratings"
+        text = "the populations differ in k, so their rho do not mean the same thing; set n_ratings"
         differ = np.ptp(np.broadcast_arrays(*counts), axis=0) > 1e-9
         found["caution"] = np.where(differ, "; ".join([*cautions, text]), found["caution"])
     if common.curve:

@@ -74,7 +74,9 @@ def _notes(table: Figures, doubts: Array, outcomes: Outcomes, job: Job) -> tuple
     ]
     if doubtful.any():
         first = f"In {outcomes.names[doubtful][0]!r}, {doubts[doubtful][0]}"
-        text = f"seem to hold numbers that are no observations; see the column 'note'. {first}"
+        text = (
+            f"seem to hold numbers that are not real observations; see the column 'note'. {first}"
+        )
         found.append((doubtful, text, DataWarning))
     notes = np.where(doubtful, doubts, table["caution"])
     for rows, text in ((binary, binary_outcome), (rare, too_rare), (bounded, _BOUND)):

@@ -36,7 +36,7 @@ from iccstats._numerics.curves import Curve
 from iccstats._numerics.tails import p_value
 from iccstats._typing import Array
 
-_NORMAL = "Assumes normal data, and more data does not remove the need."
+_NORMAL = "Assumes normal data, however large the sample is."
 
 
 def _profile(design: HasProfile, options: Options) -> Curve:
@@ -52,8 +52,8 @@ def _default_curve(design: Design, options: Options) -> Curve:
 
 def _robust_remarks(designs: Sequence[Any], answer: Answer, options: Options) -> list[Note]:
     text = (
-        "Leaving out one family leaves no variation between or within the others, so these data "
-        "say nothing robust: the interval is the whole range, and no value is rejected."
+        "Leaving out one group leaves no variation between or within the others, so the robust "
+        "method can conclude nothing: the interval is the whole range, and no value is rejected."
     )
     if any(curve.is_blank for curve in answer.curves):
         return [Note(text)]
@@ -61,10 +61,10 @@ def _robust_remarks(designs: Sequence[Any], answer: Answer, options: Options) ->
 
 
 DISAGREEMENT = (
-    "The test rejects a value that the interval holds. Both are approximate: the interval allows "
-    "for the uncertainty in the raters' levels at the estimate, and the test at the null value, "
-    "where it matters less. The test of 0 does not depend on those levels, so rely on it for "
-    "whether subjects differ at all, and on the interval for how well the raters agree."
+    "The test rejects a value that lies inside the interval. Both are approximate: the interval "
+    "allows for the uncertainty in the raters' levels at the estimate, and the test at the null "
+    "value, where it matters less. The test of 0 does not depend on those levels, so rely on it "
+    "for whether subjects differ at all, and on the interval for how well the raters agree."
 )
 
 
@@ -117,8 +117,7 @@ GENERAL = [
     Method(
         "robust",
         "Robust",
-        "Does not assume normality. It is approximate, and errs on the cautious side for normal "
-        "data.",
+        "Does not assume normality. It is approximate, and is conservative if the data are normal.",
         (HasRobust,),
         curve=lambda design, _: design.robust(),
         source="a jackknife of the F ratio of Bhargava 1946",
@@ -183,7 +182,7 @@ GENERAL = [
     Method(
         "generalized",
         "Generalised pivot",
-        "Assumes normal data, with every factor drawn at random.",
+        "Assumes normal data, and that the levels of each random factor are a random sample.",
         (HasGeneralized,),
         curve=lambda design, _: design.generalized(),
         source="Weerahandi 1993",
@@ -203,8 +202,8 @@ GENERAL = [
     Method(
         "anova",
         "ANOVA",
-        "Exact for normal data with equal family sizes. With very uneven sizes it covers less "
-        'than stated; method="exact" does not.',
+        "Exact for normal data with equal family sizes. With very uneven sizes its coverage is "
+        'below the stated level; method="exact" keeps that level.',
         (OneWay,),
         interval=lambda design, alpha, _: anova_interval(design.statistics, alpha),
         source="Donner 1986",

@@ -101,7 +101,8 @@ LIKELIHOOD = [
     _method(
         "lrt",
         "Likelihood ratio",
-        "Assumes normal data. With few families per population it rejects too often.",
+        "Assumes normal data. With few groups per population it rejects a true null hypothesis "
+        "too often.",
         equality=partial(_large_sample, False),
         kind="LR",
     ),

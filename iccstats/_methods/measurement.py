@@ -39,7 +39,7 @@ def error_interval(
     if not isinstance(single, HasError):
         raise ValueError(
             f"The error of a measurement cannot be estimated: {single.refusal_reason}. Fit the "
-            "members' own values."
+            "members' own values, not their means."
         )
     terms, shares = [(part / k, df) for part, df in single.error_terms()], single.error_shares()
     centre, df = _satterthwaite(terms, design.is_perfect)

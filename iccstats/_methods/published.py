@@ -82,12 +82,12 @@ def _f_remarks(designs: Sequence[OneWay], answer: Answer, options: Options) -> l
     if answer.limits is None:
         return notes
     short = (
-        "Even with equal variances, this interval covers far less than stated once the two "
-        "correlations differ."
+        "Even with equal variances, the coverage of this interval is far below the stated level "
+        "once the two correlations differ."
     )
     empty = (
         "The f interval is empty, so its limits are NaN: the two intervals that it intersects do "
-        'not overlap, which speaks against equal variances. Use method="pivot".'
+        'not overlap, which suggests that the variances differ. Use method="pivot".'
     )
     notes.append(Note(short))
     return [*notes, Note(empty, AssumptionWarning)] if np.isnan(answer.limits[0]) else notes
@@ -122,8 +122,8 @@ PUBLISHED = [
     _method(
         "plugin-lrt",
         "Plug-in likelihood ratio",
-        "Assumes normal data with equal variances. Nothing is maximised, so the chi-square "
-        "reference is rough.",
+        "Assumes normal data with equal variances. Nothing is maximised, so the statistic "
+        "follows the chi-square distribution only roughly.",
         equality=_plugin_lrt,
         fails=(
             "one of Srivastava's estimates lies outside the range of rho that the family sizes "

@@ -18,7 +18,10 @@ from iccstats._typing import Array, Real, Seed
 Limits = tuple[Array, Array]
 
 HYPOTHESES = ("rho", "variance", "both")
-LARGE_SAMPLE = "A large-sample approximation for normal data; with few families its level is off."
+LARGE_SAMPLE = (
+    "A large-sample approximation for normal data; with few groups its error rate differs from "
+    "alpha."
+)
 NO_MAXIMUM = "the likelihood has no interior maximum"
 
 

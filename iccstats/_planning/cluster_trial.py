@@ -227,8 +227,9 @@ class ClusterTrial(Record, Guessable):
         count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
         if self.pilot is None:
             raise ValueError(
-                "assurance needs to know how uncertain rho is, and a number does not say. Make the "
-                "trial from a pilot's result, or from from_published(rho, n_groups=..., size=...)."
+                "assurance needs to know how uncertain rho is, which a single number does not "
+                "show. Make the trial from a pilot's result, or from from_published(rho, "
+                "n_groups=..., size=...)."
             )
         rhos, weights = plausible_rhos(self.pilot, self._interval(self.pilot))
         announce(self._cautions(count, difference))
@@ -657,7 +658,8 @@ def _checked_size(size: Any, cv: Any) -> float | tuple[int, ...]:
     if np.iterable(size) and not isinstance(size, str):
         if cv is not None:
             raise ValueError(
-                "cv goes with a mean size. A list shows its own spread, so leave cv out."
+                "cv goes with a mean size. A list of sizes already shows how they vary, so leave "
+                "cv out."
             )
         return tuple(family_sizes(size).tolist())
     if real("size", size) < 1:

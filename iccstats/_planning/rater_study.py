@@ -141,8 +141,8 @@ class RaterStudy(Record, Planned):
             )
         except Inseparable:
             raise TooFewError(
-                "In this study too few raters share their subjects to tell the two apart. Raise "
-                "n_groups or raters_each, or lower n_raters."
+                "In this study too few raters share their subjects to separate the effects of "
+                "raters from those of subjects. Raise n_groups or raters_each, or lower n_raters."
             ) from None
         design = models.designs[form.model]
         if isinstance(design, Agreement):
@@ -178,7 +178,7 @@ class PilotRaterStudy(RaterStudy):
         chosen = choose_families(np.bincount(self.pilot.subjects), self.n_groups)
         rows, subjects = rows_of(self.pilot.subjects, chosen)
         if len(rows) == self.n_groups:
-            raise TooFewError("None of so few subjects is rated twice. Raise n_groups.")
+            raise TooFewError("With so few subjects, none is rated twice. Raise n_groups.")
         return Cells(subjects, np.unique(self.pilot.raters[rows], return_inverse=True)[1])
 
 

@@ -118,7 +118,7 @@ def _noise(distribution: Any) -> Noise | None:
     mean, sd = distribution.mean(), distribution.std()
     if not np.isfinite(mean + sd):
         raise ValueError(
-            "distribution must have a finite variance, or there is no rho to speak of."
+            "distribution must have a finite variance, because rho is not defined otherwise."
         )
     return lambda rng, n: (distribution.rvs(size=n, random_state=rng) - mean) / sd
 

@@ -68,7 +68,8 @@ def pilot_notes(pilot: RhoResults, interval: Interval, has_covariates: bool) -> 
     if pilot.rho < 0:
         text = (
             f"The pilot's estimate of rho is negative ({pilot.rho:.3g}), so the trial is planned "
-            "with 0, as if clustering cost nothing. The upper limit is the safer guide."
+            "with 0, as if clustering did not reduce the power. The upper limit is the safer "
+            "guide."
         )
         notes.append(Note(text))
     if adjustment := pilot._adjustment.strip(", "):

@@ -113,7 +113,7 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
     if high <= bound or (low >= 1 and not design.is_perfect and design.lower_bound < 0):
         text = (
             f"The interval has shrunk to a bound of rho: no value that {sizes} allow fits these "
-            "data. That is a sign of a wrong model, not of precision."
+            "data. That is a sign of a wrong model, not of a precise estimate."
         )
         return [Note(text, BoundaryWarning)]
     if low < bound or high > 1:
@@ -124,7 +124,9 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
         and curve.lowest < held < fisher.HIGHEST
         and fisher.to_rho(held, curve.scale) in (low, high)
     ):
-        return [Note("The interval was widened so that it holds the estimate.")]
+        return [Note("The interval was widened so that it includes the estimate.")]
     if (curve and curve.is_blank) or design.lower_bound == 0:
         return []
-    return [Note(f"The lower limit is the least rho that {sizes} allow.")] if low == bound else []
+    return (
+        [Note(f"The lower limit is the smallest rho that {sizes} allow.")] if low == bound else []
+    )

@@ -669,12 +669,14 @@ class RhoResults(Record, Comparable, Guessable):
         if self.rho < 0:
             notes.append(
                 f"A negative rho means that the {nouns.members} of one {nouns.group} are less "
-                f"alike than others. It is also common by chance when the true value is near zero."
+                f"alike than those of different {nouns.groups}. It is also common by chance when "
+                "the true value is near zero."
             )
         if self.rho not in interval and self._design.lower_bound < self.rho < 1:
             notes.append(
                 f"The estimate lies outside the interval, because the two weigh {nouns.groups} of "
-                "different sizes differently. BhargavaICC gives the estimate that belongs to it."
+                "different sizes differently. BhargavaICC gives the estimate that matches this "
+                "interval."
             )
         if not self._has_robust:
             return notes

@@ -61,8 +61,8 @@ def cautions(populations: Populations, method: str, *, pooled: bool = False) -> 
         ][:3]
     if len({(each.n_facets, each.fixed) for each in meanings}) > 1:
         text = (
-            "The results differ in their number of facets, or in which of them are fixed, so their "
-            "rho do not mean the same."
+            "The results differ in their number of facets, or in which of them are fixed, so "
+            "their rho do not mean the same thing."
         )
         notes.append(Note(text, AssumptionWarning))
     elif len({each.form for each in meanings if each.form}) > 1:
@@ -74,20 +74,21 @@ def cautions(populations: Populations, method: str, *, pooled: bool = False) -> 
         )
         text = (
             f"The results are of different rater forms, {listing(forms)}, so their rho do not "
-            "mean the same."
+            "mean the same thing."
         )
-        notes.append(Note(f"{text} Fit one form to all.", AssumptionWarning))
+        notes.append(Note(f"{text} Fit the same form to every sample.", AssumptionWarning))
     elif len(levels := {each.level for each in meanings}) > 1:
         text = (
             "The results are not of one level of a nested design, so their rho do not mean the "
-            "same. If they come from the same rows, they are not independent either."
+            "same thing. If they come from the same rows, they are not independent either."
         )
         notes.append(
             Note(text, AssumptionWarning if pooled or {"outer", "inner"} <= levels else None)
         )
     elif len({each._replace(form=each.form or "ICC1") for each in meanings}) > 1:
         text = (
-            "The results differ in covariates, rater form or k, so their rho do not mean the same."
+            "The results differ in covariates, rater form or k, so their rho do not mean the "
+            "same thing."
         )
         notes.append(Note(text, AssumptionWarning if pooled else None))
     by_caution: dict[str | None, list[Hashable]] = {}

@@ -411,11 +411,11 @@ class GroupedResults(Record, Comparable, Guessable, Mapping[Hashable, Likelihood
             ),
             self._population_table(alpha),
         ]
-        notes.append("Everything but the robust methods and the jackknife assumes normal data.")
+        notes.append("All methods assume normal data, except the robust methods and the jackknife.")
         if model.terms != ("mean",):
             notes.append(
-                "rho and the variance are what is left after the covariates. Each population has "
-                "its own coefficients, in results[label].params."
+                "rho and the variance are adjusted for the covariates. Each population has its "
+                "own coefficients, in results[label].params."
             )
         if len(self) > 1:
             tables.append(self._test_table(notes, self._advised(alpha)[0] == "robust"))

@@ -158,8 +158,8 @@ class LatentResults(CoefficientResults):
         observed = wording.with_span(self.observed._interval(alpha))
         return [
             *super()._answer(alpha),
-            f"The {self._values} themselves have a correlation of {observed}. Use that one, the "
-            "observed scale, for design effects and sample sizes.",
+            f"The {self._values} themselves have a correlation of {observed}. Use this value, on "
+            "the observed scale, for design effects and sample sizes.",
         ]
 
     def _warnings(self, interval: Interval) -> list[str]:

@@ -24,8 +24,8 @@ def of_mean(single: Interval, n: float) -> Interval:
     notes = single.notes
     if np.isinf(low):
         notes += (
-            f"The mean of {count_text(n)} has no reliability at so negative a rho, which is shown "
-            "as -inf.",
+            f"The mean of {count_text(n)} has no reliability when rho is this far below 0, so it "
+            "is shown as -inf.",
         )
     parameter = f"reliability of the mean of {count_text(n)}{single.parameter.removeprefix('rho')}"
     return replace(single, low=low, high=high, estimate=estimate, parameter=parameter, notes=notes)

@@ -75,12 +75,14 @@ def pooled_interval(
         *compare.cautions(populations, name, pooled=True),
         *(independence_notes(populations, None) if len(populations) > 1 else []),
         Note(
-            "Assumes that all populations have one rho, as test_equal tests, but not one variance."
+            "Assumes that all populations have the same rho, which test_equal can check. Their "
+            "variances may differ."
         ),
     ]
     if len({design.base.scale_name for design in designs}) > 1:
         text = (
-            "Only some of the results are of a binary outcome, so their rho do not mean the same."
+            "Only some of the results are of a binary outcome, so their rho do not mean the same "
+            "thing."
         )
         notes.append(Note(text, AssumptionWarning))
     is_exact = method == "exact" and not any(each.size_counts.largest % 1 for each in designs)
@@ -122,5 +124,6 @@ def _shared_method(designs: list[Design]) -> str:
             return name
     raise ValueError(
         "These results have no common rho, because they are of different forms or designs, whose "
-        f"intervals come from the methods {listing(defaults)}. Pool the results of each form apart."
+        f"intervals come from the methods {listing(defaults)}. Pool the results of each form "
+        "separately."
     )

@@ -87,7 +87,10 @@ class ComparesRaters:
             )
         reach, near, far = found.reach(level, alpha)
         if not np.isfinite([near, far]).all():
-            raise ValueError(f"{_REFUSED} at level={level} and alpha={alpha}. Use milder values.")
+            raise ValueError(
+                f"{_REFUSED} at level={level} and alpha={alpha}. Use values that are further from "
+                "0 and 1."
+            )
         is_positive = panel.is_positive if panel.labels else bool((pairs > 0).all())
         notes += _notes(found, pairs, is_positive)
         notes += [note for note in self.notes if isinstance(note, Warned)]

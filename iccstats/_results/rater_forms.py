@@ -173,8 +173,9 @@ class FormResults(ICCResults):
         if replicates != 1:
             if not isinstance(single._design, Replicates):
                 raise ValueError(
-                    "What repeated ratings gain can be estimated only from a study that has them, "
-                    "fitted with replicates=True and a two-way form. Leave replicates unset."
+                    "The gain from repeated ratings can be estimated only from a study that has "
+                    "them, fitted with replicates=True and a two-way form. Leave replicates "
+                    "unset."
                 )
             design = single._design.with_replicates(replicates)
             single = replace(single, rho=float(estimate(design, Options()).rho), _design=design)

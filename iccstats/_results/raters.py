@@ -174,14 +174,14 @@ class RaterResults(FormResults, ComparesRaters):
         notes = super()._summary_notes(alpha)
         if (self.variance_components.drop(["subject", "between"], errors="ignore") < 0).any():
             notes.append(
-                "A negative variance is reported as it was estimated. It means that the true one "
-                "is near 0."
+                "A negative variance is reported as it was estimated. It suggests that the true "
+                "variance is near 0."
             )
         if self._single().rho < -1:
             notes.append(
-                "An estimate below -1 is no correlation. It arises where subjects and raters both "
-                "differ less than chance would make them, and says that there is no agreement at "
-                "all."
+                "An estimate below -1 cannot be read as a correlation. It arises where subjects "
+                "and raters both differ less than would be expected by chance, and it means that "
+                "there is no agreement at all."
             )
         if self.form == "ICC1k" and not self._design.size_counts.balanced:
             statistic = self._test(0.0).statistic

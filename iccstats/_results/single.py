@@ -261,5 +261,8 @@ class ICCResults(CoefficientResults):
             rows, names = (preview.values, preview.members), (outcome, self.model.group_name)
             return plots.by_family(families, preview.labels, rows, self.mean, names, nouns, ax)
         if not len(residuals := self._residuals()[kind]):
-            raise ValueError(f"kind={kind!r} needs the members' own values. Fit on the rows.")
+            raise ValueError(
+                f"kind={kind!r} needs the members' own values. Fit on the rows of individual "
+                "observations, not on their summaries."
+            )
         return plots.normal_quantiles(residuals, parts.residual_name(kind, nouns), ax)

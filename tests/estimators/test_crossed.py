@@ -247,9 +247,8 @@ def test_the_generalised_comparison_holds_its_size_and_the_default_says_that_it_
     ).rejection_rate
     assert sizes["generalized"] < 0.06 < sizes["pivot"]
     a, b = (RaterICC(**RATED).fit(simulate(study, 0.5, rng=seed)) for seed in (1, 2))
-    assert (
-        'of true nulls when a few raters differ widely in level; method="generalized"'
-        in " ".join(a.test_equal(b).notes)
+    assert 'differ widely in their mean ratings; method="generalized"' in " ".join(
+        a.test_equal(b).notes
     )
     test = a.test_equal(b, method="generalized")
     assert np.abs([*a.conf_int_diff(b, test.pvalue, method="generalized")]).min() < 1e-5

@@ -96,7 +96,7 @@ def test_data_that_say_nothing_robust_give_the_whole_range(families):
     result = AnovaICC().fit(families)
     interval = result.conf_int_rho(method="robust")
     assert ([*interval], result.test_rho(0.5, method="robust").pvalue) == ([-1, 1], 1)
-    assert "nothing robust" in " ".join(interval.notes)
+    assert "can conclude nothing" in " ".join(interval.notes)
     assert result.test_equal(fit(AnovaICC, "dyestuff"), method="robust").pvalue == 1
 
 

@@ -104,10 +104,10 @@ def test_a_test_that_rejects_what_the_interval_holds_is_explained_on_every_route
     assert 0 in result.conf_int_rho()
     assert result.test_rho().pvalue < 0.05
     for notes in (result.conf_int_rho().notes, result.test_rho().notes):
-        assert any("rejects a value that the interval holds" in note for note in notes)
-    assert "interval holds" in icc_table(BIASED, "value", "group", rater="rater").note.item()
+        assert any("rejects a value that lies inside the interval" in note for note in notes)
+    assert "inside the interval" in icc_table(BIASED, "value", "group", rater="rater").note.item()
     agreed = RaterICC(**JUDGES).fit(RATINGS)
-    assert not any("interval holds" in note for note in agreed.test_rho().notes)
+    assert not any("inside the interval" in note for note in agreed.test_rho().notes)
 
 
 @pytest.mark.parametrize("form", ["ICC2", "ICC2k"])

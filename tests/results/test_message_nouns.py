@@ -6,6 +6,8 @@ import pytest
 
 from iccstats import AssumptionWarning, FacetICC, RaterICC
 
+pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
+
 
 def ratings(seed):
     rng = np.random.default_rng(seed)
@@ -20,8 +22,9 @@ def facet_fit(seed, **options):
 
 
 def test_a_comparison_names_the_forms_as_facet_icc_does():
+    first, second = facet_fit(0), facet_fit(1, form="consistency")
     with pytest.warns(AssumptionWarning, match="'agreement', 'consistency'"):
-        facet_fit(0).test_equal(facet_fit(1, form="consistency"), paired=False)
+        first.test_equal(second, paired=False)
 
 
 def test_facets_with_few_levels_share_one_note_whose_remedy_works():

@@ -82,8 +82,8 @@ def with_covariates(
     if spectrum.within_ss + spectrum.between_ss == 0:
         verb = "separate" if plain.design.binary_outcome else "determine"
         raise ValueError(
-            f"rho cannot be estimated, because the covariates {verb} {plain.value_name!r} exactly. "
-            f"Remove whichever of {listing(terms)} is made from it."
+            f"rho cannot be estimated, because the covariates {verb} {plain.value_name!r} "
+            f"exactly. Remove whichever of {listing(terms)} was computed from the outcome."
         )
     # Simulating from the fit needs the design matrix, so the result keeps it unless it is large.
     kept, times = None, 1 if repeats is None else repeats.astype(int)

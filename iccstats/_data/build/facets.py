@@ -36,8 +36,8 @@ def require_repeated_subjects(subjects: Array, names: Sequence[str]) -> None:
     """Refuse a sample in which every subject has one row."""
     if len(subjects) > 1 and renumbered(subjects).max() + 1 == len(subjects):
         raise ValueError(
-            f"Each {names[0]!r} has only one row, so its variance cannot be told from the error. "
-            f"groups must name what is measured several times. If each row is a member of "
+            f"Each {names[0]!r} has only one row, so its variance cannot be separated from the "
+            "error. groups must name what is measured several times. If each row is a member of "
             f"{listing(names[1:])}, name one of those as groups, and the others as facets."
         )
 
@@ -61,8 +61,8 @@ def checked_layout(
             )
     if layout.subject_factors not in layout.terms:
         raise ValueError(
-            f"terms must include the subject, {names[0]!r}, whose variance is the true one. Use "
-            f"terms={[names[0], *layout.names[:-1]]!r}."
+            f"terms must include the subject, {names[0]!r}, whose variance is the true-score "
+            f"variance. Use terms={[names[0], *layout.names[:-1]]!r}."
         )
     _require_distinct_names(layout, names)
     _require_terms_beyond_covariates(layout)
@@ -164,12 +164,17 @@ def fixed_notes(layout: FacetLayout, names: Sequence[str], fixed: Collection[int
     for at in fixed:
         terms = [term for term in layout.terms if at in term]
         if not any(free & set(term) <= set(fixed) for term in terms):
-            why = "every term that holds it also has a random facet" if terms else "it has no term"
+            why = (
+                "every term that includes it also includes a random facet"
+                if terms
+                else "it has no term"
+            )
             notes.append(Note(f"Fixing {names[at]!r} changes nothing, because {why}."))
     if fixed and free <= set(fixed) and not layout.has_replicates:
         text = (
-            "All facets are fixed, but without replicates their joint interaction with the subject "
-            "cannot be told from the error. It counts as error, so the reliability may be too low."
+            "All facets are fixed, but without replicates their joint interaction with the "
+            "subject cannot be separated from the error. It counts as error, so the reliability "
+            "may be too low."
         )
         notes.append(Note(text))
     return notes

@@ -97,8 +97,9 @@ def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, L
         repeated = np.bincount(own).max() > 1
         swap = f" If {names[1]!r} is the outer level, list it first." if repeated else ""
         raise ValueError(
-            f"The level {names[1]!r} cannot be told from {names[0]!r}, because every {names[0]!r} "
-            f"holds only one {names[1]!r}. Use BhargavaICC(groups={names[0]!r}).{swap}"
+            f"The level {names[1]!r} cannot be distinguished from {names[0]!r}, because every "
+            f"{names[0]!r} holds only one {names[1]!r}. Use "
+            f"BhargavaICC(groups={names[0]!r}).{swap}"
         )
     return groups, Labels(parents, outer.names), own
 
@@ -140,8 +141,8 @@ def _with_label_note(data: NestedData, inner: Array) -> NestedData:
         means = means - np.bincount(covariates.codes, fitted) / covariates.sizes
     if _seem_crossed(means, layout.outer, inner):
         text += (
-            " But groups with the same label are more alike than chance would make them. If a "
-            "label means the same everywhere, the factors are crossed: use "
+            " But groups with the same label are more alike than would be expected by chance. If "
+            "a label means the same everywhere, the factors are crossed: use "
             f"RaterICC(groups={outer_name!r}, rater={inner_name!r}, replicates=True) on the rows."
         )
     return replace(data, inner=replace(data.inner, notes=(*data.inner.notes, Note(text))))
@@ -150,8 +151,9 @@ def _with_label_note(data: NestedData, inner: Array) -> NestedData:
 def _require_members(nobs: float, n_inner: int, names: Names) -> None:
     if nobs == n_inner:
         raise ValueError(
-            f"The level {names[1]!r} cannot be told from the members' own variation, because every "
-            f"{names[1]!r} has only one observation. Use BhargavaICC(groups={names[0]!r})."
+            f"The level {names[1]!r} cannot be separated from the variation between observations, "
+            f"because every {names[1]!r} has only one observation. Use "
+            f"BhargavaICC(groups={names[0]!r})."
         )
 
 

@@ -193,7 +193,7 @@ def _check_estimable(
     if statistics.largest == 1:
         raise ValueError(
             f"rho cannot be estimated, because each of the {int(statistics.n_groups):,} families "
-            "has only one member: there are no two relatives to compare. Check that "
+            "has only one member: variation within a family cannot be measured. Check that "
             f"{group_name!r} labels families, not rows (or that wide input has more than 1 "
             "feature(s), that is, columns)."
         )
@@ -209,8 +209,8 @@ def _check_estimable(
         notes.append(Note(text, DataWarning))
     if singles := np.vecdot(statistics.counts, statistics.sizes == 1):
         text = (
-            f"with one member (by {group_name!r}); such a value still informs the mean and the "
-            "total variance"
+            f"with one member (by {group_name!r}); such a value still contributes to the mean and "
+            "the total variance"
         )
         notes.append(Note(f"The sample includes {count(singles, 'family', 'families')} {text}."))
     return tuple(notes)

@@ -42,7 +42,10 @@ class Formula:
                 "name the families with groups=."
             )
         if re.search(r"[~+]\s*\.\s*($|[-+])", plain):
-            raise ValueError(f"The formula {text!r} has a dot for all other columns. Name them.")
+            raise ValueError(
+                f"The formula {text!r} has a dot for all other columns, which is not supported. "
+                "Name them."
+            )
         try:
             parsed: Any = formulaic.Formula(plain)
         except (FormulaicError, SyntaxError) as error:

@@ -66,8 +66,9 @@ class Outcome:
             return self.labels[1]
         if len(found) > 2:
             raise ValueError(
-                f"{what} must take two values, but has {listing(found)}. Merge or correct them, or "
-                "mark those that are no answer as missing. If they count events, set trials=."
+                f"{what} must take two values, but has {listing(found)}. Merge or correct them, "
+                "or mark those that are not real answers as missing. If they count events, set "
+                "trials=."
             )
         if len(found) == 1:
             raise constant(what, f"is {listing(found)} in every row")
@@ -109,8 +110,8 @@ def _check_spellings(answers: pd.Index, what: str) -> tuple[Note, ...]:
 def constant(what: str, state: str) -> ValueError:
     """The refusal of an outcome without events, or with nothing else."""
     return ValueError(
-        f"rho cannot be estimated, because {what} {state}. It takes some events, and some "
-        "members without one."
+        f"rho cannot be estimated, because {what} {state}. The data must include some members "
+        "with the event and some without it."
     )
 
 

@@ -132,9 +132,9 @@ def as_frame(data: Any) -> Frame | None:
     wrapped = nw.from_native(data, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
         raise TypeError(
-            "This needs the rows in memory, but got a lazy frame. Only fit takes one, without "
-            "covariates, raters or levels. CountICC takes none. Collect the columns that you need "
-            "first."
+            "This needs the rows in memory, but got a lazy frame. Only fit accepts a lazy frame, "
+            "and only without covariates, raters or levels. CountICC never accepts one. Collect "
+            "the columns that you need first."
         )
     return Frame(wrapped) if isinstance(wrapped, nw.DataFrame) else None
 

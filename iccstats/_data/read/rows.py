@@ -78,9 +78,9 @@ def missing_note(n_rows: int, where: str, missing: str) -> Note:
 
 def no_groups() -> ValueError:
     return ValueError(
-        "groups is not set, so the families are unknown. With one row per observation, give "
-        "groups= the name of the column of family labels, or an array of them. With one row per "
-        'family, use layout="wide".'
+        "groups is not set, so the families (subjects or clusters) are unknown. With one row per "
+        "observation, set groups= to the name of the column that identifies them, or to an array "
+        'of labels. With one row per family, use layout="wide".'
     )
 
 

@@ -79,7 +79,9 @@ def ols_rows(fit: Any, groups: Any) -> tuple[Rows, Array]:
     """The rows and the design of an OLS fit, with the labels of the rows that it kept."""
     model = fit.model
     if groups is None:
-        raise ValueError("An OLS model knows no families. Name them with groups=.")
+        raise ValueError(
+            "An OLS model has no groups (families or clusters). Name them with groups=."
+        )
     design = np.asarray(model.exog, dtype=float)
     residuals = model.endog - design @ np.asarray(fit.params)
     # Least-squares residuals are orthogonal to the design, unless the data have changed. Rounding

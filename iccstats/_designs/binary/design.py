@@ -121,7 +121,8 @@ class Binary(ZerosAndOnes, Latent):
         limit = fisher.to_rho(self.likelihood.highest, self.scale)
         return (
             f"The likelihood still rises at rho = {limit:.6f}, so rho is reported as 1, without "
-            "standard errors or coefficients. Within families, next to nothing is left to chance."
+            "standard errors or coefficients. There is almost no random variation within "
+            "families."
         )
 
 

@@ -120,7 +120,7 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasFixedRaters):
     rater_products: Array | None = None
     gaps: Cells | None = field(default=None, kw_only=True)
 
-    refusal_reason: ClassVar[str] = "absolute agreement has a two-way model of its own"
+    refusal_reason: ClassVar[str] = "absolute agreement needs a method for the two-way model"
     counts_raters: ClassVar[bool] = True
     nouns: ClassVar[Nouns] = SUBJECTS
 

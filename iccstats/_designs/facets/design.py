@@ -36,7 +36,9 @@ class Facets(HasGeneralized, HasError):
     factor_names: tuple[str, ...]
 
     nouns: ClassVar[Nouns] = SUBJECTS._replace(members="measurements", size="Measurements of each")
-    refusal_reason: ClassVar[str] = "the result is made from several variance components"
+    refusal_reason: ClassVar[str] = (
+        "this method does not allow for the several variance components of a study with facets"
+    )
     error_method: ClassVar[str] = "generalized"
 
     def asking(self, weights: tuple[Array, Array]) -> Self:
@@ -118,8 +120,8 @@ class Facets(HasGeneralized, HasError):
             return super().boundary_notes(found, value_name)
         zeros = [name for name, part in self.components(found).items() if part == 0]
         text = (
-            f"The variance of {listing(zeros, 10)} is estimated at 0, the least that it can be. "
-            f"The intervals allow for a larger one."
+            f"The variance of {listing(zeros, 10)} is estimated at 0, which is its lower bound. "
+            "The intervals allow for a larger variance."
         )
         return [Note(text, BoundaryWarning)] if zeros else []
 

@@ -40,7 +40,9 @@ class Replicates(Facets):
     is_dependent: bool = False
 
     nouns: ClassVar[Nouns] = SUBJECTS
-    refusal_reason: ClassVar[str] = "replicates add an interaction, which it does not allow for"
+    refusal_reason: ClassVar[str] = (
+        "replicates add an interaction of subject and rater, which this method does not allow for"
+    )
     error_method: ClassVar[str] = "chi-square"
     is_adjusted: ClassVar[bool] = True
 
@@ -92,10 +94,11 @@ class Replicates(Facets):
         if not (self.is_approximate and np.ptp(self.cell_means.counts)):
             return super().remarks(method)
         text = (
-            "These figures come from each rater's mean rating of each subject, so the interval is "
-            "too narrow if the numbers of replicates are very unequal. A result that was stored "
-            "by an earlier release can be fitted again. Otherwise the full fit was not possible "
-            "for this table, and keeping the same number of ratings in every cell avoids the doubt."
+            "These figures come from each rater's mean rating of each subject, so the interval "
+            "is too narrow if the numbers of replicates are very unequal. A result that was "
+            "stored by an earlier release can be fitted again. Otherwise the full fit was not "
+            "possible for this table, and keeping the same number of ratings in every cell "
+            "avoids the problem."
         )
         return [*super().remarks(method), Note(text)]
 

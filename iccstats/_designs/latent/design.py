@@ -87,13 +87,13 @@ class Latent(HasProfile, HasAdjustedProfile):
     def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
         if found.t == 0:
             text = (
-                "The latent variance is estimated at 0: the families differ no more than chance "
-                "would make them. rho has no standard error there; rely on its interval."
+                "The latent variance is estimated at 0: the families differ no more than would "
+                "be expected by chance. rho has no standard error there; rely on its interval."
             )
         elif found.t < fisher.HIGHEST:
             if not np.isnan(found.se):
                 return []
-            text = "The likelihood is flat about the estimate, so that has no standard error."
+            text = "The likelihood is flat around the estimate, so there is no standard error."
         else:
             text = self._at_upper_bound(value_name)
         return [Note(text, BoundaryWarning)]

@@ -18,7 +18,10 @@ from iccstats._numerics.curves import Curve, FCurve
 from iccstats._numerics.robust import RobustCurve
 from iccstats._typing import Array
 
-NO_LIKELIHOOD = "the likelihood of so large a table of raters is not computed, only its exact pivot"
+NO_LIKELIHOOD = (
+    "the likelihood is not computed for so large a table of raters; only the exact method is "
+    "available"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +76,8 @@ class Linear(HasProfile):
         )
         if rho < bound - 1e-12:
             return (
-                f"The estimate {rho:.4g} is below {least}. It is reported unclipped; rely on the "
-                "interval."
+                f"The estimate {rho:.4g} is below {least}. It is reported as it was computed; "
+                "rely on the interval."
             )
         return f"The estimate sits on {least}. Rely on the interval, not on the standard errors."
 

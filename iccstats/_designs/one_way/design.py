@@ -54,7 +54,7 @@ class OneMean(Regressed):
 class OneWay(OneMean, WithMembers):
     """Independent families with one mean, whose members are known."""
 
-    refusal_reason: ClassVar[str] = "it is not made for plain families"
+    refusal_reason: ClassVar[str] = "it is not made for a one-way design"
 
     @classmethod
     def blank(cls, sizes: Array) -> Self:
