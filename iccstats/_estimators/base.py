@@ -157,7 +157,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of new groups under the fitted model, for cross-validation.
 
-        Split by family, as ``GroupKFold`` does: the families here are taken to be new ones.
+        Split the data by group, as ``GroupKFold`` does, because these groups are taken to be new.
 
         Parameters
         ----------

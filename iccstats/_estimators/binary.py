@@ -31,7 +31,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         The outcome: booleans, 0 and 1, or any two labels. With ``trials``, the number of events.
     %(groups)s
     trials : column name, int or array, optional
-        The number of members that each row counts.
+        The number of members in each row, with and without the event.
     %(covariates)s
     %(formula)s
     link : {"logit", "probit"}, default "logit"

@@ -24,12 +24,12 @@ class CountICC(WithCovariates[CountResults]):
         The counts: whole numbers from 0 up.
     %(groups)s
     exposure : column name, float or array, optional
-        The time, area or effort behind each count, to which its mean is in proportion.
+        The time, area or effort behind each count. The expected count is proportional to it.
     %(covariates)s
     %(formula)s
     distribution : {"negative-binomial", "poisson"}, default "negative-binomial"
-        That of a count within its family. If counts vary more than Poisson counts do, the Poisson
-        model gives too high a ρ, and warns.
+        The distribution of the counts within a group. If they are overdispersed (they vary more
+        than Poisson counts do), the Poisson model overestimates ρ and issues a warning.
     %(layout)s
     %(missing)s
 

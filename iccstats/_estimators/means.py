@@ -13,9 +13,9 @@ from iccstats._results.single import ICCResults
 class FamilyMeansICC(ResultEstimator[ICCResults]):
     """The intraclass correlation from family means and sizes alone (Bhargava 1946, section 6).
 
-    The more alike relatives are, the less the variance of a family's mean falls with its size. That
-    is weak evidence, so expect a wide interval. It is exact for two sizes, and a profile likelihood
-    interval for more.
+    The more alike relatives are, the less the variance of a family's mean falls with its size.
+    That is weak evidence, so expect a wide interval. The interval is exact if the families have
+    two different sizes, and comes from the profile likelihood if they have more.
 
     ``fit`` and ``score`` take a row for each family, or the means alone, and so ignore ``groups``.
     ``fit_summaries`` takes a table with the columns ``count`` and ``mean``.

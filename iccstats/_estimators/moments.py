@@ -56,7 +56,8 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
 class AnovaICC(FamilyEstimator[ICCResults]):
     """The intraclass correlation from a one-way analysis of variance, as R and Stata report it.
 
-    Large families weigh most, which suits a small ρ. The default interval is exact for any sizes.
+    Large groups have the most weight, which works well when ρ is small. The default interval is
+    exact for any group sizes.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ from iccstats._results.posterior import PosteriorResults
 class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     """A Bayesian intraclass correlation, under Lee and Kim's reference prior, for any group sizes.
 
-    It is computed by quadrature, so there is no sampler to tune.
+    The posterior is computed by numerical integration, so there is no MCMC sampler to tune.
 
     Parameters
     ----------

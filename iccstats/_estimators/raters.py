@@ -23,7 +23,7 @@ from iccstats._results.raters import RaterResults
 class RaterICC(FamilyEstimator[RaterResults]):
     """Inter-rater and test-retest reliability: the six ICC forms of Shrout and Fleiss (1979).
 
-    Every form uses every rating, whatever the gaps in the table.
+    Ratings may be missing: every form uses all the ratings that are present.
 
     Parameters
     ----------
@@ -40,7 +40,8 @@ class RaterICC(FamilyEstimator[RaterResults]):
     %(layout)s
     %(missing)s
     n_ratings : float, optional
-        The k of the k forms. By default the harmonic mean of the subjects' numbers of raters.
+        The number of ratings, k, that an average-measure form such as ``"ICC2k"`` averages. By
+        default it is the harmonic mean of the number of raters per subject.
     replicates : bool, default False
         Whether a rater may rate a subject several times, as in a gauge R&R study. The two-way forms
         then have a subject by rater interaction, and the result has ``repeatability``.

@@ -39,9 +39,9 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         The subject of each row. An array of labels goes to ``fit`` instead. If X is an array and
         there is no ``groups`` at all, ``y`` is taken for the labels, with a warning.
     threshold : float, default 0.75
-        The least value that a feature must reach.
+        The smallest ICC at which a feature is kept.
     criterion : {"rho", "low"}, default "rho"
-        What must reach it: the estimate, or the lower limit of its interval.
+        What must reach the threshold: the estimate, or the lower limit of its interval.
     %(alpha)s
     rater : column name or position, optional
         The rater (judge, device, occasion) of each row.
@@ -51,7 +51,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     method : str, optional
         The method of the intervals, such as ``"robust"``.
     n_ratings : float, optional
-        The k of a k form. By default the harmonic mean of the subjects' numbers of raters.
+        The number of ratings, k, that an average-measure form such as ``"ICC2k"`` averages. By
+        default it is the harmonic mean of the number of raters per subject.
     replicates : bool, default False
         Whether a rater may rate a subject several times.
     covariates : list of column names or positions, optional

@@ -38,7 +38,7 @@ def icc_table(
     """The intraclass correlation of many outcomes at once.
 
     Missing values may differ from column to column. An outcome that cannot be estimated gets NaN
-    and a ``reason``, and spoils no other.
+    and a ``reason``, and the other outcomes are not affected.
 
     Parameters
     ----------
@@ -66,7 +66,8 @@ def icc_table(
     adjust : str, default "fdr_bh"
         The correction for many tests, by its name in statsmodels: ``"fdr_bh"``, ``"holm"``, ...
     n_ratings : float, optional
-        The k of a k form, which the table shows in its last column.
+        The number of ratings, k, that an average-measure form such as ``"ICC2k"`` averages. The
+        table shows it in its last column.
     replicates : bool, default False
         Whether a rater may rate a subject several times.
     covariates : list of column names, or a frame or array of them, optional

@@ -33,15 +33,15 @@ def design_effect(
     Parameters
     ----------
     rho : float or result
-        The correlation. A result's interval is carried over; that of a binary outcome or of
-        counts is taken on the observed scale.
+        The correlation. If it is a result, its interval is converted too. For a binary
+        outcome or for counts, the correlation on the observed scale is used.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
     %(alpha)s
     %(interval_method)s
     cv : float, optional
-        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
-        not be whole, and stands in the formula times 1 + cv².
+        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which
+        need not be a whole number. The formula uses it multiplied by 1 + cv².
 
     Returns
     -------
@@ -120,20 +120,20 @@ def effective_sample_size(
 ) -> float | Interval:
     """The effective sample size: how many independent observations give an equally precise mean.
 
-    It is the number of observations over the design effect.
+    It is the number of observations divided by the design effect.
 
     Parameters
     ----------
     rho : float or result
-        The correlation. A result's interval is carried over; that of a binary outcome or of
-        counts is taken on the observed scale.
+        The correlation. If it is a result, its interval is converted too. For a binary
+        outcome or for counts, the correlation on the observed scale is used.
     sizes : int or list of int, optional
         The family sizes; by default those of the result.
     %(alpha)s
     %(interval_method)s
     cv : float, optional
-        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which need
-        not be whole, and stands in the formula times 1 + cv².
+        The standard deviation of the sizes over their mean. ``sizes`` is then that mean, which
+        need not be a whole number. The formula uses it multiplied by 1 + cv².
     n_groups : int, optional
         With one size or a mean size, the number of families; by default one.
 

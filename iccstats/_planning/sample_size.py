@@ -225,8 +225,8 @@ def n_groups_for_power(
     Several values of ``rho`` are intraclass correlations to be told apart. To detect a difference
     in means or proportions between the arms of a cluster randomised trial, use `ClusterTrial`.
 
-    A target that cannot be reached is an error that says what can be. In a nested design, the
-    number is that of the outer groups, and both levels must reach the power.
+    If the target cannot be reached, the error gives the best that was found. In a nested design,
+    the number is that of the outer groups, and both levels must reach the power.
 
     Parameters
     ----------
@@ -234,7 +234,7 @@ def n_groups_for_power(
     sizes : design
         %(design)s
     power : float, default 0.8
-        The chance of rejecting that is wanted.
+        The required power, which is the probability of rejecting the null hypothesis.
     %(ratio)s
     %(planned_test)s
     %(rng)s

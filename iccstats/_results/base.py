@@ -82,9 +82,9 @@ class RhoResults(Record, Comparable, Guessable):
         Parameters
         ----------
         alpha : float, default 0.05
-            One minus the level.
+            One minus the confidence level, so 0.05 gives a 95% interval.
         method : str, optional
-            For plain families, ``"exact"`` (the default) holds its level for normal data with any
+            For one-way data, ``"exact"`` (the default) holds its level for normal data with any
             sizes, and ``"robust"`` does not assume normality. There are also ``"jackknife"``,
             ``"profile"``, ``"wald"`` and ``"anova"``, the interval of R's ICCest. Other results
             have their own default: ``"mcgraw-wong"`` for agreement, ``"generalized"`` for
@@ -132,10 +132,10 @@ class RhoResults(Record, Comparable, Guessable):
         rho : float, default 0
             The value under the null hypothesis.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
-            Where ρ lies under the alternative. The p-value of an analysis of variance table is that
-            of ``"greater"``.
+            ``"greater"`` tests whether ρ exceeds the value. The p-value of an analysis of variance
+            table is that of ``"greater"``.
         method : str, optional
-            By default that of the result's interval. Plain families have ``"exact"``, ``"robust"``,
+            By default that of the result's interval. One-way data have ``"exact"``, ``"robust"``,
             ``"jackknife"`` and ``"profile"``.
         %(null)s
 
@@ -241,7 +241,7 @@ class RhoResults(Record, Comparable, Guessable):
         other : result
             The result for the other population, from any estimator.
         alpha : float, default 0.05
-            One minus the level.
+            One minus the confidence level, so 0.05 gives a 95% interval.
         %(difference_method)s
         as_published : bool, default False
             Use the variance formula as printed.
@@ -282,7 +282,7 @@ class RhoResults(Record, Comparable, Guessable):
         Parameters
         ----------
         n : float, optional
-            How many are averaged; by default the harmonic mean of the family sizes.
+            The number of measurements averaged; by default the harmonic mean of the group sizes.
         %(alpha)s
         %(interval_method)s
 

@@ -220,7 +220,7 @@ class FacetResults(ICCResults):
         %(facet_form)s
         %(facet_fixed)s
         level : float, default 0.95
-            The share of unchanged subjects whose two measurements differ by less.
+            The confidence level of the change; 0.95 gives the MDC95.
         method : str, optional
             The method of the interval; by default ``"generalized"``.
 

@@ -34,7 +34,7 @@ class Interval(Record, Guessable):
     estimate : float
         The point estimate that the interval goes with.
     alpha : float
-        One minus the level.
+        One minus the confidence level, so 0.05 gives a 95% interval.
     method : str
         The value of ``method`` that gives this interval.
     parameter, title : str

@@ -43,9 +43,9 @@ class FormResults(ICCResults):
     ) -> pd.DataFrame:
         """All six forms, each with its interval and its test of the value ``rho``.
 
-        R's psych and pingouin print the p-values of ``alternative="greater"``. A form that the
-        table does not allow is NaN, and ``reason`` says why. ``k`` is the number of ratings that a
-        form averages. With replicates, a two-way ``statistic`` is a normal score and has no df.
+        R's psych and pingouin print the p-values of ``alternative="greater"``. A form that cannot
+        be estimated is NaN, and ``reason`` says why. ``k`` is the number of ratings that a form
+        averages. With replicates, a two-way ``statistic`` is a normal score and has no df.
 
         Parameters
         ----------

@@ -75,7 +75,8 @@ class ICCResults(CoefficientResults):
     def measurement_error(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
         """The standard error of measurement (SEM), which is the square root of the error variance.
 
-        It is in the outcome's unit. On a k form of `RaterICC` it is that of the mean rating.
+        It is in the same unit as the outcome. For an average-measure form of `RaterICC`, such as
+        ``"ICC2k"``, it is the SEM of the mean rating.
 
         Parameters
         ----------
@@ -118,7 +119,7 @@ class ICCResults(CoefficientResults):
         ----------
         %(alpha)s
         level : float, default 0.95
-            The share of unchanged subjects whose two measurements differ by less.
+            The confidence level of the change; 0.95 gives the MDC95.
         %(error_method)s
 
         %(returns_interval)s
