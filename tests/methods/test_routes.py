@@ -190,17 +190,14 @@ def calibrated(results, method, monkeypatch, **options):
     ]
 
 
-def check_rates(row, answers, truth):
+def check_rates(row, answers, truth, can_be_empty=False):
     """`answers` holds each sample's limits and test, or its refusal."""
     defined = [each for each in answers if not isinstance(each, str)]
-    lengths = [high - low for (low, high), _ in defined if not np.isnan(low)]
-    # An empty interval has NaN limits. It counts as undefined, and does not cover.
-    assert row.undefined == approx(1 - len(lengths or defined) / DRAWS)
-    if lengths:
-        assert row.coverage == approx(
-            sum(low <= truth <= high for (low, high), _ in defined) / DRAWS
-        )
-        assert row.mean_length == approx(np.mean(lengths))
+    limits = [pair for pair, _ in defined if not np.isnan(pair[0])]
+    assert row.undefined == approx(1 - len(limits if can_be_empty else defined) / DRAWS)
+    if limits:
+        assert row.coverage == approx(sum(low <= truth <= high for low, high in limits) / DRAWS)
+        assert row.mean_length == approx(np.mean([high - low for low, high in limits]))
     if defined and defined[0][1]:
         tests = [test for _, test in defined]
         rejects = [
@@ -245,6 +242,5 @@ def test_calibrate_comparisons(name, method, monkeypatch):
     if isinstance(expected, str) and "undefined" not in expected:
         assert found == expected
     else:
-        check_rates(
-            found[0], [attempt(lambda pair=pair: compare(*pair)) for pair in found[1]], -0.2
-        )
+        answers = [attempt(lambda pair=pair: compare(*pair)) for pair in found[1]]
+        check_rates(found[0], answers, -0.2, METHODS[method].can_be_empty)
