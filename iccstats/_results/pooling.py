@@ -4,7 +4,7 @@ from iccstats._arguments import probability
 from iccstats._designs import Design
 from iccstats._formats import count_text
 from iccstats._methods import Options, apply, obstacle
-from iccstats._notes import AssumptionWarning, Note, announce, listing, quiet
+from iccstats._notes import AssumptionWarning, Note, Warned, announce, listing, quiet
 from iccstats._numerics import fisher
 from iccstats._results import answers, compare
 from iccstats._results.interval import Interval
@@ -63,8 +63,8 @@ def pooled_interval(
     """The interval from the weighted sum of the populations' scores (docs/methods.md, 5.4)."""
     alpha, designs = probability("alpha", alpha), designs_of(populations)
     compare.refuse_shared_data(populations)
-    _refuse_different_means(populations)
     method = _shared_method(designs) if method is None else method
+    _refuse_different_means(populations)
     answer = apply(method, designs, Options(), alpha=alpha, pool=True)
     answers.require(answer, "interval", designs, Options())
     if answer.curve is None:  # only a lone population gets this far with such a method
@@ -97,10 +97,25 @@ def pooled_interval(
         name,
         f"common rho{compare.forms_of(populations)}",
         title,
-        announce(notes),
+        announce(notes) + _on_differences(populations, name),
         sample_of(populations),
         fit_notes,
     )
+
+
+def _on_differences(populations: Populations, method: str) -> tuple[str, ...]:
+    """A caution for the report, if the populations do not seem to have a common ρ."""
+    if len(populations) == 1:
+        return ()
+    test = apply(method, designs_of(populations), Options(), null=0.0, labels=list(populations))
+    if test.outcome is None or not test.outcome.pvalue < 0.05:
+        return ()
+    text = (
+        "The intraclass correlations differ by more than chance (p < 0.05), so one common value "
+        "describes them poorly and its interval is too short for their average. Report each, or "
+        "use a random-effects meta-analysis."
+    )
+    return (Warned(text),)
 
 
 def _refuse_different_means(populations: Populations) -> None:
@@ -124,6 +139,6 @@ def _shared_method(designs: list[Design]) -> str:
             return name
     raise ValueError(
         "These results have no common rho, because they are of different forms or designs, whose "
-        f"intervals come from the methods {listing(defaults)}. Pool the results of each form "
-        "separately."
+        f"intervals come from the methods {listing(defaults)}. Absolute agreement cannot be pooled "
+        f"with consistency or a one-way form. Pool the results of each form separately."
     )
