@@ -77,7 +77,7 @@ method : str, optional
 method : {"generalized", "robust"}, optional
     The default is the χ² interval, which assumes normal errors and treats any raters as
     fixed. ``"generalized"`` is for raters drawn at random. ``"robust"`` does not assume
-    normality, and is the default for a binary outcome.
+    normality, and is the default for a binary outcome and for counts.
 @estimator
 estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
     The point estimate.

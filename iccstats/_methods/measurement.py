@@ -46,7 +46,8 @@ def error_interval(
     tails = alpha / 2, 1 - alpha / 2
     low, high = (centre * df / special.chdtri(df, tail) for tail in tails)
     if method is None:
-        method = "robust" if design.binary_outcome and shares else single.error_method
+        is_skewed = design.binary_outcome or single.default_method == "robust"
+        method = "robust" if is_skewed and shares else single.error_method
     notes = [Note(_NORMAL)]
     if choose("method", method, ERROR_METHODS) == "robust":
         title, notes = "Robust interval", [Note("Does not assume normality. It is approximate.")]

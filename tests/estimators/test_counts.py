@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 import iccstats
 from iccstats import AssumptionWarning, BoundaryWarning, CountICC, calibrate, simulate
 from iccstats._designs.latent import quadrature
-from tests.helpers import LONG, bounds_allowed
+from tests.helpers import LONG, bounds_allowed, load
 
 EPILEPSY = iccstats.datasets.load_epilepsy()
 SEIZURES = {"value": "seizures", "groups": "subject"}
@@ -169,3 +169,8 @@ def test_working_in_chunks_changes_nothing(monkeypatch):
     monkeypatch.setattr(quadrature, "_VALUES_AT_ONCE", 1500)
     monkeypatch.setattr(quadrature, "_FEW_CELLS", 0)
     assert estimator.fit(counts(4)).conf_int().to_numpy() == approx(expected, abs=1e-6)
+
+
+def test_the_measurement_error_of_counts_does_not_assume_normality():
+    observed = CountICC(value="seizures", groups="subject").fit(load("epilepsy")).observed
+    assert observed.measurement_error().method == "robust"
