@@ -452,6 +452,8 @@ class FacetResults(ICCResults):
         alpha: float = 0.05,
         method: str | None = None,
         counts: Any = None,
+        form: str | None = None,
+        fixed: Any = None,
     ) -> "Axes":
         """Draw the result, and return the axes. Needs matplotlib.
 
@@ -469,6 +471,9 @@ class FacetResults(ICCResults):
             For ``"decision"``, the counts as for `decision_table`. The first facet goes on the
             horizontal axis, and each combination of the others is a line. By default the counts
             reach twice those of the study.
+        form : {"agreement", "consistency"}, optional
+            The coefficient to draw, Φ or G; by default that of the fit.
+        %(facet_fixed)s
 
         %(returns_axes)s
 
@@ -488,6 +493,9 @@ class FacetResults(ICCResults):
 
         Each line is for another number of tasks.
         """
+        if form is not None or fixed is not None:
+            asked = self._asked(None, form, fixed)
+            return asked.plot(ax, kind=kind, alpha=alpha, method=method, counts=counts)
         if counts is None:
             return super().plot(ax, kind=kind, alpha=alpha, method=method)
         if kind != "decision":

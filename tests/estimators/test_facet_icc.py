@@ -18,6 +18,7 @@ from scipy import stats
 import iccstats
 from iccstats import AssumptionWarning, BoundaryWarning, FacetICC, NestedICC, RaterICC, datasets
 from iccstats._designs.facets import bordered
+from tests.helpers import load
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
 
@@ -333,3 +334,12 @@ def test_the_call_suggested_for_a_mixed_model_fits_that_model():
         iccstats.from_statsmodels(mixed)
     ours = fit(data, facets=suggested("facets", error), terms=suggested("terms", error))
     assert ours.llf == approx(mixed.llf, abs=1e-3)
+
+
+def test_the_decision_plot_draws_the_form_that_is_asked_for():
+    from matplotlib.figure import Figure
+
+    study = FacetICC(value="Score", groups="Person", facets=["Task", "Rater"])
+    study, counts = study.fit(load("brennan")), {"Rater": [1, 2, 4]}
+    ax = study.plot(Figure().subplots(), kind="decision", counts=counts, form="consistency")
+    assert ax.lines[0].get_ydata() == approx(study.decision_table(counts).consistency.to_numpy())
