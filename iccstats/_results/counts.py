@@ -104,5 +104,5 @@ class CountResults(LatentResults):
         return [
             *super()._sentences(interval, digits),
             f"On the observed scale, the correlation of the {self._values} was {observed}, by the "
-            "robust interval.",
+            f"robust interval. The fitted mean count was {self.mean_count:,.{digits}f}.",
         ]

@@ -125,9 +125,10 @@ class RaterResults(FormResults, ComparesRaters):
         return [f"{figures}: {rater_parts.grades(self._advised(alpha))} reliability", meaning]
 
     def _sentences(self, interval: Interval, digits: int) -> list[str]:
-        form = FORMS[self.form]
+        form, outcome = FORMS[self.form], self.model.endog_names
+        start = "The" if outcome == "y" else f"For {outcome}, the"  # "y" stands in for no name
         return [
-            f"For {self.model.endog_names}, the reliability was {form.alias} = "
+            f"{start} reliability was {form.alias} = "
             f"{wording.with_span(interval, digits)}, which is {rater_parts.grades(interval)} by "
             f"the guideline of Koo and Li (2016), from {self._sample}.",
             f"We used {self._how(interval)}.",
