@@ -35,10 +35,8 @@ def _duckdb():
 
 def _dask():
     import dask.dataframe
-    from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster):
+    with dask.config.set(scheduler="synchronous"):  # a cluster has one test of its own, being slow
         yield lambda data: dask.dataframe.from_pandas(data, npartitions=3)
 
 
@@ -117,6 +115,17 @@ def test_populations_and_missing_entries(lazy, far):
     assert found.n_dropped == expected.n_dropped > 6
     with pytest.raises(ValueError, match='missing="raise"'):
         AnovaICC(**LONG, missing="raise").fit(lazy(data))
+
+
+def test_a_dask_cluster():
+    import dask.dataframe
+    from distributed import Client, LocalCluster
+
+    data = DATA.assign(group="f" + DATA.group.astype(str), arm=DATA.arm.astype("category"))
+    mle = iccstats.GroupedEquicorrelationMLE(**LONG, by="arm")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster):
+        assert_same(mle.fit(dask.dataframe.from_pandas(data, npartitions=3)), mle.fit(data))
 
 
 def test_warnings(lazy):
