@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose, probability
-from iccstats._data.build.facets import fixed_notes
+from iccstats._data.build.facets import confounding_notes, fixed_notes
 from iccstats._data.read.facet_names import (
     FACET_FORMS,
     REPLICATES,
@@ -152,7 +152,8 @@ class FacetResults(ICCResults):
         asked = self._asked(n, form, fixed)
         found = asked._interval(alpha, method, publish=announce)
         name = f"reliability ({asked._symbol}) of {asked._unit}{asked._with_fixed}"
-        return replace(found, parameter=name, notes=found.notes + asked._fixed_notes)
+        notes = found.notes + asked._fixed_notes + self._warn_of_confounding([asked._counts])
+        return replace(found, parameter=name, notes=notes)
 
     @quiet
     def measurement_error(
@@ -198,7 +199,7 @@ class FacetResults(ICCResults):
 
         A person's mean of twelve scores is typically that many points off the true one.
         """
-        return self._asked(n, form, fixed)._error(alpha, method, announce)
+        return self._asked(n, form, fixed)._planned_error(alpha, method)
 
     @quiet
     def detectable_change(
@@ -244,7 +245,7 @@ class FacetResults(ICCResults):
 
         With new tasks and raters, a person's mean must move by that much to suggest a real change.
         """
-        return change_interval(self._asked(n, form, fixed)._error(alpha, method, announce), level)
+        return change_interval(self._asked(n, form, fixed)._planned_error(alpha, method), level)
 
     @quiet
     def correlation(self, same: Any, alpha: float = 0.05) -> Interval:
@@ -440,7 +441,7 @@ class FacetResults(ICCResults):
             *sentences,
             f"We used the {wording.cited(interval.title, interval.method)}.",
             self._on_normality(interval),
-            notes=self._warnings(interval),
+            notes=[*self._warnings(interval), *self._warn_of_confounding([planned])],
         )
 
     @quiet
@@ -565,10 +566,20 @@ class FacetResults(ICCResults):
         lists = [list(each) if np.iterable(each) else [each] for each in counts.values()]
         if empty := [name for name, each in zip(counts, lists, strict=True) if not each]:
             raise ValueError(f"counts has no number for {listing(empty)}. Give at least one.")
-        return [
+        plans = [
             read_counts("counts", dict(zip(counts, each, strict=True)), layout, names)
             for each in itertools.product(*lists)
         ]
+        self._warn_of_confounding(plans)
+        return plans
+
+    def _warn_of_confounding(self, plans: list[Counts]) -> tuple[str, ...]:
+        averaged = {name for plan in plans for name, n in plan.items() if n > 1}
+        return announce(confounding_notes(self._design.layout, self._design.factor_names, averaged))
+
+    def _planned_error(self, alpha: float, method: str | None) -> Interval:
+        found = self._error(alpha, method, announce)
+        return replace(found, notes=found.notes + self._warn_of_confounding([self._counts]))
 
     @cached_property
     def _study_counts(self) -> Counts:

@@ -9,7 +9,7 @@ from iccstats._data.read.facet_names import REPLICATES, free_facets
 from iccstats._data.read.labels import Labels
 from iccstats._designs.adjusted.condense import orthonormal
 from iccstats._designs.facets.terms import FacetLayout, Partitions, Term, renumbered
-from iccstats._notes import Note, listing
+from iccstats._notes import AssumptionWarning, Note, listing
 from iccstats._typing import Array
 
 _FEW_LEVELS = 3
@@ -156,6 +156,33 @@ def few_level_notes(
     if len(few) > 1:
         text += " Leave out of that list any facet whose levels will change."
     return [Note(text)]
+
+
+def confounding_notes(
+    layout: FacetLayout, names: Sequence[str], averaged: Collection[str]
+) -> list[Note]:
+    """Warnings for the facets in `averaged` that never varied while the other factors stood still.
+
+    A facet that is nested in this one does not count among the others: it cannot stand still.
+    """
+    partitions, notes = Partitions(layout.codes), []
+    for at in (at for at in free_facets(layout) if names[at] in averaged):
+        others = [
+            other
+            for other, levels in enumerate(layout.n_levels)
+            if other != at and not partitions.count([at, other]) == levels > layout.n_levels[at]
+        ]
+        if partitions.count([*others, at]) == partitions.count(others):
+            rest = listing((names[other] for other in others), 10)
+            text = (
+                f"Rows that agree in {rest} never differ in {names[at]!r}, so these data cannot "
+                f"show how much variance more levels of {names[at]!r} would average out. The "
+                "figure holds only if each added measurement also has new levels of the other "
+                "facets. Otherwise it is too hopeful, and it takes a study in which "
+                f"{names[at]!r} varies on its own."
+            )
+            notes.append(Note(text, AssumptionWarning))
+    return notes
 
 
 def fixed_notes(layout: FacetLayout, names: Sequence[str], fixed: Collection[int]) -> list[Note]:
