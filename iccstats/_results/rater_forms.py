@@ -167,6 +167,11 @@ class FormResults(ICCResults):
 
         Twelve ratings by three machines are worth far less than twelve by twelve machines.
         """
+        if real("alpha", alpha) in range(1, 50):
+            raise ValueError(
+                f"The second argument is alpha, which must lie strictly between 0 and 1; got "
+                f"{alpha!r}. For so many ratings by each rater, write replicates={alpha!r}."
+            )
         if real("replicates", replicates) < 1:
             raise ValueError(f"replicates must be at least 1; got {replicates!r}.")
         single, n = self._single(), float(self._design.base.typical_count) if n is None else n

@@ -60,7 +60,14 @@ def model_matrix(
     try:
         values, recomputed = _factor_values(rows, variables, formula, state)
     except Exception as error:  # a formula is the user's code, and may raise anything
-        raise ValueError(f"The formula {formula.text!r} cannot be evaluated: {error}.") from None
+        text = f"The formula {formula.text!r} cannot be evaluated: {error}."
+        if "name 'offset' is not defined" in text:
+            text += (
+                " Take the offset out of the formula. For counts, give the time, area or effort "
+                "itself, not its logarithm, to CountICC as exposure=. For a measurement, subtract "
+                "the offset from the outcome."
+            )
+        raise ValueError(text) from None
     if known is None and len(formula.sides[-1]):
         check_width(_widths(formula, values), len(rows.values))
     *left, (design, terms) = (
