@@ -178,6 +178,16 @@ class RaterResults(FormResults, ComparesRaters):
                 "A negative variance is reported as it was estimated. It suggests that the true "
                 "variance is near 0."
             )
+        if (
+            FORMS[self.form].model == "ICC2"
+            and self._interval(alpha).method == "generalized"
+            and self._error(alpha).method == "satterthwaite"
+        ):
+            notes.append(
+                "Unlike the interval for rho, those for the measurement error and the detectable "
+                "change treat the raters as fixed. For raters drawn at random, pass "
+                'method="generalized" to measurement_error or detectable_change.'
+            )
         if self._single().rho < -1:
             notes.append(
                 "An estimate below -1 cannot be read as a correlation. It arises where subjects "
