@@ -96,7 +96,8 @@ class BinaryLikelihood(LatentLikelihood):
         unusable = np.where(self.is_separated, np.nan, 0.0)
         start = self.independent._replace(t=unusable)
         nodes = along_first(np.linspace(0, np.log1p(30 * self.scale), 8), len(self.shape))
-        return self.at(nodes + unusable, start, rough=True)
+        # Far from a maximum the slope is steep, and one step is enough to be sure of its sign.
+        return self.at(nodes + unusable, start, rough=True, leeway=0.1)
 
     def extended(self, point: Point, t: Real) -> Array:
         """If no family has both outcomes, the deviance approaches a limit, at the rate 1/σ."""

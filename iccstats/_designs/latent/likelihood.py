@@ -106,12 +106,20 @@ class LatentLikelihood(ABC):
         return Point(t, zero + np.inf, zero, zero, parameters, 0 * parameters, *matrices, rules)
 
     def at(
-        self, t: Real, near: Point, tolerance: float = _FOR_INFORMATION, rough: bool = False
+        self,
+        t: Real,
+        near: Point,
+        tolerance: float = _FOR_INFORMATION,
+        rough: bool = False,
+        leeway: float = 0.0,
     ) -> Point:
         """Maximise over the parameters at t, by Newton's method from the point `near`.
 
         A step that makes the fit worse is cut to a quarter. A `rough` point shows only about where
         the deviance lies, and which way it slopes.
+
+        A last step that lowers the deviance by g leaves an error of the order of g in the slope.
+        Where only the slope is wanted, `leeway` adds that share of the slope to the tolerance.
         """
         t = np.minimum(np.maximum(t, 0), self.highest)
         move = np.asarray(t - near.t)
@@ -139,13 +147,19 @@ class LatentLikelihood(ABC):
             # On a flat likelihood, quadrature error keeps the steps from vanishing, so relax the
             # tolerance after 20 steps.
             enough = tolerance if taken < 20 else max(tolerance, _FOR_DEVIANCE)
-            self._advance(flat, steps, active, enough, rough)
+            self._advance(flat, steps, active, enough, rough, leeway)
             active = active[np.isnan(flat.slope[active])]
         flat.deviance[np.isnan(flat.slope)] = np.nan
         return point
 
     def _advance(
-        self, point: Point, steps: Array, active: Array, tolerance: float, rough: bool
+        self,
+        point: Point,
+        steps: Array,
+        active: Array,
+        tolerance: float,
+        rough: bool,
+        leeway: float,
     ) -> None:
         """Try the `steps` of the `active` points, and update the points and the steps in place."""
         t, rules = point.t[active], point.rules[active]
@@ -166,11 +180,11 @@ class LatentLikelihood(ABC):
         inverse = self._inverse(found.information[:, :-1, :-1], score, trial)
         step, drift = np.vecdot(inverse, score[:, None]), -np.vecdot(inverse, mixed[:, None])
         gain = np.abs(np.vecdot(step, score))
-        done = gain < tolerance
+        slope = -2 * (found.score[:, -1] - np.vecdot(mixed, step))
+        done = gain < tolerance + leeway * np.abs(slope)
         # The last step is taken without evaluating the likelihood again.
         point.parameters[active] = self._admissible(trial + step * done[:, None])
         point.deviance[active] = -2 * found.llf - gain * done
-        slope = -2 * (found.score[:, -1] - np.vecdot(mixed, step))
         point.slope[active] = np.where(done, slope, np.nan)
         point.curvature[active] = 2 * (found.information[:, -1, -1] + np.vecdot(mixed, drift))
         point.drift[active], point.information[active] = drift, own
@@ -178,13 +192,15 @@ class LatentLikelihood(ABC):
         if not done.all():
             steps[active] = self._limited(step, t, trial)
 
-    def follow(self, start: Point, tolerance: float) -> Callable[[Real], Point]:
+    def follow(
+        self, start: Point, tolerance: float, leeway: float = 0.0
+    ) -> Callable[[Real], Point]:
         """A version of `at` that starts each call from its last result of the same shape."""
         last = {start.t.shape: start}
 
         def step(t: Real) -> Point:
             shape = np.broadcast_shapes(np.shape(t), start.t.shape)
-            last[shape] = self.at(t, last.get(shape, start), tolerance)
+            last[shape] = self.at(t, last.get(shape, start), tolerance, leeway=leeway)
             return last[shape]
 
         return step
@@ -228,14 +244,15 @@ class LatentLikelihood(ABC):
         left, right = pick(grid.t, before), pick(grid.t, after)
         start = np.where(near.curvature > 0, near.t - near.slope / near.curvature, np.inf)
         start = np.where((start > left) & (start < right), start, (left + right) / 2)
-        path = self.follow(near.unsettled(), _FOR_DEVIANCE)
+        path = self.follow(near.unsettled(), _FOR_DEVIANCE, leeway=0.01)
 
         def slope(t: Array) -> tuple[Array, Array]:
             nonlocal near
             near = path(t)
             return near.slope, near.curvature
 
-        t = newton_root(slope, np.where(skipped, np.nan, start), low, high, 1e-5)
+        # The curvature is exact, so the error that remains is about the square of the last step.
+        t = newton_root(slope, np.where(skipped, np.nan, start), low, high, 1e-4)
         return self.at(t, near.unsettled())
 
     def extended(self, point: Point, t: Real) -> Array:

@@ -8,6 +8,7 @@ family gets more nodes until the rule agrees with the one that uses every other 
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,10 +18,13 @@ from iccstats._progress import pulse
 from iccstats._typing import Array
 
 # The number of nodes in each rule. The first serves only for rough work.
-_NODES = [11, 21, 27, 37, 51, *(2**power + 1 for power in range(6, 14))]
+_NODES = [17, 21, 27, 37, 51, *(2**power + 1 for power in range(6, 14))]
 _HALF_RULE_ERROR, _ROUGH_ERROR = 2e-5, 0.1  # the error of the whole rule is about the square
 _REACH = 7.0
 _VALUES_AT_ONCE = 2**16
+# A sample with this many multiplications is worth a matrix product of its own. For matrices with
+# few rows, separate dot products are faster than the library's matrix product.
+_VALUES_FOR_A_PRODUCT, _FEW_ROWS = 2000, 8
 # With so few cells, a second pass costs more than starting with this rule.
 _FEW_CELLS, _RULE_FOR_FEW = 200, 5
 
@@ -40,7 +44,8 @@ class Units:
     sigma: Array
 
     @cached_property
-    def _starts(self) -> Array:
+    def starts(self) -> Array:
+        """The number of each family's first cell."""
         return np.asarray(np.cumsum(self.widths) - self.widths)
 
     @property
@@ -49,12 +54,12 @@ class Units:
 
     @cached_property
     def _adder(self) -> Any:
-        return self.weighted_adder(np.ones((len(self.eta), 1)))
+        return self._weighted_adder(np.ones((len(self.eta), 1)))
 
-    def weighted_adder(self, weights: Array) -> Any:
+    def _weighted_adder(self, weights: Array) -> Any:
         """A sparse matrix that sums over each family's cells, once for each column of weights."""
         (n, q), k = weights.shape, len(self.widths)
-        places = self.spread(np.arange(k * q, dtype=np.int32).reshape(k, q)).ravel()
+        places = self.spread(np.arange(k * q, dtype=np.int32).reshape(q, k).T).ravel()
         starts = np.arange(0, n * q + 1, q, dtype=np.int32)
         return sparse.csc_array((weights.ravel(), places, starts), shape=(k * q, n))
 
@@ -63,15 +68,15 @@ class Units:
         if self._has_single_cells:
             return cells
         if cells.ndim == 1 or cells.size < 5000:
-            return np.add.reduceat(cells, self._starts, axis=0)
+            return np.add.reduceat(cells, self.starts, axis=0)
         return np.asarray(self._adder @ cells)
 
-    def cross(self, left: Array, *rights: Array) -> list[Array]:
-        """The product left′ right over each family's cells, for each of the `rights`."""
+    def weighted_totals(self, weights: Array, cells: Array) -> Array:
+        """The `total` of the rows of `cells`, for each column of weights along a new first axis."""
         if self._has_single_cells:
-            return [left[..., None] * right[:, None] for right in rights]
-        adder = self.weighted_adder(left)
-        return [(adder @ right).reshape(len(self.widths), left.shape[1], -1) for right in rights]
+            return np.asarray(weights.T[..., None] * cells)
+        totals = self._weighted_adder(weights) @ cells
+        return np.asarray(totals.reshape(weights.shape[1], len(self.widths), -1))
 
     def spread(self, families: Array) -> Array:
         """Repeat each family's value for every one of its cells."""
@@ -82,7 +87,7 @@ class Units:
         if len(chosen) == len(self.widths):
             return self
         widths = self.widths[chosen]
-        shift = self._starts[chosen] - (np.cumsum(widths) - widths)
+        shift = self.starts[chosen] - (np.cumsum(widths) - widths)
         cells = shift.repeat(widths) + np.arange(widths.sum())
         data = tuple(each[cells] for each in self.data)
         return Units(self.eta[cells], self.rows[cells], data, widths, self.sigma[chosen])
@@ -162,10 +167,26 @@ def _nodes(centre: Array, width: Array, n_nodes: int) -> tuple[Array, Array, Arr
     return centre[:, None] + (rising - falling), rising + falling, step
 
 
-def _rule(
-    units: Units, response: Response, design: Array, focus: tuple[Array, Array], n_nodes: int
-) -> tuple[Marginal, Array]:
-    """Each family's `Marginal` by a rule with `n_nodes` nodes, and the error of half the rule."""
+class _Posterior(NamedTuple):
+    """Each family's log-likelihood, and the posterior `mass` of its effect on the nodes z.
+
+    `terms` are the derivatives of each cell's log-likelihood at the nodes. `error` is the relative
+    error of the rule with half the nodes. The data of an `informed` family determine its
+    effect well.
+    """
+
+    llf: Array
+    z: Array
+    mass: Array
+    terms: list[Array]
+    error: Array
+    informed: Array
+
+
+def _posterior(
+    units: Units, response: Response, focus: tuple[Array, Array], n_nodes: int
+) -> _Posterior:
+    """Integrate over each family's effect, by a rule with `n_nodes` nodes."""
     (centre, curvature), sigma = focus, units.sigma
     if n_nodes == 1:  # there is no effect to integrate over
         z, lengths, step = 0 * sigma[:, None], np.sqrt(2 * np.pi), np.ones(len(sigma))
@@ -186,14 +207,23 @@ def _rule(
     alternating = mass @ signs
     moment = (mass @ (signs * places) - (mass @ places) * alternating) * step
     llf = peak + np.log(total * step / np.sqrt(2 * np.pi))
-    derivatives = _derivatives(units, design[units.rows], curvature > 2, z, mass, terms)
-    return Marginal(llf, *derivatives), np.hypot(alternating, moment)
+    return _Posterior(llf, z, mass, terms, np.hypot(alternating, moment), curvature > 2)
 
 
-def _derivatives(
-    units: Units, rows: Array, informed: Array, z: Array, mass: Array, terms: list[Array]
-) -> tuple[Array, Array]:
-    """Each family's score and information, as moments of its posterior `mass` on the nodes z.
+def _products(left: Array, right: Array, firsts: Array) -> Array:
+    """The matrix left · right′ for each run of columns. The runs begin at the columns `firsts`."""
+    if len(left) * right.size < _VALUES_FOR_A_PRODUCT * len(firsts):
+        return np.add.reduceat(left[:, None] * right, firsts, axis=-1).transpose(2, 0, 1)
+    runs = [slice(*ends) for ends in pairwise([*firsts.tolist(), None])]
+    if len(left) <= _FEW_ROWS:
+        return np.array([np.vecdot(left[:, None, run], right[:, run]) for run in runs])
+    return np.array([left[:, run] @ right[:, run].T for run in runs])
+
+
+def _sum_by_sample(
+    units: Units, rows: Array, posterior: _Posterior, counts: Array, firsts: Array
+) -> Marginal:
+    """The `Marginal` of each sample, whose families begin at `firsts` and count `counts` times.
 
     The observed information is the posterior mean of the complete-data information, less the
     posterior variance of the complete-data score (Louis 1982).
@@ -202,7 +232,7 @@ def _derivatives(
     likelihood of its data or through the normal density of its effect. The first form suffers
     cancellation if the data determine the effect well, so the `informed` families use the second.
     """
-    slopes, weights, *dispersion = terms
+    llf, z, mass, (slopes, weights, *dispersion), _, informed = posterior
     q, p = rows.shape[1], rows.shape[1] + (2 if dispersion else 1)
     inverse = np.where(units.sigma > 0, 1 / units.sigma, 0.0)
     # For each family, one of these is 1/σ and the other is 0.
@@ -212,40 +242,47 @@ def _derivatives(
     tilted, squares, cell_mass = mass * z, z * z, units.spread(mass)
     slope, weight = units.total(slopes), units.total(weights)
 
-    scores, information = np.empty((len(z), p, z.shape[1])), np.empty((len(z), p, p))
-    own_scores, own_information = units.cross(
-        own, slopes, own * np.vecdot(cell_mass, weights)[:, None]
-    )
-    scores[:, :q] = own_scores + shared[..., None] * z[:, None]
-    information[:, :q, :q] = own_information + shared[..., None] * shared[:, None]
-
-    scores[:, -1] = (by_density**2 / 2)[:, None] * squares + (by_data / 2)[:, None] * z * slope
+    # The complete-data scores at each node, and each family's rows of the complete-data information
+    # for the parameters that follow the coefficients.
+    scores, border = np.empty((p, *z.shape)), np.empty((len(z), p - q, p))
+    np.add(units.weighted_totals(own, slopes), shared.T[..., None] * z, out=scores[:q])
+    scores[-1] = (by_density**2 / 2)[:, None] * squares + (by_data / 2)[:, None] * z * slope
     mean_square = np.vecdot(mass, squares)
     # Integrating by parts gives a form of the score in σ² that also holds at σ = 0.
     by_parts = np.vecdot(mass, slope * slope - weight)
     variance_score = np.where(informed, (mean_square - 1) * by_density**2, by_parts) / 2
-    information[:, -1, -1] = (mean_square - 0.5) * by_density**4 + by_data**2 * (
+    border[:, -1, -1] = (mean_square - 0.5) * by_density**4 + by_data**2 * (
         np.vecdot(tilted, z * weight) / 4 + variance_score / 2
     )
     leaning = units.total(own * np.vecdot(units.spread(tilted), weights)[:, None])
-    information[:, -1, :q] = information[:, :q, -1] = (
+    border[:, -1, :q] = (
         leaning * (by_data / 2)[:, None] + shared * (tilted.sum(axis=1) * by_density**2)[:, None]
     )
     if dispersion:
         first, mixed, second = dispersion
-        scores[:, q] = units.total(first)
-        information[:, q, q] = np.vecdot(mass, units.total(second))
-        information[:, q, :q] = information[:, :q, q] = units.total(
-            own * np.vecdot(cell_mass, mixed)[:, None]
-        )
-        information[:, q, -1] = information[:, -1, q] = (
-            np.vecdot(tilted, units.total(mixed)) * by_data / 2
-        )
-    score = np.vecdot(scores, mass[:, None])
+        scores[q] = units.total(first)
+        border[:, 0, q] = np.vecdot(mass, units.total(second))
+        border[:, 0, :q] = units.total(own * np.vecdot(cell_mass, mixed)[:, None])
+        border[:, 0, -1] = border[:, -1, q] = np.vecdot(tilted, units.total(mixed)) * by_data / 2
+    score = np.vecdot(scores, mass)
     scores -= score[..., None]
-    information -= (scores * mass[:, None]) @ scores.mT
-    score[:, -1] = variance_score
-    return score, information
+    score[-1] = variance_score
+
+    # The square matrices are formed for whole samples, since one for each family would be costly.
+    information = np.empty((len(firsts), p, p))
+    information[:, q:] = np.add.reduceat(border * counts[:, None, None], firsts)
+    information[:, :q, q:] = information[:, q:, :q].mT
+    cell_weights = units.spread(counts) * np.vecdot(cell_mass, weights)
+    information[:, :q, :q] = _products(own.T * cell_weights, own.T, units.starts[firsts])
+    information[:, :q, :q] += _products(shared.T * counts, shared.T, firsts)
+    scores *= np.sqrt(mass * counts[:, None])
+    deviations = scores.reshape(p, -1)
+    information -= _products(deviations, deviations, firsts * z.shape[1])
+    return Marginal(
+        np.add.reduceat(llf * counts, firsts),
+        np.add.reduceat((score * counts).T, firsts),
+        information,
+    )
 
 
 def marginal(
@@ -265,28 +302,30 @@ def marginal(
     (n_samples, k), counts = counts.shape, counts.ravel()
     rules = np.zeros(len(counts), dtype=np.int8) if rules is None else rules
     least = _RULE_FOR_FEW if len(units.eta) <= _FEW_CELLS else 0 if rough else 1
-    np.maximum(rules, min(least, len(_NODES) - 1), out=rules)
     has_effects, waiting = units.sigma.any(), counts > 0
+    if has_effects:
+        np.maximum(rules, min(least, len(_NODES) - 1), out=rules)
     centre, curvature = _focus(units, response) if has_effects else (units.sigma, units.sigma + 1)
     sums: list[Array] = []
     while waiting.any() and (rule := rules[waiting].min()) < len(_NODES):
         n_nodes, due = _NODES[rule] if has_effects else 1, np.flatnonzero(waiting & (rules == rule))
         # Work in chunks to bound the memory. Inaccurate families wait for the next, finer rule.
         q = design.shape[1]
-        load = np.cumsum(units.widths[due] * (n_nodes + q) + q * (n_nodes + q) // 4)
+        load = np.cumsum(units.widths[due] * (n_nodes + q) + q * n_nodes // 4)
         breaks = np.searchsorted(load, np.arange(_VALUES_AT_ONCE, load[-1], _VALUES_AT_ONCE))
         for chosen in filter(len, np.split(due, breaks)) if len(breaks) else [due]:
-            focus = centre[chosen], curvature[chosen]
-            found, error = _rule(units.take(chosen), response, design, focus, n_nodes)
+            some = units.take(chosen)
+            posterior = _posterior(some, response, (centre[chosen], curvature[chosen]), n_nodes)
             pulse()
-            inaccurate = error >= (_ROUGH_ERROR if rough else _HALF_RULE_ERROR)
+            inaccurate = posterior.error >= (_ROUGH_ERROR if rough else _HALF_RULE_ERROR)
             waiting[chosen] = inaccurate
             rules[chosen] += inaccurate
-            sums = sums or [np.zeros((n_samples, *part.shape[1:])) for part in found]
             samples, weights = chosen // k, np.where(inaccurate, 0, counts[chosen])
             firsts = np.flatnonzero(np.append(True, samples[1:] != samples[:-1]))
+            found = _sum_by_sample(some, design[some.rows], posterior, weights, firsts)
+            sums = sums or [np.zeros((n_samples, *part.shape[1:])) for part in found]
             for total, part in zip(sums, found, strict=True):
-                total[samples[firsts]] += np.add.reduceat((part.T * weights).T, firsts, axis=0)
+                total[samples[firsts]] += part
     sums[0][np.flatnonzero(waiting) // k] = np.nan
     rules[waiting] = 0
     return Marginal(*sums)
