@@ -333,16 +333,16 @@ class LatentCurve(RatioCurve):
         centre = np.where(best.t >= likelihood.highest, fisher.HIGHEST, best.t + 0 * best.deviance)
 
         def deviance() -> Callable[[Real], Array]:
-            path = self._path()
+            path = self._path(best)
             return lambda t: self._height(path(t), t)
 
         super().__init__(deviance, centre, self._height(best, centre), likelihood.scale)
         if is_adjusted:
             self.estimate = likelihood.centre
 
-    def _path(self) -> Callable[[Real], Point]:
+    def _path(self, start: Point) -> Callable[[Real], Point]:
         tolerance = _FOR_INFORMATION if self._is_adjusted else _FOR_DEVIANCE
-        return self._likelihood.follow(self._best, tolerance)
+        return self._likelihood.follow(start, tolerance)
 
     def _added(self, point: Point) -> Array:
         return self._likelihood._adjustment(point) if self._is_adjusted else np.zeros(())
@@ -355,15 +355,13 @@ class LatentCurve(RatioCurve):
 
         That approximation fails at ρ = 1, where the bracketing search takes over.
         """
-        best, path = self._best, self._path()
         if np.any(self.centre == fisher.HIGHEST) or not np.isfinite(score).all():
             return super().invert(score)
-        score, centre = np.broadcast_arrays(score, self.centre)
+        best, (score, centre) = self._best, np.broadcast_arrays(score, self.centre)
         earlier = best.t, self._added(best)
 
-        def excess(t: Array) -> tuple[Array, Array]:
+        def excess(t: Array, point: Point) -> tuple[Array, Array]:
             nonlocal earlier
-            point = path(t)
             added = self._added(point)
             secant = np.nan_to_num((added - earlier[1]) / (t - earlier[0]), posinf=0, neginf=0)
             rise = self._likelihood.extended(point, t) + added - self._least
@@ -372,4 +370,10 @@ class LatentCurve(RatioCurve):
 
         spread = np.fmin(np.sqrt(2 / np.where(centre > 0, best.curvature, 12)), 1)
         low, high = np.where(score > 0, 0, centre), np.where(score < 0, fisher.HIGHEST, centre)
-        return newton_root(excess, centre - score * spread, low, high, 1e-5)
+        # The first step only improves the start, so it need not wait for the parameters to settle.
+        start = np.clip(centre - score * spread, low, high)
+        first = self._likelihood.at(start, best, leeway=1e-4)
+        step = np.divide(*excess(start, first))
+        start = np.where(np.abs(step) < np.abs(start - centre) / 2, start - step, start)
+        path, earlier = self._path(first.unsettled()), (best.t, self._added(best))
+        return newton_root(lambda t: excess(t, path(t)), start, low, high, 1e-5)
