@@ -76,8 +76,8 @@ class Linear(HasProfile):
         )
         if rho < bound - 1e-12:
             return (
-                f"The estimate {rho:.4g} is below {least}. It is reported as it was computed; "
-                "rely on the interval."
+                f"The estimate {rho:.4g} is below {least}. It is reported unclipped, as it was "
+                "computed; rely on the interval."
             )
         return f"The estimate sits on {least}. Rely on the interval, not on the standard errors."
 
