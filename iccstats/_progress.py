@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tqdm import tqdm
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _DELAY = 3.0
 
@@ -35,6 +36,12 @@ class Clock:
 _CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
+def _bar(**options: Any) -> "tqdm[Any]":
+    from tqdm import tqdm  # most calls never need it, so it is not imported with the package
+
+    return tqdm(leave=False, **options)
+
+
 def is_watched() -> bool:
     """Whether standard error is a terminal or a notebook, and not a log."""
     if sys.stderr is None or getattr(sys.stderr, "closed", False):  # as in a windowed program
@@ -51,7 +58,7 @@ def pulse() -> None:
     """Count one step of work whose length is not known."""
     if (clock := _CLOCK.get()) is not None and time.monotonic() > clock.due:
         if clock.bar is None:
-            clock.bar = tqdm(desc="iccstats", unit=" steps", leave=False, disable=not is_watched())
+            clock.bar = _bar(desc="iccstats", unit=" steps", disable=not is_watched())
         clock.bar.update()
 
 
@@ -59,6 +66,6 @@ def pulse() -> None:
 def progress_bar(total: int, unit: str, wanted: bool) -> "Iterator[tqdm[Any]]":
     """A bar for work of known length. While it is open, `pulse` does nothing."""
     is_shown = wanted and is_watched()
-    bar = tqdm(total=total, unit=unit, delay=_DELAY, leave=False, disable=not is_shown)
+    bar = _bar(total=total, unit=unit, delay=_DELAY, disable=not is_shown)
     with Clock(float("inf"), bar):
         yield bar
