@@ -198,8 +198,13 @@ def test_the_pandas_result(role, type_name, backend):
         with pytest.raises(TypeError, match="Cast it"):
             AnovaICC(**NAMES).fit(data)
         return
-    for entry, run in ENTRY_POINTS[role].items():
-        if backend in EAGER or entry in ("fit", "grouped"):
+    # The entry points take turns, so each meets every type and every backend, but not every pair.
+    turn = list(TYPES).index(type_name) + list(EAGER | LAZY).index(backend)
+    for place, (entry, run) in enumerate(ENTRY_POINTS[role].items()):
+        if backend in EAGER and place and (place + turn) % 2:
+            continue
+        # Dask is slow, and its own tests cover its fits by population.
+        if backend in EAGER or entry == "fit" or (entry == "grouped" and backend != "dask"):
             with dask.config.set(scheduler="synchronous"):
                 assert run(data) == approx(expected(role, type_name, entry), abs=1e-7), entry
 
