@@ -54,7 +54,7 @@ def test_a_maximum_is_found_however_shallow():
 
 @pytest.mark.parametrize("hypothesis", ["rho", "variance", "both"])
 def test_bootstrap_holds_its_size(hypothesis):
-    rng, n = np.random.default_rng(2), 300
+    rng, n = np.random.default_rng(2), 600
     designs = [2, 3, 3, 4, 5, 7], [2, 2, 3, 3, 4, 4], [2, 2, 2, 3, 5, 6]
     ratio = Ratio(stack([samples(sizes, 0.4, n, rng) for sizes in designs]), hypothesis, reml=True)
     pvalues = bootstrap(ratio, "two-sided", 19, rng)
