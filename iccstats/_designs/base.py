@@ -97,12 +97,14 @@ class Design(Record, ABC):
 
     `families` is None where only the sufficient statistics are known. Otherwise it is adjusted for
     any covariates. `binary_outcome` says that the outcome takes two values, and `n_with_rarer`
-    how many families hold the rarer one, if that is known.
+    how many families hold the rarer one, if that is known. If the families are not independent,
+    `clusters` holds the cluster of each, numbered from zero without gaps.
     """
 
     families: Families | None = field(default=None, kw_only=True)
     binary_outcome: bool = field(default=False, kw_only=True)
     n_with_rarer: int | None = field(default=None, kw_only=True)
+    clusters: Array | None = field(default=None, kw_only=True)
 
     nouns: ClassVar[Nouns] = FAMILIES
     # Why a method that is made for other designs does not apply to this one.
@@ -214,6 +216,18 @@ class Design(Record, ABC):
     def estimate_by(self, fit: Callable[["Design"], Estimate]) -> Estimate:
         """The design's estimate, given the way to make that of its `base`."""
         return fit(self)
+
+    # Its tails.
+
+    @property
+    def heavy_tails(self) -> Array:
+        """1 where the tails are heavy, 0 where they are not, and NaN where the data cannot tell."""
+        return np.array(np.nan)
+
+    @property
+    def influence(self) -> Array | None:
+        """Each family's influence on ρ, up to a constant and a factor; None if it is not known."""
+        return None
 
     # Its methods, and what it has to say about them.
 
