@@ -20,7 +20,11 @@ def differences_of_means(rows):
 @each_level
 def test_single_ratings_have_exact_intervals(level, alpha):
     rows = READINGS.query("reading == 1 and person <= 20")
-    limits = RaterICC(**COLUMNS).fit(rows).limits_of_agreement("J", "S", level=level, alpha=alpha)
+    limits = (
+        RaterICC(**COLUMNS)
+        .fit(rows)
+        .limits_of_agreement("J", "S", level=level, alpha=alpha, method="noncentral-t")
+    )
     differences = differences_of_means(rows)
     n = len(differences)
     z = stats.norm.ppf((1 + level) / 2)
@@ -43,7 +47,7 @@ def test_single_ratings_have_exact_intervals(level, alpha):
 @each_level
 def test_replicates_have_zous_intervals(level, alpha):
     result = RaterICC(**COLUMNS, replicates=True).fit(READINGS)
-    limits = result.limits_of_agreement("J", "S", level=level, alpha=alpha)
+    limits = result.limits_of_agreement("J", "S", level=level, alpha=alpha, method="mover")
     # Zou (2013), for 85 subjects with three readings by each method.
     differences = differences_of_means(READINGS)
     within = READINGS.groupby(["method", "person"]).pressure.var().groupby("method").mean()

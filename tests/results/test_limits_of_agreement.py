@@ -20,6 +20,7 @@ READINGS = datasets.load_blood_pressure()
 FIRST = READINGS[READINGS.reading == 1]
 WIDE = FIRST.pivot(index="person", columns="method", values="pressure")
 GAPS = READINGS.sample(frac=0.6, random_state=0)
+EXACT = {"method": "noncentral-t"}
 
 
 def fit(rows, **options):
@@ -37,10 +38,10 @@ def expected(suffix=""):
 
 @pytest.mark.parametrize("form", ["ICC1", "ICC2", "ICC3", "ICC1k", "ICC2k", "ICC3k"])
 def test_reference_values(form):
-    assert figures(fit(READINGS, form=form), "J", "S") == approx(expected())
-    assert figures(fit(FIRST, form=form), "J", "S") == approx(expected("_first_reading"))
+    assert figures(fit(READINGS, form=form), "J", "S", method="mover") == approx(expected())
+    assert figures(fit(FIRST, form=form), "J", "S", **EXACT) == approx(expected("_first_reading"))
     wide = RaterICC(layout="wide", form=form).fit(WIDE[["J", "S"]])
-    assert figures(wide) == approx(expected("_first_reading"))
+    assert figures(wide, **EXACT) == approx(expected("_first_reading"))
     assert figures(wide, "S") == approx(figures(wide, second="J"))
 
 
@@ -91,7 +92,10 @@ def test_the_report_counts_the_subjects_with_replicates_by_either_rater(few_cell
 
 
 def test_the_interval_does_not_jump_where_the_exact_one_ends():
-    exact, mover = (Differences(n, 0, 1).reach(0.95, 0.05) for n in (100_000, 100_001))
+    found = Differences(100_000, 0, 1)
+    exact, mover = (found.conventional(0.95, 0.05, is_exact).upper for is_exact in (True, False))
+    assert found.has_exact_interval
+    assert not found._replace(n=100_001).has_exact_interval
     assert exact == approx(mover, abs=2e-5)  # a five-hundredth of the margin
 
 
@@ -100,7 +104,7 @@ def test_the_interval_does_not_jump_where_the_exact_one_ends():
 )
 def test_labels_need_not_be_text(labels):
     result = fit(FIRST.assign(method=FIRST.method.map(dict(zip("JRS", labels, strict=True)))))
-    assert figures(result, labels[0], labels[2]) == approx(expected("_first_reading"))
+    assert figures(result, labels[0], labels[2], **EXACT) == approx(expected("_first_reading"))
 
 
 def test_refusals():
@@ -127,11 +131,13 @@ def test_results_of_earlier_releases():
         return replace(result, _panel=panel)
 
     single = as_released(FIRST[FIRST.method != "R"])
-    assert figures(single, "J", "S") == approx(expected("_first_reading"))
+    assert figures(single, "J", "S", **EXACT) == approx(expected("_first_reading"))
+    assert figures(single, "J", "S") == approx(figures(fit(FIRST), "J", "S"))
     assert figures(single, "S", "J")[0, 0] == approx(-expected("_first_reading")[0, 0])
     pooled = as_released(READINGS[READINGS.method != "R"]).limits_of_agreement("J", "S")
     assert pooled.to_frame().estimate.to_numpy() == approx(expected()[:, 0])
     assert "equally repeatable" in pooled.report()
+    assert (pooled.has_heavy_tails, pooled.upper.method) == (None, "mover")
     stored = pickle.loads((ROOT / "tests/stored/format3.pickle").read_bytes())
     judges = next(thing for thing, _ in stored if getattr(thing, "form", "") == "ICC3")
     with pytest.raises(ValueError, match="Fit it again"):
@@ -141,7 +147,11 @@ def test_results_of_earlier_releases():
 def test_a_stored_result_gives_its_stored_limits():
     stored = pickle.loads((ROOT / "tests/stored/format3_agreement.pickle").read_bytes())
     (result, _), (limits, _) = stored
-    assert figures(result, "J", "S") == approx(limits.to_frame().to_numpy())
+    assert figures(result, "J", "S", method="mover") == approx(limits.to_frame().to_numpy())
+    assert limits.has_heavy_tails is None
+    assert figures(result, "J", "S") == approx(
+        figures(fit(READINGS.query("person <= 12")), "J", "S")
+    )
 
 
 def test_trends_are_noted_and_logs_remove_them():
@@ -161,7 +171,7 @@ def test_trends_are_noted_and_logs_remove_them():
 
 
 def test_the_plot_and_the_card_show_the_figures():
-    limits = fit(READINGS).limits_of_agreement("J", "S")
+    limits = fit(READINGS).limits_of_agreement("J", "S", method="mover")
     ax = limits.plot(Figure().subplots())
     bands = [(band.get_y(), band.get_y() + band.get_height()) for band in ax.patches]
     assert np.array(bands) == approx(expected()[:, 1:])

@@ -33,7 +33,7 @@ def limits(data, **options):
 
 
 def test_the_reference_values():
-    found = limits_of_agreement(PAIRS, "J", "R", groups="person")
+    found = limits_of_agreement(PAIRS, "J", "R", groups="person", method="mover")
     for name, expected in INTERVALS["repeated_pairs_J_minus_R"].items():
         assert triple(getattr(found, name)) == approx(expected, abs=1e-5)
 
@@ -58,8 +58,9 @@ def test_one_pair_each_gives_the_limits_and_the_cautions_of_a_fit(groups):
     fitted = RaterICC(layout="wide", value=["J", "S"]).fit(first).limits_of_agreement()
     found = limits_of_agreement(first, "J", "S", groups=groups)
     assert found.to_frame().values == approx(fitted.to_frame().values)
-    assert found.report().partition("The 95%")[2] == fitted.report().partition("The 95%")[2]
-    assert "Caution: The differences were not normal" in found.report()
+    found_text, fitted_text = (each.described(groups="person").report() for each in (found, fitted))
+    assert found_text.partition("The 95%")[2] == fitted_text.partition("The 95%")[2]
+    assert "The differences had heavy tails" in found.report()
     assert "85 pairs of measurements on 85 " in found.report()
     assert "2007" not in found.report() + found.references()
 
@@ -132,11 +133,12 @@ def test_lookalike_labels_are_pointed_out():
         limits(drawn([2] * 3).assign(patient=[*"aAbbcc"]), groups="patient")
 
 
-def test_an_outlier_within_a_subject_is_noted_but_rounding_and_clustering_are_not():
+def test_an_outlier_within_a_subject_is_a_heavy_tail_but_rounding_and_clustering_are_not():
     data = drawn([20] * 30)
-    assert limits(data.round(), groups="patient").notes == ()
+    rounded = limits(data.round(), groups="patient")
+    assert (rounded.notes, rounded.has_heavy_tails) == ((), False)
     data.loc[5, "cuff"] += 12
-    assert "not normal" in limits(data, groups="patient").report()
+    assert limits(data, groups="patient").has_heavy_tails
 
 
 @pytest.mark.parametrize("groups", [None, "patient"])
@@ -178,4 +180,5 @@ def test_both_warnings_about_dependent_replicates_have_a_remedy_that_runs():
         numbered = data.assign(moment=eval(numbering, names | {"data": data}))
         pairs = eval(pivot, names | {"data": numbered})
         found = eval(call, names | {"pairs": pairs})
-        assert triple(found.upper) == approx(INTERVALS["repeated_pairs_J_minus_R"]["upper"])
+        direct = limits_of_agreement(PAIRS, "J", "R", groups="person")
+        assert triple(found.upper) == approx(triple(direct.upper))

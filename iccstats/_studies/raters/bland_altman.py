@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
-from iccstats._designs.diagnostics import normality_p_value
+from iccstats._arguments import choose
 from iccstats._display.facts import Account, Coefficient, Quantity, Studied
 from iccstats._display.plots import evenly
-from iccstats._display.wording import p_value
 from iccstats._methods.credit import How
-from iccstats._notes import AssumptionWarning, Note
+from iccstats._notes import AssumptionWarning, Note, announce, silently
 from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
 from iccstats._results.interval import Interval
 from iccstats._storage import known
-from iccstats._studies.raters.limits import LimitsOfAgreement
+from iccstats._studies.raters.limits import LimitsOfAgreement, Widening
 from iccstats._studies.raters.words import rater_name
 from iccstats._typing import Array
 
@@ -24,11 +23,9 @@ _HOWS = {
     "t": How("paired t", credit="textbook"),
     "noncentral-t": How("exact noncentral t", ("carkeet",)),
     "mover": How("approximate MOVER", ("zou",)),
+    "robust": How("jackknife-widened", credit="own", assumes_normality=None),
 }
-_NORMALITY_LEVEL = 0.01
-# A large sample shows even a harmless departure from normality, such as that of rounding. So the
-# skewness or the excess kurtosis must be beyond these bounds too.
-_MOST_SKEWNESS, _MOST_KURTOSIS = 0.5, 1.0
+_METHODS = ("noncentral-t", "mover", "robust")
 
 
 def make_limits(
@@ -40,20 +37,33 @@ def make_limits(
     *,
     level: float,
     alpha: float,
+    method: str | None,
     outcome: str,
+    labels: pd.Index | Array | None,
     has_replicates: bool = False,
+    clusters: Array | None = None,
 ) -> LimitsOfAgreement:
-    """The result for these differences. `pairs` are the points of its plot."""
-    reach, near, far = found.reach(level, alpha)
-    if not np.isfinite([near, far]).all():
+    """The result for these differences. `pairs` are the points of its plot.
+
+    `labels` and `clusters` hold the label and the cluster of each subject in the study.
+    """
+    plain_method = "noncentral-t" if found.has_exact_interval and method != "mover" else "mover"
+    if method is None:
+        is_widened = found.has_heavy_tails or clusters is not None
+        method = "robust" if is_widened else plain_method
+    _check_method(method, found, clusters)
+    if method != "robust":
+        notes = [*notes, *_narrowness_notes(found, clusters)]
+    conventional = found.conventional(level, alpha, plain_method == "noncentral-t")
+    if not np.isfinite(conventional.upper).all():
         raise ValueError(
             f"{REFUSED} at level={level} and alpha={alpha}. Use values that are further from "
             "0 and 1."
         )
     shown_names = tuple(rater_name(name, studied.words) for name in names)
 
-    def interval(kind: str, offsets: tuple[float, ...], method: str) -> Interval:
-        low, high, estimate = (found.bias + offset for offset in offsets)
+    def interval(kind: str, offset: float, ends: tuple[float, float], method: str) -> Interval:
+        low, high, estimate = (found.bias + each for each in (*ends, offset))
         quantity = Quantity(kind, (Coefficient(),), shown_names, level)
         how = _HOWS[method]
         return Interval(
@@ -69,12 +79,31 @@ def make_limits(
             _account=known(Account(how, (studied,))),
         )
 
-    method = "noncentral-t" if found.has_exact_interval else "mover"
-    margin = found.bias_margin(alpha)
+    reach = found.reach(level)
+    bias = interval("bias", 0, conventional.bias, "t")
+    lower = interval("lower limit", -reach, conventional.lower, plain_method)
+    upper = interval("upper limit", reach, conventional.upper, plain_method)
+    widening = None
+    if method == "robust":
+        robust, subject = found.widened(conventional, level, alpha, clusters)
+        widening = Widening(
+            bias=(bias.low, bias.high),
+            lower=(lower.low, lower.high),
+            upper=(upper.low, upper.high),
+            method=plain_method,
+            title=upper.title,
+            has_clusters=clusters is not None,
+            subject=_label(labels, subject),
+        )
+        if clusters is not None:
+            bias = interval("bias", 0, robust.bias, method)
+        lower = interval("lower limit", -reach, robust.lower, method)
+        upper = interval("upper limit", reach, robust.upper, method)
     return LimitsOfAgreement(
-        bias=interval("bias", (-margin, margin, 0), "t"),
-        lower=interval("lower limit", (-far, -near, -reach), method),
-        upper=interval("upper limit", (near, far, reach), method),
+        bias=bias,
+        lower=lower,
+        upper=upper,
+        has_heavy_tails=found.has_heavy_tails,
         sd=found.sd,
         level=level,
         first=names[0],
@@ -84,7 +113,48 @@ def make_limits(
         _outcome=outcome,
         _has_replicates=has_replicates,
         _pairs=pairs[evenly(len(pairs), _MOST_POINTS)],
+        _widening=widening,
     )
+
+
+def _label(labels: pd.Index | Array | None, subject: int | None) -> str | None:
+    """A subject's label as text, without NumPy's names for the types in a tuple."""
+    if labels is None or subject is None:
+        return None
+    return str(pd.Index(labels[[subject]], tupleize_cols=False).tolist()[0])
+
+
+def _check_method(method: str, found: Differences, clusters: Array | None) -> None:
+    """Refuse a method that is not known, or that these differences do not allow."""
+    choose("method", method, _METHODS)
+    if method == "noncentral-t" and not found.has_exact_interval:
+        reason = "replicates or repeated pairs" if found.within else "so many subjects"
+        raise ValueError(f"method='noncentral-t' cannot be used with {reason}. Use method='mover'.")
+    if method != "robust":
+        return
+    subjects = found.subjects
+    if subjects is None or (clusters is not None and subjects.weights is not None):
+        raise ValueError(
+            "The jackknife needs each subject's differences, which this result did not keep. Fit "
+            "it again."
+        )
+    if clusters is not None and np.ptp(clusters[subjects.codes]) == 0:
+        raise ValueError(
+            f"{REFUSED}: the subjects that both raters rated are all in one cluster, and at least "
+            "2 clusters are needed."
+        )
+
+
+def _narrowness_notes(found: Differences, clusters: Array | None) -> tuple[str, ...]:
+    """A note if the user named a conventional interval where the default would widen it."""
+    remedy = "Leave out method= to widen them."
+    if clusters is not None:
+        finding = "The intervals ignore the clusters, so they may be too narrow."
+        return announce([Note(finding, AssumptionWarning, remedy)])
+    if found.has_heavy_tails:
+        finding = "The differences had heavy tails, so the limits' intervals may be too narrow."
+        return silently([Note(finding, AssumptionWarning, remedy)])
+    return ()
 
 
 def trend_notes(found: Differences, pairs: Array, is_positive: bool) -> list[Note]:
@@ -113,27 +183,3 @@ def trend_notes(found: Differences, pairs: Array, is_positive: bool) -> list[Not
         "Consider separate limits for small and for large values."
     )
     return [Note(finding, AssumptionWarning, remedy)]
-
-
-def normality_notes(*samples: Array) -> list[Note]:
-    """A note if any of these samples, each of independent values, is clearly not normal."""
-    pvalues = [
-        pvalue
-        for sample in samples
-        if (pvalue := normality_p_value(sample)) < _NORMALITY_LEVEL / len(samples)
-        and _is_far_from_normal(sample)
-    ]
-    if not pvalues:
-        return []
-    finding = (
-        f"The differences were not normal (Shapiro-Wilk test, {p_value(min(pvalues))}), so the "
-        "limits may not hold the stated share of them, and their intervals may be too narrow."
-    )
-    return [Note(finding, AssumptionWarning, "Look for outliers or skew with plot().")]
-
-
-def _is_far_from_normal(sample: Array) -> bool:
-    scaled = (sample - sample.mean()) / np.ptp(sample)
-    return bool(
-        abs(stats.skew(scaled)) > _MOST_SKEWNESS or abs(stats.kurtosis(scaled)) > _MOST_KURTOSIS
-    )

@@ -153,7 +153,9 @@ def _fit_two_way(
         refusals={},
         mean=_two_way_mean(found, fitted, levels, wanted),
         levels=dict(zip(table.raters.names.tolist(), levels.tolist(), strict=True)),
-        panel=rater_panel(table.raters, table.subjects, values, levels, replicates),
+        panel=rater_panel(
+            table.raters, table.subjects, values, levels, replicates, plain.design.clusters
+        ),
     )
 
 

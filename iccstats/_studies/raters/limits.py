@@ -7,7 +7,7 @@ import pandas as pd
 
 from iccstats._display import sentences, wording
 from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Words, noun
+from iccstats._display.nouns import Noun, Words, noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
@@ -23,6 +23,22 @@ from iccstats._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Widening(Record):
+    """The conventional intervals, with the `method` and `title` of a limit's, before the jackknife.
+
+    `subject` is the label of a subject who has over half of the jackknife's variance.
+    """
+
+    bias: tuple[float, float]
+    lower: tuple[float, float]
+    upper: tuple[float, float]
+    method: str
+    title: str
+    has_clusters: bool
+    subject: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +59,9 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         The raters' names.
     n_groups : int
         The number of subjects that both rated.
+    has_heavy_tails : bool or None
+        Whether the differences have heavy tails, in which case the default widens the intervals
+        of the limits. It is None where the data cannot tell.
     notes : tuple of str
         What the test assumes, and any warnings about it.
 
@@ -70,12 +89,14 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
     first: str
     second: str
     n_groups: int
+    has_heavy_tails: bool | None = None
     notes: tuple[str, ...]
     _outcome: str
     _sample: str = ""  # only limits that were stored by earlier releases have it
     _has_replicates: bool
     _given_words: Words | None = None
     _pairs: Array  # the two raters' means of the subjects to plot
+    _widening: Widening | None = None
 
     def __repr__(self) -> str:
         return (
@@ -108,8 +129,8 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         >>> limits.to_frame().round(1)
                estimate   low  high
         bias      -15.6 -19.7 -11.5
-        lower     -56.7 -64.0 -50.7
-        upper      25.4  19.5  32.7
+        lower     -56.7 -83.4 -40.5
+        upper      25.4  14.9  39.6
         """
         rows = [[each.estimate, *each] for each in (self.bias, self.lower, self.upper)]
         return pd.DataFrame(rows, ["bias", "lower", "upper"], ["estimate", "low", "high"])
@@ -215,9 +236,15 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         )
         named = {"Bias": self.bias, "Lower limit": self.lower, "Upper limit": self.upper}
         rows = [[name, *map(number, (each.estimate, *each))] for name, each in named.items()]
-        confidence = level(self.bias.alpha)
-        figures = Table(rows, ["", "estimate", f"{confidence} CI from", "to"])
-        return render("Limits of agreement", self._answer(), [about, figures], self.notes)
+        header = ["", "estimate", f"{level(self.bias.alpha)} CI from", "to"]
+        if widening := self._widening:
+            header += ["conventional from", "to"]
+            for row, ends in zip(
+                rows, (widening.bias, widening.lower, widening.upper), strict=True
+            ):
+                row.extend(map(number, ends))
+        notes = [*self._widening_notes(), *self.notes]
+        return render("Limits of agreement", self._answer(), [about, Table(rows, header)], notes)
 
     @quiet
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -268,6 +295,11 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         return self.bias._records[1].words
 
     @property
+    def _cluster(self) -> Noun:
+        """What a cluster of subjects is called."""
+        return noun("cluster")
+
+    @property
     def _outcome_with_unit(self) -> str:
         return self._words.with_unit(self._words.outcome or self._outcome)
 
@@ -314,7 +346,8 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         is_repeated = self._has_replicates or self._repeated_pairs
         single = f" for single {value_noun(words).many}" if is_repeated else ""
         sample = self._sample_facts
-        source = "zou" if self.upper.method == "mover" else "carkeet"
+        conventional = self._widening or self.upper
+        source = "zou" if conventional.method == "mover" else "carkeet"
         written = sentences.named(
             words,
             f"The mean difference{outcome} ({self._difference}) was {bias}, from "
@@ -322,9 +355,61 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
             *(sample.on_trials(words) if isinstance(sample, PairedSample) else []),
             f"The {self._share} limits of agreement{single} were {lower}{pen.then('and')} {upper}.",
             f"We used the method of {self._method(pen)}, and for each limit the "
-            f"{self.upper.title}{pen.cite(source)}.",
+            f"{conventional.title}{pen.cite(source)}.",
+            self._on_widening(),
         )
         return wording.paragraph(*written, notes=self.notes)
+
+    def _on_widening(self) -> str:
+        """A sentence on which intervals the jackknife widened and why, if it was used."""
+        if (widening := self._widening) is None:
+            return ""
+        left_out = self._words.group
+        reason = "The differences had heavy tails" if self.has_heavy_tails else ""
+        if widening.has_clusters:
+            left_out = self._cluster
+            reason = f"The {self._words.group.many} were grouped in {left_out.many}"
+        jackknife = f"jackknife over {left_out.many}"
+        if not (which := self._widened_intervals(widening)):
+            opening = f"{reason}, but a" if reason else "A"
+            return f"{opening} {jackknife} gave no wider intervals."
+        opening = f"{reason}, so we" if reason else "We"
+        return f"{opening} widened {which} by a {jackknife}."
+
+    def _widened_intervals(self, widening: Widening) -> str:
+        """The intervals that the jackknife changed, as in "the interval of the upper limit"."""
+        changed = [
+            name
+            for name, interval, ends in (
+                ("the mean difference", self.bias, widening.bias),
+                ("the lower limit", self.lower, widening.lower),
+                ("the upper limit", self.upper, widening.upper),
+            )
+            if tuple(interval) != ends
+        ]
+        if not changed:
+            return ""
+        intervals = "the interval" if len(changed) == 1 else "the intervals"
+        if changed[-2:] == ["the lower limit", "the upper limit"]:
+            changed[-2:] = ["the limits"]
+        return f"{intervals} of {wording.joined(changed)}"
+
+    def _widening_notes(self) -> list[str]:
+        """What the summary says about the jackknife."""
+        if (widening := self._widening) is None:
+            return []
+        notes = [f"{self._on_widening()} A limit's conventional interval is the {widening.title}."]
+        if widening.subject is not None:
+            notes.append(
+                f"Most of the widening comes from {self._words.group.one} {widening.subject}. "
+                f"Check those {value_noun(self._words).many}."
+            )
+        if self.has_heavy_tails:
+            notes.append(
+                "The limits themselves assume normal differences, so with heavy tails they may "
+                f"hold more or less than {self._share} of them."
+            )
+        return notes
 
     def _answer(self) -> list[str]:
         """The lines that the summary and a notebook's card open with."""

@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from iccstats._arguments import probability, suggestion
 from iccstats._designs import Design, Replicates
 from iccstats._designs.facets.replicates import pairing_remedy
@@ -18,8 +20,8 @@ from iccstats._notes import (
     quiet,
     silently,
 )
-from iccstats._numerics.agreement import Differences, rounded_differences
-from iccstats._studies.raters.bland_altman import REFUSED, make_limits, normality_notes, trend_notes
+from iccstats._numerics.agreement import Differences, SubjectDifferences
+from iccstats._studies.raters.bland_altman import REFUSED, make_limits, trend_notes
 from iccstats._studies.raters.limits import LimitsOfAgreement
 from iccstats._studies.raters.panel import RaterPanel
 from iccstats._studies.raters.words import PairedSample, rater_name
@@ -28,6 +30,7 @@ from iccstats._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from iccstats._data.reduce.family_labels import FamilyLabels
     from iccstats._results.model import ModelInfo
 
 
@@ -37,6 +40,8 @@ class ComparesRaters:
     if TYPE_CHECKING:
         model: ModelInfo
         notes: tuple[str, ...]
+        _design: Design
+        _labels: FamilyLabels | None
         _models: dict[str, Design]
         _refusals: dict[str, str]
         _panel: RaterPanel | None
@@ -49,7 +54,13 @@ class ComparesRaters:
 
     @quiet
     def limits_of_agreement(
-        self, first: Any = None, second: Any = None, *, level: float = 0.95, alpha: float = 0.05
+        self,
+        first: Any = None,
+        second: Any = None,
+        *,
+        level: float = 0.95,
+        alpha: float = 0.05,
+        method: str | None = None,
     ) -> LimitsOfAgreement:
         """Bland-Altman limits of agreement: the range of most differences between two raters.
 
@@ -63,6 +74,10 @@ class ComparesRaters:
         level : float, default 0.95
             The share of differences that the limits should hold.
         %(alpha)s
+        method : {"noncentral-t", "mover", "robust"}, optional
+            The interval of a limit. The first two assume normal differences, and the first needs
+            one pair for each subject. ``"robust"`` widens them by a jackknife, as the default does
+            where the differences have heavy tails.
 
         Returns
         -------
@@ -100,8 +115,6 @@ class ComparesRaters:
             labels = [(panel.labels or panel.names)[at] for at in places]
             notes += announce([_dependence_note(one, other, self._pairing_remedy(*labels))])
         notes += silently(trend_notes(found, pairs, is_positive))
-        if len(pairs) and not found.within:  # replicates leave no single differences to test
-            notes += silently(normality_notes(rounded_differences(pairs)))
         notes += [note for note in self.notes if isinstance(note, Warned)]
         sample = PairedSample(
             n_groups=found.n,
@@ -121,9 +134,19 @@ class ComparesRaters:
             notes,
             level=level,
             alpha=alpha,
+            method=method,
             outcome=self.model.endog_names,
+            labels=self._subject_labels,
             has_replicates=bool(found.within),
+            clusters=self._design.clusters,
         )
+
+    @property
+    def _subject_labels(self) -> Any:
+        """The subjects' labels or, in wide input without labels, their rows."""
+        if self._labels is None:
+            return None
+        return self._labels.rows if self._labels.names is None else self._labels.names
 
     def _pairing_remedy(self, first: Any, second: Any) -> str:
         """How to get the limits for repeated pairs, with the user's own names if they are known."""
@@ -170,6 +193,9 @@ class ComparesRaters:
         found = Differences(n, bias if first == 0 else -bias, variance)
         pairs, design = panel.pairs[:, [first, second]], self._models.get("ICC2")
         if not isinstance(design, Replicates):
+            if len(pairs) == n:  # every subject was kept
+                subjects = SubjectDifferences(np.arange(n), pairs[:, 0] - pairs[:, 1])
+                found = subjects.summed(abs(pairs).max())
             return found, pairs, []
         means = design.cell_means
         pooled = 2 * (1 - means.share) * float(means.var_within), means.df_within

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.read.labels import Labels
-from iccstats._numerics.agreement import Differences
+from iccstats._numerics.agreement import (
+    ROUNDING,
+    Differences,
+    SubjectDifferences,
+    replicate_parts,
+    verdict,
+)
+from iccstats._numerics.shares import heavy_tails, kurtosis_score
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -14,6 +21,8 @@ from iccstats._typing import Array
 # it has few raters and is full enough for that to be quick. Any other is kept up to _MOST_CELLS.
 _FEW_CELLS, _MOST_CELLS = 10_000, 200_000
 _MOST_RATERS_SUMMED, _LEAST_SHARE_FILLED = 50, 0.2
+_SAMPLED_SUBJECTS = 4000  # stand for those of a reduced table in the jackknife
+_LEAST_LEFT = 1e-9  # of the terms of a sum: with less, rounding error may have spoilt it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,41 +53,65 @@ class RatedCells(Record):
 
     def differences(self, first: int, second: int) -> Differences:
         """The first rater's means less the second's."""
-        places = self.shared(first, second)
-        if (n := len(places)) < 2:
-            return Differences(n, np.nan, np.nan)
-        gaps = self.means[places[:, 0]] - self.means[places[:, 1]]
-        found = Differences(n, float(gaps.mean()), float(gaps.var(ddof=1)))
+        places = self.shared(first, second).T
+        one, other = means = self.means[places]
+        subjects = SubjectDifferences(self.subjects[places[0]], one - other)
+        if self.counts is not None and self.within_ss is not None:
+            subjects = subjects._replace(
+                counts=self.counts[places], within_ss=self.within_ss[places]
+            )
+        return subjects.summed(np.abs(means).max(initial=0))
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable(Record):
+    """The figures of `RatedCells` in tables of raters by subjects. A gap has a count of 0.
+
+    The `means` may lack each subject's own level, which no difference depends on. `counts` is None
+    for a complete table without replicates. In a sample, each subject stands for `weights` of them.
+    """
+
+    subjects: Array
+    means: Array
+    counts: Array | None = None
+    within_ss: Array | None = None
+    weights: Array | None = None
+
+    def sampled(self, chosen: Array, weights: Array) -> "CellTable":
+        """A copy of some of the subjects."""
+        counts, within_ss = (
+            each if each is None else each[:, chosen] for each in (self.counts, self.within_ss)
+        )
+        return CellTable(self.subjects[chosen], self.means[:, chosen], counts, within_ss, weights)
+
+    def differences(self, first: int, second: int) -> SubjectDifferences:
+        """The first rater's means less the second's, for the subjects that both rated."""
+        both: Array | slice = slice(None)
+        if self.counts is not None:
+            both = np.flatnonzero(np.logical_and(self.counts[first], self.counts[second]))
+        found = SubjectDifferences(
+            self.subjects[both],
+            (self.means[first] - self.means[second])[both],
+            weights=None if self.weights is None else self.weights[both],
+        )
         if self.counts is None or self.within_ss is None:
             return found
-        counts = self.counts[places]
-        found = found._replace(n_with_trials=int((counts > 1).any(axis=1).sum()))
-        parts = _replicate_parts(counts, self.within_ss[places])
-        return _with_replicates(found, np.sum(parts, axis=1).T)
-
-
-def _replicate_parts(counts: Array, within_ss: Array) -> list[Array]:
-    """For each cell, the share of the variance that averaging removes, its SS and its df."""
-    return [1 - 1 / counts, within_ss, counts - 1]
-
-
-def _with_replicates(found: Differences, sums: Array) -> Differences:
-    """Add the terms of equation (9.2), from a row of summed `_replicate_parts` for each rater."""
-    within, noise = [], []
-    for removed, ss, df in sums.tolist():
-        if df > 0:
-            share = removed / found.n
-            within.append((share * ss / df, df))
-            noise.append(((1 - share) * ss / df, df))
-    return found._replace(within=tuple(within), noise=tuple(noise))
+        counts, within_ss = (
+            np.stack([each[first][both], each[second][both]])
+            for each in (self.counts, self.within_ss)
+        )
+        return found._replace(counts=counts, within_ss=within_ss)
 
 
 @dataclass(frozen=True, eq=False)
 class PairSums(Record):
     """The figures of the differences of every two raters, in matrices indexed by the two.
 
-    With replicates, `within[i, j]` sums rater i's `_replicate_parts` over the subjects shared with
+    With replicates, `within[i, j]` sums rater i's `replicate_parts` over the subjects shared with
     j, and `n_with_trials[i, j]` counts those of them who had replicates by either rater.
+
+    `tails` holds the answers of `heavy_tails`, and `sample` the subjects for the jackknife. Results
+    that were stored by earlier releases have neither.
     """
 
     n: Array
@@ -86,17 +119,23 @@ class PairSums(Record):
     variance: Array
     within: Array | None = None
     n_with_trials: Array | None = None
+    tails: Array | None = None
+    sample: CellTable | None = None
 
     def differences(self, first: int, second: int) -> Differences:
         """The first rater's means less the second's."""
         at = first, second
         found = Differences(int(self.n[at]), float(self.bias[at]), float(self.variance[at]))
+        if self.tails is not None and self.sample is not None:
+            found = found._replace(
+                has_heavy_tails=verdict(self.tails[at]),
+                subjects=self.sample.differences(first, second),
+            )
         if self.within is None:
             return found
         if self.n_with_trials is not None:
             found = found._replace(n_with_trials=int(self.n_with_trials[at]))
-        sums = self.within[[first, second], [second, first]]
-        return _with_replicates(found, sums)
+        return found.with_replicates(self.within[[first, second], [second, first]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +143,7 @@ class RaterPanel(Record):
     """Each rater's name as text, level and own label, and what their differences need.
 
     `cells` is the whole table, unless there are `sums`: it then holds evenly spaced subjects. A
-    huge table of many raters has neither.
+    huge table of many raters has neither, unless its subjects are in clusters.
 
     Only results stored by earlier releases have `pairs` and `differences`, and only for two raters:
     their mean ratings of evenly spaced subjects, and the number, mean and variance of the first's
@@ -122,7 +161,12 @@ class RaterPanel(Record):
 
 
 def rater_panel(
-    raters: Labels, subjects: Labels, values: Array, levels: Array, replicates: bool
+    raters: Labels,
+    subjects: Labels,
+    values: Array,
+    levels: Array,
+    replicates: bool,
+    clusters: Array | None,
 ) -> RaterPanel:
     """The panel of a table whose codes have no gaps."""
     labels = tuple(raters.names.tolist())
@@ -132,6 +176,8 @@ def rater_panel(
     )
     cells = _cells(subjects.codes, raters.codes, values, n_raters, replicates)
     n_cells = len(cells.means)
+    if clusters is not None:  # leaving out whole clusters takes every subject's means
+        return replace(panel, cells=cells.take(np.arange(n_cells)))
     is_filled = n_cells >= _LEAST_SHARE_FILLED * n_subjects * n_raters
     if n_cells > _FEW_CELLS and n_raters <= _MOST_RATERS_SUMMED and is_filled:
         shown = np.zeros(n_subjects, dtype=bool)
@@ -168,21 +214,90 @@ def _pair_sums(cells: RatedCells, n_subjects: int, levels: Array) -> PairSums:
 
     # Taking out the raters' and the subjects' levels keeps the sums of squares from cancelling.
     centred = table(cells.means - levels[cells.raters])
-    if len(places) == centred.size:  # without gaps, every two raters share all the subjects
+    rated = None if len(places) == centred.size else table(1.0)
+    if rated is None:  # without gaps, every two raters share all the subjects
         centred -= centred.mean(axis=0)
         n = np.full((len(levels), len(levels)), float(n_subjects))
-        totals, squares = centred.sum(axis=1)[:, None], np.diag(centred @ centred.T)[:, None]
     else:
-        rated = table(1.0)
         centred -= rated * (centred.sum(axis=0) / rated.sum(axis=0))
-        n, totals, squares = rated @ rated.T, centred @ rated.T, centred**2 @ rated.T
+        n = rated @ rated.T
+    squared = centred * centred
+    totals, squares = _over_shared(centred, rated), _over_shared(squared, rated)
     mean = (totals - totals.T) / np.maximum(n, 1)
-    ss = squares + squares.T - 2 * (centred @ centred.T) - n * mean**2
-    sums = PairSums(n, mean + (levels[:, None] - levels), np.maximum(ss, 0) / np.maximum(n - 1, 1))
+    ss = np.maximum(squares + squares.T - 2 * (centred @ centred.T) - n * mean**2, 0)
+    sums = PairSums(n, mean + (levels[:, None] - levels), ss / np.maximum(n - 1, 1))
+    largest = max(cells.means.max(), -cells.means.min())
+    whole = CellTable(np.arange(n_subjects), centred, None if rated is None else rated > 0)
+    extremes = _extremes(squared)
     if cells.counts is None or cells.within_ss is None:
-        return sums
-    rated = table(1.0)
-    parts = _replicate_parts(cells.counts, cells.within_ss)
-    within = np.stack([table(part) @ rated.T for part in parts], axis=-1)
-    rated_once = table(cells.counts == 1)
-    return replace(sums, within=within, n_with_trials=n - rated_once @ rated_once.T)
+        scores = _scores(centred, squared, rated, n, mean, ss)
+        scores[sums.variance < (ROUNDING * largest) ** 2 / _LEAST_LEFT] = np.nan
+        tails = heavy_tails([scores], n)
+    else:
+        within_ss = table(cells.within_ss)
+        whole = replace(whole, counts=table(cells.counts), within_ss=within_ss)
+        parts = replicate_parts(cells.counts, cells.within_ss)
+        within = np.stack([_over_shared(table(part), rated) for part in parts], axis=-1)
+        rated_once = table(cells.counts == 1)
+        sums = replace(sums, within=within, n_with_trials=n - rated_once @ rated_once.T)
+        extremes = np.maximum(extremes, _extremes(within_ss))
+        tails = np.full_like(n, np.nan)
+    # The pairs that the products could not judge are judged one by one.
+    for first, second in np.argwhere(np.triu(np.isnan(tails), 1)):
+        is_heavy = whole.differences(first, second).has_heavy_tails(largest)
+        tails[first, second] = tails[second, first] = np.nan if is_heavy is None else is_heavy
+    sample = whole.sampled(*_weighted_sample(extremes))
+    return replace(sums, tails=tails, sample=replace(sample, means=sample.means + levels[:, None]))
+
+
+def _over_shared(figures: Array, rated: Array | None) -> Array:
+    """The sum of each rater's figures over the subjects that it shares with each other rater."""
+    if rated is None:
+        return np.repeat(figures.sum(axis=1)[:, None], len(figures), axis=1)
+    return np.asarray(figures @ rated.T)
+
+
+def _scores(
+    centred: Array, squared: Array, rated: Array | None, n: Array, mean: Array, ss: Array
+) -> Array:
+    """The kurtosis score of every two raters' differences, or NaN where too much of it cancels."""
+    # Expand the third and fourth powers of a difference by the binomial theorem.
+    cubed = squared * centred
+    of_squares = squared @ squared.T
+    fourths = np.diag(of_squares)[:, None] if rated is None else (squared * squared) @ rated.T
+    half = fourths - 4 * (cubed @ centred.T) + 3 * of_squares
+    fourth = half + half.T
+    if rated is not None:  # only gaps leave a mean in the differences, which must be taken out
+        half = cubed @ rated.T - 3 * (squared @ centred.T)
+        fourth += -4 * mean * (half - half.T) + 6 * mean**2 * ss + 3 * n * mean**4
+    scores = kurtosis_score(fourth / ss**2 - 1 / n, n, n)
+    is_reliable = (fourth > _LEAST_LEFT * (fourths + fourths.T)) & np.isfinite(scores)
+    return np.where(is_reliable, scores, np.nan)
+
+
+def _extremes(squares: Array) -> Array:
+    """Each subject's largest square, as a multiple of the mean square of that rater."""
+    largest = np.zeros(squares.shape[1])
+    for row in squares:
+        if (mean := row.mean()) > 0:
+            np.maximum(largest, row * (1 / mean), out=largest)
+    return largest
+
+
+def _weighted_sample(extremes: Array) -> tuple[Array, Array]:
+    """The places of a systematic sample of the subjects, and how many each stands for.
+
+    A subject's part in the jackknife's variance grows as the square of its `extremes`. Its chance
+    does too, so the subjects that matter most are all kept and stand only for themselves.
+    """
+    if len(extremes) <= _SAMPLED_SUBJECTS:
+        return np.arange(len(extremes)), np.ones(len(extremes))
+    sizes = np.square(extremes + 1)
+    step = sizes.sum() / _SAMPLED_SUBJECTS
+    # A subject is kept only once however large it is, so the step is shortened to fill the sample.
+    # Each turn takes a tenth or more off the step, which cannot fall below the least size of 1.
+    while (filled := np.minimum(sizes, step).sum() / _SAMPLED_SUBJECTS) < 0.9 * step:
+        step = filled
+    ends = np.cumsum(np.minimum(sizes, step))
+    chosen = np.searchsorted(ends, np.arange(step / 2, ends[-1], step))
+    return chosen, np.maximum(step / sizes[chosen], 1)

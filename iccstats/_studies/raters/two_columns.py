@@ -9,13 +9,12 @@ from iccstats._data.checks import wide_columns
 from iccstats._data.checks.copies import copied_sheet_notes
 from iccstats._data.read.paired_columns import read_pairs
 from iccstats._data.read.rows import Rows
-from iccstats._data.reduce.population import is_extreme, summarize, suspect_row_notes
-from iccstats._designs import diagnostics
+from iccstats._data.reduce.population import is_extreme, suspect_row_notes
 from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words, group_noun, noun, noun_in_labels
 from iccstats._notes import Note, announce, count, quiet, silently
-from iccstats._numerics.agreement import Differences, rounded_differences
-from iccstats._studies.raters.bland_altman import REFUSED, make_limits, normality_notes, trend_notes
+from iccstats._numerics.agreement import SubjectDifferences
+from iccstats._studies.raters.bland_altman import REFUSED, make_limits, trend_notes
 from iccstats._studies.raters.limits import LimitsOfAgreement
 from iccstats._studies.raters.words import PairsInRows
 from iccstats._typing import Array
@@ -30,6 +29,7 @@ def limits_of_agreement(
     groups: Any = None,
     level: float = 0.95,
     alpha: float = 0.05,
+    method: str | None = None,
 ) -> LimitsOfAgreement:
     """Bland-Altman limits of agreement of two methods, from a row for each pair of readings.
 
@@ -48,6 +48,10 @@ def limits_of_agreement(
     level : float, default 0.95
         The share of differences that the limits should hold.
     %(alpha)s
+    method : {"noncentral-t", "mover", "robust"}, optional
+        The interval of a limit. The first two assume normal differences, and the first needs
+        one pair for each subject. ``"robust"`` widens them by a jackknife, as the default does
+        where the differences have heavy tails.
 
     Returns
     -------
@@ -81,12 +85,13 @@ def limits_of_agreement(
     subjects = one.families.codes
     counts = np.bincount(subjects)
     _require_enough(one, pairs, len(counts))
-    found = Differences.of_pairs(one.values - other.values, subjects)
+    found = SubjectDifferences.of_pairs(one.values - other.values, subjects).summed(
+        np.abs(pairs).max()
+    )
 
     # The tests for a trend need independent points, so they take each subject's means.
     means = np.column_stack([np.bincount(subjects, column) / counts for column in pairs.T])
     doubts = trend_notes(found, means, is_positive=bool(pairs.min() > 0))
-    doubts += normality_notes(*_independent_parts(pairs, one))
     notes = announce(_data_notes(one, other, pairs, groups is not None)) + silently(doubts)
 
     names = one.value_name, other.value_name
@@ -103,7 +108,16 @@ def limits_of_agreement(
     )
     studied = Studied(words, sample, found.bias)
     return make_limits(
-        found, studied, names, pairs, notes, level=level, alpha=alpha, outcome="reading"
+        found,
+        studied,
+        names,
+        pairs,
+        notes,
+        level=level,
+        alpha=alpha,
+        method=method,
+        outcome="reading",
+        labels=one.families.names,
     )
 
 
@@ -120,28 +134,6 @@ def _require_enough(rows: Rows, pairs: Array, n_subjects: int) -> None:
             f"{REFUSED}: the values span {spread:.3g}, which is too extreme a scale for their "
             "variance. Change the unit."
         )
-
-
-def _independent_parts(pairs: Array, rows: Rows) -> list[Array]:
-    """The differences as samples of independent values, which are normal if the differences are.
-
-    The differences of one subject are correlated, so they are split into the subjects' means and
-    contrasts within subjects.
-    """
-    differences, subjects = rounded_differences(pairs), rows.families
-    if len(differences) == len(subjects.names):
-        return [differences]
-    families, _ = summarize(differences, subjects.codes, subjects.names)
-    sizes = families.sizes
-    within = families.within.sum() / (sizes - 1).sum()
-    between = max(families.means.var(ddof=1) - within * np.mean(1 / sizes), 0)
-    if between + within == 0:
-        return []
-    mean = families.origin + families.means.mean()
-    return [
-        diagnostics.between_residuals(families, between / (between + within), mean),
-        diagnostics.within_contrasts(families, differences - families.origin, subjects.codes),
-    ]
 
 
 def _data_notes(one: Rows, other: Rows, pairs: Array, has_groups: bool) -> list[Note]:
