@@ -6,6 +6,7 @@ import itertools
 import pickle
 import re
 import tracemalloc
+from dataclasses import replace
 
 import krippendorff
 import numpy as np
@@ -23,6 +24,7 @@ from statsmodels.stats import inter_rater
 
 import iccstats
 from iccstats import KappaICC, datasets
+from iccstats._designs.kappa.design import BetaCurve
 from iccstats._methods import METHODS
 from tests.helpers import INTERVALS, ROOT
 
@@ -84,6 +86,89 @@ def distances(weights, q=4):
     return {None: 1.0 * (gaps > 0), "linear": gaps, "quadratic": gaps**2}[weights]
 
 
+def clustered(result, clusters):
+    return replace(result, _design=replace(result._design, clusters=np.asarray(clusters)))
+
+
+def changes_by_loops(table, coefficient, distance, clusters):
+    """The change on leaving out each cluster that holds a subject with two ratings."""
+    is_paired = np.sum(~np.isnan(table), axis=1) > 1
+    left_out = [
+        by_definition(table[clusters != each], coefficient, distance)
+        for each in np.unique(clusters[is_paired])
+    ]
+    return np.array(left_out) - by_definition(table, coefficient, distance)
+
+
+def df_by_loops(changes):
+    return min(len(changes) - 1, 2 * len(changes) / (stats.kurtosis(changes, fisher=False) - 1))
+
+
+def with_one_more(table, coefficient, distance, k, category):
+    """The coefficient with a subject whom k raters put in one category. k may be a fraction."""
+    q = len(distance)
+    given = table[..., None] == np.arange(q)
+    votes = np.vstack([given.sum(axis=1), k * np.eye(q)[category]])
+    sizes = votes.sum(axis=1)
+    shares = np.mean(votes / sizes[:, None], axis=0)
+    paired = votes[sizes > 1]
+    own = [each @ distance @ each / (each.sum() * (each.sum() - 1)) for each in paired]
+    if coefficient == "krippendorff":
+        totals = paired.sum(axis=0)
+        expected = totals @ distance @ totals / (totals.sum() * (totals.sum() - 1))
+        return 1 - np.average(own, weights=paired.sum(axis=1)) / expected
+    if coefficient == "cohen":
+        totals = given.sum(axis=0) + votes[-1] / table.shape[1]
+        raters = totals / totals.sum(axis=1, keepdims=True)
+        expected = np.mean([a @ distance @ b for a, b in itertools.combinations(raters, 2)])
+    elif coefficient == "fleiss":
+        expected = shares @ distance @ shares
+    else:
+        expected = 1 - (1 - distance).sum() * shares @ (1 - shares) / (q * (q - 1))
+    return 1 - np.mean(own) / expected
+
+
+def beta_limits(u, size, df, s):
+    m = size * (stats.norm.ppf(0.975) / stats.t.ppf(0.975, df)) ** 2
+    return 1 - stats.beta.ppf([0.975, 0.025], u * m + 0.5, (1 - u) * m + 0.5) / s
+
+
+def figures_by_loops(table, coefficient, distance, weights, clusters):
+    """The estimate and its limits, by the formulas in docs/methods.md."""
+    kappa = by_definition(table, coefficient, distance)
+    changes = changes_by_loops(table, coefficient, distance, clusters)
+    n = len(changes)
+    sizes = np.sum(~np.isnan(table), axis=1)
+    k = sizes[sizes > 1].mean()
+    added = [
+        with_one_more(table, coefficient, distance, k, int(category)) - kappa
+        for category in np.unique(table[~np.isnan(table)])
+    ]
+    variance = (n - 1) * np.var(changes) + np.max(np.square(added))
+    s = (k - 1) / k
+    u = s * (1 - kappa)
+    df = df_by_loops(changes) if weights else n - 1
+    return [kappa, *beta_limits(u, u * (1 - u) / (variance * s**2), df, s)]
+
+
+def distances_in(table, weights, q):
+    """The distances between q categories, which for ordinal weights depend on the ratings."""
+    if weights != "ordinal":
+        return distances(weights, q)
+    paired = table[np.sum(~np.isnan(table), axis=1) > 1]
+    given = paired[~np.isnan(paired)]
+    ranks = np.array([stats.rankdata(given)[given == each][0] for each in range(q)])
+    return ((ranks[:, None] - ranks) / np.ptp(ranks)) ** 2
+
+
+def in_clusters(clusters, k, rng):
+    """Ratings whose accuracy differs between the clusters. Their kappa is E(accuracy²) = 0.5."""
+    accuracy = rng.beta(2, 1, clusters.max() + 1)[clusters, None]
+    shape = len(clusters), k
+    truth = rng.integers(0, 4, (len(clusters), 1))
+    return np.where(rng.random(shape) < accuracy, truth, rng.integers(0, 4, shape)).astype(float)
+
+
 @pytest.mark.parametrize("coefficient", INTERVALS["diagnoses"])
 def test_the_diagnoses_of_fleiss(coefficient):
     estimator = KappaICC(value="diagnosis", groups="patient", coefficient=coefficient)
@@ -94,8 +179,16 @@ def test_the_diagnoses_of_fleiss(coefficient):
 @pytest.mark.parametrize("case", INTERVALS["coders"])
 def test_the_coders_of_krippendorff(case):
     coefficient, weights = case.split(", ")
-    result = wide(CODERS, coefficient=coefficient, weights=None if weights == "None" else weights)
-    assert figures(result) == approx(INTERVALS["coders"][case], abs=1e-5)
+    weights = None if weights == "None" else weights
+    found = figures(wide(CODERS, coefficient=coefficient, weights=weights))
+    table = CODERS.to_numpy(float) - 1
+    distance = distances_in(table, weights, 5)
+    each = np.arange(len(table))
+    assert found == approx(figures_by_loops(table, coefficient, distance, weights, each))
+    # The reference's limits are on n − 1 degrees of freedom, which weights may lower.
+    reference = INTERVALS["coders"][case]
+    assert found[0] == approx(reference[0], abs=1e-5)
+    assert figures_by_loops(table, coefficient, distance, None, each) == approx(reference, abs=1e-5)
 
 
 @pytest.mark.parametrize("weights", WEIGHTS[:3])
@@ -129,21 +222,127 @@ def test_alpha_is_that_of_the_krippendorff_package(weights, level):
 @pytest.mark.parametrize("k", [2, 3, 12])  # twelve raters have too many patterns to count
 def test_the_interval_is_that_of_a_jackknife_by_loops(coefficient, weights, k):
     table, distance = ratings(14, k, seed=3).to_numpy(float), distances(weights)
-    kappa, n = by_definition(table, coefficient, distance), len(table)
-    left_out = [by_definition(np.delete(table, i, 0), coefficient, distance) for i in range(n)]
-    added = [
-        by_definition(np.vstack([table, np.full(k, category)]), coefficient, distance) - kappa
-        for category in np.unique(table)
-    ]
-    variance = (n - 1) * np.var(left_out) + np.max(np.square(added))
-    s = (k - 1) / k
-    u = s * (1 - kappa)
-    m = u * (1 - u) / (variance * s**2) * (stats.norm.ppf(0.975) / stats.t.ppf(0.975, n - 1)) ** 2
-    limits = 1 - stats.beta.ppf([0.975, 0.025], u * m + 0.5, (1 - u) * m + 0.5) / s
+    expected = figures_by_loops(table, coefficient, distance, weights, np.arange(len(table)))
     result = wide(
         pd.DataFrame(table), coefficient=coefficient, weights=weights, categories=range(4)
     )
-    assert figures(result) == approx([kappa, *limits])
+    assert figures(result) == approx(expected)
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+@pytest.mark.parametrize("coefficient", COEFFICIENTS)
+@pytest.mark.parametrize("k", [3, 12])
+def test_whole_clusters_are_left_out_as_by_loops(coefficient, weights, k):
+    rng = np.random.default_rng(k)
+    clusters = rng.permutation(np.repeat(np.arange(7), [1, 2, 3, 2, 5, 6, 9]))
+    table = in_clusters(clusters, k, rng)
+    table[:, 1:][rng.random((len(table), k - 1)) < 0.3] = np.nan
+    table[clusters == 3, 1:] = np.nan  # a cluster without a pair of ratings
+    table[clusters != 5, -1] = np.nan  # a rater who goes with one cluster
+    distance = distances_in(table, weights, 4)
+    result = wide(pd.DataFrame(table), coefficient=coefficient, weights=weights)
+    found = clustered(result, clusters)
+
+    changes = changes_by_loops(table, coefficient, distance, clusters)
+    curve = BetaCurve(found._design)
+    is_paired = np.sum(~np.isnan(table), axis=1) > 1
+    assert curve.present.tolist() == [is_paired[clusters == each].any() for each in range(7)]
+    assert not curve.influence[~curve.present].any()
+    centred = np.sqrt(1 - 1 / len(changes)) * (changes - changes.mean())
+    assert found._design.jackknifed.influence[curve.present] == approx(centred)
+
+    subjects = np.arange(len(table))
+    own, independent = (
+        figures_by_loops(table, coefficient, distance, weights, each)
+        for each in (clusters, subjects)
+    )
+    assert figures(found) == approx(max(own, independent, key=lambda each: each[2] - each[1]))
+
+    # The influence of a subject takes no notice of the clusters.
+    changes = changes_by_loops(table, coefficient, distance, subjects)
+    centred = np.sqrt(1 - 1 / len(changes)) * (changes - changes.mean())
+    assert found._design.influence[is_paired] == approx(centred)
+    assert np.isnan(found._design.influence).tolist() == (~is_paired).tolist()
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_clusters_of_one_change_nothing(weights):
+    result = wide(ratings(30, 3, gaps=0.3), weights=weights)
+    assert figures(clustered(result, range(result.n_groups))) == approx(figures(result))
+
+
+@given(st.integers(0, 999), st.sampled_from(WEIGHTS), st.sampled_from([0.01, 0.05, 0.3]))
+def test_clusters_never_shorten_the_interval_and_the_test_follows_it(seed, weights, alpha):
+    result = wide(ratings(40, 3, seed), weights=weights)
+    found = clustered(result, np.arange(40) % 10)
+    low, high = found.conf_int_rho(alpha)
+    independent_low, independent_high = result.conf_int_rho(alpha)
+    assert low <= independent_low
+    assert high >= independent_high
+    for limit in (low, high):
+        assert found.test_rho(limit).pvalue == approx(alpha, rel=1e-5)
+    assert [*found.conf_int_rho(method="wald")] == [*result.conf_int_rho(method="wald")]
+
+
+def test_perfect_agreement_counts_each_cluster_once():
+    with pytest.warns(iccstats.BoundaryWarning):
+        once, copied = (
+            wide(ratings(20, 2, accuracy=1).loc[np.arange(20).repeat(n)].reset_index(drop=True))
+            for n in (1, 5)
+        )
+    assert figures(clustered(copied, np.arange(100) // 5)) == approx(figures(once))
+
+
+@pytest.mark.parametrize("coefficient", COEFFICIENTS[:3])
+def test_a_cluster_that_holds_all_the_variation_says_little(coefficient):
+    varied = ratings(3000, 2, shares=(0.5, 0.5))
+    table = pd.DataFrame(np.vstack([varied, np.zeros((9, 2), dtype=int)]))
+    found = clustered(wide(table, coefficient=coefficient), np.append([0] * 3000, range(1, 10)))
+    share = table.mean(axis=None)
+    size = 2 * 3009**2 / (3000**2 + 9) * 2 * share * (1 - share)
+    assert [*found.conf_int_rho()] == approx(beta_limits((1 - found.rho) / 2, size, 9, 0.5))
+
+
+def test_one_cluster_is_refused():
+    with pytest.raises(ValueError, match="at least two clusters"):
+        clustered(wide(ratings(30, 2)), [0] * 30).conf_int_rho()
+
+
+def test_the_tables_and_the_assumptions_follow_the_clusters():
+    clusters = np.arange(200) // 20
+    table = pd.DataFrame(in_clusters(clusters, 2, np.random.default_rng(0)))
+    result = clustered(wide(table), clusters)
+    expected = figures(clustered(wide(table == 1), clusters))
+    assert result.by_category().loc[1, ["rho", "low", "high"]].tolist() == approx(expected)
+    expected = figures(clustered(wide(table, coefficient="gwet"), clusters))
+    assert result.coefficients().loc["gwet", ["rho", "low", "high"]].tolist() == approx(expected)
+    assert result._design.assumes("beta") == (
+        "An approximate method, which takes the clusters as a random sample, and holds for these "
+        "raters."
+    )
+    assert result._design.assumes("wald").endswith("It also ignores the clusters.")
+
+
+def test_the_interval_covers_when_accuracy_differs_between_clusters():
+    rng = np.random.default_rng(0)
+    clusters = np.arange(14 * 50) // 50
+    results = [wide(pd.DataFrame(in_clusters(clusters, 2, rng))) for _ in range(200)]
+    assert np.mean([0.5 in each.conf_int_rho() for each in results]) < 0.7
+    # This is three standard errors of the simulation below 0.95.
+    assert np.mean([0.5 in clustered(each, clusters).conf_int_rho() for each in results]) > 0.9
+
+
+@pytest.mark.parametrize("weights", [None, "quadratic"])
+def test_a_paired_comparison_has_the_degrees_of_freedom_of_its_samples(weights):
+    both = ratings(60, 4, accuracy=0.9).rename_axis("knee")
+    tables = both.iloc[:, :2], both.iloc[:, 2:]
+    first, second = (wide(each, weights=weights) for each in tables)
+    own = [
+        df_by_loops(changes_by_loops(each.to_numpy(float), "cohen", distances(weights), both.index))
+        for each in tables
+    ]
+    assert max(own) < 59
+    assert first.test_equal(second, paired=True).df[1] == approx(np.mean(own) if weights else 59)
 
 
 @pytest.mark.parametrize("coefficient", COEFFICIENTS)
@@ -380,7 +579,9 @@ def test_sparse_annotations_need_no_table_of_subjects_by_raters(coefficient):
         3 * rng.integers(0, 2000, len(rows)) + rows.reader.str[1].astype(int)
     ).to_numpy()
     tracemalloc.start()
-    KappaICC(**LONG, coefficient=coefficient).fit(rows).conf_int_rho()
+    result = KappaICC(**LONG, coefficient=coefficient).fit(rows)
+    result.conf_int_rho()
+    clustered(result, np.arange(10_000) // 2).conf_int_rho()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000 * 6000 / 4

@@ -1,10 +1,12 @@
 """The four coefficients, as 1 − observed over expected disagreement (docs/methods.md, "Kappa").
 
-Every function here takes a `change` for each pattern: it gives the figure for the sample with that
-many more subjects of this one pattern, and the others as they are. A change of −1 is the jackknife.
+Every function here takes a `change` in the numbers of subjects with each pattern, and gives a
+figure for each changed sample. A vector changes one pattern at a time, so that −1 is the jackknife
+over subjects. A sparse matrix changes several at once, and has a row for each changed sample.
 """
 
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +17,8 @@ from iccstats._typing import Array
 COEFFICIENTS = ("cohen", "fleiss", "krippendorff", "gwet")
 WEIGHTS = ("linear", "quadratic", "ordinal")
 _CELLS_AT_ONCE = 2_000_000
+
+Change: TypeAlias = "Array | sparse.csr_array"
 
 
 class Distance:
@@ -44,7 +48,10 @@ class Distance:
         """The same for each row of a sparse matrix."""
         if self._matrix is None:
             return np.asarray(votes.sum(axis=1) ** 2 - (votes * votes).sum(axis=1))
-        return np.concatenate([self.spread(votes[rows].toarray()) for rows in _chunks(votes.shape)])
+        spreads = np.empty(votes.shape[0])
+        for rows in _chunks(votes.shape):
+            spreads[rows] = self.spread(votes[rows].toarray())
+        return spreads
 
 
 def _chunks(shape: tuple[int, ...]) -> list[slice]:
@@ -52,8 +59,19 @@ def _chunks(shape: tuple[int, ...]) -> list[slice]:
     return [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]
 
 
+def _row_products(votes: sparse.csr_array, table: Array, rows: Array) -> Array:
+    """The inner product of each row of `votes` with the row of `table` that `rows` names."""
+    at = np.repeat(np.arange(len(rows)), np.diff(votes.indptr))
+    return np.bincount(at, votes.data * table[rows[at], votes.indices], len(rows))
+
+
+def _gain(change: Change, values: Array) -> Array:
+    """What each change adds to a sum over the subjects, given the value of each pattern."""
+    return np.asarray(change @ values if sparse.issparse(change) else change * values)
+
+
 class Disagreement:
-    """One coefficient of a sample, and what it would be if one pattern's count were changed.
+    """One coefficient of a sample, and what it would be if the patterns' counts were changed.
 
     The patterns are followed by one for each used category, which no subject has yet: the mean
     number of raters put the subject in that category.
@@ -77,9 +95,39 @@ class Disagreement:
         self._is_paired = self._sizes > 1
         self._spreads = distance.spread_of_rows(self._votes)
 
-    def kappa(self, change: Array | float = 0.0) -> Array:
-        """The coefficient after each pattern's change."""
-        change = np.broadcast_to(change, self._counts.shape)
+    @cached_property
+    def estimate(self) -> float:
+        """The coefficient of the sample as it is."""
+        return float(self._after(sparse.csr_array((1, len(self._counts))))[0])
+
+    def kappa(self, change: Array | float, added: float = 0.0) -> tuple[Array, Array]:
+        """The coefficient after each pattern's `change`, and after `added` of each new pattern."""
+        n_old = len(self._ratings.counts)
+        changes = np.full(len(self._counts), added)
+        changes[:n_old] = change
+        found = self._after(changes)
+        return found[:n_old], found[n_old:]
+
+    def without(self, members: sparse.csr_array) -> Array:
+        """The coefficient without each cluster, whose row counts its subjects of each pattern."""
+        shape = members.shape[0], len(self._counts)
+        found = self._after(
+            sparse.csr_array((-members.data, members.indices, members.indptr), shape)
+        )
+        if self._coefficient == "gwet":
+            return found
+        # The others are undefined if one category is left. The rounding error of taking away a
+        # large cluster could hide that, so count the categories that go with each.
+        votes = self._ratings.votes
+        if self._coefficient == "krippendorff":
+            votes = sparse.diags_array(1.0 * (self._ratings.sizes > 1)) @ votes
+        totals = self._ratings.counts @ votes
+        taken = (members @ votes).tocoo()
+        n_gone = np.bincount(taken.row, taken.data == totals[taken.col], shape[0])
+        return np.where(np.count_nonzero(totals) - n_gone > 1, found, np.nan)
+
+    def _after(self, change: Change) -> Array:
+        """The coefficient after each change."""
         expected = {
             "cohen": self._between_raters,
             "fleiss": self._of_mean_shares,
@@ -94,78 +142,102 @@ class Disagreement:
         """π, the mean of the subjects' own shares of the categories."""
         return np.asarray((self._counts / self._sizes) @ self._votes / self._counts.sum())
 
-    def _observed(self, change: Array) -> Array:
+    def _observed(self, change: Change) -> Array:
         """The mean, over the subjects, of the mean distance between two of their ratings."""
         own = self._spreads / np.maximum(self._sizes * (self._sizes - 1), 1)
         weights = self._is_paired * (self._sizes if self._coefficient == "krippendorff" else 1.0)
-        total = self._counts @ (weights * own) + change * weights * own
-        return np.asarray(total / (self._counts @ weights + change * weights))
+        total = self._counts @ (weights * own) + _gain(change, weights * own)
+        return np.asarray(total / (self._counts @ weights + _gain(change, weights)))
 
-    def _spread_after(self, totals: Array, added: Array, distance: Distance) -> Array:
-        """The form t′dt after `added` times a pattern's votes have joined these `totals`."""
-        own = self._spreads if distance is self._distance else distance.spread_of_rows(self._votes)
-        cross = self._votes @ distance.times(totals)
-        return np.asarray(distance.spread(totals) + 2 * added * cross + added**2 * own)
+    def _spread_after(self, change: Change, worth: Array, distance: Distance) -> Array:
+        """The form t′dt of the total votes t, where each pattern's votes have their own `worth`."""
+        totals = (self._counts * worth) @ self._votes
+        cross = _gain(change, worth * (self._votes @ distance.times(totals)))
+        if sparse.issparse(change):
+            own = distance.spread_of_rows(change @ (sparse.diags_array(worth) @ self._votes))
+        elif distance is self._distance:
+            own = (change * worth) ** 2 * self._spreads
+        else:
+            own = (change * worth) ** 2 * distance.spread_of_rows(self._votes)
+        return np.asarray(distance.spread(totals) + 2 * cross + own)
 
-    def _of_mean_shares(self, change: Array, distance: Distance | None = None) -> Array:
-        n = self._counts.sum()
-        spread = self._spread_after(
-            n * self.mean_shares, change / self._sizes, distance or self._distance
-        )
-        return np.asarray(spread / (n + change) ** 2)
+    def _of_mean_shares(self, change: Change, distance: Distance | None = None) -> Array:
+        n = self._counts.sum() + _gain(change, np.ones(len(self._counts)))
+        spread = self._spread_after(change, 1 / self._sizes, distance or self._distance)
+        return np.asarray(spread / n**2)
 
-    def _of_gwet(self, change: Array) -> Array:
+    def _of_gwet(self, change: Change) -> Array:
         q = self._distance.n_categories
         closeness = q**2 - self._distance.spread(np.ones(q))  # the sum of 1 − d
         unweighted = Distance(None, np.arange(q), self._ratings)
         return np.asarray(1 - closeness * self._of_mean_shares(change, unweighted) / (q * (q - 1)))
 
-    def _of_all_pairs(self, change: Array) -> Array:
-        totals = (self._counts * self._is_paired) @ self._votes
-        added = change * self._is_paired
-        n_ratings = totals.sum() + added * self._sizes
-        return np.asarray(
-            self._spread_after(totals, added, self._distance) / (n_ratings * (n_ratings - 1))
-        )
+    def _of_all_pairs(self, change: Change) -> Array:
+        sizes = self._sizes * self._is_paired
+        n_ratings = self._counts @ sizes + _gain(change, sizes)
+        spread = self._spread_after(change, 1.0 * self._is_paired, self._distance)
+        return np.asarray(spread / (n_ratings * (n_ratings - 1)))
 
-    def _between_raters(self, change: Array) -> Array:
-        """The mean of π_g′dπ_h over pairs of raters: the form of Σπ_g, less each rater's own."""
+    @cached_property
+    def _votes_by_rater(self) -> sparse.csr_array:
+        """A row for each pattern, with a column for each category of each rater in turn."""
         ratings = self._ratings
-        distance = self._distance
         assert ratings.rater is not None
         n_raters = int(ratings.rater.max()) + 1
-        n_old = len(ratings.counts)
         q = ratings.n_categories
-        cells = ratings.rater * q + ratings.category
-        totals = np.bincount(cells, ratings.counts[ratings.pattern], n_raters * q).reshape(-1, q)
+        old = sparse.csr_array(
+            (np.ones(len(ratings.rater)), (ratings.pattern, ratings.rater * q + ratings.category)),
+            (len(ratings.counts), n_raters * q),
+        )
+        # A new subject has the mean number of ratings, and each rater gives an equal part of them.
+        parts = np.full((1, n_raters), 1 / n_raters)
+        new = sparse.kron(parts, self._votes[len(ratings.counts) :], format="csr")
+        return sparse.vstack([old, new], format="csr")
+
+    def _gained_votes(self, change: Change) -> tuple[Array, Array, sparse.csr_array]:
+        """For each rater whom a change touches: which change, which rater, and the votes gained."""
+        q = self._distance.n_categories
+        matrix = change if sparse.issparse(change) else sparse.diags_array(change, format="csr")
+        cells = matrix @ self._votes_by_rater
+        cells.sort_indices()
+        sample = np.repeat(np.arange(cells.shape[0]), np.diff(cells.indptr))
+        rater, category = np.divmod(cells.indices, q)
+        is_first = np.ones(cells.nnz, dtype=bool)
+        is_first[1:] = (sample[1:] != sample[:-1]) | (rater[1:] != rater[:-1])
+        starts = np.append(np.flatnonzero(is_first), cells.nnz)
+        votes = sparse.csr_array((cells.data, category, starts), (len(starts) - 1, q))
+        return sample[is_first], rater[is_first], votes
+
+    def _between_raters(self, change: Change) -> Array:
+        """The mean of π_g′dπ_h over pairs of raters: the form of Σπ_g, less each rater's own."""
+        distance = self._distance
+        q = distance.n_categories
+        totals = (self._counts @ self._votes_by_rater).reshape(-1, q)
+        n_raters = len(totals)
         workloads = totals.sum(axis=1)
         shares = totals / workloads[:, None]
         toward = distance.times(shares)
         own = np.vecdot(toward, shares)
 
-        # A new subject has the mean number of ratings, and each rater gives an equal part of them.
-        n_new = len(self._used)
-        pattern = np.append(ratings.pattern, n_old + np.arange(n_new).repeat(n_raters))
-        rater = np.append(ratings.rater, np.tile(np.arange(n_raters), n_new))
-        category = np.append(ratings.category, self._used.repeat(n_raters))
-
-        change = change * np.append(np.ones(n_old), np.full(n_new, self.mean_size / n_raters))
-
-        # The change moves a rater's shares this fraction of the way to the category that was given.
+        # A rater's new shares are `kept` times the old ones, plus `step` times the gained votes.
         # A rater who is left without ratings drops out.
-        left = workloads[rater] + change[pattern]
+        sample, rater, votes = self._gained_votes(change)
+        left = workloads[rater] + votes @ np.ones(q)
         is_gone = left < 1e-9
-        step = np.where(is_gone, 0.0, change[pattern] / np.where(is_gone, 1.0, left))
-        kept = np.where(is_gone, 0.0, 1 - step)
-        own_after = kept**2 * own[rater] + 2 * kept * step * toward[rater, category]
-        own_sums = own.sum() + np.bincount(pattern, own_after - own[rater])
-        remaining = n_raters - np.bincount(pattern, is_gone)
+        step = 1 / np.where(is_gone, np.inf, left)
+        kept = workloads[rater] * step
+        own_after = kept**2 * own[rater] + step**2 * distance.spread_of_rows(votes)
+        own_after += 2 * kept * step * _row_products(votes, toward, rater)
 
-        n_patterns = n_old + n_new
-        lost = sparse.csr_array((1 - kept, (pattern, rater)), (n_patterns, n_raters))
-        gained = sparse.csr_array((step, (pattern, category)), (n_patterns, q))
+        n_samples = change.shape[0]
+        own_sums = own.sum() + np.bincount(sample, own_after - own[rater], n_samples)
+        remaining = n_raters - np.bincount(sample, is_gone, n_samples)
+        starts = np.append(0, np.cumsum(np.bincount(sample, minlength=n_samples)))
+        lost = sparse.csr_array((1 - kept, rater, starts), (n_samples, n_raters))
+        steps = sparse.csr_array((step, np.arange(len(step)), starts), (n_samples, len(step)))
+        gained = steps @ votes
         spreads = [
             distance.spread(shares.sum(axis=0) - lost[rows] @ shares + gained[rows].toarray())
-            for rows in _chunks((n_patterns, q))
+            for rows in _chunks((n_samples, q))
         ]
         return np.asarray((np.concatenate(spreads) - own_sums) / (remaining * (remaining - 1)))

@@ -13,20 +13,28 @@ from iccstats._designs.size_counts import Census
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
+from iccstats._numerics.robust import jackknife
 from iccstats._numerics.solve import find_root
 from iccstats._numerics.tails import f_quantile, f_score, student_quantile
 from iccstats._typing import Array, Real
 
 _NUDGE = 1e-3  # the share of a subject by which a derivative is taken
 _MOST_SCORE = 7.5  # beyond it, the allowance for few subjects is held as it is
+_NO_VARIANCE = 1e-28  # a smaller variance is rounding error
 
 
 class Jackknifed(NamedTuple):
-    """The estimate, each pattern's influence on it, and the effective number of subjects."""
+    """The estimate, and what leaving out one subject or one cluster at a time says about it.
+
+    `influence` has an entry for each pattern or cluster, and `counts` says how many of those that
+    were left out it stands for. `df` is the degrees of freedom of the variance.
+    """
 
     kappa: float
     influence: Array
+    counts: Array
     effective_size: float
+    df: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,28 +98,68 @@ class Kappa(Design):
         return Disagreement(self.ratings, self.coefficient, self.distance)
 
     @cached_property
+    def _with_one_changed(self) -> tuple[Array, Array]:
+        """Kappa without one subject of each pattern, and with one more in each used category."""
+        return self.disagreement.kappa(-1.0 * (self.ratings.paired_counts > 0), added=1.0)
+
+    @cached_property
+    def over_subjects(self) -> Jackknifed:
+        """The jackknife that takes the subjects as independent."""
+        left_out, _ = self._with_one_changed
+        return self._jackknife(left_out, self.ratings.paired_counts, self.n_paired)
+
+    @cached_property
     def jackknifed(self) -> Jackknifed:
-        """The jackknife, and from it Korn and Graubard's (1998) effective sample size."""
-        counts = self.ratings.paired_counts
-        n = self.n_paired
+        """The jackknife over the clusters if there are any, and otherwise over the subjects."""
+        if self.clusters is None:
+            return self.over_subjects
+        members = self.ratings.by_cluster(self.clusters)
+        sizes = members @ (1.0 * (self.ratings.sizes > 1))
+        if np.count_nonzero(sizes) < 2:
+            raise ValueError(
+                "The agreement has no interval, because all the subjects with two ratings or more "
+                "are in one cluster, and at least two clusters must hold some."
+            )
+        left_out = self.disagreement.without(members)
+        # At worst the subjects of a cluster are copies, which are worth this many independent ones.
+        n_at_worst = float(sizes.sum() ** 2 / (sizes @ sizes))
+        found = self._jackknife(left_out, 1.0 * (sizes > 0), n_at_worst)
+        size = found.effective_size
+        if np.isnan(left_out[sizes > 1]).any():
+            # One cluster holds all the variation, so nothing shows how much the clusters differ.
+            size = min(size, self._nominal_size(n_at_worst))
+        return found._replace(effective_size=size)
+
+    def _nominal_size(self, n_independent: float) -> float:
+        """The effective size of so many subjects, where their variance cannot be measured."""
+        return float(2 * n_independent * self.distance.spread(self.disagreement.mean_shares))
+
+    def _jackknife(self, left_out: Array, counts: Array, n_independent: float) -> Jackknifed:
+        """The jackknife of these estimates, and Korn and Graubard's (1998) effective size."""
+        kappa = self.disagreement.estimate
         k = self.disagreement.mean_size
-        unchanged = self.disagreement.kappa()
-        kappa = float(unchanged[0])
-        # Leave one subject of each pattern out, and add one subject for each used category.
-        change = np.ones(len(unchanged))
-        change[: len(counts)] = -1.0 * (counts > 0)
-        moved = np.nan_to_num(self.disagreement.kappa(change) - kappa)
-        left_out, added = moved[: len(counts)], moved[len(counts) :]
-        influence = np.sqrt((n - 1) / n) * (left_out - counts @ left_out / n) * (counts > 0)
+        found = jackknife(np.nan_to_num(left_out - kappa), counts)
         # The added subject stands for agreement on a rare category that the sample may have missed.
-        variance = counts @ influence**2 + np.max(added**2)
+        _, added = self._with_one_changed
+        variance = float(found.variance + np.max(np.nan_to_num(added - kappa) ** 2))
 
         share = min((k - 1) / k * (1 - kappa), 1)
-        if variance < 1e-28 or share * (1 - share) < 1e-14:
-            size = 2 * n * self.distance.spread(self.disagreement.mean_shares)
+        if variance < _NO_VARIANCE or share * (1 - share) < 1e-14:
+            size = self._nominal_size(n_independent)
         else:
             size = share * (1 - share) / (variance * ((k - 1) / k) ** 2)
-        return Jackknifed(kappa, influence, float(size))
+
+        # With weights, a few far misses can hold most of the variance, which makes it uncertain.
+        # Two categories have only one distance, so weights change nothing for them.
+        is_weighted = self.weights is not None and self.ratings.n_categories > 2
+        df = found.df if is_weighted and found.variance >= _NO_VARIANCE else counts.sum() - 1
+        return Jackknifed(kappa, found.influence, counts, size, float(df))
+
+    @property
+    def influence(self) -> Array:
+        """Each subject's influence, whatever the clusters. It is NaN for one with one rating."""
+        found = self.over_subjects
+        return np.where(found.counts > 0, found.influence, np.nan)[self.ratings.of_subject]
 
     @property
     def _is_cohens(self) -> bool:
@@ -124,9 +172,8 @@ class Kappa(Design):
         Cohen's kappa has the divisor n of Fleiss, Cohen and Everitt, and the others Gwet's n − 1.
         """
         counts = self.ratings.counts
-        below, above = (
-            self.disagreement.kappa(nudge)[: len(counts)] for nudge in (-_NUDGE, _NUDGE)
-        )
+        below, _ = self.disagreement.kappa(-_NUDGE)
+        above, _ = self.disagreement.kappa(_NUDGE)
         slopes = (above - below) / (2 * _NUDGE)
         n = counts.sum()
         variance = counts @ (slopes - counts @ slopes / n) ** 2
@@ -149,12 +196,14 @@ class Kappa(Design):
 
     def assumes(self, method: str) -> str | None:
         if method == "wald":
-            return (
+            text = (
                 "The large-sample interval that other software prints. It is far too short when a "
                 "category is rare or the raters seldom disagree."
             )
+            return text if self.clusters is None else f"{text} It also ignores the clusters."
+        drawn = "subjects" if self.clusters is None else "clusters"
         whom = "" if self.ratings.rater is None else ", and holds for these raters"
-        return f"An approximate method, which takes the subjects as a random sample{whom}."
+        return f"An approximate method, which takes the {drawn} as a random sample{whom}."
 
     def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
         text = "The raters never disagreed, so the estimate is 1. The interval allows for chance."
@@ -180,6 +229,11 @@ class Kappa(Design):
         self._refuse_simulation()
 
 
+def _allowed_size(found: Jackknifed, z: Array) -> Array:
+    """The effective size times (z/t)², for a positive normal score z."""
+    return np.asarray(found.effective_size * (z / student_quantile(z, found.df)) ** 2)
+
+
 class BetaCurve(Curve):
     """The share of disagreement u = (1 − κ)(k − 1)/k, taken as a proportion of the effective size.
 
@@ -187,29 +241,38 @@ class BetaCurve(Curve):
     curve also has what `_numerics.paired` asks of one.
     """
 
-    retained = np.ones(())
-
     def __init__(self, design: Kappa) -> None:
         self._design = design
-        self._kappa, _, self._size = design.jackknifed
+        found = design.jackknifed
+        self._kappa = found.kappa
+        self._size = min(found.effective_size, design.over_subjects.effective_size)
         self._k = design.disagreement.mean_size
         self._share: float = min((self._k - 1) / self._k * (1 - self._kappa), 1)
-        self._df = design.n_paired - 1
+        self._full_df = found.counts.sum() - 1
+        self.retained = np.asarray(found.df / self._full_df)
         self.scale = design.scale
         self.shape = ()
 
     @property
     def information(self) -> Array:
-        return np.asarray(self._df)
+        return np.asarray(self._full_df)
 
     @property
     def present(self) -> Array:
-        return np.ones(len(self._design.ratings.of_subject), dtype=bool)
+        """An entry for each subject or, with clusters, whether each was in the jackknife."""
+        if self._design.clusters is None:
+            return np.ones(len(self._design.ratings.of_subject), dtype=bool)
+        return np.asarray(self._design.jackknifed.counts > 0)
 
     @property
     def influence(self) -> Array:
-        """Each subject's share of the standard error. The added subject's share is its own."""
-        each = self._design.jackknifed.influence[self._design.ratings.of_subject]
+        """Each subject's or cluster's share of the standard error.
+
+        What the variance holds beyond their jackknife is shared with no other sample.
+        """
+        each = self._design.jackknifed.influence
+        if self._design.clusters is None:
+            each = each[self._design.ratings.of_subject]
         variance = self._share * (1 - self._share) / self._size * (self._k / (self._k - 1)) ** 2
         return np.asarray(each / np.sqrt(max(variance, float(each @ each), 1e-300)))
 
@@ -220,9 +283,15 @@ class BetaCurve(Curve):
         return disagreeing, agreeing, np.log(agreeing / disagreeing * (self._k - 1))
 
     def _size_at(self, score: Real) -> Array:
-        """The effective size, less an allowance for estimating the variance from few subjects."""
+        """The effective size, less an allowance for estimating the variance from few subjects.
+
+        With clusters it is at no level more than that of independent subjects.
+        """
         z = np.clip(np.abs(score), 1e-3, _MOST_SCORE)
-        return np.asarray(self._size * (z / student_quantile(z, self._df)) ** 2)
+        size = _allowed_size(self._design.jackknifed, z)
+        if self._design.clusters is None:
+            return size
+        return np.asarray(np.minimum(size, _allowed_size(self._design.over_subjects, z)))
 
     def studentized(self, t: Real, size: Real | None = None) -> Array:
         """The normal score at t, by default without the allowance for few subjects."""

@@ -76,6 +76,11 @@ class RatingPatterns(Record):
     def n_raters(self) -> int | None:
         return None if self.rater is None else int(self.rater.max()) + 1
 
+    def by_cluster(self, clusters: Array) -> sparse.csr_array:
+        """The number of subjects with each pattern, with a row for each cluster."""
+        shape = int(clusters.max()) + 1, len(self.counts)
+        return sparse.csr_array((np.ones(len(clusters)), (clusters, self.of_subject)), shape)
+
     def one_against_the_rest(self, category: int) -> "RatingPatterns":
         """The same ratings, as whether or not they are in this category."""
         return replace(self, category=1 * (self.category == category), n_categories=2)
