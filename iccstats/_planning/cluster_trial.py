@@ -15,7 +15,7 @@ from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import MOST_GROUPS
 from iccstats._planning.trial_pilot import estimate_of, pilot_of, plausible_rhos
 from iccstats._planning.trial_plans import TrialPlans
-from iccstats._planning.trial_power import Difference, least_whole, pair
+from iccstats._planning.trial_power import Difference, pair
 from iccstats._planning.trial_words import AtLimit
 from iccstats._results.guesses import Guessable
 from iccstats._storage import FORMAT, restore
@@ -24,7 +24,6 @@ from iccstats._studies.published.meta import MetaAnalysis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LARGEST_SIZE = 10**9
 # From √3 up, the correction for unequal sizes would have larger clusters tell less.
 _LARGEST_CV = 1.7
 
@@ -34,7 +33,8 @@ class ClusterTrial(TrialPlans, Guessable):
     """Power and sample size for a trial that randomises whole clusters to two arms.
 
     Numbers of clusters are those of one arm: the first, or control, arm. The power is that of a t
-    test on the clusters' means, each weighted by its precision, as in a mixed model.
+    test on the clusters' means, each weighted by its precision, as in a mixed model. What is
+    lost to few clusters, unequal sizes, a binary outcome or unequal arms is subtracted from it.
 
     Parameters
     ----------
@@ -182,8 +182,8 @@ class ClusterTrial(TrialPlans, Guessable):
         0.802
         """
         count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
-        announce(self._cautions(count, difference))
-        return float(self._power(count, difference, self._information(self.rho)))
+        announce(self._cautions(difference))
+        return self._power(count, difference, self.rho)
 
     @quiet
     def assurance(
@@ -228,8 +228,8 @@ class ClusterTrial(TrialPlans, Guessable):
                 "n_groups=..., size=...)."
             )
         rhos, weights = plausible_rhos(self.pilot, self._interval(self.pilot))
-        announce(self._cautions(count, difference))
-        return float(weights @ self._power(count, difference, self._information(rhos)))
+        announce(self._cautions(difference))
+        return float(weights @ self._powers_along(count, difference, rhos))
 
     @quiet
     def n_groups(
@@ -268,7 +268,7 @@ class ClusterTrial(TrialPlans, Guessable):
         count = self._needed_count(difference, target)
 
         def needed_at(rho: float) -> AtLimit:
-            least = self._least_count(difference, target, self._information(rho))
+            least = self._least_count(difference, target, rho)
             return AtLimit(rho, counts=self._counts(least) if least else None)
 
         return self._plan(count, None, difference, needed_at)
@@ -313,16 +313,17 @@ class ClusterTrial(TrialPlans, Guessable):
         target = self._target(power, difference)
 
         def needed_at(rho: float) -> AtLimit:
-            def power_of(size: int) -> float:
-                return float(self._power(count, difference, self._information(rho, size)))
-
-            size = least_whole(lambda size: power_of(size) >= target, 1, _LARGEST_SIZE)
-            return AtLimit(rho, size=size, ceiling=None if size else power_of(_LARGEST_SIZE))
+            if size := self._least_size(count, difference, target, rho):
+                return AtLimit(rho, size=size)
+            ceiling, best_size = self._ceiling(count, difference, rho)
+            if ceiling >= target:  # the search stepped over a narrow peak
+                return AtLimit(rho, size=best_size)
+            return AtLimit(rho, ceiling=ceiling)
 
         needed, cluster = needed_at(self.rho), self._words.group
         if needed.ceiling is not None:
-            most_known = self._information(self.rho, _LARGEST_SIZE)
-            fewest = self._least_count(difference, target, most_known) or MOST_GROUPS
+            best_size = self._ceiling(count, difference, self.rho)[1]
+            fewest = self._least_count(difference, target, self.rho, best_size) or MOST_GROUPS
             raise ValueError(
                 f"No {cluster.one} size can reach a power of {target:g} with "
                 f"{self._clusters(count)}. However large the {cluster.many} are, the ceiling is "
@@ -365,15 +366,21 @@ class ClusterTrial(TrialPlans, Guessable):
 
         def excess(log_effect: float) -> float:
             difference = unit._replace(effect=sign * math.exp(log_effect))
-            return float(self._power(count, difference, known)) - target
+            return self._power(count, difference, self.rho) - target
 
         low = high = -math.log(count * known) / 2  # about one standard error
+        if (gap := excess(high + 100)) < 0:
+            raise ValueError(
+                f"No difference can be detected with a power of {target:g}, because dropout too "
+                f"often leaves too few {self._words.group.many} for a test. The ceiling is "
+                f"{wording.figure(target + gap, 3)}. Add {self._words.group.many}."
+            )
         while excess(high) < 0:
             high += 1
         while excess(low) > 0 and low > -100:
             low -= 1
         effect = sign * math.exp(optimize.brentq(excess, low, high))
-        announce(self._cautions(count, unit._replace(effect=effect)))
+        announce(self._cautions(unit))
         return sd * effect
 
     @quiet
@@ -412,11 +419,12 @@ class ClusterTrial(TrialPlans, Guessable):
         difference = Difference.of(effect, sd, proportions)
         target, rhos = self._target(power, difference), [self.rho, *self._limits()]
         needed = self._needed_count(difference, target)
-        announce(self._cautions(needed, difference))
-        cautious = self._least_count(difference, target, self._information(rhos[-1])) or needed
-        spread = np.linspace(self._fewest, max(2 * needed, 1.15 * cautious, 10), 300)
-        counts = np.union1d(spread.round(), [needed])
-        powers = [self._power(counts, difference, self._information(rho)) for rho in rhos]
+        announce(self._cautions(difference))
+        cautious = self._least_count(difference, target, rhos[-1]) or needed
+        spread = np.linspace(self._fewest, max(2 * needed, 1.15 * cautious, 10), 100)
+        counts = np.union1d(spread.round(), [needed]).astype(int)
+        rows = [[self._power(int(count), difference, rho) for rho in rhos] for count in counts]
+        powers = list(np.transpose(rows))
         return trial_plots.power_curve(counts, rhos, powers, target, needed, self._counted, ax)
 
 

@@ -1,5 +1,6 @@
 """The design of a cluster trial, and the power that follows from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,27 @@ from iccstats._notes import Note
 from iccstats._planning.plan import StudyPlan
 from iccstats._planning.study import MOST_GROUPS
 from iccstats._planning.trial_pilot import Pilot, interval_of, pilot_notes, words_of
-from iccstats._planning.trial_power import Difference, information, least_whole, t_test_power
+from iccstats._planning.trial_power import (
+    SIGNS,
+    Difference,
+    first_whole,
+    information,
+    least_whole,
+    t_test_power,
+)
+from iccstats._planning.trial_shortfall import (
+    chance_of_separation,
+    corrected,
+    pooled_test_power,
+    shape_of_arms,
+)
+from iccstats._planning.trial_sizes import SizeClasses, simulated_tests
 from iccstats._planning.trial_words import arms
 from iccstats._results.interval import Interval
 from iccstats._storage import Record
-from iccstats._typing import Array, Real
+from iccstats._typing import Array
+
+_LARGEST_SIZE = 10**9
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -34,16 +51,16 @@ class TrialModel(Record):
 
     # The arguments.
 
-    def _second_arm(self, count: Real) -> Array:
-        return np.asarray(np.round(count * self.ratio))
+    def _second_arm(self, count: int) -> int:
+        return round(count * self.ratio)
 
     def _counts(self, count: int) -> tuple[int, int]:
-        return count, int(self._second_arm(count))
+        return count, self._second_arm(count)
 
     @property
     def _fewest(self) -> int:
         """The least number of clusters in the first arm that gives both arms two."""
-        return least_whole(lambda count: bool(self._second_arm(count) >= 2), 2, MOST_GROUPS) or 2
+        return least_whole(lambda count: self._second_arm(count) >= 2, 2, MOST_GROUPS) or 2
 
     def _count(self, n_groups: int | StudyPlan) -> int:
         count = whole(
@@ -100,31 +117,96 @@ class TrialModel(Record):
         sizes = np.atleast_1d(self.size)
         return sizes if mean_size is None else sizes * (mean_size / sizes.mean())
 
-    def _information(self, rho: Real, mean_size: float | None = None) -> Array:
-        return information(rho, self._sizes(mean_size), self.cv or 0, self.explained, self.dropout)
+    def _information(self, rho: float, size: float | None = None) -> float:
+        sizes = self._sizes(size)
+        return float(information(rho, sizes, self.cv or 0, self.explained, self.dropout))
+
+    def _noncentrality(self, count: int, difference: Difference, known: float) -> float:
+        """The difference over its standard error, if each cluster tells `known` (equation 13.2)."""
+        variance = np.sum(np.divide(difference.variances, self._counts(count))) / known
+        return float(difference.effect / np.sqrt(variance))
+
+    def _formula_power(
+        self, count: int, difference: Difference, rho: float, size: float | None = None
+    ) -> float:
+        """The power before any loss. It rises with both the count and the size."""
+        noncentrality = self._noncentrality(count, difference, self._information(rho, size))
+        df = sum(self._counts(count)) - 2
+        return t_test_power(noncentrality, df, self.alpha, self.alternative)
+
+    def _real_power(
+        self, count: int, difference: Difference, rho: float, size: float | None = None
+    ) -> float:
+        """The power with all that the formula leaves out, which may also be a gain."""
+        counts, known = self._counts(count), self._information(rho, size)
+        classes = SizeClasses.of(self._sizes(size), self.cv or 0, self.dropout)
+        signs = SIGNS[self.alternative]
+        tail = self.alpha / len(signs)
+        power = pooled_test_power(
+            self._noncentrality(count, difference, known),
+            np.array(counts, dtype=float),
+            np.array(difference.variances),
+            shape_of_arms(difference, rho, classes),
+            tail=tail,
+            signs=signs,
+            has_covariate=self.explained[0] > 0,
+        )
+        power -= chance_of_separation(difference, rho, classes, counts)
+        if not self._spread and not self.dropout:
+            return power
+        components = rho * (1 - self.explained[0]), (1 - rho) * (1 - self.explained[1])
+        unequal, equal = simulated_tests(
+            classes, counts, difference.variances, components, known, tail
+        )
+        effect = max(sign * difference.effect for sign in signs)
+        return power + unequal.power(effect, len(signs)) - equal.power(effect, len(signs))
 
     def _power(
-        self, count: Real, difference: Difference, known: Array, stretch: float = 1
-    ) -> Array:
-        """The power when each cluster carries the information `known` (equation 13.2)."""
-        second, variances = self._second_arm(count), difference.variances
-        se = np.sqrt((variances[0] / count + variances[1] / second) / known)
-        df = count + second - 2
-        return t_test_power(difference.effect / se, df, self.alpha, self.alternative, stretch)
+        self, count: int, difference: Difference, rho: float, size: float | None = None
+    ) -> float:
+        """The power that is stated. `size` is a mean size to take the place of the trial's own."""
+        trial = count, difference, rho, size
+        formula = self._formula_power(*trial)
+        return corrected(formula, formula - self._real_power(*trial))
 
-    def _least_count(self, difference: Difference, target: float, known: Array) -> int | None:
-        def is_enough(count: int) -> bool:
-            return bool(self._power(count, difference, known) >= target)
+    def _powers_along(self, count: int, difference: Difference, rhos: Array) -> list[float]:
+        """The stated power on a fine grid of ρ. The loss is slow to find, and is interpolated."""
+        formula = np.array([self._formula_power(count, difference, rho) for rho in rhos])
+        nodes, at = np.unique(rhos[::10], return_index=True)
+        losses = formula[::10][at] - [self._real_power(count, difference, rho) for rho in nodes]
+        return list(map(corrected, formula, np.interp(rhos, nodes, losses)))
 
-        return least_whole(is_enough, self._fewest, MOST_GROUPS)
+    # The searches. The stated power never passes the formula's, so they start where that is enough.
+
+    def _least_count(
+        self, difference: Difference, target: float, rho: float, size: float | None = None
+    ) -> int | None:
+        def reaches(power: Callable[..., float]) -> Callable[[int], bool]:
+            return lambda count: power(count, difference, rho, size) >= target
+
+        start = least_whole(reaches(self._formula_power), self._fewest, MOST_GROUPS)
+        return start and first_whole(reaches(self._power), start, MOST_GROUPS)
+
+    def _least_size(
+        self, count: int, difference: Difference, target: float, rho: float
+    ) -> int | None:
+        def reaches(power: Callable[..., float]) -> Callable[[int], bool]:
+            return lambda size: power(count, difference, rho, size) >= target
+
+        start = least_whole(reaches(self._formula_power), 1, _LARGEST_SIZE)
+        return start and first_whole(reaches(self._power), start, _LARGEST_SIZE)
+
+    def _ceiling(self, count: int, difference: Difference, rho: float) -> tuple[float, int]:
+        """The highest power of any cluster size, and that size. It need not be the largest."""
+        sizes = np.unique(np.geomspace(1, _LARGEST_SIZE, 31).round().astype(int)).tolist()
+        return max((self._power(count, difference, rho, size), size) for size in sizes)
 
     def _needed_count(self, difference: Difference, target: float) -> int:
-        known = self._information(self.rho)
-        if (count := self._least_count(difference, target, known)) is None:
+        if (count := self._least_count(difference, target, self.rho)) is None:
+            most = self._power(MOST_GROUPS, difference, self.rho)
             raise ValueError(
                 f"A power of {target:g} cannot be reached with up to {MOST_GROUPS:,} "
-                f"{self._counted}, which give {self._power(MOST_GROUPS, difference, known):.3f}. "
-                "Plan for a larger difference."
+                f"{self._counted}, which give {most:.3f}. Plan for a larger difference."
             )
         return count
 

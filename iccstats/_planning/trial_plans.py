@@ -6,17 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iccstats._notes import Note, announce
+from iccstats._notes import AssumptionWarning, Note, announce
 from iccstats._planning.plan import TrialPlan, count_sizes
-from iccstats._planning.trial_cautions import TrialCautions
+from iccstats._planning.trial_model import TrialModel
 from iccstats._planning.trial_pilot import fits_of
 from iccstats._planning.trial_power import Difference
 from iccstats._planning.trial_words import AtLimit, TrialFacts
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class TrialPlans(TrialCautions):
-    """How a `ClusterTrial` makes its plans."""
+class TrialPlans(TrialModel):
+    """How a `ClusterTrial` makes its plans, and what it warns of."""
+
+    def _cautions(self, difference: Difference) -> list[Note]:
+        """The pilot's notes, and a warning where the arguments do not settle the power."""
+        notes = self._pilot_notes()
+        if remedy := self._contrary(difference):
+            finding = "The one-sided test looks in the opposite direction from the difference."
+            notes.append(Note(finding, AssumptionWarning, remedy))
+        if self.cv is not None and self.cv > 0.8:
+            finding = (
+                f"With a coefficient of variation of {self.cv:g}, the stated power can be wrong by "
+                "more than 0.03, because the correction for unequal sizes holds only up to about "
+                "0.8."
+            )
+            remedy = "Give a list of typical sizes instead of cv."
+            notes.append(Note(finding, AssumptionWarning, remedy))
+        return notes
 
     def _plan(
         self,
@@ -35,7 +51,7 @@ class TrialPlans(TrialCautions):
             size_counts = tuple(count_sizes([int(facts.size)], each) for each in facts.counts)
         elif isinstance(self.size, tuple) and size is None:
             size_counts = tuple(count_sizes(self.size, each) for each in facts.counts)
-        notes = self._cautions(count, difference, size)
+        notes = self._cautions(difference)
         fits = fits_of(self.pilot) if self.pilot else ()
         if difference.is_binary and not all(fit._design.binary_outcome for fit in fits):
             finding = "The pilot is not known to have had a binary outcome."
@@ -44,7 +60,7 @@ class TrialPlans(TrialCautions):
         upper = facts.upper
         return TrialPlan(
             count,
-            float(self._power(count, difference, self._information(self.rho, size))),
+            self._power(count, difference, self.rho, size),
             None,
             _facts=facts,
             size=int(facts.size) if facts.size % 1 == 0 else facts.size,
@@ -67,6 +83,7 @@ class TrialPlans(TrialCautions):
     ) -> TrialFacts:
         mean, sizes = size or float(np.mean(self.size)), self._sizes(size)
         counts = self._counts(count)
+        trial = count, difference, self.rho, size
         interval = upper = robust_upper = None
         if self.pilot is not None:
             interval = self._interval(self.pilot)
@@ -91,4 +108,5 @@ class TrialPlans(TrialCautions):
             pilot=interval,
             upper=upper,
             robust_upper=robust_upper,
+            is_corrected=self._power(*trial) < self._formula_power(*trial),
         )

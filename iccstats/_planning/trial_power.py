@@ -1,5 +1,6 @@
 """The power of a two-arm cluster trial. See "Cluster trials" in docs/methods.md."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +9,11 @@ from scipy import special, stats
 
 from iccstats._arguments import real
 from iccstats._typing import Array, Real
+
+# The direction of each tail in which a test rejects.
+SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
+# A search tries this many numbers below its answer, in case the power has a dip there.
+_LONGEST_DIP = 12
 
 
 class Difference(NamedTuple):
@@ -99,18 +105,18 @@ def _mean_precision(between: Array, within: Array, sizes: Array, dropout: float)
     return np.asarray(sizes * stay * total / rate)
 
 
-def t_test_power(
-    noncentrality: Real, df: Real, alpha: float, alternative: str, stretch: float = 1
-) -> Array:
-    """The power of a t test, whose critical value is multiplied by `stretch`."""
-    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[alternative]
-    critical = stretch * stats.t.isf(alpha / len(signs), df)
-    total = np.zeros(())
-    for sign in signs:
-        tail = stats.nct.sf(critical, df, sign * noncentrality)
-        # SciPy can give NaN far out in a tail, where the chance is 0 or 1.
-        total = total + np.where(np.isnan(tail), sign * noncentrality > critical, tail)
-    return np.asarray(np.minimum(total, 1))
+def noncentral_tail(critical: Real, df: Real, noncentrality: Real) -> Array:
+    """The chance that a noncentral t variate exceeds `critical`."""
+    tail = stats.nct.sf(critical, df, noncentrality)
+    # SciPy can give NaN far out in a tail, where the chance is 0 or 1.
+    return np.where(np.isnan(tail), noncentrality > critical, tail)
+
+
+def t_test_power(noncentrality: float, df: float, alpha: float, alternative: str) -> float:
+    """The power of a t test."""
+    signs = np.array(SIGNS[alternative])
+    critical = stats.t.isf(alpha / len(signs), df)
+    return min(float(noncentral_tail(critical, df, signs * noncentrality).sum()), 1)
 
 
 def least_whole(is_enough: Callable[[int], bool], least: int, most: int) -> int | None:
@@ -121,3 +127,22 @@ def least_whole(is_enough: Callable[[int], bool], least: int, most: int) -> int 
         middle = (least + most) // 2
         least, most = (least, middle) if is_enough(middle) else (middle + 1, most)
     return most
+
+
+def first_whole(is_enough: Callable[[int], bool], least: int, most: int) -> int | None:
+    """The first whole number in a range that is enough, where some larger ones may not be.
+
+    The answer is always enough, and the `_LONGEST_DIP` numbers below it never are.
+    """
+    is_enough = functools.cache(is_enough)
+    high, step = least, 1
+    while not is_enough(high):
+        if high == most:
+            return None
+        high = min(high + step, most)
+        step *= 2
+    found = least_whole(is_enough, least, high) or high
+    # Each pass lowers the answer, so the loop ends.
+    while earlier := next(filter(is_enough, range(max(found - _LONGEST_DIP, least), found)), None):
+        found = earlier
+    return found

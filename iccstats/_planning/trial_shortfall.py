@@ -1,93 +1,103 @@
-"""How far the power of real trials falls short of the formula, which decides when to warn.
+"""The power of a t test whose variance is not that of the formula.
 
-The constants were fitted to the tuning designs of validation/cluster_trials.py.
+That is so if the arms' variances differ, if the outcome is binary, or if a covariate of the
+clusters is adjusted for. See "Cluster trials" in docs/methods.md.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from iccstats._typing import Array, Real
+from iccstats._planning.trial_power import Difference, noncentral_tail
+from iccstats._planning.trial_sizes import SizeClasses
+from iccstats._typing import Array
 
-# The analysis must also estimate the clusters' weights. That adds about 40% to what the chance
-# differences in their sizes cost.
-_FOR_ESTIMATED_WEIGHTS = 1.4
-# A binary outcome costs about as much as this many clusters, and a covariate of the clusters, one.
-_BINARY_COST = 0.8
-
-
-class Shortfall(NamedTuple):
-    """The power that is lost to each thing that the formula leaves out."""
-
-    pooling: float
-    sizes: float
-    binary: float
-    covariate: float
+# A loss up to this is left alone, and one of twice as much or more is subtracted in full.
+_NEGLIGIBLE_LOSS = 0.02
 
 
-def _midpoints(n: int) -> Array:
-    return (np.arange(n) + 0.5) / n
+def corrected(formula: float, loss: float) -> float:
+    """The power to state. It moves to the real one without a jump, and never above the formula."""
+    subtracted = max(min(2 * (loss - _NEGLIGIBLE_LOSS), loss), 0)
+    return float(max(formula - subtracted, 0))
 
 
-def typical_sizes(sizes: Array, cv: float) -> Array:
-    """The listed sizes or, for a mean size with a `cv`, quantiles of a gamma distribution."""
-    if cv < 0.01:
-        return sizes
-    return np.asarray(np.maximum(sizes * cv**2 * special.gammaincinv(cv**-2, _midpoints(50)), 1))
+def beta_binomial_shape(proportion: Array, rho: float, size: Array) -> tuple[Array, Array]:
+    """The skewness and the excess kurtosis of a cluster's share of events."""
+    variance, rest, shared = proportion * (1 - proportion), 1 - rho, size * rho
+    scale = size * variance * (rest + shared)
+    skewness = (1 - 2 * proportion) * (rest + 2 * shared) / (1 + rho) / np.sqrt(scale)
+    when_rare = rest * (rest - rho + 6 * shared) + 6 * shared**2
+    when_common = rest**2 * (size - 2) + rest * shared * (size - 6) - 6 * shared**2
+    kurtosis = (when_rare + 3 * variance * when_common) / ((1 + rho) * (1 + 2 * rho) * scale)
+    return skewness, kurtosis - 3
 
 
-def _arm_information(weights: Array, count: float) -> Array:
-    """Equally likely values of what an arm of `count` clusters tells, over its expected value.
-
-    The mean of so many weights is taken to be their least value plus a gamma variate, with the
-    right mean and variance.
-    """
-    relative = weights / weights.mean()
-    variance = relative.var() / count
-    if variance < 1e-4:  # too little to cost any power
-        return np.ones(1)
-    least = relative.min()
-    quantiles = special.gammaincinv((1 - least) ** 2 / variance, _midpoints(16))
-    return np.asarray(least + (1 - least) * quantiles / quantiles.mean())
+def shape_of_arms(difference: Difference, rho: float, classes: SizeClasses) -> tuple[Array, Array]:
+    """The skewness and the excess kurtosis in each arm, as they enter a weighted test."""
+    if difference.proportions is None:
+        return np.zeros(2), np.zeros(2)
+    sizes, chances = np.maximum(classes.sizes, 1), classes.chances / classes.chances.sum()
+    skewness, kurtosis = beta_binomial_shape(np.array(difference.proportions)[:, None], rho, sizes)
+    weights = sizes / (1 + (sizes - 1) * rho)
+    return (skewness * np.sqrt(weights / (weights @ chances))) @ chances, kurtosis @ chances
 
 
-def shortfall(
-    power_at: Callable[[Real, float], Array],
+def chance_of_separation(
+    difference: Difference, rho: float, classes: SizeClasses, counts: tuple[int, int]
+) -> float:
+    """The chance that one arm has only events and the other has none, so that there is no test."""
+    if difference.proportions is None:
+        return 0
+    first, second = difference.proportions
+    # These are the chances of the outcome that each arm would have to avoid.
+    avoided = np.array([[first], [1 - second]] if first < second else [[1 - first], [second]])
+    weight = 1 / np.clip(rho, 1e-6, 1 - 1e-6) - 1
+    a, b = weight * avoided, weight * (1 - avoided)
+    of_class = np.exp(special.betaln(a, b + classes.sizes) - special.betaln(a, b))
+    return float(np.prod((1 - (1 - of_class) @ classes.chances) ** counts))
+
+
+def pooled_test_power(
+    noncentrality: float,
     counts: Array,
     variances: Array,
-    weights: Array,
+    shape: tuple[Array, Array],
     *,
-    is_binary: bool,
+    tail: float,
+    signs: tuple[int, ...],
     has_covariate: bool,
-) -> Shortfall:
-    """Approximate the losses of a trial with these numbers of clusters and variances in its arms.
+) -> float:
+    """The power of the t test that pools the arms' variances (equation 13.3).
 
-    `weights` holds the information in each typical cluster. `power_at(share, stretch)` is the power
-    with that share of the planned information, and a critical value multiplied by `stretch`.
+    With equal variances, a normal `shape` and no covariate, it is exactly that of the formula.
     """
-    stated = power_at(1, 1)
-    df = counts.sum() - 2
-    of_arms = variances / counts
+    skewness, kurtosis = shape
+    dfs = counts - 1
+    of_difference = np.sum(variances / counts)
+    # The pooled sum of squares: its mean, its variance, and its correlation with the difference.
+    expected = dfs @ variances
+    spread = (2 * dfs + kurtosis * dfs**2 / counts) @ variances**2
+    first, second = skewness * variances**1.5 * dfs / counts
+    correlation = np.clip((second - first) / np.sqrt(spread * of_difference), -0.999, 0.999)
+    # Pooling overstates the standard error if the larger arm is also the more variable one.
+    stretch = np.sqrt(expected / dfs.sum() * np.sum(1 / counts) / of_difference)
 
-    # The usual tests pool the arms' variances. That overstates the standard error, and so costs
-    # power, when the larger arm is also the more variable one. Otherwise it adds power.
-    pooled = np.average(variances, weights=counts - 1) * np.sum(1 / counts)
-    stretch = float(np.sqrt(pooled / of_arms.sum()))
-    after_pooling = power_at(1, stretch)
+    df, balance = dfs.sum(), np.ones(1)
+    if has_covariate:
+        # The chance difference in the covariate leaves a share of the information, which is beta.
+        balance = special.betaincinv(df / 2, 0.5, (np.arange(32) + 0.5) / 32)
+        df -= 1
+    critical = -stretch * special.stdtrit(df, tail)
 
-    # An arm that gets few of the large clusters loses more power than one that gets many gains.
-    first, second = (_arm_information(weights, count) for count in counts)
-    shares = of_arms.sum() / (of_arms[0] / first[:, None] + of_arms[1] / second)
-    to_sizes = after_pooling - power_at(shares, stretch).mean()
-
-    def cost_of(n_clusters: float) -> float:
-        return float(stated - power_at(1 - n_clusters / df, 1))
-
-    return Shortfall(
-        pooling=float(stated - after_pooling),
-        sizes=_FOR_ESTIMATED_WEIGHTS * float(to_sizes),
-        binary=cost_of(_BINARY_COST) if is_binary else 0.0,
-        covariate=cost_of(1) if has_covariate else 0.0,
-    )
+    # The estimated standard error over its root mean square is S, a chi variate on Satterthwaite's
+    # degrees of freedom. Taking out the regression of the difference on S leaves a noncentral t.
+    chi_df = 2 * expected**2 / spread * df / dfs.sum()
+    mean = special.poch(chi_df / 2, 0.5) / np.sqrt(chi_df / 2)
+    slope = correlation / np.sqrt(max(1 - mean**2, 0.25 / (1 + chi_df)))
+    rest = np.sqrt(1 - correlation**2)
+    shifts = noncentrality * np.sqrt(balance) - slope * mean
+    tails = [
+        noncentral_tail((critical - sign * slope) / rest, chi_df, sign * shifts / rest)
+        for sign in signs
+    ]
+    return float(np.sum(tails, axis=0).mean())

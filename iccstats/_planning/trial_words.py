@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from iccstats._display.nouns import Noun, Words
 from iccstats._display.pen import SOFTWARE, Pen
+from iccstats._display.wording import joined
 from iccstats._formats import count_text, level
 from iccstats._planning.plan_words import pilot_doubt, pilot_interval
 from iccstats._results.interval import Interval
@@ -30,7 +31,8 @@ class TrialFacts(Record):
 
     `spread` is the coefficient of variation of the sizes, and `listed` is their range if they come
     from a list. `upper` is for the limit of the `pilot`'s interval, and `robust_upper` for that of
-    the robust one, where the pilot's data speak against normality.
+    the robust one, where the pilot's data speak against normality. `is_corrected` says whether
+    losses were subtracted from the formula's power.
     """
 
     words: Words
@@ -50,6 +52,7 @@ class TrialFacts(Record):
     pilot: Interval | None
     upper: AtLimit | None
     robust_upper: AtLimit | None
+    is_corrected: bool = False
 
 
 def arms(counts: tuple[int, int], cluster: Noun) -> str:
@@ -124,7 +127,23 @@ def _calculation(pen: Pen, facts: TrialFacts) -> str:
     )
     if facts.spread and not facts.listed:
         text += f", with the correction for unequal sizes of {pen.authors('van_breukelen')}"
+    if facts.is_corrected:
+        text += f". It was then lowered to allow for {_losses(facts)}"
     return f"{text}."
+
+
+def _losses(facts: TrialFacts) -> str:
+    """What the correction of the power allowed for."""
+    first, second = facts.counts
+    applies = {
+        f"the number of {facts.words.group.many}": True,
+        "their unequal sizes (by simulation)": facts.spread,
+        "dropout (by simulation)": facts.dropout,
+        "the binary outcome": facts.proportions,
+        "the unequal arms": facts.proportions and first != second,
+        "the adjustment for a covariate": facts.explained[0],
+    }
+    return joined([loss for loss, is_present in applies.items() if is_present])
 
 
 def _on_pilot(pen: Pen, facts: TrialFacts) -> list[str]:

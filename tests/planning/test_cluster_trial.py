@@ -124,11 +124,7 @@ def test_pilots_that_answer_another_question():
 @pytest.mark.parametrize(
     ("options", "count", "aim", "message"),
     [
-        ({}, 6, RISE, "binary outcome"),
-        ({"cv": 0.8, "ratio": 10}, 2, {"effect": 0.8}, "unequal sizes"),
         ({"cv": 1.2}, 40, {"effect": 0.3}, "list of typical"),
-        ({"explained": (0.5, 0)}, 12, {"effect": 1}, "covariate"),
-        ({"ratio": 2}, 20, {"proportions": (0.01, 0.05)}, "pools"),
         ({"alternative": "less"}, 20, RISE, "alternative='greater'"),
     ],
 )

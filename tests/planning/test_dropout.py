@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from iccstats import AssumptionWarning, ClusterTrial
+from iccstats import ClusterTrial
+from iccstats._planning.trial_power import Difference
 
 
 def power_by_enumeration(rho, sizes, dropout, count, effect):
@@ -25,9 +26,10 @@ def power_by_enumeration(rho, sizes, dropout, count, effect):
 @pytest.mark.parametrize("dropout", [0.05, 0.4, 0.8])
 @pytest.mark.parametrize("rho", [0, 0.05, 0.6, 1])
 @pytest.mark.parametrize("sizes", [[1], [2], [20], [3, 10, 200]])
-def test_the_power_averages_over_the_binomial_number_who_stay(sizes, rho, dropout):
+def test_the_formula_averages_over_the_binomial_number_who_stay(sizes, rho, dropout):
     expected = power_by_enumeration(rho, sizes, dropout, 100, 0.08)
-    found = ClusterTrial(rho, sizes, dropout=dropout).power(100, effect=0.08)
+    trial = ClusterTrial(rho, sizes, dropout=dropout)
+    found = trial._formula_power(100, Difference.of(0.08, 1, None), rho)
     assert found == approx(expected, abs=1e-5)  # the error of the quadrature
 
 
@@ -57,11 +59,6 @@ def test_the_searches_give_the_numbers_to_recruit():
     plan = trial.n_groups(effect=0.25)
     assert plan.nobs == 20 * plan.total_groups
     assert plan > ClusterTrial(0.05, 20).n_groups(effect=0.25)
-
-
-def test_dropout_that_empties_some_of_a_few_clusters_warns():
-    with pytest.warns(AssumptionWarning, match="About 25% of the clusters will give no outcome"):
-        ClusterTrial(0.1, 2, dropout=0.5).power(6, effect=2)
 
 
 @pytest.mark.parametrize(

@@ -186,11 +186,36 @@ def test_a_trial_from_a_pilot_gives_both_upper_limits():
 
 
 def test_a_report_gives_the_finding_of_a_warning_and_not_its_remedy():
-    with pytest.warns(AssumptionWarning, match="Add a tenth"):
-        plan = ClusterTrial(0.01, 50).n_groups(proportions=(0.3, 0.5))
+    with pytest.warns(AssumptionWarning, match="Give a list"):
+        plan = ClusterTrial(0.05, 50, cv=1).n_groups(effect=0.2)
     assert plan.report().endswith(
-        f"distribution. Caution: With {plan.total_groups} clusters in all and a binary outcome, "
-        "the stated power can be more than 0.03 too high."
+        "(2007). Caution: With a coefficient of variation of 1, the stated power can be wrong by "
+        "more than 0.03, because the correction for unequal sizes holds only up to about 0.8."
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "aim", "losses"),
+    [
+        (
+            {"size": 50, "ratio": 3},
+            {"proportions": (0.02, 0.08)},
+            ", the binary outcome and the unequal arms",
+        ),
+        ({"size": [5, 5, 100]}, {"effect": 0.5}, " and their unequal sizes (by simulation)"),
+        ({"size": 2, "dropout": 0.6}, {"effect": 2.5}, " and dropout (by simulation)"),
+        (
+            {"size": 20, "explained": (0.5, 0)},
+            {"effect": 0.7},
+            " and the adjustment for a covariate",
+        ),
+    ],
+)
+def test_a_report_says_that_the_power_was_lowered(options, aim, losses):
+    plan = ClusterTrial(0.02, **options).n_groups(**aim)
+    assert plan.report().endswith(
+        f"calculated by {US} from the noncentral t distribution. It was then lowered to allow for "
+        f"the number of clusters{losses}."
     )
 
 
