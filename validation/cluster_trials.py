@@ -2,12 +2,19 @@
 
 The simulation and the analysis use nothing from iccstats. Each trial is analysed by a t test on
 the clusters' means, weighted by the inverse of their estimated variances. Run this file to print
-the table in docs/error-rates.md, or name some of its `SETS` to run only those.
+the table in docs/error-rates.md, or name some of its `SETS` to run only those. With
+`--against FOLDER`, a checkout of another release, it also counts the clusters that are added to the
+designs for which that release gave no warning.
 """
 
+import argparse
 import itertools
+import os
+import pickle
+import subprocess
 import sys
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -97,22 +104,60 @@ def planned(design):
     with warnings.catch_warnings(action="ignore"):
         if design.outcome == "mean":
             return trial, {"effect": trial.detectable_effect(design.n_groups, power=design.power)}
-        if shortfall(1 - 1e-6) < 0:
+        # The power can fall again as the second proportion nears 1, so take the first crossing.
+        steps = np.linspace(design.outcome + 1e-6, 1 - 1e-6, 11)
+        bracket = next((each for each in itertools.pairwise(steps) if shortfall(each[1]) > 0), None)
+        if bracket is None:
             return trial, None
-        second = optimize.brentq(shortfall, design.outcome + 1e-6, 1 - 1e-6, xtol=1e-6)
+        second = optimize.brentq(shortfall, *bracket, xtol=1e-7)
     return trial, {"proportions": (design.outcome, second)}
 
 
 def compare(rng, design):
-    """The stated power less the simulated one, and whether there was a warning."""
+    """The stated power less the simulated one; NaN if no difference has the design's power."""
     trial, aim = planned(design)
     if aim is None:
-        return np.nan, False
-    with warnings.catch_warnings(record=True, action="always") as caught:
+        return np.nan
+    with warnings.catch_warnings(action="ignore"):
         stated = trial.power(design.n_groups, **aim)
     counts = design.n_groups, round(design.n_groups * design.ratio)
-    simulated = simulated_power(rng, counts, design.rho, design.size, design.cv, **aim)
-    return stated - simulated, bool(caught)
+    return stated - simulated_power(rng, counts, design.rho, design.size, design.cv, **aim)
+
+
+def unwarned_aim(design):
+    """The difference for which the design is only just enough; None if there is a warning."""
+    trial, aim = planned(design)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        if aim is not None:
+            trial.power(design.n_groups, **aim)
+    return None if caught else aim
+
+
+def added_clusters(designs, folder):
+    """The clusters that each arm needs beyond those of the release in `folder`."""
+    script = (
+        "import pickle, sys; from cluster_trials import Design, unwarned_aim; "
+        "designs = [Design(*each) for each in pickle.load(sys.stdin.buffer)]; "
+        "pickle.dump([unwarned_aim(each) for each in designs], sys.stdout.buffer)"
+    )
+    answer = subprocess.run(
+        [sys.executable, "-c", script],
+        input=pickle.dumps([tuple(design) for design in designs]),
+        stdout=subprocess.PIPE,
+        cwd=Path(__file__).parent,
+        env=os.environ | {"PYTHONPATH": str(folder.resolve())},
+        check=True,
+    )
+    rows = []
+    for design, aim in zip(designs, pickle.loads(answer.stdout), strict=True):
+        if aim is None:
+            continue
+        trial = iccstats.ClusterTrial(design.rho, design.size, cv=design.cv, ratio=design.ratio)
+        # The difference was found numerically, so its power can be a hair below the design's.
+        plan = trial.n_groups(**aim, power=design.power - 1e-4)
+        second = plan.total_groups - plan.n_groups - round(design.n_groups * design.ratio)
+        rows.append((*design, plan.n_groups - design.n_groups, second))
+    return pd.DataFrame(rows, columns=[*Design._fields, "first", "second"])
 
 
 def random_design(rng):
@@ -147,8 +192,7 @@ def random_design(rng):
 def with_covariate(rng, n_groups, rho=0.1, size=20, explained=0.5):
     """The stated less the simulated power, when a covariate of the clusters is adjusted for."""
     trial = iccstats.ClusterTrial(rho, size, explained=(explained, 0))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        effect = trial.detectable_effect(n_groups)
+    effect = trial.detectable_effect(n_groups)
     covariate, noise = rng.standard_normal((2, N_TRIALS, 2, n_groups))
     means = np.sqrt(rho * explained) * covariate + np.array([[0], [effect]])
     means += np.sqrt(rho * (1 - explained) + (1 - rho) / size) * noise
@@ -159,7 +203,7 @@ def with_covariate(rng, n_groups, rho=0.1, size=20, explained=0.5):
     df = 2 * n_groups - 3
     se = np.sqrt((yy - xy**2 / xx) / df * (2 / n_groups + gap_x**2 / xx))
     rejected = np.abs(gap_y - gap_x * xy / xx) / se > stats.t.isf(0.025, df)
-    return 0.8 - rejected.mean(), bool(caught)
+    return 0.8 - rejected.mean()
 
 
 def regular_grid():
@@ -186,46 +230,70 @@ def harsh_grid():
     ]
 
 
-def tally(found):
-    """How well the warning picks out the designs for which the formula is too hopeful."""
-    is_short = found.excess > 0.03
+def tiny_design(rng):
+    """A design with a handful of very small clusters, whose outcome may be nearly constant."""
+    first, second = rng.integers(2, 11, 2).tolist()
+    outcome = "mean" if rng.random() < 0.3 else float(rng.choice([0.005, 0.05, 0.2, 0.4, 0.6]))
+    size = tuple(rng.integers(2, 13, rng.integers(1, 5)).tolist())
+    power = float(rng.choice([0.6, 0.8, 0.9]))
+    return Design(outcome, first, second / first, rng.uniform(0.01, 0.6), size, None, power)
+
+
+def tally(excess):
+    """How far the stated power lies above the simulated one, and how far below."""
     return {
-        "designs": len(found),
-        "short": is_short.sum(),
-        "short, no warning": (is_short & ~found.warned).sum(),
-        "worst without a warning": found.excess[~found.warned].max(),
-        "not short, warned": (~is_short & found.warned).sum(),
-        "within 0.01, warned": ((found.excess.abs() <= 0.01) & found.warned).sum(),
+        "designs": len(excess),
+        "too high by 0.03": (excess > 0.03).sum(),
+        "too low by 0.03": (excess < -0.03).sum(),
+        "highest": excess.max(),
+        "median": excess.median(),
+        "lowest": excess.min(),
     }
 
 
-# Each set of designs, with its seed. The warning's constants were fitted to the first set alone.
+# Each set of designs, with its seed. The correction was developed without the last two.
 SETS = {
-    "tuning": (1, lambda rng: [random_design(rng) for _ in range(1500)]),
-    "fresh": (2, lambda rng: [random_design(rng) for _ in range(600)]),
+    "random": (1, lambda rng: [random_design(rng) for _ in range(1500)]),
     "harsh": (3, lambda rng: harsh_grid()),
     "regular": (0, lambda rng: regular_grid()),
+    "fresh": (2, lambda rng: [random_design(rng) for _ in range(600)]),
+    "tiny": (4, lambda rng: [tiny_design(rng) for _ in range(400)]),
 }
 
 
-def run(name):
+def run(name, against):
     seed, make_designs = SETS[name]
     rng = np.random.default_rng(seed)
-    rows = [(*design, *compare(rng, design)) for design in make_designs(rng)]
-    found = pd.DataFrame(rows, columns=[*Design._fields, "excess", "warned"])
-    found = found.dropna(subset="excess")
-    print(name, pd.Series(tally(found)).round(3).to_string(), sep="\n")
-    table = found.groupby(["warned", "outcome"], sort=False).excess
-    print(table.agg(["size", "min", "median", "max"]).round(3).to_string())
-    print(found[~found.warned].nlargest(8, "excess").to_string(), flush=True)
+    designs = make_designs(rng)
+    rows = [(*design, compare(rng, design)) for design in designs]
+    found = pd.DataFrame(rows, columns=[*Design._fields, "excess"]).dropna(subset="excess")
+    is_normal = found.outcome == "mean"
+    kinds = {"all": found, "normal": found[is_normal], "binary": found[~is_normal]}
+    table = pd.DataFrame({kind: tally(each.excess) for kind, each in kinds.items()})
+    print(name, table.round(3).to_string(), sep="\n")
+    print(found.nlargest(8, "excess").to_string(max_colwidth=40), flush=True)
+    if against:
+        added = added_clusters(designs, against)
+        is_more = added[["first", "second"]] > 1
+        print(
+            f"Of {len(added)} designs without a warning, {(added['first'] > 0).sum()} need more "
+            f"clusters. {is_more['first'].sum()} need more than one more in the first arm, and "
+            f"{is_more.any(axis=1).sum()} in either."
+        )
+        print(added[is_more.any(axis=1)].to_string(max_colwidth=40), flush=True)
 
 
 def main():
-    for name in sys.argv[1:] or SETS:
-        run(name)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="*", help=f"any of {', '.join(SETS)}")
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    arguments = parser.parse_args()
+    for name in arguments.sets or SETS:
+        run(name, arguments.against)
     rng = np.random.default_rng(0)
-    for n_groups in [6, 10, 12, 20, 40]:
-        print(f"With a covariate and {n_groups} clusters an arm:", with_covariate(rng, n_groups))
+    for n_groups in [2, 3, 6, 10, 12, 20, 40]:
+        excess = with_covariate(rng, n_groups)
+        print(f"With a covariate and {n_groups} clusters an arm: {excess:.3f}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ Run it as `python validation/dropout.py`. It takes about a minute.
 """
 
 import itertools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -42,11 +41,10 @@ def simulated_power(rng, sizes, rho, effect):
 
 
 def compare(rng, trial, count, recruited):
-    """The stated power of 0.8 less the simulated one, and whether there was a warning."""
-    with warnings.catch_warnings(record=True, action="always") as said:
-        effect = trial.detectable_effect(count)
+    """The stated power of 0.8 less the simulated one."""
+    effect = trial.detectable_effect(count)
     analysed = rng.binomial(recruited, 1 - trial.dropout)
-    return 0.8 - simulated_power(rng, analysed, trial.rho, effect), bool(said)
+    return 0.8 - simulated_power(rng, analysed, trial.rho, effect)
 
 
 def with_dropout(rng):
@@ -56,7 +54,7 @@ def with_dropout(rng):
     for (size, cv), count, rho, dropout in designs:
         trial = iccstats.ClusterTrial(rho, size, cv=cv, dropout=dropout)
         recruited = draw_sizes(rng, (N_TRIALS, 2, count), size, cv)
-        yield size, cv, count, rho, dropout, *compare(rng, trial, count, recruited)
+        yield size, cv, count, rho, dropout, compare(rng, trial, count, recruited)
 
 
 def from_a_range(rng):
@@ -71,7 +69,7 @@ def from_a_range(rng):
         cv = np.ptp(shape.interval(0.95)) / 4 / shape.mean()
         trial = iccstats.ClusterTrial(rho, shape.mean(), cv=cv)
         sizes = np.maximum(shape.rvs((N_TRIALS, 2, count), rng).round(), 1).astype(int)
-        yield name, cv, shape.std() / shape.mean(), count, rho, *compare(rng, trial, count, sizes)
+        yield name, cv, shape.std() / shape.mean(), count, rho, compare(rng, trial, count, sizes)
 
 
 if __name__ == "__main__":
@@ -80,6 +78,6 @@ if __name__ == "__main__":
         (with_dropout(rng), ["size", "cv", "count", "rho", "dropout"]),
         (from_a_range(rng), ["shape", "cv", "true cv", "count", "rho"]),
     ]:
-        table = pd.DataFrame(rows, columns=[*columns, "short", "warned"])
-        print(table.groupby("warned").short.describe().round(3))
-        print(table.sort_values("short").tail(25).round(3).to_string())
+        table = pd.DataFrame(rows, columns=[*columns, "short"])
+        print(table.short.describe().round(3))
+        print(table.sort_values("short").tail(8).round(3).to_string())
