@@ -169,6 +169,16 @@ def test_every_route_uses_the_corrected_power():
     assert trial.assurance(plan, **RARE) == approx(expected, abs=2e-4)
 
 
+def test_the_ceiling_on_the_power_is_corrected_too():
+    trial, largest = (ClusterTrial(0.1, size, ratio=3) for size in (50, 10**9))
+    ceiling = largest.power(9, **RARE)
+    assert ceiling < 0.7 < formula_power(largest, 9, **RARE)
+    fewest = largest.n_groups(**RARE, power=0.7).n_groups
+    with pytest.raises(ValueError, match=f"ceiling is {ceiling:.3f}.*at least {fewest} clusters"):
+        trial.size_for(9, **RARE, power=0.7)
+    assert trial.size_for(fewest, **RARE, power=0.7).achieved >= 0.7
+
+
 def test_the_detectable_effect_has_the_real_power():
     trial = ClusterTrial(0.01, SKEWED, ratio=10)
     effect = trial.detectable_effect(4)
