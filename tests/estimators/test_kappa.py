@@ -26,6 +26,7 @@ import iccstats
 from iccstats import KappaICC, datasets
 from iccstats._designs.kappa.design import BetaCurve
 from iccstats._methods import METHODS
+from iccstats._numerics.paired import Paired
 from tests.helpers import INTERVALS, ROOT
 
 CODERS = pd.read_csv(ROOT / "tests/reference/coders.csv", index_col="unit")
@@ -330,6 +331,23 @@ def test_the_interval_covers_when_accuracy_differs_between_clusters():
     assert np.mean([0.5 in each.conf_int_rho() for each in results]) < 0.7
     # This is three standard errors of the simulation below 0.95.
     assert np.mean([0.5 in clustered(each, clusters).conf_int_rho() for each in results]) > 0.9
+
+
+def test_a_paired_comparison_of_clusters_follows_their_jackknife():
+    clusters = np.arange(6000) // 30
+    both = in_clusters(clusters, 4, np.random.default_rng(0)).astype(int)
+    differences = []
+    for each in range(200):
+        rest = both[clusters != each].T
+        differences.append(cohen_kappa_score(*rest[:2]) - cohen_kappa_score(*rest[2:]))
+    results = [clustered(wide(pd.DataFrame(half)), clusters) for half in np.hsplit(both, 2)]
+    with np.errstate(all="ignore"):  # as in every public call
+        paired = Paired([BetaCurve(each._design) for each in results], None, shrink_df=True)
+        low, high = paired.difference_interval(0.05)
+    assert paired.df == 199
+    # The curves are not quite linear in kappa, and each variance also has an added subject.
+    expected = stats.t.ppf(0.975, 199) * np.sqrt(199 * np.var(differences))
+    assert (high - low) / 2 == approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize("weights", [None, "quadratic"])
