@@ -4,6 +4,7 @@ python validation/kappa.py
 """
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,16 @@ STUDIES = {
     "Conger, gaps": (4, 0.25, "cohen", "linear"),
     "Krippendorff, gaps": (4, 0.25, "krippendorff", "ordinal"),
     "Gwet, gaps": (4, 0.25, "gwet", None),
+}
+# The number of clusters, and the least and the most subjects in one.
+CLUSTERS = {
+    "two eyes of 20": (20, 2, 2),
+    "two eyes of 50": (50, 2, 2),
+    "10 of 20": (10, 20, 20),
+    "10 of 400": (10, 400, 400),
+    "14 of 20": (14, 20, 20),
+    "14 of 400": (14, 400, 400),
+    "14 of 20 to 400": (14, 20, 400),
 }
 
 
@@ -68,6 +79,56 @@ def coverage(seed, study, categories, n, kappa):
     )
 
 
+def weighted_coverage(seed, weights, misses, n, accuracy):
+    """Two raters give one of five grades. A miss is a neighbouring grade, or a random guess."""
+    rng = np.random.default_rng(seed)
+    shares = np.array(SHARES["five"])
+    gaps = np.abs(np.arange(5)[:, None] - np.arange(5))
+    wrong = (gaps == 1) / np.sum(gaps == 1, axis=1, keepdims=True) if misses == "near" else shares
+    given_truth = accuracy * np.eye(5) + (1 - accuracy) * wrong
+    joint = given_truth.T @ (shares[:, None] * given_truth)
+    margin = joint.sum(axis=0)
+    distance = gaps if weights == "linear" else gaps**2
+    kappa = 1 - np.sum(joint * distance) / (margin @ distance @ margin)
+
+    estimator = KappaICC(layout="wide", weights=weights, categories=range(5))
+    covered = []
+    with warnings.catch_warnings(action="ignore"):
+        for _ in range(N_SAMPLES):
+            pairs = np.divmod(rng.choice(25, n, p=joint.ravel()), 5)
+            covered.append(kappa in estimator.fit(pd.DataFrame(np.transpose(pairs))).conf_int_rho())
+    setting = {"weights": weights, "misses": misses, "n": n, "kappa": kappa}
+    return pd.DataFrame([setting | {"beta": np.mean(covered)}])
+
+
+def clustered_coverage(seed, design, weights, accuracy):
+    """Two raters give one of five grades, and are more accurate in some clusters than in others.
+
+    A cluster's accuracy has a beta distribution with this mean, so kappa is its mean square. Each
+    subject has its cluster's grade with probability 0.7, and otherwise one of its own.
+    """
+    rng = np.random.default_rng(seed)
+    shares = SHARES["five"]
+    n_clusters, least, most = CLUSTERS[design]
+    sizes = np.geomspace(least, most, n_clusters).round().astype(int)
+    clusters = np.repeat(np.arange(n_clusters), sizes)
+    n = len(clusters)
+    kappa = accuracy**2 + accuracy * (1 - accuracy) / 4
+
+    estimator = KappaICC(layout="wide", weights=weights, categories=range(5))
+    covered = []
+    with warnings.catch_warnings(action="ignore"):
+        for _ in range(N_SAMPLES):
+            shared = rng.choice(5, n_clusters, p=shares)[clusters]
+            truth = np.where(rng.random(n) < 0.7, shared, rng.choice(5, n, p=shares))
+            own = rng.beta(3 * accuracy, 3 * (1 - accuracy), n_clusters)[clusters, None]
+            independent = estimator.fit(rated(truth, 2, shares, own**2, 0.0, rng))
+            result = replace(independent, _design=replace(independent._design, clusters=clusters))
+            covered.append([kappa in each.conf_int_rho() for each in (result, independent)])
+    rates = dict(zip(["clustered", "independent"], np.mean(covered, axis=0), strict=True))
+    return pd.DataFrame([{"design": design, "weights": weights or "none", "kappa": kappa} | rates])
+
+
 def size(seed, study, categories, n):
     rng, shares = np.random.default_rng(seed), SHARES[categories]
     rejections = []
@@ -85,4 +146,9 @@ if __name__ == "__main__":
     found = run(coverage, STUDIES, SHARES, (20, 100), (0.4, 0.85))
     print(found.groupby("study")[["beta", "wald"]].agg(["min", "mean", "max"]).round(3))
     print(found.nsmallest(5, "beta"))
-    print(run(size, ["Cohen", "Fleiss, 4 raters"], SHARES, (25, 100)).round(3).to_string())
+    compared = ["Cohen", "Fleiss, 4 raters", "Cohen, quadratic"]
+    print(run(size, compared, SHARES, (25, 100)).round(3).to_string())
+    accuracies = 0.65, 0.8, 0.87, 0.92, 0.95
+    settings = ("linear", "quadratic"), ("near", "guess"), (20, 30, 50, 150), accuracies
+    print(run(weighted_coverage, *settings).round(3).to_string())
+    print(run(clustered_coverage, CLUSTERS, (None, "quadratic"), (0.6, 0.85)).round(3).to_string())
