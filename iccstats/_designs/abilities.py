@@ -1,14 +1,26 @@
 """What only some designs can do. A design inherits those that it has, and methods name them."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from iccstats._designs.base import Design
+from iccstats._designs.influence import log_rest
 from iccstats._numerics.curves import Curve
-from iccstats._numerics.robust import RobustCurve
-from iccstats._typing import Array
+from iccstats._numerics.robust import Jackknife, jackknife
+from iccstats._numerics.shares import Shares, cluster_sums, heavy_tails
+from iccstats._numerics.widening import Widest
+from iccstats._typing import Array, Real
+
+LEAST_ERROR_DF = 2.0
+NO_SHARES = (
+    "it needs each subject's share of the sums of squares, which this result does not hold; if it "
+    "was stored by an earlier release, fit it again"
+)
 
 
 class HasProfile(Design):
@@ -76,7 +88,7 @@ class HasConventional(HasConditional):
                 "measures absolute agreement, which this method compares for the raters at hand, "
                 "so the result does not extend to other raters"
             )
-        if method in ("generalized", "mls"):
+        if method.removeprefix("robust-") in ("generalized", "mls"):
             return (
                 "measures absolute agreement, so the comparison needs different raters in each "
                 "population"
@@ -89,11 +101,86 @@ class HasConventional(HasConditional):
 
 
 class HasRobust(Design):
-    """A design that knows each family's influence on its estimate."""
+    """A design that knows each family's share of its sums of squares, and so their tails."""
+
+    @property
+    @abstractmethod
+    def shares(self) -> tuple[Shares, ...]:
+        """Those of each sum, with the sum between families first; none if they are not known."""
+
+    @cached_property
+    def tail_scores(self) -> list[Array]:
+        return [each.score for each in self.shares]
+
+    @cached_property
+    def heavy_tails(self) -> Array:
+        if not self.tail_scores:
+            return np.array(np.nan)
+        found = heavy_tails(self.tail_scores, self.n_independent)
+        if self.binary_outcome:
+            found = np.maximum(found, 1)  # a NaN stays
+        return np.where(self.has_empty_sum, np.nan, found)
+
+    @property
+    def n_independent(self) -> Array:
+        """The number of families that have shares."""
+        return self.size_counts.n_groups
+
+    @property
+    def has_empty_sum(self) -> Array:
+        """Whether a sum of squares is 0, where its shares may still hold rounding error."""
+        return np.array(False)
+
+    @property
+    def most_influential(self) -> int | None:
+        """It has over half the jackknife variance of the sum whose tails are the heaviest."""
+        if not (shares := self.shares):
+            return None
+        heaviest = shares[int(np.argmax(self.tail_scores))]
+        squares = jackknife(heaviest.changes, heaviest.present).influence ** 2
+        return int(squares.argmax()) if squares.max() > squares.sum() / 2 else None
 
     @abstractmethod
-    def robust(self) -> RobustCurve:
-        """The confidence curve that does not assume normality."""
+    def robust(self) -> Curve:
+        """The curve that does not assume normality. It is about the raters at hand, if any."""
+
+    @abstractmethod
+    def widened(self, make: Callable[[Any], Curve]) -> Curve:
+        """The curve of a method for normal data, which `make` gives, widened for the tails.
+
+        Its interval is never shorter than that method's own. Nor does one family that holds all the
+        error make it the whole range, since the error keeps at least `LEAST_ERROR_DF`.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Discountable(HasRobust):
+    """A design that is made robust by giving each sum the degrees of freedom that it is worth.
+
+    `most_df` has a limit for each of the `shares`, in a copy that serves one interval.
+    """
+
+    most_df: tuple[Array, ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def discounted(self) -> Self:
+        """The copy in which no sum has more degrees of freedom than it is worth."""
+        first, *errors = (each.within(self.clusters).worth for each in self.shares)
+        return replace(self, most_df=(first, *(np.maximum(df, LEAST_ERROR_DF) for df in errors)))
+
+    def limited(self, position: int, df: Real) -> Array:
+        """The degrees of freedom of the sum at this position in `shares`, within any limit."""
+        return np.asarray(np.minimum(df, self.most_df[position]) if self.most_df else df)
+
+    def widened(self, make: Callable[[Any], Curve]) -> Curve:
+        return Widest(make(self), make(self.discounted))
+
+    @property
+    def pairing_obstacle(self) -> str | None:
+        return self.refusal_reason
+
+    def obstacle(self, method: str) -> str | None:
+        return NO_SHARES if method == "robust" and not self.tail_scores else None
 
 
 class ErrorShares(NamedTuple):
@@ -136,3 +223,15 @@ class HasError(Design):
     def error_shares(self) -> ErrorShares | None:
         """Each family's part in the error variance, or None if the design does not know it."""
         return None
+
+    def error_jackknife(self) -> Jackknife | None:
+        """The jackknife of the logarithm of that variance, if those parts are known."""
+        if (shares := self.error_shares()) is None:
+            return None
+        squares, df, counts = np.broadcast_arrays(*shares)
+        lost_squares, lost_df = (
+            cluster_sums(each / np.vecdot(counts, each)[..., None], self.clusters)
+            for each in (squares, df)
+        )
+        present = (lost_df > 0) * (counts if self.clusters is None else 1)
+        return jackknife(log_rest(lost_squares) - log_rest(lost_df), present)

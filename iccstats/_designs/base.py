@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -155,6 +155,10 @@ class Design(Record, ABC):
         """The mean row of the design matrix, which turns the coefficients into an overall mean."""
         return np.ones(1)
 
+    def take(self, samples: Array) -> Self | None:
+        """The marked samples of a batch, or None if this kind of design cannot be divided."""
+        return None
+
     def shares_data(self, other: "Design") -> bool:
         """Whether the other design is another ρ of the same fit."""
         return False
@@ -193,6 +197,11 @@ class Design(Record, ABC):
         return fisher.lower_bound(self.scale)
 
     @property
+    def least_limit(self) -> Array:
+        """The least that a confidence limit may be. An estimated bound can lie below −1."""
+        return np.asarray(np.maximum(self.lower_bound, -1))
+
+    @property
     def typical_count(self) -> Array:
         """The number of measurements in a family's mean, by default."""
         return self.size_counts.harmonic_mean
@@ -220,13 +229,35 @@ class Design(Record, ABC):
     # Its tails.
 
     @property
+    def tail_scores(self) -> list[Array]:
+        """The normal score of each sum of squares' kurtosis, with that between families first.
+
+        The list is empty if the design does not know each family's share of those sums.
+        """
+        return []
+
+    @property
     def heavy_tails(self) -> Array:
         """1 where the tails are heavy, 0 where they are not, and NaN where the data cannot tell."""
         return np.array(np.nan)
 
     @property
+    def needs_widening(self) -> Array:
+        """Whether an interval for independent families of normal data would be too short."""
+        return np.asarray(self.heavy_tails >= (1 if self.clusters is None else 0))
+
+    def in_clusters(self, clusters: Array | None) -> Self:
+        """The same design with its families in these clusters, or independent."""
+        return self if clusters is self.clusters else replace(self, clusters=clusters)
+
+    @property
     def influence(self) -> Array | None:
         """Each family's influence on ρ, up to a constant and a factor; None if it is not known."""
+        return None
+
+    @property
+    def most_influential(self) -> int | None:
+        """The position of a family that causes most of the widening, if one does."""
         return None
 
     # Its methods, and what it has to say about them.
@@ -288,6 +319,11 @@ class Design(Record, ABC):
 
     def caution(self, method: str) -> str | None:
         """What a comparison must say about this design, worded to follow the population's name."""
+        return None
+
+    @property
+    def pairing_obstacle(self) -> str | None:
+        """Why its robust method cannot compare samples that hold the same groups, if it cannot."""
         return None
 
     @property

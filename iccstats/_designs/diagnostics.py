@@ -6,8 +6,6 @@ from scipy import special, stats
 from iccstats._designs.families import Families
 from iccstats._typing import Array
 
-_MOST_TESTED = 5000
-
 
 def between_residuals(families: Families, rho: float, mean: float) -> Array:
     """The family means, centred and brought to one variance."""
@@ -21,40 +19,6 @@ def within_residuals(families: Families, values: Array, members: Array) -> Array
     deviations = (values - families.means[members])[sizes > 1]
     # A deviation from the mean of p values has 1 − 1/p of the variance of one value.
     return np.asarray(deviations / np.sqrt(1 - 1 / sizes[sizes > 1]))
-
-
-def within_contrasts(families: Families, values: Array, members: Array) -> Array:
-    """Contrasts within families that are independent and normal under the model.
-
-    Deviations from a family's mean will not do, as they add up to zero. Helmert's contrasts compare
-    each member with the mean of those before it.
-    """
-    if len(values) < families.sizes.sum():  # a thinned sample, whose rows are all but independent
-        return within_residuals(families, values, members)
-    # Sorting and then shuffling in a fixed way makes the order of the user's rows irrelevant.
-    deviations = values - families.means[members]
-    unit = max(np.abs(deviations).max(), np.abs(families.means).max()) or 1.0
-    keys = (np.round(each / unit, 9) for each in (deviations, families.means[members]))
-    order = np.lexsort(list(keys))[np.random.RandomState(0).permutation(len(values))]
-    order = order[np.argsort(members[order], kind="stable")]
-    deviations = deviations[order]
-    starts = np.cumsum(families.sizes) - families.sizes
-    n_before = np.arange(len(values)) - starts[members[order]]
-    # Each family's deviations add up to zero, so a running sum restarts by itself.
-    sum_before = np.cumsum(deviations) - deviations
-    is_later = n_before > 0
-    n = n_before[is_later]
-    # A value less the mean of n others has (n + 1)/n times the variance of one value.
-    return np.asarray((deviations[is_later] - sum_before[is_later] / n) * np.sqrt(n / (n + 1)))
-
-
-def normality_p_value(residuals: Array) -> float:
-    """The p-value of the Shapiro-Wilk test; 1 where there is too little to test."""
-    if len(residuals) < 4 or np.ptp(residuals) <= 1e-9 * np.abs(residuals).max():
-        return 1.0
-    if len(residuals) > _MOST_TESTED:  # the test is not calibrated for more
-        residuals = residuals[:: len(residuals) // _MOST_TESTED + 1]
-    return float(stats.shapiro(residuals / np.ptp(residuals)).pvalue) if np.ptp(residuals) else 1.0
 
 
 def clearly_correlated(first: Array, second: Array, n_tests: int = 1) -> tuple[Array, Array]:

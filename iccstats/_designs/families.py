@@ -39,9 +39,8 @@ class Families(Record):
     def take(self, samples: Array) -> "Families":
         """Some samples of a batch."""
         sizes = self.sizes if self.sizes.ndim == 1 else self.sizes[samples]
-        return Families(
-            sizes, self.means[samples], self.within[samples], np.asarray(self.origin)[samples]
-        )
+        origin = np.asarray(self.origin)[samples] if np.ndim(self.origin) else self.origin
+        return Families(sizes, self.means[samples], self.within[samples], origin)
 
     def tabulate(self) -> SizeTable:
         """Reduce to one row for each distinct size."""

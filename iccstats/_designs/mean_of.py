@@ -47,6 +47,18 @@ class MeanOf(Design):
         return self.single.is_perfect
 
     @property
+    def heavy_tails(self) -> Array:
+        return self.single.heavy_tails
+
+    def take(self, samples: Array) -> Self | None:
+        if (single := self.single.take(samples)) is None:
+            return None
+        return self.of(single, np.asarray(self.k)[samples] if np.ndim(self.k) else self.k)
+
+    def in_clusters(self, clusters: Array | None) -> Self:
+        return self.of(self.single.in_clusters(clusters), self.k)
+
+    @property
     def default_method(self) -> str:
         return self.single.default_method
 
@@ -61,6 +73,13 @@ class MeanOf(Design):
     @property
     def lower_bound(self) -> Array:
         return np.zeros(()) if np.all(self.single.lower_bound == 0) else super().lower_bound
+
+    @property
+    def least_limit(self) -> Array:
+        """The reliability of a mean may lie below −1."""
+        return fisher.to_rho(
+            fisher.from_rho(self.single.least_limit, self.single.scale), self.scale
+        )
 
     @property
     def is_inestimable(self) -> Array:

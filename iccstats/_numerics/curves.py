@@ -35,6 +35,7 @@ class Curve(ABC):
     is_blank: Array = np.array(False)  # marks uninformative samples, whose score is always 0
     # The t of an estimate that is not the curve's own centre. Every interval is widened to hold it.
     estimate: Array | None = None
+    test_differs: bool = False  # a test by `for_test` may reject a value inside the interval
 
     @property
     def information(self) -> Array:

@@ -33,35 +33,45 @@ def jackknife(changes: Array, present: Array) -> Jackknife:
     squares = influence * influence
     counted = squares * present
     variance = counted.sum(axis=-1)
-    # Heavy tails make the jackknife variance noisy, so use fewer degrees of freedom than k − 1.
-    # These are Satterthwaite's: a mean of k squares with kurtosis κ varies like a χ² on 2k/(κ − 1).
     kurtosis = k * np.vecdot(counted, squares) / variance**2
-    return Jackknife(influence, variance, np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0)))
+    return Jackknife(influence, variance, kurtosis_df(k, kurtosis))
+
+
+def kurtosis_df(k: Real, kurtosis: Real) -> Array:
+    """The degrees of freedom of a jackknife variance from k terms, which heavy tails make noisy."""
+    # These are Satterthwaite's: a mean of k squares with kurtosis κ varies like a χ² on 2k/(κ − 1).
+    return np.asarray(np.fmin(k - 1, 2 * k / np.maximum(kurtosis - 1, 0)))
 
 
 class RobustCurve(Curve):
     """The score of the studentised log F (docs/methods.md, 3.5), or the exact score if nearer 0.
 
-    Taking the score nearer 0 means that the interval is never shorter than the exact one. `changes`
-    and `present` are as in `jackknife`. If a change is undefined, the curve `is_blank` and rejects
-    no ρ.
+    Taking the score nearer 0 means that the interval is never shorter than the exact one. `found`
+    is the jackknife of log F over the families that are `present`. If it is undefined, the curve
+    `is_blank` and rejects no ρ.
     """
 
-    def __init__(self, exact: FCurve, changes: Array, present: Array) -> None:
+    def __init__(self, exact: FCurve, found: Jackknife, present: Array) -> None:
         self._exact = exact
         self.scale = exact.scale
         self.shape = exact.shape
-        self.present = np.broadcast_to(present, changes.shape)
-        influence, variance, self._df = jackknife(changes, present)
+        # The t distribution has `_df`, which is not published as `df` because the test reports a
+        # normal score.
+        self._influence, variance, self._df = found
+        self.present = np.broadcast_to(present, self._influence.shape)
         self.is_blank = ~np.isfinite(variance)
-        # The share of the k − 1 degrees of freedom that is left after heavy tails and covariates.
-        # Only paired comparisons use it. This curve's own t distribution has `_df`, which is not
-        # published as `df`, because its test reports a normal score.
-        self.retained = np.minimum(self._df, exact.df[0]) / (self.present.sum(axis=-1) - 1)
         self.se = np.where(self.is_blank, np.inf, np.maximum(np.sqrt(variance), 1e-12))
-        # Each family's share of the standard error; the squares sum to 1.
-        self.influence = np.where(self.is_blank[..., None], 0.0, influence / self.se[..., None])
         self._median = f_quantile(0.0, *exact.df)
+
+    @property
+    def influence(self) -> Array:
+        """Each family's share of the standard error; the squares sum to 1."""
+        return np.where(self.is_blank[..., None], 0.0, self._influence / self.se[..., None])
+
+    @property
+    def retained(self) -> Array:
+        """The share of the k − 1 degrees of freedom that heavy tails and covariates leave."""
+        return np.asarray(np.minimum(self._df, self._exact.df[0]) / (self.present.sum(axis=-1) - 1))
 
     @property
     def information(self) -> Array:

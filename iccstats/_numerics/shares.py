@@ -5,7 +5,8 @@ The formulas are in "The default interval" in docs/methods.md.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import cast
 
 import numpy as np
 from scipy import sparse, special
@@ -76,8 +77,10 @@ class Shares(Record):
         return Shares(cluster_sums(self.excess, clusters), self.df, present)
 
 
-def cluster_sums(values: Array, clusters: Array) -> Array:
-    """The sum of each cluster's subjects, along the last axis."""
+def cluster_sums(values: Array, clusters: Array | None) -> Array:
+    """The sum of each cluster's subjects, along the last axis; None leaves each by itself."""
+    if clusters is None:
+        return values
     member = sparse.csr_array((np.ones(len(clusters)), (np.arange(len(clusters)), clusters)))
     return np.asarray(values.reshape(-1, len(clusters)) @ member).reshape(*values.shape[:-1], -1)
 
@@ -86,7 +89,7 @@ def kurtosis_score(squared_excess: Real, n: Real, df: Real) -> Array:
     """The normal score of the kurtosis of n parts, from the sum of their squared excess shares."""
     each = df / n + 2
     kurtosis = (1 / n + squared_excess) * (df + 2) / each  # its mean is 1 for normal data
-    return np.asarray((kurtosis - 1) / np.sqrt(8 / (df * each)))
+    return cast(Array, (kurtosis - 1) * (df * each / 8) ** 0.5)
 
 
 def heavy_tails(scores: Sequence[Array], n_subjects: Real) -> Array:
@@ -94,6 +97,5 @@ def heavy_tails(scores: Sequence[Array], n_subjects: Real) -> Array:
 
     They cannot tell where a sum is 0, or with fewer than three subjects.
     """
-    largest = np.max(np.broadcast_arrays(*scores), axis=0)
-    is_heavy = largest > special.ndtri(1 - _FALSE_ALARMS / len(scores))
-    return np.where(np.isnan(largest) | (n_subjects < _FEWEST_SUBJECTS), np.nan, is_heavy)
+    excess = reduce(np.maximum, scores) - special.ndtri(1 - _FALSE_ALARMS / len(scores))
+    return np.where(n_subjects < _FEWEST_SUBJECTS, np.nan, np.heaviside(excess, 0))

@@ -34,7 +34,7 @@ def with_gaps(shape, missing, rng):
 
 
 def assert_is_the_dense_maximum(layout, y, kernels):
-    fit, coefficients = fit_components(layout, y)
+    fit, coefficients, _ = fit_components(layout, y)
     information, u, deviance, expected = dense(layout, y, kernels, fit.variances)
     # With no error, R and M are those at an error of about 0.0001 of the total variance.
     assert np.diag(fit.root) == approx(np.diag(np.linalg.cholesky(information)), rel=0.01)

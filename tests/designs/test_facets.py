@@ -50,7 +50,7 @@ def dense(layout, y, kernels, variances):
 @given(seed=st.integers(0, 1000))
 def test_the_fit_is_the_restricted_maximum_of_the_dense_likelihood(kind, seed):
     layout, y, kernels = table(kind, seed)
-    fit, coefficients = fit_components(layout, y)
+    fit, coefficients, _ = fit_components(layout, y)
     if fit.variances[-1] == 0:
         return  # so few rows can leave no error, and then V has no inverse
     information, u, deviance, expected = dense(layout, y, kernels, fit.variances)

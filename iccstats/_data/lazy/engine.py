@@ -80,6 +80,7 @@ class Labelled:
         self.populations = [f"population{i}" for i in range(len(by))]
         self.keys = self.populations + self.families
         self.names = dict(zip(self.keys, [*by, *groups], strict=True))
+        self.group_columns = tuple(groups) if len(groups) > 1 else ()
         self._columns = {f"v{i}": name for i, name in enumerate(values.values())} | self.names
         self._types = {key: schema[name] for key, name in self._columns.items()}
         self._categories: dict[str, Sequence[Hashable]] = {

@@ -1,5 +1,6 @@
 """From a lazy or distributed frame to checked statistics, without fetching its rows."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from iccstats._arguments import choose
 from iccstats._data.lazy.checks import suspect_query_notes
 from iccstats._data.lazy.engine import Lazy, as_lazy
-from iccstats._data.lazy.query import Query
+from iccstats._data.lazy.query import POWER_COLUMNS, Query
 from iccstats._data.read.labels import Labels, combine, encode
 from iccstats._data.read.rows import missing_note
 from iccstats._data.reduce.population import (
@@ -20,7 +21,10 @@ from iccstats._data.reduce.population import (
 )
 from iccstats._data.reduce.splitting import Split, divide, members, undivided
 from iccstats._data.reduce.summaries import FIGURES
+from iccstats._designs import OneWay
+from iccstats._designs.families import Families
 from iccstats._designs.linear.statistics import SizeTable
+from iccstats._designs.one_way.power_sums import PowerSums
 from iccstats._notes import Note, listing, quiet
 
 
@@ -65,7 +69,8 @@ def read_lazy(data: Lazy, value: Any, groups: Any, by: Any, missing: str) -> Spl
     held = query.n_with_rarer() if query.is_binary() else None
     if by is None:
         rarest = None if held is None else int(held["families"].min())
-        return undivided(_population(table, value, group_name, missing, rarest, notes))
+        whole = _population(query, table, value, group_name, missing, rarest, notes)
+        return _with_needed_families(query, undivided(whole))
     labels, n_with_rarer = _populations(query, table), {}
     if held is not None:
         n_with_rarer = {
@@ -75,13 +80,44 @@ def read_lazy(data: Lazy, value: Any, groups: Any, by: Any, missing: str) -> Spl
     # The engine has already been asked for labels that nearly match.
     split = divide(replace(labels, notes=()), by_name, missing, table["rows"].to_numpy()).map(
         lambda label, at: _population(
-            table.iloc[at], value, group_name, missing, n_with_rarer.get(label)
+            query, table.iloc[at], value, group_name, missing, n_with_rarer.get(label)
         )
     )
     shared = (
         "Populations were taken as independent; whether they share group labels was not checked."
     )
-    return replace(split, notes=(*notes, *split.notes, Note(shared)))
+    split = replace(split, notes=(*notes, *split.notes, Note(shared)))
+    return _with_needed_families(query, split)
+
+
+def _with_needed_families(query: Query, split: Split[Population]) -> Split[Population]:
+    """The populations with each family's figures, if the power sums will not do for the default.
+
+    That is so where the tails are heavy, and few families hold much of a sum of squares.
+    """
+    designs = [each.design for each in split.populations.values()]
+    # An infinite power leaves the tails unknown, although the data could tell.
+    is_needed = any(
+        design.heavy_tails == 1
+        or not (design.has_empty_sum or np.isfinite(design.tail_scores).all())
+        for design in designs
+        if isinstance(design, OneWay)
+    )
+    if not is_needed or not any(design.obstacle("robust") for design in designs):
+        return split
+    table = query.family_figures()
+    rows = dict(members(_populations(query, table))) if query.populations else {}
+
+    def with_families(label: Hashable, population: Population) -> Population:
+        own = table.iloc[rows[label]] if rows else table
+        sizes, anchors, offsets, within = (
+            own[name].to_numpy(dtype=float) for name in ("n", "anchor", "offset", "within")
+        )
+        means = (anchors - anchors[0]) + offsets
+        families = Families(sizes.astype(np.intp), means, np.maximum(within, 0), float(anchors[0]))
+        return replace(population, design=replace(population.design, families=families))
+
+    return split.map(with_families)
 
 
 def _populations(query: Query, table: pd.DataFrame) -> Labels:
@@ -93,6 +129,7 @@ def _populations(query: Query, table: pd.DataFrame) -> Labels:
 
 
 def _population(
+    query: Query,
     table: pd.DataFrame,
     value: str,
     group_name: str,
@@ -119,8 +156,16 @@ def _population(
         sizes, counts, np.array(max(within.sum(), 0.0)), (origins - origin) + means, squares, origin
     )
     check_spread(np.sqrt((statistics.within_ss + statistics.between_ss) / statistics.nobs), value)
+    powers = PowerSums(used[POWER_COLUMNS].to_numpy(dtype=float), origins - origin, query.unit)
     return finish_population(
-        statistics, value, group_name, n_dropped, notes, n_with_rarer=n_with_rarer
+        statistics,
+        value,
+        group_name,
+        n_dropped,
+        notes,
+        n_with_rarer=n_with_rarer,
+        power_sums=powers,
+        group_columns=query.group_columns,
     )
 
 
@@ -128,10 +173,10 @@ def _population(
 def family_summaries(data: Any, value: str, groups: Any, *, by: Any = None) -> pd.DataFrame:
     """Summarise each group of a lazy frame in one row, which ``fit_summaries`` can fit.
 
-    A fit on a lazy frame keeps only a table of family sizes. The robust and paired methods, the
-    jackknife, the Bayes factors and the plots of the data need each family's figures, which take
-    memory in proportion to their number. Rows with a missing entry are left out, and are not
-    counted.
+    A fit on a lazy frame keeps only what its default interval needs. Paired comparisons, the
+    jackknife, the Bayes factors, the plots of the data and, with few families, ``"robust"`` need
+    each family's figures, which take memory in proportion to their number. Rows with a missing
+    entry are left out, and are not counted.
 
     Parameters
     ----------

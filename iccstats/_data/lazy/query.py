@@ -4,6 +4,7 @@ Engines differ in how they compute a variance, and some lose every digit far fro
 counts, sums and minima are asked for, of values that are first brought close to zero.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import narwhals.stable.v2 as nw
@@ -11,11 +12,19 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.lazy.engine import Labelled, Lazy, collect
+from iccstats._designs.one_way.power_sums import POWERS
 from iccstats._notes import Note
 
 _PEEK = 1000
 # Sums about one origin are trusted while they lose at most this factor in accuracy.
 _MOST_CANCELLATION = 1e3
+
+
+def _power(i: int, j: int) -> str:
+    return f"power{i}{j}"
+
+
+POWER_COLUMNS = [_power(i, j) for i, j in POWERS]
 
 
 class Query(Labelled):
@@ -29,6 +38,11 @@ class Query(Labelled):
         figures = {"mean": x.mean(), "distinct": x.n_unique(), "low": x.min(), "high": x.max()}
         self.peek = collect(self.head.select(**figures)).astype(float).iloc[0]
         self._doubtful = self.keys
+        self._origin = float(self.peek["mean"]) if np.isfinite(self.peek["mean"]) else 0.0
+        self._needs_anchors = False
+        # The powers of the families' figures are taken in this unit, which is near their spread.
+        spread = float(self.peek["high"] - self.peek["low"])
+        self.unit = spread if 1e-125 < spread < 1e125 else 1.0
 
     def lookalikes(self, keys: Sequence[str] | None = None) -> tuple[Note, ...]:
         """Warnings about the label columns that `size_table` has not found to be tidy."""
@@ -44,10 +58,9 @@ class Query(Labelled):
         Its columns are the populations', `size`, `count`, `rows` (dropped ones included),
         `origin`, `mean` (less the origin), `squares` (of the family means) and `within`, and the
         extremes over its families: the `least` and the `greatest` mean, and the `widest` within.
+        The sums that `PowerSums` holds are in the columns `POWER_COLUMNS`.
         """
-        origin = float(self.peek["mean"])
-        origin = origin if np.isfinite(origin) else 0.0
-        shifted = self.rows.with_columns(d=nw.col("x") - origin)
+        shifted = self.rows.with_columns(d=nw.col("x") - self._origin)
         # The same scan flags labels in an unusual style, which alone can be near-duplicates.
         texts = list(filter(self.is_text, self.keys))
         some = collect(self.rows.select(*texts).head(_PEEK)) if texts else {}
@@ -68,13 +81,14 @@ class Query(Labelled):
         )
         is_labelled = nw.all_horizontal(*labelled, ignore_nulls=False)
         families = families.with_columns(size=nw.when(is_labelled).then(nw.col("n")).otherwise(0))
-        table = self._by_size(families, summed=list(flags)).assign(origin=origin)
+        table = self._by_size(families, summed=list(flags)).assign(origin=self._origin)
         self._doubtful = [key for key in texts if table[f"untidy_{key}"].any()]
         used = table[table["size"] > 0]
         if not np.isfinite(
             used[["mean", "squares", "within"]].to_numpy()
         ).all() or self._is_accurate(used):
             return table
+        self._needs_anchors = True
         return self._measured_from_members(table)
 
     def _by_size(
@@ -86,12 +100,15 @@ class Query(Labelled):
         }
         m = nw.col("m")
         extremes = {"least": m.min(), "greatest": m.max(), "widest": nw.col("within").max()}
+        sums |= {name: name for name in POWER_COLUMNS[1:]}
         table = collect(
-            families.with_columns(m2=nw.col("m") * nw.col("m"))
+            _with_powers(families, self.unit)
+            .with_columns(m2=nw.col("m") * nw.col("m"))
             .group_by(*self.populations, "size", *extra)
             .agg(count=nw.len(), **{k: nw.col(v).sum() for k, v in sums.items()}, **extremes)
         )
         table = table.astype(dict.fromkeys([*sums, *extremes, "size", "count"], float))
+        table[POWER_COLUMNS[0]] = table["count"]
         table["mean"] /= table["count"]
         table["squares"] = np.maximum(table["squares"] - table["count"] * table["mean"] ** 2, 0)
         return table
@@ -137,6 +154,18 @@ class Query(Labelled):
         }
         return table[self.keys].assign(**figures)
 
+    def family_figures(self) -> pd.DataFrame:
+        """A row for each family, with its population, `n`, `anchor`, `offset` and `within`.
+
+        This reads the rows once more, or twice if `size_table` had to measure them from members.
+        """
+        if self._needs_anchors:
+            families = self._anchored_families()
+        else:
+            shifted = self.complete().with_columns(d=nw.col("x") - self._origin)
+            families = _sums(shifted, self.keys).with_columns(anchor=nw.lit(self._origin))
+        return collect(families.select(*self.populations, "n", "anchor", "offset", "within"))
+
     def is_binary(self) -> bool:
         """Whether the outcome is binary. The whole column is read only if its head suggests it."""
         if self.peek["distinct"] > 2:
@@ -147,6 +176,22 @@ class Query(Labelled):
         """For a binary outcome: in each population, how many `families` hold each value."""
         held = self.complete().unique()
         return collect(held.group_by(*self.populations, "x").agg(families=nw.len()))
+
+
+def _with_powers(families: Lazy, unit: float) -> Lazy:
+    """The families with a column for each product of powers of their mean and sum of squares."""
+    # Each step multiplies two columns that are there already, so that no product is formed twice.
+    known = {(1, 0): nw.col("m") * (1 / unit), (0, 1): nw.col("within") * unit**-2}
+    done: set[tuple[int, int]] = set()
+    while known:
+        families = families.with_columns(**{_power(*key): each for key, each in known.items()})
+        done |= set(known)
+        known = {
+            (i + k, j + n): nw.col(_power(i, j)) * nw.col(_power(k, n))
+            for (i, j), (k, n) in itertools.combinations_with_replacement(sorted(done), 2)
+            if (i + k, j + n) in POWERS and (i + k, j + n) not in done
+        }
+    return families
 
 
 def _sums(rows: Lazy, keys: Sequence[str]) -> Lazy:

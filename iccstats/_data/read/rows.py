@@ -120,7 +120,10 @@ def read_labels(
                 f"or give {argument} an array with one label for each value."
             )
         parts = [encode(frame.column(name, argument), repr(name), sort=sort) for name in names]
-        return combine(parts), ", ".join(map(str, names))
+        labels = combine(parts)
+        if len(names) > 1:
+            labels = replace(labels, names=labels.names.set_names(list(map(str, names))))
+        return labels, ", ".join(map(str, names))
     column = as_series(source, argument)
     if len(column) != n_rows:
         raise ValueError(

@@ -34,6 +34,13 @@ class FamilyLabels(Record):
     def __post_init__(self, may_skip_rows: bool) -> None:
         super().__post_init__()
 
+    def describe(self, family: int) -> str:
+        """A family's label as a message gives it, or else its row, counted from 1."""
+        if self.names is not None:
+            return listing([self.names[family]])
+        assert self.rows is not None
+        return f"row {self.rows[family] + 1:,}"
+
     def __reduce__(self) -> tuple[Any, ...]:
         restore, (version, kind, state) = super().__reduce__()
         if self.names is not None:  # a pickle must not depend on the version of pandas

@@ -10,11 +10,13 @@ import pandas as pd
 from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
+from iccstats._data.reduce.clusters import Clusters
 from iccstats._data.reduce.family_labels import FamilyLabels, family_labels
 from iccstats._designs import Design, OneWay
 from iccstats._designs.base import FAMILIES, Nouns
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import SizeTable, Statistics
+from iccstats._designs.one_way.power_sums import PowerSums
 from iccstats._notes import DataWarning, Note, count
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
@@ -45,7 +47,11 @@ class Preview(Record):
 
 @dataclass(frozen=True)
 class Population:
-    """One population's design, with its names and what was noticed on the way in."""
+    """One population's design, with its names and what was noticed on the way in.
+
+    `group_columns` are the columns of the groups, if there are several. `clusters` are those that a
+    report counts, whether or not the design allows for them.
+    """
 
     design: Design
     value_name: str
@@ -55,6 +61,8 @@ class Population:
     preview: Preview | None = None
     terms: tuple[str, ...] = ("mean",)
     labels: FamilyLabels | None = None
+    group_columns: tuple[str, ...] = ()
+    clusters: Clusters | None = None
 
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
@@ -63,6 +71,12 @@ def preview(names: pd.Index, values: Array | None = None, members: Array | None 
     if values is None or members is None:
         values, members = np.empty(0), np.empty(0, dtype=np.intp)
     return Preview(labels, values, members)
+
+
+def columns_of(names: pd.Index) -> tuple[str, ...]:
+    """The columns that make up these labels, if there are several and the first varies."""
+    is_joint = names.nlevels > 1 and None not in names.names and np.ptp(names.codes[0]) > 0
+    return tuple(map(str, names.names)) if is_joint else ()
 
 
 def preview_rows(n_rows: int) -> slice:
@@ -117,6 +131,7 @@ def from_rows(
         nouns=nouns,
         preview=shown,
         labels=family_labels(rows, names, used),
+        group_columns=columns_of(names),
     )
 
 
@@ -131,6 +146,7 @@ def finish_population(
     families: Families | None = None,
     check_values: Callable[[], tuple[Note, ...]] = tuple,
     nouns: Nouns = FAMILIES,
+    power_sums: PowerSums | None = None,
     **fields: Any,
 ) -> Population:
     """The last step for rows, summaries and lazy frames: check the statistics, and make a design.
@@ -145,6 +161,7 @@ def finish_population(
         families=families,
         binary_outcome=n_with_rarer is not None,
         n_with_rarer=n_with_rarer,
+        power_sums=power_sums,
     )
     return Population(design, value_name, group_name, n_dropped, notes, **fields)
 

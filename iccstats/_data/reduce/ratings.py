@@ -58,12 +58,10 @@ class RatingTable:
         text = f"Each row counts as a rating of its own, though we {self.repeats}."
         return reason, Note(text, DataWarning)
 
-    def models(self, values: Array, wanted: Form, replicates: bool, by_family: bool) -> Models:
+    def models(self, values: Array, wanted: Form, replicates: bool) -> Models:
         """The two-way designs of one outcome, or of a row of `values` for each of many."""
         codes = self.subjects.codes, self.raters.codes
-        return two_way_models(
-            *codes, values, replicates=replicates, wanted=wanted, by_family=by_family
-        )
+        return two_way_models(*codes, values, replicates=replicates, wanted=wanted)
 
 
 def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note, ...]:

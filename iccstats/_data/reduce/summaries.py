@@ -19,6 +19,7 @@ from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._data.reduce.population import (
     Population,
     check_spread,
+    columns_of,
     count_with_rarer_value,
     finish_population,
     preview,
@@ -139,6 +140,7 @@ def from_summaries(
         ),
         preview=preview(names),
         labels=FamilyLabels(names) if can_be_paired else None,
+        group_columns=columns_of(names),
     )
 
 

@@ -54,6 +54,10 @@ class Observed(ZerosAndOnes, WithMembers):
     def default_method(self) -> str:
         return "robust"
 
+    @cached_property
+    def heavy_tails(self) -> Array:
+        return np.where(self.has_empty_sum, np.nan, 1.0)
+
     def remarks(self, method: str) -> list[Note]:
         notes = [note._replace(category=AssumptionWarning) for note in super().remarks(method)]
         if method != "robust":

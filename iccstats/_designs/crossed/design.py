@@ -1,21 +1,22 @@
 """The three models of a table of subjects by raters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from iccstats._designs.abilities import (
+    LEAST_ERROR_DF,
+    Discountable,
     ErrorShares,
     HasConditional,
     HasConventional,
     HasError,
     HasGeneralized,
-    HasRobust,
 )
 from iccstats._designs.base import (
-    NO_FAMILIES,
     SUBJECTS,
     Design,
     Estimate,
@@ -28,7 +29,12 @@ from iccstats._designs.crossed.draws import draw_ratings
 from iccstats._designs.crossed.rater_means import residual_families
 from iccstats._designs.crossed.spectra import Compressed
 from iccstats._designs.crossed.table import DECOMPOSED, analyse
-from iccstats._designs.influence import agreement_changes, pivot_changes
+from iccstats._designs.influence import (
+    agreement_changes,
+    family_scores,
+    family_shares,
+    pivot_changes,
+)
 from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.pivot import PivotCurve
 from iccstats._designs.linear.spectrum import Spectrum
@@ -38,8 +44,12 @@ from iccstats._numerics import fisher
 from iccstats._numerics.curves import BalancedCurve, Curve
 from iccstats._numerics.generalized import MixtureCurve, chi_square_points, ratio_grid
 from iccstats._numerics.mls import patnaik_df
-from iccstats._numerics.robust import RobustCurve
+from iccstats._numerics.robust import RobustCurve, jackknife
+from iccstats._numerics.shares import Shares
+from iccstats._numerics.widening import Floored, Widest
 from iccstats._typing import Array, Real
+
+_ALL = np.array(True)  # a complete table lacks no subject
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +131,7 @@ class Consistency(WithMembers, HasConditional):
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
+class Agreement(HasGeneralized, HasError, Discountable, HasConventional):
     """Subjects and raters both at random, with one rating in a cell and a rater's bias as error.
 
     `subjects` holds the pivot for the subjects' variance with the raters fixed, and `raters` the
@@ -211,6 +221,21 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
         return self.subjects.largest * self.error_ratio
 
     @property
+    def least_limit(self) -> Array:
+        """The bound rests on the raters' estimated variance, and other pivots may pass it."""
+        return np.array(-1.0)
+
+    @property
+    def df_subjects(self) -> Array:
+        """The degrees of freedom that intervals give to the subjects' mean square."""
+        return self.limited(0, self.subjects.df_between)
+
+    @property
+    def df_error(self) -> Array:
+        """Those that they give to the residual mean square."""
+        return self.limited(1, self.subjects.df_within)
+
+    @property
     def _ratings_per_rater(self) -> Array:
         """The multiple of the raters' variance that their mean square holds."""
         return np.asarray((self.subjects.nobs - self.subjects.n_groups) / self.raters.df_between)
@@ -221,7 +246,7 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
         # sum of the two variances is then MSE·(1 − 1/m) + MSR/m.
         share = 1 / self._ratings_per_rater
         return [
-            (self.mean_square * (1 - share), self.subjects.df_within),
+            (self.mean_square * (1 - share), self.df_error),
             (self.mean_square * (share + self.rater_ratio), self.raters.df_between),
         ]
 
@@ -280,7 +305,7 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
 
     def drawn_rater_ratio(self, draws: Array) -> Array:
         """The generalised pivot of `rater_ratio`, at draws of the raters' χ² over the error's."""
-        log_f = np.log(draws * self.subjects.df_within / self.raters.df_between)
+        log_f = np.log(draws * self.df_error / self.raters.df_between)
         return np.asarray(
             np.maximum(np.expm1(self.pivots[1].solve(log_f)) / self.raters.largest, 0)
         )
@@ -293,16 +318,47 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
     def default_method(self) -> str:
         return "mcgraw-wong"
 
-    def obstacle(self, method: str) -> str | None:
-        if method != "robust":
+    @property
+    def odds(self) -> Array:
+        """The odds of consistency, or 0 if that is negative. They weight the subjects."""
+        return np.asarray(np.maximum(self.subject_ratio, 0))
+
+    @property
+    def shares(self) -> tuple[Shares, ...]:
+        return family_shares(self.families, self.odds) if self.families and self.tail_scores else ()
+
+    @cached_property
+    def tail_scores(self) -> list[Array]:
+        if self.families is None or not (self.gaps or self.rater_products is not None):
+            return []
+        return family_scores(self.families, self.odds if self.gaps else None)
+
+    def take(self, samples: Array) -> Self:
+        return replace(
+            self,
+            subjects=self.subjects.take(samples),
+            raters=self.raters.take(samples),
+            rater_products=None if self.rater_products is None else self.rater_products[samples],
+            families=self.families and self.families.take(samples),
+        )
+
+    @property
+    def has_empty_sum(self) -> Array:
+        return np.asarray((self.subjects.within_ss == 0) | self.has_equal_means)
+
+    @property
+    def influence(self) -> Array | None:
+        """With gaps, the influence on the consistency stands in."""
+        if (families := self.families) is None:
             return None
-        if self.gaps:
-            return "for absolute agreement it needs a complete table"
-        if self.families is None:
-            return NO_FAMILIES
         if self.rater_products is None:
-            return "this result was stored by an earlier release; fit it again"
-        return None
+            return np.where(families.sizes > 0, pivot_changes(families, self.odds), np.nan)
+        odds = self.odds / self.error_ratio
+        return agreement_changes(families, self.rater_products, self.raters.between_ss, odds)
+
+    @property
+    def pairing_obstacle(self) -> str | None:
+        return "for absolute agreement it needs a complete table" if self.gaps else None
 
     def mcgraw_wong(self) -> Curve:
         return AgreementCurve(self)
@@ -312,12 +368,19 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
 
     def for_pooling(self) -> Curve:
         """The curve that a consistency of the same value would have on this table."""
-        df = self.subjects.df_between, self.subjects.df_within
+        df = self.df_subjects, self.df_error
         return BalancedCurve(self.estimate().rho, self.ratings_each, df)
 
-    def robust(self) -> RobustCurve:
-        """It is about the raters at hand."""
-        return RobustAgreementCurve(self)
+    def robust(self) -> Curve:
+        return self.widened(Agreement.conditional) if self.gaps else RobustAgreementCurve(self)
+
+    def widened(self, make: Callable[[Any], Curve]) -> Curve:
+        """On a complete table, the F ratio has a jackknife of its own."""
+        plain = make(self)
+        if self.gaps or not isinstance(plain, AgreementCurve):
+            return super().widened(make)
+        floor = make(replace(self, most_df=(np.array(np.inf), np.array(LEAST_ERROR_DF))))
+        return Floored(Widest(plain, self.robust()), floor, self.has_empty_sum)
 
     def error_shares(self) -> ErrorShares | None:
         """On a complete table, the error is the variance of each subject's own ratings."""
@@ -330,7 +393,7 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
         return ErrorShares(squares, self.families.sizes - 1)
 
     def error_draws(self) -> Array:
-        df_error = self.subjects.df_within
+        df_error = self.df_error
         dfs = df_error, self.raters.df_between
         error_chi2, rater_chi2 = chi_square_points(dfs, len(self.shape))
         error = self.mean_square * df_error / error_chi2
@@ -339,9 +402,9 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
     def generalized(self) -> Curve:
         """It averages the subjects' pivot over the ratio of the raters' χ² to the residual one."""
         subjects = self.pivots[0]
-        df_subjects = self.subjects.df_between
+        df_subjects = self.df_subjects
         df_raters = self.raters.df_between
-        df_error = self.subjects.df_within
+        df_error = self.df_error
         df_pooled = df_raters + df_error
         scale = self.subjects.largest
         sharpest_step = np.asarray(1.2 * np.sqrt(2 / df_subjects))
@@ -374,13 +437,14 @@ class Agreement(HasGeneralized, HasError, HasRobust, HasConventional):
         return cells, draw_ratings(cells, variance * rho, ratio * error, error, how)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        found = analyse(*self.draw_table(rho, variance, how))
+        cells, values = self.draw_table(rho, variance, how)
+        found = analyse(cells, values)
         return type(self)(
             found.subjects,
             found.raters,
             found.rater_products,
             gaps=self.gaps,
-            families=found.families,
+            families=residual_families(cells, values, found) if how.by_family else found.families,
         )
 
 
@@ -390,6 +454,8 @@ class AgreementCurve(PivotCurve):
     Satterthwaite's degrees of freedom depend on ρ. They are taken at the estimate for an interval,
     and at the null value for a test. With `conditional`, they are those for the raters at hand.
     """
+
+    test_differs = True
 
     def __init__(
         self, design: Agreement, df_at: Real | None = None, conditional: bool = False
@@ -402,8 +468,7 @@ class AgreementCurve(PivotCurve):
         df = design.f_df(odds, conditional)
         # A negative ρ can cancel the terms, and leave next to no degrees of freedom.
         is_cancelled = (odds < 0) & ~(df >= 1)
-        df_subjects, df_residual = self.df
-        self.df = (df_subjects, np.where(is_cancelled, df_residual, df))
+        self.df = (design.df_subjects, np.where(is_cancelled, design.df_error, df))
 
     def statistic(self, t: Real) -> Array:
         f = np.exp(self.log_f(t))
@@ -416,16 +481,19 @@ class AgreementCurve(PivotCurve):
 class RobustAgreementCurve(RobustCurve):
     """McGraw and Wong's ratio on its jackknife standard error, for a complete table."""
 
+    test_differs = True
+
     def __init__(self, design: Agreement) -> None:
         assert design.families is not None
         assert design.rater_products is not None
         self._design = design
         self._subjects = design.families
-        odds = np.maximum(design.subject_ratio, 0) / design.error_ratio
+        odds = design.odds / design.error_ratio
         self._changes = agreement_changes(
-            design.families, design.rater_products, design.raters.between_ss, odds
+            design.families, design.rater_products, design.raters.between_ss, odds, design.clusters
         )
-        super().__init__(AgreementCurve(design, conditional=True), self._changes, np.array(True))
+        exact = AgreementCurve(design, conditional=True)
+        super().__init__(exact, jackknife(self._changes, _ALL), _ALL)
 
     def for_test(self, t: Real) -> Curve:
         """At ρ = 0 the subjects do not vary, so consistency is 0 too, and its test applies.
@@ -435,7 +503,7 @@ class RobustAgreementCurve(RobustCurve):
         if np.any(t != 0):
             return self
         design = self._design
-        changes = pivot_changes(self._subjects, np.maximum(design.subject_ratio, 0))
+        changes = pivot_changes(self._subjects, design.odds, clusters=design.clusters)
         # Ratings that are perfectly consistent leave that test no residuals to judge by.
         changes = np.where((design.subjects.within_ss == 0)[..., None], self._changes, changes)
-        return RobustCurve(design.pivots[0], changes, np.array(True))
+        return RobustCurve(design.pivots[0], jackknife(changes, _ALL), _ALL)

@@ -38,13 +38,11 @@ def two_way_models(
     *,
     replicates: bool,
     wanted: Form,
-    by_family: bool = False,
 ) -> Models:
     """Build the agreement (ICC2) and consistency (ICC3) designs from coded ratings.
 
     `values` has a rating for each pair of codes, along its last axis. `wanted` is the form that
-    will be reported. With `by_family`, the designs keep each subject's residuals, which the robust
-    method needs, even where that costs another linear solve.
+    will be reported.
     """
     if replicates:
         means, found = CellMeans.of(subjects, raters, values)
@@ -61,7 +59,7 @@ def two_way_models(
     thorough = wanted.is_consistency and cells.shape[1] <= _FEW_RATERS
     found = analyse(cells, values, _DECOMPOSED_FOR_CONSISTENCY if thorough else DECOMPOSED)
     gaps = None if cells.is_complete else cells
-    families = residual_families(cells, values, found) if by_family else found.families
+    families = residual_families(cells, values, found)
     agreement = Agreement(
         found.subjects, found.raters, found.rater_products, gaps=gaps, families=families
     )

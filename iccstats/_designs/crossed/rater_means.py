@@ -3,7 +3,7 @@
 import numpy as np
 
 from iccstats._designs.base import Coefficients
-from iccstats._designs.crossed.cells import Cells, Factor
+from iccstats._designs.crossed.cells import Cells, Factor, dense
 from iccstats._designs.crossed.table import Analysis
 from iccstats._designs.families import Families
 from iccstats._designs.linear.likelihood import LinearLikelihood, satterthwaite_df
@@ -13,6 +13,7 @@ from iccstats._numerics import fisher
 from iccstats._typing import Array, Real
 
 _HIGHEST = 20.0  # past this t the equations for the levels are singular to rounding
+_MOST_RATERS_AT_ONCE = 12  # with more, a batch of dense tables would take too much memory
 
 
 def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
@@ -20,12 +21,29 @@ def residual_families(cells: Cells, values: Array, found: Analysis) -> Families:
     if found.families is not None:
         return found.families
     _, raters = cells.factors()
-    t = np.nan_to_num(PivotCurve(found.subjects).solve(0.0))
+    ratios = level_ratio(found.subjects)
     levels = np.array(found.rater_levels)
-    for sample in np.ndindex(t.shape):
-        ratio = _ratio(float(usable(t[sample])), found.subjects)
-        levels[sample] += _shift(raters, found.subject_effects[sample], ratio)
+    if ratios.ndim and len(raters) <= _MOST_RATERS_AT_ONCE:
+        levels += shifts(dense(raters.links).T, found.subject_effects, ratios)
+    else:
+        for sample in np.ndindex(ratios.shape):
+            levels[sample] += _shift(raters, found.subject_effects[sample], float(ratios[sample]))
     return Families.of_rows(values - levels[..., cells.raters], cells.subjects)
+
+
+def level_ratio(subjects: Spectrum) -> Array:
+    """The subjects' variance over the error's, at which the raters' levels are estimated."""
+    t = usable(np.nan_to_num(PivotCurve(subjects).solve(0.0)))
+    return np.asarray(np.expm1(t) / subjects.largest)
+
+
+def shifts(links: Array, subject_effects: Array, ratios: Array) -> Array:
+    """`_shift` for a batch of small tables. `links` has the axes (..., subject, rater)."""
+    shrinkage = 1 / (1 + ratios[:, None] * links.sum(axis=-1))
+    shrunk = links.mT * shrinkage[:, None]
+    counts = links.sum(axis=-2)[..., None] * np.eye(links.shape[-1])
+    information = counts - ratios[:, None, None] * (shrunk @ links)
+    return np.asarray(np.linalg.solve(information, shrunk @ subject_effects[..., None])[..., 0])
 
 
 def usable(t: Real) -> Array:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from iccstats._designs.crossed.cells import Cells
+from iccstats._designs.crossed.rater_means import level_ratio, shifts
+from iccstats._designs.families import Families
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._typing import Array
 
@@ -27,11 +29,12 @@ def suits(cells: Cells) -> bool:
     )
 
 
-def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]:
+def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Families, Array]:
     """The subjects' and the raters' spectra for each row of ratings, where NaN is a gap.
 
-    The third result marks the tables for which the spectra are valid: those that are connected, use
-    every rater, and leave degrees of freedom for the error.
+    They are followed by the subjects as families, less the raters' levels. The last result marks
+    the tables for which all three are valid: those that are connected, use every rater, and leave
+    degrees of freedom for the error.
     """
     n_raters = cells.shape[1]
     ratings = np.full((len(given), *cells.shape), np.nan)
@@ -70,7 +73,16 @@ def analyse_each(cells: Cells, given: Array) -> tuple[Spectrum, Spectrum, Array]
     subjects = _subject_spectrum(patterns, raters)
     # A second panel, or a rater without ratings, would give C a second eigenvalue of zero.
     is_connected = fit.rater_eigenvalues[:, 0] > 1e-8
-    return subjects, raters, is_connected & (residual_df >= 1) & (n_subjects >= 2)
+    is_valid = is_connected & (residual_df >= 1) & (n_subjects >= 2)
+
+    levels = fit.rater_effects + mean_effect
+    ratios = level_ratio(subjects)[is_valid]
+    levels[is_valid] += shifts(links[is_valid], subject_effects[is_valid], ratios)
+    values -= links * levels[:, None]
+    means = np.einsum("bij->bi", values) / np.maximum(subject_sizes, 1)
+    values -= links * means[..., None]
+    within = np.einsum("bij,bij->bi", values, values)
+    return subjects, raters, Families(subject_sizes.astype(np.intp), means, within), is_valid
 
 
 class _FixedEffects(NamedTuple):
@@ -81,6 +93,7 @@ class _FixedEffects(NamedTuple):
     """
 
     subject_effects: Array
+    rater_effects: Array
     rater_eigenvalues: Array
     rater_coordinates: Array
     residual_ss: Array
@@ -113,7 +126,7 @@ def _fixed_effects(
     subject_effects = np.vecdot(mean_weights, residuals)
     residuals -= links * subject_effects[..., None]
     residual_ss = np.einsum("bij,bij->b", residuals, residuals)
-    return _FixedEffects(subject_effects, eigenvalues, coordinates, residual_ss)
+    return _FixedEffects(subject_effects, rater_effects, eigenvalues, coordinates, residual_ss)
 
 
 def _without_noise(effects: Array, noise: Array) -> Array:

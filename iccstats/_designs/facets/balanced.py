@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iccstats._designs.facets.shares import squared_sums
 from iccstats._designs.facets.terms import Partitions, Term
 from iccstats._designs.families import totals
 from iccstats._typing import Array
@@ -26,6 +27,7 @@ class BalancedLikelihood(NamedTuple):
     df: Array
     mean_squares: Array  # a row for each sample
     constant: float = 0.0  # what the design matrix adds to the deviance
+    effects: tuple[Array, ...] = ()  # those of each term's cells, and then the residuals
 
     @property
     def n_samples(self) -> int:
@@ -53,6 +55,17 @@ class BalancedLikelihood(NamedTuple):
         ratios = self.mean_squares[samples] / expected
         deviance = (np.log(2 * np.pi * expected) + ratios) @ self.df + self.constant
         return Scoring(weights[..., None] * self.multipliers, np.sqrt(self.df) * ratios, deviance)
+
+    def subject_parts(
+        self, partitions: Partitions, terms: tuple[Term, ...], variances: Array
+    ) -> Array:
+        """The parts that `shares` defines, but for the traces, which all subjects have alike."""
+        # P divides the effects of each term by its expected mean square.
+        expected = variances @ self.multipliers.T
+        residuals = self.effects[-1] / expected[:, -1:]
+        for at, term in enumerate(terms):
+            residuals += (self.effects[at] / expected[:, at, None]).take(partitions.cells(term), 1)
+        return squared_sums(partitions, [term for term in terms if 0 in term], residuals)
 
 
 def is_balanced(partitions: Partitions, terms: tuple[Term, ...]) -> bool:
@@ -89,6 +102,7 @@ def mean_squares(
     noise = 1e-26 * np.vecdot(rest, rest)[:, None]  # what rounding can leave of nothing
     df: list[float] = []
     sums_of_squares = []
+    all_effects = []
     multipliers = np.zeros((len(terms) + 1, len(terms) + 1))
     multipliers[:, -1] = 1
     for position, term in enumerate(terms):
@@ -97,7 +111,8 @@ def mean_squares(
         n_cells = partitions.count(term)
         sums = totals(rest[0] if len(rest) == 1 else rest, cells, n_cells)  # faster for a vector
         effects = np.atleast_2d(sums) * (n_cells / nobs)
-        rest -= effects[:, cells]
+        rest -= effects.take(cells, axis=1)
+        all_effects.append(effects)
         sums_of_squares.append(np.vecdot(effects, effects) * (nobs / n_cells))
         coarser = [at for at in range(position) if set(terms[at]) < set(term)]
         df.append(n_cells - 1 - sum(df[at] for at in coarser))
@@ -107,7 +122,9 @@ def mean_squares(
     degrees = np.array([*df, nobs - 1 - sum(df)])
     found = np.column_stack([*sums_of_squares, np.vecdot(rest, rest)])
     found = found * (found > noise) / np.maximum(degrees, 1)  # a term may have no df of its own
-    return BalancedLikelihood(multipliers, degrees, found, float(np.log(nobs)))
+    return BalancedLikelihood(
+        multipliers, degrees, found, float(np.log(nobs)), (*all_effects, rest)
+    )
 
 
 def balanced_deviance(

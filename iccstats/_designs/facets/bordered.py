@@ -29,12 +29,14 @@ import numpy as np
 from scipy import sparse
 
 from iccstats._designs.facets.balanced import Scoring
+from iccstats._designs.facets.shares import rough_traces, squared_sums, with_residual_trace
 from iccstats._designs.facets.terms import Partitions, Term
 from iccstats._progress import pulse
 from iccstats._typing import Array, Real
 
 MOST_EFFECTS = 3000  # in the border, and in any one block
 _CELLS_AT_ONCE = 400_000
+_MOST_WORK_FOR_TRACES = 1e8  # the sum over the subjects of the cubes of their numbers of effects
 
 
 class TooLargeError(ValueError):
@@ -132,6 +134,9 @@ class Bordered:
         effects = [partitions.cells(terms[at]) + ends[i] for i, at in enumerate(self._shared)]
         border = sparse.hstack([_indicators(effects, ends[-1], nobs), basis], format="csr")
         self._chunks = _divide(partitions, factor, [terms[at] for at in self._local], border)
+        self._blocks_are_subjects = factor == 0
+        self._border = border
+        self._values = values
 
         # B′B, B′y, y′y and Z₁′y do not depend on the variances, so they are formed once.
         self._border_products = (border.T @ border).toarray()
@@ -219,7 +224,7 @@ class Bordered:
         log_det = np.zeros(n)
         for chunk, z in zip(self._chunks, self._local_y, strict=True):
             E = chunk.crossed.toarray()
-            inflated, gamma = self._inflated(chunk, ratios)
+            inflated, gamma = _inflated(chunk, ratios[:, self._local])
             E_by_block = np.broadcast_to(
                 E.reshape(*chunk.counts.shape[:2], -1), (*inflated.shape[:-1], E.shape[1])
             )
@@ -266,12 +271,6 @@ class Bordered:
         )
         return scoring, (absorbed.effects, absorbed.omega, absorbed.H, Q)
 
-    def _inflated(self, chunk: _Chunk, ratios: Array) -> tuple[Array, Array]:
-        """I + CΓ for each block, and the variances Γ of its slots."""
-        n_slots = [each.stop - each.start for each in chunk.slots]
-        gamma = ratios[:, self._local].repeat(n_slots, axis=1)
-        return chunk.counts * gamma[:, None, None] + np.eye(gamma.shape[1]), gamma
-
     def _add_blocks(self, sums: _Sums, samples: Array, ratios: Array, absorbed: _Absorbed) -> Array:
         """Add each block's own part to the sums of the local terms. Return each Q = F′F.
 
@@ -284,7 +283,7 @@ class Bordered:
         for chunk, z in zip(self._chunks, self._local_y, strict=True):
             # These arrays have the axes (sample, block, slot, slot or column of the border).
             n_blocks, width = chunk.counts.shape[:2]
-            T = _solve_blocks(self._inflated(chunk, ratios)[0], np.eye(width))
+            T = _solve_blocks(_inflated(chunk, ratios[:, self._local])[0], np.eye(width))
             TC = T @ chunk.counts
             F = T @ chunk.crossed.toarray().reshape(n_blocks, width, -1)
             F_stacked = F.reshape(n, -1, F.shape[-1])
@@ -329,6 +328,44 @@ class Bordered:
             for other, across in zip(self._shared, self._spans, strict=True):
                 information[:, at, other] = np.sum(BPB[:, span, across] ** 2, axis=(1, 2))
 
+    def subject_parts(
+        self, partitions: Partitions, terms: tuple[Term, ...], variances: Array
+    ) -> Array:
+        """The parts that `shares` defines, for each sample at its own variances."""
+        own = [at for at, term in enumerate(terms) if 0 in term]
+        own_terms = [terms[at] for at in own]
+        ratios = variances[:, :-1] / variances[:, -1:]
+        chunks = self._chunks
+        if not self._blocks_are_subjects:
+            widths = sum(_effects_per_block(partitions, 0, term)[1] for term in own_terms)
+            is_small = np.sum(np.float64(widths) ** 3) <= _MOST_WORK_FOR_TRACES
+            chunks = _divide(partitions, 0, own_terms, self._border[:, -1:]) if is_small else []
+        found = []
+        for start in range(0, self.n_samples, self._samples_at_once):
+            samples = np.arange(self.n_samples)[start : start + self._samples_at_once]
+            own_ratios = ratios[samples][:, own]
+            if chunks:
+                traces = _block_traces(chunks, partitions.codes[0], own_ratios)
+            else:
+                traces = rough_traces(partitions, own_terms, own_ratios)
+            traces = with_residual_trace(traces, own_ratios, np.bincount(partitions.codes[0]))
+            # The ratios leave out a factor of the error variance from both V and P.
+            error = variances[samples, -1, None, None]
+            squares = squared_sums(partitions, own_terms, self._residuals(samples, ratios[samples]))
+            found.append((squares / error - traces) / error)
+        return np.concatenate(found)
+
+    def _residuals(self, samples: Array, ratios: Array) -> Array:
+        """Py, which is D⁻¹ times what the effects of the border leave of y."""
+        effects = self._absorb(samples, ratios).effects
+        rest = self._values[samples] - (self._border @ effects.T).T
+        for chunk in self._chunks:
+            inflated, gamma = _inflated(chunk, ratios[:, self._local])
+            z = (chunk.local @ rest[:, chunk.rows].T).T.reshape(*inflated.shape[:-1], 1)
+            local_effects = gamma[:, None] * _solve_blocks(inflated, z)[..., 0]
+            rest[:, chunk.rows] -= local_effects.reshape(len(samples), -1) @ chunk.local
+        return np.asarray(rest)
+
     def regression(self, variances: Array, to_user: Array) -> tuple[Array, Array]:
         """For one sample, the user's coefficients, and their variances' slope in each term."""
         matrices = self._solve(np.zeros(1, int), variances[None])[1]
@@ -362,6 +399,24 @@ def scoring_from_ratios(
     total = np.where(np.isfinite(squares).all(axis=-1), total, np.nan)
     deviance = df * np.log(2 * np.pi * error) + log_det + total / error
     return Scoring(root / error[:, None, None], squares, deviance)
+
+
+def _inflated(chunk: _Chunk, ratios: Array) -> tuple[Array, Array]:
+    """I + CΓ for each block, and the variances Γ of its slots, from those of the local terms."""
+    gamma = ratios.repeat([each.stop - each.start for each in chunk.slots], axis=1)
+    return chunk.counts * gamma[:, None, None] + np.eye(gamma.shape[1]), gamma
+
+
+def _block_traces(chunks: list[_Chunk], blocks: Array, ratios: Array) -> Array:
+    """tr(D⁻¹Kₜ) for each sample, local term and block. `blocks` holds the block of each row."""
+    traces = np.empty((*ratios.shape, blocks.max() + 1))
+    for chunk in chunks:
+        own = blocks[chunk.rows]
+        own = own[np.diff(own, prepend=-1) != 0]  # a block's rows follow each other
+        TC = _solve_blocks(_inflated(chunk, ratios)[0], chunk.counts)
+        for at, slots in enumerate(chunk.slots):
+            traces[:, at, own] = np.einsum("nbii->nb", TC[..., slots, slots])
+    return traces
 
 
 def _solve_blocks(matrices: Array, right: Array) -> Array:

@@ -201,6 +201,7 @@ class SatterthwaiteCurve(FCurve):
     """
 
     lowest = 0.0
+    test_differs = True
 
     def __init__(
         self,

@@ -1,12 +1,18 @@
 """The design with any number of facets."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.abilities import HasConditional, HasError, HasGeneralized, HasLargeSample
+from iccstats._designs.abilities import (
+    Discountable,
+    HasConditional,
+    HasError,
+    HasGeneralized,
+    HasLargeSample,
+)
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.base import SUBJECTS, Estimate, Nouns, Sampling, SimulatedSample, TooFewError
 from iccstats._designs.facets.curves import (
@@ -16,7 +22,7 @@ from iccstats._designs.facets.curves import (
     square_weights,
 )
 from iccstats._designs.facets.effects import fixed_effects
-from iccstats._designs.facets.large_sample import LargeSampleCurve, MeanSquareSums
+from iccstats._designs.facets.large_sample import LargeSampleCurve, MeanSquareSums, subject_shares
 from iccstats._designs.facets.reml import Components, fit_components
 from iccstats._designs.facets.terms import FacetLayout, Partitions, renumbered
 from iccstats._designs.resizing import choose_families, repeat_covariates, rows_of
@@ -24,16 +30,18 @@ from iccstats._designs.size_counts import Census
 from iccstats._notes import BoundaryWarning, Note, listing
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
+from iccstats._numerics.shares import Shares
+from iccstats._numerics.widening import Widest
 from iccstats._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
+class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError, Discountable):
     """Variance components, and one ρ that is made from them: true/(true + error).
 
     `true` and `error` hold each term's weight in those two sums, so another decision study of the
     same fit is this design with other weights, and many of them are a batch. `factor_names` starts
-    with the subject's.
+    with the subject's. `kept_shares` has an entry for each term that lies within subjects.
     """
 
     layout: FacetLayout
@@ -41,6 +49,7 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
     true: Array
     error: Array
     factor_names: tuple[str, ...]
+    kept_shares: tuple[Shares, ...] = field(default=(), kw_only=True)
 
     nouns: ClassVar[Nouns] = SUBJECTS._replace(members="measurements", size="Measurements of each")
     refusal_reason: ClassVar[str] = (
@@ -95,32 +104,69 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
             and not np.array_equal([self.true, self.error], [other.true, other.error])
         )
 
+    @property
+    def _slopes(self) -> Array:
+        """The derivative of true/(true + error) in each term's variance."""
+        true = np.vecdot(self.fit.variances, self.true)[..., None]
+        error = np.vecdot(self.fit.variances, self.error)[..., None]
+        return np.asarray((error * self.true - true * self.error) / (true + error) ** 2)
+
     def estimate(self) -> Estimate:
         """Its standard error is by the delta method; the components' covariance is 2(R′R)⁻¹."""
         true = np.vecdot(self.fit.variances, self.true)
         error = np.vecdot(self.fit.variances, self.error)
         total = true + error
-        # The derivative of true/(true + error) in each term's variance.
-        slopes = error[..., None] * self.true - true[..., None] * self.error
-        slopes /= total[..., None] ** 2
-        se = np.sqrt(2) * np.linalg.norm(square_weights(self.fit, slopes), axis=-1)
+        se = np.sqrt(2) * np.linalg.norm(square_weights(self.fit, self._slopes), axis=-1)
         t = np.minimum(np.log1p(self.scale * true / error), fisher.HIGHEST)
         return Estimate(true / total, se, total, error, t, -self.fit.deviance / 2)
 
     def components(self, found: Estimate) -> dict[str, Array]:
         return dict(zip(self.layout.names, np.moveaxis(self.fit.variances, -1, 0), strict=True))
 
+    @property
+    def shares(self) -> tuple[Shares, ...]:
+        return self.kept_shares
+
+    @property
+    def influence(self) -> Array | None:
+        if not self.shares:
+            return None
+        sums = MeanSquareSums.of(self.fit, self.layout.within_subject, conditional=False)
+        weights = (sums.weights(self._slopes) * sums.squares)[..., -len(self.shares) :]
+        changes = sum(weights[..., at, None] * each.changes for at, each in enumerate(self.shares))
+        return np.where(self.shares[0].present, changes, np.nan)
+
+    @property
+    def _most_df(self) -> Array | None:
+        """`most_df` with an entry for every term, along the last axis."""
+        if not self.most_df:
+            return None
+        most = np.full(self.fit.df.shape, np.inf)
+        most[..., self.layout.within_subject] = np.stack(self.most_df, axis=-1)
+        return most
+
+    @property
+    def limited_fit(self) -> Components:
+        """The fit with the degrees of freedom that intervals give to its mean squares."""
+        most = self._most_df
+        return self.fit if most is None else replace(self.fit, df=np.minimum(self.fit.df, most))
+
+    def _sums(self, conditional: bool) -> MeanSquareSums:
+        return MeanSquareSums.of(self.fit, self.layout.of_subject, conditional, self._most_df)
+
+    def robust(self) -> Curve:
+        return Widest(self.conditional(), self.discounted.large_sample(conditional=True))
+
     def generalized(self) -> Curve:
-        return PivotalCurve(
-            self.fit, self.true, self.error, self.scale, np.asarray(self.estimate().t)
-        )
+        t = np.asarray(self.estimate().t)
+        return PivotalCurve(self.limited_fit, self.true, self.error, self.scale, t)
 
     def large_sample(self, conditional: bool = False) -> Curve:
         of_subject = self.layout.of_subject
         # Where the subjects alone make the true variance, ρ cannot exceed the consistency.
         is_bounded = ~self.true[..., ~of_subject].any(axis=-1, keepdims=True)
         least_error = np.where(is_bounded, self.error * of_subject, self.error)
-        sums = MeanSquareSums.of(self.fit, of_subject, conditional)
+        sums = self._sums(conditional)
         t = np.asarray(self.estimate().t)
         return LargeSampleCurve(sums, self.true, self.error, least_error, self.scale, t)
 
@@ -132,7 +178,7 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
 
     def error_limits(self, alpha: float, conditional: bool) -> tuple[Array, Array]:
         """The error of agreement holds that of consistency, so its lower limit is no lower."""
-        sums = MeanSquareSums.of(self.fit, self.layout.of_subject, conditional)
+        sums = self._sums(conditional)
         low, high = sums.limits(self.error, alpha)
         return np.maximum(low, sums.limits(self.error * self.layout.of_subject, alpha)[0]), high
 
@@ -141,14 +187,15 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
 
         Some are negative. Flooring them one by one would ruin the coverage of their sums.
         """
-        squares, reciprocals = pivot_factors(self.fit)
+        squares, reciprocals = pivot_factors(self.limited_fit)
         return np.asarray(np.linalg.inv(self.fit.root) * squares[..., None, :] @ reciprocals)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         # Rσ̂² is what the fit expects of each M, so these parts add up to the estimated error.
         fitted = np.vecdot(self.fit.root, self.fit.variances[..., None, :])
         parts = square_weights(self.fit, self.error) * fitted
-        return [(parts[..., at], self.fit.df[..., at]) for at in range(parts.shape[-1])[::-1]]
+        df = self.limited_fit.df
+        return [(parts[..., at], df[..., at]) for at in range(parts.shape[-1])[::-1]]
 
     def error_draws(self) -> Array:
         return np.asarray(np.maximum(np.moveaxis(self.error @ self.variance_draws(), -1, 0), 0))
@@ -194,8 +241,10 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
         return np.asarray(values)
 
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        fit = fit_components(self.layout, self._draw_values(rho, variance, how)).components
-        return replace(self, fit=fit, families=None)
+        values = self._draw_values(rho, variance, how)
+        fit, _, parts = fit_components(self.layout, values, how.by_family)
+        shares = subject_shares(self.layout, fit, parts)
+        return replace(self, fit=fit, kept_shares=shares, families=None)
 
     def draw_sample(self, rho: float, variance: float, how: Sampling) -> SimulatedSample:
         """The subjects are in the column "group", as for every design; facets keep their names."""
@@ -227,9 +276,9 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError):
         layout = replace(layout, codes=np.array(codes, dtype=np.int32), matrix=matrix)
         # Fitting noise shows whether the new layout can tell all the terms apart.
         try:
-            fit_components(layout, np.random.default_rng(0).standard_normal(layout.nobs))
+            noise = np.random.default_rng(0).standard_normal(layout.nobs)
+            fit_components(layout, noise, by_subject=False)
         except ValueError as error:
             raise TooFewError(f"With {n_groups} subjects like the pilot's: {error}") from None
-        return replace(
-            self, layout=layout, fit=Components.planned(self.fit.variances), families=None
-        )
+        planned = Components.planned(self.fit.variances)
+        return replace(self, layout=layout, fit=planned, kept_shares=(), families=None)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from iccstats._designs.facets.reml import Components
+from iccstats._designs.facets.terms import FacetLayout
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.mls import LEAST_DF, Margins, patnaik_df
+from iccstats._numerics.shares import Shares
 from iccstats._numerics.solve import along_first, find_root, pick
 from iccstats._numerics.tails import critical_score
 from iccstats._typing import Array, Real
@@ -18,6 +20,7 @@ _LEAST_SCORE = 0.5
 _MOST_SCORE = 7.5
 # Where the search for the nearest rejected ρ looks first, as shares of the way to the end.
 _SCAN = np.linspace(0, 1, 13)
+_LEAST_SQUARE = 1e-3  # a mean square is kept above this share of its expectation
 
 
 def _unit(weights: Array) -> Array:
@@ -37,10 +40,13 @@ class MeanSquareSums(NamedTuple):
     df: Array
 
     @classmethod
-    def of(cls, fit: Components, of_subject: Array, conditional: bool) -> "MeanSquareSums":
+    def of(
+        cls, fit: Components, of_subject: Array, conditional: bool, most_df: Array | None = None
+    ) -> "MeanSquareSums":
         """The mean squares of a fit. `of_subject` marks the terms that involve the subject.
 
-        With `conditional`, the other terms are taken as fixed effects.
+        With `conditional`, the other terms are taken as fixed effects. `most_df` limits the degrees
+        of freedom of each term.
         """
         # A term's mean square holds only the variances of the terms after it. Putting the terms of
         # the facets alone first therefore keeps their few levels out of all the other mean squares.
@@ -59,13 +65,16 @@ class MeanSquareSums(NamedTuple):
         expected = np.vecdot(rotation.mT, expected[..., None, order])
         squares = np.vecdot(rotation.mT, fit.squares[..., None, order])
         df = expected**2
-        squares = np.where(df < LEAST_DF, squares, np.maximum(squares, 1e-3 * expected))
+        squares = np.where(df < LEAST_DF, squares, np.maximum(squares, _LEAST_SQUARE * expected))
 
         if conditional:
             # Fixed effects make a χ² noncentral. `excess` is δ of (9.3), the noncentrality per df.
             without_effects = np.vecdot(root, (fit.variances * of_subject)[..., None, order])
             excess = squares / np.maximum(without_effects, 1e-30) - 1
             df = np.where(of_subject[order], df, patnaik_df(df, excess))
+
+        if most_df is not None:
+            df = np.minimum(df, most_df[..., order])
 
         # The variances are R⁻¹M. R's rows may differ by many powers of ten, so they are scaled.
         units = np.diagonal(root, axis1=-2, axis2=-1)
@@ -87,6 +96,33 @@ class MeanSquareSums(NamedTuple):
         low = total - unit[..., 0] * margins.margin(weights / unit, self.squares)
         high = total + unit[..., 0] * margins.margin(-weights / unit, self.squares)
         return np.maximum(low, 0), np.maximum(high, 0)
+
+
+def subject_shares(
+    layout: FacetLayout, fit: Components, parts: Array | None, present: Array | None = None
+) -> tuple[Shares, ...]:
+    """The shares of the mean squares within subjects, from the parts that `shares` defines.
+
+    `present` marks the subjects of each sample, if some samples lack some.
+    """
+    if parts is None:
+        return ()
+    own = layout.within_subject
+    last = slice(-int(own.sum()), None)
+    sums = MeanSquareSums.of(fit, own, conditional=False)
+    squares = sums.squares[..., last, None]
+    df = sums.df[..., last]
+    present = np.ones(parts.shape[-1], dtype=bool) if present is None else present
+    is_present = present[..., None, :]
+    centred = (parts - parts.mean(axis=-1, keepdims=True, where=is_present)) * is_present
+    excess = sums.to_squares[..., own, last].mT @ centred / squares
+
+    # A term that is nothing like a χ², or that was floored, says nothing about the tails.
+    is_floored = squares[..., 0] < 1.001 * _LEAST_SQUARE * np.sqrt(df)
+    excess[(df < LEAST_DF) | is_floored] = 0
+    excess[(fit.squares[..., own] == 0).any(axis=-1) | (fit.variances[..., -1] == 0)] = np.nan
+    df = np.maximum(df, LEAST_DF)
+    return tuple(Shares(excess[..., at, :], df[..., at], present) for at in range(df.shape[-1]))
 
 
 class LargeSampleCurve(Curve):

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from iccstats._designs.adjusted.condense import orthonormal
 from iccstats._designs.base import Coefficients
-from iccstats._designs.facets.balanced import Scoring, is_balanced, mean_squares
+from iccstats._designs.facets.balanced import BalancedLikelihood, Scoring, is_balanced, mean_squares
 from iccstats._designs.facets.bordered import Bordered
 from iccstats._designs.facets.terms import FacetLayout, Partitions
 from iccstats._storage import Record
@@ -45,6 +45,12 @@ class Components(Record):
         return np.asarray(np.sqrt(self.df[..., -1]) / self.root[..., -1, -1])
 
     @property
+    def searched(self) -> Array:
+        """The variances with that error variance, at which V has an inverse; 1 for a failed fit."""
+        variances = np.concatenate([self.variances[..., :-1], self.searched_error[..., None]], -1)
+        return np.where(np.isnan(self.deviance)[..., None], 1.0, variances)
+
+    @property
     def is_unbounded(self) -> Array:
         """Whether the likelihood is infinite, because an error of 0 leaves V without an inverse."""
         # As e falls to 0, e·tr(P) = e·(R′Rσ²)[-1] tends to the number of dimensions that V loses.
@@ -71,21 +77,33 @@ class ScorableLikelihood(Protocol):
 
 
 class ComponentFit(NamedTuple):
-    """The components and, for a single sample, the coefficients of the mean."""
+    """The components and, for a single sample, the coefficients of the mean.
+
+    `subject_parts` are those that `shares` defines, if they were asked for.
+    """
 
     components: Components
     coefficients: Coefficients | None
+    subject_parts: Array | None
 
 
-def fit_components(layout: FacetLayout, values: Array) -> ComponentFit:
+def fit_components(layout: FacetLayout, values: Array, by_subject: bool = True) -> ComponentFit:
     """Fit one sample, or each row of a batch."""
     partitions = Partitions(layout.codes)
     if layout.matrix is None and is_balanced(partitions, layout.terms):
-        return _fit_balanced(layout, partitions, values)
-    return _fit_bordered(layout, partitions, values)
+        likelihood, found, coefficients = _fit_balanced(layout, partitions, values)
+    else:
+        likelihood, found, coefficients = _fit_bordered(layout, partitions, values)
+    if not by_subject:
+        return ComponentFit(found, coefficients, None)
+    parts = likelihood.subject_parts(partitions, layout.terms, np.atleast_2d(found.searched))
+    return ComponentFit(found, coefficients, parts if values.ndim > 1 else parts[0])
 
 
-def _fit_balanced(layout: FacetLayout, partitions: Partitions, values: Array) -> ComponentFit:
+_Fitted = tuple[BalancedLikelihood | Bordered, Components, Coefficients | None]
+
+
+def _fit_balanced(layout: FacetLayout, partitions: Partitions, values: Array) -> _Fitted:
     """Fit a balanced table without covariates, from its analysis of variance."""
     batch = np.atleast_2d(values)
     likelihood = mean_squares(partitions, layout.terms, batch)
@@ -94,13 +112,13 @@ def _fit_balanced(layout: FacetLayout, partitions: Partitions, values: Array) ->
         raise _unidentified(layout, int(np.argmax(lacks_df)))
     found = maximize(likelihood, values.shape[:-1])
     if values.ndim > 1:
-        return ComponentFit(found, None)
+        return likelihood, found, None
     # The variance of the grand mean is the sum of each term's variance over its number of cells.
     slopes = 1 / np.array([[*map(partitions.count, layout.terms), layout.nobs]])
-    return ComponentFit(found, _coefficients(batch.mean(-1), slopes, found))
+    return likelihood, found, _coefficients(batch.mean(-1), slopes, found)
 
 
-def _fit_bordered(layout: FacetLayout, partitions: Partitions, values: Array) -> ComponentFit:
+def _fit_bordered(layout: FacetLayout, partitions: Partitions, values: Array) -> _Fitted:
     """Fit a table that is unbalanced, or has covariates."""
     batch = np.atleast_2d(values)
     matrix = np.ones((layout.nobs, 1)) if layout.matrix is None else layout.matrix
@@ -121,13 +139,12 @@ def _fit_bordered(layout: FacetLayout, partitions: Partitions, values: Array) ->
     if is_doubtful and (position := likelihood.unidentified()) is not None:
         raise _unidentified(layout, position)
     if values.ndim > 1 or np.isnan(found.deviance):
-        return ComponentFit(found, None)
+        return likelihood, found, None
 
     # The generalised regression of the residuals is what the ordinary one has left to correct.
-    invertible = np.append(found.variances[:-1], found.searched_error)
-    correction, slopes = likelihood.regression(invertible, to_user)
+    correction, slopes = likelihood.regression(found.searched, to_user)
     coefficients = correction + to_user @ (ordinary + origin * constant)[0]
-    return ComponentFit(found, _coefficients(coefficients, slopes, found))
+    return likelihood, found, _coefficients(coefficients, slopes, found)
 
 
 def _unidentified(layout: FacetLayout, position: int) -> ValueError:

@@ -14,6 +14,7 @@ from iccstats._designs.facets.bordered import TooLargeError
 from iccstats._designs.facets.cell_means import CellMeans
 from iccstats._designs.facets.curves import SatterthwaiteCurve
 from iccstats._designs.facets.design import Facets
+from iccstats._designs.facets.large_sample import subject_shares
 from iccstats._designs.facets.reml import Components, fit_components
 from iccstats._designs.facets.terms import FacetLayout
 from iccstats._designs.families import totals
@@ -21,6 +22,7 @@ from iccstats._designs.size_counts import Census
 from iccstats._notes import AssumptionWarning, Note
 from iccstats._numerics.agreement import DEPENDENCE_LEVEL
 from iccstats._numerics.curves import Curve
+from iccstats._numerics.shares import Shares
 from iccstats._typing import Array
 
 _NAMES = {(0,): "subject", (1,): "rater", (0, 1): "interaction"}
@@ -67,7 +69,7 @@ class Replicates(Facets):
     def with_variances(self, **variances: float) -> Self:
         """A planned design, which is only to be drawn from."""
         ordered = np.array([variances[name] for name in self.layout.names], dtype=float)
-        return replace(self, fit=Components.planned(ordered))
+        return replace(self, fit=Components.planned(ordered), kept_shares=())
 
     @cached_property
     def size_counts(self) -> Census:
@@ -132,7 +134,8 @@ class Replicates(Facets):
     def draw(self, rho: float, variance: float, how: Sampling) -> Self:
         values = self._draw_values(rho, variance, how)
         means, _ = CellMeans.of(self.layout.codes[0], self.layout.codes[1], values)
-        return replace(self, families=None, **fit_replicates(self.layout, values, means))
+        found = fit_replicates(self.layout, values, means, how.by_family)
+        return replace(self, families=None, **found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,11 +148,11 @@ class AgreementOfReplicates(Replicates, HasConventional):
     def obstacle(self, method: str) -> str | None:
         if method == "mcgraw-wong" and np.count_nonzero(self.true) > 1:
             return "its F ratio is only for the agreement between raters"
-        return None
+        return super().obstacle(method)
 
     def mcgraw_wong(self) -> Curve:
         t = np.asarray(self.estimate().t)
-        return SatterthwaiteCurve(self.fit, self.true, self.error, self.scale, t)
+        return SatterthwaiteCurve(self.limited_fit, self.true, self.error, self.scale, t)
 
 
 def pairing_remedy(
@@ -177,23 +180,28 @@ def replicates_layout(subjects: Array, raters: Array) -> FacetLayout:
     return replace(layout, names=(*(_NAMES[term] for term in layout.terms), "error"))
 
 
-def fit_replicates(layout: FacetLayout, values: Array | None, means: CellMeans) -> dict[str, Any]:
+def fit_replicates(
+    layout: FacetLayout, values: Array | None, means: CellMeans, by_subject: bool = True
+) -> dict[str, Any]:
     """The fields of a `Replicates` that depend on the ratings, for one sample or a batch.
 
     The cell means stand in where REML on the rows is out of reach: without the rows, on a table too
     large for it, and where the replicates agree so closely that its search fails.
     """
     fit = None
+    shares: tuple[Shares, ...] = ()
     are_copies = means.within_ss == 0  # then the cell means lose nothing
     if values is not None and not are_copies.all():
         with suppress(TooLargeError):
-            fit = fit_components(layout, values).components
+            fit, _, parts = fit_components(layout, values, by_subject)
+            shares = subject_shares(layout, fit, parts)
     failed = np.asarray(are_copies | (True if fit is None else np.isnan(fit.deviance)))
     if fit is None or failed.any():
         approximate = means.approximate_fit(raters_first=layout.names[0] == "rater")
         fit = _choose(failed, approximate, fit or approximate)
     return {
         "fit": fit,
+        "kept_shares": shares,
         "cell_means": means,
         "is_approximate": bool(np.any(failed & ~are_copies)),
         "is_dependent": looks_dependent(fit),

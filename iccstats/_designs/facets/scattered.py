@@ -10,6 +10,7 @@ from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.facets.balanced import Scoring
 from iccstats._designs.facets.bordered import Bordered, scoring_from_ratios
 from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.shares import with_residual_trace
 from iccstats._typing import Array
 
 MOST_CELLS = 250
@@ -35,6 +36,8 @@ class ScatteredReplicates:
         indicators = [np.eye(n)[each] for n, each in zip(self._n_levels, factors, strict=True)]
         # A row for each cell, and a column for each subject, each rater and the mean.
         self._design = np.column_stack([*indicators, np.ones(len(cells.subjects))])
+        self._by_subject = np.eye(cells.shape[0])[cells.subjects]
+        self._subject_term = int(raters_first)
         self._counts = summary.counts
         self._within_ss = summary.within_ss
         self._df_within = np.asarray(summary.df_within)
@@ -57,27 +60,59 @@ class ScatteredReplicates:
         ]
         return Scoring(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _equations(self, counts: Array, ratios: Array) -> tuple[Array, Array, Array]:
+        """W, WB and B′WB + J, of which P = W − WB(B′WB + J)⁻¹B′W is made.
+
+        W holds the cells' weights, B is the design with each effect's column times its standard
+        deviation, and J is 1 on the diagonal but for the mean. In this form a variance of 0 does no
+        harm. `ratios` are the variances of the two main effects, the interaction and the error,
+        each over the error's.
+        """
+        # Given the main effects, the mean of n ratings has the variance interaction + 1/n. Its
+        # weight is the inverse of that.
+        weights = counts / (1 + counts * ratios[:, 2:3])
+        # The error's ratio, which is 1, scales the mean.
+        scale = np.sqrt(ratios[:, [0, 1, 3]]).repeat([*self._n_levels, 1], axis=1)
+        scaled = self._design * scale[:, None]
+        weighted = scaled * weights[..., None]
+        equations = scaled.mT @ weighted + np.diag([1.0] * sum(self._n_levels) + [0.0])
+        return weights, weighted, equations
+
+    def subject_parts(self, samples: Array, variances: Array, cell_ss: Array) -> Array:
+        """The parts that `shares` defines. `cell_ss` is the sum of squares within each cell."""
+        counts = self._counts[samples]
+        y = self._means[samples]
+        error = variances[:, -1:]
+        ratios = variances / error
+        weights, weighted, equations = self._equations(counts, ratios)
+        Py = (
+            weights * y
+            - (weighted @ np.linalg.solve(equations, weighted.mT @ y[..., None]))[..., 0]
+        )
+        by_subject = self._by_subject
+        of_rows = Py**2 / np.maximum(counts, 1) + cell_ss
+        squares = [(Py @ by_subject) ** 2, Py**2 @ by_subject, of_rows @ by_subject]
+
+        # A subject's V⁻¹ is W − γWJW/(1 + γΣW), where γ is the subjects' ratio and J is all ones.
+        own = ratios[:, [self._subject_term, 2]]
+        precision = weights @ by_subject
+        shrinkage = 1 / (1 + own[:, :1] * precision)
+        of_cells = precision - own[:, :1] * shrinkage * (weights**2 @ by_subject)
+        traces = np.stack([precision * shrinkage, of_cells], axis=1)
+        traces = with_residual_trace(traces, own, counts @ by_subject)
+        return np.asarray(
+            (np.stack(squares, axis=1) / error[..., None] - traces) / error[..., None]
+        )
+
     def _solve(self, samples: Array, variances: Array) -> Scoring:
         """The figures for scoring (docs/methods.md, 12.2). Variances are ratios to the error's."""
         counts = self._counts[samples]
         y = self._means[samples]
         within_ss = self._within_ss[samples]
         error = variances[:, -1]
-        ratios = variances / error[:, None]  # two main effects, the interaction and the error
-
-        # Given the main effects, the mean of n ratings has the variance interaction + 1/n. Its
-        # weight is the inverse of that.
-        inflation = 1 + counts * ratios[:, 2:3]
-        weights = counts / inflation
-
-        # P = W − WB(B′WB + J)⁻¹B′W, where W holds the weights, B is the design with each effect's
-        # column times its standard deviation, and J is 1 on the diagonal but for the mean. In this
-        # form a variance of 0 does no harm. The error's ratio, which is 1, scales the mean.
+        ratios = variances / error[:, None]
+        weights, weighted, equations = self._equations(counts, ratios)
         Z = self._design[:, :-1]
-        scale = np.sqrt(ratios[:, [0, 1, 3]]).repeat([*self._n_levels, 1], axis=1)
-        scaled = self._design * scale[:, None]
-        weighted = scaled * weights[..., None]
-        equations = scaled.mT @ weighted + np.diag([1.0] * Z.shape[1] + [0.0])
         P = -weighted @ np.linalg.solve(equations, weighted.mT)
         np.einsum("nii->ni", P)[...] += weights  # a view of the diagonal
         Py = np.vecdot(P, y[:, None])
@@ -98,5 +133,5 @@ class ScatteredReplicates:
         information[:, -1, -1] += self._df_within[samples]
         u[:, -1] += within_ss
         total = within_ss + np.vecdot(y, Py)
-        log_det = np.log(inflation).sum(axis=-1) + np.linalg.slogdet(equations)[1]
+        log_det = np.log1p(counts * ratios[:, 2:3]).sum(axis=-1) + np.linalg.slogdet(equations)[1]
         return scoring_from_ratios(information, u, error, self._df[samples], log_det, total)

@@ -34,6 +34,7 @@ class Partitions:
     def __init__(self, codes: Array) -> None:
         self.codes = codes
         self._cells: dict[Term, Array] = {(): np.zeros(codes.shape[1], dtype=np.intp)}
+        self._counts: dict[Term, int] = {}
 
     def cells(self, factors: Iterable[int]) -> Array:
         """The cell of each row, numbered from 0 without gaps."""
@@ -46,7 +47,16 @@ class Partitions:
 
     def count(self, factors: Iterable[int]) -> int:
         """The number of cells."""
-        return int(self.cells(factors).max()) + 1
+        key = tuple(sorted(set(factors)))
+        if key not in self._counts:
+            self._counts[key] = int(self.cells(key).max()) + 1
+        return self._counts[key]
+
+    def owners(self, term: Term) -> Array:
+        """The subject of each cell of a term that lies within subjects."""
+        subjects = np.empty(self.count(term), dtype=np.intp)
+        subjects[self.cells(term)] = self.codes[0]
+        return subjects
 
     def closure(self, factors: Iterable[int]) -> Term:
         """All the factors that are constant within these cells. This is what reveals nesting."""
@@ -141,6 +151,11 @@ class FacetLayout(Record):
         """Whether each term involves the subject. The residual always does."""
         own = set(self.subject_factors)
         return np.array([*(not own.isdisjoint(term) for term in self.terms), True])
+
+    @cached_property
+    def within_subject(self) -> Array:
+        """Whether each term's cells lie within one subject, as those of the residual do."""
+        return np.array([*(0 in term for term in self.terms), True])
 
     @cached_property
     def nested_in(self) -> list[Term]:

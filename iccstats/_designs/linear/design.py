@@ -1,14 +1,23 @@
 """What the designs with one normal random effect share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasProfile, HasRobust
+from iccstats._designs.abilities import (
+    LEAST_ERROR_DF,
+    ErrorShares,
+    HasError,
+    HasGeneralized,
+    HasProfile,
+    HasRobust,
+)
 from iccstats._designs.base import NO_FAMILIES, Estimate, Sampling
 from iccstats._designs.families import Families
-from iccstats._designs.influence import pivot_changes
+from iccstats._designs.influence import family_scores, family_shares, pivot_changes
 from iccstats._designs.linear.likelihood import LinearLikelihood, ProfileCurve
 from iccstats._designs.linear.pivot import PivotCurve, bhargava
 from iccstats._designs.linear.power import exact_test_power
@@ -16,7 +25,9 @@ from iccstats._designs.linear.statistics import Statistics
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, FCurve
-from iccstats._numerics.robust import RobustCurve
+from iccstats._numerics.robust import RobustCurve, jackknife
+from iccstats._numerics.shares import Shares, cluster_sums
+from iccstats._numerics.widening import Floored
 from iccstats._typing import Array
 
 NO_LIKELIHOOD = (
@@ -120,15 +131,49 @@ class WithMembers(Linear, HasRobust, HasGeneralized, HasError):
         assert self.families is not None
         return self.families, np.ones(())
 
+    def take(self, samples: Array) -> Self:
+        families = self.families and self.families.take(samples)
+        return replace(self, statistics=self.statistics.take(samples), families=families)
+
+    @cached_property
+    def tail_scores(self) -> list[Array]:
+        if self.families is None:
+            return []
+        return family_scores(self.families, None if self.statistics.balanced.all() else self.odds)
+
+    @cached_property
+    def odds(self) -> Array:
+        """ρ/(1−ρ) at Bhargava's estimate, or 0 if that is negative. It weights the families."""
+        # These are the odds θ because exp(t) = 1 + scale·θ.
+        return np.asarray(np.expm1(np.maximum(self.pivot().solve(0.0), 0)) / self.scale)
+
+    @property
+    def shares(self) -> tuple[Shares, ...]:
+        return () if self.families is None else family_shares(self.families, self.odds)
+
+    @property
+    def has_empty_sum(self) -> Array:
+        return np.asarray(self.is_perfect | self.has_equal_means)
+
+    @property
+    def influence(self) -> Array | None:
+        if self.families is None:
+            return None
+        return np.where(self.families.sizes > 0, pivot_changes(self.families, self.odds), np.nan)
+
     def robust(self) -> RobustCurve:
         families, counts = self._distinct_families()
-        # The families' influences are taken at Bhargava's estimate, or at 0 if that is negative.
-        # Since exp(t) = 1 + scale·θ, these are the odds θ = ρ/(1−ρ).
-        odds = np.expm1(np.maximum(self.pivot().solve(0.0), 0)) / self.scale
-        changes = pivot_changes(families, np.asarray(odds), counts if counts.ndim else None)
+        changes = pivot_changes(families, self.odds, counts if counts.ndim else None, self.clusters)
         if self.is_adjusted:  # the residuals of a perfect fit are rounding noise
             changes = np.where(self.is_perfect[..., None], np.nan, changes)
-        return RobustCurve(self.pivot(), changes, counts if counts.ndim else families.sizes > 0)
+        present = counts if counts.ndim else cluster_sums(1.0 * families.sizes, self.clusters) > 0
+        return RobustCurve(self.pivot(), jackknife(changes, present), present)
+
+    def widened(self, make: Callable[[Any], Curve]) -> Curve:
+        """Every method that can be widened is the exact one here."""
+        floor = self.pivot()
+        floor.df = floor.df[0], np.minimum(floor.df[1], LEAST_ERROR_DF)
+        return Floored(self.robust(), floor, self.has_empty_sum)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.statistics.within_ss / self.statistics.df_within, self.statistics.df_within)]

@@ -6,7 +6,7 @@ log(1 + pθ)/dt, which lies between 0 and 1 (docs/methods.md, 1.2).
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import ClassVar, Self, cast
 
@@ -46,6 +46,15 @@ class Statistics(Census, ABC):
     def floored_within_ss(self) -> Array:
         """`within_ss`, kept just above zero so that ρ = 1 is reached as an ordinary limit."""
         return np.maximum(self.within_ss, 1e-45 * self.between_ss)
+
+    def take(self, samples: Array) -> Self:
+        """The marked samples of a batch. What they all share has no axis for them."""
+        taken = {
+            each.name: value[samples]
+            for each in fields(self)
+            if np.ndim(value := getattr(self, each.name)) > (each.name not in self.per_sample)
+        }
+        return replace(self, **taken)
 
     def log_det(self, t: Real) -> Array:
         """log|V|, the determinant term of the ML deviance (docs/methods.md, 6.2)."""

@@ -1,18 +1,24 @@
 """Each of the two correlations of three levels, as a design."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.abilities import ErrorShares, HasError, HasGeneralized, HasProfile
+from iccstats._designs.abilities import (
+    Discountable,
+    ErrorShares,
+    HasError,
+    HasGeneralized,
+    HasProfile,
+)
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.base import Design, Estimate, Nouns, Sampling, SimulatedSample, TooFewError
-from iccstats._designs.families import Families
+from iccstats._designs.families import Families, totals
 from iccstats._designs.linear.statistics import chi_square
-from iccstats._designs.nested.layers import Layers
+from iccstats._designs.nested.layers import Layers, slopes
 from iccstats._designs.nested.layout import Layout
 from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
 from iccstats._designs.nested.reml import Maximum, Restricted, restricted
@@ -21,6 +27,7 @@ from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve, RatioCurve
 from iccstats._numerics.generalized import chi_square_points
+from iccstats._numerics.shares import Shares
 from iccstats._numerics.solve import along_first
 from iccstats._typing import Array, Real
 
@@ -28,16 +35,18 @@ Ratios = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Level(HasProfile, HasGeneralized, HasError):
+class Level(HasProfile, HasGeneralized, HasError, Discountable):
     """Normal members within inner groups within outer groups.
 
     Samples are drawn on `layout`, unless its covariates were too many to keep. `ratios` are the
     inner and the outer variance over the members' own, and settle what ρ leaves open in a draw.
+    `kept_shares` are those of the outer groups.
     """
 
     layers: Layers
     layout: Layout | None
     ratios: Ratios
+    kept_shares: tuple[Shares, ...] = field(default=(), kw_only=True)
 
     nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
     refusal_reason: ClassVar[str] = "the result is one level of a nested design"
@@ -67,6 +76,22 @@ class Level(HasProfile, HasGeneralized, HasError):
     def likelihood(self) -> Restricted:
         """The restricted likelihood, which both levels share."""
         return restricted(self.layers)
+
+    @property
+    def shares(self) -> tuple[Shares, ...]:
+        return self.kept_shares
+
+    @property
+    def n_independent(self) -> Array:
+        return np.array(len(self.layers.starts))
+
+    @property
+    def df(self) -> list[Array]:
+        """The degrees of freedom that intervals give to the sums, in the order of `Layers.df`."""
+        return [self.limited(at, df) for at, df in zip((2, 1, 0), self.layers.df, strict=True)]
+
+    def robust(self) -> Curve:
+        return self.widened(type(self).generalized)
 
     @abstractmethod
     def _odds(self, found: Maximum) -> Array:
@@ -111,19 +136,30 @@ class Level(HasProfile, HasGeneralized, HasError):
             raise ValueError("Nested designs cannot be drawn in pairs. Leave paired unset.")
         if layout.covariates is not None:
             codes = layout.covariates.codes
-            layers = layout.of_rows(error**0.5 * draw_members(layout, codes, ratios, how))[0]
+            values = error**0.5 * draw_members(layout, codes, ratios, how)
+            layers, fitted = layout.of_rows(values)
         elif how.noise is not None:
             codes = np.arange(len(layout.sizes)).repeat(layout.sizes)
             groups = Families.of_rows(error**0.5 * draw_members(layout, codes, ratios, how), codes)
             layers = layout.of_means(groups.means, groups.within.sum(axis=-1))[0]
         else:
-            # For normal values, the inner groups' means and the sum of squares within them are
-            # independent and sufficient, so the members themselves need not be drawn.
+            # For normal values, the inner groups' means and their sums of squares are independent
+            # and sufficient, so the members themselves need not be drawn.
             means = _effects(layout, ratios, how)
             means = means + how.variates(len(layout.sizes)) / layout.sizes**0.5
-            within = error * chi_square(self.layers.df[0], (how.n,), how.rng)
-            layers = layout.of_means(error**0.5 * means, within)[0]
-        return replace(self, layers=layers, families=None)
+            df = layout.sizes - 1 if how.by_family else np.array(self.layers.df[:1])
+            within = error * chi_square(df, (how.n, len(df)), how.rng)
+            groups = Families(layout.sizes, error**0.5 * means, within)
+            layers = layout.of_means(groups.means, within.sum(axis=-1))[0]
+        drawn = replace(self, layers=layers, families=None, kept_shares=())
+        if not how.by_family:
+            return drawn
+        found = drawn.likelihood.maximum
+        if layout.covariates is not None:
+            products = layers.products(layers.given(found.inner), found.outer)
+            fitted = fitted + slopes(products, sum(layers.ranks))
+            groups = Families.of_rows(values - fitted @ layout.basis.rows.T, codes)
+        return replace(drawn, kept_shares=outer_shares(groups, layout.outer, found))
 
     def draw_sample(self, rho: float, variance: float, how: Sampling) -> SimulatedSample:
         layout = self.kept_layout()
@@ -178,6 +214,28 @@ class Level(HasProfile, HasGeneralized, HasError):
         )
 
 
+def outer_shares(inner: Families, outer: Array, found: Maximum) -> tuple[Shares, ...]:
+    """The outer groups' shares of the three sums of squares, from the outer level down.
+
+    `inner` holds the inner groups, less any covariates, and `outer` the outer group of each.
+    """
+
+    def by_outer(values: Array) -> Array:
+        return totals(values, outer, outer.max() + 1)
+
+    weights = inner.sizes / (1 + inner.sizes * found.inner[..., None])
+    precision = by_outer(weights)
+    centres = by_outer(weights * inner.means) / precision
+    between_inner = by_outer(weights * (inner.means - centres[..., outer]) ** 2)
+    weights = precision / (1 + precision * found.outer[..., None])
+    mean = np.vecdot(weights, centres) / weights.sum(axis=-1)
+    return (
+        Shares.of(weights * (centres - mean[..., None]) ** 2, np.ones(centres.shape[-1])),
+        Shares.of(between_inner, np.bincount(outer) - 1),
+        Shares.of(by_outer(inner.within), by_outer(inner.sizes - 1.0)),
+    )
+
+
 def _effects(layout: Layout, ratios: Ratios, how: Sampling) -> Array:
     """What the members of each inner group share."""
     inner_ratio, outer_ratio = ratios
@@ -216,7 +274,7 @@ class Outer(Level):
         return inner, rho / (1 - rho) * (1 + inner)
 
     def generalized(self) -> Curve:
-        return NestedCurve(self.layers, self.scale)
+        return NestedCurve(self.layers, self.scale, self.df)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
         """The inner groups' means and the members' deviations, as in an analysis of variance."""
@@ -227,13 +285,14 @@ class Outer(Level):
         # The two parts add up to error·(1 + inner). The second is the variance of a group's mean.
         of_members = error * (1 - 1 / size)
         of_means = error * (inner + 1 / size)
-        df_error, df_inner, _ = layers.df
-        return [(of_members, np.array(df_error)), (of_means, np.array(df_inner))]
+        df_error, df_inner, _ = self.df
+        return [(of_members, df_error), (of_means, df_inner)]
 
     def error_draws(self) -> Array:
-        of_error, of_inner = chi_square_points(self.layers.df[:2], 0)
-        inner = NestedCurve(self.layers, self.scale).inner_ratio(of_inner / of_error)
-        return np.asarray(self.layers.within_ss / of_error * (1 + inner))
+        of_error, of_inner = chi_square_points(self.df[:2], 0)
+        inner = NestedCurve(self.layers, self.scale, self.df).inner_ratio(of_inner / of_error)
+        mean_square = self.layers.within_ss / self.layers.df[0]
+        return np.asarray(mean_square * self.df[0] / of_error * (1 + inner))
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,10 +315,10 @@ class Inner(Level):
         return share * rho / (1 - rho), (1 - share) * rho / (1 - rho)
 
     def generalized(self) -> Curve:
-        return InnerCurve(self.layers, self.scale)
+        return InnerCurve(self.layers, self.scale, self.df)
 
     def error_terms(self) -> list[tuple[Array, Array]]:
-        return [(self.layers.within_ss / self.layers.df[0], np.array(self.layers.df[0]))]
+        return [(self.layers.within_ss / self.layers.df[0], self.df[0])]
 
     def error_shares(self) -> ErrorShares | None:
         if self.families is None:

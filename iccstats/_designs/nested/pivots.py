@@ -4,6 +4,8 @@ The ratio of the inner groups' χ² to the members' fixes the inner variance. Gi
 chance that ρ lies above a value is a tail of F for the outer groups.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -64,12 +66,13 @@ class _Interpolated:
     cost = 50
 
     def __init__(self, layers: Layers, targets: Array) -> None:
-        if "_surface" not in vars(layers):
-            high, low = _solve(layers, targets[[0, -1]])
-            vars(layers)["_surface"] = Surface(layers, max(low - 1e-4, 0), high + 1e-4)
+        surfaces = vars(layers).setdefault("_surfaces", {})
+        if (ends := (targets[0], targets[-1])) not in surfaces:
+            high, low = _solve(layers, np.array(ends))
+            surfaces[ends] = Surface(layers, max(low - 1e-4, 0), high + 1e-4)
         self._layers = layers
         largest = layers.sizes[-1]
-        self._surface: Surface = vars(layers)["_surface"]
+        self._surface: Surface = surfaces[ends]
         x = find_root(
             lambda x: targets - self._surface.inner_ss(np.expm1(x) / largest),
             self._surface.low,
@@ -85,12 +88,18 @@ class _Interpolated:
 
 
 class NestedCurve(MixtureCurve):
-    """The generalised confidence curve of the outer ρ (docs/methods.md, "Three levels")."""
+    """The generalised confidence curve of the outer ρ (docs/methods.md, "Three levels").
 
-    def __init__(self, layers: Layers, scale: Array) -> None:
+    `df` holds the degrees of freedom that the three sums of squares are worth, in the order of
+    `Layers.df`. Each sum is then a χ² on those, times the ratio of its own to them.
+    """
+
+    def __init__(self, layers: Layers, scale: Array, df: Sequence[Array]) -> None:
         self.lowest = 0.0
         self._layers = layers
-        df_error, df_inner, df_outer = layers.df
+        self._df = df_error, df_inner, df_outer = df
+        of_error, of_inner, of_outer = np.array(np.broadcast_arrays(*map(np.divide, layers.df, df)))
+        self._inner_unit = layers.within_ss * of_inner / of_error
         shape = layers.within_ss.shape
         # The integrand has a step where a variance reaches 0. More inner groups per outer
         # group make it sharper, so the grid must be finer.
@@ -100,19 +109,21 @@ class NestedCurve(MixtureCurve):
 
         # A node is a value of χ²(inner)/χ²(error). The error variance cancels from that ratio, so
         # the inner variance ratio is the one at which `inner_ss` is that multiple of `within_ss`.
-        targets = self._grid.ratios * layers.within_ss
+        targets = self._grid.ratios * self._inner_unit
         self._sums = (_Interpolated if layers.is_large else _Exact)(layers, targets)
         self._inner = self._sums.inner
 
         # The sum of the two χ² is independent of their ratio, and so is the denominator of an F for
         # the outer groups. That F is their sum of squares over this unit.
         df_pooled = df_error + df_inner
-        self._unit = layers.within_ss * (1 + self._grid.ratios) * df_outer / df_pooled
+        outer_unit = layers.within_ss * of_outer / of_error
+        self._unit = outer_unit * (1 + self._grid.ratios) * df_outer / df_pooled
 
-        likeliest = int(np.argmax(self._grid.log_weights))
+        weights = np.exp(self._grid.log_weights)
+        likeliest = int(np.argmax(weights.reshape(len(weights), -1).sum(axis=1)))
         guess = np.log1p(scale * self._guess_odds(likeliest))
-        df = (df_outer, df_pooled)
-        super().__init__(self._at, len(self._inner), df, scale, guess, self._sums.cost)
+        f_df = (df_outer, df_pooled)
+        super().__init__(self._at, len(self._inner), f_df, scale, guess, self._sums.cost)
 
     def inner_ratio(self, draws: Array) -> Array:
         """For one sample, the inner variance ratio at each draw of χ²(inner)/χ²(error)."""
@@ -147,8 +158,8 @@ class NestedCurve(MixtureCurve):
 class InnerCurve(NestedCurve):
     """The generalised confidence curve of the inner ρ, whose numerator holds both variances."""
 
-    def __init__(self, layers: Layers, scale: Array) -> None:
-        super().__init__(layers, scale)
+    def __init__(self, layers: Layers, scale: Array, df: Sequence[Array]) -> None:
+        super().__init__(layers, scale, df)
         # If both variances are 0, the probability that the pivot is 0 is a product p of two
         # p-values, which is too small to be one itself. Cap the score at Fisher's combination,
         # p(1 − log p).
@@ -168,9 +179,9 @@ class InnerCurve(NestedCurve):
         layers = self._layers
         grid = self._grid
         odds = np.expm1(t) / self.scale
-        df_error, df_inner, _ = layers.df
+        df_error, df_inner, _ = self._df
         axis = -1 - len(self.shape)  # that of the nodes
-        edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / layers.within_ss, _TINY))
+        edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / self._inner_unit, _TINY))
         log_below, log_above = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
         # Keep the part of each node's cell that lies above the edge, and rescale the weights to the
         # exact probability of that region.

@@ -1,17 +1,20 @@
 """The design of the papers, and how to draw samples like it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from iccstats._designs.base import Sampling, SimulatedSample
+from iccstats._designs.base import NO_FAMILIES, Sampling, SimulatedSample
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.design import WithMembers
 from iccstats._designs.linear.regression import Regressed
 from iccstats._designs.linear.statistics import SizeTable, chi_square
+from iccstats._designs.one_way.power_sums import Expansion, PowerSums
 from iccstats._designs.resizing import repeat_sizes
+from iccstats._numerics.robust import Jackknife, RobustCurve
 from iccstats._typing import Array
 
 
@@ -54,9 +57,46 @@ class OneMean(Regressed):
 
 @dataclass(frozen=True, eq=False)
 class OneWay(OneMean, WithMembers):
-    """Independent families with one mean, whose members are known."""
+    """Independent families with one mean, whose members are known.
+
+    `power_sums` stand in for the families where those stayed in a lazy frame's engine.
+    """
+
+    power_sums: PowerSums | None = field(default=None, kw_only=True)
 
     refusal_reason: ClassVar[str] = "it is not made for a one-way design"
+
+    @cached_property
+    def expansion(self) -> Expansion | None:
+        """The families' shares, if they are known only by the power sums."""
+        if self.power_sums is None or self.families is not None:
+            return None
+        return Expansion(self.power_sums, self.statistics, self.odds)
+
+    @cached_property
+    def tail_scores(self) -> list[Array]:
+        return self.expansion.scores() if self.expansion else super().tail_scores
+
+    def obstacle(self, method: str) -> str | None:
+        is_known = method == "robust" and self.expansion and self.expansion.is_accurate
+        return None if is_known else super().obstacle(method)
+
+    @property
+    def pairing_obstacle(self) -> str | None:
+        return NO_FAMILIES if self.expansion else None
+
+    def robust(self) -> RobustCurve:
+        if self.expansion is None:
+            return super().robust()
+        return RobustCurve(self.pivot(), self.expansion.of_pivot(), np.array(True))
+
+    def error_jackknife(self) -> Jackknife | None:
+        if self.expansion and self.expansion.is_accurate:
+            return self.expansion.of_error()
+        return super().error_jackknife()
+
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        return replace(super().draw(rho, variance, how), power_sums=None)
 
     @classmethod
     def blank(cls, sizes: Array) -> Self:
