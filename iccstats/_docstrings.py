@@ -64,25 +64,29 @@ as_published : bool, default False
 @ax
 ax : matplotlib.axes.Axes, optional
     Where to draw; by default a new figure.
+@cluster
+cluster : column name, array or False, optional
+    What holds several subjects that are not independent, such as the patient of each eye. The
+    interval then allows for that. False takes the subjects as independent. By default, if
+    ``groups`` lists several columns, the first is the cluster where the data show its subjects to
+    be alike.
 @comparison_method
 method : str, optional
-    For ρ the default is ``"pivot"``, which allows unequal variances; ``"robust"`` does not
-    assume normality. `equality_test` lists the rest.
+    For ρ the default is ``"pivot"``, which allows unequal variances, and is widened if any sample
+    has heavy tails. `equality_test` lists the rest.
 @covariates
 covariates : list of column names, optional
     Numbers or categories to adjust for. ρ is then the correlation that is left after them. The
     first category is the reference.
 @difference_method
 method : str, optional
-    ``"pivot"`` (the default), which excludes zero exactly when `test_equal` rejects;
-    ``"robust"``; or Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``. Two posteriors,
-    two latent results or two levels default to their own method.
+    By default that of `test_equal`, so that the interval excludes zero exactly when the test
+    rejects. There are also Bhandary and Fujiwara's ``"f"``, ``"z"`` and ``"z*"``.
 @error_method
-method : {"conditional", "generalized", "robust"}, optional
-    The default is the conventional χ² interval, which assumes normal errors. For absolute
-    agreement, ``"conditional"`` is about the raters at hand and ``"generalized"`` about raters
-    drawn at random. ``"robust"`` does not assume normality, and is the default for a binary
-    outcome and for counts.
+method : str, optional
+    The default is the conventional ``"chi-square"`` interval (``"mls"`` with facets), widened if
+    the tails are heavy. For absolute agreement, ``"conditional"`` is about the raters at hand and
+    ``"generalized"`` about raters drawn at random. ``"robust"`` never assumes normality.
 @estimator
 estimator : {"bhargava", "anova", "srivastava", "ml", "reml", "posterior"}, default "bhargava"
     The point estimate.
@@ -227,8 +231,8 @@ name : str, optional
     ``"after training"``.
 @report_method
 method : str, optional
-    The method of the interval; by default the result's own. Where the data are clearly not normal,
-    or a few raters make that interval very wide, the report adds the robust or the conditional one.
+    The method of the interval; by default the result's own. Where a few raters make that interval
+    very wide, the report adds the conditional one.
 @returns_report
 Returns
 -------

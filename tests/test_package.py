@@ -15,8 +15,8 @@ def run(*arguments):
 
 def test_quickstart():
     output = run("-W", "error", ROOT / "examples/quickstart.py").stdout
-    assert "Pivot test" in output
-    assert "95% interval [-0.5813, 0.0906]" in output
+    assert "Robust test" in output
+    assert "95% interval [-0.7679, 0.2076] (robust)" in output
 
 
 def test_import_leaves_slow_libraries_alone():

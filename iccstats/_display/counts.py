@@ -29,7 +29,7 @@ def count_report(pen: Pen, interval: Limits, quantity: Quantity, account: Accoun
         f"We used {coefficient.model(pen, words, account.how)}, with {method}.",
         *sentences.on_names(pen, quantity),
         *sentences.on_few_raters(pen, quantity, account),
-        *sentences.on_normality(pen, quantity, account),
+        *sentences.on_widening(pen, account),
     )
 
 

@@ -8,7 +8,7 @@ says how, from what and in whose words. A kind of study that has more to say sub
 from dataclasses import dataclass, replace
 from typing import Self
 
-from iccstats._display.nouns import Noun, Words, noun
+from iccstats._display.nouns import Noun, Words, level_noun, noun
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
@@ -135,7 +135,8 @@ class SampleFacts(Record):
     """From what a figure was estimated. This one is a sample of members within groups.
 
     `sizes` are the least and the greatest number of observations in a group, and `n_repeated` is
-    the number of groups with more than one.
+    the number of groups with more than one. The groups may come in `n_clusters` clusters. If
+    several columns make up their labels, `outer_column` is the first.
     """
 
     n_groups: int
@@ -143,10 +144,23 @@ class SampleFacts(Record):
     sizes: tuple[float, float]
     n_repeated: int
     n_dropped: int = 0
+    n_clusters: int | None = None
+    outer_column: str | None = None
+
+    def independent(self, words: Words) -> Noun:
+        """What the groups are called that a jackknife leaves out one at a time."""
+        return words.group
+
+    def groups_in_words(self, words: Words) -> str:
+        """The number of groups, and of the clusters that they come in."""
+        groups = words.group.counted(self.n_groups)
+        return (
+            f"{groups} in {words.clusters.counted(self.n_clusters)}" if self.n_clusters else groups
+        )
 
     def in_words(self, words: Words) -> str:
         """The sample, beginning with the number of its groups."""
-        groups = words.group.counted(self.n_groups)
+        groups = self.groups_in_words(words)
         least, most = self.sizes
         if words.rater:
             each = (
@@ -177,6 +191,12 @@ class SampleFacts(Record):
         if not n or n == self.n_groups:
             return []
         return [f"Only {n:,} of the {words.group.counted(self.n_groups)} had {repeats.many}."]
+
+    def on_outer_column(self) -> list[str]:
+        """A sentence on the first of several columns, unless the sample counts its clusters."""
+        if self.outer_column is None or self.n_clusters:
+            return []
+        return [f"The ICC includes the variation between {level_noun(self.outer_column).many}."]
 
     def remarks(self, words: Words) -> list[str]:
         """Sentences on the design that bear on the figure."""
@@ -271,19 +291,18 @@ class Studied(Record):
 
 @dataclass(frozen=True)
 class Doubt(Record):
-    """Evidence against normality in the population at `position`.
+    """Why the population at `position` is not one of independent groups of normal data.
 
-    `kind` is "binary", or the Q-Q plot that shows it: "qq-between" or "qq-within".
+    `kind` is "tails" for heavy tails, "binary" for an outcome with two values, or "clusters".
     """
 
     kind: str
-    pvalue: float = 0.0
     position: int = 0
 
 
 @dataclass(frozen=True)
 class Alternative(Record):
-    """What another method gives: the limits of an interval, or a p-value."""
+    """The limits that another method gives."""
 
     how: How
     figures: tuple[float, ...]
@@ -293,8 +312,8 @@ class Alternative(Record):
 class Account(Record):
     """How an interval or a test was got, from what, and what casts doubt on it.
 
-    `robust` answers the `doubt`, where the design has such a method. `conditional` is set where few
-    raters make the interval much longer than the one for those raters. `pairing` holds the numbers
+    `conditional` is set where few raters make the interval much longer than the one for those
+    raters. `remark` is a sentence that a stored answer brought with it. `pairing` holds the numbers
     of shared and of distinct groups in paired samples. `pairs` holds the positions of every two of
     several populations, with the p-value of their comparison after Holm's adjustment.
     `estimator` is set where the method rests on an estimator of its own, whose estimates `studied`
@@ -305,7 +324,7 @@ class Account(Record):
     how: How
     studied: tuple[Studied, ...]
     doubt: Doubt | None = None
-    robust: Alternative | None = None
+    remark: str = ""
     conditional: Alternative | None = None
     pairing: tuple[int, int] | None = None
     pairs: tuple[tuple[int, int, float], ...] = ()

@@ -30,7 +30,7 @@ _THINGS = (
     "plot site school class classroom clinic hospital ward practice centre center cluster team "
     "company firm department village community region district country laboratory lab batch lot "
     "wafer plate part sample specimen image lesion tumour tumor eye knee tooth case target system "
-    "model"
+    "model sleeper epoch"
 )
 _IRREGULAR = {
     "child": "children",
@@ -135,7 +135,8 @@ def level_noun(column: str) -> Noun:
 class Words(Record):
     """In whose words a result is told. None stands for a word that is not known.
 
-    `other_level` names the groups of the level that a nested result is not about.
+    `other_level` names the groups of the level that a nested result is not about. `cluster`
+    names what holds several groups that are not independent, as a patient holds two eyes.
     """
 
     outcome: str | None = None
@@ -144,6 +145,7 @@ class Words(Record):
     rater: Noun | None = None
     name: str | None = None
     other_level: Noun | None = None
+    cluster: Noun | None = None
 
     @classmethod
     def given(cls, outcome: Any, unit: Any, groups: Any, rater: Any, name: Any) -> "Words":
@@ -170,6 +172,11 @@ class Words(Record):
     def raters(self) -> Noun:
         """What a rater is called."""
         return self.rater or noun("rater")
+
+    @property
+    def clusters(self) -> Noun:
+        """What a cluster is called."""
+        return self.cluster or noun("cluster")
 
     @property
     def of_outcome(self) -> str:

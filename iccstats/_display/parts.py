@@ -33,7 +33,7 @@ class Row(NamedTuple):
     se: float | None
     low: float
     high: float
-    pvalue: float
+    pvalue: float | None
     is_correlation: bool = True
 
 
@@ -61,9 +61,8 @@ def estimates(rows: Sequence[Row], alpha: float, *, posterior: bool = False) -> 
     for row in rows:
         text = correlation if row.is_correlation else number
         figures = ("" if each is None else text(each) for each in row[1:5])
-        cells.append(
-            [row.name, *figures] if posterior else [row.name, *figures, p_text(row.pvalue)]
-        )
+        pvalue = "" if row.pvalue is None else p_text(row.pvalue)
+        cells.append([row.name, *figures] if posterior else [row.name, *figures, pvalue])
     if posterior:
         return Table(cells, ["", "median", "sd", *limit_headers(alpha)])
     return Table(cells, ["", "estimate", "std err", *limit_headers(alpha), "p"])

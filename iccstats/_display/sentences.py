@@ -12,6 +12,7 @@ from iccstats._methods.credit import How
 
 _PREPOSITIONS = {"after", "at", "before", "by", "during", "in", "on", "under", "with", "without"}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+ENOUGH_RATERS = 10  # from this many, the conventional interval holds for other raters too
 
 
 def name_of(account: Account, position: int) -> str:
@@ -73,7 +74,8 @@ def figure_sentence(pen: Pen, interval: Limits, quantity: Quantity, words: Words
 
 def method_phrase(pen: Pen, how: How, noun: str, quantity: Quantity, account: Account) -> str:
     """The method with its credit, and whom it is about."""
-    clauses = ["does not assume normality"] if how.assumes_normality is False else []
+    is_robust = how.assumes_normality is False and not how.is_widened
+    clauses = ["does not assume normality"] if is_robust else []
     levels = quantity.coefficients[0].levels(account.words)
     if how.about == "these":
         is_one = len(account.studied) == 1
@@ -85,7 +87,13 @@ def method_phrase(pen: Pen, how: How, noun: str, quantity: Quantity, account: Ac
         clauses.append(f"treats the {_random_kinds(quantity, account)} as a random sample{others}")
     elif how.about == "conventional" and len(account.studied) > 1:
         clauses.append("rests on the conventional F ratio for absolute agreement")
+    elif how.about == "conventional" and noun != "test" and 0 < _fewest(levels) < ENOUGH_RATERS:
+        clauses.append(f"applies to {at_hand(quantity, account)} and not to others")
     return pen.method(how, noun) + (f", which {' and '.join(clauses)}" if clauses else "")
+
+
+def _fewest(levels: Sequence[tuple[float, Noun]]) -> float:
+    return min((n for n, _ in levels), default=0)
 
 
 def _kinds(levels: Sequence[tuple[float, Noun]]) -> str:
@@ -104,50 +112,54 @@ def at_hand(quantity: Quantity, account: Account) -> str:
     return "these " + joined([each.counted(n) for n, each in levels] or ["raters"])
 
 
-def on_normality(
-    pen: Pen, quantity: Quantity, account: Account, noun: str = "interval"
-) -> list[str]:
-    """The evidence against normality, if there is any, and what the robust method gives."""
-    if (doubt := account.doubt) is None:
+def on_widening(pen: Pen, account: Account, noun: str = "interval", rows: str = "") -> list[str]:
+    """Why the "interval", "intervals" or "test" was widened, or else why it should have been.
+
+    `rows` says where in a table that is so.
+    """
+    how, doubt = account.how, account.doubt
+    studied = account.studied[doubt.position if doubt else 0]
+    words = studied.words
+    is_clustered = doubt is not None and doubt.kind == "clusters"
+    units = words.clusters if is_clustered else studied.sample.independent(words)
+    noun = "intervals" if account.conditional else noun
+    action = "allowed for that" if noun == "test" else f"widened the {noun}"
+    jackknife = f"by a jackknife over {units.many}"
+    if doubt is None:
+        action = "adjusted the test" if noun == "test" else action
+        named = [f"So as not to assume normality, we {action} {jackknife}."]
+        return (named if how.is_widened else []) + ([account.remark] if account.remark else [])
+    finding = {
+        "tails": "the data had heavy tails",
+        "binary": "the outcome took only two values",
+        "clusters": f"the {words.group.many} of one {words.clusters.one} may be alike",
+    }[doubt.kind]
+    if len(account.studied) > 1 and not is_clustered:
+        finding += f" {where(account, doubt.position)}"
+    elif rows and is_clustered:
+        action += f" {rows}"
+    elif rows:
+        finding += f" {rows}"
+    if how.is_widened or (is_clustered and how.allows_clusters):
+        return [f"{capitalised(finding)}, so we {action} {jackknife}."]
+    if not (is_clustered or how.assumes_normality):
         return []
-    group = account.studied[doubt.position].words.group
-    finding = "the outcome takes only two values"
-    if doubt.kind != "binary":
-        what = (
-            f"{group.one} means"
-            if doubt.kind == "qq-between"
-            else f"deviations within {group.many}"
-        )
-        finding = f"the {what} were not normal (Shapiro-Wilk test, {pen.p(doubt.pvalue)})"
-    if len(account.studied) > 1:
-        finding = f"{where(account, doubt.position)} {finding}"
-    opening = "These intervals assume" if account.conditional else f"This {noun} assumes"
-    risk = "" if account.robust else ", so the true uncertainty may be greater"
-    sentences = [f"{opening} normality, but {finding}{risk}."]
-    if robust := account.robust:
-        method = method_phrase(pen, robust.how, noun, quantity, account)
-        if noun == "interval":
-            found = f"was {pen.limits(robust.figures, unit_of(quantity, account.words))}"
-        else:
-            found = f"gave {pen.p(robust.figures[0])}"
-        sentences.append(f"{capitalised(method)}, {found}.")
-    return sentences
+    opening = "These intervals assume" if noun == "intervals" else f"This {noun} assumes"
+    assumed = f"independent {words.group.many}" if is_clustered else "normality"
+    return [f"{opening} {assumed}, but {finding}, so the true uncertainty may be greater."]
 
 
-def on_long_interval(quantity: Quantity, account: Account) -> str:
-    """Whom an interval is about, where a few raters make it long."""
+def on_long_interval(quantity: Quantity, account: Account) -> list[str]:
+    """Why a few raters make an interval long, if it is meant for others like them."""
+    if account.how.about != "others":
+        return []
     kinds = _random_kinds(quantity, account)
     name = f"{account.how.name} interval"
-    if account.how.about == "conventional":
-        return (
-            f"With so few {kinds}, the {name} may be too short for {kinds} drawn at random, and "
-            "too long for those that were studied."
-        )
-    return f"The {name} is meant for {kinds} drawn at random, and is wide when there are so few."
+    return [f"The {name} is meant for {kinds} drawn at random, and is wide when there are so few."]
 
 
 def on_few_raters(pen: Pen, quantity: Quantity, account: Account, found: str = "") -> list[str]:
-    """Whom a long interval is about, and the interval for the raters at hand.
+    """The interval for the raters at hand, where it is much shorter than the result's own.
 
     `found` gives the limits in words, where a report has those of several intervals.
     """
@@ -155,7 +167,7 @@ def on_few_raters(pen: Pen, quantity: Quantity, account: Account, found: str = "
         return []
     found = found or pen.limits(conditional.figures, unit_of(quantity, account.words))
     return [
-        on_long_interval(quantity, account),
+        *on_long_interval(quantity, account),
         f"For {at_hand(quantity, account)} only, {pen.method(conditional.how, 'interval')} was "
         f"{found}.",
     ]
@@ -166,7 +178,8 @@ def design_remarks(quantity: Quantity, account: Account) -> list[str]:
     whose: dict[str, list[int]] = {}
     pairs = zip(quantity.coefficients, account.studied, strict=True)
     for position, (coefficient, each) in enumerate(pairs):
-        for remark in (*coefficient.remarks(each.words), *each.sample.remarks(each.words)):
+        of_sample = *each.sample.remarks(each.words), *each.sample.on_outer_column()
+        for remark in (*coefficient.remarks(each.words), *of_sample):
             whose.setdefault(remark, []).append(position)
     return [_said_of(account, own, remark) for remark, own in whose.items()][:MOST_LISTED]
 
@@ -216,7 +229,7 @@ def interval_report(pen: Pen, interval: Limits, quantity: Quantity, account: Acc
         f"We used {method}.",
         *(on_names(pen, quantity) if has_symbol else []),
         *on_few_raters(pen, quantity, account),
-        *on_normality(pen, quantity, account),
+        *on_widening(pen, account),
     )
 
 
@@ -241,7 +254,7 @@ def test_report(
         *design_remarks(quantity, account),
         test_sentence(pen, hypothesis, outcome, alternative, quantity, account),
         *on_names(pen, quantity),
-        *on_normality(pen, quantity, account, "test"),
+        *on_widening(pen, account, "test"),
     )
 
 

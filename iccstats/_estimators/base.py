@@ -51,7 +51,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     _fitted_parameters: dict[str, Any]
     # The parameters that may hold a label or a number for each row, in place of a column's name.
     # They may then be set anew for held-out rows.
-    _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater")
+    _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater", "cluster")
     _number_parameters: ClassVar[tuple[str, ...]] = ("trials", "size")
     _advice_on_by: ClassVar[str] = (
         "This estimator fits one population. To compare several, fit each by itself and call "

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from iccstats._arguments import choose
+from iccstats._data.reduce.clusters import read_clusters
 from iccstats._designs.kappa.coefficients import COEFFICIENTS, WEIGHTS
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._fitting.sample import Columns, LabelColumn
@@ -38,6 +39,7 @@ class KappaICC(FamilyEstimator[KappaResults]):
         All the categories, from the lowest to the highest, including any that nobody used. Weights
         need this unless the ratings are numbers or an ordered categorical.
     %(missing)s
+    %(cluster)s
 
     Attributes
     ----------
@@ -65,6 +67,8 @@ class KappaICC(FamilyEstimator[KappaResults]):
     The psychiatrists agree well beyond chance, but far from perfectly.
     """
 
+    cluster: Any = None  # for estimators that were stored without this parameter
+
     @explains_arguments
     def __init__(
         self,
@@ -77,12 +81,14 @@ class KappaICC(FamilyEstimator[KappaResults]):
         weights: str | None = None,
         categories: Any = None,
         missing: str = "drop",
+        cluster: Any = None,
     ) -> None:
         super().__init__(value=value, groups=groups, layout=layout, missing=missing)
         self.rater = rater
         self.coefficient = coefficient
         self.weights = weights
         self.categories = categories
+        self.cluster = cluster
 
     def _check_parameters(self) -> None:
         if self.coefficient is not None:
@@ -95,16 +101,20 @@ class KappaICC(FamilyEstimator[KappaResults]):
 
     def _columns(self, groups: Any) -> Columns:
         labels = () if self.rater is None else (LabelColumn("rater", self.rater),)
-        return replace(super()._columns(groups), labels=labels)
+        return replace(super()._columns(groups), labels=labels, cluster=self.cluster)
 
     def _fit_rows(
         self, X: Any, y: Any, columns: Columns, publish: Publish = announce
     ) -> KappaResults:
         categories = CategoryCodes(self.categories)
         rows = read_ratings(X, y, columns, categories.coded).rows
+        clusters = read_clusters(columns.cluster, rows)
+        rater_name = column_name(self.rater)
         return fit_kappa(
-            rows, categories, self.coefficient, self.weights, column_name(self.rater), publish
+            rows, categories, self.coefficient, self.weights, rater_name, clusters, publish
         )
 
     def _score_data(self, X: Any, y: Any, groups: Any) -> float:
-        return self._fit_rows(X, y, self._columns_given(X, groups), silently).rho
+        # The estimate does not depend on clusters, so there is nothing to ask about them.
+        cluster = False if self.cluster is None else self.cluster
+        return self._fit_rows(X, y, self._columns_given(X, groups, cluster=cluster), silently).rho

@@ -136,9 +136,10 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
     >>> icc = BhargavaICC(value="weight", groups="Litter")
     >>> result = icc.fit(datasets.load_rat_pups())
     >>> print(result.conf_int_rho())
-    ICC = 0.6155, 95% interval [0.4731, 0.7628] (exact)
+    ICC = 0.6155, 95% interval [0.3737, 0.8061] (robust)
 
-    Between a half and three quarters of the variance in birth weight lies between litters.
+    Between a third and four fifths of the variance in birth weight lies between litters. The
+    weights have heavy tails, so the interval is the robust one.
     """
 
     def _fit(self, population: Population) -> ICCResults:

@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from iccstats._arguments import flag
+from iccstats._data.lazy.engine import Lazy
 from iccstats._data.read.labels import compact
+from iccstats._data.reduce.clusters import first_column, names_clusters
 from iccstats._data.reduce.population import Population
 from iccstats._data.reduce.ratings import replicate_notes
 from iccstats._designs.crossed.forms import Form, find_form
@@ -48,6 +50,7 @@ class RaterICC(FamilyEstimator[RaterResults]):
     replicates : bool, default False
         Whether a rater may rate a subject several times, as in a gauge R&R study. The two-way forms
         then have a subject by rater interaction, and the result has ``repeatability``.
+    %(cluster)s
 
     Attributes
     ----------
@@ -77,6 +80,7 @@ class RaterICC(FamilyEstimator[RaterResults]):
     # For estimators that were stored without these parameters.
     n_ratings: float | None = None
     replicates: bool = False
+    cluster: Any = None
 
     _advice_on_by = (
         "This estimator fits one population. To fit several and compare them, use "
@@ -97,19 +101,21 @@ class RaterICC(FamilyEstimator[RaterResults]):
         missing: str = "drop",
         n_ratings: float | None = None,
         replicates: bool = False,
+        cluster: Any = None,
     ) -> None:
         super().__init__(value=value, groups=groups, layout=layout, missing=missing)
         self.rater = rater
         self.form = form
         self.n_ratings = n_ratings
         self.replicates = replicates
+        self.cluster = cluster
 
     def _needs_rows(self) -> bool:
-        return self.rater is not None
+        return self.rater is not None or names_clusters(self.cluster)
 
     def _columns(self, groups: Any) -> Columns:
         labels = () if self.rater is None else (LabelColumn("rater", self.rater),)
-        return replace(super()._columns(groups), labels=labels)
+        return replace(super()._columns(groups), labels=labels, cluster=self.cluster)
 
     def _read(self, X: Any, y: Any, columns: Columns) -> Sample:
         return read_ratings(X, y, columns)
@@ -122,12 +128,20 @@ class RaterICC(FamilyEstimator[RaterResults]):
             factors = compact(rows.families), compact(raters)
             notes = replicate_notes(*factors, rows.values, [rows.group_name, str(name)])
             rows = replace(rows, notes=rows.notes + notes)
-        return self._fit_ratings(rating_models(rows, form, replicates), form)
+        return self._fit_ratings(rating_models(rows, form, replicates, self.cluster), form)
+
+    def _fit_lazy(self, frame: Lazy, columns: Columns) -> RaterResults:
+        has_several = isinstance(columns.groups, list | tuple) and len(columns.groups) > 1
+        if has_several and self.cluster is None:  # judging the first column takes each subject
+            return self._fit_rows(frame.to_native(), None, columns)
+        return super()._fit_lazy(frame, columns)
 
     def _fit(self, population: Population) -> RaterResults:
         reason = "summaries do not say who gave which rating; use fit, or a one-way form"
         if flag("replicates", self.replicates):
             raise ValueError("replicates=True needs the raters. Use fit on the rows, with rater=.")
+        if self.cluster is None and population.labels:
+            population = replace(population, clusters=first_column(population.labels.names))
         return self._fit_ratings(one_way_only(population, reason), find_form(self.form))
 
     def _fit_ratings(self, ratings: Ratings, form: Form) -> RaterResults:

@@ -15,6 +15,7 @@ from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import as_frame
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, overridden
+from iccstats._data.reduce.clusters import names_clusters
 from iccstats._docstrings import fill_docstrings
 from iccstats._notes import DataWarning, Note, announce, explains_arguments
 from iccstats._storage import FORMAT
@@ -58,6 +59,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     covariates : list of column names or positions, optional
         What to adjust every feature for. These columns are dropped too, and the features that are
         kept are passed on unadjusted. With ``rater``, the form must be one of consistency.
+    %(cluster)s
+        That rule applies only to the rater forms.
 
     Attributes
     ----------
@@ -86,6 +89,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     n_ratings: float | None = None
     replicates: bool = False
     covariates: Any = None
+    cluster: Any = None
 
     _advice_on_by = (
         "It selects features in one population. For the ICC of each feature in several, use "
@@ -107,6 +111,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         n_ratings: float | None = None,
         replicates: bool = False,
         covariates: Any = None,
+        cluster: Any = None,
     ) -> None:
         self.groups = groups
         self.threshold = threshold
@@ -119,6 +124,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_ratings = n_ratings
         self.replicates = replicates
         self.covariates = covariates
+        self.cluster = cluster
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": FORMAT}
@@ -195,7 +201,8 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         frame = table_of(X)
         # A label column is no feature, even when `fit` is handed other labels.
         names = name_index(frame.columns)
-        for source in (self.groups, groups, self.rater):
+        cluster = self.cluster if names_clusters(self.cluster) else None
+        for source in (self.groups, groups, self.rater, cluster):
             names = names.drop(label_columns(source, frame, len(frame)) or [], errors="ignore")
         if self.covariates is not None:
             own, adjusting, _ = covariate_table(self.covariates, frame)
@@ -210,6 +217,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "n_ratings",
             "replicates",
             "covariates",
+            "cluster",
         )
         options = {name: getattr(self, name) for name in passed}
         table = icc_table(X, names, groups, **options)
@@ -221,10 +229,11 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self._support = name_index(frame.columns).isin(self._kept)
         self._has_names = not frame.positional
         # Plain containers, so that a pickle does not depend on the version of pandas.
-        self._table = (
-            table.index.tolist(),
-            {name: (table[name].tolist(), str(table[name].dtype)) for name in table},
-        )
+        columns = {
+            name: ([None if cell is pd.NA else cell for cell in column.tolist()], str(column.dtype))
+            for name, column in table.items()
+        }
+        self._table = table.index.tolist(), columns
         return self
 
     def transform(self, X: Any) -> Any:

@@ -47,11 +47,22 @@ def make_result(
     design, value_name = population.design, population.value_name
     if notes is None:
         notes = [*binary_notes(design, value_name), *design.boundary_notes(found, value_name)]
+    clusters = population.clusters
+    model = ModelInfo(
+        estimator=name,
+        title=title,
+        endog_names=value_name,
+        group_name=population.group_name,
+        terms=population.terms,
+        group_columns=population.group_columns,
+        cluster_name=clusters.name if clusters else None,
+        n_clusters=clusters.n if clusters else None,
+    )
     fields = {
         "rho": float(found.rho),
         "se": float(found.se),
         "n_dropped": population.n_dropped,
-        "model": ModelInfo(name, title, value_name, population.group_name, population.terms),
+        "model": model,
         "notes": publish([*population.notes, *notes]),
         "_design": design,
         "_coefficients": coefficients,

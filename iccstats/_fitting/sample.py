@@ -18,6 +18,7 @@ from iccstats._data.read.reading import read_rows
 from iccstats._data.read.rows import Rows, column_names, misaligned, overridden, read_labels
 from iccstats._data.read.values import Convert, to_numbers
 from iccstats._data.reduce.adjusted import from_design
+from iccstats._data.reduce.clusters import names_clusters
 from iccstats._data.reduce.population import Population, from_rows, suspect_row_notes
 from iccstats._designs.base import FAMILIES, Nouns
 from iccstats._notes import Note, count
@@ -64,6 +65,7 @@ class Columns:
     by: Any = None
     labels: tuple[LabelColumn, ...] = ()
     sizes: SizeColumn | None = None
+    cluster: Any = None
 
     @property
     def is_adjusted(self) -> bool:
@@ -82,6 +84,8 @@ class Columns:
         given = [each for each in (self.by, self.covariates) if each is not None]
         # Wide input has no further labels. The error on those comes once the table is read.
         further = [] if self.layout == "wide" else [each.source for each in self.labels]
+        if names_clusters(self.cluster):
+            further.append(self.cluster)
         if self.sizes is not None:
             further.append(self.sizes.source)
         # A lone argument is passed on as it is, because it may give positions instead of names.

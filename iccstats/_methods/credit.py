@@ -7,6 +7,7 @@ from iccstats._designs import Agreement, Consistency, Design, MeansOnly, OneWay
 from iccstats._designs.abilities import HasError
 from iccstats._designs.kappa.design import Kappa
 from iccstats._designs.linear.design import Linear
+from iccstats._methods.record import Method
 from iccstats._storage import Record
 
 
@@ -18,7 +19,8 @@ class How(Record):
     what those contain: all of the method ("published"), a simpler case of it ("adapted"), or none
     of it ("own", and "textbook" for a method that needs no source). `about` is None unless the
     answer depends on differences between raters. It then says whether it holds for "these" raters
-    or for "others" like them, or is "conventional".
+    or for "others" like them, or is "conventional". `is_widened` says that the method was widened
+    by a jackknife.
     """
 
     name: str
@@ -27,9 +29,22 @@ class How(Record):
     about: str | None = None
     assumes_normality: bool | None = True  # None where the question does not arise
     is_bayesian: bool = False
+    is_widened: bool = False
+    allows_clusters: bool = False
+
+    @property
+    def title(self) -> str:
+        """Its name where no sentence says that it was widened."""
+        return f"widened {self.name}" if self.is_widened and self.name != "robust" else self.name
+
+    def widened(self, is_widened: bool = True) -> "How":
+        """The same method, widened so that it does not assume normality."""
+        return replace(self, assumes_normality=False, is_widened=True) if is_widened else self
 
 
-_ROBUST = How("robust", ("arvesen_schmitz",), "adapted", assumes_normality=False)
+_ROBUST = How(
+    "robust", ("arvesen_schmitz",), "adapted", assumes_normality=False, allows_clusters=True
+)
 CONDITIONAL = How("conditional", credit="own")
 _GILL = ("gill",)
 _HOWS = {
@@ -43,7 +58,13 @@ _HOWS = {
     "conditional": CONDITIONAL,
     "mls": How("modified large-sample", ("ting",), "adapted"),
     "generalized": How("generalised pivot", ("weerahandi",), "adapted"),
-    "beta": How("jackknife beta", ("korn_graubard",), "adapted", assumes_normality=None),
+    "beta": How(
+        "jackknife beta",
+        ("korn_graubard",),
+        "adapted",
+        assumes_normality=None,
+        allows_clusters=True,
+    ),
     "wald": How("Wald", credit="textbook"),
     "anova": How("ANOVA", ("donner",)),
     "f": How("F", ("bhandary_2011",)),
@@ -69,9 +90,15 @@ _ABOUT = {"conditional": "these", "robust": "these", "generalized": "others", "m
 _FOR_ONE_SIZE = ("jackknife", "lrt", "score", "brc", "ibf")
 
 
-def how_of(method: str, design: Design) -> How:
+def how_of(method: Method, design: Design) -> How:
     """The record of an interval or a test for one ICC."""
-    design = design.base
+    how = _how_of(method.widens or method.name, design.base)
+    if method.widens and how.name == "exact F":  # it is then exact no more
+        how = replace(_ROBUST, about=how.about)
+    return how.widened(bool(method.widens))
+
+
+def _how_of(method: str, design: Design) -> How:
     if method == "conditional" and not design.counts_raters:
         method = design.default_method
     if method == "generalized" and isinstance(design, Linear):
@@ -115,19 +142,32 @@ def how_of_error(method: str, design: Design) -> How:
 
 
 def how_of_comparison(
-    method: str, designs: Sequence[Design], *, is_interval: bool, paired: bool, as_published: bool
+    method: Method,
+    designs: Sequence[Design],
+    *,
+    is_interval: bool,
+    paired: bool,
+    as_published: bool,
 ) -> How:
     """The record of a comparison of several ICCs, or of the interval for one that they share."""
+    bases = [design.base for design in designs]
+    how = _how_of_comparison(method.widens or method.name, bases, is_interval, paired, as_published)
+    return how.widened(bool(method.widens))
+
+
+def _how_of_comparison(
+    method: str, designs: Sequence[Design], is_interval: bool, paired: bool, as_published: bool
+) -> How:
     if method in ("f", "z", "z*", "plugin-lrt"):
         is_corrected = not as_published and (method != "f" or is_interval)
         sources = ("bhandary_2017",) if is_interval else _HOWS[method].sources
         return How(_HOWS[method].name, sources, "adapted" if is_corrected else "published")
     if method in ("lrt", "score", "w*", "w**", "bootstrap", "posterior"):
-        hows = [how_of(method, design) for design in designs]
+        hows = [_how_of(method, design) for design in designs]
         return next((how for how in hows if how.credit == "adapted"), hows[0])
     # Every other method compares the samples' confidence curves, in a way that is our own.
     is_pivot = method in ("pivot", "exact", "mcgraw-wong")
-    how = _HOWS["pivot"] if is_pivot else how_of(method, designs[0])
+    how = _HOWS["pivot"] if is_pivot else _how_of(method, designs[0])
     if how.name == "exact F":
         how = _HOWS["pivot"]
     name = f"paired {how.name}" if paired else how.name

@@ -15,7 +15,6 @@ from iccstats._designs.abilities import (
     HasProfile,
     HasRobust,
 )
-from iccstats._designs.facets.curves import PivotalCurve
 from iccstats._designs.kappa.design import BetaCurve, Kappa
 from iccstats._designs.linear.design import Linear
 from iccstats._designs.one_way.jackknife import JackknifeCurve
@@ -40,7 +39,11 @@ from iccstats._numerics.curves import Curve
 from iccstats._numerics.tails import critical_score, p_value, student_quantile
 from iccstats._typing import Array
 
-_NORMAL = "Assumes normal data, however large the sample is."
+ASSUMES_NORMAL = "Assumes normal data, however large the sample is."
+FEW_RATERS = (
+    "With fewer than ten raters it applies to those raters and not to others (for others, use "
+    'method="generalized"). If they differ much, method="conditional" is shorter.'
+)
 
 
 def _profile(design: HasProfile, options: Options) -> Curve:
@@ -75,12 +78,13 @@ DISAGREEMENT = (
 def disagrees(design: Design, answer: Answer) -> Array:
     """For absolute agreement, whether the test rejects a null value that the interval holds."""
     curve, alpha, null = answer.curve, answer.alpha or 0.05, answer.null or 0.0
-    if curve is None or type(curve).for_test is Curve.for_test or isinstance(curve, PivotalCurve):
+    if curve is None or not curve.test_differs:
         return np.array(False)  # the test and the interval come from one curve
     low, high = answer.limits or curve.interval(alpha)
     if not np.count_nonzero(holds := (low < null) & (null < high)):
         return np.array(False)
     t = fisher.from_rho(null, curve.scale)
+    holds &= answer.names == answer.method.name  # a widened sample has another curve
     return np.asarray(holds & (p_value(curve.for_test(t).score(t), "two-sided") < alpha))
 
 
@@ -99,21 +103,19 @@ GENERAL = [
     Method(
         "exact",
         "Exact F",
-        _NORMAL,
+        ASSUMES_NORMAL,
         (Linear,),
         curve=lambda design, _: design.pivot(),
         compared_as="Pivot",
         kind="F",
-        normal=True,
     ),
     Method(
         "pivot",
         "Pivot",
-        f"The variances may differ between populations. {_NORMAL}",
+        f"The variances may differ between populations. {ASSUMES_NORMAL}",
         (Design,),
         curve=_default_curve,
         compares_only=True,
-        normal=True,
     ),
     Method(
         "robust",
@@ -126,6 +128,7 @@ GENERAL = [
         takes_paired=True,
         at_hand=True,
         by_family=True,
+        is_robust=True,
     ),
     Method(
         "jackknife",
@@ -165,10 +168,8 @@ GENERAL = [
     Method(
         "mcgraw-wong",
         "Conventional",
-        "The conventional interval, which other software prints. It assumes normal data. It was "
-        "derived for raters drawn at random, but is too short for them if they are few "
-        '(use method="generalized"), and too long for the raters at hand if they differ '
-        '(use method="conditional").',
+        "The conventional interval, which other software prints. It assumes normal data. "
+        + FEW_RATERS,
         (HasConventional,),
         curve=lambda design, _: design.mcgraw_wong(),
         pooled_curve=lambda design, _: design.for_pooling(),
@@ -223,6 +224,7 @@ GENERAL = [
         belongs="KappaICC",
         kind="z",
         takes_paired=True,
+        is_robust=True,
     ),
     Method(
         "wald",

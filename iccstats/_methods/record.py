@@ -125,7 +125,8 @@ class Method:
     pairs_only: bool = False
     takes_paired: bool = False
     bayesian: bool = False
-    normal: bool = False  # its note on assuming normality should name the robust method
+    is_robust: bool = False  # it allows for heavy tails and for clusters
+    widens: str | None = None  # the method for normal data that it is a widened form of
     can_be_empty: bool = False
 
     # For simulation.
@@ -143,7 +144,11 @@ class Method:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a method says of a batch. Where a figure is NaN, `reasons` says why."""
+    """What a method says of a batch. Where a figure is NaN, `reasons` says why.
+
+    The default may widen some samples and not others. `names` holds the method of each sample, and
+    `method` and the curves are then the usual ones. `common_rho` is the estimate of a pooled ρ.
+    """
 
     method: Method
     limits: Limits | None
@@ -153,6 +158,8 @@ class Answer:
     curves: Sequence[Curve] = ()  # that of each design
     alpha: float | None = None  # the questions that were asked of one ρ
     null: float | None = None
+    common_rho: Array | None = None
+    names: Array = field(default_factory=lambda: np.array(""))
 
 
 def around(centre: Real, se: Real, alpha: float) -> Limits:

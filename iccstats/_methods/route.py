@@ -10,12 +10,19 @@ from scipy import special
 
 from iccstats._arguments import choose
 from iccstats._designs import Design, MeansOnly, OneWay
-from iccstats._designs.base import NO_FAMILIES
 from iccstats._methods.bayesian import BAYESIAN
 from iccstats._methods.general import GENERAL
 from iccstats._methods.likelihood import LIKELIHOOD
 from iccstats._methods.published import PUBLISHED
 from iccstats._methods.record import Answer, Limits, Method, Options, Outcome
+from iccstats._methods.widening import (
+    WIDENED,
+    can_widen,
+    merged,
+    samples_of,
+    where_to_widen,
+    widened_default,
+)
 from iccstats._notes import listing
 from iccstats._numerics import comparison, fisher
 from iccstats._numerics.curves import Curve
@@ -23,7 +30,9 @@ from iccstats._numerics.paired import Paired
 from iccstats._numerics.tails import chi2_p_value, p_value, student_score
 from iccstats._typing import Array
 
-METHODS = {method.name: method for method in (*GENERAL, *PUBLISHED, *LIKELIHOOD, *BAYESIAN)}
+METHODS = {
+    method.name: method for method in (*GENERAL, *WIDENED, *PUBLISHED, *LIKELIHOOD, *BAYESIAN)
+}
 _OWN_COMPARISONS = ("profile", "adjusted-profile", "generalized", "mls", "beta")
 BELOW_RANGE = "null is below the least ICC that the group sizes allow"
 
@@ -76,7 +85,11 @@ def _refusal(
         where = f" (population {label!r})" if len(designs) > 1 else ""
         if reason := _misfit(method, design, options):
             return _Grounds(reason, where=where)
-        if reason := design.base.obstacle(method.name):
+        names = (method.widens, "robust") if method.widens else (method.name,)
+        reasons = [design.base.obstacle(name) for name in names]
+        if options.paired:
+            reasons.append(design.base.pairing_obstacle)
+        if reason := next(filter(None, reasons), None):
             return _Grounds(reason, by_data=True, where=where)
         for need in method.needs:
             if not np.any(need.holds(design.base)):
@@ -90,17 +103,11 @@ def obstacle(name: str, designs: Sequence[Design], options: Options) -> str | No
     return None if found is None else found.text
 
 
-def needs_fetching(name: str, designs: Sequence[Design], options: Options) -> bool:
-    """Whether the method is refused because a lazy frame's engine kept the groups' statistics."""
-    found = _refusal(METHODS[name], designs, options, ())
-    return found is not None and found.reason is NO_FAMILIES
-
-
 def _default(task: str, designs: Sequence[Design], options: Options) -> str:
-    """The name of the method that ``method=None`` stands for."""
+    """The name of the method that ``method=None`` stands for, unless that is widened."""
     bayesian = options.estimator == "posterior" and designs[0] is designs[0].base
     if task in ("interval", "test") and len(designs) > 1 and not bayesian:
-        return designs[0].default_pooling
+        return _shared_default(designs)
     if task in ("interval", "test"):
         return (
             {"interval": "equal-tailed", "test": "brc"}[task]
@@ -117,6 +124,19 @@ def _default(task: str, designs: Sequence[Design], options: Options) -> str:
     return "posterior" if bayesian and not obstacle("posterior", designs, options) else "pivot"
 
 
+def _shared_default(designs: Sequence[Design]) -> str:
+    """The first of the designs' methods for a common ρ that applies to them all."""
+    defaults = list(dict.fromkeys(design.default_pooling for design in designs))
+    for name in defaults:
+        if len(defaults) == 1 or not obstacle(name, designs, Options()):
+            return name
+    raise ValueError(
+        "These results have no common ICC, because they are of different forms or designs, whose "
+        f"intervals come from the methods {listing(defaults)}. Absolute agreement cannot be pooled "
+        f"with consistency or a one-way form. Pool the results of each form separately."
+    )
+
+
 def remedy(name: str, task: str, designs: Sequence[Design], options: Options) -> str:
     """A sentence that names what applies in place of this method, if anything does."""
     safest = [_default(task, designs, options)]
@@ -129,7 +149,11 @@ def remedy(name: str, task: str, designs: Sequence[Design], options: Options) ->
     choices = [" or ".join(named)]
     if options.hypothesis != "rho":
         choices.append('hypothesis="rho"' + ("" if options.paired else ' with method="pivot"'))
-    return f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
+    found = f" Use {', or '.join(filter(None, choices))}." if any(choices) else ""
+    is_widened = usable and can_widen(METHODS[usable[0]], designs) and where_to_widen(designs).all()
+    if is_widened and options.hypothesis == "rho":
+        found += " For these data it is safer to leave method unset, since the default is widened."
+    return found
 
 
 @cache
@@ -145,7 +169,7 @@ def select(
     options: Options,
     labels: Sequence[Hashable] = (),
 ) -> Method:
-    """The named or the default method for any of these tasks, once it is known to apply."""
+    """The named method for any of these tasks, or the usual one, once it is known to apply."""
     if len(measures := dict.fromkeys(design.base.measure for design in designs)) > 1:
         raise Refusal(
             f"These ICCs cannot be compared, as they lie on {' and on '.join(measures)}. Fit "
@@ -209,6 +233,8 @@ def apply(
     `pool`, several give those of the ρ that they share. If both are asked for, a method may lack
     one of them. For paired samples, `places` numbers each one's families among them all; by default
     they hold the same ones in the same order.
+
+    If no method is named, the usual one is widened for the samples that need it.
     """
     alone = len(designs) == 1 or pool
     tasks = ("interval", "test") if alone else ("difference", "equality")
@@ -216,11 +242,28 @@ def apply(
     method = select(name, wanted if alone else wanted[::-1], designs, options, labels)
     alpha = alpha if method.offers(tasks[0]) else None
     null = null if method.offers(tasks[1]) else None
-    if not alone:
-        answer = _compare(method, designs, options, alpha, null is not None, places)
-        return _explained(answer, answer.limits, designs, None)
-    answer = _one_rho(method, designs, options, alpha, null)
-    return _explained(answer, answer.limits and _confined(answer, designs, options), designs, null)
+
+    def answer(
+        method: Method, designs: Sequence[Design], alpha: float | None, null: float | None
+    ) -> Answer:
+        if not alone:
+            found = _compare(method, designs, options, alpha, null is not None, places)
+            return _explained(found, found.limits, designs, None)
+        found = _one_rho(method, designs, options, alpha, null)
+        return _explained(found, found.limits and _confined(found, designs, options), designs, null)
+
+    # With independent families, the usual test of ρ = 0 needs no normality in large samples.
+    keeps_test = alone and null == 0 and all(design.clusters is None for design in designs)
+    is_settled = (
+        name is not None or (keeps_test and alpha is None) or not can_widen(method, designs)
+    )
+    if is_settled or not (where := where_to_widen(designs)).any():
+        return answer(method, designs, alpha, null)
+    wider = widened_default(method, designs)
+    widened = answer(wider, samples_of(designs, where), alpha, None if keeps_test else null)
+    if where.all() and not keeps_test:
+        return widened
+    return merged(where, widened, answer(method, designs, None if where.all() else alpha, null))
 
 
 def _curves(
@@ -241,7 +284,10 @@ def _one_rho(
         curve = comparison.PooledCurve(curves) if len(curves) > 1 else curves[0]
         limits = None if alpha is None else curve.interval(alpha)
         outcome = None if null is None else _test_curve(curve, null, options)
-        return Answer(method, limits, outcome, curve=curve, curves=curves, alpha=alpha, null=null)
+        found = Answer(method, limits, outcome, curve=curve, curves=curves, alpha=alpha, null=null)
+        if len(curves) == 1:
+            return found
+        return replace(found, common_rho=fisher.to_rho(curve.centre, curve.scale))
     if len(designs) > 1:
         raise Refusal(
             f"method={method.name!r} has no form for an ICC that several populations share. Use "
@@ -321,11 +367,11 @@ def _compare_curves(
 
 
 def _confined(answer: Answer, designs: Sequence[Design], options: Options) -> Limits:
-    """The limits, set to 1 where there is no error at all, and floored for ``nonnegative=True``."""
+    """The limits, within the range of ρ, and set to 1 where there is no error at all."""
     perfect = reduce(np.logical_and, [design.is_perfect for design in designs])
     perfect = perfect & ~answer.curve.is_blank if answer.curve else perfect
-    least = 0.0 if options.nonnegative else -np.inf
-    low, high = (np.where(perfect, 1.0, np.maximum(limit, least)) for limit in answer.limits or ())
+    least = 0.0 if options.nonnegative else reduce(np.maximum, [d.least_limit for d in designs])
+    low, high = (np.where(perfect, 1.0, np.clip(limit, least, 1)) for limit in answer.limits or ())
     return low, high
 
 
@@ -357,4 +403,5 @@ def _explained(
         )
     if np.count_nonzero(failed):
         np.copyto(reasons, method.fails, where=failed & (reasons == ""))
-    return replace(answer, limits=limits, outcome=outcome, reasons=reasons)
+    names = np.array(method.name, dtype=object)
+    return replace(answer, limits=limits, outcome=outcome, reasons=reasons, names=names)

@@ -1,10 +1,9 @@
 """The records of a comparison, and the method that its results have chosen."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from iccstats._display.facts import Account, Doubt, Quantity, Studied
-from iccstats._methods import METHODS, Options, estimate, obstacle
+from iccstats._display.facts import Account, Quantity, Studied
+from iccstats._methods import METHODS, Method, Options, estimate, obstacle
 from iccstats._methods.credit import how_of_comparison
 from iccstats._notes import Note, listing
 from iccstats._results import advice
@@ -40,14 +39,13 @@ def quantity_of(populations: Populations, kind: str) -> Quantity:
 
 def account_of(
     populations: Populations,
-    method: str,
+    method: Method,
     options: Options,
-    ask: advice.Asking,
     *,
     is_interval: bool,
     pairing: tuple[int, int] | None = None,
 ) -> Account:
-    """How the populations were compared, with any doubt about the normality of one of them."""
+    """How the populations were compared, and why that was or should have been widened."""
     how = how_of_comparison(
         method,
         designs_of(populations),
@@ -55,10 +53,10 @@ def account_of(
         paired=bool(options.paired),
         as_published=options.as_published,
     )
-    estimator = METHODS[method].estimator
+    estimator = method.estimator
     studied = tuple(_as_compared(each, estimator, options) for each in populations.values())
-    own = Account(how, studied, pairing=pairing, estimator=estimator)
-    return advice.with_robust(own, _first_doubt(populations), ask)
+    doubt = advice.doubt_about(designs_of(populations))
+    return Account(how, studied, doubt, pairing=pairing, estimator=estimator)
 
 
 def compared_estimate(population: PopulationResult, estimator: str | None) -> float:
@@ -74,15 +72,3 @@ def _as_compared(population: PopulationResult, estimator: str | None, options: O
         return studied
     variance = estimate(population._design, population._options()).variance
     return replace(studied, variance=float(variance))
-
-
-def _first_doubt(populations: Populations) -> Callable[[], Doubt | None]:
-    def find() -> Doubt | None:
-        # The level is shared out, so that many populations raise no more false alarms.
-        level = advice.LEVEL / len(populations)
-        for position, each in enumerate(populations.values()):
-            if found := each._doubt(level):
-                return replace(found, position=position)
-        return None
-
-    return find

@@ -1,50 +1,39 @@
-"""When a report adds another method's answer to the result's own."""
+"""What a report adds to a result's own answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from iccstats._designs import Design
 from iccstats._display.facts import Account, Alternative, Doubt
-from iccstats._display.parts import Limits
-from iccstats._results.hypothesis_tests import TestResult
+from iccstats._methods.credit import CONDITIONAL
 from iccstats._results.interval import Interval
 
-# Two tests at this level raise a false alarm on at most about 5% of normal samples.
-LEVEL = 0.025
-# A large sample shows even a harmless departure, so its robust interval must also be longer.
-_LARGE_SAMPLE, _LONGER = 500, 1.1
 # An interval this many times as long as the conditional one is long because of its few raters.
 MUCH_LONGER = 1.5
 
-Asking = Callable[[str], Interval | TestResult]  # the same question, answered by a given method
+
+def doubt_about(designs: Sequence[Design]) -> Doubt | None:
+    """Why an interval for independent families of normal data would be too short, if it would."""
+    for position, design in enumerate(designs):
+        if design.clusters is not None:
+            return Doubt("clusters", position)
+    for position, design in enumerate(designs):
+        if design.heavy_tails == 1:
+            return Doubt("binary" if design.binary_outcome else "tails", position)
+    return None
 
 
-def matters(normal: Limits, robust: Limits, nobs: int) -> bool:
-    """Whether the robust interval is enough longer than the one for normal data to be reported."""
-    factor = _LONGER if nobs > _LARGE_SAMPLE else 1 + 1e-9
-    return robust.high - robust.low > factor * (normal.high - normal.low)
+def with_conditional(account: Account, length: float, ask: Callable[[str], Interval]) -> Account:
+    """The account of an interval of this length, with the conditional one if it is much shorter.
 
-
-def _alternative(ask: Asking, method: str) -> Alternative | None:
-    try:
-        found = ask(method)
-    except ValueError:  # the design does not have that method, or these data rule it out
-        return None
-    figures = (*found,) if isinstance(found, Interval) else (found.pvalue,)
-    return Alternative(found._records[1].how, figures)
-
-
-def with_robust(account: Account, doubt: Callable[[], Doubt | None], ask: Asking) -> Account:
-    """The account with any doubt about normality, and the robust answer if there is one."""
-    if not account.how.assumes_normality or (found := doubt()) is None:
-        return account
-    return replace(account, doubt=found, robust=_alternative(ask, "robust"))
-
-
-def with_conditional(account: Account, length: float, ask: Asking) -> Account:
-    """The account of an interval of this length, with the conditional one if it is much shorter."""
+    `ask` gives the same interval by another method. If the one was widened, so is the other.
+    """
     if account.how.about not in ("conventional", "others"):
         return account
-    found = _alternative(ask, "conditional")
-    if found is None or not length > MUCH_LONGER * (found.figures[1] - found.figures[0]):
+    try:
+        found = ask("robust" if account.how.is_widened else "conditional")
+    except ValueError:  # the design does not have that method, or these data rule it out
         return account
-    return replace(account, conditional=found)
+    if not length > MUCH_LONGER * (found.high - found.low):
+        return account
+    return replace(account, conditional=Alternative(CONDITIONAL, (found.low, found.high)))

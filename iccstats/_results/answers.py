@@ -7,7 +7,6 @@ import numpy as np
 
 from iccstats._designs import Design
 from iccstats._methods import Answer, Options
-from iccstats._methods.advice import without_normality
 from iccstats._methods.route import remedy
 from iccstats._notes import BoundaryWarning, Note
 from iccstats._numerics import fisher
@@ -43,14 +42,8 @@ def require(
 
 
 def assumption(answer: Answer, designs: Sequence[Design]) -> Note:
-    """What the method assumes, and what to use otherwise if these data allow anything."""
-    if own := designs[0].base.assumes(answer.method.name):
-        return Note(own)
-    if answer.method.normal and (instead := without_normality(designs)):
-        return Note(
-            f"{answer.method.assumes} For skewed, heavy-tailed or discrete outcomes use {instead}."
-        )
-    return Note(answer.method.assumes)
+    """What the method assumes of these designs."""
+    return Note(designs[0].base.assumes(answer.method.name) or answer.method.assumes)
 
 
 def remarks(answer: Answer, designs: Sequence[Design], options: Options) -> list[Note]:
@@ -110,14 +103,13 @@ def range_notes(design: Design, answer: Answer) -> list[Note]:
     (low, high), sizes = limits(answer), design.nouns.sizes
     curve = answer.curve
     bound = float(fisher.to_rho(curve.lowest, curve.scale) if curve else design.lower_bound)
+    bound = max(bound, float(design.least_limit))
     if high <= bound or (low >= 1 and not design.is_perfect and design.lower_bound < 0):
         text = (
             f"The interval has shrunk to a bound of the ICC: no value that {sizes} allow fits "
             "these data. That is a sign of a wrong model, not of a precise estimate."
         )
         return [Note(text, BoundaryWarning)]
-    if low < bound or high > 1:
-        return [Note(f"The interval reaches outside the possible range, {bound:.4g} to 1.")]
     held = np.nan if curve is None or curve.estimate is None else curve.estimate
     if (
         curve

@@ -10,7 +10,6 @@ from iccstats._display import plots
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen
 from iccstats._methods import Options, apply
-from iccstats._methods.credit import how_of
 from iccstats._methods.route import check_choice, remedy
 from iccstats._notes import DataWarning, Note, announce, quiet
 from iccstats._results import compare, measurement, teams
@@ -116,13 +115,15 @@ class RhoResults(RhoViews, Guessable):
         alpha : float, default 0.05
             One minus the confidence level, so 0.05 gives a 95% interval.
         method : str, optional
-            For one-way data, ``"exact"`` (the default) holds its level for normal data with any
-            sizes, and ``"robust"`` does not assume normality. There are also ``"jackknife"``,
-            ``"profile"``, ``"wald"`` and ``"anova"``, the interval of R's ICCest. Other results
-            have their own default: ``"mcgraw-wong"`` for agreement, where ``"conditional"`` is
-            about the raters at hand, ``"mls"`` for facets, ``"generalized"`` for
-            replicates and levels, ``"profile"`` on a latent scale (``"adjusted-profile"`` with
-            covariates), and ``"equal-tailed"`` (or ``"hpd"``) for a posterior.
+            The default is the design's method for normal data: ``"exact"`` for one-way data and
+            consistency, ``"mcgraw-wong"`` for agreement, ``"mls"`` for facets and ``"generalized"``
+            for replicates and levels. If the result ``has_heavy_tails``, it is that method widened:
+            ``"robust"``, ``"robust-mcgraw-wong"``, ``"robust-mls"`` or ``"robust-generalized"``. A
+            method that you name is never switched. ``"conditional"`` is about the raters at hand.
+            One-way data also have ``"jackknife"``, ``"profile"``, ``"wald"`` and ``"anova"``, the
+            interval of R's ICCest. The default is ``"profile"`` on a latent scale
+            (``"adjusted-profile"`` with covariates), and ``"equal-tailed"`` for a posterior, which
+            also has ``"hpd"``.
         as_published : bool, default False
             For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
 
@@ -148,10 +149,10 @@ class RhoResults(RhoViews, Guessable):
         >>> from iccstats import BhargavaICC, datasets
         >>> icc = BhargavaICC(value="weight", groups="Litter")
         >>> result = icc.fit(datasets.load_rat_pups())
-        >>> print(result.conf_int_rho(method="robust"))
+        >>> print(result.conf_int_rho())
         ICC = 0.6155, 95% interval [0.3737, 0.8061] (robust)
 
-        This interval holds even if the weights are not normal.
+        The weights have heavy tails, so the exact interval was widened.
         """
         return self._interval(alpha, method, as_published, announce)
 
@@ -174,8 +175,9 @@ class RhoResults(RhoViews, Guessable):
             ``"greater"`` tests whether ρ exceeds the value. The p-value of an analysis of variance
             table is that of ``"greater"``.
         method : str, optional
-            By default that of the result's interval. One-way data have ``"exact"``, ``"robust"``,
-            ``"jackknife"`` and ``"profile"``.
+            By default that of the result's interval, except that the test of 0 is not widened for
+            heavy tails. One-way data have ``"exact"``, ``"robust"``, ``"jackknife"`` and
+            ``"profile"``.
         %(null)s
 
         %(returns_test)s
@@ -201,9 +203,9 @@ class RhoResults(RhoViews, Guessable):
         >>> icc = BhargavaICC(value="weight", groups="Litter")
         >>> result = icc.fit(datasets.load_rat_pups())
         >>> round(result.test_rho(0.5, alternative="greater").pvalue, 3)
-        0.055
+        0.139
 
-        The litters fall just short of showing that ρ exceeds one half.
+        The litters do not show that ρ exceeds one half.
         """
         options = replace(self._options(), alternative=alternative)
         return self._test(null_value(rho, null), method, options, announce)
@@ -430,7 +432,7 @@ class RhoResults(RhoViews, Guessable):
         >>> result = icc.fit(datasets.load_rat_pups())
         >>> result.to_frame()[["rho", "low", "high", "n_groups"]].round(2)
                  rho   low  high  n_groups
-        weight  0.62  0.47  0.76        27
+        weight  0.62  0.37  0.81        27
 
         Rows of several results can be joined with ``pandas.concat``.
         """
@@ -456,7 +458,7 @@ class RhoResults(RhoViews, Guessable):
         >>> from iccstats import BhargavaICC, datasets
         >>> icc = BhargavaICC(value="weight", groups="Litter")
         >>> result = icc.fit(datasets.load_rat_pups())
-        >>> "Exact F interval" in result.summary().as_latex()
+        >>> "Robust interval" in result.summary().as_latex()
         True
 
         The table names its methods, and its notes say what they assume.
@@ -537,7 +539,7 @@ class RhoResults(RhoViews, Guessable):
         >>> from matplotlib.figure import Figure
         >>> ax = result.plot(Figure().subplots())
         >>> ax.get_ylabel()
-        'two-sided p-value (exact F)'
+        'two-sided p-value (robust)'
 
         The shaded values of ρ are those that the data do not reject.
         """
@@ -560,10 +562,10 @@ class RhoResults(RhoViews, Guessable):
 
     def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
         designs, options = [self._design], self._options()
-        curve = apply(interval.method, designs, options, alpha=interval.alpha).curve
+        curve = apply(interval._method_asked, designs, options, alpha=interval.alpha).curve
         if curve is None:
             instead = remedy(interval.method, "interval", designs, options)
             raise ValueError(f"method={interval.method!r} has no curve.{instead}")
         name = self._label + self._words.of_outcome
-        method = how_of(interval.method, self._design).name
+        method = interval._records[1].how.title
         return plots.confidence_curve(curve, interval, name, method, ax)

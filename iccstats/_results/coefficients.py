@@ -72,7 +72,7 @@ class CoefficientResults(RhoResults):
         >>> result = icc.fit(datasets.load_rat_pups())
         >>> result.conf_int().round(2)
                  0     1
-        rho   0.47  0.76
+        rho   0.37  0.81
         mean  5.97  6.42
 
         The mean weight is known to about a quarter of a gram.
@@ -96,7 +96,11 @@ class CoefficientResults(RhoResults):
 
     def _rows(self, alpha: float) -> list[parts.Row]:
         """The rows of the table of estimates."""
-        return [self._rho_row(alpha), *self._robust_rows(alpha), *self._coefficient_rows(alpha)]
+        return [
+            self._rho_row(alpha),
+            *self._conventional_rows(alpha),
+            *self._coefficient_rows(alpha),
+        ]
 
     def _estimates(self, alpha: float) -> Table:
         return parts.estimates(self._rows(alpha), alpha)

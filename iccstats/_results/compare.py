@@ -12,7 +12,6 @@ from iccstats._designs.reported import NO_UNIT
 from iccstats._display.facts import Account
 from iccstats._display.wording import joined
 from iccstats._methods import Answer, Options, apply, for_comparison, select
-from iccstats._methods.advice import without_normality
 from iccstats._notes import (
     AssumptionWarning,
     BoundaryWarning,
@@ -27,7 +26,7 @@ from iccstats._results import accounts, answers
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.multiplicity import adjust
-from iccstats._results.pairing import independence_notes, pair_families
+from iccstats._results.pairing import independence_notes, pair_clusters, pair_families
 from iccstats._results.populations import (
     Comparable,
     Populations,
@@ -50,14 +49,6 @@ def cautions(populations: Populations, method: str, *, pooled: bool = False) -> 
     notes, meanings = [], [result._meaning for result in populations.values()]
     designs = designs_of(populations)
     if any(design.binary_outcome for design in designs):
-        if method != "robust":
-            instead = without_normality(designs)
-            notes.append(
-                Note(
-                    "The outcome takes only two values, so "
-                    f"{f'prefer {instead}' if instead else 'distrust this comparison'}."
-                )
-            )
         notes += [
             note.about(f"Population {label!r}")
             for label, design in zip(populations, designs, strict=True)
@@ -143,6 +134,7 @@ def _answer(
         places, on_matching = pair_families(populations)
         times = np.bincount(np.concatenate(places))
         fields = {"n_shared": int((times > 1).sum()), "n_groups": len(times)}
+        designs, places = pair_clusters(designs, places)
     answer = apply(method, designs, options, labels=labels, places=places, **asked)
     entry, whose = answer.method, ""
     if answer.reasons.item() and entry.failed_in:
@@ -152,7 +144,8 @@ def _answer(
         answers.require(
             answer, "difference" if answer.limits else "equality", designs, options, whose
         )
-    notes = [answers.assumption(answer, designs), *cautions(populations, entry.name), *on_matching]
+    notes = [answers.assumption(answer, designs)]
+    notes += [*cautions(populations, entry.widens or entry.name), *on_matching]
     if options.paired:
         shared = f"{fields['n_shared']:,} of {fields['n_groups']:,} {designs[0].nouns.groups}"
         notes.append(Note(f"The samples are paired: {shared} are shared."))
@@ -175,7 +168,7 @@ def _pairing(fields: dict[str, Any]) -> tuple[int, int] | None:
 
 
 def _adjusted_pairs(
-    populations: Populations, method: str, options: Options
+    populations: Populations, method: str | None, options: Options
 ) -> tuple[tuple[int, int, float], ...]:
     """The positions of every two populations, with Holm's adjustment of their p-value."""
     if not 2 < len(populations) <= _MOST_COMPARED_IN_PAIRS:
@@ -197,15 +190,14 @@ def run_test(
 ) -> TestResult:
     """Test that the populations agree."""
     answer, notes, fields = _answer(populations, method, options, null=0.0)
-    name = answer.method.name
+    used = answer.method
 
     def account() -> Account:
-        def ask(other: str) -> TestResult:
-            return run_test(populations, other, replace(options, as_published=False), silently)
-
         own = accounts.account_of(
-            populations, name, options, ask, is_interval=False, pairing=_pairing(fields)
+            populations, used, options, is_interval=False, pairing=_pairing(fields)
         )
+        # Where the default was widened, it is so only for the pairs that need it.
+        name = method if used.widens else used.name
         return replace(own, pairs=_adjusted_pairs(populations, name, options))
 
     quantity = accounts.quantity_of(populations, "equality")
@@ -231,24 +223,18 @@ def difference_interval(
     """The interval for the first ρ less the second."""
     alpha = probability("alpha", alpha)
     answer, notes, fields = _answer(pair, method, options, alpha=alpha)
-    name, estimator = answer.method.name, answer.method.estimator
-    estimates = [accounts.compared_estimate(each, estimator) for each in pair.values()]
+    used = answer.method
+    estimates = [accounts.compared_estimate(each, used.estimator) for each in pair.values()]
 
     def account() -> Account:
-        def ask(other: str) -> Interval:
-            plain = replace(options, as_published=False)
-            return difference_interval(pair, alpha, other, plain, silently)
-
-        return accounts.account_of(
-            pair, name, options, ask, is_interval=True, pairing=_pairing(fields)
-        )
+        return accounts.account_of(pair, used, options, is_interval=True, pairing=_pairing(fields))
 
     quantity = accounts.quantity_of(pair, "difference")
     return Interval(
         *answers.limits(answer),
         estimates[0] - estimates[1],
         alpha,
-        name,
+        used.name,
         quantity.label,
         answers.title(answer, "interval", options, True),
         publish(notes),
@@ -279,7 +265,7 @@ def equality_test(
         What is equal under the null hypothesis.
     method : str, optional
         For ``"rho"`` the default is ``"pivot"``, which allows any family sizes and unequal
-        variances. ``"robust"`` does not assume normality. ``"f"``, ``"z"``, ``"z*"`` and
+        variances. If any sample has heavy tails, it is ``"robust"``. ``"f"``, ``"z"``, ``"z*"`` and
         ``"plugin-lrt"`` are Bhandary and Fujiwara's tests for two populations. ``"lrt"``,
         ``"score"`` and ``"bootstrap"`` test any hypothesis, as do ``"w*"`` and ``"w**"`` where each
         population has one family size. For ``"variance"`` and ``"both"`` the default is ``"w*"``
@@ -317,7 +303,7 @@ def equality_test(
     >>> icc = BhargavaICC(value="weight", groups="Litter")
     >>> arms = [icc.fit(arm) for _, arm in datasets.load_rat_pups().groupby("Treatment")]
     >>> print(equality_test(*arms))
-    Pivot test (ICC is the same in all 3 populations): Q(2) = 2.2127, p = 0.3308
+    Robust test (ICC is the same in all 3 populations): Q(2) = 1.3005, p = 0.5219
 
     The litters give no evidence that the treatment changes how alike littermates are.
     """

@@ -71,7 +71,7 @@ def plot_forest(
     pooled = None
     if flag("common", common):
         pooled = common_rho(*named.values(), alpha=alpha, method=method)
-        if differ(dict(enumerate(named.values())), pooled.method, alpha):
+        if differ(dict(enumerate(named.values())), pooled._method_asked, alpha):
             text = "The ICCs differ by more than chance, so no common value is drawn."
             announce([Note(text, AssumptionWarning)])
             pooled = None

@@ -115,6 +115,12 @@ class GroupedResults(
         return self._each("rho")
 
     @property
+    def has_heavy_tails(self) -> bool | None:
+        """Whether any population has heavy tails, which widens the default comparisons."""
+        known = {each.has_heavy_tails for each in self._results} - {None}
+        return any(known) if known else None
+
+    @property
     def se(self) -> pd.Series:
         """The standard errors of ``rho``."""
         return self._each("se")
@@ -199,7 +205,7 @@ class GroupedResults(
         >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
         >>> arms = icc.fit(datasets.load_rat_pups())
         >>> round(arms.test_equal().pvalue, 2)
-        0.33
+        0.52
 
         There is no evidence that the treatment changes how alike littermates are.
         """
@@ -256,7 +262,7 @@ class GroupedResults(
         >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
         >>> arms = icc.fit(datasets.load_rat_pups())
         >>> print(arms.conf_int_diff(pair=("High", "Low")))
-        difference in ICC (High minus Low) = 0.1713, 95% interval [-0.2122, 0.4582] (pivot)
+        difference in ICC (High minus Low) = 0.1713, 95% interval [-0.3876, 0.9332] (robust)
 
         The data allow the high dose a somewhat lower ρ, or a much higher one.
         """
@@ -304,7 +310,7 @@ class GroupedResults(
         >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
         >>> arms = icc.fit(datasets.load_rat_pups())
         >>> arms.pairwise().pvalue_adjusted.round(2).tolist()
-        [0.41, 0.88, 0.88]
+        [0.77, 1.0, 1.0]
 
         No two treatments differ clearly.
         """
@@ -317,8 +323,9 @@ class GroupedResults(
     def common_rho(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
         """The pooled estimate of a ρ that all populations share, with its interval.
 
-        The default interval is exact for any number of populations, whose variances may differ.
-        Pooling makes sense only if `test_equal` gives no reason for doubt.
+        The default interval is exact for any number of normal populations, whose variances may
+        differ, and is widened if any of them has heavy tails. Pooling makes sense only if
+        `test_equal` gives no reason for doubt.
 
         Parameters
         ----------
@@ -338,7 +345,7 @@ class GroupedResults(
         >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
         >>> arms = icc.fit(datasets.load_rat_pups())
         >>> print(arms.common_rho())
-        common ICC = 0.6534, 95% interval [0.4949, 0.7953] (pivot)
+        common ICC = 0.6742, 95% interval [0.3513, 0.8687] (robust)
 
         If the treatments share one ρ, it is about two thirds.
         """
@@ -432,7 +439,7 @@ class GroupedResults(
         >>> icc = GroupedEquicorrelationMLE(value="weight", groups="Litter", by="Treatment")
         >>> arms = icc.fit(datasets.load_rat_pups())
         >>> print(arms.report())
-        The intraclass correlation (ICC) of weight within litters was 0.46 (95% CI 0.28 to 0.78) for
+        The intraclass correlation (ICC) of weight within litters was 0.46 (95% CI 0.07 to 0.89) for
         ...
         """
         return self._write(Pen(digits, style), alpha, method)

@@ -12,6 +12,7 @@ from iccstats._display.summary import render
 from iccstats._display.tables import MOST_ROWS, Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._methods import HYPOTHESES, METHODS, Options, obstacle, select
+from iccstats._methods.widening import can_widen, where_to_widen, widened_default
 from iccstats._notes import Warned, count, silently
 from iccstats._results import accounts, compare
 from iccstats._results.hypothesis_tests import TestResult
@@ -47,7 +48,7 @@ class GroupedViews:
         if len(self.populations) > 2 or not METHODS[test.method].offers("difference"):
             return test, None
         return test, compare.difference_interval(
-            self.populations, alpha, test.method, Options(), silently
+            self.populations, alpha, method, Options(), silently
         )
 
     def _intervals(self, alpha: float, method: str | None) -> list[Interval]:
@@ -66,8 +67,13 @@ class GroupedViews:
         intervals = self._intervals(alpha, method)
         used = self._first._coefficient.model(pen, account.words, account.how)
         if intervals:
-            hows = dict.fromkeys(each._records[1].how for each in intervals)
-            used += f", with {wording.joined([pen.method(how, 'interval') for how in hows])}"
+            hows = [each._records[1].how for each in intervals]
+            widened = [at for at, how in enumerate(hows) if how.is_widened]
+            ordered = sorted(hows, key=lambda how: how.is_widened)
+            methods = list(dict.fromkeys(pen.method(how, "interval") for how in ordered))
+            used += f", with {', or '.join(methods)}"
+            if 0 < len(widened) < len(hows):
+                used += " " + wording.joined([sentences.where(account, at) for at in widened])
         outcome = test._for_paper(pen)
         return wording.paragraph(
             comparisons.estimates_sentence(pen, quantity, account, intervals),
@@ -77,9 +83,10 @@ class GroupedViews:
             if difference
             else "",
             comparisons.equality_sentence(pen, outcome, "rho", "two-sided", quantity, account),
-            *sentences.on_normality(pen, quantity, account, "test"),
+            *sentences.on_widening(pen, account, "test"),
             comparisons.pairs_sentence(pen, account, alpha),
             comparisons.samples_sentence(account),
+            *account.studied[0].sample.on_outer_column(),
             notes=[*self.notes, *test.notes],
         )
 
@@ -96,9 +103,9 @@ class GroupedViews:
         details = wording.paragraph(
             comparisons.estimates_sentence(pen, quantity, account, self._intervals(alpha, None)),
             comparisons.pairs_sentence(pen, account, alpha),
-            *sentences.on_normality(pen, quantity, account, "test"),
+            *sentences.on_widening(pen, account, "test"),
         )
-        headline = f"{found} {pen.p(test.pvalue)} ({account.how.name} test)"
+        headline = f"{found} {pen.p(test.pvalue)} ({account.how.title} test)"
         return [headline, details], [*self.notes, *test.notes]
 
     def _total(self, name: str) -> int:
@@ -149,10 +156,8 @@ class GroupedViews:
                     *map(correlation, (each.rho, *each._interval(alpha))),
                 ]
             )
-            if each._shows_robust(alpha):
-                rows.append(
-                    ["  robust", *[""] * 5, *map(correlation, each._interval(alpha, "robust"))]
-                )
+            if conventional := each._conventional(alpha):
+                rows.append(["  conventional", *[""] * 5, *map(correlation, conventional)])
         header = [
             self._first._words.group.many,
             "obs",
@@ -169,27 +174,34 @@ class GroupedViews:
         for options in (Options(hypothesis=hypothesis) for hypothesis in HYPOTHESES):
             methods = [name for name in _SUMMARY_TESTS if not obstacle(name, designs, options)]
             chosen = accounts.shared_choice(self.populations, "equality", options)[0]
-            safest = select(chosen, ["equality"], designs, options).name
+            usual = select(chosen, ["equality"], designs, options)
+            is_widened = not chosen and can_widen(usual, designs) and bool(where_to_widen(designs))
+            safest = widened_default(usual, designs).name if is_widened else usual.name
+            safest = "pivot" if safest == "exact" else safest  # the table has one row for both
             for method in methods:
                 best = method == safest
                 row = [_EQUAL[options.hypothesis] if method == methods[0] else "", method]
                 rows.append(
                     [
                         *row,
-                        *self._test_figures(method, options, notes),
+                        *self._test_figures(method, best and is_widened, options, notes),
                         "default" if best else "",
                     ]
                 )
         return Table(rows, ["Hypothesis", "method", "statistic", "df", "p", ""])
 
-    def _test_figures(self, method: str, options: Options, notes: list[str]) -> list[str]:
+    def _test_figures(
+        self, method: str, is_default: bool, options: Options, notes: list[str]
+    ) -> list[str]:
         if method == "bootstrap" and len(self.populations) > MOST_ROWS:
             notes.append(
                 "The bootstrap is slow for so many populations; test_equal runs it on request."
             )
             return ["not run", "", ""]
         try:
-            test = compare.run_test(self.populations, method, options, silently)
+            test = compare.run_test(
+                self.populations, None if is_default else method, options, silently
+            )
         except ValueError:
             notes.append(f"{method} is n/a where {METHODS[method].fails}.")
             return ["n/a", "", ""]

@@ -10,11 +10,11 @@ from iccstats._arguments import probability, real
 from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs import Design
 from iccstats._designs.families import Families
-from iccstats._display.facts import Account, Coefficient, Doubt, Quantity, SampleFacts, Studied
-from iccstats._display.nouns import Words, group_noun
+from iccstats._display.facts import Account, Coefficient, Quantity, SampleFacts, Studied
+from iccstats._display.nouns import Words, group_noun, noun_in
 from iccstats._methods import METHODS, Options, apply, obstacle
 from iccstats._methods.credit import how_of
-from iccstats._notes import Publish, silently
+from iccstats._notes import Publish, quiet, silently
 from iccstats._numerics import fisher
 from iccstats._numerics.curves import Curve
 from iccstats._results import advice, answers
@@ -62,6 +62,16 @@ class RhoInference(Record, Comparable):
         """The number of groups (families, clusters or subjects) used."""
         return int(self._design.size_counts.n_groups)
 
+    @property
+    @quiet
+    def has_heavy_tails(self) -> bool | None:
+        """Whether the data have heavier tails than normal data, which widens the default interval.
+
+        It is None where the data cannot tell, or where the model is not one of measurements.
+        """
+        found = self._design.heavy_tails
+        return None if np.isnan(found) else bool(found)
+
     # The facts. A kind of study overrides those in which it differs.
 
     @cached_property
@@ -89,14 +99,19 @@ class RhoInference(Record, Comparable):
             sizes=(float(counts.sizes.min()), float(counts.largest)),
             n_repeated=int(counts.counts @ (counts.sizes > 1)),
             n_dropped=self.n_dropped,
+            n_clusters=self.model.n_clusters,
+            outer_column=next(iter(self.model.group_columns), None),
         )
 
     def _default_words(self) -> Words:
         """The words that the names of the columns suggest."""
-        outcome = self.model.endog_names
+        model = self.model
+        outcome = model.endog_names
+        own_column = model.group_columns[-1] if model.group_columns else model.group_name
         return Words(
             outcome=None if outcome == "y" else outcome,  # "y" stands in for no name
-            groups=group_noun(self.model.group_name, self._design.nouns.group),
+            groups=group_noun(own_column, self._design.nouns.group),
+            cluster=noun_in(model.cluster_name or ""),
         )
 
     @cached_property
@@ -130,30 +145,6 @@ class RhoInference(Record, Comparable):
 
     def _populations(self) -> Populations:
         return {self._given_words.name: self}
-
-    # The doubt about normality.
-
-    def _departure(self, level: float) -> Doubt | None:
-        """The evidence against normality that the data hold at this level, if any."""
-        return None
-
-    def _doubt(self, level: float = advice.LEVEL) -> Doubt | None:
-        """That evidence, unless the robust interval shows that it makes no difference."""
-        found = self._departure(level)
-        if found is None or found.kind == "binary" or not self._has_robust:
-            return found
-        # The robust interval for agreement builds on the conditional one.
-        design = self._design
-        normal = self._interval(
-            0.05, "conditional" if design.base.counts_raters else design.default_method
-        )
-        return found if advice.matters(normal, self._interval(0.05, "robust"), self.nobs) else None
-
-    @property
-    def _has_robust(self) -> bool:
-        """Whether the design has the robust interval, other than as its default."""
-        is_default = self._design.default_method == "robust"
-        return not is_default and not obstacle("robust", [self._design], Options())
 
     # The way to `_methods`.
 
@@ -199,16 +190,14 @@ class RhoInference(Record, Comparable):
             *answers.range_notes(self._design, answer),
             *answers.remarks(answer, designs, options),
         ]
-        name = answer.method.name
+        used = answer.method
 
         def account() -> Account:
             def ask(other: str) -> Interval:
                 return self._interval(alpha, other)
 
-            own = Account(how_of(name, self._design), (self._studied,))
-            return advice.with_robust(
-                advice.with_conditional(own, high - low, ask), self._doubt, ask
-            )
+            own = Account(how_of(used, self._design), (self._studied,), advice.doubt_about(designs))
+            return advice.with_conditional(own, high - low, ask)
 
         quantity = Quantity("coefficient", (self._coefficient,))
         return Interval(
@@ -216,7 +205,7 @@ class RhoInference(Record, Comparable):
             high,
             self.rho,
             alpha,
-            name,
+            used.name,
             quantity.label,
             title,
             publish(notes),
@@ -247,13 +236,14 @@ class RhoInference(Record, Comparable):
         answer = apply(self._chosen(method, "test"), designs, options, null=rho)
         answers.require(answer, "test", designs, options)
         notes = [answers.assumption(answer, designs), *answers.remarks(answer, designs, options)]
-        name = answer.method.name
 
         def account() -> Account:
             is_on_bound = options.alternative == "two-sided" and _is_one_sided(answer.curve, rho)
-            sided = replace(options, alternative="greater") if is_on_bound else options
-            own = Account(how_of(name, self._design), (self._studied,), is_on_bound=is_on_bound)
-            return advice.with_robust(own, self._doubt, lambda other: self._test(rho, other, sided))
+            doubt = advice.doubt_about(designs)
+            if rho == 0 and doubt and doubt.kind != "clusters" and not answer.method.widens:
+                doubt = None  # that test needs no normality in large samples
+            how = how_of(answer.method, self._design)
+            return Account(how, (self._studied,), doubt, is_on_bound=is_on_bound)
 
         quantity = Quantity("coefficient", (self._coefficient,))
         return answers.as_test(

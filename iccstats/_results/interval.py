@@ -56,9 +56,9 @@ class Interval(Record, Reportable, Guessable):
     >>> result = icc.fit(datasets.load_rat_pups())
     >>> low, high = result.conf_int_rho()
     >>> round(low, 2), 0.5 in result.conf_int_rho()
-    (0.47, True)
+    (0.37, True)
 
-    The data rule out a ρ below 0.47, but not one of 0.5.
+    The data rule out a ρ below 0.37, but not one of 0.5.
     """
 
     low: float
@@ -138,7 +138,7 @@ class Interval(Record, Reportable, Guessable):
         def account() -> Account:
             assert self._account is not None
             own = self._account.value
-            return replace(own, robust=follow(own.robust), conditional=follow(own.conditional))
+            return replace(own, remark="", conditional=follow(own.conditional))
 
         low, high = limits(self.low, self.high)
         later = self._account and Later(account)
@@ -151,6 +151,12 @@ class Interval(Record, Reportable, Guessable):
         assert self._quantity is not None
         assert self._account is not None
         return self._quantity, self._account.value
+
+    @property
+    def _method_asked(self) -> str | None:
+        """The argument that gives it again. Only as the default is "robust" a widened method."""
+        is_default = self.method == "robust" and self._records[1].how.is_widened
+        return None if is_default else self.method
 
     def __str__(self) -> str:
         return (
@@ -217,7 +223,7 @@ class Interval(Record, Reportable, Guessable):
         >>> from iccstats import BhargavaICC, datasets
         >>> icc = BhargavaICC(value="weight", groups="Litter")
         >>> result = icc.fit(datasets.load_rat_pups())
-        >>> "normal data" in result.conf_int_rho().summary().as_text()
+        >>> "Does not assume normality" in result.conf_int_rho().summary().as_text()
         True
 
         The notes say what the interval assumes.

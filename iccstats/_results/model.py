@@ -19,6 +19,12 @@ class ModelInfo(Record):
         The names of the outcome and of the family labels.
     terms : tuple of str
         ``("mean",)``, or the names of the coefficients.
+    group_columns : tuple of str
+        The columns that make up the family labels, if there are several.
+    cluster_name : str or None
+        The column of the clusters that the subjects come in, if any.
+    n_clusters : int or None
+        The number of those clusters.
     """
 
     estimator: str
@@ -26,6 +32,9 @@ class ModelInfo(Record):
     endog_names: str
     group_name: str
     terms: tuple[str, ...] = ("mean",)
+    group_columns: tuple[str, ...] = ()
+    cluster_name: str | None = None
+    n_clusters: int | None = None
 
     @property
     def exog_names(self) -> list[str]:

@@ -3,11 +3,14 @@
 import itertools
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from iccstats._data.reduce.family_labels import match, possible_matchings, some_shared
+from iccstats._designs import Design
 from iccstats._designs.diagnostics import clearly_correlated
 from iccstats._designs.families import Families
-from iccstats._methods.advice import without_normality
+from iccstats._methods import Options, obstacle
 from iccstats._notes import AssumptionWarning, DataWarning, Note
 from iccstats._results.populations import PopulationResult, Populations, designs_of
 from iccstats._typing import Array
@@ -34,6 +37,28 @@ def pair_families(populations: Populations) -> tuple[list[Array], list[Note]]:
             remedy = "Give each fit the labels of its rows with groups=."
             return places, [*notes, Note(text, DataWarning, remedy)]
     return places, notes
+
+
+def pair_clusters(designs: list[Design], places: list[Array]) -> tuple[list[Design], list[Array]]:
+    """The designs in clusters that they all share, if any has clusters, and each cluster's place.
+
+    Two families are in one cluster if any sample puts them in one, directly or through others.
+    """
+    pairs = zip(designs, places, strict=True)
+    clustered = [(own, design.clusters) for design, own in pairs if design.clusters is not None]
+    if not clustered:
+        return designs, places
+    # Join each family to the first of its cluster, in a graph over all the distinct families.
+    families = np.concatenate([own for own, _ in clustered])
+    firsts = np.concatenate(
+        [own[np.unique(codes, return_index=True)[1]][codes] for own, codes in clustered]
+    )
+    n = max(own.max() for own in places) + 1
+    graph = sparse.csr_array((np.ones(len(families)), (families, firsts)), (n, n))
+    shared = csgraph.connected_components(graph, directed=False)[1]
+    found = [np.unique(shared[own], return_inverse=True) for own in places]
+    in_clusters = [d.in_clusters(codes) for d, (_, codes) in zip(designs, found, strict=True)]
+    return in_clusters, [own for own, _ in found]
 
 
 def _better_matching(
@@ -79,7 +104,7 @@ def independence_notes(
     """The notes of an unpaired comparison. With `paired` None, the data may contradict it."""
     designs = designs_of(populations)
     groups = designs[0].nouns.groups
-    can_pair = bool(without_normality(designs))
+    can_pair = not obstacle("robust", designs, Options(paired=True))
     advice = "Use paired=True." if can_pair else designs[0].base.pairing_advice
     otherwise = f"If they hold the same {groups}, use paired=True." if can_pair else ""
     if pooled:

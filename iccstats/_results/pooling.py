@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from iccstats._arguments import probability
-from iccstats._designs import Design
 from iccstats._display.facts import Account
 from iccstats._formats import count_text
-from iccstats._methods import METHODS, Options, apply, obstacle
-from iccstats._notes import AssumptionWarning, Note, Publish, announce, listing, quiet, silently
+from iccstats._methods import METHODS, Options, apply, select
+from iccstats._notes import AssumptionWarning, Note, Publish, announce, quiet, silently
 from iccstats._numerics import fisher
 from iccstats._results import accounts, answers, compare
 from iccstats._results.interval import Interval
@@ -75,20 +74,24 @@ def pooled_interval(
     alpha, designs = probability("alpha", alpha), designs_of(populations)
     compare.refuse_shared_data(populations)
     if method == "pivot":  # that is the name which the default interval gives its method
-        method = _shared_method(designs)
+        method = select(None, ["interval"], designs, Options()).name
     if method is None:
         chosen = accounts.shared_choice(populations, "interval", Options())[0]
-        method = chosen if chosen and METHODS[chosen].curve else _shared_method(designs)
+        method = chosen if chosen and METHODS[chosen].curve else None
+    select(method, ["interval"], designs, Options())  # different forms are the first trouble
     _refuse_different_means(populations)
     answer = apply(method, designs, Options(), alpha=alpha, pool=True)
     answers.require(answer, "interval", designs, Options())
     if answer.curve is None:  # only a lone population gets this far with such a method
         raise ValueError(f"method={method!r} has no form for a common ICC. Leave method unset.")
-    name = "pivot" if method in ("exact", "mcgraw-wong") else method
+    used = answer.method
+    name = "pivot" if used.name in ("exact", "mcgraw-wong") else used.name
     # Agreements are pooled by a curve for the raters who took part, not by the conventional one.
-    is_for_these = method == "mcgraw-wong"
+    is_for_these = used.name.endswith("mcgraw-wong")
     notes = [
-        Note(_POOLED_AGREEMENT) if is_for_these else answers.assumption(answer, designs),
+        Note(_POOLED_AGREEMENT)
+        if used.name == "mcgraw-wong"
+        else answers.assumption(answer, designs),
         *compare.cautions(populations, "conditional" if is_for_these else name, pooled=True),
         *(independence_notes(populations, None, pooled=True) if len(populations) > 1 else []),
         Note(
@@ -102,17 +105,14 @@ def pooled_interval(
             "thing."
         )
         notes.append(Note(text, AssumptionWarning))
-    is_exact = method == "exact" and not any(each.size_counts.largest % 1 for each in designs)
+    is_exact = used.name == "exact" and not any(each.size_counts.largest % 1 for each in designs)
     if name == "pivot":
         title = f"{'Exact' if is_exact else 'Approximate'} interval from the pooled pivots"
     else:
         title = f"Pooled {answers.title(answer, 'interval', Options()).lower()}"
 
     def account() -> Account:
-        def ask(other: str) -> Interval:
-            return pooled_interval(populations, alpha, other, (), silently)
-
-        own = accounts.account_of(populations, name, Options(), ask, is_interval=True)
+        own = accounts.account_of(populations, used, Options(), is_interval=True)
         return replace(own, how=replace(own.how, about="these")) if is_for_these else own
 
     quantity = accounts.quantity_of(populations, "common")
@@ -123,7 +123,7 @@ def pooled_interval(
         name,
         quantity.label,
         title,
-        publish(notes) + silently(_on_differences(populations, name)),
+        publish(notes) + silently(_on_differences(populations, None if used.widens else name)),
         _fit_notes=fit_notes,
         _quantity=quantity,
         _account=Later(account),
@@ -138,7 +138,7 @@ def differ(populations: Populations, method: str | None, alpha: float = 0.05) ->
     return bool(test.outcome is not None and test.outcome.pvalue < alpha)
 
 
-def _on_differences(populations: Populations, method: str) -> list[Note]:
+def _on_differences(populations: Populations, method: str | None) -> list[Note]:
     """A caution for the report, if the populations do not seem to have a common ρ."""
     text = (
         "The intraclass correlations differ by more than chance (p < 0.05), so one common value "
@@ -157,18 +157,3 @@ def _refuse_different_means(populations: Populations) -> None:
             "forms for a single rating. For a published k form, result.reliability(1).estimate is "
             "that figure."
         )
-
-
-def _shared_method(designs: list[Design]) -> str:
-    """The first of the designs' default methods that applies to them all."""
-    defaults = list(dict.fromkeys(design.default_pooling for design in designs))
-    if len({design.base.measure for design in designs}) > 1:
-        return defaults[0]  # `apply` refuses different scales, and names them
-    for name in defaults:
-        if len(defaults) == 1 or not obstacle(name, designs, Options()):
-            return name
-    raise ValueError(
-        "These results have no common ICC, because they are of different forms or designs, whose "
-        f"intervals come from the methods {listing(defaults)}. Absolute agreement cannot be pooled "
-        f"with consistency or a one-way form. Pool the results of each form separately."
-    )

@@ -7,7 +7,7 @@ from iccstats._arguments import suggestion
 from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs import Design
 from iccstats._designs.families import Families
-from iccstats._display.facts import MOST_LISTED, Coefficient, Doubt, Studied
+from iccstats._display.facts import MOST_LISTED, Coefficient, Studied
 from iccstats._display.nouns import Words
 from iccstats._display.wording import joined
 from iccstats._methods import Options
@@ -51,7 +51,6 @@ class PopulationResult(Protocol):
     @property
     def _has_unit(self) -> bool: ...
     def _options(self) -> Options: ...
-    def _doubt(self, level: float) -> Doubt | None: ...
 
 
 Populations = Mapping[Hashable, PopulationResult]

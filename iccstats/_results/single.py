@@ -1,7 +1,7 @@
 """The result for one population of normal data."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from iccstats._designs import diagnostics
 from iccstats._designs.base import NO_FAMILIES, Estimate
 from iccstats._designs.families import Families
 from iccstats._display import parts, plots
-from iccstats._display.facts import Account, Doubt, Quantity
+from iccstats._display.facts import Account, Quantity
 from iccstats._display.nouns import noun
 from iccstats._display.tables import Facts
 from iccstats._formats import number
@@ -55,7 +55,7 @@ class ICCResults(CoefficientResults):
     >>> soles = datasets.load_sole_patterns()
     >>> result = SrivastavaICC(value="intensity", groups="family").fit(soles)
     >>> print(result.conf_int_rho())
-    ICC = 0.4923, 95% interval [0.1766, 0.7672] (exact)
+    ICC = 0.4923, 95% interval [-0.0682, 0.8812] (robust)
 
     About half of the variance lies between families, though 14 families leave that uncertain.
     """
@@ -151,19 +151,26 @@ class ICCResults(CoefficientResults):
         return measurement.change_interval(self._error(alpha, method, announce), level)
 
     def _error(
-        self, alpha: float, method: str | None = None, publish: Publish = silently
+        self,
+        alpha: float,
+        method: str | None = None,
+        publish: Publish = silently,
+        usual: str | None = None,
     ) -> Interval:
-        alpha = probability("alpha", alpha)
-        method = error_method(self._chosen(None, "interval")) if method is None else method
-        low, high, name, title, notes = error_interval(self._design, self.var_within, alpha, method)
+        """`usual` is the method for normal data, if it is not the design's own."""
+        alpha, design = probability("alpha", alpha), self._design
+        if method is None:
+            method = error_method(self._chosen(None, "interval"), design, usual)
+        found = error_interval(design, self.var_within, alpha, method, usual)
+        low, high, name, title, notes, widens = found
 
         def account() -> Account:
             def ask(other: str) -> Interval:
                 return self._error(alpha, other)
 
-            own = Account(how_of_error(name, self._design), (self._studied,))
-            own = advice.with_conditional(own, float(high - low), ask)
-            return advice.with_robust(own, self._error_doubt, ask)
+            how = how_of_error(widens or name, design).widened(bool(widens))
+            own = Account(how, (self._studied,), advice.doubt_about([design]))
+            return advice.with_conditional(own, float(high - low), ask)
 
         quantity = Quantity("sem", (self._coefficient,))
         return Interval(
@@ -179,13 +186,6 @@ class ICCResults(CoefficientResults):
             _quantity=quantity,
             _account=Later(account),
         )
-
-    def _error_doubt(self) -> Doubt | None:
-        """The evidence that the errors are not normal. The groups' means do not matter to them."""
-        if self._design.binary_outcome:
-            return Doubt("binary")
-        pvalue = self._normality.get("qq-within", 1.0)
-        return Doubt("qq-within", pvalue) if pvalue < advice.LEVEL else None
 
     def _options(self) -> Options:
         return default_options(_ESTIMATORS.get(self.model.estimator))
@@ -215,44 +215,12 @@ class ICCResults(CoefficientResults):
         return "Variance", f"{number(self.variance)} ({both})"
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        notes, account = super()._summary_notes(alpha), self._interval(alpha)._records[1]
-        if account.doubt and account.doubt.kind != "binary":
-            use = ' For robust figures throughout, call using("robust").' if account.robust else ""
-            notes.append(
-                "To see how the data depart from normality, use "
-                f'plot(kind="{account.doubt.kind}").{use}'
-            )
+        notes = super()._summary_notes(alpha)
+        if self.has_heavy_tails and not self._design.binary_outcome and self._residuals():
+            kind = "qq-between" if np.argmax(self._design.base.tail_scores) == 0 else "qq-within"
+            if len(self._residuals()[kind]):
+                notes.append(f'To see the heavy tails, use plot(kind="{kind}").')
         return notes
-
-    @cached_property
-    def _normality(self) -> dict[str, float]:
-        """The Shapiro-Wilk p-value for what each Q-Q plot shows."""
-        shown, preview, values = (
-            self._shown_families,
-            self._preview,
-            self._values_less_fixed_effects(),
-        )
-        if shown is None or preview is None or not self._residuals():
-            return {}
-        families = self._design.families or shown
-        found = {
-            "qq-between": diagnostics.between_residuals(families, self._single().rho, self.mean)
-        }
-        if len(values):
-            found["qq-within"] = diagnostics.within_contrasts(shown, values, preview.members)
-        return {kind: diagnostics.normality_p_value(each) for kind, each in found.items()}
-
-    def _values_less_fixed_effects(self) -> Array:
-        """The values of the preview, less whatever the model does not count as random."""
-        return np.empty(0) if self._preview is None else self._preview.values
-
-    def _departure(self, level: float) -> Doubt | None:
-        if self._design.binary_outcome:
-            return Doubt("binary") if self._design.breaks_normality else None
-        kind = min(self._normality, key=self._normality.__getitem__, default=None)
-        if kind is None or self._normality[kind] >= level:
-            return None
-        return Doubt(kind, self._normality[kind])
 
     def _residuals(self) -> dict[str, Array]:
         """What each Q-Q plot shows, if the families are known."""

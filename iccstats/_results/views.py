@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs.base import Nouns
 from iccstats._display import parts, sentences, wording
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import Parts
 from iccstats._display.tables import Facts, Table
 from iccstats._formats import correlation
-from iccstats._methods import METHODS
+from iccstats._methods.general import ASSUMES_NORMAL
 from iccstats._notes import quiet
 from iccstats._results.inference import RhoInference
 from iccstats._results.interval import Interval
@@ -71,7 +72,7 @@ class RhoViews(RhoInference, Reportable):
                 self._coefficient.meaning(self._words),
                 *self._coefficient.remarks(self._words),
                 *sentences.on_few_raters(pen, *interval._records),
-                *sentences.on_normality(pen, *interval._records),
+                *sentences.on_widening(pen, interval._records[1]),
             ),
         ]
 
@@ -112,16 +113,47 @@ class RhoViews(RhoInference, Reportable):
     def _estimates(self, alpha: float) -> Table:
         raise NotImplementedError
 
-    def _shows_robust(self, alpha: float) -> bool:
-        return self._has_robust and self._interval(alpha).method != "robust"
+    def _conventional(self, alpha: float) -> Interval | None:
+        """The interval for normal data, which other software prints, if the result's is widened."""
+        if not self._interval(alpha)._records[1].how.is_widened:
+            return None
+        usual = self._method.removeprefix("robust-") if self._method else None
+        return self._interval(alpha, usual or self._design.default_method)
 
-    def _robust_rows(self, alpha: float) -> list[parts.Row]:
-        """The robust interval, where it applies and is not the result's own."""
-        if not self._shows_robust(alpha):
+    def _conventional_rows(self, alpha: float, name: str | None = None) -> list[parts.Row]:
+        if (found := self._conventional(alpha)) is None:
             return []
-        low, high = self._interval(alpha, "robust")
-        name = f"{self._coefficient.symbol}, robust"
-        return [parts.Row(name, None, None, low, high, self._test(0.0, "robust").pvalue)]
+        name = f"{name or self._coefficient.symbol}, conventional"
+        return [parts.Row(name, None, None, found.low, found.high, None)]
+
+    def _on_widening(self, alpha: float) -> list[str]:
+        """What the conventional interval is, and which group caused most of the widening."""
+        if (found := self._conventional(alpha)) is None:
+            return []
+        notes = [
+            f'The conventional interval (method="{found.method}") is not widened. It is shown so '
+            "that you can check these figures against other software."
+        ]
+        if self._design.clusters is None and (label := self._most_influential()):
+            group = self._studied.sample.independent(self._words).one
+            notes.append(f"Most of the widening is due to one {group} ({label}). Check its values.")
+        if 0 in self._interval(alpha) and self._test(0.0).pvalue < alpha:
+            notes.append(
+                "The test rejects 0 although the interval holds it. The test of 0 needs no "
+                "normality in large samples, so it is not widened."
+            )
+        return notes
+
+    def _most_influential(self) -> str | None:
+        """The label of a group that makes up most of the jackknife's variance, if there is one."""
+        at = self._design.base.most_influential
+        labels = self._independent_labels
+        return None if at is None or labels is None else labels.describe(at)
+
+    @property
+    def _independent_labels(self) -> FamilyLabels | None:
+        """The labels of the groups that the jackknife leaves out one at a time."""
+        return self._labels
 
     def _findings(self, alpha: float) -> Facts:
         return [self._interval_finding(alpha), self._test_finding()]
@@ -141,7 +173,11 @@ class RhoViews(RhoInference, Reportable):
 
     def _summary_notes(self, alpha: float) -> list[str]:
         interval, nouns = self._interval(alpha), self._nouns
-        notes = [*self.notes, *interval.notes, *self._test(0.0).notes]
+        # The first note on a test says what it assumes, and that of 0 holds for heavy tails too.
+        on_test = self._test(0.0).notes[bool(self._conventional(alpha)) :]
+        notes = [*self.notes, *interval.notes, *on_test]
+        if self._design.base.heavy_tails == 0:  # the fit has looked, and found no cause for doubt
+            notes = [note for note in notes if note != ASSUMES_NORMAL]
         if self.rho < 0:
             notes.append(
                 f"A negative ICC means that the {nouns.members} of one {nouns.group} are less "
@@ -154,12 +190,7 @@ class RhoViews(RhoInference, Reportable):
                 "different sizes differently. BhargavaICC gives the estimate that matches this "
                 "interval."
             )
-        if not self._shows_robust(alpha):
-            return notes
-        # Showing both intervals takes the place of the note that the default assumes normal data.
-        if METHODS[interval.method].normal:
-            notes = [note for note in notes if note != interval.notes[0]]
-        return [*notes, *self._interval(alpha, "robust").notes[1:]]
+        return [*notes, *self._on_widening(alpha)]
 
     def _figures(self, alpha: float) -> dict[str, Any]:
         low, high = self._interval(alpha)

@@ -63,7 +63,7 @@ def from_statsmodels(
     >>> from iccstats import datasets, from_statsmodels
     >>> ols = smf.ols("weight ~ sex + Treatment", datasets.load_rat_pups()).fit()
     >>> print(from_statsmodels(ols, groups="Litter").conf_int_rho())
-    ICC = 0.6658, 95% interval [0.5380, 0.8131] (exact)
+    ICC = 0.6658, 95% interval [0.3734, 0.8737] (robust)
 
     The residuals of littermates are far from independent, so the OLS standard errors are wrong.
     """

@@ -234,4 +234,8 @@ def messages(fit, data, kinds=(iccstats.DataWarning, iccstats.AssumptionWarning)
     texts = [str(each.message) for each in caught if issubclass(each.category, kinds)]
     if texts and isinstance(result, pd.DataFrame):
         texts += result.note.tolist()
+    table = result.to_frame() if hasattr(result, "formatted") else getattr(result, "table_", result)
+    notes = table.note if isinstance(table, pd.DataFrame) else result.notes
+    # An outcome with two values gets a robust interval, and so only a note.
+    texts += [note for note in notes if "two values" in note and note not in texts]
     return " ".join(texts)

@@ -24,12 +24,10 @@ def warnings_of(result):
 @pytest.mark.parametrize(
     ("check", "route"),
     [
-        *((check, "Anova") for check in ("total", "subtotals", "code", "two values", "spelling")),
+        *((check, "Anova") for check in ("total", "subtotals", "code", "spelling")),
         ("subject in two types", "Anova"),
         ("file twice", "Anova"),
         ("code", "summaries"),
-        ("two values", "nested"),
-        ("two values", "one facet"),
         ("row twice", "replicates"),
         ("rater that is a mean", "raters"),
         ("subject that is a mean", "raters"),

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import iccstats
-from iccstats import AnovaICC, AssumptionWarning, BoundaryWarning, DataWarning
+from iccstats import AnovaICC, BoundaryWarning, DataWarning
 from iccstats._data.lazy import engine
 from iccstats._data.lazy import query as lazy_query
 from tests.helpers import COLUMNS, LONG, PEERS, draw, load
@@ -122,8 +122,7 @@ def test_populations_and_missing_entries(lazy, far):
 def test_warnings(lazy):
     with pytest.warns(BoundaryWarning, match="no variation within"):
         assert AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.group * 0.1))).rho == 1
-    with pytest.warns(AssumptionWarning, match="two values"):
-        AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.value > 0)))
+    assert "two values" in AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.value > 0))).notes[-1]
     labels = ("f" + DATA.group.astype(str)).replace("f1", "F0 ")
     with pytest.warns(DataWarning, match="'F0 ', 'f0'"):
         AnovaICC(**LONG).fit(lazy(DATA.assign(group=labels)))

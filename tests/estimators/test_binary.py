@@ -150,9 +150,9 @@ def test_rows_counts_and_labels_agree(covariates):
     assert "'yes', in 11.8%" in result.summary().as_text()
     swapped = BinaryICC(**ILL, covariates=covariates, event=False).fit(ANIMALS)
     assert [swapped.rho, *-swapped.params[1:]] == approx([*expected.params])
-    with pytest.warns(AssumptionWarning, match="BinaryICC"):
-        plain = iccstats.BhargavaICC(**ILL, covariates=covariates).fit(ANIMALS)
-    assert [*expected.observed.conf_int_rho()] == approx([*plain.conf_int_rho(method="robust")])
+    plain = iccstats.BhargavaICC(**ILL, covariates=covariates).fit(ANIMALS)
+    assert "BinaryICC" in plain.notes[0]
+    assert [*expected.observed.conf_int_rho()] == approx([*plain.conf_int_rho()])
 
 
 @settings(max_examples=15)

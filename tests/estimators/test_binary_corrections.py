@@ -115,11 +115,10 @@ def test_the_observed_rho_with_covariates_is_reweighted_too():
 
 def test_equal_sizes_give_the_anova_estimate_and_very_unequal_ones_a_warning_elsewhere():
     data = iccstats.simulate([6] * 30, 0.3, prevalence=0.3)
-    with pytest.warns(AssumptionWarning, match="two values"):
-        anova = iccstats.AnovaICC(**LONG).fit(data)
+    anova = iccstats.AnovaICC(**LONG).fit(data)
     assert BinaryICC(**LONG).fit(data).observed.rho == approx(anova.rho)
     uneven = iccstats.simulate([6] * 30 + [900], 0.3, prevalence=0.3)
-    with bounds_allowed(), pytest.warns(AssumptionWarning, match="far too high. Use BinaryICC."):
+    with bounds_allowed(), pytest.warns(AssumptionWarning, match="far too high. BinaryICC is"):
         iccstats.BhargavaICC(**LONG).fit(uneven)
 
 

@@ -47,7 +47,7 @@ def test_matches_lme4(name, kind):
 def test_adjusted_interval(name):
     expected = EXPECTED[f"{name} adjusted"]
     result = fit(BhargavaICC, name, covariates=expected["covariates"])
-    assert [result.rho, *result.conf_int_rho()] == approx(
+    assert [result.rho, *result.conf_int_rho(method="exact")] == approx(
         [expected["rho"], *expected["interval"]], abs=1e-7
     )
     assert list(result.test_rho().df) == expected["df"]
@@ -69,7 +69,8 @@ def test_everything_matches_dense_matrices(data, seed):
     rho = np.array([0.99 * bayes.ppf(0), 0, 0.5, 0.99])
     for null in rho:
         f, df = dense_f(data.value, data.group, null, X)
-        assert (reml.test_rho(null).statistic, reml.test_rho(null).df) == (approx(f), df)
+        test = reml.test_rho(null, method="exact")
+        assert (test.statistic, test.df) == (approx(f), df)
     heights = np.array([dense_loglik(data.value, data.group, r, X=X, reml=True) for r in rho])
     priors = np.log([dense_prior(data.group, r, X) for r in rho])
     assert np.ptp(np.log(bayes.pdf(rho)) - heights - priors) < 1e-6

@@ -171,9 +171,8 @@ def test_one_gap_moves_little():
 
     def figures(rows):
         result = RaterICC(**RATED).fit(rows)
-        return np.array(
-            [result.rho, *result.conf_int_rho(), *result.conf_int_rho(method="generalized")]
-        )
+        intervals = (result.conf_int_rho(method=name) for name in ("mcgraw-wong", "generalized"))
+        return np.array([result.rho, *(limit for each in intervals for limit in each)])
 
     moves = np.abs([figures(data.drop(row)) - figures(data) for row in range(60)])
     assert np.median(moves, axis=0).max() < 0.02
@@ -223,7 +222,7 @@ def test_the_generalised_limits_are_those_of_its_draws(shape):
         assert [*interval] == approx(expected, abs=0.003)  # the draws have an error of their own
         assert result.test_rho(interval.high, method="generalized").pvalue == approx(0.05)
     if shape[2] > 1:
-        assert [*results[0].repeatability()] == approx(repeatability, abs=0.003)
+        assert [*results[0].repeatability(method="generalized")] == approx(repeatability, abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -325,7 +324,7 @@ def test_perfect_agreement_shows_no_rounding_noise():
         not in result.summary()
         .as_text()
         .replace("<1e-300", "")
-        .split("ICC(A,1), robust")[1]
+        .split("std err")[1]
         .split("Test of")[1]
     )
     assert [*result.measurement_error(), result.variance_components.rater] == [0, 0, 0]

@@ -199,10 +199,10 @@ def test_the_summary_and_the_report():
 def test_the_effects_of_facets_are_not_taken_for_a_lack_of_normality():
     data = crossed(Person=60, Task=2, Rater=3)
     data["Score"] += 50 * (data.Rater == 0)
-    assert "normality" not in fit(data).report()
-    assert "normality" not in fit(data.sample(frac=0.7, random_state=0)).report()
+    assert fit(data).has_heavy_tails is False
+    assert fit(data.sample(frac=0.7, random_state=0)).has_heavy_tails is False
     skewed = data.assign(Score=data.Score + 40 * (data.Person < 4))
-    assert "person means were not normal" in fit(skewed).report()
+    assert "heavy tails, so we widened the intervals" in fit(skewed).report()
 
 
 def test_comparisons():

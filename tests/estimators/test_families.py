@@ -93,10 +93,11 @@ def test_no_variation_within_families(estimator):
 
 
 def test_two_values(estimator):
-    with pytest.warns(AssumptionWarning, match='method="robust"') as caught:
+    with pytest.warns(AssumptionWarning, match="Only 5 .* hold the rarer value") as caught:
         result = clone(estimator).fit(DATA.assign(value=DATA.value > DATA.value.median()))
     assert caught[0].filename == __file__
     assert "two values" in result.summary().as_text()
+    assert result.has_heavy_tails
 
 
 def test_statsmodels_attributes(estimator):

@@ -235,7 +235,7 @@ def test_pairwise(method):
 
 
 def test_summary_marks_one_test_for_each_hypothesis():
-    assert "assumes normality, but for Control" in " ".join(str(PUPS.summary()).split())
+    assert "heavy tails for Control" in " ".join(str(PUPS.summary()).split())
     lines = SEXES.summary().as_text().splitlines()
     marked = [line for line in lines if line.endswith("default")]
     assert [" pivot " in marked[0], " w* " in marked[1], " w* " in marked[2]] == [True] * 3

@@ -549,8 +549,8 @@ def test_other_estimators_name_this_one():
     for estimator in (iccstats.RaterICC(**LONG), iccstats.BinaryICC(value="grade", groups="knee")):
         with pytest.raises(ValueError, match="KappaICC"):
             estimator.fit(rows)
-    with pytest.warns(iccstats.AssumptionWarning, match="KappaICC"):
-        iccstats.RaterICC(**LONG).fit(rows.assign(grade=1 * (rows.grade == "none")))
+    binary = iccstats.RaterICC(**LONG).fit(rows.assign(grade=1 * (rows.grade == "none")))
+    assert "KappaICC" in " ".join(binary.notes)
 
 
 def test_what_is_for_measurements_is_refused():

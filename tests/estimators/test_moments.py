@@ -25,8 +25,9 @@ def check_against_expected(srivastava, bhargava, expected):
         assert {name: getattr(result, name) for name in figures} == approx(
             figures, rel=1e-7, abs=1e-7
         )
-        assert tuple(result.conf_int_rho()) == approx(expected["exact_interval"], abs=1e-7)
-        assert result.test_rho(0.5).statistic == approx(expected["F_at_rho_0.5"], abs=1e-7)
+        exact = result.using("exact")
+        assert tuple(exact.conf_int_rho()) == approx(expected["exact_interval"], abs=1e-7)
+        assert exact.test_rho(0.5).statistic == approx(expected["F_at_rho_0.5"], abs=1e-7)
 
 
 @pytest.mark.parametrize("name", ["sole_patterns", "dyestuff", "dyestuff2", "rat_pups", "siblings"])

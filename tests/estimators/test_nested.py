@@ -263,8 +263,10 @@ def test_the_inner_level_holds_its_size_where_both_variances_are_zero():
 
 
 def test_warnings_on_two_values_and_on_different_levels():
-    with pytest.warns(iccstats.AssumptionWarning, match="one level only"), bounds_allowed():
-        NestedICC(**WAFERS).fit(OXIDE.assign(Thickness=OXIDE.Thickness > 2000))
+    with bounds_allowed():
+        binary = NestedICC(**WAFERS).fit(OXIDE.assign(Thickness=OXIDE.Thickness > 2000))
+    assert binary.has_heavy_tails
+    assert "takes only two values" in " ".join(binary.notes)
     plain, adjusted = (NestedICC(**WAFERS, covariates=c).fit(OXIDE) for c in (None, "Source"))
     with pytest.warns(iccstats.AssumptionWarning, match="not of one level"):
         plain["Lot"].test_equal(adjusted["Wafer"])

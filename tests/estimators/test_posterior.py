@@ -247,7 +247,7 @@ def test_two_posteriors():
     test = a.test_equal(b)
     assert (type(test), a.test_equal(a).pvalue) == (iccstats.PosteriorTestResult, 1)
     assert a.conf_int_diff(b, test.pvalue).high == approx(0, abs=1e-8)
-    assert iccstats.equality_test(a, b, narrow).method == "pivot"
+    assert iccstats.equality_test(a, b, narrow).method == "robust"  # the tails are heavy
 
 
 def test_summaries_use_words_and_no_p_values():

@@ -27,9 +27,13 @@ def test_matches_psych(name, form):
         fit(RaterICC, name, rater=PEERS[name]["rater"], form=ALIASES[form]),
         PEERS[name]["six_forms"][form],
     )
+    usual = "mcgraw-wong" if "2" in form else "exact"
+    method = usual if result.has_heavy_tails else None
+    assert name == "orthodont" or method is None
     test = result.test_rho(alternative="greater")
-    found = [result.rho, test.statistic, *test.df, test.pvalue, *result.conf_int_rho()]
+    found = [result.rho, test.statistic, *test.df, test.pvalue, *result.conf_int_rho(method=method)]
     assert found == approx(list(peer.values()), rel=1e-8, abs=0)
+    found[-2:] = result.conf_int_rho()
     row = result.forms(alternative="greater").loc[form]
     assert row[["rho", "statistic", "df1", "df2", "pvalue", "low", "high"]].tolist() == approx(
         found

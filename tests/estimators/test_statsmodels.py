@@ -44,7 +44,9 @@ def test_ols_groups_follow_the_rows_that_the_model_kept():
     with pytest.warns(iccstats.DataWarning, match="by position"):
         from_statsmodels(ols, groups=data.Litter.sort_index())
     bayes = from_statsmodels(ols, "Litter", estimator=iccstats.ReferencePosteriorICC())
-    assert bayes.conf_int_rho(method="exact").low == approx(expected.conf_int_rho().low)
+    assert bayes.conf_int_rho(method="exact").low == approx(
+        expected.conf_int_rho(method="exact").low
+    )
 
 
 def test_models_that_cannot_be_represented():

@@ -109,7 +109,7 @@ def test_a_bad_column_spoils_no_other():
 
 def test_doubts_are_noted():
     data = FULL.assign(x0=FULL.x5 > 0, x1=FULL.groupby("id").x1.transform("first"))
-    with pytest.warns(iccstats.AssumptionWarning, match="1 of 12"):
+    with pytest.warns(iccstats.BoundaryWarning, match="1 of 12"):
         table = icc_table(data, NAMES, "id")
     assert table.loc["x1", ["rho", "low", "high"]].tolist() == [1, 1, 1]
     assert ("two values" in table.note["x0"], "bound" in table.note["x1"]) == (True, True)

@@ -110,6 +110,8 @@ def test_a_batch_equals_the_outcomes_one_by_one(shape, options, monkeypatch):
 def test_a_batch_equals_single_fits(n_replicates, estimator, options, method, monkeypatch):
     labels, outcomes = study(n_replicates)
     outcomes = outcomes.iloc[:, :N_ORDINARY]
+    if "form" in options and n_replicates == 1:  # a complete table has an analysis of its own
+        outcomes = outcomes.loc[:, outcomes.isna().any()]
     for one_by_one in ("_adjusted", "_two_way"):  # ordinary outcomes must not need these
         monkeypatch.delattr(table_batches, one_by_one)
     found = table(labels, outcomes, method=method, **options)

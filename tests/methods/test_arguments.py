@@ -113,5 +113,6 @@ def test_a_comparison_of_binary_outcomes_says_so():
     with pytest.warns(AssumptionWarning):
         binary = iccstats.AnovaICC(**LONG).fit(OTHER.assign(value=OTHER.value > 0.5))
     for answer in (RESULT.test_equal(binary), binary.conf_int_diff(RESULT)):
-        assert "only two values" in " ".join(answer.notes)
+        assert (answer.method, "only two values" in answer.report()) == ("robust", True)
+    assert "only two values" in RESULT.test_equal(binary, method="pivot").report()
     assert "only two values" not in " ".join(RESULT.test_equal(RESULT).notes)

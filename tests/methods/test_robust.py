@@ -1,5 +1,8 @@
 """Inference without normality, against leaving families out one by one and against simulation."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -84,8 +87,9 @@ def test_raters_and_covariates_take_the_residuals_of_their_fit():
     assert [*rated.conf_int_rho(method="robust")] == approx(
         [*adjusted.conf_int_rho(method="robust")]
     )
-    with pytest.raises(ValueError, match='complete table.*"mcgraw-wong"'):
-        RaterICC(**LONG, rater="rater").fit(data).conf_int_rho(method="robust")
+    agreement = RaterICC(**LONG, rater="rater").fit(data)
+    robust, plain = (agreement.conf_int_rho(method=name) for name in ("robust", "conditional"))
+    assert robust.low <= plain.low < plain.high <= robust.high
 
 
 @pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
@@ -118,17 +122,12 @@ def test_covers_skewed_data_better_than_the_interval_that_it_builds_on(design):
     assert covered["robust"] > max(0.93 - margin(0.93, 4000), covered[default] + 0.02)
 
 
-def test_the_summary_shows_it_and_says_when_to_prefer_it():
-    skewed = (
-        AnovaICC(**LONG)
-        .fit(iccstats.simulate([4] * 60, 0.5, distribution=stats.lognorm(1)))
-        .summary()
-    )
-    normal = AnovaICC(**LONG).fit(draw([4] * 60, 0.5, np.random.default_rng(0))).summary()
-    assert [row[0] for row in normal.tables[1].data[1:3]] == ["ICC", "ICC, robust"]
-    assert 'For robust figures throughout, call using("robust")' in " ".join(
-        skewed.as_text().split()
-    )
+def test_only_a_widened_summary_shows_a_second_interval():
+    skewed = iccstats.simulate([4] * 60, 0.5, distribution=stats.lognorm(1))
+    normal = draw([4] * 60, 0.5, np.random.default_rng(0))
+    skewed, normal = (AnovaICC(**LONG).fit(data).summary() for data in (skewed, normal))
+    assert [row[0] for row in normal.tables[1].data[1:3]] == ["ICC", "mean"]
+    assert [row[0] for row in skewed.tables[1].data[1:3]] == ["ICC", "ICC, conventional"]
     assert "normal" not in normal.as_text()
 
 
@@ -139,18 +138,15 @@ BINARY = draw([4] * 30, 0.5, np.random.default_rng(0)).assign(rater=[0, 1, 2, 3]
 @pytest.mark.parametrize(("cut", "hopeless"), [(0.3, False), (1.5, True)])
 def test_two_values(cut, hopeless, lazy):
     data = BINARY.assign(value=1.0 * (BINARY.value > cut))
-    n_with_rarer = data.groupby("group").value.max().sum()
-    with pytest.warns(AssumptionWarning, match='method="robust"') as caught:
-        AnovaICC(**LONG).fit(pl.from_pandas(data).lazy() if lazy else data)
-    text = str(caught[0].message)
-    assert (f"Only {n_with_rarer:.0f} groups hold" in text, "family_summaries" in text) == (
-        hopeless,
-        lazy,
-    )
-    with pytest.warns(AssumptionWarning):
-        assert (
-            "no interval can be trusted" in iccstats.icc_table(data, "value", "group").note.item()
-        ) == hopeless
+    rare = f"Only {data.groupby('group').value.max().sum():.0f} groups hold"
+    expected = partial(pytest.warns, AssumptionWarning) if hopeless else nullcontext
+    with expected():
+        result = AnovaICC(**LONG).fit(pl.from_pandas(data).lazy() if lazy else data)
+    assert (result.conf_int_rho().method, rare in result.notes[0]) == ("robust", hopeless)
+    with expected():
+        row = iccstats.icc_table(data, "value", "group").iloc[0]
+    assert ("no interval can be trusted" in row.note) == hopeless
+    assert [row.low, row.high] == approx([*result.conf_int_rho()])
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -19,6 +19,8 @@ from iccstats._designs.kappa.design import Kappa
 from iccstats._designs.nested.layers import Layers
 from iccstats._designs.reported import Reported
 from iccstats._methods import ESTIMATORS, METHODS
+from iccstats._methods.widening import WIDENED_NAMES
+from iccstats._numerics.shares import Shares
 from iccstats._planning import calibration
 from iccstats._storage import _RECORDS, Record
 from tests.helpers import ROOT
@@ -74,7 +76,15 @@ def documented(name):
     """The methods that the manual lists for this example: for one rho, and for comparisons."""
     page = (ROOT / "docs/which-method.md").read_text("utf-8")
     (row,) = re.findall(rf"^\| {re.escape(examples.ROWS[name])}[^|]*\|(.*)\|(.*)\|$", page, re.M)
-    return [re.findall("`(.*?)`", cell) for cell in row]
+    listed = [re.findall("`(.*?)`", cell) for cell in row]
+    # The manual says that a design with "robust" also has the widened form of each method.
+    return [
+        [
+            *names,
+            *(WIDENED_NAMES[name] for name in names if name in WIDENED_NAMES and "robust" in names),
+        ]
+        for names in listed
+    ]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -93,8 +103,13 @@ def test_exactly_the_documented_methods_answer(name):
         ["observed", "observed, adjusted", "rates", "rates, adjusted"], "robust"
     )
     special |= dict.fromkeys(["latent, adjusted", "counts, adjusted"], "adjusted-profile")
-    assert first.conf_int_rho().method == special.get(name, for_one[0])
-    assert first.test_equal(second).method == special.get(name, for_two[0])
+    usual = special.get(name, for_one[0])
+    widened = WIDENED_NAMES.get(usual, usual)
+    assert first.conf_int_rho().method == (widened if first.has_heavy_tails else usual)
+    is_heavy = (first.has_heavy_tails or second.has_heavy_tails) and usual in WIDENED_NAMES
+    assert first.test_equal(second).method == (
+        widened if is_heavy else special.get(name, for_two[0])
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be estimated in full:iccstats.DataWarning")
@@ -164,12 +179,14 @@ def test_forms(name):
 
 def member(batch, at):
     """One sample of a batch of `DRAWS`."""
+    if isinstance(batch, tuple) and batch and isinstance(batch[0], Shares):
+        return tuple(member(each, at) for each in batch)
     if not isinstance(batch, Record) or isinstance(batch, FacetLayout):  # all samples share that
         return batch
     changes = {}
     for field in dataclasses.fields(batch):
         value = getattr(batch, field.name)
-        rank = 1 if field.name in ("within_ss", "origin") else 2
+        rank = 1 if field.name in ("within_ss", "origin", "df") else 2
         if isinstance(batch, Layers):
             rank = {"within_ss": 1, "scatter": 4}.get(field.name, 3)
         if isinstance(batch, Components):

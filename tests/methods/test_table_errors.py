@@ -75,11 +75,10 @@ def test_each_population_has_its_own_columns(name):
         table_of(data.replace({"a": "dose", "b": "low_dose"}), ["value"], by="arm")
 
 
-def test_a_refused_interval_has_a_reason():
+def test_a_table_with_gaps_has_a_robust_interval():
     row = table_of(rows("gaps", 0), ["value"], rater="rater", method="robust").iloc[0]
-    assert row["sem"] > 0
-    assert np.isnan(row.sem_low)
-    assert "complete table" in row.reason
+    assert 0 < row.sem_low < row["sem"] < row.sem_high
+    assert not row.reason
 
 
 def test_other_columns_and_other_methods_change_nothing():

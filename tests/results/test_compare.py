@@ -52,7 +52,7 @@ def test_independent_calculation(split, estimator):
 
 @pytest.mark.parametrize(("name", "by"), [("rat_pups", "Treatment"), ("orthodont", "Sex")])
 def test_pivot_for_several_populations(name, by):
-    test = equality_test(*fit_each(name, by))
+    test = equality_test(*fit_each(name, by), method="pivot")
     assert [test.statistic, test.pvalue] == approx(EXPECTED[f"{name} by {by}"]["pivot"], abs=1e-6)
 
 

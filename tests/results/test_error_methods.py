@@ -35,7 +35,7 @@ def test_the_generalised_interval_against_random_draws():
     assert [*result.detectable_change(method="generalized")] == limits(2 * 1.96**2 * expected)
     mean = RaterICC(**JUDGES, form="ICC2k").fit(RATINGS)
     assert [*mean.measurement_error(method="generalized")] == limits(expected / 4)
-    assert "too short for raters drawn at random" in result.measurement_error().notes[-1]
+    assert "applies to those raters and not to others" in result.measurement_error().notes[-1]
     consistency = RaterICC(**JUDGES, form="ICC3").fit(RATINGS)
     assert [*consistency.measurement_error(method="generalized")] == limits(error)
 
@@ -75,11 +75,10 @@ def test_the_robust_interval_against_refits_without_each_subject(form):
 
 def test_a_binary_outcome_gets_the_robust_interval_and_it_covers():
     rng, covered = np.random.default_rng(0), []
-    with pytest.warns(AssumptionWarning, match="two values"):  # noqa: PT031
-        for _ in range(150):
-            data = simulate([20] * 30, 0.3, prevalence=0.2, link="identity", rng=rng)
-            result = iccstats.AnovaICC(**LONG).fit(data)
-            covered.append(np.sqrt(0.2 * 0.8 * 0.7) in result.measurement_error())
+    for _ in range(150):
+        data = simulate([20] * 30, 0.3, prevalence=0.2, link="identity", rng=rng)
+        result = iccstats.AnovaICC(**LONG).fit(data)
+        covered.append(np.sqrt(0.2 * 0.8 * 0.7) in result.measurement_error())
     assert np.mean(covered) > 0.89  # 3.5 Monte Carlo errors below 0.95
     observed = BinaryICC(**LONG).fit(data).observed
     assert [*observed.detectable_change()] == approx([*result.detectable_change(method="robust")])
@@ -87,11 +86,10 @@ def test_a_binary_outcome_gets_the_robust_interval_and_it_covers():
         observed.measurement_error(method="chi-square")
 
 
-def test_robust_is_refused_with_a_remedy_that_works():
+def test_a_table_with_gaps_has_every_method():
     result = RaterICC(**JUDGES).fit(RATINGS[1:])
-    with pytest.raises(ValueError, match='complete table.*method="generalized"'):
-        result.measurement_error(method="robust")
-    assert result.measurement_error().estimate in result.measurement_error(method="generalized")
+    for method in ("robust", "robust-satterthwaite", "generalized", "robust-generalized"):
+        assert result.measurement_error().estimate in result.measurement_error(method=method)
     with pytest.raises(ValueError, match="Did you mean 'generalized'"):
         result.measurement_error(method="generalised")
 

@@ -73,7 +73,8 @@ def test_every_method_equals_that_on_the_ratings_or_says_what_is_missing(form, h
     fits, published = zip(
         both(form, table(), has_unit), both(form, table(11, 4, 1) / 3, has_unit), strict=True
     )
-    lacking = {"robust", "jackknife"} | (set() if has_unit else {"f", "z", "plugin-lrt"})
+    lacking = {name for name, method in METHODS.items() if method.by_family}
+    lacking |= set() if has_unit else {"f", "z", "plugin-lrt"}
     for name in (name for name, method in METHODS.items() if not method.bayesian):
         for call in (
             lambda one, _, name=name: one.conf_int_rho(method=name),

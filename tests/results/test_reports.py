@@ -6,14 +6,10 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 import iccstats
 from iccstats import BhargavaICC, DataWarning, RaterICC, RaterStudy, simulate
-from iccstats._designs import diagnostics
-from iccstats._designs.families import Families
 from iccstats._display.wording import figure
 from tests.helpers import COLUMNS, LONG, draw, load, margin
 from tests.methods.examples import EXAMPLES
@@ -71,8 +67,7 @@ def test_a_report_takes_digits_alpha_and_method():
     report = PUPS.report(3, alpha=0.1, method="exact")
     assert f"{PUPS.rho:.3f} (90% CI {low:.3f} to {high:.3f})" in report
     assert "Bhargava 1946" in report
-    low, high = PUPS.conf_int_rho(0.1, method="robust")
-    assert report.endswith(f"which does not assume normality, was {low:.3f} to {high:.3f}.")
+    assert "This interval assumes normality, but the data had heavy tails" in report
     assert [figure(x) for x in (0.9962, 0.0031, -0.004, 1.0, 0.0)] == [
         *("0.996", "0.003", "-0.004", "1.00", "0.00")
     ]
@@ -100,9 +95,9 @@ def test_two_populations_open_with_their_difference():
     assert f"Q(1) = {test.statistic:.2f}" in twins.report()
     assert twins.summary().as_text().count("\n[") <= 3
     skewed = mle.fit(simulate([4] * 60, [0.8, 0.4], distribution="exponential"))
-    assert "robust test" in opening(skewed.summary())
-    assert re.search(r"pivot +\S+ +1 +\S+ +default", skewed.summary().as_text())
-    assert re.search(r"robust +\S+ +1 +\S+ +default", skewed.using("robust").summary().as_text())
+    assert "widened pivot test" in opening(skewed.summary())
+    assert re.search(r"robust +\S+ +1 +\S+ +default", skewed.summary().as_text())
+    assert re.search(r"pivot +\S+ +1 +\S+ +default", skewed.using("exact").summary().as_text())
 
 
 def test_tests_and_plans_have_reports():
@@ -122,28 +117,13 @@ def test_the_robust_interval_is_rarely_advised_on_normal_data(design):
     assert np.mean(["robust" in report for report in reports]) < 0.05 + margin(0.05, 200)
 
 
-def test_the_advice_follows_the_evidence_and_leaves_the_default_alone():
-    assert "does not assume normality" in opening(PUPS.summary())
-    assert PUPS.conf_int_rho().method == "exact"
+def test_only_heavy_tails_widen_the_default():
+    assert "heavy tails, so we widened the interval" in opening(PUPS.summary())
+    assert PUPS.conf_int_rho().method == "robust"
     # Uniform data are plainly not normal, but that does not make the exact interval too short.
     rng, group = np.random.default_rng(0), np.arange(6000) // 3
     large = BhargavaICC().fit(rng.uniform(size=2000)[group] + rng.uniform(size=6000), groups=group)
-    assert "normal" not in large.report()
-
-
-@given(st.integers(0, 2**32))
-def test_the_contrasts_keep_the_sum_of_squares_whatever_the_order_of_the_rows(seed):
-    data = draw([1, 2, 3, 5, 4], 0.3, np.random.default_rng(seed))
-
-    def contrasts(rows):
-        values, codes = rows.value.to_numpy(), rows.group.to_numpy()
-        return diagnostics.within_contrasts(Families.of_rows(values, codes), values, codes)
-
-    found, other = contrasts(data), data.sample(frac=1, random_state=0)
-    assert found @ found == approx(
-        ((data.value - data.groupby("group").value.transform("mean")) ** 2).sum()
-    )
-    assert np.sort(contrasts(other.assign(group=4 - other.group))) == approx(np.sort(found))
+    assert not re.search("normal|widened", large.report())
 
 
 def test_an_interval_can_be_scaled():

@@ -82,7 +82,7 @@ def test_mean_of_a_balanced_design_is_the_t_test_on_family_means():
 
 def test_intervals_and_tests_are_immutable_records():
     interval, test = SOLES.conf_int_rho(0.1), SOLES.test_rho()
-    assert (interval.estimate, interval.alpha, interval.method) == (SOLES.rho, 0.1, "exact")
+    assert (interval.estimate, interval.alpha, interval.method) == (SOLES.rho, 0.1, "robust")
     assert np.asarray(interval).tolist() == [interval.low, interval.high]
     assert type(test) is iccstats.FTestResult
     assert test.__test__ is False

@@ -154,7 +154,7 @@ def test_results_that_chose_differently_are_compared_by_the_default():
         ("anova", "robsut", "'robust'"),
         ("anova", 3, "'robust'"),
         ("anova", "hpd", 'Use method="exact"'),
-        ("facets", "robust", 'Use method="mls"'),
+        ("facets", "exact", 'Use method="mls"'),
     ],
 )
 def test_a_method_that_cannot_serve_is_refused_at_once(name, method, message):

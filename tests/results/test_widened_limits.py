@@ -129,7 +129,7 @@ def test_a_large_table_in_clusters_keeps_every_subject():
     subjects, raters = np.divmod(np.arange(12_000), 2)
     values = np.random.default_rng(0).normal(size=12_000)
     labels = Labels(raters, pd.RangeIndex(2)), Labels(subjects, pd.RangeIndex(6000))
-    panel = rater_panel(*labels, values, np.zeros(2), False, np.arange(6000) // 2)
+    panel = rater_panel(*labels, values, np.zeros(2), False, True)
     assert panel.sums is None
     assert panel.cells.differences(0, 1).n == 6000
 

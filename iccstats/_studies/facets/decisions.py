@@ -8,7 +8,7 @@ import numpy as np
 
 from iccstats._designs.facets.design import Facets
 from iccstats._methods import Options, apply, select
-from iccstats._methods.measurement import error_interval, error_method, variance_limits
+from iccstats._methods.measurement import error_interval, error_method
 from iccstats._notes import listing
 from iccstats._studies.facets.names import REPLICATES, free_facets, read_counts
 from iccstats._typing import Array
@@ -59,7 +59,7 @@ def sem_limits(design: Facets, alpha: float, method: str | None) -> Array:
     found = []
     for batch in _batches(design, method):
         variance = batch.estimate().var_within
-        low, high, *_ = error_interval(batch, variance, alpha, error_method(method))
+        low, high, *_ = error_interval(batch, variance, alpha, error_method(method, batch))
         found.append(np.column_stack([np.sqrt(variance), low, high]))
     return np.concatenate(found)
 
@@ -68,8 +68,8 @@ def component_limits(design: Facets, alpha: float, method: str | None) -> Array:
     """Each term's variance with its limits, and then its share of their sum with its limits."""
     own, variances = np.eye(len(design.true)), design.fit.variances
     shares = ratio_limits(design.asking((own, 1 - own)), alpha, method)
-    of_error = error_method(method) or design.error_method
-    low, high = variance_limits(design.asking((1 - own, own)), alpha, of_error)
+    each = design.asking((1 - own, own))
+    low, high = np.square(error_interval(each, variances, alpha, error_method(method, each))[:2])
     high = np.where(high < 1e-18 * variances.sum(), 0, high)  # what rounding leaves of nothing
     limits = np.minimum(low, variances), np.maximum(high, variances)
     return np.column_stack([variances, *limits, shares])

@@ -10,12 +10,14 @@ from iccstats._data.reduce.adjusted import is_plain
 from iccstats._designs.base import SUBJECTS, Coefficients
 from iccstats._designs.facets.bordered import TooLargeError, _choose_blocks
 from iccstats._designs.facets.design import Facets
+from iccstats._designs.facets.large_sample import subject_shares
 from iccstats._designs.facets.reml import Components, fit_components
 from iccstats._designs.facets.terms import FacetLayout, Partitions, Term
 from iccstats._fitting.assemble import make_result
 from iccstats._fitting.sample import Sample
 from iccstats._fitting.scoring import expected_values, facet_log_likelihood
-from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce, listing
+from iccstats._methods.advice import binary_notes
+from iccstats._notes import BoundaryWarning, Note, announce, listing
 from iccstats._studies.facets.layout import (
     checked_layout,
     factor_codes,
@@ -49,14 +51,16 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
     codes = factor_codes(rows.families, sample.labels, parents)
     layout = checked_layout(codes, names, wanted, matrix)
     kept = sorted(set(facet_positions("fixed", [] if fixed is None else fixed, layout, names)))
-    components, coefficients = _estimate(layout, rows.values, rows.value_name, names)
+    components, coefficients, parts = _estimate(layout, rows.values, rows.value_name, names)
     true, error = layout.decision_weights(agreement=form == "agreement", fixed=kept)
-    design = Facets(layout, components, true, error, names, **population.design.facts)
+    shares = subject_shares(layout, components, parts)
+    facts = population.design.facts
+    design = Facets(layout, components, true, error, names, kept_shares=shares, **facts)
     require_estimable(design, rows.value_name)
     found = design.estimate()
     notes = [
         *suspect_level_notes(rows, sample.labels, parents),
-        *_binary_notes(design, rows.value_name),
+        *binary_notes(design, rows.value_name),
         *design.boundary_notes(found, rows.value_name),
         *_copy_notes(design, rows.value_name),
         *merged_notes(layout, names, wanted),
@@ -80,9 +84,9 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
 
 def _estimate(
     layout: FacetLayout, values: Array, value_name: str, names: Sequence[str]
-) -> tuple[Components, Coefficients]:
+) -> tuple[Components, Coefficients, Array | None]:
     try:
-        components, coefficients = fit_components(layout, values)
+        components, coefficients, parts = fit_components(layout, values)
     except TooLargeError as error:
         raise ValueError(f"{error} {_smaller_model(layout, names)}") from None
     except np.linalg.LinAlgError:
@@ -95,7 +99,7 @@ def _estimate(
             f"The search for the variances of {value_name!r} did not converge. Check for rows that "
             "are copies of others. If there are few rows for so many terms, fit fewer with terms=."
         )
-    return components, coefficients
+    return components, coefficients, parts
 
 
 def _smaller_model(layout: FacetLayout, names: Sequence[str]) -> str:
@@ -122,15 +126,6 @@ def _smaller_model(layout: FacetLayout, names: Sequence[str]) -> str:
             kept.append(term)
     listed = [name for name, term in zip(layout.names, layout.terms, strict=False) if term in kept]
     return f"Leave out the largest interactions with terms={listed!r}, or fit a part of the data."
-
-
-def _binary_notes(design: Facets, value_name: str) -> list[Note]:
-    finding = (
-        f"{value_name!r} takes only two values, so these intervals, which assume normal data, can "
-        "be far too confident. The estimates still describe the scores and their means."
-    )
-    remedy = "BinaryICC is made for such an outcome, but has no facets."
-    return [Note(finding, AssumptionWarning, remedy)] if design.binary_outcome else []
 
 
 def _copy_notes(design: Facets, value_name: str) -> list[Note]:

@@ -9,7 +9,6 @@ import pandas as pd
 from iccstats._arguments import probability
 from iccstats._designs.facets.terms import Partitions
 from iccstats._display.pen import Pen
-from iccstats._methods.measurement import error_method
 from iccstats._notes import announce, listing, quiet
 from iccstats._results import teams
 from iccstats._results.interval import Interval
@@ -389,8 +388,9 @@ class FacetResults(FacetViews):
         everything = np.ones_like(self._design.true)
         # The total holds the variances of fixed facets too, as if they were random.
         total = replace(self, fixed=())._with_weights((0 * everything, everything))
-        method = method or error_method(self._method) or "satterthwaite"
-        found = total._error(alpha, method, announce)._about(kind="total sd")
+        # Satterthwaite's interval, as in CLSI EP05, is too short if a term has only a few levels.
+        usual = "satterthwaite" if self._design.layout.of_subject.all() else "mls"
+        found = total._error(alpha, method, announce, usual)._about(kind="total sd")
         return replace(found, notes=found.notes[:1])
 
     @quiet

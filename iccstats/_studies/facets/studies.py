@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from iccstats._arguments import choose
-from iccstats._designs.facets.balanced import is_balanced
 from iccstats._designs.facets.decisions import levels_per_subject
 from iccstats._designs.facets.design import Facets
 from iccstats._designs.facets.terms import Partitions, Term
@@ -155,11 +154,7 @@ class DecisionStudies(ICCResults):
         design = self._design
         return silently(fixed_notes(design.layout, design.factor_names, self._fixed_positions))
 
-    @cached_property
-    def _is_balanced(self) -> bool:
-        return is_balanced(Partitions(self._design.layout.codes), self._design.layout.terms)
-
-    # Comparisons and the check of normality.
+    # Comparisons.
 
     @property
     def _meaning(self) -> Meaning:
@@ -171,20 +166,6 @@ class DecisionStudies(ICCResults):
         return super()._meaning._replace(
             form=form, n_facets=max(len(free_facets(layout)), 1), fixed=frozenset(self.fixed)
         )
-
-    @cached_property
-    def _normality(self) -> dict[str, float]:
-        """Only the subjects' means are tested, and only where they are a sample of one normal law.
-
-        In other tables they hold different effects of the facets, as do the deviations from them.
-        """
-        layout = self._design.layout
-        if layout.matrix is not None or layout.subject_factors != (0,):
-            return {}
-        return super()._normality if self._is_balanced else {}
-
-    def _values_less_fixed_effects(self) -> Array:
-        return np.empty(0)
 
     # The facts.
 

@@ -72,9 +72,10 @@ class FacetViews(DecisionStudies):
             *self._studied.sample.remarks(words),
             *found,
             *self._coefficient.remarks(words),
+            *self._studied.sample.on_outer_column(),
             f"We used {sentences.method_phrase(pen, account.how, 'interval', quantity, account)}.",
             *self._on_few_levels(pen, agreements),
-            *sentences.on_normality(pen, *own._records),
+            *sentences.on_widening(pen, account, "intervals"),
         )
         notes = [*self._warnings(own), *self._warn_of_confounding(planned)]
         return wording.paragraph(*written, notes=notes)

@@ -6,8 +6,9 @@ from scipy import sparse
 from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows
+from iccstats._data.reduce.clusters import Clusters, settle
 from iccstats._data.reduce.family_labels import family_labels
-from iccstats._data.reduce.population import Population, require_rows
+from iccstats._data.reduce.population import Population, columns_of, require_rows
 from iccstats._data.reduce.ratings import RatingTable, derived_rater
 from iccstats._designs.base import Coefficients
 from iccstats._designs.families import Families
@@ -99,6 +100,7 @@ def fit_kappa(
     coefficient: str | None,
     weights: str | None,
     rater_name: str | None = None,
+    clusters: Clusters | None = None,
     publish: Publish = announce,
 ) -> KappaResults:
     """The result of complete rows, whose values are the numbers that `categories` gave them."""
@@ -115,6 +117,7 @@ def fit_kappa(
         subjects.codes, None if raters is None else raters.codes, codes, len(labels)
     )
     design = _design(rows, ratings, labels, coefficient, weights, positions)
+    design = design.in_clusters(settle(clusters, design))
     found = design.estimate()
 
     # The agreement is that of two ratings of one subject, taken at random and without weights.
@@ -144,6 +147,8 @@ def fit_kappa(
         rows.notes + rows.families.notes,
         terms=(),
         labels=family_labels(rows, subjects.names, used),
+        group_columns=columns_of(subjects.names),
+        clusters=clusters,
     )
     return make_result(
         KappaResults,

@@ -11,6 +11,7 @@ import pandas as pd
 from iccstats._designs.families import Families
 from iccstats._designs.kappa.coefficients import COEFFICIENTS
 from iccstats._designs.kappa.design import Kappa
+from iccstats._display import sentences
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import Words, noun_in, noun_in_labels
 from iccstats._display.pen import Pen
@@ -209,7 +210,8 @@ class KappaResults(CoefficientResults):
         return replace(super()._default_words(), rater=noun_in(column) or noun_in_labels(labels))
 
     def _sample_facts(self) -> SampleFacts:
-        return RatedSample(**vars(super()._sample_facts()), n_raters=self._design.ratings.n_raters)
+        plain = replace(super()._sample_facts(), outer_column=None)  # kappa divides no variance
+        return RatedSample(**vars(plain), n_raters=self._design.ratings.n_raters)
 
     @property
     def _meaning(self) -> Meaning:
@@ -246,7 +248,8 @@ class KappaResults(CoefficientResults):
 
     def _answer(self, alpha: float) -> list[str]:
         meaning = "This is the agreement beyond chance, where 0 is none and 1 is perfect."
-        return [super()._answer(alpha)[0], meaning, self._agreement_sentences()[0]]
+        widening = sentences.on_widening(Pen(cites=False), self._interval(alpha)._records[1])
+        return [super()._answer(alpha)[0], meaning, self._agreement_sentences()[0], *widening]
 
     def _facts(self) -> Facts:
         return [*super()._facts(), ("Categories", listing(self.categories, 12))]

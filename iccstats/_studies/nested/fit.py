@@ -10,9 +10,11 @@ from iccstats._data.reduce.population import Preview, preview, summarize
 from iccstats._designs import Inner, Outer
 from iccstats._designs.base import Coefficients
 from iccstats._designs.families import Families, pooled
+from iccstats._designs.nested.design import outer_shares
 from iccstats._designs.nested.reml import Restricted, restricted
 from iccstats._fitting.assemble import make_result
-from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, announce
+from iccstats._methods.advice import binary_notes
+from iccstats._notes import BoundaryWarning, Note, announce
 from iccstats._studies.nested.reading import Names, NestedData
 from iccstats._studies.nested.results import LevelResults, NestedResults
 from iccstats._typing import Array
@@ -41,18 +43,6 @@ def _for_plots(data: NestedData, slopes: Array) -> tuple[float, list[tuple[Famil
     return mean, [(outer, above), (inner, shown)]
 
 
-def _binary_notes(data: NestedData) -> list[Note]:
-    finding = (
-        f"{data.inner.value_name!r} takes only two values, so these intervals, which assume normal "
-        "data, can be far too confident."
-    )
-    remedy = (
-        f"BinaryICC is made for that, but has one level only: groups={data.names[0]!r} gives the "
-        "correlation within those, whatever the inner group."
-    )
-    return [Note(finding, AssumptionWarning, remedy)] if data.inner.design.binary_outcome else []
-
-
 def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
     outer, inner = names
     effects = "so its ICC is 0 and has no standard error", f"so its ICC equals that of {outer!r}"
@@ -77,9 +67,9 @@ def fit_nested(data: NestedData) -> NestedResults:
         _coefficients(data, likelihood),
     )
     mean, shown = _for_plots(data, coefficients.values)
-    notes = announce(
-        [*population.notes, *_binary_notes(data), *_bound_notes(data.names, components)]
-    )
+    on_two_values = binary_notes(population.design, population.value_name)
+    notes = announce([*population.notes, *on_two_values, *_bound_notes(data.names, components)])
+    shares = outer_shares(shown[1][0], layout.outer, likelihood.maximum)
     small = layout.covariates is None or layout.covariates.matrix.size <= MOST_CELLS_KEPT
     labels, levels = (FamilyLabels(data.outer_labels), population.labels), []
     for kind, name, (families, plotted), own in zip(
@@ -91,6 +81,7 @@ def fit_nested(data: NestedData) -> NestedResults:
             kept,
             (inner, outer),
             families=families,
+            kept_shares=shares,
             binary_outcome=population.design.binary_outcome,
         )
         level = make_result(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs.nested.design import Level
 from iccstats._display import parts, sentences, wording
 from iccstats._display.facts import SampleFacts
@@ -133,6 +134,10 @@ class LevelResults(ICCResults):
         text = f"This holds for observations that each come from a different {self._names[1]}."
         return replace(found, notes=(*found.notes, text)) if self._is_outer else found
 
+    @property
+    def _independent_labels(self) -> FamilyLabels | None:
+        return self._labels if self._is_outer else None
+
     def _residuals(self) -> dict[str, Array]:
         return {}
 
@@ -202,6 +207,11 @@ class NestedResults(Record, Reportable, Guessable, Mapping[Hashable, LevelResult
     def n_groups(self) -> pd.Series:
         """The number of groups at each level."""
         return self._each("n_groups")
+
+    @property
+    def has_heavy_tails(self) -> bool | None:
+        """Whether the tails are heavy, which widens the default intervals of both levels."""
+        return self._levels[0].has_heavy_tails
 
     @property
     def nobs(self) -> int:
@@ -288,7 +298,14 @@ class NestedResults(Record, Reportable, Guessable, Mapping[Hashable, LevelResult
             )
             for each in self._levels
         ]
-        rows = [each._rho_row(alpha, each._label) for each in self._levels]
+        rows = [
+            row
+            for each in self._levels
+            for row in (
+                each._rho_row(alpha, each._label),
+                *each._conventional_rows(alpha, each._label),
+            )
+        ]
         shares = ", ".join(f"{number(v)} {name}" for name, v in self.variance_components.items())
         return Parts(
             f"Intraclass correlation: {self.model.title}",
@@ -491,6 +508,7 @@ class NestedResults(Record, Reportable, Guessable, Mapping[Hashable, LevelResult
             f"{inner._coefficient.pair(inner._words)} was {pen.with_span(second)}, from "
             f"{self._sample}.",
             f"We used {model}, with {pen.method(account.how, 'interval')}.",
+            *sentences.on_widening(pen, account, "intervals"),
         )
         return wording.paragraph(*written, notes=[*self.notes, *first.notes, *second.notes])
 
@@ -504,4 +522,5 @@ class NestedResults(Record, Reportable, Guessable, Mapping[Hashable, LevelResult
             f"ICC = {', and '.join(found)}",
             f"The first is the {outer._coefficient.in_full(outer._words).rstrip(',')}. The second "
             f"is that between {inner._coefficient.pair(inner._words)}.",
+            *sentences.on_widening(Pen(), outer._interval(alpha)._records[1], "intervals"),
         ]

@@ -58,6 +58,9 @@ class LevelSample(SampleFacts):
     n_other: int
     is_outer: bool
 
+    def independent(self, words: Words) -> Noun:
+        return _outer_and_inner(words, self.is_outer)[0]
+
     def in_words(self, words: Words) -> str:
         assert words.other_level is not None
         link = "with" if self.is_outer else "in"

@@ -29,7 +29,7 @@ from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._storage import Later, Record
-from iccstats._studies.published.pooling import average_of, pooling_notes, read_studies
+from iccstats._studies.published.pooling import average_of, is_robust, pooling_notes, read_studies
 from iccstats._studies.published.results import PublishedResults
 from iccstats._studies.published.words import Pooled, PublishedSample, groups_text, lacks_form
 from iccstats._typing import Array, Real
@@ -414,7 +414,7 @@ class MetaAnalysis(Record, Reportable, Guessable):
             about="these"
             if any(each._design.base.counts_raters for each in self._results)
             else None,
-            assumes_normality=any(each._method != "robust" for each in self._results),
+            assumes_normality=not all(map(is_robust, self._results)),
         )
         return Account(how, tuple(studied))
 

@@ -1,12 +1,13 @@
 """From the results of several studies to their random-effects average."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from iccstats._designs import Design
-from iccstats._designs.abilities import HasConditional
+from iccstats._designs.abilities import HasConditional, HasRobust
 from iccstats._display.wording import joined
 from iccstats._formats import count_text
 from iccstats._methods import METHODS, apply
@@ -94,15 +95,27 @@ def _group_size(design: Design) -> float:
     return max(float(counts.effective_size), 1.5)
 
 
+def is_robust(result: RhoResults) -> bool:
+    """Whether a study is weighted by an interval that does not assume normality."""
+    if result._method is None:
+        return bool(result._design.needs_widening)
+    return result._method.startswith("robust")
+
+
 def _figures(label: Hashable, result: RhoResults) -> tuple[float, float, float]:
     """The mean and the standard deviation of a fit's Fisher z, and the size that it is for."""
     single, design = result._single(), result._design.base
     method = result._chosen(None, "interval")
+    if method is not None and not METHODS[method].curve:
+        method = design.default_method
     if isinstance(design, HasConditional) and design.counts_raters and method != "robust":
         curve = design.for_pooling()
+        if isinstance(design, HasRobust) and is_robust(result):
+            curve = design.widened(type(design).for_pooling)
     else:
-        method = method if method and METHODS[method].curve else design.default_method
-        found = apply(method, [design], single._options(), alpha=_ONE_SD).curve
+        # A Bayesian result has its own default, so the estimator is left out for the usual one.
+        options = single._options() if method else replace(single._options(), estimator=None)
+        found = apply(method, [design], options, alpha=_ONE_SD).curve
         assert found is not None
         curve = found
     size = _group_size(design)

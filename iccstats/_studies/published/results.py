@@ -123,13 +123,15 @@ class PublishedResults(FormResults):
         return {name: each for name, each in super()._figures(alpha).items() if name not in unknown}
 
     def _error(
-        self, alpha: float, method: str | None = None, publish: Publish = silently
+        self,
+        alpha: float,
+        method: str | None = None,
+        publish: Publish = silently,
+        usual: str | None = None,
     ) -> Interval:
         if not self._has_unit:
             raise ValueError(f"The error of a measurement cannot be computed: {NO_UNIT}.")
-        if method == "robust":
-            raise ValueError(f'method="robust" does not apply here: {NO_RATINGS}. Leave it unset.')
-        return super()._error(alpha, method, publish)
+        return super()._error(alpha, method, publish, usual)
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return dict.fromkeys((*super()._plots(), "raters", "bland-altman"), _refuse_plot)

@@ -13,6 +13,7 @@ from iccstats._data.read.gauge_sheets import (
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.values import Convert, to_numbers
+from iccstats._data.reduce.clusters import read_clusters, settle
 from iccstats._data.reduce.population import Population, from_rows
 from iccstats._data.reduce.ratings import RatingTable, derived_rater
 from iccstats._designs import OneWay, OneWayRatings, Replicates
@@ -79,14 +80,17 @@ def _one_way(population: Population) -> Population:
     """The population under the one-way model of ratings."""
     design = population.design
     assert isinstance(design, OneWay)
-    return replace(population, design=OneWayRatings(design.statistics, **design.facts))
+    return replace(
+        population,
+        design=OneWayRatings(design.statistics, power_sums=design.power_sums, **design.facts),
+    )
 
 
-def rating_models(rows: Rows, wanted: Form, replicates: bool) -> Ratings:
+def rating_models(rows: Rows, wanted: Form, replicates: bool, cluster: Any) -> Ratings:
     """The models of complete rows. `wanted` is the form that the user asked for."""
     plain = from_rows(rows, nouns=SUBJECTS)
     check = _check_two_way(rows, wanted, replicates)
-    plain = replace(plain, notes=plain.notes + check.notes)
+    plain = replace(plain, notes=plain.notes + check.notes, clusters=read_clusters(cluster, rows))
     if check.table is None:
         return one_way_only(plain, check.refusal)
     return _fit_two_way(plain, check.table, rows.values, wanted, replicates)
@@ -138,7 +142,7 @@ def _fit_two_way(
 ) -> Ratings:
     """All three models, or the one-way model alone if the table cannot be analysed."""
     try:
-        found = table.models(values, wanted, replicates, by_family=wanted.is_two_way)
+        found = table.models(values, wanted, replicates)
     except ValueError as error:
         return one_way_only(plain, str(error))
     fitted = Levels(found.cells, found.analysis.subjects)
@@ -154,7 +158,7 @@ def _fit_two_way(
         mean=_two_way_mean(found, fitted, levels, wanted),
         levels=dict(zip(table.raters.names.tolist(), levels.tolist(), strict=True)),
         panel=rater_panel(
-            table.raters, table.subjects, values, levels, replicates, plain.design.clusters
+            table.raters, table.subjects, values, levels, replicates, plain.clusters is not None
         ),
     )
 
@@ -197,12 +201,18 @@ def _populations(plain: Population, found: Models) -> dict[str, Population]:
 
 
 def fit_ratings(
-    ratings: Ratings, form: Form, n_ratings: float | None, rater_name: str | None = None
+    ratings: Ratings,
+    form: Form,
+    n_ratings: float | None,
+    rater_name: str | None = None,
 ) -> RaterResults:
     """The result of one form. It keeps the other models, to report their forms too."""
     if form.model not in ratings.models:
         raise ValueError(f"form={form.name!r} cannot be computed: {ratings.refusals[form.model]}.")
     population = ratings.models[form.model]
+    codes = settle(population.clusters, population.design)
+    models = {name: each.design.in_clusters(codes) for name, each in ratings.models.items()}
+    population = replace(population, design=models[form.model])
     given = check_n_ratings(n_ratings)
     k = given or float(population.design.typical_count)
     if form.averaged:
@@ -219,7 +229,7 @@ def fit_ratings(
         title=f"rater form {form.alias}",
         form=form.name,
         n_ratings=int(k) if k == int(k) else k,
-        _models={name: each.design for name, each in ratings.models.items()},
+        _models=models,
         _refusals=ratings.refusals,
         _panel=ratings.panel,
         _rater_name=rater_name,

@@ -49,8 +49,8 @@ class FormResults(ICCResults):
 
         R's psych and pingouin print the p-values of ``alternative="greater"``. A form that cannot
         be estimated is NaN, and ``reason`` says why. ``k`` is the number of ratings that a form
-        averages. With replicates, a two-way ``statistic`` is a normal score and has no df. After
-        `using`, the column ``method`` shows which forms have the chosen method.
+        averages. With replicates, a two-way ``statistic`` is a normal score and has no df. The
+        column ``method`` names each interval's method.
 
         Parameters
         ----------
@@ -92,7 +92,7 @@ class FormResults(ICCResults):
         options = Options(alternative)
         rows = [self._form_row(form, alpha, null, options) for form in FORMS.values()]
         figures = ["rho", "low", "high", "statistic", "df1", "df2", "pvalue"]
-        columns = ["alias", *figures, "reason", "k", *(["method"] if self._method else [])]
+        columns = ["alias", *figures, "reason", "k", "method"]
         table = pd.DataFrame(rows, pd.Index(list(FORMS), name="form"), columns)
         return table.astype(dict.fromkeys(figures, float))
 
@@ -239,7 +239,11 @@ class FormResults(ICCResults):
         """For absolute agreement, the intervals for these raters and for others like them."""
         if not self._design.base.counts_raters:
             return None
-        return self._interval(alpha, "conditional"), self._interval(alpha, "generalized")
+        is_widened = self._interval(alpha)._records[1].how.is_widened
+        these, others = (
+            ("robust", "robust-generalized") if is_widened else ("conditional", "generalized")
+        )
+        return self._interval(alpha, these), self._interval(alpha, others)
 
     def _interval_findings(self, alpha: float) -> Facts:
         found = [self._interval_finding(alpha)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from iccstats._display import sentences, wording
 from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Noun, Words, noun
+from iccstats._display.nouns import Words, noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
@@ -295,11 +295,6 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         return self.bias._records[1].words
 
     @property
-    def _cluster(self) -> Noun:
-        """What a cluster of subjects is called."""
-        return noun("cluster")
-
-    @property
     def _outcome_with_unit(self) -> str:
         return self._words.with_unit(self._words.outcome or self._outcome)
 
@@ -367,7 +362,7 @@ class LimitsOfAgreement(Record, Reportable, Guessable):
         left_out = self._words.group
         reason = "The differences had heavy tails" if self.has_heavy_tails else ""
         if widening.has_clusters:
-            left_out = self._cluster
+            left_out = self._words.clusters
             reason = f"The {self._words.group.many} were grouped in {left_out.many}"
         jackknife = f"jackknife over {left_out.many}"
         if not (which := self._widened_intervals(widening)):

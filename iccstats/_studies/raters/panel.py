@@ -166,7 +166,7 @@ def rater_panel(
     values: Array,
     levels: Array,
     replicates: bool,
-    clusters: Array | None,
+    has_clusters: bool,
 ) -> RaterPanel:
     """The panel of a table whose codes have no gaps."""
     labels = tuple(raters.names.tolist())
@@ -176,7 +176,7 @@ def rater_panel(
     )
     cells = _cells(subjects.codes, raters.codes, values, n_raters, replicates)
     n_cells = len(cells.means)
-    if clusters is not None:  # leaving out whole clusters takes every subject's means
+    if has_clusters:  # leaving out whole clusters takes every subject's means
         return replace(panel, cells=cells.take(np.arange(n_cells)))
     is_filled = n_cells >= _LEAST_SHARE_FILLED * n_subjects * n_raters
     if n_cells > _FEW_CELLS and n_raters <= _MOST_RATERS_SUMMED and is_filled:

@@ -27,7 +27,6 @@ from iccstats._studies.raters.forms import FormResults
 from iccstats._studies.raters.pairs import ComparesRaters
 from iccstats._studies.raters.panel import RaterPanel
 from iccstats._studies.raters.words import RatedSample, Repeatability
-from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -155,16 +154,6 @@ class RaterResults(FormResults, ComparesRaters):
     def _answer(self, alpha: float) -> list[str]:
         figures, meaning = super()._answer(alpha)
         return [f"{figures}: {rater_parts.grades(self._interval(alpha))}", meaning]
-
-    def _values_less_fixed_effects(self) -> Array:
-        values = super()._values_less_fixed_effects()
-        if self._form.is_two_way and self._design.families is None:
-            return values[:0]  # replicates are not independent deviations from the subject's mean
-        if not self._form.is_two_way_agreement:
-            return values
-        # The plots of agreement show the ratings as they are, with the raters' biases in them.
-        biases = self._preview and self._preview.biases
-        return values - biases if isinstance(biases, np.ndarray) else values[:0]
 
     def _facts(self) -> Facts:
         raters = (

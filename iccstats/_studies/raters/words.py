@@ -192,7 +192,7 @@ class RatedSample(SampleFacts):
     n_with_trials: int | None = None
 
     def in_words(self, words: Words) -> str:
-        subjects, rater, value = words.group.counted(self.n_groups), words.raters, value_noun(words)
+        subjects, rater, value = self.groups_in_words(words), words.raters, value_noun(words)
         if self.n_raters is None:
             return f"{subjects} with {value.ranging(*self.sizes)} each{self.details(words, value)}"
         is_complete = self.sizes[0] == self.n_raters

@@ -20,8 +20,8 @@ class TableFacts(Record):
 
     `by` names the columns that split it, and each of `levels` has a label for each of them. A table
     that is not split has one level. `n_unused` rows lacked a label or a covariate. `how`, `raters`,
-    `pairs`, `n_longer` and `n_compared` are as in `Computed`. The last four fields are the user's
-    own words.
+    `pairs`, `n_longer` and `n_compared` are as in `Computed`. `further_columns` are those that a
+    stored table brought with it. The last four fields are the user's own words.
     """
 
     form: str
@@ -37,6 +37,7 @@ class TableFacts(Record):
     n_longer: int
     n_compared: int
     words: Words
+    further_columns: tuple[str, ...] = ()
     titles: dict[Hashable, str] = field(default_factory=dict)
     units: dict[Hashable, str] = field(default_factory=dict)
     outcome_noun: Noun | None = None

@@ -3,8 +3,10 @@
 from typing import Any
 
 from iccstats._arguments import flag, probability
+from iccstats._data.reduce.clusters import UNDECIDED
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, group_noun, noun, noun_in, noun_in_labels
+from iccstats._display.sentences import capitalised
 from iccstats._methods import Options
 from iccstats._notes import DataWarning, Note, announce, listing, quiet
 from iccstats._studies.raters.table.facts import TableFacts, label_text
@@ -16,7 +18,7 @@ from iccstats._table.reliability import Computed, compute_reliability
 
 # The second axis of an array may hold raters too, so this noun does not imply a retest.
 _SESSION = Noun("session", "sessions", "other", "in")
-_WORKING_COLUMNS = ("var_within", "bounded", "robust", "caution", "doubt", "n_with_rarer")
+_WORKING_COLUMNS = ("var_within", "bounded", "caution", "doubt", "n_with_rarer")
 
 
 @quiet
@@ -32,6 +34,7 @@ def reliability_table(
     form: str | None = None,
     method: str | None = None,
     alpha: float = 0.05,
+    cluster: Any = None,
 ) -> ReliabilityTable:
     """The table that a reliability paper prints, with a row for each outcome and level of ``by``.
 
@@ -64,10 +67,10 @@ def reliability_table(
         One of the six forms of `RaterICC`. The default is ``"ICC2"``, absolute agreement, or
         ``"ICC1"`` if there is no ``rater``.
     method : str, optional
-        The interval, as in a single fit. ``"conditional"`` is about the raters at hand only, and
-        ``"robust"`` does not assume normality. For absolute agreement, ``"robust"`` needs a value
-        from every rater for every subject.
+        The interval, as in a single fit. By default it is the conventional one, widened in the rows
+        that have heavy tails. ``"conditional"`` is about the raters at hand only.
     %(alpha)s
+    %(cluster)s
 
     Returns
     -------
@@ -94,6 +97,7 @@ def reliability_table(
     average = flag("average", average)
     given = {"values": values, "groups": groups, "rater": rater, "by": by, "covariates": covariates}
     is_array = has_more_axes(data)
+    given |= {"cluster": cluster}
     given = long_arguments(data, **given) if is_array else given | {"data": data}
     if given["groups"] is None:
         raise ValueError(
@@ -122,6 +126,8 @@ def reliability_table(
     outcomes = read_outcomes(**given, is_two_way=chosen.is_two_way)
     notes = [*outcomes.notes, *_check_rows(outcomes, average)]
     found = compute_reliability(outcomes, job, average)
+    if all(reason.startswith(UNDECIDED) for reason in found.columns["reason"]):
+        raise ValueError(f"{capitalised(found.columns['reason'][0])}.")
     by_names = outcomes.columns.get("by", ())
     labels: list[Any] = list(outcomes.layouts)
     facts = TableFacts(
@@ -198,7 +204,9 @@ def _default_words(outcomes: Outcomes, found: Computed, is_array: bool) -> Words
         column = " ".join(outcomes.columns["rater"])
         named = None if is_array and column == "rater" else noun_in(column)
         rater = named or noun_in_labels([label_text(each) for each in found.raters])
+    clusters = next((each.clusters for each in outcomes.layouts.values() if each.clusters), None)
     return Words(
-        groups=group_noun(" ".join(outcomes.columns["groups"])),
+        groups=group_noun(outcomes.columns["groups"][-1]),
+        cluster=noun_in(clusters.name) if clusters else None,
         rater=rater or (_SESSION if is_array else None),
     )

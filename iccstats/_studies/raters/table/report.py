@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display import sentences
-from iccstats._display.facts import MOST_LISTED, Account, Alternative, Quantity, Studied
+from iccstats._display.facts import MOST_LISTED, Account, Alternative, Doubt, Quantity, Studied
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
@@ -19,11 +18,20 @@ from iccstats._results.advice import MUCH_LONGER
 from iccstats._studies.raters.table.facts import TableFacts
 from iccstats._studies.raters.words import RatedSample, RaterCoefficient, trial_noun, value_noun
 from iccstats._table.batches import Figures
-from iccstats._table.normality import CLEARLY
 from iccstats._typing import Array
 
 GOOD = 0.75  # the least ICC that Koo and Li (2016) call good
-_SAMPLE = ("n_groups", "nobs", "fewest", "most", "n_repeated", "n_dropped", "n_raters")
+_SAMPLE = (
+    "n_groups",
+    "nobs",
+    "fewest",
+    "most",
+    "n_repeated",
+    "n_dropped",
+    "n_raters",
+    "n_clusters",
+)
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +64,7 @@ class Report:
             *self.errors(),
             *self.findings(threshold),
             *self.on_few_raters(),
-            *self.on_normality(),
+            *self.on_widening(),
         ]
 
     def _range(self, name: str) -> tuple[float, float]:
@@ -158,6 +166,8 @@ class Report:
         words, rater, value = self.words, self.words.raters, value_noun(self.words)
         subjects = words.group.ranging(*self._range("n_groups"))
         sizes = self._range("fewest")[0], self._range("most")[1]
+        if "n_clusters" in self.columns:
+            subjects += f" in {words.clusters.ranging(*self._range('n_clusters'))}"
         sample = f"{subjects} with {value.ranging(*sizes)} each"
         if "n_raters" in self.columns:
             sample = f"{subjects}, each {rater.verb} {rater.preposition} {rater.ranging(*sizes)}"
@@ -173,12 +183,6 @@ class Report:
         account = Account(how, (Studied(self.words, no_sample, np.nan),))
         return Quantity("coefficient", (self.coefficient,)), account
 
-    @property
-    def is_complete(self) -> Array:
-        """For each row with an estimate, whether every subject has a value from every rater."""
-        is_complete = self.columns["fewest"] == self.columns.get("n_raters")
-        return np.asarray(is_complete[self.is_fitted])
-
     def method(self) -> list[str]:
         """The model, the interval and whom it is about."""
         if (how := self.facts.how) is None:
@@ -187,12 +191,15 @@ class Report:
         quantity, account = self._records(how)
         noun = f"{level(self.facts.alpha)} confidence interval"
         interval = sentences.method_phrase(self.pen, how, noun, quantity, account)
+        if how.about == "conventional" and not self.coefficient.n_raters:  # rows differ in that
+            few = self._range("n_raters")[0] < sentences.ENOUGH_RATERS
+            raters = self.words.raters.many
+            interval += f", which applies to the {raters} studied and not to others" if few else ""
         remarks = []
-        if how.about == "conventional":
-            interval += f", which is meant for {self.words.raters.many} drawn at random"
-            if how.credit == "adapted" and self.is_complete.any():
-                values = value_noun(self.words).many
-                remarks = [f"The adaptation allows for missing {values}, and has no other effect."]
+        is_complete = (self.columns["fewest"] == self.columns.get("n_raters"))[self.is_fitted]
+        if how.about == "conventional" and how.credit == "adapted" and is_complete.any():
+            values = value_noun(self.words).many
+            remarks.append(f"The adaptation allows for missing {values}, and has no other effect.")
         if n_lacking := np.count_nonzero(np.isnan(self.columns["low"][self.is_fitted])):
             remarks.append(f"No interval could be computed for {n_lacking:,} of the estimates.")
         model = self.coefficient.model(self.pen, self.words, how)
@@ -298,14 +305,15 @@ class Report:
         if limits := self._conditional_limits():
             account = replace(account, conditional=Alternative(CONDITIONAL, ()))
             return sentences.on_few_raters(self.pen, quantity, account, limits)
-        subject = "It"
+        name = f"the {facts.how.name} interval"
+        subject = sentences.capitalised(name)
         if facts.n_rows > 1:
             share = "each" if facts.n_longer == facts.n_compared else f"{facts.n_longer:,}"
             is_all = facts.n_compared == np.count_nonzero(~np.isnan(self.columns["low"]))
             rows = facts.row.counted(facts.n_compared) + ("" if is_all else " that we checked")
-            subject = f"For {share} of the {rows}, it"
+            subject = f"For {share} of the {rows}, {name}"
         return [
-            sentences.on_long_interval(quantity, account),
+            *sentences.on_long_interval(quantity, account),
             f"{subject} was more than {MUCH_LONGER:g} times as long as the conditional interval, "
             f"which is about {sentences.at_hand(quantity, account)} only.",
         ]
@@ -329,40 +337,38 @@ class Report:
         ]
         return joined(found)
 
-    @property
-    def is_not_normal(self) -> Array:
-        """The rows that are clearly not normal, if the interval assumes that they are."""
-        assumes = bool(self.facts.how and self.facts.how.assumes_normality)
-        return np.asarray((self.columns["normality_pvalue"] < CLEARLY) & assumes)
-
-    @property
-    def is_chance(self) -> bool:
-        """Whether so many rows could well fail one of their two tests, if all were normal."""
-        n_tested = np.count_nonzero(~np.isnan(self.columns["normality_pvalue"]))
-        return bool(special.bdtrc(self.is_not_normal.sum() - 1, n_tested, 2 * CLEARLY) > 0.05)
-
-    def on_normality(self) -> list[str]:
-        """How many outcomes are clearly not normal."""
+    def _marked(self, rows: Array) -> str:
+        """Some rows of several, counted, and named if they are of a few outcomes."""
         facts = self.facts
-        n_tested = int(np.count_nonzero(~np.isnan(self.columns["normality_pvalue"])))
-        n_found = int(self.is_not_normal.sum())
-        if not n_found:
+        n_fitted = int(self.is_fitted.sum())
+        if rows.sum() == n_fitted:
+            return f"every {facts.row.one}"
+        which = f"{rows.sum():,} of the {facts.row.counted(n_fitted)}"
+        if rows.sum() > _MOST_NAMED:
+            return which
+        names = []
+        for outcome, at in zip(*np.divmod(np.flatnonzero(rows), len(facts.levels)), strict=True):
+            title = facts.title(facts.outcomes[outcome]) if len(facts.outcomes) > 1 else ""
+            level_name = facts.level_name(facts.levels[at]) if facts.by else ""
+            names.append(" for ".join(filter(None, [title, level_name])))
+        return f"{which} ({joined(names)})"
+
+    def on_widening(self) -> list[str]:
+        """Which intervals were widened and why, or else which should have been."""
+        if (how := self.facts.how) is None:
             return []
-        outcomes = dict.fromkeys(np.flatnonzero(self.is_not_normal) // len(facts.levels))
-        which = f"{n_found:,} of the {facts.row.counted(n_tested)}"
-        if n_tested < facts.n_rows:
-            which += " that could be tested"
-        if facts.n_rows > 1 and len(outcomes) <= 3:
-            which += f" ({joined([facts.title(facts.outcomes[at]) for at in outcomes])})"
-        subject = (
-            "the data were" if facts.n_rows == 1 else f"{which} {'was' if n_found == 1 else 'were'}"
-        )
-        test = f"of the {self.words.group.one} means or of the errors, {self.pen.p(CLEARLY / 2)}"
-        ending = "so the true uncertainty may be greater"
-        if self.is_chance:
-            ending = "which is no more than chance would explain"
-        opening = "The interval assumes" if facts.n_rows == 1 else "The intervals assume"
-        return [
-            f"{opening} normality, but {subject} clearly not normal (Shapiro-Wilk test {test}), "
-            f"{ending}."
-        ]
+        has_limits = ~np.isnan(self.columns["low"])
+        is_clustered = has_limits & (self.columns.get("is_clustered", np.zeros(())) == 1)
+        is_heavy = has_limits & (self.columns["heavy_tails"] == 1) & ~is_clustered
+        is_widened = np.array([name.startswith("robust") for name in self.columns["method"]])
+        is_default = how.assumes_normality and (is_widened & has_limits).any()
+        _, account = self._records(how.widened(bool(is_default)))
+        found = []
+        for kind, rows in (("clusters", is_clustered), ("tails", is_heavy)):
+            if rows.any():
+                noun = "interval" if rows.sum() == 1 else "intervals"
+                where = f"in {self._marked(rows)}" if self.is_fitted.sum() > 1 else ""
+                own = replace(account, doubt=Doubt(kind))
+                found += sentences.on_widening(self.pen, own, noun, where)
+        noun = "interval" if has_limits.sum() == 1 else "intervals"
+        return found or sentences.on_widening(self.pen, account, noun)

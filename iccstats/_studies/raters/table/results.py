@@ -20,8 +20,7 @@ from iccstats._studies.raters.table.plots import plot_table
 from iccstats._studies.raters.table.report import Report
 from iccstats._studies.raters.table.text import distinct, text_frame
 from iccstats._table.batches import Figures
-from iccstats._table.frame import reason_notes
-from iccstats._table.normality import CLEARLY
+from iccstats._table.frame import flags, reason_notes, usual_method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,8 +66,14 @@ class ReliabilityTable(Record, Reportable, Guessable):
 
     @property
     def method(self) -> str:
-        """The method of the intervals."""
-        return str(self._columns["method"][0])
+        """The method of the intervals. If only some were widened, it is that of the others."""
+        return usual_method(self._columns["method"])
+
+    @property
+    def has_heavy_tails(self) -> bool | None:
+        """Whether any row has heavy tails; None if the data of no row can tell."""
+        found = np.fmax.reduce(self._columns["heavy_tails"])
+        return None if np.isnan(found) else bool(found)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,14 +83,7 @@ class ReliabilityTable(Record, Reportable, Guessable):
         if finding := " ".join(report.on_few_raters()):
             raters = self._facts.words.raters.many
             notes.append(f'{finding} If only these {raters} matter, set method="conditional".')
-        if report.is_not_normal.any() and not report.is_chance:
-            [finding] = report.on_normality()
-            has_robust = report.is_complete.all() or not FORMS[self.form].is_two_way_agreement
-            robust = ', or set method="robust"' if has_robust else ""
-            notes.append(
-                f"{finding} They have a normality_pvalue below {CLEARLY} in to_frame(). Consider "
-                f"transforming them{robust}."
-            )
+        notes += report.on_widening()
         return tuple(notes)
 
     def __len__(self) -> int:
@@ -128,9 +126,9 @@ class ReliabilityTable(Record, Reportable, Guessable):
             ``mean`` and ``sd`` of all values. Up to 20 raters each have ``mean_<label>`` and
             ``sd_<label>``. Two raters have ``bias`` (the first minus the second, in sorted order),
             ``loa_lower`` and ``loa_upper``, from ``n_pairs`` subjects. The form for a mean has its
-            k in ``n_ratings``. ``normality_pvalue`` is the lesser of the Shapiro-Wilk p-values of
-            the subjects' means and of the errors; each needs 12 values, and at most 60 raters and
-            covariates. Last come ``form``, ``method``, the ``reason`` for a missing ICC and a
+            k in ``n_ratings``. Subjects in clusters have ``n_clusters``. ``heavy_tails`` marks
+            the rows whose tails widen the default interval. Last come ``form``, each row's
+            ``method``, the ``reason`` for a missing ICC and a
             ``note`` on any doubt.
 
         See Also
@@ -157,7 +155,10 @@ class ReliabilityTable(Record, Reportable, Guessable):
             shown["n_pairs"] = pd.array(columns["n_pairs"], dtype="Int64")
         if FORMS[self.form].averaged:
             shown["n_ratings"] = columns["n_ratings"]
-        shown["normality_pvalue"] = columns["normality_pvalue"]
+        if "n_clusters" in columns:
+            shown["n_clusters"] = pd.array(columns["n_clusters"], dtype="Int64")
+        shown |= {name: columns[name] for name in facts.further_columns}
+        shown["heavy_tails"] = flags(columns["heavy_tails"])
         shown["form"] = self.form
         shown |= {name: columns[name] for name in ("method", "reason", "note")}
         index = name_index(facts.outcomes).rename("outcome")
