@@ -10,12 +10,15 @@ import pandas as pd
 from iccstats._arguments import generator, probability, whole
 from iccstats._designs import Design
 from iccstats._methods import METHODS, Answer, Method, Options, apply, select
+from iccstats._methods.widening import can_widen
 from iccstats._notes import quiet
 from iccstats._planning.arguments import check_paired, studies_of
 from iccstats._planning.study import Study, samplings
 from iccstats._progress import progress_bar
 from iccstats._results.accounts import shared_choice
 from iccstats._typing import Array, Seed
+
+DEFAULT = "default"  # the name of a default that is widened for some samples and not for others
 
 
 def batches(
@@ -64,9 +67,7 @@ def chosen_methods(
     names: Any, populations: Sequence[Study], options: Options
 ) -> list[tuple[Method, Options]]:
     """The requested methods with their options, once each is known to apply to the design."""
-    # The designs may hold no data, so the checks look at a sample of each.
-    trial = [study.draw(study.sampling(2, generator(0), None, True)) for study in populations]
-    tasks = ("test", "interval") if len(trial) == 1 else ("equality",)
+    tasks, trial = _trial(populations)
     chosen = []
     for name in [names] if names is None or isinstance(names, str) else dict.fromkeys(names):
         known = METHODS.get(name) if isinstance(name, str) else None
@@ -76,12 +77,29 @@ def chosen_methods(
             paired=options.paired and (known is None or known.takes_paired),
         )
         # The default is that of the design, whichever estimator made a result.
-        chosen.append(
-            (select(name, tasks, trial, own if name else replace(own, estimator=None)), own)
-        )
+        method = select(name, tasks, trial, own if name else replace(own, estimator=None))
+        if name is None and can_widen(method, trial):
+            method = replace(method, name=DEFAULT, by_family=True)
+        chosen.append((method, own))
     if options.as_published and not any(own.as_published for _, own in chosen):
-        select(chosen[0][0].name, tasks, trial, options)
+        select(_argument(chosen[0][0]), tasks, trial, options)
     return chosen
+
+
+def usual_method(populations: Sequence[Study], options: Options) -> str:
+    """The name of the default method for normal data."""
+    return select(None, *_trial(populations), replace(options, estimator=None)).name
+
+
+def _trial(populations: Sequence[Study]) -> tuple[tuple[str, ...], list[Design]]:
+    """The tasks to do, and a sample of each design for the checks, as a design may hold no data."""
+    trial = [study.draw(study.sampling(2, generator(0), None, True)) for study in populations]
+    return ("test", "interval") if len(trial) == 1 else ("equality",), trial
+
+
+def _argument(method: Method) -> str | None:
+    """The value of ``method=`` that gives one of the `chosen_methods`."""
+    return None if method.name == DEFAULT else method.name
 
 
 def _count(means: _RunningMeans, answer: Answer, alpha: float, target: float) -> None:
@@ -133,9 +151,10 @@ def calibrate(
         The true variance of each population; by default a result's estimate, or 1.
     method : str or list of str, optional
         The methods, which all see the same samples; by default the one that a pilot chose with
-        ``using``, or else that of the design. ``"wald"`` and ``"profile"`` work as on the result
-        given as ``design``, and otherwise with Srivastava's estimate and REML. ``"ibf"`` rejects
-        when the arithmetic factor exceeds 1.
+        ``using``, or else the default, which None stands for in a list. Its row is called
+        ``"default"`` where it depends on each sample's tails. ``"wald"`` and ``"profile"`` work as
+        on the result given as ``design``, and otherwise with Srivastava's estimate and REML.
+        ``"ibf"`` rejects when the arithmetic factor exceeds 1.
     null : float, default 0
         For one population, the ρ under the null hypothesis.
     %(hypothesis)s
@@ -261,7 +280,8 @@ class Simulation(NamedTuple):
                 for samples in batches(judged, records, n_samples, rng, self.distribution, paired):
                     for method, its in sharing:
                         if asked or method.offers("test") or len(samples) > 1:
-                            answer = apply(method.name, samples, its, alpha=asked, null=self.null)
+                            name = _argument(method)
+                            answer = apply(name, samples, its, alpha=asked, null=self.null)
                         else:
                             answer = Answer(method, None, None, np.full(samples[0].shape, ""))
                         _count(means[method.name], answer, alpha, target)

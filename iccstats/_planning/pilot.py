@@ -31,7 +31,7 @@ class PilotSizes(Record, Planned, Sequence[int]):
         """The design of a result."""
         options = pilot._options()
         return cls(
-            pilot._design,
+            pilot._design.in_clusters(None),
             pilot.model.terms,
             options.estimator,
             options.nonnegative,

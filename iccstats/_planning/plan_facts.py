@@ -17,7 +17,7 @@ from iccstats._display.nouns import Words, noun
 from iccstats._methods import Method
 from iccstats._methods.credit import how_of, how_of_comparison
 from iccstats._planning.arguments import Studies, check_paired
-from iccstats._planning.calibration import Simulation, chosen_methods
+from iccstats._planning.calibration import DEFAULT, Simulation, chosen_methods, usual_method
 from iccstats._planning.pilot import PilotSizes
 from iccstats._planning.plan_words import Assumed, PlanFacts, RandomSample
 from iccstats._planning.rater_study import RaterStudy
@@ -42,12 +42,16 @@ def facts_of(
     paired = check_paired(run.paired, populations)
     options = replace(run.options, paired=bool(paired))
     method, options = chosen_methods(run.method, populations, options)[0]
+    is_test_of_zero = goal == "power" and len(populations) == 1 and run.null == 0
+    may_widen = method.name == DEFAULT and not (is_exact or is_test_of_zero)
+    if method.name == DEFAULT:
+        method = replace(method, name=usual_method(populations, options))
     designs = [study.design for study in populations]
     if len(designs) == 1:
-        how = how_of(method.name, designs[0])
+        how = how_of(method, designs[0])
     else:
         how = how_of_comparison(
-            method.name,
+            method,
             designs,
             is_interval=goal == "width",
             paired=bool(options.paired),
@@ -73,6 +77,7 @@ def facts_of(
         paired=paired,
         distribution=distribution,
         n_samples=None if is_exact else int(run.n_samples),
+        may_widen=may_widen,
     )
 
 
@@ -177,9 +182,8 @@ def _assumed(study: Study, method: Method, is_normal: bool) -> Assumed:
 
 
 def _doubted(study: Study) -> Interval | None:
-    """The pilot's interval for normal data, if its data speak against that assumption."""
+    """The pilot's interval, if its data are not independent groups of normal data."""
     pilot = study.pilot
-    if pilot is None or pilot._doubt() is None:
+    if pilot is None or not pilot._design.needs_widening:
         return None
-    interval = pilot._interval(0.05, pilot._design.default_method)
-    return interval if interval._records[1].doubt else None
+    return pilot._interval(0.05)

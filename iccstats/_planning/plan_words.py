@@ -61,7 +61,8 @@ class PlanFacts(Record):
     `quantity`, `account` and `assumed` have an entry for each population, whose true ICC stands in
     for an estimate. In a nested design the entries are the levels, and `levels` are the positions
     of those that must reach the goal. `alpha` is None for a test that has no level, `distribution`
-    for normal data, and `n_samples` for a figure that comes from a formula.
+    for normal data, and `n_samples` for a figure that comes from a formula. `may_widen` marks
+    the default method, which is widened in the samples that have heavy tails.
     """
 
     goal: str
@@ -76,6 +77,7 @@ class PlanFacts(Record):
     paired: tuple[float, float] | None
     distribution: str | None
     n_samples: int | None
+    may_widen: bool = False
 
     @property
     def n_populations(self) -> int:
@@ -91,9 +93,9 @@ def pilot_interval(pen: Pen, interval: Interval, where: str) -> str:
 
 
 def pilot_doubt(pen: Pen, interval: Interval) -> list[str]:
-    """The sentences on the normality of a pilot's data, to follow those of `pilot_interval`."""
-    quantity, account = interval._records
-    return sentences.on_normality(pen, quantity, replace(account, conditional=None))
+    """The sentence on why a pilot's interval was widened, to follow those of `pilot_interval`."""
+    account = interval._records[1]
+    return sentences.on_widening(pen, replace(account, conditional=None))
 
 
 def plan_report(pen: Pen, facts: PlanFacts, achieved: float) -> list[str]:
@@ -169,6 +171,8 @@ def _achievement(pen: Pen, facts: PlanFacts, achieved: float) -> str:
 def _method(pen: Pen, facts: PlanFacts) -> str:
     kind = "test" if facts.goal == "power" else "interval"
     method = sentences.method_phrase(pen, facts.account.how, kind, facts.quantity, facts.account)
+    if facts.may_widen:
+        method += ", widened if the data have heavy tails"
     if facts.goal == "width" or facts.alpha is None:
         return f"The analysis will use {method}."
     has_sides = facts.n_populations <= 2 and facts.hypothesis != "both"

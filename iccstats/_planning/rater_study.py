@@ -59,7 +59,7 @@ class RaterStudy(Record, Planned):
     >>> from iccstats import RaterStudy, n_groups_for_width
     >>> study = RaterStudy(30, n_raters=3, rater_variance=0.2)
     >>> n_groups_for_width(0.8, sizes=study, width=0.2).n_groups
-    62
+    63
 
     With three raters who differ a little, so many subjects bring the interval down to ±0.1.
     """

@@ -14,7 +14,7 @@ from iccstats._designs.linear.power import f_test_power
 from iccstats._methods import METHODS, Options, obstacle
 from iccstats._notes import AssumptionWarning, Note, announce, listing, quiet
 from iccstats._planning.arguments import Studies, studies_of
-from iccstats._planning.calibration import Simulation
+from iccstats._planning.calibration import Simulation, usual_method
 from iccstats._planning.plan import StudyPlan
 from iccstats._planning.plan_facts import facts_of
 from iccstats._planning.study import MOST_GROUPS, MOST_GROUPS_DRAWN, Study
@@ -24,6 +24,9 @@ from iccstats._typing import Seed
 
 # What a method must offer for each goal, with one population and with several.
 _TASKS = {"power": ("test", "equality"), "width": ("interval", "difference")}
+# With more groups of normal data, widening hardly changes the default. The usual method then stands
+# in for it, since that needs no draw of each family.
+_MOST_DRAWN_BY_FAMILY = 300
 
 
 @quiet
@@ -144,6 +147,9 @@ def _exact_power(run: Simulation, studies: Sequence[Study]) -> float | None:
 
 def _simulated(run: Simulation, studies: Sequence[Study], column: str) -> float:
     """One figure of `calibrate`."""
+    is_large = min(study.design.size_counts.n_groups for study in studies) > _MOST_DRAWN_BY_FAMILY
+    if run.method is None and is_large and run.distribution == "normal" and not run.paired:
+        run = run._replace(method=usual_method(studies, run.options))
     rates = run.rates(studies, intervals=column == "mean_length")
     if len(rates) != 1 or (np.isnan(rates[column].iloc[0]) and rates.undefined.iloc[0] == 0):
         what = "confidence interval" if column == "mean_length" else "test"
@@ -355,7 +361,7 @@ def n_groups_for_width(
     --------
     >>> from iccstats import n_groups_for_width
     >>> n_groups_for_width(0.7, sizes=4, width=0.2).n_groups
-    56
+    61
 
     So many groups of four pin an ICC of 0.7 down to about ±0.1.
     """

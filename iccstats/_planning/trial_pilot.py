@@ -112,10 +112,6 @@ def pilot_notes(pilot: Pilot, interval: Interval, has_covariates: bool) -> list[
     said = pilot.notes if isinstance(pilot, MetaAnalysis) else pilot._warnings(interval)
     warned = (note for note in said if isinstance(note, Warned))
     notes = [Note(f"In the pilot: {note.finding}") for note in warned]
-    if (account := interval._records[1]).doubt:
-        finding = "The pilot's data are not normal, so its interval for the ICC may be too short."
-        remedy = 'Pass method="robust" to plan with the robust one.' if account.robust else ""
-        notes.append(Note(finding, None, remedy))
     if (rho := estimate_of(pilot)) < 0:
         finding = (
             f"The pilot's estimate of the ICC is negative ({rho:.3g}), so the trial is "
@@ -154,7 +150,9 @@ def plausible_rhos(pilot: Pilot, interval: Interval) -> tuple[Array, Array]:
 
 def _quantiles(pilot: RhoResults, interval: Interval, scores: Array) -> Array:
     """The pilot's confidence curve or posterior, at these normal scores."""
-    curve = apply(interval.method, [pilot._design], pilot._options(), alpha=interval.alpha).curve
+    curve = apply(
+        interval._method_asked, [pilot._design], pilot._options(), alpha=interval.alpha
+    ).curve
     if pilot._design.is_perfect:
         return np.ones_like(scores)
     if curve is not None:

@@ -84,12 +84,10 @@ class TrialPlans(TrialModel):
         mean, sizes = size or float(np.mean(self.size)), self._sizes(size)
         counts = self._counts(count)
         trial = count, difference, self.rho, size
-        interval = upper = robust_upper = None
+        interval = upper = None
         if self.pilot is not None:
             interval = self._interval(self.pilot)
             upper = needed_at(self._limits()[1])
-            if robust := interval._records[1].robust:
-                robust_upper = needed_at(float(np.clip(robust.figures[1], self.rho, 1)))
         return TrialFacts(
             words=self._words,
             counts=counts,
@@ -107,6 +105,5 @@ class TrialPlans(TrialModel):
             alternative=self.alternative,
             pilot=interval,
             upper=upper,
-            robust_upper=robust_upper,
             is_corrected=self._power(*trial) < self._formula_power(*trial),
         )

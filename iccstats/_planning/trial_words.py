@@ -30,9 +30,9 @@ class TrialFacts(Record):
     """What decides the power of a trial. `size` and `nobs` count the individuals recruited.
 
     `spread` is the coefficient of variation of the sizes, and `listed` is their range if they come
-    from a list. `upper` is for the limit of the `pilot`'s interval, and `robust_upper` for that of
-    the robust one, where the pilot's data speak against normality. `is_corrected` says whether
-    losses were subtracted from the formula's power.
+    from a list. `upper` is for the limit of the `pilot`'s interval. `is_corrected` says whether
+    losses were subtracted from the formula's power. `remark` is a sentence that a stored plan
+    brought with it.
     """
 
     words: Words
@@ -51,8 +51,8 @@ class TrialFacts(Record):
     alternative: str
     pilot: Interval | None
     upper: AtLimit | None
-    robust_upper: AtLimit | None
     is_corrected: bool = False
+    remark: str = ""
 
 
 def arms(counts: tuple[int, int], cluster: Noun) -> str:
@@ -158,16 +158,14 @@ def _on_pilot(pen: Pen, facts: TrialFacts) -> list[str]:
         f"ICC was {pen.figure(facts.pilot.estimate)}, and the 95% prediction interval for a new "
         f"study was {pen.limits(facts.pilot)}."
     ]
+    found += pilot_doubt(pen, facts.pilot)
     if facts.pilot.estimate < 0:
         found.append("That estimate is negative, so the plan takes it as 0.")
-    found.append(_at_limit(pen, "the upper limit", facts.upper, facts.words.group))
-    found += pilot_doubt(pen, facts.pilot)
-    if facts.robust_upper:
-        found.append(_at_limit(pen, "its upper limit", facts.robust_upper, facts.words.group))
-    return found
+    return [*found, at_limit(pen, "the upper limit", facts.upper, facts.words.group), facts.remark]
 
 
-def _at_limit(pen: Pen, limit: str, needed: AtLimit, cluster: Noun) -> str:
+def at_limit(pen: Pen, limit: str, needed: AtLimit, cluster: Noun) -> str:
+    """The sentence on what the trial would need at this limit of the ICC."""
     if needed.counts:
         outcome = f"the trial would need {arms(needed.counts, cluster)}"
     elif needed.size:

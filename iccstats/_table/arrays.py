@@ -8,6 +8,7 @@ import pandas as pd
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import as_frame, as_series, is_name
 from iccstats._data.read.matrix import name_index
+from iccstats._data.reduce.clusters import names_clusters
 from iccstats._notes import count, listing
 
 _LAYOUT = "an array of subjects × raters × outcomes"
@@ -19,7 +20,7 @@ def has_more_axes(data: Any) -> bool:
 
 
 def long_arguments(
-    data: Any, *, values: Any, groups: Any, rater: Any, by: Any, covariates: Any
+    data: Any, *, values: Any, groups: Any, rater: Any, by: Any, covariates: Any, cluster: Any
 ) -> dict[str, Any]:
     """The arguments of `read_outcomes`. Those given here hold labels for the array's axes."""
     array = unmasked(data)
@@ -54,6 +55,7 @@ def long_arguments(
         "groups": subjects if groups is None else spread(groups, "groups", subjects),
         "rater": raters + 1 if rater is None else spread(rater, "rater", raters),
         "by": None if by is None else spread(by, "by", subjects),
+        "cluster": spread(cluster, "cluster", subjects) if names_clusters(cluster) else cluster,
         "covariates": None if covariates is None else _covariates(covariates, n_subjects, n_raters),
     }
 

@@ -47,7 +47,9 @@ def average_trials(outcomes: Outcomes) -> tuple[Outcomes, Figures]:
         matrix = _means(layout.covariates.matrix, starts)[0]
         # `take` leaves out what averaging has made redundant, such as the number of the trial.
         covariates = Covariates(matrix, ratings.subjects.codes).take(np.arange(len(starts)))
-    averaged = SortedRows(np.arange(len(starts)), ratings.subjects, ratings, covariates)
+    averaged = SortedRows(
+        np.arange(len(starts)), ratings.subjects, ratings, covariates, layout.clusters
+    )
     return replace(outcomes, values=means, reasons=reasons, layouts={label: averaged}), found
 
 

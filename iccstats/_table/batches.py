@@ -1,42 +1,26 @@
-"""The figures of `icc_table` for a block of outcomes."""
+"""From a block of outcomes to batches that share a design."""
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from iccstats._data.reduce.clusters import Clusters
 from iccstats._data.reduce.population import is_binary
 from iccstats._designs import Adjusted, Design, OneWay
-from iccstats._designs.crossed.forms import FLAT, Form, find_form
-from iccstats._designs.linear.design import Linear
-from iccstats._designs.linear.near_bound import is_beside_bound
+from iccstats._designs.crossed.forms import Form, find_form
 from iccstats._methods import (
-    ESTIMATORS,
-    METHODS,
-    Answer,
     Options,
-    Refusal,
-    apply,
-    estimate,
-    for_comparison,
 )
-from iccstats._methods.advice import without_normality
-from iccstats._methods.general import disagrees
-from iccstats._numerics import fisher
 from iccstats._numerics.generalized import N_POINTS
-from iccstats._table.errors import error_figures, suffixes
 from iccstats._table.gaps import choose_analysis
 from iccstats._table.outcomes import Outcomes, SortedRows
 from iccstats._typing import Array
 
 Figures = dict[str, Array]
 
-_DISAGREEMENT = (
-    "the test rejects a value that lies inside the interval, because the raters' levels matter "
-    "less at the null value than at the estimate"
-)
 _SHARED = 100  # from so many columns with the same gaps, one decomposition for all is the faster
 _DRAWS_AT_ONCE = 2_000_000
 _DESIGN_CELLS_AT_ONCE = 1_000_000
@@ -54,11 +38,6 @@ class Job:
     n_ratings: float | None
     replicates: bool
     measurement_error: bool
-
-    @property
-    def by_family(self) -> bool:
-        """Whether the method reads each family."""
-        return self.method in METHODS and METHODS[self.method].by_family
 
 
 def choose_form(name: str | None, *, has_raters: bool, is_adjusted: bool) -> Form | None:
@@ -78,58 +57,69 @@ def choose_form(name: str | None, *, has_raters: bool, is_adjusted: bool) -> For
     return form
 
 
+class Batch(NamedTuple):
+    """Some columns of a block. For each population it has a design, and any clusters."""
+
+    columns: Array
+    designs: list[Design]
+    clusters: list[Clusters | None]
+
+
 def batches(
     outcomes: Outcomes, block: slice, job: Job, reasons: Array, doubts: Array
-) -> Iterator[tuple[Array, list[Design], Array]]:
-    """Batches of the block's usable columns, with a design for each population.
-
-    The last array has a row for each population, which marks the binary outcomes if the SEM is
-    wanted. Columns that cannot be used get their reason written into `reasons`.
-    """
+) -> Iterator[Batch]:
+    """Batches of the block's usable columns. The others get their reason written into `reasons`."""
     parts, families = outcomes.read(block, reasons, doubts)
     usable = np.flatnonzero(reasons == "")
     if not len(usable):
         return
-    binary = np.zeros((len(parts), len(reasons)), dtype=bool)
-    if job.measurement_error:
-        binary = np.array([is_binary(part) for part in parts])
+    binary = np.array([is_binary(part) for part in parts])
     layouts = list(outcomes.layouts.values())
+    clusters = [layout.clusters for layout in layouts]
     adjusted = any(layout.covariates for layout in layouts)
-    if not adjusted and (job.form is None or not job.form.is_two_way):
-        taken = (
-            families if len(usable) == len(reasons) else [each.take(usable) for each in families]
-        )
-        yield usable, [OneWay(each.tabulate(), families=each) for each in taken], binary[:, usable]
-        return
+
+    def batch(columns: Array, designs: list[Design], clusters: list[Clusters | None]) -> Batch:
+        pairs = zip(designs, binary[:, columns[0]], strict=True)
+        marked = [replace(each, binary_outcome=True) if is_so else each for each, is_so in pairs]
+        return Batch(columns, marked, clusters)
+
     step = _most_at_once(layouts, job) or len(usable)
-    # The SEM of a binary outcome has the robust interval, which reads each family.
-    for two_values in (False, True):
-        alike = usable[binary[:, usable].any(axis=0) == two_values]
-        by_family = job.by_family or two_values
+    # An outcome with two values always counts as heavy-tailed, which a design notes for its batch.
+    kinds = np.unique(binary[:, usable], axis=1, return_inverse=True)[1] if binary.any() else None
+    for alike in [usable] if kinds is None else [usable[kinds == at] for at in np.unique(kinds)]:
+        if not adjusted and (job.form is None or not job.form.is_two_way):
+            taken = families if len(alike) == len(reasons) else [f.take(alike) for f in families]
+            yield batch(alike, [OneWay(each.tabulate(), families=each) for each in taken], clusters)
+            continue
         for start in range(0, len(alike), step):
             sets = _same_gaps(parts, alike[start : start + step])
             if len(sets) > 2:
-                together, sets = _own_gaps(parts, sets, layouts, job, by_family)
-                yield from ((columns, own, binary[:, columns]) for columns, own in together)
+                together, sets = _own_gaps(parts, sets, layouts, job)
+                yield from (batch(columns, own, clusters) for columns, own in together)
             for columns in sets:
+                pairs = [(part.T[columns], own) for part, own in zip(parts, layouts, strict=True)]
                 try:
                     designs = [
-                        _adjusted(part.T[columns], layout, by_family)
-                        if adjusted
-                        else _two_way(part.T[columns], layout, job, by_family)
-                        for part, layout in zip(parts, layouts, strict=True)
+                        _adjusted(*pair) if adjusted else _two_way(*pair, job) for pair in pairs
                     ]
                 except ValueError as error:
                     reasons[columns] = str(error)
                 else:
-                    yield columns, designs, binary[:, columns]
+                    yield batch(columns, designs, [_clusters_left(*pair) for pair in pairs])
+
+
+def _clusters_left(values: Array, layout: SortedRows) -> Clusters | None:
+    """The clusters of the families that have a value, for outcomes that share their gaps."""
+    if layout.clusters is None:
+        return None
+    return layout.clusters.take(np.unique(layout.families.codes[~np.isnan(values[0])]))
 
 
 def _most_at_once(layouts: list[SortedRows], job: Job) -> int | None:
     """The limit on the outcomes in a batch, where each takes many draws."""
-    if job.replicates and job.method in (None, "generalized"):
+    if job.replicates and job.method in (None, "generalized", "robust-generalized"):
         return max(_DRAWS_AT_ONCE // (2 * N_POINTS), 1)
-    if not (job.measurement_error and job.method == "generalized" and job.form):
+    if not (job.measurement_error and (job.method or "").endswith("generalized") and job.form):
         return None
     if not job.form.is_two_way_agreement:
         return None
@@ -151,13 +141,13 @@ def _same_gaps(parts: list[Array], columns: Array) -> list[Array]:
 
 
 def _own_gaps(
-    parts: list[Array], sets: list[Array], layouts: list[SortedRows], job: Job, by_family: bool
+    parts: list[Array], sets: list[Array], layouts: list[SortedRows], job: Job
 ) -> tuple[list[tuple[Array, list[Design]]], list[Array]]:
     """Analyse in one batch the outcomes whose pattern of missing values few others share.
 
     Also return the sets of outcomes that must still be analysed one set at a time.
     """
-    chosen = (choose_analysis(layout, job.form, job.replicates, by_family) for layout in layouts)
+    chosen = (choose_analysis(layout, job.form, job.replicates) for layout in layouts)
     analyses = [each for each in chosen if each]
     rare = [each for each in sets if len(each) < _SHARED]
     if not rare or len(analyses) < len(layouts):
@@ -190,139 +180,22 @@ def _design_cells(layout: SortedRows) -> int:
     return len(layout.rows) * len(layout.ratings.raters.names)
 
 
-def _adjusted(values: Array, layout: SortedRows, by_family: bool) -> Design:
+def _adjusted(values: Array, layout: SortedRows) -> Design:
     covariates, rows = layout.covariates, np.flatnonzero(~np.isnan(values[0]))
     assert covariates is not None
     if len(rows) < values.shape[1]:
         covariates, values = covariates.take(rows), values[:, rows]
     if place := covariates.used_up:
         raise ValueError(f"the covariates use up every degree of freedom {place} groups")
-    statistics, families = covariates.analyse(values, by_family)
+    statistics, families = covariates.analyse(values, by_family=True)
     return Adjusted(statistics, None, covariates, families=families)
 
 
-def _two_way(values: Array, layout: SortedRows, job: Job, by_family: bool) -> Design:
+def _two_way(values: Array, layout: SortedRows, job: Job) -> Design:
     assert layout.ratings is not None
     assert job.form is not None
     table = layout.ratings
     rows = np.flatnonzero(~np.isnan(values[0]))
     if len(rows) < values.shape[1]:
         table, values = table.take(rows), values[:, rows]
-    return table.models(values, job.form, job.replicates, by_family).designs[job.form.model]
-
-
-def _answer(method: str | None, designs: list[Design], options: Options, **asked: Any) -> Answer:
-    """As `apply`, but data that do not suit the method give a reason and spoil no other batch."""
-    try:
-        return apply(method, designs, options, **asked)
-    except Refusal as refusal:
-        if not refusal.by_data:
-            raise
-        return Answer(METHODS[method or "pivot"], None, None, np.array(str(refusal), dtype=object))
-
-
-def _inference(answer: Answer) -> Figures:
-    found = {"reason": answer.reasons, "method": np.array(answer.method.name, dtype=object)}
-    if answer.limits:
-        found["low"], found["high"] = answer.limits
-    if answer.outcome:
-        found["pvalue"] = answer.outcome.pvalue
-        if answer.method.rejects:  # it has no p-value
-            found["statistic"] = answer.outcome.statistic
-    return found
-
-
-def _between_populations(designs: list[Design], labels: list[Hashable], job: Job) -> Figures:
-    """The common ρ, and the test of equality."""
-    named = METHODS.get(job.method or "")
-    only_compares = named and not (named.offers("interval") or named.offers("test"))
-    options = replace(job.options, estimator=None)
-    common = _answer(
-        None if only_compares else job.method,
-        designs,
-        options,
-        alpha=job.alpha,
-        null=job.null,
-        pool=True,
-    )
-    equal = _answer(
-        job.method, designs, for_comparison(job.options.estimator), null=0.0, labels=labels
-    )
-    found = _inference(common) | {
-        "reason": np.where(common.reasons == "", equal.reasons, common.reasons)
-    }
-    cautions = [
-        f"each population {text}" for text in [designs[0].base.caution(equal.method.name)] if text
-    ]
-    found["caution"] = np.array("; ".join(cautions), dtype=object)
-    if counts := [each.n_averaged for each in designs if each is not each.base]:
-        text = (
-            "the populations differ in k, so their ICCs do not mean the same thing; set n_ratings"
-        )
-        differ = np.ptp(np.broadcast_arrays(*counts), axis=0) > 1e-9
-        found["caution"] = np.where(differ, "; ".join([*cautions, text]), found["caution"])
-    if common.curve:
-        found["rho"] = fisher.to_rho(common.curve.centre, common.curve.scale)
-    if equal.outcome:
-        found["equal_statistic"], found["equal_pvalue"] = (
-            equal.outcome.statistic,
-            equal.outcome.pvalue,
-        )
-    return found
-
-
-def figures(designs: list[Design], binary: Array, labels: list[Hashable], job: Job) -> Figures:
-    """The table's columns for a batch."""
-    endings, counts = suffixes(labels), {}
-    if job.form and job.form.averaged:
-        counts = {
-            f"n_ratings{suffix}": np.asarray(job.n_ratings or design.typical_count)
-            for suffix, design in zip(endings, designs, strict=True)
-        }
-        designs = [
-            job.form.design(design, k) for design, k in zip(designs, counts.values(), strict=True)
-        ]
-    fits = [estimate(design, job.options) for design in designs]
-    estimates = np.array([fit.rho for fit in fits])
-    if len(designs) > 1:
-        found = _between_populations(designs, labels, job)
-    else:
-        answer = _answer(job.method, designs, job.options, alpha=job.alpha, null=job.null)
-        found = _inference(answer)
-        if job.null is not None and (conflict := disagrees(designs[0], answer)).any():
-            found["caution"] = np.where(conflict, _DISAGREEMENT, "")
-    found |= counts | {f"rho{suffix}": own for suffix, own in zip(endings, estimates, strict=True)}
-    found["var_within"] = fits[0].var_within
-    if job.measurement_error:
-        for suffix, design, fit, two_values in zip(endings, designs, fits, binary, strict=True):
-            errors, refusal = error_figures(design, fit, two_values, job.alpha, job.method)
-            found |= {name + suffix: column for name, column in errors.items()}
-            found["reason"] = np.where(found["reason"] == "", refusal, found["reason"])
-    for name in ("n_groups", "nobs"):
-        found[name] = np.asarray(sum(getattr(design.size_counts, name) for design in designs))
-    # The families of a batch are worked out only for the methods that read them.
-    found["robust"] = np.array(designs[0].base.is_adjusted or bool(without_normality(designs)))
-    bounds = np.array([np.broadcast_to(design.lower_bound, design.shape) for design in designs])
-    found["bounded"] = np.asarray(((estimates >= 1) | (estimates <= bounds)).any(axis=0))
-    if job.options.estimator in ("ml", "reml"):
-        for design, fit in zip(designs, fits, strict=True):
-            if isinstance(design.base, Linear):
-                found["bounded"] = found["bounded"] | is_beside_bound(design.base.statistics, fit.t)
-    if (lacking := np.isnan(estimates).any(axis=0)).any():
-        needs = ESTIMATORS[job.options.estimator or "bhargava"].needs
-        unmet = (
-            need.reason
-            for need in needs
-            for design in designs
-            if not np.all(need.holds(design.base))
-        )
-        found["reason"] = np.where(
-            lacking, next(unmet, "the search for the ICC failed"), found["reason"]
-        )
-    if (flat := np.any([design.is_inestimable for design in designs], axis=0)).any():
-        reason = "the covariates determine it exactly" if isinstance(designs[0], Adjusted) else FLAT
-        texts: dict[str, Any] = {"reason": reason, "caution": "", "method": found["method"]}
-        found = {
-            name: np.where(flat, texts.get(name, np.nan), column) for name, column in found.items()
-        }
-    return found
+    return table.models(values, job.form, job.replicates).designs[job.form.model]

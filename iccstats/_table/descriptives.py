@@ -41,6 +41,8 @@ def describe(
         "most": sizes.max(axis=0),
     }
     found["mean"], found["sd"] = _mean_and_sd(values, present)
+    if layout.clusters:
+        found["n_clusters"] = (sums_by(layout.clusters.codes, sizes) > 0).sum(axis=0)
     if layout.ratings is None:
         return found
     raters = layout.ratings.raters

@@ -1,7 +1,6 @@
 """The columns of `icc_table` for the standard error of measurement and the detectable change."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,19 +33,16 @@ def error_columns(labels: Iterable[Hashable]) -> list[str]:
 
 
 def error_figures(
-    design: Design, found: Estimate, binary: Array, alpha: float, method: str | None
+    design: Design, found: Estimate, alpha: float, method: str | None
 ) -> tuple[dict[str, Array], str]:
     """One population's columns for a batch, and the reason if they have no limits.
 
-    `binary` marks the outcomes with two values. `method` is the one that was asked for ρ.
+    `method` is the one that was asked for ρ.
     """
-    method = error_method(method)
+    method = error_method(method, design)
     variance, reason = found.var_within, ""
     try:
         low, high = error_interval(design, variance, alpha, method)[:2]
-        if method is None and binary.any():  # these have a default of their own
-            own = error_interval(replace(design, binary_outcome=True), variance, alpha)
-            low, high = np.where(binary, own.low, low), np.where(binary, own.high, high)
     except Refusal as refusal:
         low, high, reason = np.array(np.nan), np.array(np.nan), str(refusal)
     sem = [np.where(np.isnan(found.rho), np.nan, each) for each in (np.sqrt(variance), low, high)]

@@ -5,13 +5,14 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from iccstats._designs.base import FEW_WITH_RARER_VALUE
 from iccstats._methods import METHODS
-from iccstats._methods.advice import FEW_WITH_RARER_VALUE
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
 from iccstats._progress import is_watched, progress_bar
 from iccstats._results.multiplicity import adjust as adjusted
-from iccstats._table.batches import Figures, Job, batches, figures
+from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.errors import error_columns
+from iccstats._table.figures import figures
 from iccstats._table.outcomes import Outcomes
 from iccstats._typing import Array
 
@@ -34,21 +35,31 @@ def compute_figures(outcomes: Outcomes, job: Job) -> Figures:
         table[name] = np.full(n, "", dtype=object)
     with progress_bar(n, "outcome", is_watched()) as bar:
         for block in blocks(outcomes):
-            for columns, designs, binary in batches(
+            for batch in batches(
                 outcomes, block, job, table["reason"][block], table["doubt"][block]
             ):
-                for name, found in figures(designs, binary, labels, job).items():
-                    table[name][block.start + columns] = found
-                bar.update(len(columns))
+                for name, found in figures(batch, labels, job).items():
+                    table[name][block.start + batch.columns] = found
+                bar.update(len(batch.columns))
     table["n_with_rarer"] = outcomes.n_with_rarer()
     return table
 
 
 def methods_used(table: Figures, job: Job) -> Array:
-    """The column of methods. A row without an estimate names the method of the others."""
+    """The column of methods. A row without an estimate names the usual method of the others."""
     is_known = table["method"] != ""
-    usual = table["method"][is_known.argmax()] or job.method or ""
-    return np.where(is_known, table["method"], usual)
+    return np.where(is_known, table["method"], job.method or usual_method(table["method"]))
+
+
+def usual_method(methods: Array) -> str:
+    """The method of the rows that were not widened or, if all were, the method of those."""
+    names = [str(name) for name in pd.unique(methods) if name]
+    return min(names, key=lambda name: name.startswith("robust"), default="")
+
+
+def flags(column: Array) -> pd.arrays.BooleanArray:
+    """A column of 1, 0 and NaN as True, False and missing."""
+    return pd.arrays.BooleanArray(column == 1, np.isnan(column))
 
 
 def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFrame, list[Note]]:
@@ -85,17 +96,15 @@ def row_notes(
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
     binary = fitted & ~np.isnan(table["n_with_rarer"])
     rare = binary & (table["n_with_rarer"] < FEW_WITH_RARER_VALUE)
-    if np.all(table["robust"][binary] == 1):
-        binary_outcome = 'two values only; prefer method="robust", or fit BinaryICC'
-        remedy = 'For those, prefer method="robust", or fit BinaryICC.'
-    else:
-        binary_outcome = "two values only; fit BinaryICC"
-        remedy = "For those, fit BinaryICC."
+    binary_outcome = "two values only, for which BinaryICC is made"
+    # The default allows for two values. A method for normal data that the user named does not.
+    is_robust = job.method not in METHODS or METHODS[job.method].is_robust
+    remedy = "For those, leave method unset, or fit BinaryICC."
     too_rare = "two values, of which few groups hold the rarer, so that no interval can be trusted"
     outside = "seem to hold numbers that are not real observations"
     found: list[tuple[Array, str, type[Warning], str]] = [
         (bounded, f"are {_BOUND}", BoundaryWarning, "See the column 'note'."),
-        (binary & (job.method != "robust"), "have two values only", AssumptionWarning, remedy),
+        (binary & (not is_robust), "have two values only", AssumptionWarning, remedy),
         (rare, f"have {too_rare}", AssumptionWarning, ""),
     ]
     if doubtful.any():
@@ -141,6 +150,7 @@ def _frame(table: Figures, outcomes: Outcomes, adjust: str, errors: list[str]) -
             shown[f"{name}_adjusted"] = adjusted(table[name], adjust)
     shown |= {name: pd.array(table[name], dtype="Int64") for name in ("n_groups", "nobs")}
     shown["n_dropped"] = len(outcomes.values) - shown["nobs"]
+    shown["heavy_tails"] = flags(table["heavy_tails"])
     last = ["reason", "note", *(name for name in table if name.startswith("n_ratings"))]
     last += ["form", "method"]
     return pd.DataFrame(

@@ -18,8 +18,8 @@ from iccstats._designs.adjusted.covariates import Covariates, weighting_t
 from iccstats._designs.crossed import scattered as tables
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import Form
-from iccstats._designs.crossed.rater_means import usable
 from iccstats._designs.facets.cell_means import CellMeans
+from iccstats._designs.facets.large_sample import subject_shares
 from iccstats._designs.facets.reml import Components, maximize
 from iccstats._designs.facets.replicates import (
     AgreementOfReplicates,
@@ -28,23 +28,20 @@ from iccstats._designs.facets.replicates import (
     replicates_layout,
 )
 from iccstats._designs.facets.scattered import LEAST_ERROR, MOST_CELLS, ScatteredReplicates
-from iccstats._designs.families import totals
-from iccstats._designs.linear.pivot import PivotCurve
+from iccstats._designs.families import Families, totals
 from iccstats._designs.linear.spectrum import Spectrum
 from iccstats._table.outcomes import SortedRows
 from iccstats._typing import Array
 
 Found = tuple[Design | None, Array]
 Analysis = Callable[[Array], Found]
-_Batch = TypeVar("_Batch", Spectrum, Components)
+_Batch = TypeVar("_Batch", Spectrum, Components, Families)
 
 
-def choose_analysis(
-    layout: SortedRows, form: Form | None, replicates: bool, by_family: bool
-) -> Analysis | None:
+def choose_analysis(layout: SortedRows, form: Form | None, replicates: bool) -> Analysis | None:
     """The function that analyses a row of values for each outcome, if the layout suits one."""
     if (covariates := layout.covariates) is not None:
-        return partial(_adjusted, covariates, by_family) if regressions.suits(covariates) else None
+        return partial(_adjusted, covariates) if regressions.suits(covariates) else None
     table = layout.ratings
     assert table is not None
     assert form is not None
@@ -55,13 +52,7 @@ def choose_analysis(
         kind = AgreementOfReplicates if form.is_two_way_agreement else Replicates
         is_small = len(keys) <= MOST_CELLS and tables.suits(cells)
         return partial(_with_replicates, kind, table, cells, places) if is_small else None
-    if not tables.suits(cells):
-        return None
-    # Agreement needs no families: its robust method is only for a complete table.
-    if form.is_two_way_agreement or not by_family:
-        return partial(_two_way, cells, form)
-    raters = Covariates(np.eye(cells.shape[1])[cells.raters], cells.subjects)
-    return partial(_consistency_by_family, cells, raters) if regressions.suits(raters) else None
+    return partial(_two_way, cells, form) if tables.suits(cells) else None
 
 
 def _take(batch: _Batch, kept: Array) -> _Batch:
@@ -70,32 +61,22 @@ def _take(batch: _Batch, kept: Array) -> _Batch:
     return replace(batch, **{name: part[kept] for name, part in parts.items() if np.ndim(part)})
 
 
-def _adjusted(covariates: Covariates, by_family: bool, values: Array) -> Found:
+def _adjusted(covariates: Covariates, values: Array) -> Found:
     fit = regressions.ScatteredFit(covariates, values)
     if not fit.regular.any():
         return None, fit.regular
     statistics = _take(fit.statistics, fit.regular)
-    families = fit.families(weighting_t(statistics)) if by_family else None
+    families = fit.families(weighting_t(statistics))
     return Adjusted(statistics, None, covariates, families=families), fit.regular
 
 
-def _consistency_by_family(cells: Cells, raters: Covariates, values: Array) -> Found:
-    """Consistency is the correlation that is adjusted for the raters."""
-    fit = regressions.ScatteredFit(raters, values)
-    if not fit.regular.any():
-        return None, fit.regular
-    statistics = _take(fit.statistics, fit.regular)
-    families = fit.families(usable(np.nan_to_num(PivotCurve(statistics).solve(0.0))))
-    return Consistency(statistics, cells, families=families), fit.regular
-
-
 def _two_way(cells: Cells, form: Form, values: Array) -> Found:
-    subjects, raters, regular = tables.analyse_each(cells, values)
+    subjects, raters, families, regular = tables.analyse_each(cells, values)
     regular &= subjects.nobs < subjects.n_groups * cells.shape[1]  # complete tables allow more
-    subjects, raters = _take(subjects, regular), _take(raters, regular)
+    subjects, families = _take(subjects, regular), _take(families, regular)
     if form.is_two_way_agreement:
-        return Agreement(subjects, raters, gaps=cells), regular
-    return Consistency(subjects, cells), regular
+        return Agreement(subjects, _take(raters, regular), gaps=cells, families=families), regular
+    return Consistency(subjects, cells, families=families), regular
 
 
 def _with_replicates(
@@ -106,8 +87,9 @@ def _with_replicates(
     values = np.where(present, values - np.fmax.reduce(values, axis=-1, keepdims=True), 0.0)
     counts = totals(1.0 * present, places, n_cells)
     means = totals(values, places, n_cells) / counts  # an empty cell gets NaN
-    within_ss = np.sum((values - means[:, places]) ** 2, axis=-1, where=present)
-    subjects, raters, regular = tables.analyse_each(cells, means)
+    cell_ss = totals(np.where(present, values - means[:, places], 0.0) ** 2, places, n_cells)
+    within_ss = cell_ss.sum(axis=-1)
+    subjects, raters, families, regular = tables.analyse_each(cells, means)
     regular &= within_ss > 1e-14 * np.vecdot(values, values)
     # The factor with fewer levels is the first term, and the pivots depend on that order.
     raters_first = cells.shape[0] > cells.shape[1]
@@ -127,5 +109,12 @@ def _with_replicates(
         return None, regular
     fit = _take(fit, is_sound)
     layout = replicates_layout(table.subjects.codes, table.raters.codes)
-    design = kind.of(layout, fit=fit, cell_means=summary(), is_dependent=looks_dependent(fit))
+    parts = likelihood.subject_parts(np.flatnonzero(is_sound), fit.variances, cell_ss[regular])
+    design = kind.of(
+        layout,
+        fit=fit,
+        cell_means=summary(),
+        is_dependent=looks_dependent(fit),
+        kept_shares=subject_shares(layout, fit, parts, families.sizes[regular] > 0),
+    )
     return design, regular

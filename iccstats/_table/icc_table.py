@@ -34,6 +34,7 @@ def icc_table(
     replicates: bool = False,
     covariates: Any = None,
     measurement_error: bool = False,
+    cluster: Any = None,
 ) -> pd.DataFrame:
     """The intraclass correlation of many outcomes at once.
 
@@ -75,19 +76,22 @@ def icc_table(
         separately. With ``rater``, the form must be one of consistency, such as ``"ICC3"``.
     measurement_error : bool, default False
         Whether to add the standard error of measurement (``sem``, ``sem_low``, ``sem_high``) and
-        the minimal detectable change at 95% (``mdc``, ``mdc_low``, ``mdc_high``). A ``method`` of
-        ``"conditional"``, ``"mls"``, ``"generalized"`` or ``"robust"`` applies to their intervals
-        too. With ``by``, each population has its own columns, such as ``sem_<label>`` and
-        ``sem_low_<label>``.
+        the minimal detectable change at 95% (``mdc``, ``mdc_low``, ``mdc_high``). Their intervals
+        follow ``method``. With ``by``, each population has its own columns, such as
+        ``sem_<label>`` and ``sem_low_<label>``.
+    %(cluster)s
+        That rule applies only to the rater forms.
 
     Returns
     -------
     pandas.DataFrame
         A row for each outcome: ``rho``, ``low``, ``high``, ``pvalue``, ``pvalue_adjusted``, the
-        counts, a ``reason`` for any NaN and a ``note`` on any doubt. With several populations these
+        counts, ``heavy_tails``, a ``reason`` for any NaN and a ``note`` on any doubt. The default
+        widens the intervals of the rows with heavy tails. With several populations these
         describe their common ρ, as `GroupedResults.common_rho` does. Each population then has a
         column ``rho_<label>``, and the test of equality is in ``equal_statistic``, ``equal_pvalue``
-        and ``equal_pvalue_adjusted``. The last two columns name the ``form`` and the ``method``.
+        and ``equal_pvalue_adjusted``. The last two columns name the ``form`` and each row's
+        ``method``.
 
     See Also
     --------
@@ -102,8 +106,8 @@ def icc_table(
     >>> icc_table(pups, ["weight", "squared"], "Litter")[["rho", "low", "high"]].round(2)
               rho   low  high
     outcome
-    weight   0.62  0.47  0.76
-    squared  0.64  0.50  0.78
+    weight   0.62  0.37  0.81
+    squared  0.64  0.42  0.81
 
     Littermates are about as alike in either outcome.
     """
@@ -146,6 +150,7 @@ def icc_table(
         covariates=covariates,
         replicates=job.replicates,
         is_two_way=bool(chosen and chosen.is_two_way),
+        cluster=False if cluster is None and chosen is None else cluster,
     )
     tables = [each.ratings for each in outcomes.layouts.values() if each.ratings]
     undeclared = [found for each in tables if (found := each.check_replicates(job.replicates))]

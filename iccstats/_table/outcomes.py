@@ -17,6 +17,7 @@ from iccstats._data.read.frames import Frame, as_frame, is_name
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, read_labels
+from iccstats._data.reduce.clusters import Clusters, first_column, named_clusters, names_clusters
 from iccstats._data.reduce.population import (
     count_with_rarer_value,
     is_binary,
@@ -44,6 +45,7 @@ class SortedRows:
     families: Labels
     ratings: RatingTable | None
     covariates: Covariates | None = None
+    clusters: Clusters | None = None
 
     def summarize(self, values: Array) -> Families:
         """The families of a block with a column for each outcome. A NaN is no member."""
@@ -193,6 +195,7 @@ def read_outcomes(
     covariates: Any = None,
     replicates: bool = False,
     is_two_way: bool = False,
+    cluster: Any = False,
 ) -> Outcomes:
     """Read the arguments of a table. With `is_two_way`, the raters join any covariates."""
     frame = table_of(data)
@@ -208,6 +211,10 @@ def read_outcomes(
     taken = [
         name for source in given.values() for name in label_columns(source, frame, len(frame)) or []
     ]
+    named_cluster = None
+    if names_clusters(cluster):
+        named_cluster = read_labels(cluster, "cluster", frame, len(frame), frame.index)
+        taken += label_columns(cluster, frame, len(frame)) or []
     table, adjusting, notes = frame, list[Any](), tuple[Note, ...]()
     if covariates is not None:
         table, adjusting, notes = covariate_table(covariates, frame)
@@ -240,7 +247,14 @@ def read_outcomes(
         if adjusting:
             rows, design, found = shared_design(table, adjusting, rows, labels["groups"])
             covariate_notes.extend(found)
-        return _layout(rows, labels["groups"], labels.get("rater"), design, is_two_way)
+        own = _layout(rows, labels["groups"], labels.get("rater"), design, is_two_way)
+        if named_cluster is None:
+            return (
+                replace(own, clusters=first_column(own.families.names)) if cluster is None else own
+            )
+        of_rows, name = named_cluster
+        clusters = named_clusters(of_rows.take(own.rows), name, own.families, label_names["groups"])
+        return replace(own, clusters=clusters)
 
     layouts = split.map(layout).populations
     matrix, reasons = read_matrix(frame, names)

@@ -1,11 +1,13 @@
 """The figures of a reliability table, which has a row for each outcome and level of ``by``."""
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from iccstats._display.plots import evenly
+from iccstats._methods import METHODS
 from iccstats._methods.credit import How, how_of
 from iccstats._methods.measurement import change_factor
 from iccstats._notes import Note
@@ -14,7 +16,6 @@ from iccstats._table.averaging import average_trials
 from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.descriptives import LEVEL, describe, presence
 from iccstats._table.frame import blocks, compute_figures, methods_used, row_notes
-from iccstats._table.normality import normality_p_values
 from iccstats._table.outcomes import Outcomes
 from iccstats._typing import Array
 
@@ -23,7 +24,7 @@ _MOST_COMPARED = 60  # the rows in which the conditional interval is worked out 
 _NO_PERCENT = "there is no SEM%, because the mean is not positive"
 _NO_LIMITS = "there are no limits of agreement, because fewer than two subjects have both ratings"
 # These are read even where no outcome could be estimated.
-_ALWAYS = ("rho", "low", "high", "var_within", "nobs", "bounded", "robust", "n_ratings")
+_ALWAYS = ("rho", "low", "high", "var_within", "nobs", "bounded", "heavy_tails", "n_ratings")
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,6 @@ def _in_order(panels: list[tuple[Hashable, ...]]) -> list[Hashable]:
 
 def _figures(level: Outcomes, job: Job, raters: list[Hashable], of_trials: Figures) -> Figures:
     """The figures of one level."""
-    assert job.form is not None
     [layout] = level.layouts.values()
     table = compute_figures(level, job)
     table |= {name: table[name] for name in _ALWAYS}
@@ -94,18 +94,11 @@ def _figures(level: Outcomes, job: Job, raters: list[Hashable], of_trials: Figur
         doubts = np.where(of_trials["doubt"] == "", table["doubt"], of_trials["doubt"])
         n_with_rarer = np.fmin(of_trials["n_with_rarer"], table["n_with_rarer"])
         table |= of_trials | {"doubt": doubts, "n_with_rarer": n_with_rarer}
-    single = table["rho"]
-    if job.form.averaged:  # Spearman and Brown's formula, backwards
-        single = single / (table["n_ratings"] - (table["n_ratings"] - 1) * single)
     for block in blocks(level):
         values = np.ascontiguousarray(level.values[layout.rows, block])
         present = presence(values)
         for name, column in describe(values, present, layout, list(raters)).items():
             table[name][block] = np.where(np.isinf(column), np.nan, column)
-        table["normality_pvalue"][block] = normality_p_values(
-            values, present, layout, single[block], job.form.is_two_way
-        )
-    table["normality_pvalue"][np.isnan(table["rho"])] = np.nan
     return table
 
 
@@ -126,15 +119,18 @@ def _add_errors(table: Figures) -> None:
 
 
 def _how(table: Figures, levels: list[Outcomes], job: Job) -> How | None:
-    """The record of the intervals, whose sources differ between complete and incomplete tables."""
+    """The record of the intervals, before the default widens any of them.
+
+    Its sources differ between complete and incomplete tables.
+    """
     is_complete = table["fewest"] == table.get("n_raters", table["most"])
     hows = []
     for kind in (is_complete, ~is_complete):
         for row in np.flatnonzero(kind & ~np.isnan(table["low"]))[:1]:
             outcome, level = divmod(row, len(levels))
             one = levels[level].take(np.array([outcome]))
-            _, [design], _ = next(batches(one, slice(None), job, one.reasons, one.reasons.copy()))
-            hows.append(how_of(table["method"][row], design))
+            [design] = next(batches(one, slice(None), job, one.reasons, one.reasons.copy())).designs
+            hows.append(how_of(METHODS[job.method or design.default_method], design))
     if not hows:
         return None
     sources = tuple(dict.fromkeys(source for how in hows for source in how.sources))
@@ -144,17 +140,17 @@ def _how(table: Figures, levels: list[Outcomes], job: Job) -> How | None:
 def _add_conditional(table: Figures, levels: list[Outcomes], job: Job) -> Array:
     """Add the conditional limits of evenly spaced rows to the table.
 
-    For each of those rows, return whether its own interval is much longer than the conditional one.
+    They are widened where the row's own are. For each of those rows, return whether its own
+    interval is much longer than the conditional one.
     """
     rows = np.flatnonzero(~np.isnan(table["low"]))
     rows = rows[evenly(len(rows), _MOST_COMPARED)]
     low, high = np.full((2, len(table["low"])), np.nan)
-    for at, level in enumerate(levels):
-        own = rows[rows % len(levels) == at]
+    is_widened = np.array([name.startswith("robust") for name in table["method"][rows]], dtype=bool)
+    for (at, level), method in itertools.product(enumerate(levels), ("conditional", "robust")):
+        own = rows[(rows % len(levels) == at) & (is_widened == (method == "robust"))]
         if len(own):
-            other = compute_figures(
-                level.take(own // len(levels)), replace(job, method="conditional")
-            )
+            other = compute_figures(level.take(own // len(levels)), replace(job, method=method))
             low[own] = other["low"]
             high[own] = other["high"]
     table |= {"conditional_low": low, "conditional_high": high}

@@ -79,7 +79,7 @@ def test_studies_with_new_covariates_have_the_promised_power():
 
 
 def test_the_planned_width_is_that_of_the_f_interval_with_fewer_degrees_of_freedom():
-    plan = n_groups_for_width(0.6, sizes=PILOT, width=0.6)
+    plan = n_groups_for_width(0.6, sizes=PILOT, width=0.6, method="exact")
     f = stats.f(plan.n_groups - 6, 3 * plan.n_groups)
     ratios = 7 * f.ppf((np.arange(2000) + 0.5) / 2000)[:, None] / f.ppf([0.975, 0.025])
     widths = np.diff((ratios - 1) / (ratios + 3))

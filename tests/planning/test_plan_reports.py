@@ -16,11 +16,11 @@ LITTERS = iccstats.BhargavaICC(value="weight", groups="Litter").fit(load("rat_pu
 JUDGES = iccstats.RaterICC(value="rating", groups="target", rater="judge").fit(
     load("shrout_fleiss")
 )
-EXACT = "the exact F interval (Wald 1940; Bhargava 1946)"
-DOUBT = (
-    "This interval assumes normality, but the deviations within litters were not normal "
-    "(Shapiro-Wilk test, p < 0.001). The robust interval (Arvesen and Schmitz 1970, as adapted in "
-    f"{US}), which does not assume normality, was 0.37 to 0.81."
+WIDENED = "widened if the data have heavy tails"
+OF_LITTERS = (
+    "the ICC was 0.62 (95% CI 0.37 to 0.81), by the robust interval (Arvesen and Schmitz 1970, as "
+    f"adapted in {US}). The data had heavy tails, so we widened the interval by a jackknife over "
+    "litters."
 )
 
 
@@ -45,7 +45,8 @@ def test_a_plan_with_raters(kept, how):
         f"The planned study has {plan.n_groups} subjects, each rated by 3 raters. If the "
         "intraclass correlation ICC(A,1) is 0.8, the expected width of the 95% confidence interval "
         f"is {plan.achieved:.2f}. The analysis will use the conventional interval (Fleiss and "
-        "Shrout 1978; McGraw and Wong 1996). The variance between raters is taken to be 0.2 times "
+        "Shrout 1978; McGraw and Wong 1996), which applies to these 3 raters and not to others, "
+        f"{WIDENED}. The variance between raters is taken to be 0.2 times "
         f"the error variance. The raters are {how} every simulated study. The width was estimated "
         f"by {US} from 50 simulated studies of normal data."
     )
@@ -59,7 +60,8 @@ def test_a_plan_with_gaps_and_replicates():
         f"trials by each ({6 * plan} ratings in all). If the intraclass correlation ICC(C,k), for "
         "the mean of 3 ratings by different raters, is 0.8, the power to reject a value of 0.5 is "
         f"{plan.achieved:.2f}. The analysis will use a two-sided test at the 5% level: the "
-        f"generalised pivot test (Weerahandi 1993, as adapted in {US}). The notation ICC(C,k) is "
+        f"generalised pivot test (Weerahandi 1993, as adapted in {US}), {WIDENED}. "
+        "The notation ICC(C,k) is "
         "that of McGraw and Wong (1996). The variance of the "
         "subject-by-rater interaction is taken to be 0.5 times the error variance. The power was "
         f"estimated by {US} from 20 simulated studies of normal data."
@@ -93,8 +95,8 @@ def test_a_comparison_of_independent_samples():
         "all). If the intraclass correlation (ICC) within groups is 0.3 in the first sample and "
         "0.7 in the second sample, and the variances are 1 and 2, the power to reject the "
         f"hypothesis of equal ICCs is {plan.achieved:.2f}. The analysis will use a two-sided test "
-        f"at the 5% level: the pivot test (a method of {US}). The power was estimated by {US} from "
-        "50 simulated studies of normal data."
+        f"at the 5% level: the pivot test (a method of {US}), {WIDENED}. "
+        f"The power was estimated by {US} from 50 simulated studies of normal data."
     )
 
 
@@ -133,9 +135,8 @@ def test_a_pilot_gives_its_words_and_its_doubt():
         "weight within litters is 0.3, the power to reject a value of 0 is 0.84. The analysis will "
         "use a two-sided test at the 5% level: the exact F test (Wald 1940; Bhargava 1946). The "
         f"design repeats that of a pilot study of 27 litters. The power was calculated by {US} "
-        "from the exact formula for normal data. In the pilot, the ICC was 0.62 (95% CI 0.47 to "
-        f"0.76), by {EXACT}. {DOUBT} With such data, the study may have less power than is stated "
-        "here."
+        f"from the exact formula for normal data. In the pilot, {OF_LITTERS} With such data, the "
+        "study may have less power than is stated here."
     )
 
 
@@ -166,7 +167,7 @@ def test_a_trial_with_a_cv_dropout_and_covariates():
     assert "Breukelen" not in ClusterTrial(0.05, [10, 30]).n_groups(effect=0.3).references()
 
 
-def test_a_trial_from_a_pilot_gives_both_upper_limits():
+def test_a_trial_from_a_pilot_takes_the_upper_limit_of_its_default_interval():
     aim = {"effect": 0.4, "sd": 0.7}
     plan = ClusterTrial(LITTERS.described(unit="g"), 10).n_groups(**aim)
     highs = [LITTERS.conf_int_rho(method=method).high for method in ("exact", "robust")]
@@ -177,12 +178,10 @@ def test_a_trial_from_a_pilot_gives_both_upper_limits():
         f"{plan.achieved:.2f} to detect a difference in means of 0.4 g (standard deviation 0.7 g). "
         "This assumes an intraclass correlation (ICC) of 0.615. The power is that of a t test on "
         f"the means of the litters, and was calculated by {US} from the noncentral t distribution. "
-        "In an earlier study of 27 litters, the ICC was 0.62 (95% CI 0.47 to 0.76), by "
-        f"{EXACT}. With an ICC of 0.763, from the upper limit, the trial would need {exact} "
-        f"litters per arm. {DOUBT} With an ICC of 0.806, from its upper limit, the trial would "
-        f"need {robust} litters per arm."
+        f"In an earlier study of 27 litters, {OF_LITTERS} With an ICC of 0.806, from the upper "
+        f"limit, the trial would need {robust} litters per arm."
     )
-    assert ClusterTrial(LITTERS.using("robust"), 10).n_groups(**aim).at_upper == robust > exact
+    assert ClusterTrial(LITTERS.using("exact"), 10).n_groups(**aim).at_upper == exact < robust
 
 
 def test_a_report_gives_the_finding_of_a_warning_and_not_its_remedy():

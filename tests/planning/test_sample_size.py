@@ -25,7 +25,9 @@ def test_power_for_equal_sizes_is_the_f_formula(k, p, rho):
 
 def test_power_for_unequal_sizes_matches_simulation():
     sizes = [1, 2, 2, 2, 3, 5, 30]
-    simulated = calibrate(sizes, 0.4, null=0.1, intervals=False, n_samples=200_000).rejection_rate
+    simulated = calibrate(
+        sizes, 0.4, null=0.1, method="exact", intervals=False, n_samples=200_000
+    ).rejection_rate
     assert power(0.4, sizes=sizes, null=0.1) == approx(simulated.item(), abs=margin(0.5, 200_000))
 
 

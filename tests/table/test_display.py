@@ -84,15 +84,14 @@ def test_the_whole_report_on_raters(inter):
         "Each rating was the mean of 3 trials, and the figures are for such means. "
         "We used a two-way random-effects model for the "
         "absolute agreement of a single rating, with the conventional 95% confidence interval "
-        "(Fleiss and Shrout 1978; McGraw and Wong 1996), which is meant for therapists drawn at "
-        "random. The standard error of measurement (SEM) is the square root of the error "
+        "(Fleiss and Shrout 1978; McGraw and Wong 1996), which applies to these 2 therapists and "
+        "not to others. The standard error of measurement (SEM) is the square root of the error "
         "variance, including systematic differences between therapists, and the minimal "
         "detectable change (MDC95) is 1.96 × √2 × SEM (Weir 2005). SEM% is the SEM as a "
         "percentage of the mean of all ratings. The bias is the mean difference (Ann minus Bo), "
         "and the 95% limits of agreement are the bias ± 1.96 SD of the differences (Bland and "
-        f"Altman 1986). The ICCs ranged from {rho.min():.2f} to {rho.max():.2f}. With so few "
-        "therapists, the conventional interval may be too short for therapists drawn at random, "
-        "and too long for those that were studied. For each of the 4 rows, it was more than 1.5 "
+        f"Altman 1986). The ICCs ranged from {rho.min():.2f} to {rho.max():.2f}. "
+        "For each of the 4 rows, the conventional interval was more than 1.5 "
         "times as long as the conditional interval, which is about these 2 therapists only."
     )
     assert 'method="conditional"' in inter.notes[0]
@@ -103,8 +102,7 @@ def test_the_whole_report_on_raters(inter):
 
 def test_the_whole_report_on_features(features):
     frame = features.to_frame()
-    n_skewed = (frame.normality_pvalue < 0.001).sum()
-    assert (frame.normality_pvalue[:20] < 0.001).all()
+    assert frame.heavy_tails[:20].all()
     assert features.report(0.8) == (
         "We estimated the test-retest intraclass correlation ICC(C,1) of 300 features. Each "
         "estimate rests on 60 subjects, each measured at 2 visits. We used a two-way "
@@ -118,9 +116,8 @@ def test_the_whole_report_on_features(features):
         f"{frame.rho.median():.2f} (range {frame.rho.min():.2f} to {frame.rho.max():.2f}). The ICC "
         f"was at least 0.8 for {sum(frame.rho >= 0.8)} of 300 features, and its lower "
         f"confidence limit was at least 0.8 for {sum(frame.low >= 0.8)}. "
-        "The intervals assume normality, but "
-        f"{n_skewed} of the 300 features were clearly not normal (Shapiro-Wilk test of the subject "
-        "means or of the errors, p < 0.001), so the true uncertainty may be greater."
+        f"The data had heavy tails in {frame.heavy_tails.sum()} of the 300 features, so we widened "
+        "the intervals by a jackknife over subjects."
     )
     assert f"at least 0.75 for {sum(frame.rho >= 0.75)} of" in features.report()
 
@@ -241,8 +238,7 @@ def test_a_small_table_quotes_each_conditional_interval():
     other = reliability_table(*arguments, by="day", average=True, method="conditional").to_frame()
     first, second = (f"{row.low:.2f} to {row.high:.2f}" for row in other.itertuples())
     assert table.report().endswith(
-        "With so few therapists, the conventional interval may be too short for therapists drawn "
-        "at random, and too long for those that were studied. For these 2 therapists only, the "
+        "For these 2 therapists only, the "
         f"conditional interval (a method of iccstats {__version__}) was {first} for day 1 and "
         f"{second} for day 2."
     )
@@ -281,15 +277,15 @@ def test_a_threshold_goes_by_the_unrounded_figures(features):
 @pytest.mark.parametrize(
     ("outcomes", "clause"),
     [
-        (slice(2), "3 sessions only. No interval could be computed for 2 of the estimates."),
+        (slice(2), "normality. No interval could be computed for 2 of the estimates."),
         (slice(None), "of a single measurement, but no confidence interval could be computed."),
     ],
 )
 def test_rows_without_an_interval_are_not_said_to_lack_an_estimate(outcomes, clause):
     rng = np.random.default_rng(0)
     cube = 20 + 2 * rng.normal(size=(30, 1, 8)) + rng.normal(size=(30, 3, 8))
-    cube[0, 0, outcomes] = np.nan
+    cube[1:, 1:, outcomes] = cube[1:, :1, outcomes]  # one subject holds all the error
     with pytest.warns(DataWarning, match="cannot be estimated in full"):
-        report = reliability_table(cube, method="robust").report()
+        report = reliability_table(cube, form="ICC1", method="jackknife").report()
     assert clause in report
     assert "be estimated" not in report

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
-from scipy import linalg, stats
+from scipy import stats
 
 from iccstats import BhargavaICC, DataWarning, RaterICC, icc_table, reliability_table
 from tests.table.clinic import OUTCOMES, clinic, single
@@ -17,7 +17,7 @@ FORMS = ["ICC1", "ICC2", "ICC3", "ICC1k", "ICC2k", "ICC3k"]
 
 def assert_cells(row, expected):
     close = {
-        name: cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-7)
+        name: cell if isinstance(cell, str | bool) else pytest.approx(cell, rel=1e-7)
         for name, cell in expected.items()
     }
     assert row.to_dict() == close
@@ -31,6 +31,7 @@ def figures_of(result, rows, name):
         "low": interval.low,
         "high": interval.high,
         "method": interval.method,
+        "heavy_tails": result.has_heavy_tails,
         "n_groups": result.n_groups,
         "nobs": result.nobs,
         "sem": sem,
@@ -68,7 +69,7 @@ def test_every_cell_equals_the_single_fit(form, method, n_therapists, missing):
             expected["loa_lower"] = limits.lower.estimate
             expected["loa_upper"] = limits.upper.estimate
             expected["n_pairs"] = limits.n_groups
-        assert_cells(row.drop(["note", "normality_pvalue"]), expected)
+        assert_cells(row.drop("note"), expected)
         assert row.note == ""
 
 
@@ -182,22 +183,27 @@ def test_shift_scale_and_order(shift, scale, seed):
         reliability_table(each, "grip", "patient", "day", by="therapist", average=True).to_frame()
         for each in (data, changed)
     )
-    free, in_units = ["rho", "low", "normality_pvalue"], ["sem", "sd_1", "bias", "loa_upper"]
+    free, in_units = ["rho", "low", "high"], ["sem", "sd_1", "bias", "loa_upper"]
     # The greatest shift leaves the least scale about seven digits.
     np.testing.assert_allclose(other[free], one[free], rtol=1e-5)
     np.testing.assert_allclose(other[in_units], scale * one[in_units], rtol=1e-5)
 
 
-def test_the_check_of_normality_is_shapiro_and_wilks_on_means_and_contrasts():
-    cube = np.random.default_rng(0).standard_t(4, (30, 3, 6))
+def test_the_tails_are_judged_by_the_kurtosis_of_means_and_residuals():
+    cube = np.random.default_rng(0).standard_t(5, (30, 3, 60))
     cube[:4, :, 0] = cube[7:9, :, 1] = np.nan
     expected = []
     for table in cube.transpose(2, 0, 1):
         table = table[~np.isnan(table[:, 0])]
-        contrasts = (table - table.mean(axis=0)) @ linalg.helmert(3).T
-        expected.append(min(stats.shapiro(x).pvalue for x in (table.mean(axis=1), contrasts)))
-    found = reliability_table(cube).to_frame().normality_pvalue
-    assert found.tolist() == pytest.approx(expected, rel=1e-4)  # as in test_shapiro.py
+        n, centred = len(table), table - table.mean(axis=0)
+        means = centred.mean(axis=1)
+        scores = []
+        for parts, d in ((means**2, n), (centred.var(axis=1), 2 * n)):
+            kurtosis = np.sum((parts / parts.sum()) ** 2) * (d + 2) / (d / n + 2)
+            scores.append((kurtosis - 1) / np.sqrt(8 / (d * (d / n + 2))))
+        expected.append(max(scores) > stats.norm.ppf(0.95))
+    assert 10 < sum(expected) < 50
+    assert reliability_table(cube).to_frame().heavy_tails.tolist() == expected
 
 
 @pytest.mark.parametrize("form", ["ICC2", "ICC3k"])
@@ -206,9 +212,8 @@ def test_gaps_and_biased_raters_are_not_taken_for_a_lack_of_normality(form):
     cube = 10 * rng.normal(size=(40, 1, 2000)) + rng.normal(size=(40, 3, 2000))
     cube += [[100], [130], [200]]
     cube[rng.random(cube.shape) < 0.15] = np.nan
-    pvalues = reliability_table(cube, form=form).to_frame().normality_pvalue
-    # Two independent tests at 2.5% flag 4.9%, with a standard error of 0.5% here.
-    assert 0.034 < (pvalues < 0.025).mean() < 0.064
+    # Two tests at 5% flag about a tenth, with a standard error of 0.7% here.
+    assert 0.07 < reliability_table(cube, form=form).to_frame().heavy_tails.mean() < 0.13
 
 
 def test_a_sheet_is_refused_with_a_remedy_that_runs():
