@@ -1,5 +1,6 @@
 """From the records of earlier pickle formats to those of the current one."""
 
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -22,7 +23,11 @@ from iccstats._designs.crossed.table import balanced_side
 from iccstats._designs.facets.cell_means import CellMeans
 from iccstats._designs.facets.replicates import fit_replicates, replicates_layout
 from iccstats._designs.linear.statistics import SizeTable
+from iccstats._display import wording
+from iccstats._display.facts import Alternative
+from iccstats._display.pen import Pen
 from iccstats._notes import Warned
+from iccstats._planning.trial_words import at_limit
 from iccstats._storage import MIGRATIONS, RETIRED
 
 # How the notes of a fit in format 2 began, if they were not warnings.
@@ -42,6 +47,42 @@ _RENAMED_IN_FORMAT_3 = {
     "holders": "n_with_rarer",
     "leanings": "rater_products",
 }
+
+
+def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Format 4 tested normality by Shapiro and Wilk's test, and kept a second, robust answer."""
+    if kind == "Doubt":  # it stays plain fields until its account is restored
+        return SimpleNamespace, state
+    if kind == "Account":
+        state = dict(state)
+        doubt, robust = state.pop("doubt"), state.pop("robust")
+        return kind, state | {"remark": _on_normality(doubt, robust) if doubt else ""}
+    if kind == "TrialFacts":
+        state = dict(state)
+        if needed := state.pop("robust_upper"):
+            limit = "the upper limit of the robust interval"
+            state["remark"] = at_limit(Pen(), limit, needed, state["words"].group)
+        return kind, state
+    if kind == "ReliabilityTable":
+        columns = state["_columns"] | {
+            "heavy_tails": np.full(len(state["_columns"]["rho"]), np.nan)
+        }
+        facts = replace(state["_facts"], further_columns=("normality_pvalue",))
+        return kind, state | {"_columns": columns, "_facts": facts}
+    return kind, state
+
+
+def _on_normality(doubt: Any, robust: Alternative | None) -> str:
+    """The sentence that keeps what a stored answer said about normality."""
+    finding = f"the data were not normal (Shapiro-Wilk test, {wording.p_value(doubt.pvalue)})"
+    if doubt.kind == "binary":
+        finding = "the outcome takes only two values"
+    text = f"This method assumes normality, but {finding}."
+    if robust is None:
+        return text
+    if len(robust.figures) == 1:
+        return f"{text} The robust test gave {wording.p_value(robust.figures[0])}."
+    return f"{text} The robust interval was {Pen().limits(robust.figures, '')}."
 
 
 def _from_format_3(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -108,6 +149,6 @@ def _replicates(kind: type[Replicates], **state: Any) -> Replicates:
     return kind.of(layout, **found, **facts)
 
 
-MIGRATIONS.update({1: _from_format_1, 2: _from_format_2, 3: _from_format_3})
+MIGRATIONS.update({1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4})
 RETIRED["ReplicatedAgreement"] = partial(_replicates, AgreementOfReplicates)
 RETIRED["ReplicatedConsistency"] = partial(_replicates, Replicates)

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 _T = TypeVar("_T")
-FORMAT = 4
+FORMAT = 5
 # For each earlier format: the function that takes a record's class name and fields, and returns
 # those of the next format. `_migrations` fills this in when the package is imported.
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], tuple[Any, dict[str, Any]]]] = {}

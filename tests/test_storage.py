@@ -7,7 +7,7 @@ from sklearn.base import clone
 import iccstats
 from iccstats import _storage
 from tests.helpers import ROOT, load
-from tests.stored import figures
+from tests.stored import figures, unwidened
 
 
 def stored(version):
@@ -19,7 +19,7 @@ def stored(version):
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT + 1))
 def test_every_format_opens_whole(version):
     for thing, expected in stored(version):
-        found = figures(thing, load("rat_pups"))
+        found = figures(unwidened(thing) if version < 5 else thing, load("rat_pups"))
         if "interaction" in getattr(
             getattr(thing, "results_", thing), "variance_components", ()
         ):  # these limits for rho came from other numerics
@@ -42,8 +42,9 @@ def test_the_current_file_holds_every_public_class():
 def test_an_old_selector_still_fits_without_raters():
     pups = load("rat_pups")[["Litter", "weight"]]
     selector = next(thing for thing, _ in stored(1) if isinstance(thing, iccstats.ICCSelector))
-    # A table of that format did not name its form and its method.
-    assert selector.table_.equals(clone(selector).fit(pups).table_.drop(columns=["form", "method"]))
+    # A table of that format had fewer columns, and its interval was never widened.
+    again = clone(selector).set_params(method="exact").fit(pups).table_
+    assert selector.table_.equals(again.drop(columns=["form", "method", "heavy_tails"]))
 
 
 def test_old_results_are_robust_where_they_can_be_and_say_what_pairing_needs():
@@ -70,3 +71,18 @@ def test_a_newer_format_is_refused_with_the_remedy():
 def test_nothing_stored_depends_on_another_library_than_numpy():
     again = pickle.dumps(stored(_storage.FORMAT))
     assert not any(name in again for name in (b"pandas", b"formulaic", b"scipy", b"narwhals"))
+
+
+def test_an_old_result_is_widened_only_if_it_kept_what_the_choice_needs():
+    results = [getattr(thing, "results_", thing) for thing, _ in stored(4)]
+    litters = next(each for each in results if getattr(each, "n_groups", 0) == 27)
+    assert litters.conf_int_rho().method == "robust"
+    for result in results:
+        if isinstance(result, iccstats.FacetResults):
+            assert (result.has_heavy_tails, result.conf_int_rho().method) == (None, "mls")
+
+
+def test_an_old_table_keeps_its_check_of_normality():
+    table = next(each for each, _ in stored(4) if isinstance(each, iccstats.ReliabilityTable))
+    assert table.to_frame().normality_pvalue.between(0, 1).all()
+    assert table.to_frame().heavy_tails.isna().all()

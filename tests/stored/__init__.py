@@ -9,6 +9,18 @@ import numpy as np
 import iccstats
 
 
+def unwidened(thing):
+    """An object of format 4 or earlier, set to the method that was then its default."""
+    result = getattr(thing, "results_", thing)
+    is_widened = isinstance(result, iccstats.ICCResults) and result.has_heavy_tails
+    if is_widened and result._method is None and not isinstance(result, iccstats.PosteriorResults):
+        result = result.using(result._design.default_method)
+    if hasattr(thing, "results_"):
+        thing.results_ = result
+        return thing
+    return result
+
+
 def figures(thing, pups):
     """Numbers that take the whole of a stored object to reproduce."""
     if isinstance(thing, iccstats.ICCSelector):

@@ -2,6 +2,8 @@ import pickle
 import sys
 from pathlib import Path
 
+import polars as pl
+
 import iccstats
 from iccstats._storage import FORMAT
 from tests.stored import figures
@@ -149,7 +151,26 @@ def kappa():
     return [icc, grades.fit(iccstats.datasets.load_shrout_fleiss())]
 
 
+def widened():
+    clustered = {**columns, "rater": "sex", "cluster": "Treatment"}
+    means = pups.groupby(
+        ["Treatment", "Litter", "sex"], as_index=False, observed=True
+    ).weight.mean()
+    grades = means.assign(weight=means.weight.round())
+    readings = iccstats.datasets.load_blood_pressure()
+    pairs = readings.query("reading == 1").pivot(
+        index="person", columns="method", values="pressure"
+    )
+    return [
+        iccstats.RaterICC(**clustered).fit(means),
+        iccstats.KappaICC(**clustered, weights="linear").fit(grades),
+        iccstats.AnovaICC(**columns).fit(pl.from_pandas(pups[["weight", "Litter"]]).lazy()),
+        iccstats.limits_of_agreement(pairs, "J", "S"),
+    ]
+
+
 TOPICS = {
+    "widened": widened,
     "meta": meta,
     "kappa": kappa,
     "repeated_pairs": repeated_pairs,
