@@ -28,7 +28,9 @@ WIDENED_NAMES = {
 }
 _ASSUMES = "Does not assume normality. It is approximate."
 _ALSO_ASSUMES = {
-    "robust-mcgraw-wong": FEW_RATERS,
+    "robust-mcgraw-wong": FEW_RATERS.replace('"generalized"', '"robust-generalized"').replace(
+        '"conditional"', '"robust"'
+    ),
     "robust-mls": "The levels of any facet are taken to be a random sample.",
     "robust-generalized": "Any raters or other facets are taken to be a random sample.",
 }

@@ -96,6 +96,23 @@ def test_same_result_and_no_rows_fetched(lazy, estimator, monkeypatch):
     assert "48" in result.summary().as_text()
 
 
+@pytest.mark.parametrize(("n_families", "n_queries"), [(60, 3), (6000, 2)])
+def test_heavy_tails_take_a_further_read_only_with_few_families(
+    lazy, n_families, n_queries, monkeypatch
+):
+    fetched, collect = [], engine.collect
+    for module in (engine, lazy_query):
+        monkeypatch.setattr(
+            module, "collect", lambda query: fetched.append(collect(query)) or fetched[-1]
+        )
+    rng, group = np.random.default_rng(0), np.arange(3 * n_families) // 3
+    value = rng.exponential(size=n_families)[group] + rng.exponential(size=len(group))
+    data = pd.DataFrame({"group": group, "value": value})
+    found, expected = (AnovaICC(**LONG).fit(each).conf_int_rho() for each in (lazy(data), data))
+    assert (found.method, len(fetched)) == ("robust", n_queries)
+    assert [*found] == approx([*expected], abs=1e-3)
+
+
 @pytest.mark.parametrize("name", ["nist_atmwtag", "nist_smls04", "nist_smls07"])
 def test_nist(lazy, name):
     f = AnovaICC(**COLUMNS[name]).fit(lazy(load(name))).test_rho().statistic

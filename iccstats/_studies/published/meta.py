@@ -104,6 +104,12 @@ class MetaAnalysis(Record, Reportable, Guessable):
         return self._interval("prediction")
 
     @property
+    def has_heavy_tails(self) -> bool | None:
+        """Whether any study has heavy tails. It is None if the data of no study can tell."""
+        known = {result.has_heavy_tails for result in self._results} - {None}
+        return any(known) if known else None
+
+    @property
     def i_squared(self) -> float:
         """The share of the variation between the estimates that is beyond chance."""
         df = len(self._results) - 1
