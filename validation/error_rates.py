@@ -78,7 +78,7 @@ def main():
     worst = grid[grid.method == "pivot"].nsmallest(6, "coverage")[["k", "ratio", "rho1", "rho2"]]
     for seed, cell in enumerate(worst.itertuples(index=False), len(grid)):
         again = on_the_grid(seed, *cell, n_samples=50_000).set_index("method").coverage["pivot"]
-        print(f"Coverage of the default at {tuple(cell)}, 50,000 samples: {again:.4f}")
+        print(f"Coverage of the pivot at {tuple(cell)}, 50,000 samples: {again:.4f}")
     draw(grid)
 
 

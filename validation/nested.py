@@ -43,7 +43,7 @@ def beside_facets(seed, rho, n_samples=400):
             facets = FacetICC(value="value", groups="outer", facets=["outer/inner"]).fit(data)
             for level, truth in zip(labels, rho, strict=True):
                 intervals = {
-                    "NestedICC": nested[level].conf_int_rho(),
+                    "NestedICC": nested[level].conf_int_rho(method="generalized"),
                     "generalized": facets.correlation([level], method="generalized"),
                     "mls": facets.correlation([level], method="mls"),
                 }

@@ -37,7 +37,7 @@ def random_raters(seed, table, rater_variance, rho, n_samples=4000):
         "generalized": coverage["generalized"],
         "mcgraw-wong": coverage["mcgraw-wong"],
         "size, generalized": sizes["generalized"],
-        "size, default": sizes["pivot"],
+        "size, conventional": sizes["pivot"],
     }
     return pd.DataFrame(
         [{"table": str(table), "rater variance": rater_variance, "rho": rho, **figures}]

@@ -84,9 +84,7 @@ def _plural(word: str) -> str:
         return word.removesuffix(last) + _IRREGULAR[last]
     if word.endswith("sis"):
         return word[:-2] + "es"
-    if word.endswith(("s", "x", "z", "ch", "sh")) and not word.endswith(
-        ("epoch", "stomach", "tech")
-    ):
+    if word.endswith(("s", "x", "z", "ch", "sh")) and last not in ("epoch", "stomach", "tech"):
         return word + "es"
     if re.search("[bcdfghjklmnpqrstvwxz]y$", word):
         return word[:-1] + "ies"
