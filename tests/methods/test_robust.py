@@ -156,7 +156,7 @@ def test_every_remedy_works_on_the_data_that_raised_it():
         rare.conf_int_rho(method="jackknife")
     assert "no interval can be trusted" in " ".join(rare.conf_int_rho(method="robust").notes)
     gaps = RaterICC(**LONG, rater="rater").fit(BINARY.assign(value=BINARY.value > 0.3)[1:])
-    assert "robust" not in gaps.summary().as_text()
+    assert gaps.conf_int_rho().method == "robust-mcgraw-wong"
     lazy = pl.from_pandas(BINARY).lazy()
     with pytest.raises(ValueError, match="family_summaries"):
         AnovaICC(**LONG).fit(lazy).conf_int_rho(method="robust")
