@@ -16,7 +16,7 @@ from iccstats._estimators.moments import AnovaICC, BhargavaICC, SrivastavaICC
 from iccstats._estimators.nested import NestedICC
 from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
-from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning
+from iccstats._notes import AssumptionWarning, BoundaryWarning, DataError, DataWarning
 from iccstats._planning.calibration import calibrate
 from iccstats._planning.cluster_trial import ClusterTrial
 from iccstats._planning.design_effect import design_effect, effective_sample_size
@@ -77,6 +77,7 @@ __all__ = [
     "ClusterTrial",
     "CountICC",
     "CountResults",
+    "DataError",
     "DataWarning",
     "EquicorrelationMLE",
     "FTestResult",

@@ -64,6 +64,10 @@ as_published : bool, default False
 @ax
 ax : matplotlib.axes.Axes, optional
     Where to draw; by default a new figure.
+@check_data
+check_data : bool, default True
+    Whether to join labels that plainly mean the same, and to raise a `DataError` for data that
+    would give a wrong figure, such as a row of totals. False takes the data exactly as given.
 @cluster
 cluster : column name, array or False, optional
     What holds several subjects that are not independent, such as the patient of each eye. The

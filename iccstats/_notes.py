@@ -1,10 +1,12 @@
-"""Warning classes, and the notes that carry a warning into a summary."""
+"""Warnings and refusals of data, and the notes that carry them into a summary."""
 
 import functools
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -16,11 +18,36 @@ _R = TypeVar("_R")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-class DataWarning(UserWarning):
-    """The data hold something that is probably a mistake, such as two spellings of a label.
+class DataError(ValueError):
+    """The data hold something that would make the result wrong, such as a row of totals.
+
+    The message says what was found and how to mend it. With ``check_data=False`` the data are
+    analysed exactly as they were given.
 
     See Also
     --------
+    DataWarning : For what is unusual, but may be right.
+
+    Examples
+    --------
+    >>> from iccstats import DataError, RaterICC
+    >>> scores = [[52, 54], [61, 60], [47, -999], [58, 55], [49, 51]]
+    >>> try:
+    ...     RaterICC().fit(scores)
+    ... except DataError as error:
+    ...     print("-999" in str(error))
+    True
+
+    The code for a missing value would have taken the ICC to about 0.
+    """
+
+
+class DataWarning(UserWarning):
+    """The data hold something that may be a mistake, such as a column that looks like row numbers.
+
+    See Also
+    --------
+    DataError : For what would make the result wrong.
     BoundaryWarning : For estimates on the edge of their range.
     AssumptionWarning : For data that speak against a method.
 
@@ -80,14 +107,14 @@ class AssumptionWarning(UserWarning):
 
 
 class Note(NamedTuple):
-    """A remark for a summary. With a category, it is also a warning.
+    """A remark for a summary. With a category, it is also a warning, or else a `DataError`.
 
     A report repeats the `finding` of a warning, so that must be fit for a paper and name no
     argument. The `remedy` is advice to the user, which a report leaves out.
     """
 
     finding: str
-    category: type[Warning] | None = None
+    category: type[Warning] | type[DataError] | None = None
     remedy: str = ""
 
     @property
@@ -130,18 +157,55 @@ class Warned(str):
         return text
 
 
+_IS_CHECKING = ContextVar("is_checking", default=True)
+UNCHECKED = "To take the data exactly as they are, set check_data=False."
+
+
+@contextmanager
+def checking(check_data: object) -> Iterator[None]:
+    """Apply the argument ``check_data`` to all that is read and announced within the block."""
+    if not isinstance(check_data, bool | np.bool_):
+        raise TypeError(f"check_data must be True or False; got {check_data!r}.")
+    token = _IS_CHECKING.set(bool(check_data))
+    try:
+        yield
+    finally:
+        _IS_CHECKING.reset(token)
+
+
+def is_checking() -> bool:
+    """Whether labels are to be joined, and data refused that would give a wrong figure."""
+    return _IS_CHECKING.get()
+
+
+def _as_asked(notes: Iterable[Note]) -> Iterable[Note]:
+    """With ``check_data=False``, what the checks found is only a remark for the summary."""
+    if is_checking():
+        return notes
+    of_data = (DataError, DataWarning)
+    return (Note(note.finding) if note.category in of_data else note for note in notes)
+
+
+def refuse(notes: Iterable[Note]) -> None:
+    """Raise the first of these notes that is a `DataError`."""
+    for note in _as_asked(notes):
+        if note.category is DataError:
+            raise DataError(f"{note.text} {UNCHECKED}")
+
+
 def silently(notes: Iterable[Note]) -> tuple[str, ...]:
-    """The texts of notes, without raising their warnings."""
-    return tuple(note.text if note.category is None else Warned.of(note) for note in notes)
+    """The texts of notes, without raising their warnings or errors."""
+    return tuple(Warned.of(note) if note.category else note.text for note in _as_asked(notes))
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
-    """Warn at the caller's line for each note with a category, and return all the texts."""
-    unique = list(dict.fromkeys(notes))
+    """Raise any error, warn at the caller's line for each warning, and return all the texts."""
+    unique = list(dict.fromkeys(_as_asked(notes)))
+    refuse(unique)
     warned = {note.text for note in unique if note.category}
     unique = [note for note in unique if note.category or note.text not in warned]
     for note in unique:
-        if note.category is not None:
+        if note.category and issubclass(note.category, Warning):
             warnings.warn(note.text, note.category, stacklevel=_caller_level())
     return silently(unique)
 

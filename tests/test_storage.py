@@ -35,7 +35,7 @@ def test_the_current_file_holds_every_public_class():
     }
     public = [getattr(iccstats, name) for name in iccstats.__all__]
     assert {
-        kind for kind in public if isinstance(kind, type) and not issubclass(kind, Warning)
+        kind for kind in public if isinstance(kind, type) and not issubclass(kind, Exception)
     } <= found
 
 

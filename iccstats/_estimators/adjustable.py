@@ -25,8 +25,11 @@ class WithCovariates(FamilyEstimator[R]):
         formula: str | None = None,
         layout: str = "auto",
         missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
-        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        super().__init__(
+            value=value, groups=groups, layout=layout, missing=missing, check_data=check_data
+        )
         self.covariates = covariates
         self.formula = formula
 

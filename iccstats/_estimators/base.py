@@ -23,7 +23,7 @@ from iccstats._fitting.scoring import (
     refuse_weights,
     score_families,
 )
-from iccstats._notes import explains_arguments, quiet
+from iccstats._notes import checking, explains_arguments, quiet
 
 R = TypeVar("R")
 ONE_WAY_BY = (
@@ -48,6 +48,7 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     """An estimator whose ``fit`` returns a result, and keeps it as ``results_``."""
 
     results_: R
+    check_data = True
     _fitted_parameters: dict[str, Any]
     # The parameters that may hold a label or a number for each row, in place of a column's name.
     # They may then be set anew for held-out rows.
@@ -151,7 +152,8 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         """
         self._forget()
         self._check_parameters()
-        return self._keep(self._fit_table(table))
+        with checking(self.check_data):
+            return self._keep(self._fit_table(table))
 
     @explains_arguments
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
@@ -190,7 +192,8 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         """The work of `fit`, for a subclass whose `fit` takes further `labels`."""
         self._forget()
         self._check_parameters()
-        result = self._fit_data(X, y, groups, **labels)
+        with checking(self.check_data):
+            result = self._fit_data(X, y, groups, **labels)
         # Asking a lazy frame for its shape could run its query.
         return self._keep(result, X if as_lazy(X) is None else None)
 
@@ -199,7 +202,8 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     def _run_score(self, X: Any, y: Any, groups: Any, sample_weight: None, **labels: Any) -> float:
         """The work of `score`, likewise."""
         refuse_weights(sample_weight)
-        return self._score_data(X, y, groups, **labels)
+        with checking(self.check_data):
+            return self._score_data(X, y, groups, **labels)
 
     def _check_parameters(self) -> None:
         """Refuse bad parameters of the constructor, before any data are read."""
@@ -261,12 +265,19 @@ class FamilyEstimator(ResultEstimator[R]):
 
     @explains_arguments
     def __init__(
-        self, *, value: Any = None, groups: Any = None, layout: str = "auto", missing: str = "drop"
+        self,
+        *,
+        value: Any = None,
+        groups: Any = None,
+        layout: str = "auto",
+        missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
         self.value = value
         self.groups = groups
         self.layout = layout
         self.missing = missing
+        self.check_data = check_data
 
     def _forget(self) -> None:
         super()._forget()

@@ -41,6 +41,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         or in that of the categories. It sets the sign of the coefficients, and does not change ρ.
     %(layout)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -82,6 +83,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         event: Any = None,
         layout: str = "auto",
         missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
         super().__init__(
             value=value,
@@ -90,6 +92,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
             formula=formula,
             layout=layout,
             missing=missing,
+            check_data=check_data,
         )
         self.trials = trials
         self.link = link

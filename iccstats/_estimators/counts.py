@@ -32,6 +32,7 @@ class CountICC(WithCovariates[CountResults]):
         than Poisson counts do), the Poisson model overestimates ρ and issues a warning.
     %(layout)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -71,6 +72,7 @@ class CountICC(WithCovariates[CountResults]):
         distribution: str = "negative-binomial",
         layout: str = "auto",
         missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
         super().__init__(
             value=value,
@@ -79,6 +81,7 @@ class CountICC(WithCovariates[CountResults]):
             formula=formula,
             layout=layout,
             missing=missing,
+            check_data=check_data,
         )
         self.exposure = exposure
         self.distribution = distribution

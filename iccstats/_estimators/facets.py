@@ -48,6 +48,7 @@ class FacetICC(WithCovariates[FacetResults]):
     %(covariates)s
     %(formula)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -91,6 +92,7 @@ class FacetICC(WithCovariates[FacetResults]):
         covariates: Any = None,
         formula: str | None = None,
         missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
         self.value = value
         self.groups = groups
@@ -101,6 +103,7 @@ class FacetICC(WithCovariates[FacetResults]):
         self.covariates = covariates
         self.formula = formula
         self.missing = missing
+        self.check_data = check_data
 
     def _check_parameters(self) -> None:
         choose("form", self.form, FACET_FORMS)

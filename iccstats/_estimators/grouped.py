@@ -37,6 +37,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
     covariates : list of column names, optional
         Numbers or categories to adjust for. Each population has its own coefficients.
     %(formula)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -82,6 +83,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
         missing: str = "drop",
         covariates: Any = None,
         formula: str | None = None,
+        check_data: bool = True,
     ) -> None:
         super().__init__(
             value=value,
@@ -90,6 +92,7 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
             formula=formula,
             layout=layout,
             missing=missing,
+            check_data=check_data,
         )
         self.by = by
 

@@ -40,6 +40,7 @@ class KappaICC(FamilyEstimator[KappaResults]):
         need this unless the ratings are numbers or an ordered categorical.
     %(missing)s
     %(cluster)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -82,8 +83,11 @@ class KappaICC(FamilyEstimator[KappaResults]):
         categories: Any = None,
         missing: str = "drop",
         cluster: Any = None,
+        check_data: bool = True,
     ) -> None:
-        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        super().__init__(
+            value=value, groups=groups, layout=layout, missing=missing, check_data=check_data
+        )
         self.rater = rater
         self.coefficient = coefficient
         self.weights = weights

@@ -29,6 +29,7 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
     nonnegative : bool, default False
         Confine ρ and its intervals to [0, 1), as lme4 and MixedLM do. Comparisons between
         populations still use the whole range.
+    %(check_data)s
 
     Attributes
     ----------
@@ -67,6 +68,7 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
         missing: str = "drop",
         reml: bool = False,
         nonnegative: bool = False,
+        check_data: bool = True,
     ) -> None:
         super().__init__(
             value=value,
@@ -75,6 +77,7 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
             formula=formula,
             layout=layout,
             missing=missing,
+            check_data=check_data,
         )
         self.reml = reml
         self.nonnegative = nonnegative

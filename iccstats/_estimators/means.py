@@ -26,6 +26,7 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
         The family means. Leave it unset to pass them as ``y`` or as a 1-D ``X``.
     size : column name or array
         The number of members behind each mean.
+    %(check_data)s
 
     Attributes
     ----------
@@ -53,9 +54,10 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     """
 
     @explains_arguments
-    def __init__(self, *, value: Any = None, size: Any = None) -> None:
+    def __init__(self, *, value: Any = None, size: Any = None, check_data: bool = True) -> None:
         self.value = value
         self.size = size
+        self.check_data = check_data
 
     def _fit_data(self, X: Any, y: Any, groups: Any) -> ICCResults:
         return fit_means(summaries.read_means(X, y, value=self.value, size=self.size))

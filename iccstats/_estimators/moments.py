@@ -15,8 +15,8 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
     %(value)s
     %(groups)s
     %(layout)s
-    missing : {"drop", "raise"}, default "drop"
-        What to do with a row whose value or label is missing.
+    %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -62,6 +62,7 @@ class AnovaICC(FamilyEstimator[ICCResults]):
     %(groups)s
     %(layout)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -112,6 +113,7 @@ class BhargavaICC(AdjustableEstimator[ICCResults]):
         In place of ``value`` and ``covariates``; see `from_formula`.
     %(layout)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------

@@ -35,6 +35,7 @@ class NestedICC(WithCovariates[NestedResults]):
     %(covariates)s
     %(formula)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -82,12 +83,14 @@ class NestedICC(WithCovariates[NestedResults]):
         covariates: Any = None,
         formula: str | None = None,
         missing: str = "drop",
+        check_data: bool = True,
     ) -> None:
         self.value = value
         self.groups = groups
         self.covariates = covariates
         self.formula = formula
         self.missing = missing
+        self.check_data = check_data
 
     def _columns(self, groups: Any) -> Columns:
         outer, inner, names = two_sources(groups)

@@ -19,6 +19,7 @@ class ReferencePosteriorICC(AdjustableEstimator[PosteriorResults]):
     %(formula)s
     %(layout)s
     %(missing)s
+    %(check_data)s
 
     Attributes
     ----------

@@ -51,6 +51,7 @@ class RaterICC(FamilyEstimator[RaterResults]):
         Whether a rater may rate a subject several times, as in a gauge R&R study. The two-way forms
         then have a subject by rater interaction, and the result has ``repeatability``.
     %(cluster)s
+    %(check_data)s
 
     Attributes
     ----------
@@ -102,8 +103,11 @@ class RaterICC(FamilyEstimator[RaterResults]):
         n_ratings: float | None = None,
         replicates: bool = False,
         cluster: Any = None,
+        check_data: bool = True,
     ) -> None:
-        super().__init__(value=value, groups=groups, layout=layout, missing=missing)
+        super().__init__(
+            value=value, groups=groups, layout=layout, missing=missing, check_data=check_data
+        )
         self.rater = rater
         self.form = form
         self.n_ratings = n_ratings

@@ -60,6 +60,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         What to adjust every feature for. These columns are dropped too, and the features that are
         kept are passed on unadjusted. With ``rater``, the form must be one of consistency.
     %(cluster)s
+    %(check_data)s
         That rule applies only to the rater forms.
 
     Attributes
@@ -90,6 +91,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     replicates: bool = False
     covariates: Any = None
     cluster: Any = None
+    check_data: bool = True
 
     _advice_on_by = (
         "It selects features in one population. For the ICC of each feature in several, use "
@@ -112,6 +114,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         replicates: bool = False,
         covariates: Any = None,
         cluster: Any = None,
+        check_data: bool = True,
     ) -> None:
         self.groups = groups
         self.threshold = threshold
@@ -125,6 +128,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.replicates = replicates
         self.covariates = covariates
         self.cluster = cluster
+        self.check_data = check_data
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": FORMAT}
@@ -218,6 +222,7 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "replicates",
             "covariates",
             "cluster",
+            "check_data",
         )
         options = {name: getattr(self, name) for name in passed}
         table = icc_table(X, names, groups, **options)

@@ -16,8 +16,9 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 @functools.cache
 def _parameter_names(kind: type) -> tuple[str, ...]:
-    # `missing` only says whether incomplete rows are refused, so it is no part of the model.
-    return tuple(name for name in inspect.signature(kind).parameters if name != "missing")
+    # These two only say which data are refused, so they are no part of the model.
+    names = inspect.signature(kind).parameters
+    return tuple(name for name in names if name not in ("missing", "check_data"))
 
 
 def parameters_of(estimator: Any) -> dict[str, Any]:

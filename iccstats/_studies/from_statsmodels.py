@@ -16,7 +16,7 @@ from iccstats._data.read.statsmodels_fits import (
 )
 from iccstats._data.reduce.adjusted import from_design
 from iccstats._fitting.one_way import fit_likelihood
-from iccstats._notes import DataWarning, Note, announce, quiet, silently
+from iccstats._notes import DataWarning, Note, announce, checking, quiet, silently
 from iccstats._results.single import ICCResults
 from iccstats._studies.nested.fit import fit_nested
 from iccstats._studies.nested.reading import from_nested_rows
@@ -26,7 +26,7 @@ from iccstats._typing import Array
 
 @quiet
 def from_statsmodels(
-    fit: Any, groups: Any = None, *, estimator: Any = None
+    fit: Any, groups: Any = None, *, estimator: Any = None, check_data: bool = True
 ) -> ICCResults | NestedResults:
     """The intraclass correlation of a fitted statsmodels model, with exact inference.
 
@@ -46,6 +46,7 @@ def from_statsmodels(
     estimator : BhargavaICC, EquicorrelationMLE or ReferencePosteriorICC instance, optional
         How to estimate; it must have no covariates of its own. The default is `EquicorrelationMLE`:
         for a `MixedLM` with its choice of ML or REML and ``nonnegative=True``, for OLS with REML.
+    %(check_data)s
 
     Returns
     -------
@@ -67,6 +68,11 @@ def from_statsmodels(
 
     The residuals of littermates are far from independent, so the OLS standard errors are wrong.
     """
+    with checking(check_data and getattr(estimator, "check_data", True)):
+        return _refit(fit, groups, estimator)
+
+
+def _refit(fit: Any, groups: Any, estimator: Any) -> ICCResults | NestedResults:
     from statsmodels.regression.linear_model import OLS
     from statsmodels.regression.mixed_linear_model import MixedLM
 

@@ -7,10 +7,10 @@ import pandas as pd
 from iccstats._arguments import choose, flag, probability, real
 from iccstats._designs.crossed.forms import check_n_ratings
 from iccstats._methods import ESTIMATORS, Options
-from iccstats._notes import announce, quiet
+from iccstats._notes import announce, checking, quiet, refuse
 from iccstats._table.batches import Job, choose_form
 from iccstats._table.frame import compute_table
-from iccstats._table.outcomes import read_outcomes
+from iccstats._table.outcomes import Outcomes, read_outcomes
 
 _ADJUSTMENTS = ("fdr_bh", "fdr_by", "holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg")
 
@@ -35,6 +35,7 @@ def icc_table(
     covariates: Any = None,
     measurement_error: bool = False,
     cluster: Any = None,
+    check_data: bool = True,
 ) -> pd.DataFrame:
     """The intraclass correlation of many outcomes at once.
 
@@ -80,6 +81,7 @@ def icc_table(
         follow ``method``. With ``by``, each population has its own columns, such as
         ``sem_<label>`` and ``sem_low_<label>``.
     %(cluster)s
+    %(check_data)s
         That rule applies only to the rater forms.
 
     Returns
@@ -141,24 +143,31 @@ def icc_table(
             "replicates, use reliability_table with average=True. For single ratings, fit each "
             "outcome with FacetICC."
         )
-    outcomes = read_outcomes(
-        data,
-        values,
-        groups=groups,
-        by=by,
-        rater=rater,
-        covariates=covariates,
-        replicates=job.replicates,
-        is_two_way=bool(chosen and chosen.is_two_way),
-        cluster=False if cluster is None and chosen is None else cluster,
-    )
+    adjust = choose("adjust", adjust, _ADJUSTMENTS)
+    with checking(check_data):
+        outcomes = read_outcomes(
+            data,
+            values,
+            groups=groups,
+            by=by,
+            rater=rater,
+            covariates=covariates,
+            replicates=job.replicates,
+            is_two_way=bool(chosen and chosen.is_two_way),
+            cluster=False if cluster is None and chosen is None else cluster,
+        )
+        return _table(outcomes, job, adjust)
+
+
+def _table(outcomes: Outcomes, job: Job, adjust: str) -> pd.DataFrame:
+    refuse(outcomes.notes)
     tables = [each.ratings for each in outcomes.layouts.values() if each.ratings]
     undeclared = [found for each in tables if (found := each.check_replicates(job.replicates))]
-    if chosen and undeclared:
+    if job.form and undeclared:
         reason, warning = undeclared[0]
-        if chosen.is_two_way:
-            raise ValueError(f"form={chosen.name!r} cannot be computed: {reason}.")
+        if job.form.is_two_way:
+            raise ValueError(f"form={job.form.name!r} cannot be computed: {reason}.")
         announce([warning])
-    table, notes = compute_table(outcomes, job, choose("adjust", adjust, _ADJUSTMENTS))
+    table, notes = compute_table(outcomes, job, adjust)
     announce([*outcomes.notes, *notes])
     return table

@@ -46,7 +46,7 @@ def test_no_parameter_changes_the_score_of_a_fit(estimator):
     expected = estimator.score(DATA)
     assert pickle.loads(pickle.dumps(estimator)).score(DATA) == expected
     for name, fitted in estimator.get_params().items():
-        if name == "missing":  # it applies to the held-out rows, as test_grouped.py checks
+        if name in ("missing", "check_data"):  # they apply to the held-out rows
             continue
         if (name, fitted) == ("value", None):  # the formula names the outcome
             with pytest.raises(ValueError, match="contradicts the formula"):

@@ -8,7 +8,7 @@ from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, group_noun, noun, noun_in, noun_in_labels
 from iccstats._display.sentences import capitalised
 from iccstats._methods import Options
-from iccstats._notes import DataWarning, Note, announce, listing, quiet
+from iccstats._notes import DataWarning, Note, announce, checking, listing, quiet, refuse
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._studies.raters.table.results import ReliabilityTable
 from iccstats._table.arrays import has_more_axes, long_arguments
@@ -35,6 +35,7 @@ def reliability_table(
     method: str | None = None,
     alpha: float = 0.05,
     cluster: Any = None,
+    check_data: bool = True,
 ) -> ReliabilityTable:
     """The table that a reliability paper prints, with a row for each outcome and level of ``by``.
 
@@ -71,6 +72,7 @@ def reliability_table(
         that have heavy tails. ``"conditional"`` is about the raters at hand only.
     %(alpha)s
     %(cluster)s
+    %(check_data)s
 
     Returns
     -------
@@ -123,7 +125,14 @@ def reliability_table(
         replicates=False,
         measurement_error=False,
     )
-    outcomes = read_outcomes(**given, is_two_way=chosen.is_two_way)
+    with checking(check_data):
+        outcomes = read_outcomes(**given, is_two_way=chosen.is_two_way)
+        return _table(outcomes, job, average, is_array)
+
+
+def _table(outcomes: Outcomes, job: Job, average: bool, is_array: bool) -> ReliabilityTable:
+    assert job.form is not None
+    refuse(outcomes.notes)
     notes = [*outcomes.notes, *_check_rows(outcomes, average)]
     found = compute_reliability(outcomes, job, average)
     if all(reason.startswith(UNDECIDED) for reason in found.columns["reason"]):
@@ -131,7 +140,7 @@ def reliability_table(
     by_names = outcomes.columns.get("by", ())
     labels: list[Any] = list(outcomes.layouts)
     facts = TableFacts(
-        form=chosen.name,
+        form=job.form.name,
         alpha=job.alpha,
         how=found.how,
         outcomes=tuple(outcomes.names.tolist()),
