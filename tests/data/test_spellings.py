@@ -1,105 +1,100 @@
-"""One thing written in two ways, and numbers that arrive as categories."""
+"""Labels that plainly mean one thing are joined, and all others stay apart."""
 
-import io
+import datetime
+import string
+import unicodedata
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-import iccstats
-from iccstats import AnovaICC, BhargavaICC, BinaryICC, DataWarning
-from iccstats._data.read.labels import CLEANING, encode
+from iccstats import DataError, DataWarning
+from iccstats._data.read.labels import encode
+from iccstats._notes import checking
 
-RNG = np.random.default_rng(0)
-FAMILY, MEMBER = np.indices((30, 4)).reshape(2, -1)
-DATA = pd.DataFrame({"family": FAMILY, "member": MEMBER, "age": RNG.integers(20, 45, 120)})
-DATA["y"] = 2 * RNG.normal(size=30)[FAMILY] + RNG.normal(size=120)
-COLUMNS = {"value": "y", "groups": "family"}
-COMPOSED, DECOMPOSED = "Ren\u00e9", "Rene\u0301"
+DAY = datetime.date(2024, 1, 2)
 
 
-def answers(first, second):
-    return DATA.assign(y=pd.Series([first if y > 0 else second for y in DATA.y], dtype=object))
+def encoded(labels, n_others=0, **options):
+    """The labels' codes and notes. Many other labels bring in the code for long columns."""
+    column = pd.Series([*labels, *(f"other {at}" for at in range(n_others))])
+    found = encode(column, "'id'", **options)
+    return found.codes[: len(labels)].tolist(), [note.category for note in found.notes]
 
 
+@pytest.mark.parametrize("n_others", [0, 1000])
 @pytest.mark.parametrize(
-    "pair",
-    [("Yes", "yes "), ("No", "no"), (1, "1"), ("1", "1.0"), (True, "True"), (COMPOSED, DECOMPOSED)],
-)
-def test_one_answer_in_two_spellings_is_refused(pair):
-    data = answers(*pair)
-    with pytest.raises(ValueError, match="one (answer|number)"):
-        BinaryICC(**COLUMNS, event=pair[0]).fit(data)
-    with pytest.raises(ValueError, match="one (answer|number)"):
-        BinaryICC(layout="wide").fit(data.pivot(index="family", columns="member", values="y"))
-
-
-def test_one_answer_in_two_spellings_in_a_lazy_frame():
-    with pytest.raises(ValueError, match="one answer"):
-        BinaryICC(**COLUMNS).fit(pl.from_pandas(answers("Yes", "yes ")).lazy())
-
-
-def test_the_case_of_one_letter_may_be_the_outcome():
-    with pytest.warns(DataWarning, match="taken as the two outcomes"):
-        alleles = BinaryICC(**COLUMNS).fit(answers("a", "A"))
-    assert alleles.rho == pytest.approx(BinaryICC(**COLUMNS).fit(answers(1, 0)).rho)
-
-
-@pytest.mark.parametrize(
-    "fit",
+    "labels",
     [
-        lambda data: AnovaICC(value="y", groups="name").fit(data),
-        lambda data: AnovaICC(value="y", groups=["family", "name"]).fit(data),
-        lambda data: iccstats.RaterICC(**COLUMNS, rater="name", replicates=True).fit(data),
-        lambda data: iccstats.GroupedEquicorrelationMLE(**COLUMNS, by="name").fit(data),
-        lambda data: BhargavaICC(**COLUMNS, covariates=["name"]).fit(data),
-        lambda data: BhargavaICC.from_formula("y ~ C(name)", groups="family").fit(data),
-        lambda data: iccstats.NestedICC(value="y", groups=["family", "name"]).fit(data),
-        lambda data: iccstats.icc_table(data, "y", "family", covariates=["name"]),
+        ["p 1", " p 1", "p 1\t", "p  1", "p\u00a01"],
+        ["é", unicodedata.normalize("NFD", "é")],
+        [1, "1", " 1", "1.0"],
+        [1.5, "1.5", Decimal("1.50")],
+        [2**70, str(2**70)],
+        [DAY, pd.Timestamp(DAY), "2024-01-02", "2024-01-02 00:00:00"],
+        [("a", 1), ("a ", "1")],
     ],
-    ids=["groups", "two", "rater", "by", "covariate", "formula", "nested", "table"],
+    ids=str,
 )
-@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
-def test_two_unicode_forms_of_one_name(fit):
-    data = DATA.assign(name=np.where(MEMBER < 2, COMPOSED, DECOMPOSED))
-    with pytest.warns(DataWarning, match=r"Unicode form.*Rene\\u0301"):
-        fit(data)
+def test_what_is_joined(labels, n_others):
+    assert encoded(labels, n_others) == ([0] * len(labels), [None])
+    with checking(False):
+        codes, notes = encoded(labels, n_others)
+    assert (len(set(codes)) > 1, notes) == (True, [])
 
 
-@pytest.mark.parametrize("dtype", [object, "string", "category"])
-@pytest.mark.parametrize("n_names", [5, 1000])
-def test_the_cleaning_that_is_advised_joins_unicode_forms(dtype, n_names):
-    names = [f"{COMPOSED} {at}" for at in range(n_names)]
-    column = pd.Series([*names, f"{DECOMPOSED} 3", None], dtype=dtype)
-    (note,) = encode(column, "'name'").notes
-    assert CLEANING in note.text
-    cleaned = encode(eval(f"column{CLEANING}"), "'name'")
-    assert (len(cleaned.names), cleaned.notes, cleaned.codes[-1]) == (n_names, (), -1)
+@pytest.mark.parametrize("n_others", [0, 1000])
+@pytest.mark.parametrize("fold_case", [False, True])
+@pytest.mark.parametrize(
+    "labels",
+    [["1.1", "1.10"], ["01", "1", 2], ["1", "1.0"], ["AA", "Aa", "aa"], [2**70, str(2**70 + 1)]],
+    ids=str,
+)
+def test_what_stays_apart(labels, fold_case, n_others):
+    assert encoded(labels, n_others, fold_case=fold_case) == ([*range(len(labels))], [])
 
 
-def from_stata(**options):
-    file = io.BytesIO()
-    DATA.to_stata(file, write_index=False, value_labels={"age": {44: "44 or older"}})
-    return pd.read_stata(io.BytesIO(file.getvalue()), **options)
+def test_the_commonest_tidy_spelling_is_kept_in_its_place():
+    column = pd.Series([" mild", " mild", " mild", "MILD", "Mild", "Mild", "Absent", " ", None])
+    found = encode(column, "'grade'", sort=True, fold_case=True)
+    assert found.names.tolist() == ["Absent", "Mild"]
+    assert found.codes.tolist() == [1, 1, 1, 1, 1, 1, 0, -1, -1]
 
 
 @pytest.mark.parametrize(
-    "fit",
+    ("labels", "fold_case", "kind"),
     [
-        BhargavaICC(**COLUMNS, covariates=["age"]).fit,
-        BhargavaICC.from_formula("y ~ member + age", groups="family").fit,
-        lambda data: iccstats.icc_table(data, "y", "family", covariates=["age"]),
+        (["McDonald", "mcdonald", "Smith"], True, None),
+        (["ann", "Ann", "bob"], False, DataError),
+        (["p1", "p2", "P1", "P2"], False, DataError),
+        (["r1", "R1", "r2"], True, DataError),
+        (["Yes", "No", "no"], True, DataError),
+        (["A", "a"], True, DataWarning),
+        (["ann", "Ann", "bob", "CY"], False, DataWarning),
+        ([DAY, "02/01/2024"], False, DataError),
     ],
-    ids=["covariates", "formula", "table"],
+    ids=str,
 )
-def test_an_age_that_stata_labelled(fit):
-    with pytest.warns(DataWarning, match="'age' is categorical.*convert_categoricals=False"):
-        fit(from_stata())
-    fit(from_stata(convert_categoricals=False))
+def test_doubtful_labels(labels, fold_case, kind):
+    codes, notes = encoded(labels, fold_case=fold_case)
+    assert (notes, len(set(codes))) == ([kind], len(labels) - (kind is None))
 
 
-def test_categories_that_were_asked_for_give_no_warning():
-    assert not BhargavaICC.from_formula("y ~ C(age)", groups="family").fit(from_stata()).notes
-    codes = BhargavaICC(**COLUMNS, covariates=["age"]).fit(DATA.astype({"age": "category"}))
-    assert "separate levels" in codes.notes[0]
+@pytest.mark.parametrize("fold_case", [False, True])
+def test_random_keys_stay_apart(fold_case):
+    letters = np.random.default_rng(0).choice([*string.ascii_letters, *string.digits], (5000, 3))
+    keys = pd.unique(pd.Series(map("".join, letters)))
+    assert len({key.lower() for key in keys}) < len(keys)
+    assert encoded(keys, fold_case=fold_case) == ([*range(len(keys))], [])
+
+
+@given(st.lists(st.text(" aAé\u0301\u00a01", max_size=4), min_size=1, max_size=12), st.booleans())
+def test_a_long_column_joins_what_a_short_one_does(labels, sort):
+    short, long = (
+        pd.factorize(np.array([*encoded(labels, n_others, sort=sort)[0], -1]))[0].tolist()
+        for n_others in (0, 400)
+    )
+    assert short == long

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from iccstats._data.checks.scales import off_scale
 from iccstats._data.checks.wide_columns import derived
-from iccstats._data.read.dates import days_of_stamps
 from iccstats._data.read.labels import Labels
 from iccstats._designs.facets.terms import renumbered
 from iccstats._notes import DataWarning, Note, count, listing
@@ -107,8 +107,11 @@ def mean_subject_notes(subjects: Labels, conditions: Array, values: Array) -> tu
 
 def stamp_notes(subjects: Array, levels: Labels, facet: str) -> tuple[Note, ...]:
     """A warning if the levels are moments that few subjects share, though they share the days."""
-    n_levels, n_days = len(levels.names), days_of_stamps(levels.names)
-    if n_days is None or 2 * n_days > n_levels:
+    if levels.names.dtype.kind in "fiub":
+        return ()
+    stamps = pd.to_datetime(levels.names.astype(str), format="ISO8601", errors="coerce", utc=True)
+    n_levels, n_days = len(stamps), stamps.normalize().nunique()
+    if stamps.hasnans or 2 * n_days > n_levels:
         return ()
     if 2 * n_levels <= joint_codes([subjects, levels.codes]).max() + 1:
         return ()

@@ -56,7 +56,7 @@ def _variable(
         text = text and pd.api.types.infer_dtype(column) not in ("decimal", "boolean")
         notes = (Note(f"The text in {name!r} was read as numbers.", remedy=remedy),) if text else ()
         return values, notes + code_notes(values, repr(name))
-    labels = encode(column, repr(name), sort=True)
+    labels = encode(column, repr(name), sort=True, fold_case=True)
     return pd.Categorical.from_codes(labels.codes, labels.names), labels.notes
 
 

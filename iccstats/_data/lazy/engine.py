@@ -1,5 +1,6 @@
 """Columns and labels of a lazy or distributed frame, the same in every engine."""
 
+import itertools
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -10,9 +11,9 @@ import pandas as pd
 
 from iccstats._data.lazy import categories as lazy_categories
 from iccstats._data.read.frames import Frame
-from iccstats._data.read.labels import lookalike_note, tidy_pattern
 from iccstats._data.read.misreading import missing_column
-from iccstats._notes import Note
+from iccstats._data.read.spellings import examples, join, tidy_pattern
+from iccstats._notes import DataError, Note
 from iccstats._progress import pulse
 
 Lazy = nw.LazyFrame[Any]
@@ -144,15 +145,16 @@ class Labelled:
         return ~nw.col(key).str.contains(f"^{pattern}$")
 
     def lookalikes(self, keys: Sequence[str] | None = None) -> tuple[Note, ...]:
-        """Warnings about text labels that differ only by case, outer spaces or Unicode form."""
-        notes = []
+        """The notes on text labels that differ only by case, stray spaces or Unicode form."""
+        notes: list[Note] = []
         for key in filter(self.is_text, self.keys if keys is None else keys):
             label = nw.col(key)
+            spaced = label.str.replace_all(f"[{_SPACES}]+", " ")
             spellings = (
                 self.rows.select(key)
                 .unique()
                 .filter(self.present([key]))
-                .with_columns(plain=label.str.strip_chars(_SPACES).str.to_lowercase())
+                .with_columns(plain=spaced.str.strip_chars(" ").str.to_lowercase())
                 .group_by("plain")
                 .agg(first=label.min(), last=label.max())
             )
@@ -164,8 +166,24 @@ class Labelled:
                 pairs = collect(spellings.filter(differ).head(5))
             sets = pairs[["first", "last"]].to_numpy().tolist()
             if sets := sets or self._in_two_forms(key, found["first"].tolist()):
-                notes.append(lookalike_note(sets[:5], repr(self.names[key])))
+                others = collect(spellings.filter(~differ).head(_MOST_SPELLINGS))["first"]
+                notes += self._on_lookalikes(key, sets, others.tolist())
         return tuple(notes)
+
+    def _on_lookalikes(self, key: str, sets: list[list[str]], others: list[str]) -> list[Note]:
+        """Refuse labels that a frame in memory would join, since the engine kept them apart."""
+        what = repr(self.names[key])
+        names = pd.Index([*itertools.chain(*sets), *others], dtype=object).unique()
+        positions, notes = join(names, np.ones(len(names)), what, key in self.populations)
+        if len(joined := np.flatnonzero(positions != np.arange(len(names)))):
+            shown = examples([names[[positions[at], at]].tolist() for at in joined[:3]])
+            finding = (
+                f"{what} has labels that differ only by case, spaces or Unicode form, such as "
+                f"{shown}."
+            )
+            remedy = "Give them one spelling in the engine, or collect the frame before the fit."
+            return [Note(finding, DataError, remedy)]
+        return list(notes)
 
     def _in_two_forms(self, key: str, labels: list[str]) -> list[list[str]]:
         """Those of these labels that also occur in the composed Unicode form, each beside it.

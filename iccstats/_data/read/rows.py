@@ -112,14 +112,15 @@ def read_labels(
 ) -> tuple[Labels, str]:
     """Labels from a column, several columns or an array, and a name to call them by."""
     names = label_columns(source, frame, n_rows)
-    sort = argument != "groups"  # the order of families is never shown, and there are many
+    # The order of families is never shown, and there are many. Their labels may be random keys.
+    options = {"sort": argument != "groups", "fold_case": argument not in ("groups", "cluster")}
     if names is not None:
         if frame is None:
             raise ValueError(
                 f"{argument}={source!r} names a column, but X has no columns. Pass a data frame, "
                 f"or give {argument} an array with one label for each value."
             )
-        parts = [encode(frame.column(name, argument), repr(name), sort=sort) for name in names]
+        parts = [encode(frame.column(name, argument), repr(name), **options) for name in names]
         labels = combine(parts)
         if len(names) > 1:
             labels = replace(labels, names=labels.names.set_names(list(map(str, names))))
@@ -130,7 +131,7 @@ def read_labels(
             f"{argument} has {count(len(column), 'label')} for {count(n_rows, 'row')}. Give one "
             "label for each row."
         )
-    labels = encode(column, argument, sort=sort)
+    labels = encode(column, argument, **options)
     labels = replace(labels, notes=labels.notes + misaligned(source, argument, index))
     return labels, argument if column.name is None or column.name == "" else str(column.name)
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read.labels import CLEANING, describe_lookalikes, lookalikes, places_among
+from iccstats._data.read.labels import places_among
 from iccstats._data.read.rows import Rows
-from iccstats._notes import DataWarning, Note, listing
+from iccstats._data.read.spellings import are_tidy, join, spellings
+from iccstats._notes import DataError, Note, listing
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -103,6 +104,11 @@ def _comparable(names: Any) -> pd.Index:
 def _names(labels: list[FamilyLabels]) -> list[pd.Index]:
     """Each population's labels or, if it has none, its row numbers."""
     names = [_comparable(each.rows if each.names is None else each.names) for each in labels]
+    has_text = any(each.inferred_type in ("string", "mixed", "mixed-integer") for each in names)
+    if has_text and not all(map(names[0].equals, names)):
+        spelt = [pd.Index(spellings(each)) for each in names]
+        if all(each.is_unique for each in spelt):  # labels that a fit kept apart must stay so
+            return spelt
     numeric = [each for each in names if each.dtype.kind in "iuf"]
     if len({each.dtype for each in numeric}) > 1 and any(
         np.abs(each.to_numpy(dtype=float)).max() >= 2**53 for each in numeric
@@ -218,20 +224,12 @@ def _unmatched_notes(
     keys: dict[Hashable, pd.Index], places: list[Array], distinct: pd.Index
 ) -> list[Note]:
     """Notes on labels that nearly match, and on populations that share no label at all."""
-    times, notes = np.bincount(np.concatenate(places)), []
-    if sets := lookalikes(distinct[times < len(places)]):
-        finding = f"The samples have labels that {describe_lookalikes(sets)}. They were not paired."
-        remedy = (
-            f"If they mean the same, clean the labels of every sample, for example with {CLEANING}."
-        )
-        notes.append(Note(finding, DataWarning, remedy))
-    elif (times < len(places)).any() and len(set(map(_type_of, keys.values()))) > 1:
-        types = ", ".join(f"{_type_of(own)} in {name!r}" for name, own in keys.items())
-        finding = (
-            f"Some groups were not paired, and the populations' labels differ in type ({types})."
-        )
-        remedy = "Labels of different types never match, so give them one type in every sample."
-        notes.append(Note(finding, DataWarning, remedy))
+    times, notes = np.bincount(np.concatenate(places)), list[Note]()
+    if (times < len(places)).any() and not are_tidy(distinct):
+        notes += join(distinct, times, "The data", fold_case=False)[1]
+    for note in notes:
+        if note.category is DataError:
+            raise ValueError(f"The samples cannot be paired. {note.text}")
     if alone := [name for name, own in zip(keys, places, strict=True) if times[own].max() == 1]:
         text = (
             f"Population {listing(alone)} shares no label with the others, so it is taken as "
@@ -239,12 +237,6 @@ def _unmatched_notes(
         )
         notes.append(Note(text))
     return notes
-
-
-def _type_of(names: pd.Index) -> str:
-    kind = names.inferred_type
-    is_number = kind in ("integer", "floating", "mixed-integer-float", "decimal")
-    return "numbers" if is_number else "text" if kind == "string" else str(kind)
 
 
 def _shared(first: pd.Index, second: pd.Index, most: int) -> tuple[Array, Array]:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.read.frames import as_frame
-from iccstats._data.read.labels import CLEANING, describe_lookalikes, encode, lookalikes
+from iccstats._data.read.labels import encode
 from iccstats._data.read.values import looks_numeric, to_numbers
-from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._notes import Note, count, listing, refuse
 from iccstats._typing import Array
 
 _MOST_TRIALS = 1e12
-_MOST_SPELLINGS = 20  # an outcome with more values than this is not a misspelt binary one
 
 
 @dataclass
@@ -33,13 +32,15 @@ class EventCoding:
         """The column as 0 and 1, with NaN for missing cells."""
         if column.dtype.kind in "fiub":
             return self.coded_numbers(to_numbers(column, what), what, column.dtype.kind == "b")
-        found = encode(column, what, sort=True)
+        found = encode(column, what, sort=True, fold_case=True)
         used = np.bincount(found.codes + 1, minlength=len(found.names) + 1)[1:] > 0
         names = found.names.tolist()
         if column.dtype == object and looks_numeric(column) and len(found.names[used]) > 2:
             return self.coded_numbers(to_numbers(column, what), what)  # such as 1 beside "1"
         if self.labels is None:
-            self.notes = _check_spellings(found.names[used], what)
+            refuse(found.notes)
+            _refuse_one_number(found.names[used], what)
+            self.notes = found.notes
         event = self.find_event(found.names[used].tolist(), what)
         return np.array([*(name == event for name in names), np.nan], dtype=float)[found.codes]
 
@@ -80,31 +81,12 @@ class EventCoding:
         return self.labels and self.labels[1]
 
 
-def _check_spellings(answers: pd.Index, what: str) -> tuple[Note, ...]:
-    """Refuse an outcome in which one answer is written in several ways, or warn if unsure."""
-    texts = [str(answer).strip() for answer in answers[:3]]
-    if len(texts) == 2 and texts[0] != texts[1]:
-        low, high = pd.to_numeric(texts, errors="coerce")
+def _refuse_one_number(answers: pd.Index, what: str) -> None:
+    """Refuse two texts that are one number, such as "1" and "1.0"."""
+    if len(answers) == 2:
+        low, high = pd.to_numeric([str(answer).strip() for answer in answers], errors="coerce")
         if low == high:
             raise constant(what, f"is one number in every row, written as {listing(answers)}")
-    if len(answers) > _MOST_SPELLINGS or not (sets := lookalikes(answers)):
-        return ()
-    found = f"values that {describe_lookalikes(sets)}"
-    remedy = f"If they mean the same, clean them, for example with {CLEANING}."
-    if len(answers) > 2:
-        raise ValueError(
-            f"{what} must take two values, but has {listing(answers)}. Among them are {found}. "
-            f"{remedy}"
-        )
-    if len(texts[0]) == 1 and texts[0] != texts[1] and texts[0] == texts[1].swapcase():
-        # The case of a single letter can carry the meaning, as with the alleles A and a.
-        finding = f"{what} has {found}. They were taken as the two outcomes."
-        return (Note(finding, DataWarning, remedy),)
-    raise ValueError(
-        f"The ICC cannot be estimated, because {what} has only {found}. That is one answer written "
-        "in two ways. If the other answer was left blank, fill it in. If these really are the two "
-        "outcomes, recode them as 0 and 1."
-    )
 
 
 def constant(what: str, state: str) -> ValueError:

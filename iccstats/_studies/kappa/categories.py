@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read.labels import encode, lookalike_note, lookalikes
+from iccstats._data.read.labels import encode
 from iccstats._notes import AssumptionWarning, Note, listing
 from iccstats._typing import Array
 
@@ -131,8 +131,7 @@ class CategoryCodes:
         if self._is_given:
             return ()
         if not _are_numbers(labels):
-            sets = lookalikes(pd.Index(labels, dtype=object, tupleize_cols=False))
-            return (lookalike_note(sets, what),) if sets else ()
+            return ()
         values = np.array(labels, dtype=float)
         # Many whole numbers may be the labels of many classes, if each of them recurs often.
         most = 10 if (values % 1).any() else max(20, len(codes) / 50)
