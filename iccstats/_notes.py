@@ -56,7 +56,7 @@ class DataWarning(UserWarning):
     >>> import warnings
     >>> from iccstats import DataWarning, AnovaICC
     >>> with warnings.catch_warnings(action="ignore", category=DataWarning):
-    ...     result = AnovaICC().fit([1, 2, 4, 6, 7, 9], groups=[*"aaAAbb"])
+    ...     result = AnovaICC().fit([1, 2, 4, 6, 7, 9, 3, 5], groups=[*"aaAAbbBB"])
     >>> "differ only by case" in result.notes[0]
     True
 

@@ -11,7 +11,7 @@ from iccstats._data.reduce.population import Population
 from iccstats._data.reduce.splitting import Split
 from iccstats._fitting.one_way import fit_likelihood
 from iccstats._fitting.sample import Columns, read_values
-from iccstats._notes import Note, announce, count, silently
+from iccstats._notes import Note, announce, count, refuse, silently
 from iccstats._results.grouped import GroupedResults
 
 _MOST_NOTES = 8
@@ -33,6 +33,7 @@ def fit_populations(split: Split[Population]) -> GroupedResults:
     remarks: list[Note] = []
 
     def collect(label: Any, notes: Sequence[Note]) -> tuple[str, ...]:
+        refuse(notes)
         remarks.extend(note.about(f"Population {label!r}") for note in notes)
         return silently(notes)
 

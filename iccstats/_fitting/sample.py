@@ -21,7 +21,7 @@ from iccstats._data.reduce.adjusted import from_design
 from iccstats._data.reduce.clusters import names_clusters
 from iccstats._data.reduce.population import Population, from_rows, suspect_row_notes
 from iccstats._designs.base import FAMILIES, Nouns
-from iccstats._notes import Note, count
+from iccstats._notes import Note, count, refuse
 from iccstats._typing import Array
 
 
@@ -179,13 +179,14 @@ def complete_sample(rows: Rows, columns: Columns, known: Coding | None = None) -
     labels = {name: each.take(rows.kept) for name, each in labels.items()}
     if notes := _copied_rows(rows, labels, sizes, matrix):
         rows = replace(rows, notes=rows.notes + notes)
+    refuse(rows.notes + rows.families.notes)
     return Sample(columns, rows, labels, sizes, size_dropped, matrix, coding)
 
 
 def _copied_rows(
     rows: Rows, labels: dict[Hashable, Labels], sizes: Array | None, matrix: Array | None
 ) -> tuple[Note, ...]:
-    """A warning if every row has a copy that agrees with it in all that was read."""
+    """An error if every row has a copy that agrees with it in all that was read."""
     codes = [rows.families.codes, *(each.codes for each in labels.values())]
     others = [] if matrix is None else list(matrix.T)
     if sizes is None or not len(sizes):

@@ -7,13 +7,13 @@ import pandas as pd
 
 from iccstats._designs.base import FEW_WITH_RARER_VALUE
 from iccstats._methods import METHODS
-from iccstats._notes import AssumptionWarning, BoundaryWarning, DataWarning, Note
+from iccstats._notes import AssumptionWarning, BoundaryWarning, DataError, DataWarning, Note
 from iccstats._progress import is_watched, progress_bar
 from iccstats._results.multiplicity import adjust as adjusted
 from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.errors import error_columns
 from iccstats._table.figures import figures
-from iccstats._table.outcomes import Outcomes
+from iccstats._table.outcomes import OR_UNCHECKED, Outcomes
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 250_000
@@ -91,6 +91,8 @@ def row_notes(
 
     `names` holds the outcome of each row, and an outcome has a row for each of `n_levels`.
     """
+    if all(reason.endswith(OR_UNCHECKED) for reason in table["reason"]):
+        raise DataError(f"In {names[0]!r}, {table['reason'][0]}.")
     doubts = table["doubt"]
     fitted = ~np.isnan(table["nobs"])
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
@@ -101,15 +103,14 @@ def row_notes(
     is_robust = job.method not in METHODS or METHODS[job.method].is_robust
     remedy = "For those, leave method unset, or fit BinaryICC."
     too_rare = "two values, of which few groups hold the rarer, so that no interval can be trusted"
-    outside = "seem to hold numbers that are not real observations"
     found: list[tuple[Array, str, type[Warning], str]] = [
         (bounded, f"are {_BOUND}", BoundaryWarning, "See the column 'note'."),
         (binary & (not is_robust), "have two values only", AssumptionWarning, remedy),
         (rare, f"have {too_rare}", AssumptionWarning, ""),
     ]
     if doubtful.any():
-        first = f"In {names[doubtful][0]!r}, {doubts[doubtful][0]}"
-        found.append((doubtful, outside, DataWarning, f"See the column 'note'. {first}."))
+        remedy = f"See the column 'note'. In {names[doubtful][0]!r}, {doubts[doubtful][0]}."
+        found.append((doubtful, "may hold numbers that are no observations", DataWarning, remedy))
     notes = np.where(doubtful, doubts, table["caution"])
     for rows, text in ((binary, binary_outcome), (rare, too_rare), (bounded, _BOUND)):
         notes[rows & ~doubtful] = text

@@ -1,7 +1,7 @@
 """Reading many outcomes that share their rows."""
 
 import itertools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +11,16 @@ from scipy import sparse
 
 from iccstats._data.checks import missing_codes, totals
 from iccstats._data.checks.copies import copy_notes
+from iccstats._data.checks.levels import OTHER_SCALE, sheet_of
+from iccstats._data.checks.rater_labels import rater_notes
+from iccstats._data.checks.scales import may_differ_in_scale, off_scale
 from iccstats._data.formula.shared_covariates import covariate_table, shared_design
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, is_name
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, read_labels
+from iccstats._data.read.values import looks_numeric
 from iccstats._data.reduce.clusters import Clusters, first_column, named_clusters, names_clusters
 from iccstats._data.reduce.population import (
     count_with_rarer_value,
@@ -30,11 +34,13 @@ from iccstats._data.reduce.splitting import divide, undivided
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.diagnostics import clearly_correlated
 from iccstats._designs.families import Families
-from iccstats._notes import AssumptionWarning, Note, listing
+from iccstats._notes import AssumptionWarning, Note, is_checking, listing
 from iccstats._typing import Array
 
 # Rows that are copies or sums show in every outcome, so a few outcomes are enough to find them.
 _OUTCOMES_EXAMINED = 2
+_SUBJECTS_SCREENED = 12
+OR_UNCHECKED = "or set check_data=False"
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,8 @@ class Outcomes:
     ) -> tuple[list[Array], list[Families]]:
         """Each population's values and families for some columns.
 
-        Why a column cannot be used is written into `reasons`, and a suspect value into `doubts`.
+        Why a column cannot be used is written into `reasons`. A suspect value that may be right,
+        or that is to be taken as given, is written into `doubts`.
         """
         parts, families = [], []
         for label, layout in self.layouts.items():
@@ -106,7 +113,11 @@ class Outcomes:
             for flaw, flawed in _flaws(ends[1] - ends[0], own.sizes).items():
                 if flawed.any():
                     reasons[flawed & (reasons == "")] = flaw + where
-            _note_suspect_values(part, ends, layout, own, doubts)
+            for at, flaw, remedy, is_clear in _suspect_values(part, ends, layout, own):
+                if not (is_clear and is_checking()):
+                    doubts[at] = flaw
+                elif not reasons[at]:
+                    reasons[at] = f"{flaw}{where}; {remedy}, {OR_UNCHECKED}"
         return parts, families
 
     def n_with_rarer(self) -> Array:
@@ -155,23 +166,41 @@ def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:
     }
 
 
-def _note_suspect_values(
-    values: Array, ends: Array, layout: SortedRows, families: Families, doubts: Array
-) -> None:
-    """Write down what seems to be no observation. `ends` are the columns' extremes."""
-    closer = np.flatnonzero(missing_codes.could_be_code(ends).any(axis=0))
-    codes = missing_codes.find(values[:, closer])
-    for at in np.flatnonzero(codes.any(axis=0)):
-        code = values[codes[:, at], closer[at]][0]
-        doubts[closer[at]] = (
-            f"{code:.10g} looks like a code for a missing value; replace it with NaN"
-        )
+def _suspect_values(
+    values: Array, ends: Array, layout: SortedRows, families: Families
+) -> Iterator[tuple[int, str, str, bool]]:
+    """Each column with suspect numbers, what they are, what to do, and whether that is sure.
+
+    `ends` are the columns' extremes.
+    """
     found = totals.total_family(families)
     # A row of totals shows in many outcomes. Among thousands, a few will match by chance.
     shared = np.bincount(found + 1)[found + 1] >= 0.02 * len(found)
-    for at in np.flatnonzero((found >= 0) & shared):
+    for at in np.flatnonzero((found >= 0) & shared).tolist():
         label = listing([layout.families.names[found[at]]])
-        doubts[at] = f"the label {label} holds the total of the other rows; remove it"
+        sizes = np.broadcast_to(families.sizes, families.means.shape)[at]
+        sums = sizes * (np.ravel(families.origin)[at] + families.means[at])
+        is_clear = totals.is_clear_total(sizes, sums, found[at])
+        yield at, f"the label {label} seems to hold the total of the others", "remove it", is_clear
+    closer = np.flatnonzero(missing_codes.could_be_code(ends).any(axis=0))
+    codes = missing_codes.find(values[:, closer])
+    for at in np.flatnonzero(codes.any(axis=0)).tolist():
+        held = values[codes[:, at], closer[at]]
+        flaw = f"{held[0]:.10g} looks like a code for a missing value"
+        is_clear = missing_codes.is_clear_code(held, len(values))
+        yield int(closer[at]), flaw, "replace it with NaN", is_clear
+    if layout.ratings is None or not 2 <= len(layout.ratings.raters.names) <= 30:
+        return
+    subjects, raters = layout.families.codes, layout.ratings.raters
+    first = slice(int(np.searchsorted(subjects, _SUBJECTS_SCREENED)))
+    parts = [values[first][raters.codes[first] == code] for code in np.unique(raters.codes[first])]
+    lows, highs = (np.array([end.reduce(part) for part in parts]) for end in (np.fmin, np.fmax))
+    for at in np.flatnonzero(may_differ_in_scale(lows, highs)).tolist():
+        known = np.isfinite(values[:, at])
+        sheet = sheet_of(subjects[known], raters.codes[known], values[known, at])
+        for odd, usual, _ in off_scale(sheet):
+            one, other = (listing([raters.names[each]]) for each in (odd, usual))
+            yield at, f"the rater {one} is on another scale than {other}", "convert it", True
 
 
 def table_of(data: Any) -> Frame:
@@ -258,8 +287,15 @@ def read_outcomes(
 
     layouts = split.map(layout).populations
     matrix, reasons = read_matrix(frame, names)
+    if (
+        values is None
+        and is_checking()
+        and (left := _no_outcomes(frame, names, matrix, reasons)).any()
+    ):
+        notes += (Note(f"Left out {listing(names[left])}, as text or row numbers."),)
+        matrix, names, reasons = matrix[:, ~left], names[~left], reasons[~left]
     replicated = [label_names["groups"], label_names["rater"]] if replicates else None
-    for at in np.flatnonzero(reasons == "")[:_OUTCOMES_EXAMINED]:
+    for at in _examined(matrix, reasons, next(iter(layouts.values()))):
         found = (
             _row_notes(each, matrix[:, at], str(names[at]), replicated) for each in layouts.values()
         )
@@ -278,10 +314,31 @@ def read_outcomes(
     return Outcomes(matrix, names, reasons, layouts, (*notes, *covariate_notes), columns)
 
 
+def _no_outcomes(frame: Frame, names: pd.Index, matrix: Array, reasons: Array) -> Array:
+    """Which columns hold text, such as the paths of files, or count the rows. One always stays."""
+    found = np.zeros(len(names), dtype=bool)
+    for at in np.flatnonzero(reasons != "").tolist():
+        column = frame.column(names[at], "values")
+        found[at] = column.dtype.kind in "OU" and column.notna().any() and not looks_numeric(column)
+    if len(matrix) >= 8:
+        starts = np.flatnonzero(matrix[1] - matrix[0] == 1)
+        found[starts] = np.all(np.diff(matrix[:, starts], axis=0) == 1, axis=0)
+    # This is what pandas calls the index of a frame that was saved, in whatever order.
+    found[0] |= names[0] == "Unnamed: 0" and not np.any(matrix[:, 0] % 1)
+    return found & ~found.all()
+
+
+def _examined(matrix: Array, reasons: Array, layout: SortedRows) -> Array:
+    """The first few outcomes, without those such as age, which never vary within a subject."""
+    first = np.flatnonzero(reasons == "")[:50]
+    varies = layout.summarize(matrix[layout.rows[:, None], first]).within.any(axis=-1)
+    return np.asarray((first[varies] if varies.any() else first)[:_OUTCOMES_EXAMINED])
+
+
 def _row_notes(
     layout: SortedRows, outcome: Array, name: str, replicated: list[str] | None
 ) -> tuple[Note, ...]:
-    """The warnings of a single fit about rows that are copies or subtotals, and about raters.
+    """The notes of a single fit on rows that are copies or subtotals, and about raters.
 
     With replicates, `replicated` holds the names of the columns of subjects and raters.
     """
@@ -290,15 +347,20 @@ def _row_notes(
     if not len(known) or np.ptp(values[known]) == 0:  # equal values are no sign of copied rows
         return ()
     values, groups = values[known], compact(layout.families.take(known))
+    families = summarize(values, groups.codes, groups.names)[0]
+    notes = totals.named_summary_notes(families, groups.names)
     if layout.ratings is None:
-        families = summarize(values, groups.codes, groups.names)[0]
-        notes = totals.subtotal_notes(values, groups.codes, families, name)
+        notes += totals.subtotal_notes(values, groups.codes, families, name)
         return notes + copy_notes(values, [groups.codes])
     raters = compact(layout.ratings.raters.take(known))
+    notes += rater_notes(layout.families, layout.ratings.raters)
     if replicated:
-        return replicate_notes(groups, raters, values, replicated)
-    notes = copy_notes(values, [groups.codes, raters.codes], by_cell=False)
-    return notes + derived_rater(groups, raters, values)
+        notes += replicate_notes(groups, raters, values, replicated)
+    else:
+        notes += copy_notes(values, [groups.codes, raters.codes], by_cell=False)
+        notes += derived_rater(groups, raters, values)
+    # Another scale is a matter of one outcome, which gets it as its reason.
+    return tuple(note for note in notes if OTHER_SCALE not in note.finding)
 
 
 def _layout(

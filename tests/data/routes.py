@@ -227,13 +227,16 @@ ROUTES |= {
 
 
 def messages(fit, data, kinds=(iccstats.DataWarning, iccstats.AssumptionWarning)):
-    """What a call says of these data in its warnings and, for a table, in its column of notes."""
+    """What a call says of these data in a refusal, in warnings or in the notes of a table."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = fit(data)
+        try:
+            result = fit(data)
+        except iccstats.DataError as error:
+            return str(error)
     texts = [str(each.message) for each in caught if issubclass(each.category, kinds)]
     if texts and isinstance(result, pd.DataFrame):
-        texts += result.note.tolist()
+        texts += [*result.note, *result.reason]
     table = result.to_frame() if hasattr(result, "formatted") else getattr(result, "table_", result)
     notes = table.note if isinstance(table, pd.DataFrame) else result.notes
     # An outcome with two values gets a robust interval, and so only a note.

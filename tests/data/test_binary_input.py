@@ -4,7 +4,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from iccstats import BhargavaICC, BinaryICC, DataWarning
+from iccstats import BhargavaICC, BinaryICC, DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.AssumptionWarning")
 
@@ -25,13 +25,13 @@ def fit_counts(table, route):
 def test_a_huge_cluster_is_a_total_only_if_it_adds_up(route):
     assert not any("total" in note for note in fit_counts(CLINICS, route).notes)
     small = {name: column[:5] for name, column in CLINICS.items()}
-    with pytest.warns(DataWarning, match="total of the other rows"):
+    with pytest.raises(DataError, match="total of the other rows"):
         fit_counts({name: [*column, sum(column)] for name, column in small.items()}, route)
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.LazyFrame])
 def test_the_doubt_about_two_cases_of_a_letter_stays_in_the_notes(frame):
-    with pytest.warns(DataWarning, match="taken as the two outcomes") as caught:
+    with pytest.warns(DataWarning, match="differ only by case") as caught:
         result = BinaryICC(value="allele", groups="family").fit(frame(ALLELES))
     assert str(caught.pop(DataWarning).message) in result.notes
 

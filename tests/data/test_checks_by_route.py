@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import iccstats
-from iccstats import AnovaICC, GroupedEquicorrelationMLE
+from iccstats import AnovaICC, DataError, GroupedEquicorrelationMLE
 from tests.data.routes import (
     BINARY,
     CLEAN,
@@ -43,7 +45,7 @@ def subject_in_two_types(data):
 
 
 class Check(NamedTuple):
-    """A fault, and the words of the warning or the error about it.
+    """A fault, and the words of the error about it. Only a few faults may get less than an error.
 
     A route that lacks the trait in `needs` does not read the faulty column. `excuses` gives the
     reason why a route with one of these traits cannot notice the fault. The first trait that
@@ -111,20 +113,20 @@ CHECKS = {
     ),
     "spelling": Check(
         lambda data: with_cell(data, "g", "F1"),
-        "differ only by",
+        "differ only by case",
         excuses=(
             ("means", "Each row is a group, whatever its label."),
             ("dummies", "The model keeps the inner groups as columns of zeros and ones."),
         ),
     ),
-    "subject in two types": Check(
-        subject_in_two_types,
-        "one date written in several ways",
+    "named mean": Check(
+        lambda data: with_row(data, g="Average", y=data.y.mean().round(1), n=data.n.mean().round()),
+        f"'Average'.* is the mean|{NOT_TWO_VALUES}|whole number",
         excuses=(
+            ("binary", None),
+            ("lazy", "The labels stay in the engine."),
             ("means", "Each row is a group, whatever its label."),
             ("dummies", "The model keeps the inner groups as columns of zeros and ones."),
-            ("sorted", "MixedLM sorts its labels, and so refuses these itself."),
-            ("lazy", "An engine's column has one type."),
         ),
     ),
     "file twice": Check(
@@ -137,12 +139,13 @@ CHECKS = {
         "rests on 1 repeated row",
         "cells",
     ),
+    "copied row": Check(with_row, "rests on 1 repeated row", "days"),
     "row twice on one day": Check(
         lambda data: with_row(data, y=data.y[0] + 0.1), "rests on 1 repeated row", "days"
     ),
     "rater that is a total": Check(
         lambda data: with_margin(data, "r", "Total", "sum"),
-        f"'Total'.* is the sum|{NOT_TWO_VALUES}",
+        f"is the sum|{NOT_TWO_VALUES}",
         "raters",
     ),
     "rater that is a mean": Check(
@@ -163,12 +166,28 @@ CHECKS = {
     "day that is a mean": Check(
         lambda data: with_margin(data, "day", "Mean", "mean"), "'Mean' of 'day' is the mean", "days"
     ),
-    "day in two types": Check(day_in_two_types, "'day' has one date written in several", "days"),
+    "mistyped rater": Check(
+        lambda data: with_cell(data, "r", data.r[5] + "."), "typing error for 'r", "raters"
+    ),
     "time stamp as the day": Check(
         lambda data: data.assign(day=data.day + pd.to_timedelta(data.index, "s")),
         "'day' holds 252 time stamps from 2 days",
         "days",
     ),
+}
+
+
+MAY_BE_RIGHT = ("two values", "two ratings", "row twice", "row twice on one day")
+JOINED = {
+    "spaces": (lambda data: data.assign(g=data.g.mask(data.r == "r1", data.g + "\u00a0")), ""),
+    "subject in two types": (subject_in_two_types, ""),
+    "rater in capitals": (
+        lambda data: data.assign(
+            r=("Dr " + data.r).mask(data.g == "f3", "DR " + data.r.str.upper())
+        ),
+        "cells",
+    ),
+    "day in two types": (day_in_two_types, "days"),
 }
 
 
@@ -199,15 +218,72 @@ def test_every_kind_of_column_that_an_estimator_reads_has_a_route():
     ],
 )
 def test_each_check_on_each_route(check, route):
-    check, route = CHECKS[check], ROUTES[route]
+    name, check, route = check, CHECKS[check], ROUTES[route]
     excuse = next((why for trait, why in check.excuses if trait in route.traits.split()), None)
     spoilt = check.spoil(route.data)
     try:
         said = messages(route.fit, spoilt, UserWarning)
+        is_refused = said.endswith("check_data=False.")
     except (ValueError, TypeError) as error:
-        said = str(error)
+        said, is_refused = str(error), True
     # An excuse that is not needed fails too, so that the table stays true.
     assert bool(re.search(check.words, said)) == (excuse is None), (excuse, said)
+    assert excuse or is_refused or name in MAY_BE_RIGHT
+
+
+@pytest.mark.parametrize(
+    ("spoil", "route"),
+    [
+        (spoil, route)
+        for spoil, (_, needs) in JOINED.items()
+        for route in ROUTES
+        if needs in ("", *ROUTES[route].traits.split())
+        and not {"means", "dummies", "sorted"} & {*ROUTES[route].traits.split()}
+    ],
+)
+@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
+def test_labels_that_mean_one_thing_give_the_figure_of_clean_data(spoil, route):
+    route = ROUTES[route]
+    spoilt = JOINED[spoil][0](route.data)
+    if "lazy" in route.traits and spoil == "spaces":
+        with pytest.raises(DataError, match="collect the frame"):
+            route.fit(spoilt)
+    elif "lazy" not in route.traits:  # an engine's column has one type
+        found, expected = (route.fit(data) for data in (spoilt, route.data))
+        found, expected = (getattr(each, "table_", each).rho for each in (found, expected))
+        assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "entry", {route.entry for route in ROUTES.values()}, ids=lambda e: e.__name__
+)
+def test_every_entry_takes_check_data(entry):
+    assert inspect.signature(entry).parameters["check_data"].default is True
+
+
+def test_unchecked_data_are_taken_exactly_as_given():
+    data = with_row(with_cell(with_cell(CLEAN, "y", -999), "g", " f1"), g="Total", y=CLEAN.y.sum())
+    numbered = data.assign(g=pd.factorize(data.g)[0], y=data.y + 0.123)
+    expected = stats.f_oneway(*(own for _, own in numbered.groupby("g").y)).statistic
+    estimator = AnovaICC(value="y", groups="g", check_data=False)
+    for result in (
+        estimator.fit(data),
+        estimator.fit(lazy(data)),
+        estimator.fit_summaries(summarised(data)),
+        iccstats.from_statsmodels(smf.ols("y ~ 1", data).fit(), "g", check_data=False),
+    ):
+        assert result.test_rho().statistic == pytest.approx(expected)
+        assert "Caution" not in result.report()
+    rho = iccstats.BhargavaICC(value="y", groups="g", check_data=False).fit(data).rho
+    selector = iccstats.ICCSelector(groups="g", check_data=False).fit(data[["g", "y"]])
+    for table in (
+        iccstats.icc_table(data, "y", "g", check_data=False),
+        iccstats.reliability_table(data, "y", "g", check_data=False).to_frame(),
+        selector.table_,
+    ):
+        assert table.rho.item() == pytest.approx(rho)
+    with pytest.raises(TypeError, match="True or False"):
+        AnovaICC(check_data="no").fit(data)
 
 
 @pytest.mark.parametrize("route", ROUTES)
@@ -239,7 +315,7 @@ def test_an_outlier_in_summaries_is_not_called_a_code():
 
 def test_labels_that_are_named_like_a_figure_of_the_summaries():
     data = with_row(CLEAN, g="Total", y=CLEAN.y.sum()).rename(columns={"g": "mean"})
-    assert "'Total' of 'mean'" in messages(AnovaICC(value="y", groups="mean").fit, lazy(data))
+    assert "'Total'" in messages(AnovaICC(value="y", groups="mean").fit, lazy(data))
     with pytest.raises(ValueError, match="Rename it"):
         iccstats.family_summaries(lazy(data), "y", "mean")
     table = summarised(CLEAN).rename_axis("count")

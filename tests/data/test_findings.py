@@ -24,14 +24,8 @@ def warnings_of(result):
 @pytest.mark.parametrize(
     ("check", "route"),
     [
-        *((check, "Anova") for check in ("total", "subtotals", "code", "spelling")),
-        ("subject in two types", "Anova"),
-        ("file twice", "Anova"),
-        ("code", "summaries"),
         ("row twice", "replicates"),
-        ("rater that is a mean", "raters"),
-        ("subject that is a mean", "raters"),
-        ("rater on another scale", "raters"),
+        ("row twice", "one facet"),
     ],
 )
 def test_a_finding_holds_no_code_and_no_advice(check, route):

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import iccstats
-from iccstats import AnovaICC, BoundaryWarning, DataWarning
+from iccstats import AnovaICC, BoundaryWarning, DataError
 from iccstats._data.lazy import engine
 from iccstats._data.lazy import query as lazy_query
 from tests.helpers import COLUMNS, LONG, PEERS, draw, load
@@ -141,7 +141,7 @@ def test_warnings(lazy):
         assert AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.group * 0.1))).rho == 1
     assert "two values" in AnovaICC(**LONG).fit(lazy(DATA.assign(value=DATA.value > 0))).notes[-1]
     labels = ("f" + DATA.group.astype(str)).replace("f1", "F0 ")
-    with pytest.warns(DataWarning, match="'F0 ', 'f0'"):
+    with pytest.raises(DataError, match="'F0', 'f0'"):
         AnovaICC(**LONG).fit(lazy(DATA.assign(group=labels)))
 
 
@@ -197,14 +197,14 @@ def test_one_name_in_two_unicode_forms(lazy):
     decomposed = "Zoe\u0308 " + DATA.group.astype(str)
     assert AnovaICC(**LONG).fit(lazy(DATA.assign(group=decomposed))).n_groups == 48
     mixed = decomposed.mask(DATA.index % 2 == 0, decomposed.str.normalize("NFC"))
-    with pytest.warns(DataWarning, match="differ only by"):
+    with pytest.raises(DataError, match="differ only by"):
         AnovaICC(**LONG).fit(lazy(DATA.assign(group=mixed)))
 
 
 def test_a_total_among_counts(lazy):
     herds = load("cbpp")[["herd", "incidence", "size"]].astype({"herd": str})
     herds.loc[len(herds)] = ["All", herds.incidence.sum(), herds["size"].sum()]
-    with pytest.warns(DataWarning, match="'All' of 'herd'"):
+    with pytest.raises(DataError, match="'All' of 'herd'"):
         iccstats.BinaryICC(value="incidence", trials="size", groups="herd").fit(lazy(herds))
 
 

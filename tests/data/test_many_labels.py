@@ -15,8 +15,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import iccstats
-from iccstats import DataWarning, _progress
+from iccstats import _progress
 from iccstats._data.read import hashing, labels
+from iccstats._data.read.spellings import tidy_pattern
+from tests.data.routes import messages
 from tests.helpers import LONG, draw
 
 DATA = draw([3] * 20_000, 0.4, np.random.default_rng(0)).sample(frac=1, random_state=0)
@@ -71,7 +73,7 @@ def test_scattered_integers(kind):
 
 @given(st.lists(st.text("aAbB_1 ", max_size=4), max_size=8))
 def test_tidy_labels_have_no_lookalikes(texts):
-    tidy = {each for each in texts if re.fullmatch(labels.tidy_pattern(texts[:2]), each)}
+    tidy = {each for each in texts if re.fullmatch(tidy_pattern(texts[:2]), each)}
     assert len({each.strip().lower() for each in tidy} - {""}) == len(tidy)
 
 
@@ -82,8 +84,12 @@ def test_the_checks_stay_on(backend, pattern):
     assert ICC.fit(BACKENDS[backend](data)).rho == approx(ICC.fit(DATA).rho)
     for odd in (data.group[0] + " ", data.group[0].swapcase()):
         data.loc[50_001:50_003, "group"] = [odd, " ", None]
-        with pytest.warns(DataWarning, match="differ only by case"):
-            assert ICC.fit(BACKENDS[backend](data)).n_dropped == 2
+        said = messages(ICC.fit, BACKENDS[backend](data))
+        if odd.endswith(" ") and "collect the frame" not in said:
+            result = ICC.fit(BACKENDS[backend](data))
+            assert (result.n_dropped, result.n_groups) == (2, DATA.group.nunique())
+        else:
+            assert "differ only by case" in said
 
 
 def test_many_labels_are_paired_in_any_order():

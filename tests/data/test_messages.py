@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 import iccstats
-from iccstats import BinaryICC, DataWarning, NestedICC, RaterICC
+from iccstats import BinaryICC, NestedICC, RaterICC
 from iccstats._studies.nested.reading import _seem_crossed
+from tests.helpers import ROOT
 
 RNG = np.random.default_rng(0)
 PART, OPERATOR, TRIAL = np.indices((12, 3, 2)).reshape(3, -1)
@@ -41,24 +42,10 @@ FLAT = BY_PART.set_axis([f"{who}_{trial}" for who, trial in BY_PART.columns], ax
         (FLAT.reset_index(), {"groups": "part", "rater": "operator"}),
     ],
 )
-def test_the_calls_shown_for_a_gauge_sheet_give_the_right_fit(sheet, options):
-    with pytest.raises(ValueError, match="melt") as refusal:
+def test_a_gauge_sheet_is_sent_to_the_recipe(sheet, options):
+    with pytest.raises(ValueError, match='"A sheet with several trials" in the recipes'):
         RaterICC(layout="wide", **options).fit(sheet)
-    assert "unset" not in str(refusal.value)
-    melt, fit = (line.strip() for line in str(refusal.value).splitlines()[1:])
-    names = {"data": sheet, "RaterICC": RaterICC}
-    exec(melt, names)
-    right = RaterICC(**COLUMNS, rater="operator", replicates=True).fit(GAUGE)
-    assert eval(fit, names).rho == pytest.approx(right.rho)
-
-
-def test_columns_that_may_be_trials_get_a_note():
-    with pytest.warns(DataWarning, match="melt"):
-        assert "melt" in " ".join(RaterICC(layout="wide").fit(FLAT).notes)
-    raters = FLAT.set_axis([f"rater{at}" for at in range(6)], axis=1)
-    assert "melt" not in " ".join(RaterICC(layout="wide").fit(raters).notes)
-    with pytest.raises(ValueError, match="If each column is one rater, leave rater unset"):
-        RaterICC(layout="wide", rater="operator").fit(raters)
+    assert "## A sheet with several trials" in (ROOT / "docs/recipes.md").read_text("utf-8")
 
 
 ANSWERS = GAUGE.assign(y=np.where(GAUGE.y > 2, "Yes", "No"))

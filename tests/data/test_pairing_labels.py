@@ -143,20 +143,17 @@ def test_labels_that_were_stored_as_floats_are_refused():
 
 @pytest.mark.parametrize("spell", [str, "{:03}".format])
 def test_labels_of_another_type(spell):
-    third = labelled(THIRD.rename(spell))
-    with pytest.warns(DataWarning, match="type"):
-        test = equality_test(labelled(FIRST), labelled(SECOND), stored(third), paired=True)
-    assert "Population 3 shares no label" in " ".join(test.notes)
     partly = labelled(SECOND, [at if at % 2 else spell(at) for at in range(24)])
-    with pytest.warns(DataWarning, match="type"):
-        labelled(FIRST).conf_int_diff(partly, paired=True)
+    for other in (partly, stored(partly)):  # "007" may be another subject than 7
+        shared = labelled(FIRST).test_equal(other, paired=True).n_shared
+        assert shared == (24 if spell is str else 12)
 
 
-def test_labels_that_match_in_part_because_of_their_spelling():
-    first = labelled(FIRST.rename("p{}".format))
-    with pytest.warns(DataWarning, match="'p0', 'P0 '"):
-        statistic(first, labelled(SECOND, [f"p{at}" if at % 2 else f"P{at} " for at in range(24)]))
-    overlap = first.test_equal(labelled(SECOND[5:].rename("p{}".format)), paired=True)
+def test_labels_that_differ_in_their_spelling():
+    first = labelled(FIRST.rename("p {}".format))
+    with pytest.raises(ValueError, match="'p 0', 'P 0'"):
+        statistic(first, labelled(SECOND, [f"p {at}" if at % 2 else f"P {at}" for at in range(24)]))
+    overlap = first.test_equal(labelled(SECOND[5:].rename("p\u00a0{} ".format)), paired=True)
     assert overlap.n_shared == 19
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from pytest import approx
 
-from iccstats import AnovaICC, DataWarning
+from iccstats import AnovaICC, DataError, DataWarning
 from tests.helpers import LONG, draw
 
 CLEAN = draw([2, 3, 4, 5, 1, 3, 6], 0.5, np.random.default_rng(0))
@@ -149,12 +149,10 @@ def test_unreadable_cells_are_shown(cell, message):
 
 
 @pytest.mark.parametrize("pair", [("a", "A"), ("a", " a "), (1, "1"), (1.0, "1")], ids=repr)
-def test_lookalike_labels_are_kept_apart_with_a_warning(pair):
+def test_unchecked_labels_are_kept_apart(pair):
     names = [*pair, "p", "q", "r", "s", "t"]
-    with pytest.warns(DataWarning, match=f"{pair[0]!r}, {pair[1]!r}"):
-        result = AnovaICC(**LONG).fit(CLEAN.assign(group=[names[g] for g in GROUPS]))
-    assert result.rho == approx(RHO)
-    assert "kept apart" in " ".join(result.notes)
+    data = CLEAN.assign(group=[names[g] for g in GROUPS])
+    assert AnovaICC(**LONG, check_data=False).fit(data).rho == approx(RHO)
 
 
 @pytest.mark.parametrize(
@@ -186,14 +184,14 @@ def test_errors_name_the_cause(options, data, error, message):
         AnovaICC(**{**LONG, **options}).fit(data)
 
 
-def test_likely_mistakes_are_warned_of():
-    with pytest.warns(DataWarning, match="matched by position"):
+def test_likely_mistakes():
+    with pytest.raises(DataError, match="same index"):
         AnovaICC().fit(CLEAN.value, groups=CLEAN.group[::-1])
     with pytest.warns(DataWarning, match="identifier"):
         AnovaICC(layout="wide").fit(WIDE.reset_index())
     with pytest.warns(DataWarning, match="y was ignored"):
         AnovaICC(**LONG).fit(CLEAN, VALUES + 1)
-    with pytest.warns(DataWarning, match="last digit"):
+    with pytest.raises(DataError, match="last digit"):
         AnovaICC(**LONG).fit(CLEAN.assign(value=1 + (np.arange(24) % 3 + GROUPS // 3) * 2.0**-52))
 
 

@@ -1,4 +1,4 @@
-"""Sheets as people keep them get a warning that shows the fault, and sound data get none."""
+"""Sheets as people keep them get an error that shows the fault, and sound data get none."""
 
 import io
 
@@ -12,7 +12,8 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import make_pipeline
 
 import iccstats
-from iccstats import AnovaICC, BhargavaICC, DataWarning, RaterICC, icc_table
+from iccstats import AnovaICC, BhargavaICC, DataError, DataWarning, RaterICC, icc_table
+from tests.data.routes import messages
 from tests.helpers import COLUMNS, LONG, draw, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
@@ -54,29 +55,29 @@ def with_rows(groups, values):
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_total_row_in_any_language(route):
-    with pytest.warns(DataWarning, match="'Yhteensä'.*total.*remove"):
+    with pytest.raises(DataError, match="'Yhteensä'.*total.*remove"):
         ROUTES[route](with_rows(["Yhteensä"], [round(DATA.value.sum())]))
 
 
 def test_totals_in_other_layouts():
-    with pytest.warns(DataWarning, match="'Total'"):
+    with pytest.raises(DataError, match="'Total'"):
         RaterICC(layout="wide").fit(pd.concat([WIDE, WIDE.sum().to_frame("Total").T]))
     figures = ["count", "mean", "var"]
     table = pd.concat(
         [DATA.groupby("group").value.agg(figures), DATA.value.agg(figures).to_frame("All").T]
     )
-    with pytest.warns(DataWarning, match="'All'"):
+    with pytest.raises(DataError, match="'All'"):
         AnovaICC().fit_summaries(table)
     means = DATA.value.to_numpy().reshape(30, 4)
-    with pytest.warns(DataWarning, match="Row 30 is the mean"):
+    with pytest.raises(DataError, match="Row 30 is the mean"):
         AnovaICC().fit(np.vstack([means, means.mean(axis=0).round(2)]))
 
 
 def test_subtotals():
     sums = DATA.groupby("group").value.sum()
-    with pytest.warns(DataWarning, match="subtotals"):
+    with pytest.raises(DataError, match="subtotals"):
         AnovaICC(**LONG).fit(with_rows(sums.index, sums.to_numpy()))
-    with pytest.warns(DataWarning, match="'f0 sum'.*subtotals"):
+    with pytest.raises(DataError, match="'f0 sum'.*subtotals"):
         AnovaICC(**LONG).fit(with_rows([*(sums.index + " sum"), "all"], [*sums, sums.sum()]))
 
 
@@ -87,27 +88,27 @@ def test_subtotals():
 def test_codes_for_a_missing_value(route, codes):
     data = DATA.copy()
     data.loc[[3, 50, 77][: len(codes)], "value"] = codes
-    with pytest.warns(DataWarning, match=f"{codes[0]}.* missing value.*(nan|NaN)"):
+    with pytest.raises(DataError, match=f"{codes[0]}.* missing value.*(nan|NaN)"):
         ROUTES[route](data)
 
 
 @pytest.mark.parametrize("route", ["fit", "lazy polars", "duckdb"])
 def test_one_code_deep_in_a_long_file(route):
     data = draw([4] * 5000, 0.5, RNG)
-    with pytest.warns(DataWarning, match="-99,"):
+    with pytest.raises(DataError, match="-99,"):
         ROUTES[route](data.assign(value=data.value.mask(data.index == 17_001, -99)))
 
 
 def test_codes_elsewhere():
-    with pytest.warns(DataWarning, match="'x' holds -999"):
+    with pytest.raises(DataError, match="'x' holds -999"):
         ROUTES["covariates"](DATA.assign(x=DATA.x.mask(DATA.index == 4, -999)))
-    with pytest.warns(DataWarning, match="-999"):  # near the other values, but alone below zero
+    with pytest.raises(DataError, match="-999"):  # near the other values, but alone below zero
         ROUTES["fit"](DATA.assign(value=(1000 * DATA.value).mask(DATA.index == 4, -999)))
-    with pytest.warns(DataWarning, match="holds 9,"):
+    with pytest.raises(DataError, match="holds 9,"):
         ROUTES["fit"](
             DATA.assign(value=(DATA.value.round() - 2).clip(1, 5).mask(DATA.index < 2, 9))
         )
-    with pytest.warns(DataWarning, match="holds 99,"):
+    with pytest.raises(DataError, match="holds 99,"):
         RaterICC(layout="wide").fit(WIDE.replace(10, 99))
 
 
@@ -129,10 +130,9 @@ def test_the_remedy_for_a_code_works():
     ids=lambda extra: "+".join(extra),
 )
 def test_columns_that_are_no_raters(extra):
-    with pytest.warns(DataWarning) as caught:
+    with pytest.raises(DataError) as caught:
         RaterICC(layout="wide").fit(WIDE.assign(**extra))
-    named = [str(each.message).split("'")[1] for each in caught if each.category is DataWarning]
-    assert sorted(named) == sorted(extra)
+    assert str(caught.value).split("'")[1] == next(iter(extra))
     mended = RaterICC(layout="wide", value=list(WIDE)).fit(WIDE.assign(**extra))
     assert mended.rho == approx(0.28976378)
     assert "4 columns: 'J1', 'J2', 'J3', 'J4'" in mended.summary().as_text()
@@ -142,7 +142,7 @@ def test_shuffled_identifiers_and_means_with_gaps():
     table = pd.DataFrame(DATA.value.to_numpy().reshape(30, 4)).mask(np.eye(30, 4) > 0)
     with pytest.warns(DataWarning, match="Column 4 looks like an identifier"):
         AnovaICC().fit(np.column_stack([table, RNG.permutation(33)[:30]]))
-    with pytest.warns(DataWarning, match="Column 0 is the mean"):
+    with pytest.raises(DataError, match="Column 0 is the mean"):
         AnovaICC().fit(np.column_stack([table.mean(axis=1).round(2), table]))
 
 
@@ -241,13 +241,13 @@ def test_a_total_that_no_longer_adds_up(route):
         with_rows(["Total", "Mean"], [total, total / 120]),
         with_rows(["Total", "Grand Total"], [total, total]),
     ):
-        with pytest.warns(DataWarning, match="Total'.*total"):
+        with pytest.raises(DataError, match="Total'.*total"):
             ROUTES[route](data)
 
 
 def test_a_grand_total_in_one_population():
     data = with_rows(["Total"], [DATA.value.sum()])
-    with pytest.warns(DataWarning, match="'Total'"):
+    with pytest.raises(DataError, match="'Total'"):
         iccstats.GroupedEquicorrelationMLE(**LONG).fit(data, by=data.index < 60)
 
 
@@ -263,14 +263,14 @@ def test_sheets_that_were_rounded_mistyped_or_melted(seed):
         total.assign(T=total["T"].mask(total.index == 3, 0)),
         table.assign(SD=table.std(axis=1), T=table.mean(axis=1)),
     ):
-        with pytest.warns(DataWarning) as caught:  # a column of SDs may get a warning of its own
+        with pytest.raises(DataError) as caught:
             RaterICC(layout="wide").fit(sheet)
-        assert "'T' is the" in str(caught[0].message)
-    with pytest.warns(DataWarning, match="rater 'T' is the sum"):
+        assert "'T' is the" in str(caught.value)
+    with pytest.raises(DataError, match="rater 'T' is the sum"):
         RaterICC(value="value", groups="index", rater="variable").fit(
             total.reset_index().melt("index")
         )
-    with pytest.warns(DataWarning, match="'id' looks like"):
+    with pytest.raises(DataError, match="'id' looks like"):
         RaterICC(layout="wide").fit(table.assign(id=[1, 2, 3, 3, *range(5, 21)]))
 
 
@@ -286,3 +286,106 @@ def test_sorted_scores_ordered_rankings_and_real_zeros_are_left_alone():
 def test_a_title_without_separators_is_explained():
     with pytest.raises(ValueError, match="header=1"):
         ROUTES["fit"](pd.read_csv(io.StringIO("My study\n" + DATA.to_csv(index=False))))
+
+
+def ratings(n_raters=2):
+    table = 50 + 10 * RNG.normal(size=(20, 1)) + 6 * RNG.normal(size=(20, n_raters))
+    return pd.DataFrame(table.round(1), columns=["Ann", "Ben", "Cai", "Dan"][:n_raters])
+
+
+def melted(sheet):
+    return sheet.reset_index().melt("index", var_name="rater")
+
+
+@pytest.mark.parametrize("names", [["Mean", "SD"], ["Average"], ["Std. dev."], ["Mittel", "SA"]])
+def test_rounded_rows_of_means_and_sds_under_two_raters(names):
+    sheet = ratings()
+    for name in names:
+        sheet.loc[name] = sheet[:20].agg("std" if name[0] == "S" else "mean").round(1)
+    with pytest.raises(DataError, match="summarise the others"):
+        RaterICC(layout="wide").fit(sheet)
+    if names[0] != "Mittel":  # only a sheet shows that its last two rows are such a pair
+        with pytest.raises(DataError, match=names[0]):
+            iccstats.reliability_table(melted(sheet), "value", "index", "rater")
+
+
+def test_a_subject_may_have_the_name_of_a_summary():
+    sheet = ratings().sort_values("Ann").set_axis([*"abcdefghijklmnopqr", "SD", "Mean"])
+    assert RaterICC(layout="wide").fit(sheet).n_groups == 20
+
+
+def test_a_difference_is_named_with_its_columns():
+    with pytest.raises(DataError, match="'Ann' is the sum of 'Ben', 'Diff'"):
+        RaterICC(layout="wide").fit(ratings().assign(Diff=lambda own: own.Ann - own.Ben))
+
+
+def test_logarithms_in_a_sheet_of_five_subjects():
+    sheet = ratings(4)[:5]
+    with pytest.raises(DataError, match="'log'.*another scale"):
+        RaterICC(layout="wide").fit(sheet.assign(log=np.log10(sheet).mean(axis=1)))
+
+
+def test_a_mean_among_the_raters_behind_columns_that_describe_the_subjects():
+    rows = melted(ratings().assign(Mean=lambda own: own.mean(axis=1)))
+    rows = rows.assign(age=20 + rows["index"] % 7, height=160 + rows["index"] % 11)
+    with pytest.raises(DataError, match="'Mean' is the mean"):
+        icc_table(rows, ["age", "height", "value"], "index", rater="rater")
+
+
+@pytest.mark.parametrize(
+    ("rare", "is_refused"),
+    [("Ben.", True), ("Benn", True), ("Dan", False), ("Jen", False), ("Ben 2", False)],
+)
+def test_a_rare_rater_may_be_a_typing_error(rare, is_refused):
+    rows = melted(ratings())
+    rows.loc[25, "rater"] = rare
+    said = messages(RaterICC(value="value", groups="index", rater="rater").fit, rows)
+    assert (f"{rare!r} is rare" in said) == is_refused
+
+
+@pytest.mark.parametrize(("n_others", "is_refused"), [(2, True), (30, False)])
+def test_a_rater_who_shares_no_subject_is_ordinary_only_in_a_crowd(n_others, is_refused):
+    subject, rater = np.indices((20, n_others + 1)).reshape(2, -1)
+    rows = pd.DataFrame({"rater": rater, "value": RNG.normal(size=20)[subject]})
+    rows = rows.assign(
+        id=subject + 100 * (rater == 0), value=rows.value + RNG.normal(size=len(rows))
+    )
+    said = messages(lambda data: icc_table(data, "value", "id", rater="rater"), rows)
+    assert ("rater 0 shares no subject" in said) == is_refused
+
+
+def test_one_outcome_of_many_gets_its_fault_as_a_reason():
+    rows = melted(ratings()).rename(columns={"value": "sound"})
+    rows = rows.assign(also=rows.sound + 1, coded=rows.sound.mask(rows.index == 3, -999))
+    rows = rows.assign(unit=rows.sound.mask(rows.rater == "Ben", 1000 * rows.sound))
+    rows = (
+        rows.assign(path=[f"scans/{at}.nii" for at in rows.index]).rename_axis("row").reset_index()
+    )
+    with pytest.warns(DataWarning, match="2 of 4 outcomes"):
+        table = icc_table(rows, groups="index", rater="rater")
+    assert table.rho.notna().to_dict() == {
+        "sound": True,
+        "also": True,
+        "coded": False,
+        "unit": False,
+    }
+    assert ("-999" in table.reason["coded"], "scale" in table.reason["unit"]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ["J1", "J2", "S1", "S2"],
+        ["Ann Lee t1", "Ann Lee t2", "Bo Ek t1", "Bo Ek t2"],
+        pd.MultiIndex.from_product([["A", "B"], ["first", "second"]]),
+    ],
+    ids=["flat", "two names", "two rows"],
+)
+def test_trials_are_no_raters(headers):
+    trials = ratings().to_numpy().repeat(2, axis=1) + RNG.normal(size=(20, 4))
+    with pytest.raises(DataError, match="replicates=True"):
+        RaterICC(layout="wide").fit(pd.DataFrame(trials, columns=headers))
+    with pytest.warns(DataWarning, match="further factor"):  # these ratings do not bear it out
+        RaterICC(layout="wide").fit(ratings(4).set_axis(headers, axis=1))
+    for others in (["r1", "r2", "r3", "r4"], ["Jan 2020", "Feb 2020", "Jan 2021", "Feb 2021"]):
+        assert RaterICC(layout="wide").fit(pd.DataFrame(trials, columns=others)).n_groups == 20

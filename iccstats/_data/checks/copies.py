@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._notes import DataError, DataWarning, Note, count, listing
 from iccstats._typing import Array
 
 _PROBES = (1, 8, 200)  # the numbers of rows whose groups are examined before all groups are
@@ -28,7 +28,7 @@ def _multiplicity(columns: Sequence[Array]) -> tuple[int, int]:
 def copy_notes(
     values: Array, labels: Sequence[Array], others: Sequence[Array] = (), *, by_cell: bool = True
 ) -> tuple[Note, ...]:
-    """A warning if every row occurs several times, as when a file was appended to itself.
+    """An error if every row occurs several times, as when a file was appended to itself.
 
     `labels` are the codes of the groups and of any raters or facets. `others` are further columns
     in which copies must agree. With `by_cell`, rows that have the same labels and never differ are
@@ -55,7 +55,7 @@ def copy_notes(
 
 
 def copied_sheet_notes(cells: Array) -> tuple[Note, ...]:
-    """The same warning for wide input whose rows have no labels."""
+    """The same error for wide input whose rows have no labels."""
     if not cells.size or np.count_nonzero(cells[:, 0] == cells[0, 0]) == 1:
         return ()
     cells = np.where(np.isnan(cells), np.inf, cells)  # so that two gaps are equal
@@ -70,26 +70,27 @@ def copied_sheet_notes(cells: Array) -> tuple[Note, ...]:
 
 
 def _copied_file_note(times: int) -> Note:
-    """The warning about data that hold each of their rows so many times."""
+    """The error about data that hold each of their rows so many times."""
     how_often = "twice" if times == 2 else f"{times:,} times"
-    finding = f"Every row occurs at least {how_often}, and each copy was read as a new observation."
-    remedy = (
-        "If a file was appended to itself, or a merge multiplied its rows, keep one copy: the "
-        "estimate and its interval are wrong otherwise."
-    )
-    return Note(finding, DataWarning, remedy)
+    finding = f"Every row occurs at least {how_often}."
+    remedy = "If a file was appended to itself, or a merge multiplied its rows, keep one copy."
+    return Note(finding, DataError, remedy)
 
 
-def stray_replicate_notes(cells: Array, names: Sequence[str]) -> tuple[Note, ...]:
-    """A warning if only a few rows share their cell, a combination of the factors in `names`."""
+def stray_replicate_notes(cells: Array, values: Array, names: Sequence[str]) -> tuple[Note, ...]:
+    """A warning if only a few rows share their cell, and an error if those rows are copies.
+
+    A cell is a combination of the factors in `names`.
+    """
     sizes = np.bincount(cells)
     n_extra = len(cells) - len(sizes)
     if not 0 < n_extra < _FEW_REPLICATES or n_extra > len(sizes) / 10:
         return ()
     finding = (
         f"Only {np.count_nonzero(sizes > 1):,} of the {len(sizes):,} combinations of "
-        f"{listing(names, 10)} had replicates, so the error variance rests on "
+        f"{listing(names, 10)} have replicates, so the error variance rests on "
         f"{count(n_extra, 'repeated row')}."
     )
     remedy = "If a row was entered twice or has a wrong label, correct it."
-    return (Note(finding, DataWarning, remedy),)
+    are_copies = _multiplicity([cells, values])[0] == len(sizes)
+    return (Note(finding, DataError if are_copies else DataWarning, remedy),)

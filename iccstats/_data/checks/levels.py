@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.checks.scales import off_scale
-from iccstats._data.checks.wide_columns import derived
+from iccstats._data.checks.wide_columns import Derived, derived
 from iccstats._data.read.labels import Labels
 from iccstats._designs.facets.terms import renumbered
-from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._notes import DataError, Note, count, listing
 from iccstats._typing import Array
 
+OTHER_SCALE = "seems to be on another scale"
 _ROWS = 30  # so many rows of the sheet are enough to show a sum
 _MOST_LEVELS = 200
 _MOST_LEVELS_SCREENED = 30
@@ -30,7 +31,7 @@ def joint_codes(factors: Sequence[Array]) -> Array:
     return joint
 
 
-def _sheet(rows: Array, columns: Array, values: Array) -> Array:
+def sheet_of(rows: Array, columns: Array, values: Array) -> Array:
     """A table of the mean in each cell, for a few evenly spaced rows and all columns."""
     last, width = int(rows.max()), int(columns.max()) + 1
     if (step := last // _ROWS + 1) > 1:
@@ -41,13 +42,13 @@ def _sheet(rows: Array, columns: Array, values: Array) -> Array:
     return np.asarray(means.reshape(-1, width))
 
 
-def _derived_level(table: Array) -> tuple[int, str] | None:
+def _derived_level(table: Array) -> Derived | None:
     """As `derived`, but without the means that are whole numbers among others in close agreement.
 
     Where the columns differ by a unit or two, a real one often equals their rounded mean.
     """
     found = derived(table)
-    if found is None or found[1] != "mean" or np.any(table[:, found[0]] % 1 > 0):
+    if found is None or found.kind != "mean" or np.any(table[:, found.at] % 1 > 0):
         return found
     residuals = np.ma.masked_invalid(table).anom(axis=0)
     return found if residuals.std(axis=1).mean() >= 2 else None
@@ -56,7 +57,7 @@ def _derived_level(table: Array) -> tuple[int, str] | None:
 def level_notes(
     cells: Array, levels: Labels, values: Array, facet: str | None = None
 ) -> tuple[Note, ...]:
-    """A warning if a level is the sum or the mean of others, or is on another scale.
+    """An error if a level is the sum or the mean of others, or is on another scale.
 
     `cells` codes the combinations of all other factors. Every code of both is in use. Without a
     `facet`, the levels are raters.
@@ -68,27 +69,24 @@ def level_notes(
         label = listing([levels.names[at]])
         return f"rater {label}" if facet is None else f"level {label} of {facet!r}"
 
-    table = _sheet(cells, levels.codes, values)
-    noun = "rater" if facet is None else "level"
+    table = sheet_of(cells, levels.codes, values)
     if not _plainly_measured(table) and (found := _derived_level(table)):
-        finding = (
-            f"The {called(found[0])} is the {found[1]} of other {noun}s, but was read as a {noun}."
-        )
-        return (Note(finding, DataWarning, remedy="Remove its rows."),)
+        parts = listing(levels.names[found.parts])
+        finding = f"The {called(found.at)} is the {found.kind} of {parts}."
+        return (Note(finding, DataError, "Remove the rows that are no measurements."),)
     findings = (
-        f"The {called(odd)} seems to be on another scale than the {called(usual)}, with values "
-        f"{ranges}."
+        f"The {called(odd)} {OTHER_SCALE} than the {called(usual)}, with values {ranges}."
         for odd, usual, ranges in off_scale(table)
     )
     remedy = "Convert it to the same unit or, if it is another quantity, remove its rows."
-    return tuple(Note(finding, DataWarning, remedy) for finding in findings)
+    return tuple(Note(finding, DataError, remedy) for finding in findings)
 
 
 def mean_subject_notes(subjects: Labels, conditions: Array, values: Array) -> tuple[Note, ...]:
-    """A warning if a subject is the mean of the others, as after melting a row of means."""
+    """An error if a subject is the mean of the others, as after melting a row of means."""
     if not 3 <= len(subjects.names) <= _MOST_SUBJECTS:
         return ()
-    table = _sheet(conditions, subjects.codes, values)
+    table = sheet_of(conditions, subjects.codes, values)
     # Such a subject lies near the middle under every condition, which few real ones do.
     present = ~np.isnan(table)
     centres = np.where(present, table, 0).sum(axis=1) / present.sum(axis=1)
@@ -96,17 +94,16 @@ def mean_subject_notes(subjects: Labels, conditions: Array, values: Array) -> tu
     is_central = distances <= 0.05 * np.fmax.reduce(distances, axis=1)[:, None]
     if is_central.mean(axis=0).max() < 0.9:
         return ()
-    if (found := _derived_level(table)) is None or found[1] != "mean":
+    if (found := _derived_level(table)) is None or found.kind != "mean":
         return ()
     finding = (
-        f"The subject {listing([subjects.names[found[0]]])} is the mean of the other subjects "
-        "throughout, but was read as a subject."
+        f"The subject {listing([subjects.names[found.at]])} is the mean of the other subjects."
     )
-    return (Note(finding, DataWarning, remedy="Remove its rows."),)
+    return (Note(finding, DataError, remedy="Remove its rows."),)
 
 
 def stamp_notes(subjects: Array, levels: Labels, facet: str) -> tuple[Note, ...]:
-    """A warning if the levels are moments that few subjects share, though they share the days."""
+    """An error if the levels are moments that few subjects share, though they share the days."""
     if levels.names.dtype.kind in "fiub":
         return ()
     stamps = pd.to_datetime(levels.names.astype(str), format="ISO8601", errors="coerce", utc=True)
@@ -119,10 +116,10 @@ def stamp_notes(subjects: Array, levels: Labels, facet: str) -> tuple[Note, ...]
     if n_days > 1:
         remedy += f" or, if you mean the day, use pd.to_datetime(data[{facet!r}]).dt.normalize()"
     finding = (
-        f"{facet!r} holds {n_levels:,} time stamps from {count(n_days, 'day')}, and each stamp was "
-        "read as a level of its own."
+        f"{facet!r} holds {n_levels:,} time stamps from {count(n_days, 'day')}, and each stamp "
+        "would be a level of its own."
     )
-    return (Note(finding, DataWarning, remedy=f"{remedy}."),)
+    return (Note(finding, DataError, remedy=f"{remedy}."),)
 
 
 @cache

@@ -1,9 +1,9 @@
-"""Numbers that stand for a missing value, such as −999. They are pointed out, never changed."""
+"""Numbers that stand for a missing value, such as −999. They are never changed."""
 
 import numpy as np
 import pandas as pd
 
-from iccstats._notes import DataWarning, Note
+from iccstats._notes import DataError, DataWarning, Note
 from iccstats._typing import Array
 
 _SCREENED_ROWS = 1000
@@ -56,7 +56,7 @@ def find(values: Array) -> Array:
 
 
 def code_notes(values: Array, what: str) -> tuple[Note, ...]:
-    """A warning if one column seems to hold codes for a missing value."""
+    """An error if one column seems to hold codes for a missing value."""
     if not len(values):
         return ()
     # A code lies at an end of the range, so most data are cleared by their two extremes.
@@ -68,7 +68,7 @@ def code_notes(values: Array, what: str) -> tuple[Note, ...]:
         some = np.append(values[:: len(values) // _SCREENED_ROWS], np.repeat(ends, 3))
         if not find(some).any():
             return ()
-    return code_note(np.unique(values[find(values)]), what)
+    return code_note(np.unique(values[find(values)]), what, len(values))
 
 
 def count_code_notes(counts: Array, sizes: Array, what: str) -> tuple[Note, ...]:
@@ -84,7 +84,7 @@ def count_code_notes(counts: Array, sizes: Array, what: str) -> tuple[Note, ...]
 
 
 def lone_code_notes(frequencies: pd.Series, what: str) -> tuple[Note, ...]:
-    """A warning if trials or exposures are all the same, but for a few that are a code.
+    """An error if trials or exposures are all the same, but for a few that are a code.
 
     `frequencies` has the number of rows with each distinct size.
     """
@@ -96,14 +96,18 @@ def lone_code_notes(frequencies: pd.Series, what: str) -> tuple[Note, ...]:
     return code_note(np.array([high]), what) if is_lone else ()
 
 
-def code_note(codes: Array, what: str) -> tuple[Note, ...]:
-    """The warning about these codes, if there are any."""
+def is_clear_code(codes: Array, n_values: float) -> bool:
+    """Whether these codes cannot be ratings at the far end of a scale of ten points."""
+    return bool(np.any((np.abs(codes) > 10) | (is_code(codes) & ((codes < 0) | (n_values >= 60)))))
+
+
+def code_note(codes: Array, what: str, n_values: float = np.inf) -> tuple[Note, ...]:
+    """The note on these codes, if there are any."""
     shown = ", ".join(f"{code:.10g}" for code in codes)
-    finding = (
-        f"{what} holds {shown}, far from all its other values, and this was read as a measurement."
-    )
+    finding = f"{what} holds {shown}, far from all its other values."
     remedy = (
         f"If it is a code for a missing value, use .replace([{shown}], np.nan), or na_values= when "
         "reading the file."
     )
-    return (Note(finding, DataWarning, remedy),) if len(codes) else ()
+    kind = DataError if is_clear_code(codes, n_values) else DataWarning
+    return (Note(finding, kind, remedy),) if len(codes) else ()

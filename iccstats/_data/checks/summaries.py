@@ -4,7 +4,7 @@ import numpy as np
 
 from iccstats._data.checks import missing_codes
 from iccstats._designs.families import Families
-from iccstats._notes import DataWarning, Note
+from iccstats._notes import DataError, DataWarning, Note
 from iccstats._typing import Array, Real
 
 _SCREENED_FAMILIES = 500
@@ -61,7 +61,7 @@ def _without(
 
 
 def code_notes(families: Families, what: str) -> tuple[Note, ...]:
-    """A warning if a customary code for a missing value explains the most unusual family.
+    """An error if a customary code for a missing value explains the most unusual family.
 
     Removing the code must leave that family with an ordinary mean and variance. Most families must
     be free of codes, as they show what is ordinary.
@@ -105,5 +105,6 @@ def code_notes(families: Families, what: str) -> tuple[Note, ...]:
                 "If that is a code for a missing value, remove it from the rows and summarise them "
                 "again."
             )
-            return (Note(finding, DataWarning, remedy),)
+            # Skewed data may well hold a value near 99 or 888.
+            return (Note(finding, DataWarning if 0 < code < 999 else DataError, remedy),)
     return ()

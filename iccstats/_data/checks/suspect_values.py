@@ -23,7 +23,7 @@ def suspect_value_notes(
 ) -> tuple[Note, ...]:
     """Run every check that the available figures allow.
 
-    `labels` gives the families' labels, and is called only for a warning. Codes are looked for in
+    `labels` gives the families' labels, which can take time. Codes are looked for in
     `values` or, if these are unknown, inferred from the families' means and variances. Subtotals
     within families are found only if `members` gives the family of each value. `out_of` holds the
     exposures of values that are counts.

@@ -1,14 +1,21 @@
-"""Rows that are totals of the others, judged by the numbers alone."""
+"""Rows that are totals, means or standard deviations of the others."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from iccstats._data.checks.missing_codes import is_code
 from iccstats._designs.families import Families
-from iccstats._notes import DataWarning, Note, listing
+from iccstats._notes import DataError, DataWarning, Note, listing
 from iccstats._typing import Array, Real
+
+_MOST_NAMED = 5000  # rows of summaries are added by hand, to sheets that are not very long
+_SUMMARY = re.compile(
+    r"\W*(?:(?:grand|overall|column) )?(?:(?P<total>totals?|sum)|(?P<mean>mean|average|avg)"
+    r"|(?P<median>median)|(?P<spread>s\.?d|st(?:andard|d)?\W?(?:dev(?:iation)?)?))\W*",
+    re.IGNORECASE,
+)
 
 
 def _small_counts(sums: Real) -> Array:
@@ -38,31 +45,6 @@ def is_total(size: Real, mean: Real, nobs: Real, k: Real, sums: tuple[Real, Real
     return np.asarray((apart | margin) & (k >= 4) & ~_small_counts(own))
 
 
-def _isolated_total(sizes: Array, means: Array, sums: Array, half: Array) -> Array:
-    """The position of a one-row family that looks like a total, or −1, for each outcome.
-
-    Its value is about as large as the sum of the others, and far beyond all but two of them. `sums`
-    are those of the families, and `half` is half of the sum of all values.
-
-    This finds a total which no longer adds up: some of its rows were dropped, or lie in another
-    population, or a second total stands beside it.
-    """
-    found, sizes = np.full(len(means), -1), np.broadcast_to(sizes, means.shape)
-    # Turn negative outcomes over, so that a total is always the largest value.
-    rising = np.where(sizes > 0, means * np.sign(half)[:, None], np.nan)
-    at = np.argmax(np.nan_to_num(rising, nan=-np.inf), axis=-1)
-    own = np.arange(len(means)), at
-    near = np.flatnonzero((sizes[own] == 1) & (sums[own] * half > 0.45 * half**2))
-    # Look for a gap below one of the three largest means that is ten times the range of the rest.
-    ranked, value = -np.sort(-rising[near], axis=-1), sums[own][near]
-    ranges = ranked[:, 1:4] - np.fmin.reduce(ranked, axis=-1)[:, None]
-    enough = (sizes[near] > 0).sum(axis=-1)[:, None] - np.arange(1, 4) >= 5
-    apart = (-np.diff(ranked[:, :4]) > 10 * ranges) & (ranges > 0) & enough
-    hit = near[apart.any(axis=-1) & ~_small_counts(value) & ~is_code(value)]
-    found[hit] = at[hit]
-    return found
-
-
 def total_family(families: Families) -> Array:
     """The position of a family that is the total of the others, or −1."""
     sizes, n_families = families.sizes, families.means.shape[-1]
@@ -70,10 +52,7 @@ def total_family(families: Families) -> Array:
     sums = means + origin[:, None]
     sums *= sizes
     half = sums.sum(axis=-1) / 2
-    may_be_isolated = n_families > 5 and np.count_nonzero(sizes == 1)
-    found = (
-        _isolated_total(sizes, means, sums, half) if may_be_isolated else np.full(len(means), -1)
-    )
+    found = np.full(len(means), -1)
     # A total that adds up is the family whose sum is nearest to half of the grand total.
     gaps = np.abs(np.subtract(sums, half[:, None], out=sums), out=sums)
     nobs, largest = sizes.sum(axis=-1), sizes.max(axis=-1)
@@ -97,12 +76,14 @@ def total_notes(
     group_name: str,
     must_add_up: bool = False,
 ) -> tuple[Note, ...]:
-    """Warnings about a total, or a subtotal for each family, that has a label of its own.
+    """Errors about a total, or a subtotal for each family, that has a label of its own.
 
     Set `must_add_up` for numbers of trials. One cluster may well be a thousand times as large as
     the rest, so its size is suspect only if it is exactly the sum of theirs.
     """
     if found := _labelled_subtotals(families, names, value_name, group_name):
+        return found
+    if len(families.sizes) <= _MOST_NAMED and (found := named_summary_notes(families, names())):
         return found
     if (at := int(total_family(families))) < 0:
         return ()
@@ -111,15 +92,56 @@ def total_notes(
         return ()
     finding = (
         f"{value_name!r} under the label {listing([names()[at]])} of {group_name!r} looks like the "
-        "total of the other rows, but was read as a group."
+        "total of the other rows."
     )
-    return (Note(finding, DataWarning, remedy="If it is a total, remove it."),)
+    kind = DataError if is_clear_total(families.sizes, sums, at) else DataWarning
+    return (Note(finding, kind, remedy="If it is a total, remove it."),)
+
+
+def is_clear_total(sizes: Array, sums: Array, at: int) -> bool:
+    """Whether chance cannot explain that one family's sum is about that of the others.
+
+    In a few skewed values, the largest often comes near the sum of the rest.
+    """
+    is_other = (sizes > 0) & (np.arange(len(sums)) != at)
+    means, own = sums[is_other] / sizes[is_other], abs(sums[at])
+    mismatch = max(abs(sums[is_other].sum() - sums[at]), float(np.isclose(own, round(own), 1e-12)))
+    is_tight = len(means) >= 5 and means.std(ddof=1) < 0.5 * abs(means.mean())
+    return bool(is_tight or mismatch / own < 1e-5 * len(means) ** 2)
+
+
+def named_summary_notes(families: Families, names: pd.Index) -> tuple[Note, ...]:
+    """An error if a family has a name such as "Mean", and about the value that the name says."""
+    if names.dtype.kind != "O" or len(names) < 4:
+        return ()
+    kinds = [
+        _SUMMARY.fullmatch(str(name[-1] if isinstance(name, tuple) else name)) for name in names
+    ]
+    if not any(kinds):
+        return ()
+    is_real = np.array([kind is None for kind in kinds]) & (families.sizes > 0)
+    means = families.origin + families.means
+    others, within = means[is_real], families.within[is_real].sum() / families.sizes[is_real].sum()
+    spread = others.std(ddof=1)
+    for at in np.flatnonzero(~is_real & (families.sizes > 0)).tolist():
+        own = means[at]
+        fits = {
+            # A total need not add up, as some of its rows may since have been removed.
+            "total": abs(own) > max(0.5 * abs(others.sum()), np.abs(others).max()),
+            "mean": abs(own - others.mean()) < 0.15 * spread,
+            "median": abs(own - np.median(others)) < 0.3 * spread,
+            "spread": 0.8 * spread < own < 1.2 * np.sqrt(spread**2 + 2 * within),
+        }
+        if (kind := kinds[at]) and fits[str(kind.lastgroup)]:
+            finding = f"The row {listing([names[at]])} is the {kind.lastgroup} of the other rows."
+            return (Note(finding, DataError, "Remove all rows that summarise the others."),)
+    return ()
 
 
 def _labelled_subtotals(
     families: Families, names: Callable[[], pd.Index], value_name: str, group_name: str
 ) -> tuple[Note, ...]:
-    """A warning if the one-row families hold the sums of the others, and perhaps a grand total."""
+    """An error if the one-row families hold the sums of the others, and perhaps a grand total."""
     alone = families.sizes == 1
     n_alone = np.count_nonzero(alone)
     if n_alone < 4 or 2 * n_alone - len(alone) not in (0, 1):
@@ -132,15 +154,15 @@ def _labelled_subtotals(
         return ()
     finding = (
         f"The labels {listing(names()[alone], 3)} of {group_name!r} each hold the sum of "
-        f"{value_name!r} in another group, but were read as groups."
+        f"{value_name!r} in another group."
     )
-    return (Note(finding, DataWarning, remedy="If they are subtotals, remove them."),)
+    return (Note(finding, DataError, remedy="If they are subtotals, remove them."),)
 
 
 def subtotal_notes(
     values: Array, codes: Array, families: Families, value_name: str
 ) -> tuple[Note, ...]:
-    """A warning if one row in every family is the sum of its other rows."""
+    """An error if one row in every family is the sum of its other rows."""
     sizes, means = families.sizes[:100], families.origin + families.means[:100]
     # A subtotal is n / 2 times its family's mean, so it alone adds this much to the sum of squares.
     # Families with less variation rule most data out without a pass over the rows.
@@ -155,6 +177,6 @@ def subtotal_notes(
         return ()
     finding = (
         f"In every group one value of {value_name!r} is the sum of the others, such as "
-        f"{values[is_sum][0]:.10g}, but was read as a member."
+        f"{values[is_sum][0]:.10g}."
     )
-    return (Note(finding, DataWarning, remedy="If these are subtotals, remove them."),)
+    return (Note(finding, DataError, remedy="If these are subtotals, remove them."),)

@@ -1,24 +1,37 @@
-"""Warnings about columns of wide input that look like identifiers, or sums or means of others.
+"""Columns of wide input that are identifiers, or sums or means of others."""
 
-The thresholds are rules of thumb. They only decide on a warning, and never change a figure.
-"""
-
+import itertools
+import re
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from iccstats._data.checks.scales import off_scale
-from iccstats._notes import DataWarning, Note, listing
+from iccstats._notes import DataError, DataWarning, Note, listing
 from iccstats._typing import Array
 
 _MOST_ROWS = 500  # only the first rows are examined, to keep large fits fast
-_MOST_WARNINGS = 3  # of each kind
 _CHANCE = 1e-4  # how unlikely a coincidence must be before a column is called a sum or a mean
 _ROWS_PER_TYPO = 15  # one row in so many may break a pattern
 _SCALE_REMEDY = (
     "Convert it to the same unit or, if it is another quantity, drop it or list only the "
     "measurements in value=."
 )
+
+
+_IDENTIFIER = re.compile(
+    r"(.*[\W_])?(id|no|nr)\W*|(subject|patient|participant|person|case|index|unnamed)(\W.*|id)?",
+    re.IGNORECASE,
+)
+
+
+class Derived(NamedTuple):
+    """A column that is the "sum" or the "mean" of those that `parts` marks."""
+
+    at: int
+    kind: str
+    parts: Array
 
 
 def suspect_value_notes(
@@ -28,41 +41,46 @@ def suspect_value_notes(
     chosen: bool,
     scale_remedy: str = _SCALE_REMEDY,
 ) -> Iterator[Note]:
-    """Warn of identifiers, sums, means and other scales among the columns, and a row of means.
+    """Find identifiers, sums, means and other scales among the columns, and rows of means.
 
     `chosen` says that the user listed the columns, so that none is taken for an identifier.
     """
     if min(cells.shape) < 2:
         return
     head = cells[:_MOST_ROWS]
-    identifiers = [] if chosen else np.flatnonzero(_identifiers(head))[:_MOST_WARNINGS].tolist()
-    for at in identifiers:
-        finding = f"Column {columns[at]!r} looks like an identifier, but was read as a measurement."
+    for at in [] if chosen else np.flatnonzero(_identifiers(head))[:3].tolist():
+        finding = f"Column {columns[at]!r} looks like an identifier, and not like a measurement."
         remedy = "If it names the groups, pass it as groups=, or list the measurements in value=."
-        yield Note(finding, DataWarning, remedy)
-    left = np.delete(np.arange(cells.shape[1]), identifiers)
-    for _ in range(_MOST_WARNINGS):
-        if (found := derived(head[:, left])) is None:
-            break
-        at, kind = found
+        counts_up = len(head) >= 8 and np.all(np.diff(head[:, at]) == 1)
+        is_clear = counts_up or _IDENTIFIER.fullmatch(str(columns[at]))
+        yield Note(finding, DataError if is_clear else DataWarning, remedy)
+    if found := derived(head):
+        parts = listing(itertools.compress(columns, found.parts))
+        finding = f"Column {columns[found.at]!r} is the {found.kind} of {parts}."
+        yield Note(finding, DataError, "List only the measurements in value=.")
+    for odd, usual, ranges in off_scale(head):
         finding = (
-            f"Column {columns[left[at]]!r} is the {kind} of other columns, but was read as a "
-            "measurement."
+            f"Column {columns[odd]!r} seems to be on another scale than {columns[usual]!r}, with "
+            f"values {ranges}."
         )
-        yield Note(finding, DataWarning, remedy="Drop it, or list the measurements in value=.")
-        left = np.delete(left, at)
-    for odd, usual, ranges in off_scale(head[:, left]):
-        finding = (
-            f"Column {columns[left[odd]]!r} seems to be on another scale than "
-            f"{columns[left[usual]]!r}, with values {ranges}."
-        )
-        yield Note(finding, DataWarning, scale_remedy)
-    if len(cells) <= _MOST_ROWS and (found := derived(head[:, left].T)) and found[1] == "mean":
-        finding = (
-            f"Row {listing([rows[found[0]]])} is the mean of the other rows in every column, but "
-            "was read as a group."
-        )
-        yield Note(finding, DataWarning, remedy="Remove it.")
+        yield Note(finding, DataError, scale_remedy)
+    if len(cells) <= _MOST_ROWS and (row := _row_of_means(cells)) is not None:
+        finding = f"Row {listing([rows[row]])} is the mean of the other rows in every column."
+        yield Note(finding, DataError, "Remove all rows that summarise the others.")
+
+
+def _row_of_means(cells: Array) -> int | None:
+    """The position of such a row. In few columns it takes a last row of SDs to be sure."""
+    if (found := derived(cells.T)) and found.kind == "mean":
+        return found.at
+    if len(cells) < 6 or not np.all(np.abs(np.ma.masked_invalid(cells[:-1]).anom(0)[-1]) <= 0.5):
+        return None
+    real = np.ma.masked_invalid(cells[:-2])
+    rounding = _rounding(cells[-2:]).min()
+    expected = [real.mean(axis=0), real.std(axis=0, ddof=1)]
+    chance = (2 * rounding / real.anom(0).std(axis=1, ddof=1).mean()) ** (2 * cells.shape[1])
+    is_so = np.all(np.abs(cells[-2:] - expected) <= rounding) and chance < _CHANCE
+    return len(cells) - 2 if is_so else None
 
 
 def _identifiers(cells: Array) -> Array:
@@ -114,8 +132,8 @@ def _rounding(cells: Array) -> Array:
     return np.asarray(np.maximum(half, 1e-6 * np.fmax.reduce(size, axis=0)))
 
 
-def derived(cells: Array) -> tuple[int, str] | None:
-    """The position of a column that is the "sum" or the "mean" of others, and which of the two."""
+def derived(cells: Array) -> Derived | None:
+    """A column that is the sum or the mean of others, if there is one."""
     if cells.shape[1] < 3 or not len(cells):
         return None
     present, rounding = ~np.isnan(cells), _rounding(cells)
@@ -147,7 +165,9 @@ def derived(cells: Array) -> tuple[int, str] | None:
         # A mismatch could be in any row, so each one multiplies the probability by their number.
         scale = np.sqrt(variance + (expected - mean) ** 2)
         logs = np.where(present & (n > 1) & ~wrong, np.log(np.fmin(2 * tolerance / scale, 1)), 0)
-        chance = np.where(few, logs.sum(axis=1) + n_wrong * np.log(len(cells)), 0).min(axis=0)
+        chance = np.where(few, logs.sum(axis=1) + n_wrong * np.log(len(cells)), 0)
         if chance.min() < np.log(_CHANCE / cells.shape[1]):  # Bonferroni's correction
-            return int(chance.argmin()), kind
+            which, at = divmod(int(chance.argmin()), cells.shape[1])
+            steps = np.arange(cells.shape[1]) - at
+            return Derived(at, kind, [steps != 0, steps < 0, steps < -1, steps > 0][which])
     return None

@@ -14,7 +14,7 @@ from iccstats._typing import Array
 
 
 def suspect_query_notes(query: Query, table: pd.DataFrame, value_name: str) -> tuple[Note, ...]:
-    """Warnings about codes for a missing value, and about a total in any population."""
+    """Errors about codes for a missing value, and about a total in any population."""
     used = table[table["size"] > 0]
     if not np.isfinite(used[["mean", "squares", "within"]].to_numpy()).all():
         return ()
@@ -53,7 +53,7 @@ def family_total_notes(
     name: str,
     must_add_up: bool = False,
 ) -> tuple[Note, ...]:
-    """Warnings about a total in a fetched table that has a row for each family."""
+    """Errors about a total in a fetched table that has a row for each family."""
     families = Families(sizes.to_numpy(np.intp), means.to_numpy(float), np.zeros(len(table)))
     labels = table.assign(**{key: query.fetched_labels(table, key) for key in query.families})
     group_name = ", ".join(query.names[key] for key in query.families)

@@ -11,7 +11,7 @@ from iccstats._arguments import choose
 from iccstats._data.read.columns import native_index
 from iccstats._data.read.frames import Frame, as_series, is_name
 from iccstats._data.read.labels import Labels, combine, encode
-from iccstats._notes import DataWarning, Note, count, listing
+from iccstats._notes import DataError, DataWarning, Note, count, listing
 from iccstats._typing import Array
 
 
@@ -137,19 +137,19 @@ def read_labels(
 
 
 def misaligned(data: Any, argument: str, index: pd.Index | None) -> tuple[Note, ...]:
-    """A warning if a Series has the rows of `index`, but in another order."""
+    """An error if a Series has the rows of `index`, but in another order."""
     if index is None or not isinstance(data, pd.Series):
         return ()
     own = native_index(data.index)
     if own.equals(index) or len(own) != len(index) or not own.isin(index).all():
         return ()
     named = repr(argument) if data.name is None else listing([data.name])
-    finding = (
-        f"The column {named} has the same index as the data but in another order. It was matched "
-        "by position, not by index."
+    finding = f"The column {named} has the same index as the data, but in another order."
+    remedy = (
+        f"To match the rows by index, give {argument} the order of the data with .reindex. To "
+        "match them by position, pass its .to_numpy()."
     )
-    remedy = f"Reindex {argument} first if that is not what you meant."
-    return (Note(finding, DataWarning, remedy),)
+    return (Note(finding, DataError, remedy),)
 
 
 def overridden(named: Any, given: Any, frame: Frame | None) -> tuple[Note, ...]:

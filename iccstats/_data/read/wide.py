@@ -1,17 +1,16 @@
 """Reading wide input, which has one row for each group and one column for each measurement."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iccstats._data.checks.copies import copied_sheet_notes
+from iccstats._data.checks.header_grids import RESHAPE, grid_notes
 from iccstats._data.checks.wide_columns import suspect_value_notes
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_name
-from iccstats._data.read.gauge_sheets import grid_notes, trials_in_rows
 from iccstats._data.read.labels import Labels
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.misreading import misread
@@ -89,16 +88,17 @@ def _read_wide_frame(
         coded = [code(frame.column(name, "value"), f"Column {name!r}") for name in names]
         cells = np.column_stack(coded or [np.empty((len(frame), 0))])
     else:
-        cells = _measurements(frame, names, group_name, explain=not (is_listed or frame.positional))
+        cells = _measurements(frame, names, explain=not (is_listed or frame.positional))
         row_names = families.names[families.codes] if groups is not None else families.names
         notes = tuple(suspect_value_notes(cells, names, row_names, is_listed))
+        notes += grid_notes(cells, names)
     if groups is None and code is None:  # rows of categories recur by nature
         notes += copied_sheet_notes(cells)
     if not frame.positional or len(names) < len(frame.columns):
         read = count(len(names), "column")
         notes += (Note(f"The measurements were read from {read}: {listing(names, 30)}."),)
     rows, columns = np.nonzero(~np.isnan(cells))
-    found = Rows(
+    return Rows(
         cells[rows, columns],
         families.take(rows),
         "y" if value is None or is_listed else str(value),
@@ -112,10 +112,9 @@ def _read_wide_frame(
         n_unlabelled=len(frame) if groups is None else 0,
         positions=Labels(columns, pd.Index(names, tupleize_cols=False)),
     )
-    return found if code else replace(found, notes=notes + grid_notes(found))
 
 
-def _measurements(frame: Frame, names: list[Any], group_name: str, explain: bool) -> Array:
+def _measurements(frame: Frame, names: list[Any], explain: bool) -> Array:
     """The columns as a matrix. With `explain`, an error says how to leave a column out."""
     for name in names:
         frame.require(name, "value")
@@ -129,7 +128,7 @@ def _measurements(frame: Frame, names: list[Any], group_name: str, explain: bool
             "in value=."
         )
         if (reasons == "").sum() > 1 and _may_name_raters(frame.column(names[at], "value")):
-            remedy += f" {trials_in_rows(frame, group_name, names[at], names)}"
+            remedy += f" If it names the raters, the other columns are their trials. {RESHAPE}"
         raise ValueError(f"{error}{remedy if explain else ''}") from None
     return cells
 

@@ -17,7 +17,7 @@ from iccstats._designs.base import FAMILIES, Nouns
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import SizeTable, Statistics
 from iccstats._designs.one_way.power_sums import PowerSums
-from iccstats._notes import DataWarning, Note, count
+from iccstats._notes import DataError, Note, count, refuse
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
@@ -156,6 +156,7 @@ def finish_population(
     """
     origin = statistics.origin if families is None else families.origin
     notes += _check_estimable(statistics, origin, value_name, group_name, nouns) + check_values()
+    refuse(notes)
     design = OneWay(
         statistics,
         families=families,
@@ -173,7 +174,7 @@ def suspect_row_notes(
     must_add_up: bool = False,
     out_of: Array | None = None,
 ) -> tuple[Note, ...]:
-    """Warnings about complete rows that seem to be totals or codes for a missing value."""
+    """Errors about complete rows that seem to be totals or codes for a missing value."""
     if rows.are_rates:
         return ()
     return suspect_value_notes(
@@ -235,8 +236,8 @@ def _check_estimable(
         )
     notes = []
     if spread < 8 * _EPSILON * abs(origin):
-        text = f"{value_name!r} varies only in its last digit, so the result may be rounding noise."
-        notes.append(Note(text, DataWarning))
+        text = f"{value_name!r} varies only in its last digit, which may be rounding noise."
+        notes.append(Note(text, DataError))
     if singles := np.vecdot(statistics.counts, statistics.sizes == 1):
         text = (
             f"with one member (by {group_name!r}); such a value still contributes to the mean "

@@ -65,7 +65,7 @@ class RatingTable:
 
 
 def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note, ...]:
-    """Warnings about raters or subjects that summarise the others, as after melting a sheet."""
+    """Errors about raters or subjects that summarise the others, as after melting a sheet."""
     notes = level_notes(subjects.codes, raters, values)
     return notes + mean_subject_notes(subjects, raters.codes, values)
 
@@ -73,7 +73,7 @@ def derived_rater(subjects: Labels, raters: Labels, values: Array) -> tuple[Note
 def replicate_notes(
     subjects: Labels, raters: Labels, values: Array, names: Sequence[str]
 ) -> tuple[Note, ...]:
-    """The warnings about a long table with replicates. `names` are those of its two factors."""
-    notes = stray_replicate_notes(joint_codes([subjects.codes, raters.codes]), names)
+    """The notes on a long table with replicates. `names` are those of its two factors."""
+    notes = stray_replicate_notes(joint_codes([subjects.codes, raters.codes]), values, names)
     notes += copy_notes(values, [subjects.codes, raters.codes], by_cell=False)
     return notes + derived_rater(subjects, raters, values)

@@ -13,7 +13,7 @@ from iccstats._data.read.labels import Labels
 from iccstats._data.read.rows import Rows, label_columns, missing_note, read_labels
 from iccstats._data.reduce import summaries
 from iccstats._data.reduce.population import Population, require_rows
-from iccstats._notes import Note, count
+from iccstats._notes import DataError, Note, count
 from iccstats._typing import Array
 
 T = TypeVar("T")
@@ -54,7 +54,7 @@ def named(label: Hashable, build: Callable[..., T], *arguments: Any, **options: 
     try:
         return build(*arguments, **options)
     except (ValueError, TypeError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
+        kind = next(each for each in (DataError, TypeError, ValueError) if isinstance(error, each))
         raise kind(f"Population {label!r}: {error}") from None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from iccstats._data.checks.copies import stray_replicate_notes
 from iccstats._data.checks.levels import joint_codes, level_notes, mean_subject_notes, stamp_notes
+from iccstats._data.checks.rater_labels import rater_notes
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows
 from iccstats._designs.adjusted.condense import orthonormal
@@ -40,13 +41,16 @@ def factor_codes(
 def suspect_level_notes(
     rows: Rows, labels: Mapping[Hashable, Labels], parents: Mapping[Hashable, list[Hashable]]
 ) -> tuple[Note, ...]:
-    """Warnings about levels that are totals, means or time stamps, and about stray replicates."""
+    """Notes on levels that are totals, means or time stamps, and about stray replicates."""
     subjects, facets = compact(rows.families), [compact(each) for each in labels.values()]
     codes = [subjects.codes, *(each.codes for each in facets)]
-    notes = stray_replicate_notes(joint_codes(codes), [rows.group_name, *map(str, parents)])
+    notes = stray_replicate_notes(
+        joint_codes(codes), rows.values, [rows.group_name, *map(str, parents)]
+    )
     for at, (name, levels) in enumerate(zip(parents, facets, strict=True), 1):
         cells = joint_codes(codes[:at] + codes[at + 1 :])
         notes += level_notes(cells, levels, rows.values, str(name))
+        notes += rater_notes(subjects, levels, str(name))
         if not parents[name]:  # a path says that the levels are meant not to be shared
             notes += stamp_notes(subjects.codes, levels, str(name))
     return notes + mean_subject_notes(subjects, joint_codes(codes[1:]), rows.values)

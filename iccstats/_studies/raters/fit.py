@@ -5,11 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iccstats._data.read.gauge_sheets import (
-    COLUMNS_AS_RATERS,
-    rater_in_wide_input,
-    trials_in_columns,
-)
+from iccstats._data.checks.header_grids import RESHAPE
+from iccstats._data.checks.rater_labels import rater_notes
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.values import Convert, to_numbers
@@ -24,7 +21,7 @@ from iccstats._designs.crossed.rater_means import Levels
 from iccstats._fitting.assemble import find_estimate, make_result
 from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
 from iccstats._fitting.scoring import log_likelihood, nested_log_likelihood
-from iccstats._notes import Note, count, listing
+from iccstats._notes import Note, count, listing, refuse
 from iccstats._studies.raters.panel import RaterPanel, rater_panel
 from iccstats._studies.raters.previews import with_biases, without_rater_levels
 from iccstats._studies.raters.results import RaterResults
@@ -57,12 +54,20 @@ def read_ratings(X: Any, y: Any, columns: Columns, code: Convert | None = None) 
     """
     rows = read_values(X, y, columns, code or to_numbers, are_categories=code is not None)
     if columns.labels and rows.positions is not None:
-        raise ValueError(rater_in_wide_input(rows, columns.labels[0].source))
+        raise ValueError(
+            "rater cannot be used with wide input, which takes the columns as the raters. If they "
+            f"are, leave rater unset. If they are trials, the sheet must be reshaped. {RESHAPE}"
+        )
     sample = complete_sample(rows, columns)
-    if not columns.labels:
-        return sample
-    [raters] = sample.labels.values()
-    return replace(sample, rows=replace(sample.rows, positions=raters))
+    rows = sample.rows
+    if columns.labels:
+        [raters] = sample.labels.values()
+        rows = replace(rows, positions=raters)
+    if rows.positions is not None and len(rows.values):
+        notes = rater_notes(compact(rows.families), compact(rows.positions))
+        rows = replace(rows, notes=rows.notes + notes)
+    refuse(rows.notes)
+    return replace(sample, rows=rows)
 
 
 def column_name(rater: Any) -> str | None:
@@ -112,8 +117,11 @@ def _check_two_way(rows: Rows, wanted: Form, replicates: bool) -> _TwoWayCheck:
             raise ValueError(f"replicates=True cannot be used: {reason}.")
         return _TwoWayCheck(refusal=reason)
     table = RatingTable(compact(rows.families), compact(rows.positions))
-    notes = () if table.repeats else _check_single_ratings(rows, table, replicates)
+    is_checked = table.repeats or rows.is_wide  # those have their own checks
+    notes = () if is_checked else derived_rater(table.subjects, table.raters, rows.values)
     remedy = ", or name the subject of each row with groups=" if rows.n_unlabelled else ""
+    if rows.is_wide:
+        remedy += f". Wide input takes each column as a rater of its own. {RESHAPE[:-1]}"
     if undeclared := table.check_replicates(replicates, remedy):
         reason, warning = undeclared
         return _TwoWayCheck(refusal=reason, notes=(*notes, warning))
@@ -122,19 +130,6 @@ def _check_two_way(rows: Rows, wanted: Form, replicates: bool) -> _TwoWayCheck:
         reason = "on so large a table it is computed only when form= asks for it"
         return _TwoWayCheck(refusal=reason, notes=notes)
     return _TwoWayCheck(table, notes=notes)
-
-
-def _check_single_ratings(rows: Rows, table: RatingTable, replicates: bool) -> tuple[Note, ...]:
-    """The notes on a table without repeats, whose raters may really be summaries or trials."""
-    notes = () if rows.is_wide else derived_rater(table.subjects, table.raters, rows.values)
-    if advice := trials_in_columns(rows):
-        if replicates:
-            raise ValueError(
-                "There are no replicates. Wide input takes each column as a rater of its own. "
-                + advice
-            )
-        notes += (Note(COLUMNS_AS_RATERS, remedy=advice),)
-    return notes
 
 
 def _fit_two_way(
