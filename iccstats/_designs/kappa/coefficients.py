@@ -22,36 +22,56 @@ Change: TypeAlias = "Array | sparse.csr_array"
 
 
 class Distance:
-    """The distance between any two categories, from 0 to 1. Without weights it needs no matrix."""
+    """The distance between any two categories, from 0 to 1, applied without forming its matrix."""
 
     def __init__(self, weights: str | None, positions: Array, ratings: RatingPatterns) -> None:
-        self._matrix = None
+        self._weights = weights
         self.n_categories = len(positions)
+        totals = ratings.paired_counts @ ratings.votes
         if weights == "ordinal":
-            totals = ratings.paired_counts @ ratings.votes
             positions = np.cumsum(totals) - totals / 2  # the midranks of the paired ratings
-        if weights is not None:
-            gaps = np.abs(positions[:, None] - positions) / np.ptp(positions)
-            self._matrix = gaps if weights == "linear" else gaps**2
+        # Measuring from the commonest category keeps the sums of squares from cancelling.
+        self._places = (positions - positions[totals.argmax()]) / np.ptp(positions)
+        self._order = np.argsort(self._places)
 
     def times(self, shares: Array) -> Array:
         """The product with the matrix of distances, along the last axis."""
-        if self._matrix is None:
-            return np.asarray(shares.sum(axis=-1, keepdims=True) - shares)
-        return np.asarray(shares @ self._matrix)
+        total, x = shares.sum(axis=-1, keepdims=True), self._places
+        if self._weights is None:
+            return np.asarray(total - shares)
+        first = (shares @ x)[..., None]
+        if self._weights != "linear":
+            return np.asarray(x**2 * total - 2 * x * first + (shares @ x**2)[..., None])
+        # Σp|x − y| is Σp(y − x), plus twice the sum of p(x − y) over the categories y below x.
+        ordered, rising = shares[..., self._order], x[self._order]
+        below = rising * ordered.cumsum(axis=-1) - (ordered * rising).cumsum(axis=-1)
+        return np.asarray(first - x * total + 2 * below[..., np.argsort(self._order)])
 
     def spread(self, shares: Array) -> Array:
         """The form π′dπ, along the last axis."""
         return np.asarray(np.vecdot(self.times(shares), shares))
 
     def spread_of_rows(self, votes: sparse.csr_array) -> Array:
-        """The same for each row of a sparse matrix."""
-        if self._matrix is None:
-            return np.asarray(votes.sum(axis=1) ** 2 - (votes * votes).sum(axis=1))
-        spreads = np.empty(votes.shape[0])
-        for rows in _chunks(votes.shape):
-            spreads[rows] = self.spread(votes[rows].toarray())
-        return spreads
+        """The same for each row of a sparse matrix, from its stored entries alone."""
+        totals = votes.sum(axis=1)
+        if self._weights is None:
+            return np.asarray(totals**2 - (votes * votes).sum(axis=1))
+        votes = votes[:, self._order]
+        votes.sort_indices()
+        n_rows = votes.shape[0]
+        row = np.repeat(np.arange(n_rows), np.diff(votes.indptr))
+        start = votes.indptr[row]
+        x = self._places[self._order][votes.indices]
+        x -= x[start]  # so that a row with one category gives exactly 0
+        if self._weights != "linear":
+            first = np.bincount(row, votes.data * x, n_rows)
+            second = np.bincount(row, votes.data * x**2, n_rows)
+            return np.asarray(2 * (totals * second - first**2))
+        # A vote's place is added for each vote below it, and subtracted for each vote above it.
+        below = np.cumsum(votes.data) - votes.data
+        below -= below[start]
+        above = totals[row] - below - votes.data
+        return 2 * np.bincount(row, votes.data * x * (below - above), n_rows)
 
 
 def _chunks(shape: tuple[int, ...]) -> list[slice]:
@@ -236,8 +256,15 @@ class Disagreement:
         lost = sparse.csr_array((1 - kept, rater, starts), (n_samples, n_raters))
         steps = sparse.csr_array((step, np.arange(len(step)), starts), (n_samples, len(step)))
         gained = steps @ votes
-        spreads = [
-            distance.spread(shares.sum(axis=0) - lost[rows] @ shares + gained[rows].toarray())
-            for rows in _chunks((n_samples, q))
-        ]
+        spreads = []
+        if n_raters < q:  # then it is faster to expand the form in the raters' shares
+            between = toward @ shares.T
+            for rows in _chunks((n_samples, n_raters)):
+                parts = 1 - lost[rows].toarray()
+                old = np.vecdot(parts @ between + 2 * (gained[rows] @ toward.T), parts)
+                spreads.append(old + distance.spread_of_rows(gained[rows]))
+        else:
+            for rows in _chunks((n_samples, q)):
+                summed = shares.sum(axis=0) - lost[rows] @ shares + gained[rows].toarray()
+                spreads.append(distance.spread(summed))
         return np.asarray((np.concatenate(spreads) - own_sums) / (remaining * (remaining - 1)))

@@ -132,6 +132,8 @@ class Kappa(Design):
 
     def _nominal_size(self, n_independent: float) -> float:
         """The effective size of so many subjects, where their variance cannot be measured."""
+        if self.ratings.is_unanimous:  # only Gwet's coefficient exists, and its Dₑ is then 1
+            return 2 * n_independent
         return float(2 * n_independent * self.distance.spread(self.disagreement.mean_shares))
 
     def _jackknife(self, left_out: Array, counts: Array, n_independent: float) -> Jackknifed:

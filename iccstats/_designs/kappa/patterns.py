@@ -73,6 +73,11 @@ class RatingPatterns(Record):
         return np.asarray(self.counts * (self.sizes > 1))
 
     @property
+    def is_unanimous(self) -> bool:
+        """Whether one category holds all the ratings of the subjects that have more than one."""
+        return bool(np.count_nonzero(self.paired_counts @ self.votes) < 2)
+
+    @property
     def n_raters(self) -> int | None:
         return None if self.rater is None else int(self.rater.max()) + 1
 

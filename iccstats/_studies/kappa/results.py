@@ -102,7 +102,7 @@ class KappaResults(CoefficientResults):
         Cohen's kappa is left out, because the psychiatrists are not identified.
         """
         rows = {}
-        for name in COEFFICIENTS:
+        for name in ("gwet",) if self._design.ratings.is_unanimous else COEFFICIENTS:
             if name != "cohen" or self._design.ratings.rater is not None:
                 other = self._with(replace(self._design, coefficient=name))
                 rows[name] = [other._coefficient.symbol, other.rho, *other._interval(alpha)]
