@@ -12,7 +12,14 @@ from iccstats._notes import Publish, announce, explains_arguments, silently
 from iccstats._studies.kappa.categories import CategoryCodes
 from iccstats._studies.kappa.fit import fit_kappa
 from iccstats._studies.kappa.results import KappaResults
+from iccstats._studies.kappa.tables import TABLES, read_table
 from iccstats._studies.raters.fit import column_name, read_ratings
+
+_METRICS = {
+    "nominal": "For Krippendorff's nominal metric, leave weights unset.",
+    "interval": 'For Krippendorff\'s interval metric, use weights="quadratic".',
+    "ratio": "Krippendorff's ratio metric is not offered. For measurements, use RaterICC.",
+}
 
 
 class KappaICC(FamilyEstimator[KappaResults]):
@@ -27,7 +34,11 @@ class KappaICC(FamilyEstimator[KappaResults]):
     %(groups)s
     rater : column name or array, optional
         Who gave each rating. In wide data each column is a rater.
-    %(layout)s
+    layout : {"auto", "long", "wide", "counts", "crosstab"}, default "auto"
+        ``"long"`` data have a row for each rating, and ``"wide"`` data a column for each rater.
+        ``"auto"`` decides between those for an array. ``"counts"`` has a row for each subject and a
+        column for each category. ``"crosstab"`` counts the subjects by one rater's category and the
+        other's. Those two tables may count up to 10 million ratings.
     coefficient : {"cohen", "fleiss", "krippendorff", "gwet"}, optional
         By default Cohen's kappa for two raters, and otherwise Fleiss's. For more than two raters,
         ``"cohen"`` is Conger's kappa. ``"krippendorff"`` is alpha, and ``"gwet"`` is AC1, or AC2
@@ -37,7 +48,8 @@ class KappaICC(FamilyEstimator[KappaResults]):
         the gap between two categories, its square, or the square of the gap between their midranks.
     categories : list, optional
         All the categories, from the lowest to the highest, including any that nobody used. Weights
-        need this unless the ratings are numbers or an ordered categorical.
+        need this unless the ratings are numbers or an ordered categorical. Numbers count by
+        their values, unless they are listed in another order than their own.
     %(missing)s
     %(cluster)s
     %(check_data)s
@@ -97,6 +109,11 @@ class KappaICC(FamilyEstimator[KappaResults]):
     def _check_parameters(self) -> None:
         if self.coefficient is not None:
             choose("coefficient", self.coefficient, COEFFICIENTS)
+        choose("layout", self.layout, ("auto", "long", "wide", *TABLES))
+        if isinstance(self.weights, str) and self.weights.lower() in _METRICS:
+            raise ValueError(
+                f"weights={self.weights!r} is not known. {_METRICS[self.weights.lower()]}"
+            )
         if self.weights is not None:
             choose("weights", self.weights, WEIGHTS)
 
@@ -111,11 +128,21 @@ class KappaICC(FamilyEstimator[KappaResults]):
         self, X: Any, y: Any, columns: Columns, publish: Publish = announce
     ) -> KappaResults:
         categories = CategoryCodes(self.categories)
-        rows = read_ratings(X, y, columns, categories.coded).rows
+        if columns.layout in TABLES:
+            rows = read_table(X, columns, categories)
+        else:
+            rows = read_ratings(X, y, columns, categories.coded).rows
         clusters = read_clusters(columns.cluster, rows)
         rater_name = column_name(self.rater)
         return fit_kappa(
-            rows, categories, self.coefficient, self.weights, rater_name, clusters, publish
+            rows,
+            categories,
+            self.coefficient,
+            self.weights,
+            rater_name,
+            clusters,
+            publish,
+            columns.layout,
         )
 
     def _score_data(self, X: Any, y: Any, groups: Any) -> float:

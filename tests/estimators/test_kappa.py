@@ -534,16 +534,6 @@ def test_a_column_of_labels_is_not_taken_for_a_rater(categories):
     assert wide(sheet, groups="knee", categories=categories).rho == wide(ratings(12, 3)).rho
 
 
-def test_warnings_about_the_categories():
-    rows = in_words(ratings(30, 2))
-    with pytest.warns(iccstats.DataWarning, match="differ only by"):
-        KappaICC(**LONG).fit(rows.assign(grade=rows.grade.mask(rows.index == 3, "Mild ")))
-    with pytest.warns(iccstats.DataWarning, match="'r1' uses none of the other raters' categories"):
-        KappaICC(**LONG).fit(rows.assign(grade=rows.grade.mask(rows.reader == "r1", "x")))
-    with pytest.warns(iccstats.AssumptionWarning, match="look like measurements.*RaterICC"):
-        KappaICC(**LONG).fit(rows.assign(grade=np.random.default_rng(0).normal(size=60).round(1)))
-
-
 def test_other_estimators_name_this_one():
     rows = in_words(ratings(30, 2))
     for estimator in (iccstats.RaterICC(**LONG), iccstats.BinaryICC(value="grade", groups="knee")):

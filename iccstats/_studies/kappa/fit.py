@@ -1,7 +1,6 @@
 """From ratings in categories to a coefficient of agreement."""
 
 import numpy as np
-from scipy import sparse
 
 from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.read.labels import Labels, compact
@@ -15,9 +14,11 @@ from iccstats._designs.families import Families
 from iccstats._designs.kappa.design import Kappa
 from iccstats._designs.kappa.patterns import RatingPatterns
 from iccstats._fitting.assemble import make_result
-from iccstats._notes import DataWarning, Note, Publish, announce, listing
-from iccstats._studies.kappa.categories import CategoryCodes
+from iccstats._notes import Note, Publish, announce, listing, refuse
+from iccstats._studies.kappa.categories import CategoryCodes, are_numbers
+from iccstats._studies.kappa.checks import identifier_notes, measurement_notes, other_scale_notes
 from iccstats._studies.kappa.results import KappaResults
+from iccstats._studies.kappa.tables import TABLES, table_notes
 from iccstats._studies.kappa.words import NAMES, on_common_category
 from iccstats._typing import Array
 
@@ -31,24 +32,6 @@ def _refuse_repeats(table: RatingTable) -> None:
             f"Each rater may rate a subject only once, but we {table.repeats}. Remove rows that "
             "are copies. If the ratings were made on several occasions, fit each by itself."
         )
-
-
-def _other_scale(ratings: RatingPatterns, raters: Labels | None) -> tuple[Note, ...]:
-    """A warning about a rater who shares no category with the others, as with "Y" beside "yes"."""
-    if raters is None or ratings.rater is None:
-        return ()
-    given = sparse.csr_array((ratings.counts[ratings.pattern], (ratings.rater, ratings.category)))
-    uses = (given > 0).astype(int)
-    is_shared = uses.sum(axis=0) > 1
-    alone = np.flatnonzero((uses @ is_shared == 0) & (given.sum(axis=1) >= 6))
-    if not len(alone):
-        return ()
-    finding = (
-        f"The rater {listing([raters.names[alone[-1]]])} uses none of the other raters' "
-        "categories, and seems to be on another scale."
-    )
-    remedy = "Recode those ratings or, if they are something else, leave them out."
-    return (Note(finding, DataWarning, remedy),)
 
 
 def _suspect_numbers(
@@ -78,11 +61,13 @@ def _design(
             f"{_REFUSED}, because {'only one' if paired.any() else 'no'} subject has two ratings, "
             f"and at least two must. Check that {rows.group_name!r} labels subjects, and not rows."
         )
-    if len(used := np.flatnonzero(paired @ ratings.votes)) < 2:
+    if ratings.is_unanimous and not (coefficient == "gwet" and len(labels) > 1):
+        used = np.flatnonzero(paired @ ratings.votes)
         raise ValueError(
             f"{_REFUSED}, because only one category, {listing([labels[used[0]]])}, is used for the "
             "subjects with two ratings or more. The raters agree on all of them, but chance would "
-            "do the same. Report that agreement by itself."
+            'do the same. Report that agreement by itself, or use coefficient="gwet" and list all '
+            "the possible categories in categories=."
         )
     if coefficient == "cohen" and ratings.rater is None:
         raise ValueError(
@@ -102,16 +87,18 @@ def fit_kappa(
     rater_name: str | None = None,
     clusters: Clusters | None = None,
     publish: Publish = announce,
+    layout: str = "auto",
 ) -> KappaResults:
     """The result of complete rows, whose values are the numbers that `categories` gave them."""
     require_rows(len(rows.values), rows.n_dropped)
     what = "The table" if rows.value_name == "y" and rows.is_wide else repr(rows.value_name)
-    if rows.is_wide:
-        categories.refuse_identifiers(rows.n_input)
-    labels, positions, codes = categories.settle(rows.values, what, weights)
+    is_sheet = layout not in TABLES
+    checks = table_notes(rows, categories) + identifier_notes(rows) if is_sheet else ()
+    refuse(checks)
+    labels, positions, codes, on_labels = categories.settle(rows.values, what, weights)
     subjects = compact(rows.families)
     raters = rows.positions and compact(rows.positions)
-    if raters and not (rows.is_wide and rows.n_unlabelled):
+    if raters and is_sheet and not (rows.is_wide and rows.n_unlabelled):
         _refuse_repeats(RatingTable(subjects, raters))
     ratings = RatingPatterns.of(
         subjects.codes, None if raters is None else raters.codes, codes, len(labels)
@@ -124,13 +111,17 @@ def fit_kappa(
     votes, sizes = ratings.votes, ratings.sizes
     alike = ((votes * votes).sum(axis=1) - sizes) / np.maximum(sizes * (sizes - 1), 1)
     agreement = 100 * float(ratings.paired_counts @ alike) / design.n_paired
-    notes = [*categories.notes(labels, codes, what), *design.boundary_notes(found, rows.value_name)]
+    notes = [*checks, *on_labels, *design.boundary_notes(found, rows.value_name)]
+    # Unless the categories were listed, any number became one, as a total or a code would.
+    are_open = is_sheet and not categories.is_given and are_numbers(labels)
+    if are_open and categories.order is None:
+        notes += measurement_notes(design, agreement, what)
     suspect: tuple[Note, ...] = ()
     # Among very many ratings, the search is worth its time only if the numbers have gaps.
     is_plain = len(codes) > _MANY_RATINGS and np.all(np.diff(positions) == 1)
-    if categories.are_open_numbers(labels) and len(labels) > 2 and not is_plain:
-        suspect = _suspect_numbers(rows, subjects, raters, positions[codes])
-    notes += suspect or _other_scale(ratings, raters)
+    if are_open and len(labels) > 2 and not is_plain:
+        suspect = _suspect_numbers(rows, subjects, raters, np.array(labels, float)[codes])
+    notes += suspect + other_scale_notes(ratings, raters, rows.is_wide)
     if text := on_common_category(design, labels, agreement):
         notes.append(
             Note(
@@ -146,7 +137,8 @@ def fit_kappa(
         rows.n_dropped,
         rows.notes + rows.families.notes,
         terms=(),
-        labels=family_labels(rows, subjects.names, used),
+        # A cross table does not tell which subject is which.
+        labels=None if layout == "crosstab" else family_labels(rows, subjects.names, used),
         group_columns=columns_of(subjects.names),
         clusters=clusters,
     )
