@@ -10,11 +10,11 @@ from sklearn.metrics import cohen_kappa_score
 import iccstats
 
 
-def _ratings(n_subjects, n_each):
-    """Five categories. Seven ratings in ten are right, and the others are guesses."""
+def _ratings(n_subjects, n_each, n_categories=5):
+    """Seven ratings in ten are right, and the others are guesses."""
     rng, shape = np.random.default_rng(0), (n_subjects, n_each)
-    truth = rng.integers(0, 5, (n_subjects, 1))
-    return np.where(rng.random(shape) < 0.7, truth, rng.integers(0, 5, shape))
+    truth = rng.integers(0, n_categories, (n_subjects, 1))
+    return np.where(rng.random(shape) < 0.7, truth, rng.integers(0, n_categories, shape))
 
 
 def _annotations(n_rows):
@@ -42,6 +42,12 @@ def kappa():
     memory = f"{larger / 1e6:.0f} MB (a tenth: {smaller / 1e6:.0f})"
     label = "`KappaICC`, 1M labels by 10,000 annotators"
     yield Row(label, "a tenth of them", *best_times(*runs), 15, memory, larger < 15 * smaller)
+
+    estimator = iccstats.KappaICC(weights="linear", categories=range(1000))
+    fewer = iccstats.KappaICC(weights="linear", categories=range(100))
+    run = partial(fit, estimator, _ratings(30_000, 2, 1000))
+    times = best_times(run, partial(fit, fewer, _ratings(30_000, 2, 100)))
+    yield Row("`KappaICC`, weights for 1,000 grades", "a tenth of them", *times, 10, megabytes(run))
 
 
 CASES = [kappa]

@@ -53,9 +53,9 @@ class Distance:
 
     def spread_of_rows(self, votes: sparse.csr_array) -> Array:
         """The same for each row of a sparse matrix, from its stored entries alone."""
-        totals = votes.sum(axis=1)
         if self._weights is None:
-            return np.asarray(totals**2 - (votes * votes).sum(axis=1))
+            return np.asarray(votes.sum(axis=1) ** 2 - (votes * votes).sum(axis=1))
+        totals = votes.sum(axis=1)
         votes = votes[:, self._order]
         votes.sort_indices()
         n_rows = votes.shape[0]
@@ -256,15 +256,15 @@ class Disagreement:
         lost = sparse.csr_array((1 - kept, rater, starts), (n_samples, n_raters))
         steps = sparse.csr_array((step, np.arange(len(step)), starts), (n_samples, len(step)))
         gained = steps @ votes
-        spreads = []
+        spreads = np.empty(n_samples)
         if n_raters < q:  # then it is faster to expand the form in the raters' shares
             between = toward @ shares.T
             for rows in _chunks((n_samples, n_raters)):
                 parts = 1 - lost[rows].toarray()
                 old = np.vecdot(parts @ between + 2 * (gained[rows] @ toward.T), parts)
-                spreads.append(old + distance.spread_of_rows(gained[rows]))
+                spreads[rows] = old + distance.spread_of_rows(gained[rows])
         else:
             for rows in _chunks((n_samples, q)):
                 summed = shares.sum(axis=0) - lost[rows] @ shares + gained[rows].toarray()
-                spreads.append(distance.spread(summed))
-        return np.asarray((np.concatenate(spreads) - own_sums) / (remaining * (remaining - 1)))
+                spreads[rows] = distance.spread(summed)
+        return np.asarray((spreads - own_sums) / (remaining * (remaining - 1)))

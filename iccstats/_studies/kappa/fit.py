@@ -114,14 +114,16 @@ def fit_kappa(
     notes = [*checks, *on_labels, *design.boundary_notes(found, rows.value_name)]
     # Unless the categories were listed, any number became one, as a total or a code would.
     are_open = is_sheet and not categories.is_given and are_numbers(labels)
-    if are_open and categories.order is None:
-        notes += measurement_notes(design, agreement, what)
     suspect: tuple[Note, ...] = ()
     # Among very many ratings, the search is worth its time only if the numbers have gaps.
     is_plain = len(codes) > _MANY_RATINGS and np.all(np.diff(positions) == 1)
     if are_open and len(labels) > 2 and not is_plain:
         suspect = _suspect_numbers(rows, subjects, raters, np.array(labels, float)[codes])
-    notes += suspect + other_scale_notes(ratings, raters, rows.is_wide)
+    notes += suspect
+    if are_open and categories.order is None:
+        notes += measurement_notes(design, agreement, what)
+    if not suspect:
+        notes += other_scale_notes(ratings, raters, rows.is_wide)
     if text := on_common_category(design, labels, agreement):
         notes.append(
             Note(

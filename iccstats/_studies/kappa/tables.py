@@ -153,10 +153,10 @@ def _is_cross_table(cells: Array, down: list[str], across: list[str]) -> bool:
     if n < 2 or cells.shape != (n, n) or np.isnan(cells).any():
         return False
     diagonal, others = cells.diagonal(), cells[~np.eye(n, dtype=bool)].reshape(n, -1)
-    if is_labelled and not all(label.isdigit() for label in shared):
-        # People may rate each other, but their ratings of themselves do not stand out so far.
-        if n <= 3 or (diagonal.mean() > 2 * others.mean() and cells.max() > 2):
-            return True
+    are_words = is_labelled and not all(label.isdigit() for label in shared)
+    # People may rate each other, but their ratings of themselves do not stand out so far.
+    if are_words and (n <= 3 or (diagonal.mean() > 2 * others.mean() and cells.max() > 2)):
+        return True
     if n <= 3:
         return bool(cells.max() > 10 and np.ptp(cells, axis=1).all())
     stands_out = np.mean(diagonal > others.max(axis=1)) > 0.5
