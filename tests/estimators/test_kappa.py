@@ -593,3 +593,12 @@ def test_sparse_annotations_need_no_table_of_subjects_by_raters(coefficient):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000 * 6000 / 4
+
+
+@pytest.mark.parametrize("weights", WEIGHTS[:3])
+def test_cohens_kappa_with_gaps_is_that_of_the_complete_pairs(weights):
+    table = ratings(60, 2, gaps=0.2)
+    pairs = table.dropna()
+    found, expected = wide(table, weights=weights), wide(pairs, weights=weights)
+    assert found.rho == approx(cohen_kappa_score(pairs.r0, pairs.r1, weights=weights))
+    assert [*figures(found), found.se] == approx([*figures(expected), expected.se])

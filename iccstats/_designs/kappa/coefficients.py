@@ -94,16 +94,25 @@ class Disagreement:
     """One coefficient of a sample, and what it would be if the patterns' counts were changed.
 
     The patterns are followed by one for each used category, which no subject has yet: the mean
-    number of raters put the subject in that category.
+    number of raters put the subject in that category. With `needs_pairs`, the raters' shares leave
+    out the subjects with one rating.
     """
 
-    def __init__(self, ratings: RatingPatterns, coefficient: str, distance: Distance) -> None:
+    def __init__(
+        self,
+        ratings: RatingPatterns,
+        coefficient: str,
+        distance: Distance,
+        needs_pairs: bool = False,
+    ) -> None:
         self._ratings = ratings
         self._coefficient = coefficient
         self._distance = distance
         paired = ratings.paired_counts
         self.mean_size = float(paired @ ratings.sizes / paired.sum())
-        self._used = np.flatnonzero(ratings.counts @ ratings.votes)
+        self._needs_pairs = needs_pairs
+        counted = paired if self._needs_pairs else ratings.counts
+        self._used = np.flatnonzero(counted @ ratings.votes)
         n_new = len(self._used)
         new = sparse.csr_array(
             (np.full(n_new, self.mean_size), (np.arange(n_new), self._used)),
@@ -139,7 +148,7 @@ class Disagreement:
         # The others are undefined if one category is left. The rounding error of taking away a
         # large cluster could hide that, so count the categories that go with each.
         votes = self._ratings.votes
-        if self._coefficient == "krippendorff":
+        if self._coefficient == "krippendorff" or self._needs_pairs:
             votes = sparse.diags_array(1.0 * (self._ratings.sizes > 1)) @ votes
         totals = self._ratings.counts @ votes
         taken = (members @ votes).tocoo()
@@ -209,6 +218,8 @@ class Disagreement:
             (np.ones(len(ratings.rater)), (ratings.pattern, ratings.rater * q + ratings.category)),
             (len(ratings.counts), n_raters * q),
         )
+        if self._needs_pairs:
+            old = sparse.diags_array(1.0 * (ratings.sizes > 1), format="csr") @ old
         # A new subject has the mean number of ratings, and each rater gives an equal part of them.
         parts = np.full((1, n_raters), 1 / n_raters)
         new = sparse.kron(parts, self._votes[len(ratings.counts) :], format="csr")

@@ -45,6 +45,9 @@ class Kappa(Design):
     coefficient: str
     weights: str | None
     positions: Array
+    # Cohen's kappa is that of two raters' cross table, which holds no lone rating. Results that
+    # earlier releases stored counted those in the raters' shares.
+    cohen_needs_pairs: bool = False
 
     nouns: ClassVar[Nouns] = SUBJECTS
     refusal_reason: ClassVar[str] = (
@@ -95,7 +98,8 @@ class Kappa(Design):
 
     @cached_property
     def disagreement(self) -> Disagreement:
-        return Disagreement(self.ratings, self.coefficient, self.distance)
+        needs_pairs = self._is_cohens and self.cohen_needs_pairs
+        return Disagreement(self.ratings, self.coefficient, self.distance, needs_pairs)
 
     @cached_property
     def _with_one_changed(self) -> tuple[Array, Array]:

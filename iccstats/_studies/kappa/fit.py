@@ -74,9 +74,8 @@ def _design(
             'coefficient="cohen" needs to know who gave each rating. Name that column with rater=, '
             'or use coefficient="fleiss".'
         )
-    return Kappa(
-        ratings, coefficient or ("cohen" if ratings.n_raters == 2 else "fleiss"), weights, positions
-    )
+    coefficient = coefficient or ("cohen" if ratings.n_raters == 2 else "fleiss")
+    return Kappa(ratings, coefficient, weights, positions, cohen_needs_pairs=True)
 
 
 def fit_kappa(
