@@ -1,21 +1,20 @@
 """The exact search for the cheapest decision study that reaches a reliability.
 
-A design is a row of counts, one for each facet. Once the counts of the fixed facets are chosen, the
-true variance is known and the error falls as any other count rises. So each of those has a least
-value that could reach the target, and a greatest that a budget allows (docs/methods.md, "How many
-measurements").
+A design is a row of counts, one for each facet. The fixed facets keep all their levels, so the true
+variance is known, and as any count rises the error falls and the cost rises. The search is a branch
+and bound over boxes of designs, each given by its lowest and its highest counts (docs/methods.md,
+"How many measurements").
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from iccstats._typing import Array
 
-_MOST_DESIGNS = 2_000_000  # that are held at once
-_MOST_MEASUREMENTS = 1e12
-_ROUNDING = 1e-9
+_MOST_BOXES = 400_000  # that one search examines
+_GREATEST_COUNT = 2.0**40
+_ROUNDING = 1e-12
 
 
 class OutOfReachError(Exception):
@@ -26,96 +25,105 @@ class OutOfReachError(Exception):
 class DesignSearch:
     """The variances of a single measurement, and what the counts do to them and to the cost.
 
-    `true` and `error` hold each term's part in those two variances. `divides[i, t]` says that term
-    t is divided by count i. `multiplies[i, j]` says that count j is a factor of the number of
-    levels of facet i, each of which costs `prices[i]`. `most` are the greatest counts allowed,
-    which are finite for the first `n_fixed` facets, the fixed ones.
+    `true` is the true variance, and `error` holds each term's part in the error. `divides[i, t]`
+    says that term t is divided by count i. `multiplies[i, j]` says that count j is a factor of the
+    number of levels of facet i, each of which costs `prices[i]`. The counts may run from `least` to
+    `most`, which are equal for a fixed facet.
     """
 
-    true: Array
+    true: float
     error: Array
     divides: Array
     multiplies: Array
     prices: Array
+    least: Array
     most: Array
-    n_fixed: int
 
     def cost(self, designs: Array) -> Array:
         """The measurements of one subject, plus the price of all levels."""
-        levels = np.column_stack([designs[:, own].prod(axis=1) for own in self.multiplies])
-        return np.asarray(designs.prod(axis=1) + levels @ self.prices)
-
-    def reliability(self, designs: Array) -> Array:
-        """The estimated reliability of each design. A count may be infinite."""
-        weights = self._weights(designs)
-        true = weights @ self.true
-        return np.where(true > 0, true / (true + weights @ self.error), 0)
+        cost = designs.prod(axis=1)
+        for at in np.flatnonzero(self.prices):
+            cost += self.prices[at] * designs[:, self.multiplies[at]].prod(axis=1)
+        return np.asarray(cost)
 
     def ceiling(self) -> float:
         """The reliability that the allowed designs reach or approach."""
-        return float(self.reliability(self._fixed_choices).max())
+        largest = np.minimum(self.most, np.finfo(float).max)
+        return float(self.true / (self.true + self._error(largest))) if self.true else 0.0
 
     def cheapest(self, target: float) -> Array | None:
         """The counts of least cost, or None. Of equally cheap designs, the most reliable wins."""
-        starts = self._fixed_choices
-        starts = starts[self.reliability(starts) >= target * (1 - 1e-12)]
-        starts = starts[np.isfinite(self._least(starts, self.n_fixed, target)).all(axis=1)]
-        if not len(starts):
+        if self.ceiling() < target * (1 - _ROUNDING):
             return None
-        # A search within a budget misses nothing that is cheaper, so the first find is the best.
-        budget = self.cost(self._least(starts, self.n_fixed, target)).min()
-        while not len(found := self._within(starts, budget, target)):
-            budget *= 1.5
-            if budget > _MOST_MEASUREMENTS * (1 + self.prices.sum()):
+        allowed = self.true * (1 - target) / target * (1 + 1000 * _ROUNDING)
+        # Any design that reaches the target gives a first budget.
+        doublings = np.geomspace(1, _GREATEST_COUNT, 41).round()
+        found = np.clip(doublings[:, None], self.least, self.most)
+        found = found[self._error(found) <= allowed]
+        if not len(found):
+            raise OutOfReachError
+        low = self.least[None]
+        high = np.minimum(self.most, _GREATEST_COUNT)[None]
+        n_boxes = 0
+        while len(low):  # every round halves each box, or drops it
+            n_boxes += len(low)
+            if n_boxes > _MOST_BOXES:
                 raise OutOfReachError
-        costs = self.cost(found)
-        found = found[costs <= costs.min() * (1 + 1e-12)]
-        return np.asarray(found[np.argmax(self.reliability(found))])
+            found = self._cheapest_among(np.vstack([found, self._guesses(low, high, allowed)]))
+            budget = self.cost(found).min() * (1 + _ROUNDING)
+            low, high = self._narrowed(low, high, allowed, budget)
+            # If the lowest corner of a box reaches the target, nothing else in it is as cheap.
+            is_settled = self._error(low) <= allowed
+            found = np.vstack([found, low[is_settled]])
+            is_open = ~is_settled & (low < high).any(axis=1)
+            low, high = _halved(low[is_open], high[is_open])
+        found = self._cheapest_among(found)
+        return np.asarray(found[np.argmin(self._error(found))])
 
-    def _weights(self, designs: Array) -> Array:
-        return np.column_stack([1 / designs[:, own].prod(axis=1) for own in self.divides.T])
+    def _cheapest_among(self, designs: Array) -> Array:
+        costs = self.cost(designs)
+        return np.asarray(designs[costs <= costs.min() * (1 + _ROUNDING)])
 
-    @cached_property
-    def _fixed_choices(self) -> Array:
-        """Every choice of the fixed facets' counts, with all other counts at their greatest.
+    def _error_parts(self, designs: Array) -> Array:
+        return np.asarray(np.exp(-np.log(designs) @ self.divides) * self.error)
 
-        More levels of a fixed facet dilute the true variance too, so no choice can be ruled out.
-        """
-        designs = self.most[None, :]
-        for at in range(self.n_fixed):
-            designs = _branched(designs, at, np.ones(len(designs)), designs[:, at])
-        return designs
+    def _error(self, designs: Array) -> Array:
+        return np.asarray(self._error_parts(designs).sum(axis=-1))
 
-    def _least(self, designs: Array, n_chosen: int, target: float) -> Array:
-        """The least that each count after the first `n_chosen` can be, given all the others."""
-        # The target is reached where the weighted sum of these margins is not negative.
-        margins = (1 - target) * self.true - target * self.error
-        least = designs.copy()
-        for at in range(n_chosen, len(self.most)):
-            parts = self._weights(_with_count(designs, at, 1)) * margins
-            spare = parts[:, ~self.divides[at]].sum(axis=1)
-            excess = -parts[:, self.divides[at]].sum(axis=1)  # this is what the count divides
-            # A count n reaches the target if spare − excess/n is not negative.
-            needed = np.where(spare > 0, np.ceil(excess / spare - _ROUNDING), np.inf)
-            least[:, at] = np.where(excess > 0, np.maximum(needed, 1), 1)
-        return least
+    def _needed(self, designs: Array, allowed: float) -> Array:
+        """The least that each count can be, if the others stay and the error is at most allowed."""
+        parts = self._error_parts(designs)
+        divided = designs * (parts @ self.divides.T)
+        spare = allowed - parts @ ~self.divides.T
+        # A count n is enough if divided/n is at most spare.
+        needed = np.divide(divided, spare, out=np.full_like(spare, np.inf), where=spare > 0)
+        return np.asarray(np.ceil(needed))
 
-    def _within(self, designs: Array, budget: float, target: float) -> Array:
-        """The designs within the budget that reach the target, with no spare in the last count."""
-        last = len(self.most) - 1
-        for at in range(self.n_fixed, last + 1):
-            least = self._least(designs, at, target)
-            is_open = np.isfinite(least).all(axis=1) & (least <= self.most).all(axis=1)
-            designs = designs[is_open]
-            least = least[is_open]
+    def _affordable(self, designs: Array, budget: float) -> Array:
+        """The most that each count can be, if the others stay and the cost is within the budget."""
+        most = np.empty_like(designs)
+        for at in range(designs.shape[1]):
             # The cost is linear in any one count.
-            base = self.cost(_with_count(least, at, 0))
-            step = self.cost(_with_count(least, at, 1)) - base
-            greatest = np.minimum(np.floor((budget - base) / step + _ROUNDING), self.most[at])
-            if at == last:
-                greatest = np.minimum(greatest, least[:, at])
-            designs = _branched(designs, at, least[:, at], greatest)
-        return designs
+            base = self.cost(_with_count(designs, at, 0))
+            step = self.cost(_with_count(designs, at, 1)) - base
+            most[:, at] = np.floor((budget - base) / step)
+        return most
+
+    def _narrowed(
+        self, low: Array, high: Array, allowed: float, budget: float
+    ) -> tuple[Array, Array]:
+        """The parts of the boxes in which a design might reach the target within the budget."""
+        for _ in range(3):  # each bound sharpens the other
+            low, high = _not_empty(np.maximum(low, self._needed(high, allowed)), high)
+            low, high = _not_empty(low, np.minimum(high, self._affordable(low, budget)))
+        return low, high
+
+    def _guesses(self, low: Array, high: Array, allowed: float) -> Array:
+        """Designs that reach the target: the middle of a box, with one count set to just enough."""
+        middle = _middle(low, high)
+        rows, at = np.arange(len(low)), np.argmax(high - low, axis=1)
+        middle[rows, at] = np.maximum(self._needed(middle, allowed)[rows, at], self.least[at])
+        return np.asarray(middle[(middle <= np.minimum(self.most, _GREATEST_COUNT)).all(axis=1)])
 
 
 def _with_count(designs: Array, at: int, count: float) -> Array:
@@ -124,14 +132,20 @@ def _with_count(designs: Array, at: int, count: float) -> Array:
     return changed
 
 
-def _branched(designs: Array, at: int, least: Array, greatest: Array) -> Array:
-    """A copy of each design for each value of one count, from its least to its greatest."""
-    n_values = np.maximum(greatest - least + 1, 0)
-    if n_values.sum() > _MOST_DESIGNS:
-        raise OutOfReachError
-    n_values = n_values.astype(int)
-    branches = np.repeat(designs, n_values, axis=0)
-    starts = np.cumsum(n_values) - n_values
-    # Within each design's run of copies, the count rises by one from its least value.
-    branches[:, at] = np.repeat(least - starts, n_values) + np.arange(len(branches))
-    return branches
+def _not_empty(low: Array, high: Array) -> tuple[Array, Array]:
+    is_left = (low <= high).all(axis=1)
+    return low[is_left], high[is_left]
+
+
+def _middle(low: Array, high: Array) -> Array:
+    """The geometric mean, rounded down."""
+    return np.asarray(np.maximum(np.minimum(np.floor(np.sqrt(low * high)), high - 1), low))
+
+
+def _halved(low: Array, high: Array) -> tuple[Array, Array]:
+    """Each box, cut in two across the count whose ends have the greatest ratio."""
+    is_cut = np.arange(low.shape[1]) == np.argmax(high / low, axis=1)[:, None]
+    middle = _middle(low, high)
+    lows = np.vstack([low, np.where(is_cut, middle + 1, low)])
+    highs = np.vstack([np.where(is_cut, middle, high), high])
+    return lows, highs

@@ -15,12 +15,16 @@ from iccstats._studies.facets.studies import Counts, DecisionStudies
 
 @dataclass(frozen=True)
 class Choices:
-    """The counts that may be chosen, by name, with their costs and limits."""
+    """The counts that may be chosen, by name, with their costs and limits.
+
+    `kept` has the number of levels of each fixed facet.
+    """
 
     study: DecisionStudies
     names: list[str]
     costs: Counts
     at_most: Counts
+    kept: Counts
 
     def cheapest(self, target: float) -> tuple[dict[str, int], float]:
         """The counts of the cheapest design that reaches the target, and its cost."""
@@ -34,28 +38,25 @@ class Choices:
                 f"The designs that might reach a reliability of {target:.10g} are too large to "
                 "search. Lower the target, or set realistic limits with at_most."
             ) from None
-        counts = dict(zip(self._fixed_first, best, strict=True))
-        return {name: int(counts[name]) for name in self.names}, float(search.cost(best[None])[0])
-
-    @property
-    def _fixed_first(self) -> list[str]:
-        return sorted(self.names, key=lambda name: name not in self.study.fixed)
+        counts = dict(zip(self.names, map(int, best), strict=True))
+        return counts, float(search.cost(best[None])[0])
 
     def _search(self) -> DesignSearch:
-        study, names = self.study, self._fixed_first
+        study, names = self.study, self.names
+        most = self.at_most | self.kept
         variances = study._design.fit.variances
         true, error = study._weights({})
         # A count divides those terms whose weights change when it is doubled.
         divides = [np.add(*study._weights({name: 2.0})) != true + error for name in names]
         multiplies = [[other in self._factors_of(name) for other in names] for name in names]
         return DesignSearch(
-            true=true * variances,
+            true=float(study._weights(self.kept)[0] @ variances),
             error=error * variances,
             divides=np.array(divides),
             multiplies=np.array(multiplies),
             prices=np.array([self.costs.get(name, 0.0) for name in names]),
-            most=np.array([self.at_most.get(name, np.inf) for name in names], dtype=float),
-            n_fixed=len(study.fixed),
+            least=np.array([self.kept.get(name, 1.0) for name in names]),
+            most=np.array([most.get(name, np.inf) for name in names]),
         )
 
     def _factors_of(self, name: str) -> list[str]:
@@ -74,19 +75,19 @@ class Choices:
                 f"{self.study._design.factor_names[0]!r} is estimated at 0: these data show no "
                 "true differences to measure. It takes a study with more, or more varied, subjects."
             )
-        gains = {name: self._doubled(name)._search().ceiling() for name in self.at_most}
-        name = max(gains, key=gains.__getitem__)
         found = f"{opening} The ceiling is {_rounded_down(ceiling)}"
-        limits = ", ".join(f"{each!r} at most {n:,.0f}" for each, n in self.at_most.items())
-        if len(self.at_most) > 1:
+        limited = {name: n for name, n in self.at_most.items() if name not in self.kept}
+        if not limited:
+            return (
+                f"{found}, because every facet is fixed and so keeps the levels that were studied. "
+                "Lower the target."
+            )
+        name = max(limited, key=lambda name: self._doubled(name)._search().ceiling())
+        if len(limited) > 1:
+            limits = ", ".join(f"{each!r} at most {n:,.0f}" for each, n in limited.items())
             found += f" with {limits}, and the limit on {name!r} does most to set it"
         else:
-            found += f", and {name!r} sets it, with a count of at most {self.at_most[name]:,.0f}"
-        if name in self.study.fixed:
-            return (
-                f"{found}. That facet is fixed, so unless at_most says otherwise it has no more "
-                "levels than were studied. Allow more in at_most, or lower the target."
-            )
+            found += f", and {name!r} sets it, with a count of at most {limited[name]:,.0f}"
         return f"{found}. Raise that limit in at_most, or lower the target."
 
     def _doubled(self, name: str) -> "Choices":
@@ -103,7 +104,7 @@ def read_choices(study: DecisionStudies, costs: Any, at_most: Any) -> Choices:
     """The user's costs and limits, checked. `study` has the form and the fixed facets."""
     layout, factors = study._design.layout, study._design.factor_names
     names = [factors[at] for at in free_facets(layout)] + [REPLICATES] * layout.has_replicates
-    prices, limits = {}, {}
+    prices, limits, kept = {}, {}, {}
     for name, given in _by_facet("costs", costs, study, names).items():
         prices[name] = real(f"The cost of {name!r} in costs", given)
         if given < 0:
@@ -112,10 +113,17 @@ def read_choices(study: DecisionStudies, costs: Any, at_most: Any) -> Choices:
         at = factors.index(name)
         # The levels of a nested facet are counted within one level of the facets above it.
         is_nested = bool(layout.nested_in[at])
-        limits[name] = float(round(study._study_counts[name]) if is_nested else layout.n_levels[at])
+        kept[name] = float(round(study._study_counts[name]) if is_nested else layout.n_levels[at])
     for name, given in _by_facet("at_most", at_most, study, names).items():
         limits[name] = float(whole(f"The count of {name!r} in at_most", given))
-    return Choices(study, names, {name: cost for name, cost in prices.items() if cost}, limits)
+        if limits[name] < kept.get(name, 1):
+            raise ValueError(
+                f"at_most allows {limits[name]:,.0f} of {name!r}, but a fixed facet keeps all its "
+                f"{kept[name]:,.0f} levels, because their mean is what is measured. Leave {name!r} "
+                "out of at_most, or leave it out of fixed to let a few levels stand for the rest."
+            )
+    prices = {name: cost for name, cost in prices.items() if cost}
+    return Choices(study, names, prices, limits, kept)
 
 
 def _by_facet(

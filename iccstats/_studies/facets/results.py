@@ -143,8 +143,8 @@ class FacetResults(FacetViews):
             costs as much to recruit as 50 scores. Three raters nested in each of four tasks are
             twelve levels.
         at_most : dict, optional
-            The greatest count of a facet, or of ``"replicates"``. For a fixed facet it is by
-            default the number of levels that were studied.
+            The greatest count of a facet, or of ``"replicates"``. A fixed facet keeps all the
+            levels that were studied, so its limit cannot be lower than that.
         %(facet_form)s
         %(facet_fixed)s
 

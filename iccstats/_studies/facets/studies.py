@@ -129,8 +129,8 @@ class DecisionStudies(ICCResults):
             )
         if self.fixed and design.layout.has_replicates:
             raise ValueError(
-                f"No one number answers this, because {varying[0]!r} is fixed: its count changes "
-                "the true score, and replicates reduce the error. Use cheapest_design(target)."
+                f"No one number answers this, because {varying[0]!r} is fixed: it keeps all its "
+                "levels, and only replicates reduce the error. Use cheapest_design(target)."
             )
         return super()._interval_to_count_from(alpha, method)
 
