@@ -9,10 +9,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from pytest import approx
 
 import iccstats
 from iccstats import AssumptionWarning, FacetICC
+from iccstats._designs.facets.cheapest import DesignSearch
 from tests.helpers import bounds_allowed, fit
 
 MOST = 7
@@ -60,7 +62,10 @@ def by_hand(result, counts, form, fixed):
 def test_the_search_matches_brute_force(kind, target, form, fixed, prices, most):
     result, names = study(kind), ["rater", "day", "replicates"]
     reaching, ceiling = [], 0
-    for raters, days, replicates in itertools.product(*(range(1, n + 1) for n in most)):
+    ranges = [
+        [4] if name in fixed else range(1, n + 1) for name, n in zip(names, most, strict=True)
+    ]
+    for raters, days, replicates in itertools.product(*ranges):
         counts = dict(zip(names, (raters, days, replicates), strict=True))
         reliability = by_hand(result, counts, form, fixed)
         ceiling = max(ceiling, reliability)
@@ -70,7 +75,7 @@ def test_the_search_matches_brute_force(kind, target, form, fixed, prices, most)
             reaching.append((cost, -reliability))
     options = {
         "costs": dict(zip(names, prices, strict=False)),
-        "at_most": dict(zip(names, most, strict=True)),
+        "at_most": {name: n for name, n in zip(names, most, strict=True) if name not in fixed},
         "form": form,
         "fixed": fixed,
     }
@@ -96,6 +101,59 @@ def test_without_limits_no_smaller_design_reaches_the_target(target):
         for days in range(1, fewer // raters + 1):
             counts = {"rater": raters, "day": days, "replicates": fewer // (raters * days)}
             assert by_hand(result, counts, "agreement", []) < target
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_with_four_facets_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    divides = np.array([*itertools.product((False, True), repeat=4)][1:]).T
+    error = rng.exponential(size=15) * (rng.random(15) < 0.5)
+    error[-1] = 1 + 20 * (seed % 3)
+    prices = rng.choice([0.0, 3, 40], 4)
+    designs = np.array([*itertools.product(range(1, 15), repeat=4)], dtype=float)
+    errors = sum(each / designs[:, own].prod(1) for each, own in zip(error, divides.T, strict=True))
+    costs = designs.prod(axis=1) + designs @ prices
+    search = DesignSearch(
+        1.0, error, divides, np.eye(4, dtype=bool), prices, np.ones(4), np.full(4, 14.0)
+    )
+    for target in np.quantile(1 / (1 + errors), [0.05, 0.5, 0.9, 0.999]):
+        reaches = 1 / (1 + errors) >= target * (1 - 1e-12)
+        best = np.lexsort([errors[reaches], costs[reaches]])[0]
+        [found] = np.flatnonzero((designs == search.cheapest(target)).all(axis=1))
+        assert (costs[found], errors[found]) == approx(
+            (costs[reaches][best], errors[reaches][best])
+        )
+
+
+def test_four_facets_with_hundreds_of_levels_are_within_reach():
+    # Four equal main effects need 4/n <= 1/99 at best, so each count is 396.
+    own = np.eye(4, dtype=bool)
+    search = DesignSearch(1.0, np.ones(4), own, own, np.zeros(4), np.ones(4), np.full(4, np.inf))
+    assert search.cheapest(0.99).tolist() == [396] * 4
+
+
+def test_a_fixed_facet_keeps_all_its_levels():
+    result = study("crossed")
+    for at_most in (None, {"rater": 4}, {"rater": 9}):
+        assert result.cheapest_design(0.5, fixed=["rater"], at_most=at_most).n["rater"] == 4
+    with pytest.raises(ValueError, match="allows 2 of 'rater', but a fixed facet keeps all its 4"):
+        result.cheapest_design(0.5, fixed=["rater"], at_most={"rater": 2})
+    assert result.cheapest_design(0.5, at_most={"rater": 2}).n["rater"] <= 2
+
+
+def test_with_every_facet_fixed_there_is_one_design():
+    result = fit(FacetICC, "brennan", facets=["Task", "Rater"], fixed=["Task", "Rater"])
+    assert result.cheapest_design(0.1).n == {"Task": 3, "Rater": 4}
+    with pytest.raises(ValueError, match="because every facet is fixed"):
+        result.cheapest_design(0.99)
+
+
+def test_the_decision_plot_moves_only_its_bars():
+    counts = {"rater": [1, 2, 8], "day": [1, 2, 4]}
+    ax = study("crossed").plot(Figure().subplots(), kind="decision", counts=counts)
+    assert [line.get_transform() == ax.transData for line in ax.lines] == [True] * 3
+    places = [bars.get_transform().transform((1, 0))[0] for bars in ax.collections]
+    assert places[0] < places[1] == ax.transData.transform((1, 0))[0] < places[2]
 
 
 def test_a_design_reaches_its_own_reliability():

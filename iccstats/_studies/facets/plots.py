@@ -25,7 +25,7 @@ def decision(
     """Reliability against the number of `levels`. Each line has rows of estimate, low and high.
 
     One line has a band for its intervals. Bands would hide each other, so several lines have bars,
-    and each is moved a little sideways.
+    which are moved a little sideways. The lines stay at their counts.
     """
     ax = new_axes(ax, (6.4, 4.4))
     from matplotlib.transforms import ScaledTranslation
@@ -37,8 +37,6 @@ def decision(
     for position, (label, figures) in enumerate(lines.items()):
         colour = _COLOURS[position]
         estimate, low, high = figures.T
-        inches = 0.055 * (position - (len(lines) - 1) / 2)
-        moved = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
         [entries[label]] = ax.plot(
             counts,
             estimate,
@@ -46,12 +44,13 @@ def decision(
             marker=_MARKERS[position],
             markersize=4,
             markevery=marked.tolist(),
-            transform=moved,
         )
         if len(lines) == 1:
             ax.fill_between(counts, low, high, color=colour, alpha=0.15, linewidth=0)
             ax.plot(counts, figures[:, 1:], color=colour, linewidth=0.7, linestyle=":")
         else:
+            inches = 0.055 * (position - (len(lines) - 1) / 2)
+            moved = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
             bars = counts[marked], low[marked], high[marked]
             ax.vlines(*bars, color=colour, linewidth=1, alpha=0.7, transform=moved)
     ax.locator_params(axis="x", integer=True)
