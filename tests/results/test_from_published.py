@@ -194,6 +194,8 @@ def test_a_mean_size_is_never_rounded_to_plan_with():
         ({"rho": -0.5}, r"above -0\.5"),
         ({"rho": np.nan}, "finite"),
         ({"n_groups": 1}, "n_groups"),
+        ({"n_groups": 10**30}, "n_groups can be at most"),
+        ({"size": 1e30}, "size can be at most"),
         ({"size": 1}, "size must be more than 1"),
         ({"size": 1.5, "form": "ICC3"}, "at least 2"),
         ({"form": "ICC4"}, "not known"),
@@ -262,3 +264,45 @@ def test_the_forest_plot_has_labels_and_the_common_rho():
     assert [each.get_text() for each in ax.get_yticklabels()] == ["A", "B", "common ICC(1)"]
     assert ax.collections[1].get_segments()[0][:, 0] == approx([*common_rho(*studies.values())])
     assert "ICC(1)" in studies["A"].plot(Figure().subplots()).get_xlabel()
+
+
+@pytest.mark.parametrize("bias", [0, 1])
+@pytest.mark.parametrize("spread", [0, 0.3, 2])
+def test_the_interval_of_a_real_agreement_is_no_typing_error(bias, spread):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        ratings = rng.normal(size=(30, 2)) + spread * rng.normal(size=(30, 1)) + [0, bias]
+        with warnings.catch_warnings(action="ignore"):
+            fit = RaterICC().fit(ratings)
+            limits = np.round([*fit.conf_int_rho(method="mcgraw-wong")], 2)
+        paper = from_published(round(fit.rho, 2), n_groups=30, size=2, form="ICC2", interval=limits)
+        assert not any("disagrees" in note for note in paper.notes)
+
+
+@pytest.mark.parametrize(
+    ("rho", "figures"),
+    [
+        (0.73, {"interval": (0.29, 0.87)}),
+        (0.19, {"interval": (-0.09, 0.46)}),
+        (0.77, {"interval": (0.61, 0.86)}),
+        (0.96, {"interval": (0.92, 0.98)}),
+        (0.5, {"interval": (-0.04, 0.83), "consistency": 0.9}),
+    ],
+)
+def test_an_agreement_that_raters_may_have_widened_needs_its_number_of_subjects(rho, figures):
+    with pytest.raises(ValueError, match="differences between the raters.*Give n_groups"):
+        from_published(rho, size=2, form="ICC2", **figures)
+    paper = from_published(rho, n_groups=85, size=2, form="ICC2", **figures)
+    # The figures have two decimals, and the limits move by more than the estimate does.
+    assert [*paper.conf_int_rho()] == approx(figures["interval"], abs=0.03)
+
+
+@pytest.mark.parametrize("form", ["ICC1", "ICC2", "ICC3k"])
+@pytest.mark.parametrize("interval", [(0.99, 0.99), (0.99, 1)])
+def test_limits_that_round_to_the_estimate(form, interval):
+    options = {"size": 2, "form": form, "interval": interval}
+    assert round(from_published(0.99, n_groups=400, **options).conf_int_rho().low, 2) == 0.99
+    with pytest.raises(ValueError, match="too few digits. Give n_groups"):
+        from_published(0.99, **options)
+    with pytest.warns(iccstats.DataWarning, match="disagrees"):
+        from_published(0.99, n_groups=4, **options)

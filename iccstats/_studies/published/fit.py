@@ -19,7 +19,7 @@ from iccstats._fitting.assemble import find_estimate, make_result
 from iccstats._formats import count_text
 from iccstats._notes import AssumptionWarning, Note, quiet, silently
 from iccstats._studies.published.results import PublishedModel, PublishedResults
-from iccstats._studies.published.stated import StatedInterval
+from iccstats._studies.published.stated import MOST_GROUPS, StatedInterval
 
 _NO_CONSISTENCY = "the raters' variance is unknown; give the table's consistency with consistency="
 _OTHER_MODEL = "a published estimate under one model does not determine those of the others"
@@ -63,7 +63,8 @@ def from_published(
         differences between the raters' levels. Figures in the outcome's unit need it.
     interval : (float, float), optional
         The paper's 95% limits. Without ``n_groups``, that is the number of subjects whose interval
-        would be as wide. With it, a warning says if the two plainly disagree.
+        would be as wide; an agreement that its raters may have widened needs ``n_groups``. With
+        it, a warning says if the two plainly disagree.
 
     Returns
     -------
@@ -103,7 +104,7 @@ def from_published(
         if chosen.is_two_way_agreement and consistency is None:
             # Differences between the raters lengthen the interval, which therefore shows them.
             rater_ratio = stated.rater_ratio(
-                lambda ratio: figures.design(n, ratio), figures.most_raters
+                lambda ratio: figures.design(n, ratio), n, figures.most_raters
             )
         on_interval = stated.disagreement(figures.design(n, rater_ratio), n)
     models = figures.models(n, rater_ratio, has_interval=stated is not None)
@@ -192,7 +193,12 @@ class _Figures(NamedTuple):
 
 def _n_groups(given: int | None, figures: _Figures, stated: StatedInterval | None) -> int:
     if given is not None:
-        return whole("n_groups", given, 2)
+        if (n := whole("n_groups", given, 2)) > MOST_GROUPS:
+            raise ValueError(
+                f"n_groups can be at most {MOST_GROUPS:,}; got {given!r}. It is the number of "
+                "subjects in the study, so check it against the paper."
+            )
+        return n
     if stated is None:
         raise TypeError(
             "from_published needs n_groups, the number of subjects, or interval, the paper's 95% "
@@ -200,15 +206,8 @@ def _n_groups(given: int | None, figures: _Figures, stated: StatedInterval | Non
         )
     # A consistency that is below its agreement allows only so many subjects, and adds nothing here.
     is_above = figures.consistency is not None and abs(figures.consistency) > abs(figures.rho)
-    found = stated.n_groups(
-        figures.design if is_above else figures._replace(consistency=None).design
-    )
-    if found is None:
-        raise ValueError(
-            f"No number of subjects gives an interval as short as {stated.low:g} to "
-            f"{stated.high:g} with these figures. Check them against the paper, or give n_groups."
-        )
-    return found
+    used = figures if is_above else figures._replace(consistency=None)
+    return stated.n_groups(used.design, knows_raters=figures.consistency is not None)
 
 
 def _checked_size(size: float, form: Form) -> float:
@@ -218,6 +217,11 @@ def _checked_size(size: float, form: Form) -> float:
         raise ValueError(
             f"size must be {least}; got {size!r}. It is the number of ratings of each subject in "
             "the study, even if the estimate is for a single rating."
+        )
+    if k > MOST_GROUPS:
+        raise ValueError(
+            f"size can be at most {MOST_GROUPS:,}; got {size!r}. It is the number of ratings of "
+            "each subject, so check it against the paper."
         )
     return k
 
