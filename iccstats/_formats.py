@@ -2,6 +2,44 @@
 
 import math
 
+_MATH = {
+    "α": "alpha",
+    "β": "beta",
+    "γ": "gamma",
+    "δ": "delta",
+    "θ": "theta",
+    "κ": "kappa",
+    "μ": "mu",
+    "ν": "nu",
+    "ρ": "rho",
+    "σ": "sigma",
+    "τ": "tau",
+    "χ": "chi",
+    "Δ": "Delta",
+    "Φ": "Phi",
+    "≈": "approx",
+    "≤": "leq",
+    "≥": "geq",
+}
+_LATEX = str.maketrans(
+    {
+        **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+        # At the start of a row, these would be read as arguments of the line break before it.
+        **{symbol: "{" + symbol + "}" for symbol in "[]*"},
+        **{symbol: f"$\\{name}$" for symbol, name in _MATH.items()},
+        "²": "$^2$",
+        "−": "$-$",
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\n": " ",
+        "\r": " ",
+    }
+)
+
 
 def number(value: float) -> str:
     """A figure with four decimals, two from 1,000 up, and four digits when tiny or huge."""
@@ -56,3 +94,8 @@ def df_text(df: float | tuple[float, ...] | None) -> str:
         return ""
     parts = df if isinstance(df, tuple) else (df,)
     return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)
+
+
+def latex(text: str) -> str:
+    """Text that LaTeX prints as it stands."""
+    return text.translate(_LATEX)

@@ -4,9 +4,7 @@ import csv
 import io
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from copy import deepcopy
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -14,22 +12,10 @@ from statsmodels.iolib.table import SimpleTable
 from iccstats._display.tables import Table
 from iccstats._display.wording import answer_html
 from iccstats._display.wording import escaped as escaped_html
+from iccstats._formats import latex
 
 _WIDTH = 78
 _FORMULA = re.compile(r"(?!-(\d+\.?\d*(e[+-]\d+)?|inf)\Z)(\s*[=+@-]|[\t\r])")
-_LATEX = str.maketrans(
-    {
-        **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-        **{symbol: "{" + symbol + "}" for symbol in "[]*"},
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "\n": " ",
-    }
-)
 
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:
@@ -37,6 +23,11 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([f"'{c}" if _FORMULA.match(c) else c for c in row] for row in rows)
     return text.getvalue()
+
+
+def _ascii(html: str) -> str:
+    """A fragment of HTML cannot declare its encoding, so it must read the same in all of them."""
+    return html.encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _lines(table: Table) -> list[Sequence[str]]:
@@ -66,7 +57,7 @@ def _html_table(table: Table) -> str:
 
 def _latex_table(table: Table) -> str:
     columns = "l" + "r" * (len(table.header) - 1) if table.header else r"lp{0.6\linewidth}"
-    rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in _lines(table)]
+    rows = [" & ".join(map(latex, row)) + r" \\" for row in _lines(table)]
     if table.header:
         rows.insert(1, r"\midrule")
     lines = [
@@ -82,24 +73,23 @@ def _latex_table(table: Table) -> str:
 class EscapedTable(SimpleTable):  # type: ignore[misc]
     """One of a summary's `tables`. Its cells hold plain text, which each markup escapes."""
 
-    def _escaped(self, escape: Callable[[str], str]) -> Any:
-        copy = deepcopy(self)
-        for cell in (cell for row in copy for cell in row if isinstance(cell.data, str)):
-            cell.data = escape(cell.data)
-        return copy
+    @property
+    def _content(self) -> Table:
+        rows = [[str(cell.data) for cell in row] for row in self]
+        return Table(rows[1:], rows[0]) if self[0].datatype == "header" else Table(rows)
 
-    def as_html(self, **formats: Any) -> str:
+    def as_html(self) -> str:
         """The table as HTML."""
-        return str(SimpleTable.as_html(self._escaped(escaped_html), **formats))
+        return _ascii(_html_table(self._content))
 
-    def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
+    def as_latex_tabular(self, center: bool = True) -> str:
         """The table as LaTeX."""
-        escaped = self._escaped(lambda text: text.translate(_LATEX))
-        return str(SimpleTable.as_latex_tabular(escaped, center, **{"replacements": {}, **formats}))
+        tabular = _latex_table(self._content)
+        return f"\\begin{{center}}\n{tabular}\n\\end{{center}}" if center else tabular
 
-    def as_csv(self, **formats: Any) -> str:
+    def as_csv(self) -> str:
         """The table as comma-separated values."""
-        return _csv([str(cell.data) for cell in row] for row in self)
+        return _csv(_lines(self._content))
 
 
 class ICCSummary(Summary):  # type: ignore[misc]
@@ -161,16 +151,16 @@ class ICCSummary(Summary):  # type: ignore[misc]
             parts.append(
                 "<ol>" + "".join(f"<li>{escaped_html(note)}</li>" for note in notes) + "</ol>"
             )
-        return "<div>\n" + "\n".join(parts) + "\n</div>"
+        return _ascii("<div>\n" + "\n".join(parts) + "\n</div>")
 
     def as_latex(self) -> str:
         """The summary as LaTeX. Like those of statsmodels, it needs the booktabs package."""
-        parts = [r"\begin{center}", rf"\textbf{{{self._title.translate(_LATEX)}}}\par\medskip"]
-        parts += [text.translate(_LATEX) + r"\par\medskip" for text in self._answer]
+        parts = [r"\begin{center}", rf"\textbf{{{latex(self._title)}}}\par\medskip"]
+        parts += [latex(text) + r"\par\medskip" for text in self._answer]
         parts += [_latex_table(table) + r"\par\medskip" for table in self._content]
         parts.append(r"\end{center}")
         if notes := self._all_notes():
-            items = [rf"\item {note.translate(_LATEX)}" for note in notes]
+            items = [rf"\item {latex(note)}" for note in notes]
             parts += [r"\begin{enumerate}", *items, r"\end{enumerate}"]
         return "\n".join(parts)
 

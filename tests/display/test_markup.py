@@ -70,3 +70,14 @@ def test_labels_stay_text_in_spreadsheets_and_in_each_table(name):
 def test_a_small_rho_keeps_its_digits():
     shown = [correlation(rho) for rho in (0.0012, 2.341e-5, -0.00099, 3e-11, 1e-17, 0.0)]
     assert shown == ["0.0012", "0.0000234", "-0.000990", "3.00e-11", "0.0000", "0.0000"]
+
+
+def test_a_table_alone_is_written_as_in_its_summary():
+    data = load("dyestuff").rename(columns={"Yield": "[Größe]"})
+    summary = SrivastavaICC(value="[Größe]", groups="Batch").fit(data).summary()
+    assert summary.as_html().isascii()
+    assert "[Größe]" in html.unescape(summary.as_html())
+    for table in summary.tables:
+        assert table.as_html() in summary.as_html()
+        assert table.as_latex_tabular(center=False) in summary.as_latex()
+        assert table.as_csv() in summary.as_csv()

@@ -1,5 +1,6 @@
 """The text, the report and the plot of a reliability table."""
 
+import html
 import pickle
 import re
 
@@ -64,6 +65,45 @@ def test_text_stays_text_in_excel(tmp_path):
     cells = [cell for row in sheet.iter_rows() for cell in row if cell.value is not None]
     assert {cell.data_type for cell in cells} == {"s"}
     assert {" =1+1", "-pinch", *table.formatted().to_numpy().ravel()} <= {c.value for c in cells}
+
+
+def named(label):
+    """A table with the label as its outcome, in a heading, and as the name of its index."""
+    data = clinic().rename(columns={"grip": label, "day": f"{label} day"})
+    data["therapist"] = label + data.therapist
+    table = reliability_table(data, label, "patient", "therapist", by=f"{label} day", average=True)
+    return table.formatted()
+
+
+@pytest.mark.parametrize("label", ["#N/A", "#DIV/0!", "{=1}", "a\x0bb"])
+def test_excel_gets_no_errors_or_control_characters(label, tmp_path):
+    named(label).to_excel(tmp_path / "table.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "table.xlsx").active
+    assert (sheet["A2"].data_type, sheet["A2"].value.split()) == ("s", label.split())
+
+
+@pytest.mark.parametrize(
+    ("label", "escaped"),
+    [("<65", r"\textless{}65"), ("[1]", "{[}1{]}"), ("5% & #", r"5\% \& \#"), ("≥6", r"$\geq$6")],
+)
+def test_latex_escapes_cells_headings_and_the_names_of_the_index(label, escaped):
+    text = named(label).rename_axis(["Outcome", f"{label} day"])
+    latex = text.to_latex()
+    assert f"\n{escaped} & " in latex
+    assert f"& {escaped} day &" in latex
+    assert label not in latex
+    assert label in text.to_latex(escape=False)
+    one = text.to_latex(columns=["SEM%"], formatters={"SEM%": "({})".format})
+    assert f"& ({text['SEM%'].iloc[0]}) " in one
+    assert "MDC" not in one
+
+
+@pytest.mark.parametrize("encoding", [None, "ascii"])
+def test_an_html_file_declares_its_encoding(encoding, tmp_path):
+    named("Größe").to_html(tmp_path / "table.html", encoding=encoding)
+    page = (tmp_path / "table.html").read_text(encoding or "utf-8")
+    assert page.startswith(f'<meta charset="{encoding or "utf-8"}">')
+    assert ">Größe</th>" in html.unescape(page)
 
 
 def test_latex_and_html_are_escaped(inter):

@@ -174,7 +174,8 @@ class ReliabilityTable(Record, Reportable, Guessable):
         """The table as a journal prints it, for ``to_excel``, ``to_html`` or ``to_latex``.
 
         Every cell is text. Word opens the HTML. The LaTeX is escaped, and needs the package
-        booktabs. A name that starts with "=" gets a space in front, so that it is no formula.
+        booktabs. A name that Excel would take for a formula or an error, such as "=A" or "#N/A",
+        gets a space in front.
 
         Parameters
         ----------

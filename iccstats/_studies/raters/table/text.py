@@ -1,6 +1,9 @@
 """A reliability table as a frame of text."""
 
+import os
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,12 +12,15 @@ import pandas as pd
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.pen import Pen
 from iccstats._display.sentences import capitalised
-from iccstats._formats import count_text, level
+from iccstats._formats import count_text, latex, level
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._table.batches import Figures
 from iccstats._typing import Array
 
 _MOST_RATERS = 6  # more would not fit a page, so they share one mean
+# Excel's writers take these for a formula, an array formula, or an error such as #N/A.
+_NOT_TEXT = re.compile(r"=|\{=|#(N/A|NAME\?|(NULL|DIV/0|VALUE|REF|NUM)!)\Z")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f]")  # a workbook cannot hold these
 
 
 class TextFrame(pd.DataFrame):  # type: ignore[misc]
@@ -24,9 +30,32 @@ class TextFrame(pd.DataFrame):  # type: ignore[misc]
     def _constructor(self) -> type["TextFrame"]:
         return TextFrame
 
-    def to_latex(self, *args: Any, **options: Any) -> Any:
-        """As in pandas, but by default % and _ are escaped, and only booktabs is needed."""
-        return super().to_latex(*args, **({"escape": True, "multirow": False} | options))
+    def to_latex(self, buf: Any = None, *, escape: bool | None = True, **options: Any) -> Any:
+        """As in pandas, but by default all text is escaped, and only booktabs is needed."""
+
+        # The escaping of pandas misses < and [, and in pandas 2 the names of an index.
+        def text(cell: Any) -> Any:
+            return latex(cell) if isinstance(cell, str) and escape is not False else cell
+
+        frame = pd.DataFrame(self).map(text).rename(index=text, columns=text)
+        frame = frame.rename_axis(
+            index=[*map(text, self.index.names)], columns=[*map(text, self.columns.names)]
+        )
+        # These two options name the columns, whose labels are now escaped.
+        if options.get("columns") is not None:
+            options["columns"] = [*map(text, options["columns"])]
+        if isinstance(formatters := options.get("formatters"), dict):
+            options["formatters"] = {text(name): each for name, each in formatters.items()}
+        return frame.to_latex(buf, escape=False, **({"multirow": False} | options))
+
+    def to_html(self, buf: Any = None, *, encoding: str | None = None, **options: Any) -> Any:
+        """As in pandas, but a file declares its encoding, which Word would otherwise guess."""
+        if not isinstance(buf, str | os.PathLike):
+            return super().to_html(buf, encoding=encoding, **options)
+        encoding = encoding or "utf-8"
+        page = f'<meta charset="{encoding}">\n{super().to_html(**options)}'
+        Path(buf).expanduser().write_text(page, encoding, "xmlcharrefreplace")
+        return None
 
 
 def text_frame(
@@ -83,10 +112,8 @@ def text_frame(
         limits = cells(lambda *ends: pen.limits(ends, ""), "loa_lower", "loa_upper")
         text["95% limits of agreement"] = limits
     if any(columns["reason"]):
-        text["Note"] = list(map(_not_a_formula, shown["reason"]))
-    return TextFrame(
-        {_not_a_formula(name): each for name, each in text.items()}, _index(facts, rows)
-    )
+        text["Note"] = list(map(_cell_text, shown["reason"]))
+    return TextFrame({_cell_text(name): each for name, each in text.items()}, _index(facts, rows))
 
 
 def _index(facts: TableFacts, rows: Array) -> pd.Index:
@@ -95,10 +122,9 @@ def _index(facts: TableFacts, rows: Array) -> pd.Index:
     parts += [
         [label_text(facts.levels[at][part]) for at in levels] for part in range(len(facts.by))
     ]
-    parts = [list(map(_not_a_formula, part)) for part in parts]
-    # pandas 2 does not escape the names of an index for LaTeX, so they get no underscores.
+    parts = [list(map(_cell_text, part)) for part in parts]
     headings = [facts.outcome.one, *facts.by_headings]
-    names = [_not_a_formula(capitalised(each.replace("_", " "))) for each in headings]
+    names = [_cell_text(capitalised(each.replace("_", " "))) for each in headings]
     return (
         pd.MultiIndex.from_arrays(parts, names=names)
         if facts.by
@@ -106,9 +132,10 @@ def _index(facts: TableFacts, rows: Array) -> pd.Index:
     )
 
 
-def _not_a_formula(text: str) -> str:
-    """Text that starts with "=" goes to Excel as a formula, unless a space comes first."""
-    return f" {text}" if text.startswith("=") else text
+def _cell_text(text: str) -> str:
+    """Text that Excel keeps as text. A space in front stops it from being read as anything else."""
+    text = _CONTROL.sub(" ", text)
+    return f" {text}" if _NOT_TEXT.match(text) else text
 
 
 def distinct(names: list[str]) -> list[str]:
