@@ -4,18 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from iccstats._formats import latex
 from iccstats._version import __version__
 
 # A surname and initials. An organisation has its name in place of the surname, and no initials.
 _Person = tuple[str, str]
-
-_LATEX = str.maketrans(
-    {
-        **{special: "\\" + special for special in "&%#_"},
-        "²": "$^2$",
-        "χ": r"$\chi$",
-    }
-)
 
 
 class Source(NamedTuple):
@@ -73,7 +66,7 @@ class Source(NamedTuple):
             kind = "misc"
         fields = {
             "author": _bibtex_names(self.authors),
-            "title": _latex(_protect_capitals(self.title)),
+            "title": _protect_capitals(_latex(self.title)),
             "journal": _latex(self.journal),
             "booktitle": _latex(self.book),
             "editor": _bibtex_names(self.editors),
@@ -98,13 +91,14 @@ def _listed(people: Sequence[_Person]) -> str:
 
 def _latex(text: str) -> str:
     """Escape what LaTeX cannot read. Neighbouring symbols, as in χ², share one formula."""
-    return text.translate(_LATEX).replace("$$", "")
+    return latex(text).replace("$$", "")
 
 
 def _bibtex_names(people: Sequence[_Person]) -> str:
     """Names for BibTeX, where braces keep the name of an organisation in one piece."""
-    names = (f"{name}, {initials}" if initials else f"{{{name}}}" for name, initials in people)
-    return _latex(" and ".join(names))
+    escaped = (map(_latex, person) for person in people)
+    names = (f"{name}, {initials}" if initials else f"{{{name}}}" for name, initials in escaped)
+    return " and ".join(names)
 
 
 def _protect_capitals(title: str) -> str:
@@ -538,6 +532,16 @@ SOURCES: dict[str, Source] = {
         journal="Journal of Strength and Conditioning Research",
         volume="19",
         pages="231-240",
+    ),
+    "young_bhandary": Source(
+        authors=(("Young", "D. J."), ("Bhandary", "M.")),
+        year=1998,
+        title=(
+            "Test for equality of intraclass correlation coefficients under unequal family sizes"
+        ),
+        journal="Biometrics",
+        volume="54",
+        pages="1363-1373",
     ),
     "zou": Source(
         authors=(("Zou", "G. Y."),),

@@ -3,8 +3,9 @@
 import re
 
 import pytest
+from sklearn import clone
 
-from iccstats import __version__
+from iccstats import SrivastavaICC, __version__, datasets
 from iccstats._docstrings import _PASSAGES, fill_docstrings
 from iccstats._sources import SOURCES, Source, bibliography
 from tests.helpers import ROOT
@@ -84,6 +85,16 @@ def test_a_chapter_in_bibtex_escapes_symbols_and_protects_capitals():
         r"  publisher = {Chapman \& Hall}",
         "}",
     ]
+
+
+@pytest.mark.filterwarnings("ignore::iccstats.AssumptionWarning")
+@pytest.mark.parametrize("method", ["f", "z", "z*", "plugin-lrt"])
+def test_the_tests_of_the_papers_are_credited_to_their_authors(method):
+    icc = SrivastavaICC(value="distance", groups="Subject")
+    girls, boys = (clone(icc).fit(each) for _, each in datasets.load_orthodont().groupby("Sex"))
+    report = girls.test_equal(boys, method=method).report()
+    cited = re.findall(r"\w+ and \w+ \d{4}", report)
+    assert cited == ["Bhandary and Fujiwara 2011" if method == "f" else "Young and Bhandary 1998"]
 
 
 def test_names():

@@ -1,7 +1,8 @@
 """The two-population methods of Bhandary and Fujiwara (2011, 2017).
 
-They rest on Srivastava's estimates. `as_published` keeps the printed variance formula and the
-printed pooled estimate.
+The z tests and the plug-in likelihood ratio are those of Young and Bhandary (1998). All rest on
+Srivastava's estimates. `as_published` keeps the printed variance formula and the printed pooled
+estimate.
 """
 
 import numpy as np
