@@ -254,11 +254,9 @@ def test_labels_that_mean_one_thing_give_the_figure_of_clean_data(spoil, route):
         assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    "entry", {route.entry for route in ROUTES.values()}, ids=lambda e: e.__name__
-)
-def test_every_entry_takes_check_data(entry):
-    assert inspect.signature(entry).parameters["check_data"].default is True
+def test_every_entry_takes_check_data():
+    for route in ROUTES.values():
+        assert inspect.signature(route.entry).parameters["check_data"].default is True
 
 
 def test_unchecked_data_are_taken_exactly_as_given():
