@@ -142,7 +142,11 @@ n_resamples : int, default 999
 paired : bool, optional
     True if the same subjects or groups were measured in every sample; they are then matched by
     label. False states that the samples are independent. By default they are treated as
-    independent, with a warning if the data suggest otherwise.
+    independent, unless the data show that they are not, which is an error.
+@pooled_paired
+paired : bool, optional
+    False states that the samples are independent. By default they are refused if the data show
+    that they hold the same subjects or groups. Paired samples cannot be pooled.
 @rng
 rng : int or numpy.random.Generator, optional
     The source of randomness. The default is a fixed seed.

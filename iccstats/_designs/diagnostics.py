@@ -1,7 +1,8 @@
 """Residuals that are standard normal under the model, and checks of what it assumes."""
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import fft, special, stats
 
 from iccstats._designs.families import Families
 from iccstats._typing import Array
@@ -43,3 +44,36 @@ def clearly_correlated(first: Array, second: Array, n_tests: int = 1) -> tuple[A
     statistic = least * np.sqrt((n - 2) / np.maximum(1 - least**2, 1e-300))
     pvalue = 2 * special.stdtr(n - 2, -statistic)
     return (pvalue < 0.001 / n_tests) & (least > 0.1), correlation
+
+
+def counting_order(labels: pd.Index) -> Array:
+    """The order in which labels would have been given out, which has "p2" before "p10"."""
+    if labels.dtype.kind in "iuf":
+        return np.argsort(labels.to_numpy())
+    texts = np.array([str(label) for label in labels], dtype=str)
+    return np.lexsort([texts, np.char.str_len(texts)])
+
+
+def surely_same(first: Array, second: Array, n_tests: float = 1) -> Array:
+    """Whether means that are `clearly_correlated` must be those of the same families.
+
+    The last axis is in the `counting_order` of the labels. Different families correlate too if
+    both samples were numbered by size, by date or by site, so slow changes are taken out first.
+    validation/same_subjects.py counts the false alarms.
+    """
+    n = first.shape[-1]
+    ranks = stats.rankdata([first, second], axis=-1) - (n + 1) / 2
+    # A few values among many ties match by chance more often than the t test allows.
+    n_untied = n - stats.mode(ranks, axis=-1).count
+
+    n_slow = 2 + n // 8
+    fast = fft.dct(ranks, norm="ortho")[..., n_slow:]
+    squares = np.vecdot(fast, fast)
+    # Little is left of sorted means, and that little is alike in any two samples.
+    is_telling = (n_untied >= 9) & (squares > 0.3 * np.vecdot(ranks, ranks))
+
+    correlation = np.abs(np.vecdot(fast[0], fast[1])) / np.sqrt(squares[0] * squares[1])
+    df = n - n_slow - 1
+    statistic = correlation * np.sqrt(df / np.maximum(1 - correlation**2, 1e-300))
+    pvalue = 2 * special.stdtr(df, -statistic)
+    return np.asarray(is_telling.all(axis=0) & (correlation > 0.3) & (pvalue < 5e-5 / n_tests))

@@ -281,8 +281,8 @@ def equality_test(
     paired : bool, optional
         True if the samples hold the same families, wholly or in part; they are then matched by
         label (by index or by row, for wide input), and the method is ``"robust"``. False states
-        that they are independent. The default is False, with a warning where the data contradict
-        it.
+        that they are independent. The default is False, but it is an error to leave it unset where
+        the data show the families to be the same.
 
     %(returns_test)s
 

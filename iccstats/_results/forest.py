@@ -8,6 +8,7 @@ from iccstats._display.forest_plot import ForestRow, forest
 from iccstats._notes import AssumptionWarning, Note, announce, quiet
 from iccstats._results.base import RhoResults
 from iccstats._results.interval import Interval
+from iccstats._results.pairing import sure_overlap
 from iccstats._results.pooling import common_rho, differ
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def plot_forest(
     """
     if isinstance(results, RhoResults):
         results = [results]
+    named: dict[Hashable, RhoResults]
     named = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, 1))
     if not named or not all(isinstance(result, RhoResults) for result in named.values()):
         raise TypeError("results must be a dict or a list of results for one population each.")
@@ -68,15 +70,24 @@ def plot_forest(
         labels = [
             f"{name}: {each._label}" for name, each in zip(labels, named.values(), strict=True)
         ]
-    pooled = None
-    if flag("common", common):
-        pooled = common_rho(*named.values(), alpha=alpha, method=method)
-        if differ(dict(enumerate(named.values())), pooled._method_asked, alpha):
-            text = "The ICCs differ by more than chance, so no common value is drawn."
-            announce([Note(text, AssumptionWarning)])
-            pooled = None
+    pooled = _common(named, alpha, method) if flag("common", common) else None
     symbol = symbols.pop() if len(symbols) == 1 else "estimate"
     return forest_of(labels, list(named.values()), intervals, symbol, ax, pooled)
+
+
+def _common(
+    named: Mapping[Hashable, RhoResults], alpha: float, method: str | None
+) -> Interval | None:
+    """The common ρ, or else a warning that says why there is none."""
+    if finding := sure_overlap(named, pooled=True):
+        text = f"{finding} No common value is drawn."
+    else:
+        pooled = common_rho(*named.values(), alpha=alpha, method=method)
+        if not differ(named, pooled._method_asked, alpha):
+            return pooled
+        text = "The ICCs differ by more than chance, so no common value is drawn."
+    announce([Note(text, AssumptionWarning)])
+    return None
 
 
 def forest_of(

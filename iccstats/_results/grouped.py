@@ -22,6 +22,7 @@ from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.pairing import sure_overlap
 from iccstats._results.pooling import differ, pooled_interval
 from iccstats._results.populations import (
     Comparable,
@@ -320,7 +321,9 @@ class GroupedResults(
         )
 
     @quiet
-    def common_rho(self, alpha: float = 0.05, *, method: str | None = None) -> Interval:
+    def common_rho(
+        self, alpha: float = 0.05, *, method: str | None = None, paired: bool | None = None
+    ) -> Interval:
         """The pooled estimate of a ρ that all populations share, with its interval.
 
         The default interval is exact for any number of normal populations, whose variances may
@@ -331,6 +334,7 @@ class GroupedResults(
         ----------
         %(alpha)s
         %(interval_method)s
+        %(pooled_paired)s
 
         %(returns_interval)s
 
@@ -349,7 +353,7 @@ class GroupedResults(
 
         If the treatments share one ρ, it is about two thirds.
         """
-        return pooled_interval(self._named, alpha, method, self.notes)
+        return pooled_interval(self._named, alpha, method, self.notes, paired=paired)
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -514,7 +518,7 @@ class GroupedResults(
 
     @quiet
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
-        """Draw a forest plot of the populations, with their common ICC unless they differ.
+        """Draw a forest plot of the populations, with their common ICC if they have one.
 
         Parameters
         ----------
@@ -541,7 +545,8 @@ class GroupedResults(
         Each treatment has a row, above that of the ICC which they may share.
         """
         intervals = [each._interval(alpha) for each in self._results]
-        has_common = len(self) > 1 and not differ(
+        can_pool = len(self) > 1 and not sure_overlap(self._named, pooled=True)
+        has_common = can_pool and not differ(
             self._named, self._results[0]._chosen(None, "equality"), alpha
         )
         common = self.common_rho(alpha) if has_common else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from iccstats._display import comparisons, sentences, wording
@@ -18,6 +19,7 @@ from iccstats._results import accounts, compare
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
+from iccstats._results.pairing import sure_overlap
 from iccstats._results.populations import (
     designs_of,
 )
@@ -42,10 +44,21 @@ class GroupedViews:
     def _first(self) -> LikelihoodResults:
         return next(iter(self.populations.values()))
 
+    @cached_property
+    def _overlap(self) -> str | None:
+        """The evidence that the populations hold the same groups. They are then not compared."""
+        return sure_overlap(self.populations)
+
     def _comparison(self, alpha: float, method: str | None) -> tuple[TestResult, Interval | None]:
         """The test of equality and, for two populations, the interval for their difference."""
-        test = compare.run_test(self.populations, method, Options(), silently)
-        if len(self.populations) > 2 or not METHODS[test.method].offers("difference"):
+        # With an overlap, the test only supplies the words for each population's estimate.
+        options = Options(paired=False if self._overlap else None)
+        test = compare.run_test(self.populations, method, options, silently)
+        if (
+            self._overlap
+            or len(self.populations) > 2
+            or not METHODS[test.method].offers("difference")
+        ):
             return test, None
         return test, compare.difference_interval(
             self.populations, alpha, method, Options(), silently
@@ -74,10 +87,19 @@ class GroupedViews:
             used += f", with {', or '.join(methods)}"
             if 0 < len(widened) < len(hows):
                 used += " " + wording.joined([sentences.where(account, at) for at in widened])
-        outcome = test._for_paper(pen)
-        return wording.paragraph(
+        each_alone = (
             comparisons.estimates_sentence(pen, quantity, account, intervals),
             f"For each population we used {used}.",
+        )
+        if self._overlap:
+            shared = (
+                f"The populations shared their {account.words.group.many}, so they were not "
+                "compared as independent samples."
+            )
+            return wording.paragraph(*each_alone, shared, notes=self.notes)
+        outcome = test._for_paper(pen)
+        return wording.paragraph(
+            *each_alone,
             comparisons.estimator_sentence(pen, account, with_figures=True),
             comparisons.difference_sentence(pen, difference, *difference._records)
             if difference
@@ -96,12 +118,17 @@ class GroupedViews:
             return self._first._answer(alpha), list(self.notes)
         pen, (test, difference) = Pen(cites=False), self._comparison(alpha, None)
         quantity, account = test._records
+        intervals = self._intervals(alpha, None)
+        estimates = comparisons.estimates_sentence(pen, quantity, account, intervals)
+        if self._overlap:
+            advice = "They are not compared here. Call test_equal, and set paired=."
+            return [estimates, f"{self._overlap} {advice}"], list(self.notes)
         found = f"Test that the ICC is the same for every {self.by}:"
         if difference:
             names = " minus ".join(sentences.name_of(account, at) for at in (0, 1))
             found = f"Difference in ICC, {names} = {pen.with_span(difference)},"
         details = wording.paragraph(
-            comparisons.estimates_sentence(pen, quantity, account, self._intervals(alpha, None)),
+            estimates,
             comparisons.pairs_sentence(pen, account, alpha),
             *sentences.on_widening(pen, account, "test"),
         )
@@ -136,7 +163,7 @@ class GroupedViews:
                 "The ICC and the variance are adjusted for the covariates. Each population has its "
                 "own coefficients, in results[label].params."
             )
-        if len(self.populations) > 1:
+        if len(self.populations) > 1 and not self._overlap:
             tables.append(self._test_table(notes))
         title = "Intraclass correlation by population: maximum likelihood"
         return render(title, self.answer(alpha)[0], tables, notes)

@@ -1,14 +1,16 @@
 """Whether the populations of a comparison hold the same families, and what follows from that."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from iccstats._data.reduce.family_labels import match, possible_matchings, some_shared
 from iccstats._designs import Design
-from iccstats._designs.diagnostics import clearly_correlated
+from iccstats._designs.diagnostics import clearly_correlated, counting_order, surely_same
 from iccstats._designs.families import Families
 from iccstats._methods import Options, obstacle
 from iccstats._notes import AssumptionWarning, DataWarning, Note
@@ -16,6 +18,7 @@ from iccstats._results.populations import PopulationResult, Populations, designs
 from iccstats._typing import Array
 
 _MOST_FAMILIES, _MOST_PAIRS = 2000, 15
+_USE_PAIRED = "Use paired=True, with the default method and hypothesis."
 
 
 def _families(result: PopulationResult) -> Families | None:
@@ -79,48 +82,82 @@ def _better_matching(
     return None
 
 
+class Overlap(NamedTuple):
+    """The evidence that two populations hold the same families, and whether it leaves no doubt."""
+
+    finding: str
+    is_sure: bool
+
+
 def _correlation(
-    first: PopulationResult, second: PopulationResult, n_pairs: int
-) -> tuple[int, float] | None:
-    """Among families that share a label, the rank correlation of their means if it is clear."""
+    first: PopulationResult, second: PopulationResult, n_pairs: int, pooled: bool
+) -> tuple[int, float, bool] | None:
+    """How many families share a label, their means' clear correlation, and whether it is sure."""
     one, other = _families(first), _families(second)
-    if first is second or not (one and other and first._labels and second._labels):
+    if not (one and other and first._labels and second._labels):
         return None
     ours, theirs = some_shared(first._labels, second._labels, _MOST_FAMILIES)
     means = one.origin + one.means[ours], other.origin + other.means[theirs]
-    if len(one.sizes) == len(other.sizes):
+    if not pooled and len(one.sizes) == len(other.sizes):
         same_data = np.allclose(one.within[ours], other.within[theirs], 1e-12, 0) and np.allclose(
             *means, 1e-12, 0
         )
         if same_data:  # a result that is compared with itself, or with its copy
             return None
     clear, correlation = clearly_correlated(*means, n_pairs)
-    return (len(ours), float(correlation)) if clear else None
+    if not clear:
+        return None
+    names = first._labels.names
+    order = np.argsort(ours) if names is None else counting_order(pd.Index(names[ours]))
+    is_sure = surely_same(means[0][order], means[1][order], n_pairs)
+    return len(ours), float(correlation), bool(is_sure)
+
+
+def overlap(
+    populations: Populations, *, pooled: bool = False, most_pairs: int = _MOST_PAIRS
+) -> Overlap | None:
+    """Two populations that seem to hold the same families. If `pooled`, a copy counts too."""
+    labelled = [label for label, each in populations.items() if each._labels]
+    pairs = list(itertools.islice(itertools.combinations(labelled, 2), most_pairs))
+    likely = None
+    for first, second in pairs:
+        if found := _correlation(populations[first], populations[second], len(pairs), pooled):
+            n_shared, correlation, is_sure = found
+            finding = (
+                f"Populations {first!r} and {second!r} seem to hold the same "
+                f"{populations[first]._design.nouns.groups}: over {n_shared:,} shared labels, "
+                f"their means have a rank correlation of {correlation:.2f}."
+            )
+            if is_sure:
+                return Overlap(finding, True)
+            likely = likely or Overlap(finding, False)
+    return likely
+
+
+def sure_overlap(populations: Populations, *, pooled: bool = False) -> str | None:
+    """The evidence that rules out taking the populations as independent, if there is any."""
+    found = overlap(populations, pooled=pooled)
+    return found.finding if found and found.is_sure else None
 
 
 def independence_notes(
     populations: Populations, paired: bool | None, *, pooled: bool = False
 ) -> list[Note]:
-    """The notes of an unpaired comparison. With `paired` None, the data may contradict it."""
+    """The notes of an unpaired comparison. With `paired` None, the data may rule it out."""
     designs = designs_of(populations)
     groups = designs[0].nouns.groups
     can_pair = not obstacle("robust", designs, Options(paired=True))
-    advice = "Use paired=True." if can_pair else designs[0].base.pairing_advice
+    advice = _USE_PAIRED if can_pair else designs[0].base.pairing_advice
     otherwise = f"If they hold the same {groups}, use paired=True." if can_pair else ""
     if pooled:
         advice = f"A common ICC needs samples of different {groups}, so report each one by itself."
         otherwise = ""
     notes = [Note("The samples are taken as independent.", None, otherwise)]
-    if paired is not None:
+    found = overlap(populations, pooled=pooled) if paired is None else None
+    if found is None:
         return notes
-    pairs = list(itertools.islice(itertools.combinations(populations, 2), _MOST_PAIRS))
-    for first, second in pairs:
-        if found := _correlation(populations[first], populations[second], len(pairs)):
-            text = (
-                f"Populations {first!r} and {second!r} seem to hold the same {groups}: over "
-                f"{found[0]:,} shared labels, their means have a rank correlation of "
-                f"{found[1]:.2f}. This comparison takes them as independent, and can be far off."
-            )
-            remedy = advice if pooled else f"{advice} If the samples do differ, use paired=False."
-            return [*notes, Note(text, AssumptionWarning, remedy)]
-    return notes
+    remedy = f"{advice} If the samples do differ, use paired=False."
+    if found.is_sure:
+        raise ValueError(f"{found.finding} They cannot be taken as independent. {remedy}")
+    text = f"{found.finding} This comparison takes them as independent, and can be far off."
+    return [*notes, Note(text, AssumptionWarning, remedy)]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from iccstats._arguments import probability
+from iccstats._arguments import flag, probability
 from iccstats._display.facts import Account
 from iccstats._formats import count_text
 from iccstats._methods import METHODS, Options, apply, select
@@ -26,7 +26,9 @@ _POOLED_AGREEMENT = (
 
 
 @quiet
-def common_rho(*results: Comparable, alpha: float = 0.05, method: str | None = None) -> Interval:
+def common_rho(
+    *results: Comparable, alpha: float = 0.05, method: str | None = None, paired: bool | None = None
+) -> Interval:
     """The pooled estimate of a ρ that independent studies share, with its interval.
 
     This is a fixed-effect meta-analysis. The studies may differ in their sizes and variances, but
@@ -40,6 +42,7 @@ def common_rho(*results: Comparable, alpha: float = 0.05, method: str | None = N
         them.
     %(alpha)s
     %(interval_method)s
+    %(pooled_paired)s
 
     %(returns_interval)s
 
@@ -60,7 +63,7 @@ def common_rho(*results: Comparable, alpha: float = 0.05, method: str | None = N
     The larger study counts for more.
     """
     populations = populations_of(results)
-    return pooled_interval(populations, alpha, method, fit_notes_of(populations))
+    return pooled_interval(populations, alpha, method, fit_notes_of(populations), paired=paired)
 
 
 def pooled_interval(
@@ -69,9 +72,16 @@ def pooled_interval(
     method: str | None,
     fit_notes: tuple[str, ...],
     publish: Publish = announce,
+    *,
+    paired: bool | None = None,
 ) -> Interval:
     """The interval from the weighted sum of the populations' scores (docs/methods.md, 5.4)."""
     alpha, designs = probability("alpha", alpha), designs_of(populations)
+    if paired is not None and flag("paired", paired):
+        raise ValueError(
+            "There is no common ICC for paired samples. Report each one by itself, or compare "
+            "them with test_equal(paired=True)."
+        )
     compare.refuse_shared_data(populations)
     if method == "pivot":  # that is the name which the default interval gives its method
         method = select(None, ["interval"], designs, Options()).name
@@ -93,7 +103,7 @@ def pooled_interval(
         if used.name == "mcgraw-wong"
         else answers.assumption(answer, designs),
         *compare.cautions(populations, "conditional" if is_for_these else name, pooled=True),
-        *(independence_notes(populations, None, pooled=True) if len(populations) > 1 else []),
+        *(independence_notes(populations, paired, pooled=True) if len(populations) > 1 else []),
         Note(
             "Assumes that all populations have the same ICC, which test_equal can check. Their "
             "variances may differ."

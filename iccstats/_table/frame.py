@@ -7,7 +7,15 @@ import pandas as pd
 
 from iccstats._designs.base import FEW_WITH_RARER_VALUE
 from iccstats._methods import METHODS
-from iccstats._notes import AssumptionWarning, BoundaryWarning, DataError, DataWarning, Note
+from iccstats._notes import (
+    UNCHECKED,
+    AssumptionWarning,
+    BoundaryWarning,
+    DataError,
+    DataWarning,
+    Note,
+    is_checking,
+)
 from iccstats._progress import is_watched, progress_bar
 from iccstats._results.multiplicity import adjust as adjusted
 from iccstats._table.batches import Figures, Job, batches
@@ -17,6 +25,7 @@ from iccstats._table.outcomes import OR_UNCHECKED, Outcomes
 from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 250_000
+_NEED_INDEPENDENCE = {"low", "high", "statistic", "pvalue", "equal_statistic", "equal_pvalue"}
 _BOUND = "beside, on or beyond a bound of the ICC"
 
 
@@ -69,8 +78,9 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
     table = compute_figures(outcomes, job)
     table["form"] = np.full(len(outcomes.names), job.form.name if job.form else "ICC1", object)
     table["method"] = methods_used(table, job)
+    on_pairing = _withhold_if_paired(table, outcomes)
     table["note"], warnings = row_notes(table, outcomes.names, job)
-    warnings += outcomes.dependence()
+    warnings += on_pairing
     asked = job.method or ("equal-tailed" if job.options.prior else None)
     if asked in METHODS and len(labels) == 1:  # these gaps were asked for, so need no warning
         method = METHODS[asked]
@@ -82,6 +92,23 @@ def compute_table(outcomes: Outcomes, job: Job, adjust: str) -> tuple[pd.DataFra
             blank = (table["reason"] == "") & np.isnan(table["low"] + table["pvalue"])
             table["reason"][blank] = f"method={asked!r} has no {text}"
     return _frame(table, outcomes, adjust, errors), warnings
+
+
+def _withhold_if_paired(table: Figures, outcomes: Outcomes) -> list[Note]:
+    """Blank the figures that need independent populations, where they surely are not."""
+    found = outcomes.dependence()
+    if found is None:
+        return []
+    finding, is_sure = found
+    remedy = "Fit each by itself, and compare the results with paired=True."
+    if not (is_sure and is_checking()):
+        text = f"Populations {finding}, but this table takes them as independent."
+        return [Note(text, AssumptionWarning, remedy)]
+    for name in table.keys() & _NEED_INDEPENDENCE:
+        table[name][:] = np.nan
+    table["reason"][table["reason"] == ""] = f"populations {finding}; compare fits with paired=True"
+    text = f"Populations {finding}, so the table has no tests and no interval for a common ICC."
+    return [Note(text, AssumptionWarning, f"{remedy} {UNCHECKED}")]
 
 
 def row_notes(

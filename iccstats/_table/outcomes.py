@@ -32,9 +32,9 @@ from iccstats._data.reduce.population import (
 from iccstats._data.reduce.ratings import RatingTable, derived_rater, replicate_notes
 from iccstats._data.reduce.splitting import divide, undivided
 from iccstats._designs.adjusted.covariates import Covariates
-from iccstats._designs.diagnostics import clearly_correlated
+from iccstats._designs.diagnostics import clearly_correlated, counting_order, surely_same
 from iccstats._designs.families import Families
-from iccstats._notes import AssumptionWarning, Note, is_checking, listing
+from iccstats._notes import Note, is_checking, listing
 from iccstats._typing import Array
 
 # Rows that are copies or sums show in every outcome, so a few outcomes are enough to find them.
@@ -135,23 +135,28 @@ class Outcomes:
                 found[columns] = np.fmin(found[columns], own)
         return found
 
-    def dependence(self) -> list[Note]:
-        """A warning if two populations seem to hold the same families, judged by some outcomes."""
+    def dependence(self) -> tuple[str, bool] | None:
+        """Two populations that seem to hold the same families, and whether that is beyond doubt."""
         pairs = list(itertools.islice(itertools.combinations(self.layouts.items(), 2), 15))
+        likely = None
         for (first, one), (second, other) in pairs:
-            places = one.families.names.get_indexer(other.families.names)
-            means = (each.summarize(self.values[each.rows, :100]).means for each in (one, other))
-            clear = clearly_correlated(
-                next(means)[:, places[places >= 0]], next(means)[:, places >= 0], len(pairs)
-            )[0]
-            if clear.sum() >= min(len(clear), 2 + len(clear) // 20):
-                finding = (
-                    f"Populations {first!r} and {second!r} seem to hold the same groups, but this "
-                    "table takes them as independent."
-                )
-                remedy = "Fit each by itself, and compare the results with paired=True."
-                return [Note(finding, AssumptionWarning, remedy)]
-        return []
+            theirs = counting_order(other.families.names)
+            ours = one.families.names.get_indexer(other.families.names)[theirs]
+            means = [
+                each.summarize(self.values[each.rows, :100]).means[:, places[ours >= 0]]
+                for each, places in ((one, ours), (other, theirs))
+            ]
+            clear = clearly_correlated(means[0], means[1], len(pairs))[0]
+            needed = min(len(clear), 2 + len(clear) // 20)
+            if clear.sum() < needed:
+                continue
+            finding = f"{first!r} and {second!r} seem to hold the same groups"
+            # By Markov's inequality, this level holds however the outcomes are correlated.
+            sure = surely_same(means[0], means[1], len(pairs) * len(clear) / needed)
+            if (clear & sure).sum() >= needed:
+                return finding, True
+            likely = likely or (finding, False)
+        return likely
 
 
 def _flaws(spread: Array, sizes: Array) -> dict[str, Array]:

@@ -8,7 +8,15 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from iccstats import AssumptionWarning, BoundaryWarning, FacetICC, RaterICC, calibrate, icc_table
+from iccstats import (
+    AssumptionWarning,
+    BoundaryWarning,
+    DataError,
+    FacetICC,
+    RaterICC,
+    calibrate,
+    icc_table,
+)
 from iccstats._designs.facets import bordered
 from iccstats._studies.raters import panel as rater_panel
 from tests.helpers import LONG, margin
@@ -96,8 +104,8 @@ def test_limits_of_agreement_look_for_dependence_in_their_own_pair(most_cells_ke
     monkeypatch.setattr(rater_panel, "_FEW_CELLS", most_cells_kept)
     result = RaterICC(**RATED).fit(at_shared_moments(n_raters=6))  # the whole table hides it
     assert "Caution" not in result.limits_of_agreement(2, 3).report()
-    with pytest.warns(AssumptionWarning, match="same moments"):
-        assert "too wide" in result.limits_of_agreement(0, 1).report()
+    with pytest.raises(DataError, match="same moments"):
+        result.limits_of_agreement(0, 1)
 
 
 def test_subjects_that_do_not_differ_give_0_with_a_warning():

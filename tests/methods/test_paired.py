@@ -15,7 +15,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import iccstats
-from iccstats import AnovaICC, AssumptionWarning, calibrate, equality_test
+from iccstats import AnovaICC, calibrate, equality_test
 from tests.helpers import (
     DESIGNS,
     LONG,
@@ -148,15 +148,6 @@ def test_the_populations_of_a_grouped_result():
     test, row = grouped.test_equal(paired=True), grouped.pairwise(paired=True).iloc[0]
     assert [test.statistic, test.pvalue, *grouped.conf_int_diff(paired=True)] == approx(EXPECTED)
     assert [row.statistic, row.pvalue, row.low, row.high] == approx(EXPECTED)
-    for call in (
-        grouped.test_equal,
-        grouped.pairwise,
-        lambda: iccstats.icc_table(both, "value", "group", by="device"),
-    ):
-        with pytest.warns(AssumptionWarning, match="paired=True"):
-            call()
-    with pytest.warns(AssumptionWarning, match="A common ICC needs samples of different groups"):
-        grouped.common_rho()
     assert "taken as independent" in " ".join(
         grouped.test_equal(paired=False).summary().as_text().split()
     )

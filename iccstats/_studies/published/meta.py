@@ -21,7 +21,7 @@ from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts, shortened
 from iccstats._formats import correlation, count_text, number
 from iccstats._methods.credit import How
-from iccstats._notes import Warned, announce, quiet
+from iccstats._notes import Warned, announce, checking, quiet
 from iccstats._numerics.meta import Average
 from iccstats._results.accounts import quantity_of
 from iccstats._results.base import RhoResults
@@ -465,7 +465,7 @@ class MetaAnalysis(Record, Reportable, Guessable):
 
 
 @quiet
-def meta_analysis(results: Any, alpha: float = 0.05) -> MetaAnalysis:
+def meta_analysis(results: Any, alpha: float = 0.05, *, check_data: bool = True) -> MetaAnalysis:
     """The random-effects average of ICCs that may differ between studies.
 
     The studies may differ in their numbers of subjects and of ratings. Different forms for a single
@@ -478,6 +478,8 @@ def meta_analysis(results: Any, alpha: float = 0.05) -> MetaAnalysis:
         The result of each study, from `from_published` or from a fit, in any mix. The keys of a
         dict name the studies.
     %(alpha)s
+    check_data : bool, default True
+        Whether to raise a `DataError` for fits that hold the same subjects.
 
     Returns
     -------
@@ -509,6 +511,8 @@ def meta_analysis(results: Any, alpha: float = 0.05) -> MetaAnalysis:
     """
     alpha, studies = probability("alpha", alpha), read_studies(results)
     found = average_of(studies)
+    with checking(check_data):
+        notes = announce(pooling_notes(studies))
     # A published estimate's other warnings concern its own interval, which plays no part here.
     own = [
         note.about(f"In {label}")
@@ -518,7 +522,7 @@ def meta_analysis(results: Any, alpha: float = 0.05) -> MetaAnalysis:
     ]
     return MetaAnalysis(
         tau2=found.tau2,
-        notes=(*announce(pooling_notes(studies)), *own[:_MOST_CAUTIONS]),
+        notes=(*notes, *own[:_MOST_CAUTIONS]),
         _labels=tuple(studies),
         _results=tuple(studies.values()),
         _alpha=alpha,

@@ -11,16 +11,18 @@ from iccstats._designs.abilities import HasConditional, HasRobust
 from iccstats._display.wording import joined
 from iccstats._formats import count_text
 from iccstats._methods import METHODS, apply
-from iccstats._notes import AssumptionWarning, DataWarning, Note, listing
+from iccstats._notes import AssumptionWarning, DataError, DataWarning, Note, listing
 from iccstats._numerics import meta
 from iccstats._numerics.tails import f_quantile
 from iccstats._results.base import RhoResults
 from iccstats._results.compare import refuse_shared_data
+from iccstats._results.pairing import overlap
 from iccstats._results.populations import Comparable
 from iccstats._studies.published.results import PublishedResults
 from iccstats._typing import Array
 
 Studies = dict[Hashable, RhoResults]
+_MOST_PAIRS = 300  # of fits that are searched for shared subjects
 _ONE_SD = 0.31731050786291415  # the alpha of an interval that reaches one standard deviation
 
 
@@ -162,8 +164,12 @@ def average_of(studies: Studies) -> meta.Average:
 
 
 def pooling_notes(studies: Studies) -> list[Note]:
-    """Warnings about too few studies, a study that is given twice, and ICCs that are not alike."""
+    """Notes on shared subjects, too few studies, a study given twice, and ICCs that differ."""
     notes = []
+    if shared := overlap(studies, pooled=True, most_pairs=_MOST_PAIRS):
+        finding = f"{shared.finding} Fits of the same subjects are not independent studies."
+        remedy = "Keep one result from each sample."
+        notes.append(Note(finding, DataError if shared.is_sure else DataWarning, remedy))
     if len(studies) < 3:
         finding = (
             "With only two studies the heterogeneity cannot be estimated well, so the intervals "

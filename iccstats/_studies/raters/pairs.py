@@ -12,9 +12,11 @@ from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words
 from iccstats._notes import (
     AssumptionWarning,
+    DataError,
     Note,
     Warned,
     announce,
+    checking,
     count,
     listing,
     quiet,
@@ -61,6 +63,7 @@ class ComparesRaters:
         level: float = 0.95,
         alpha: float = 0.05,
         method: str | None = None,
+        check_data: bool = True,
     ) -> LimitsOfAgreement:
         """Bland-Altman limits of agreement: the range of most differences between two raters.
 
@@ -78,6 +81,8 @@ class ComparesRaters:
             The interval of a limit. The first two assume normal differences, and the first needs
             one pair for each subject. ``"robust"`` widens them by a jackknife, as the default does
             where the differences have heavy tails.
+        check_data : bool, default True
+            Whether to raise a `DataError` for replicates that were read at the same moments.
 
         Returns
         -------
@@ -111,9 +116,10 @@ class ComparesRaters:
                 "least 2 are needed."
             )
         is_positive = panel.is_positive if panel.labels else bool((pairs > 0).all())
-        if found.looks_dependent:
-            labels = [(panel.labels or panel.names)[at] for at in places]
-            notes += announce([_dependence_note(one, other, self._pairing_remedy(*labels))])
+        with checking(check_data):
+            if found.looks_dependent:
+                labels = [(panel.labels or panel.names)[at] for at in places]
+                notes += announce([_dependence_note(one, other, self._pairing_remedy(*labels))])
         notes += silently(trend_notes(found, pairs, is_positive))
         notes += [note for note in self.notes if isinstance(note, Warned)]
         sample = PairedSample(
@@ -253,7 +259,7 @@ def _find(panel: RaterPanel, argument: str, label: Any) -> int:
 def _dependence_note(one: str, other: str, remedy: str) -> Note:
     text = (
         f"The means of {one} and {other} agree better than independent replicates could, as "
-        "happens when both read at the same moments, so these limits are too wide for readings "
-        "that are taken together."
+        "happens when both read at the same moments, so limits from replicates are too wide for "
+        "readings that are taken together."
     )
-    return Note(text, AssumptionWarning, remedy)
+    return Note(text, DataError, remedy)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._data.checks import wide_columns
@@ -12,10 +13,11 @@ from iccstats._data.read.rows import Rows
 from iccstats._data.reduce.population import is_extreme, suspect_row_notes
 from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words, group_noun, noun, noun_in_labels
-from iccstats._notes import Note, announce, count, quiet, silently
+from iccstats._notes import Note, announce, checking, count, quiet, silently
 from iccstats._numerics.agreement import SubjectDifferences
 from iccstats._studies.raters.bland_altman import REFUSED, make_limits, trend_notes
 from iccstats._studies.raters.limits import LimitsOfAgreement
+from iccstats._studies.raters.repeated_index import index_notes
 from iccstats._studies.raters.words import PairsInRows
 from iccstats._typing import Array
 
@@ -30,6 +32,7 @@ def limits_of_agreement(
     level: float = 0.95,
     alpha: float = 0.05,
     method: str | None = None,
+    check_data: bool = True,
 ) -> LimitsOfAgreement:
     """Bland-Altman limits of agreement of two methods, from a row for each pair of readings.
 
@@ -44,7 +47,8 @@ def limits_of_agreement(
     first, second : column name
         The readings of the two methods or raters.
     groups : column name, list of column names or array, optional
-        The subject of each row. Without it, each row is taken to be a different subject.
+        The subject of each row. Without it, each row is taken to be a different subject, and
+        an index that repeats its subjects is refused.
     level : float, default 0.95
         The share of differences that the limits should hold.
     %(alpha)s
@@ -52,6 +56,7 @@ def limits_of_agreement(
         The interval of a limit. The first two assume normal differences, and the first needs
         one pair for each subject. ``"robust"`` widens them by a jackknife, as the default does
         where the differences have heavy tails.
+    %(check_data)s
 
     Returns
     -------
@@ -80,19 +85,23 @@ def limits_of_agreement(
     When the observers J and R read at the same moment, they seldom differ by more than 4.5 mmHg.
     """
     level, alpha = probability("level", level), probability("alpha", alpha)
-    one, other = read_pairs(data, first, second, groups)
-    pairs = np.column_stack([one.values, other.values])
-    subjects = one.families.codes
-    counts = np.bincount(subjects)
-    _require_enough(one, pairs, len(counts))
+    with checking(check_data):
+        one, other = read_pairs(data, first, second, groups)
+        pairs = np.column_stack([one.values, other.values])
+        subjects = one.families.codes
+        counts = np.bincount(subjects)
+        _require_enough(one, pairs, len(counts))
+        doubts = _data_notes(one, other, pairs, groups is not None)
+        if groups is None and isinstance(data, pd.DataFrame):
+            doubts += index_notes(data.index if one.kept is None else data.index[one.kept], pairs)
+        notes = announce(doubts)
     found = SubjectDifferences.of_pairs(one.values - other.values, subjects).summed(
         np.abs(pairs).max()
     )
 
     # The tests for a trend need independent points, so they take each subject's means.
     means = np.column_stack([np.bincount(subjects, column) / counts for column in pairs.T])
-    doubts = trend_notes(found, means, is_positive=bool(pairs.min() > 0))
-    notes = announce(_data_notes(one, other, pairs, groups is not None)) + silently(doubts)
+    notes += silently(trend_notes(found, means, is_positive=bool(pairs.min() > 0)))
 
     names = one.value_name, other.value_name
     words = Words(
