@@ -198,8 +198,8 @@ CASES = {
     "counts, adjusted": lambda: iccstats.CountICC(**COLUMNS["epilepsy"], covariates=["period"]).fit(
         load("epilepsy")
     ),
-    "z test": lambda: iccstats.equality_test(*sexes(), method="z"),
-    "z interval": lambda: sexes()[0].conf_int_diff(sexes()[1], method="z"),
+    "z test": lambda: iccstats.equality_test(*sexes(), method="z", paired=False),
+    "z interval": lambda: sexes()[0].conf_int_diff(sexes()[1], method="z", paired=False),
     "equal variances": lambda: children()[0].test_equal(
         children()[1], hypothesis="variance", method="lrt"
     ),
@@ -259,10 +259,12 @@ def test_the_source_of_a_forms_name_is_among_the_references():
 def test_a_grouped_report_gives_the_estimates_that_the_z_method_compares():
     icc = iccstats.GroupedEquicorrelationMLE(**COLUMNS["rat_pups"], by="sex")
     females, males = sexes(iccstats.SrivastavaICC)
+    # With labels of their own, the sexes stand for two independent samples.
+    apart = load("rat_pups").assign(Litter=lambda d: d.Litter + 100 * (d.sex == "Male"))
     assert (
         "The comparison rests on the estimates of Srivastava (1984), which were "
         f"{females.rho:.2f} for Female and {males.rho:.2f} for Male."
-    ) in icc.fit(load("rat_pups")).report(method="z")
+    ) in icc.fit(apart).report(method="z")
 
 
 def test_the_note_on_a_common_agreement_is_about_the_raters_that_were_studied():

@@ -217,7 +217,7 @@ def test_comparisons():
     with pytest.raises(ValueError, match="not independent"):
         first.test_equal(fit(crossed(1), form="consistency"))
     data = crossed(Person=40, Task=4, Rater=3)
-    with pytest.warns(AssumptionWarning, match="seem to hold the same"):
+    with pytest.raises(ValueError, match="seem to hold the same"):
         fit(data[data.Task < 2]).test_equal(fit(data[data.Task >= 2]))
 
 

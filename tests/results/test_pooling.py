@@ -57,8 +57,8 @@ def test_the_remedies_and_the_method_of_a_common_icc_can_be_used():
         iccstats.AnovaICC(value="value", groups="group").fit(rows.assign(value=rows.value + noise))
         for noise in np.random.default_rng(0).normal(0, 0.2, (2, 90))
     )
-    with pytest.warns(iccstats.AssumptionWarning, match="report each one by itself"):
-        common = iccstats.common_rho(first, second)
+    with pytest.raises(ValueError, match="report each one by itself"):
+        iccstats.common_rho(first, second)
+    common = iccstats.common_rho(first, second, paired=False)
     assert "paired=" not in " ".join(common.notes)
-    with pytest.warns(iccstats.AssumptionWarning):
-        assert [*iccstats.common_rho(first, second, method=common.method)] == [*common]
+    assert [*iccstats.common_rho(first, second, method=common.method, paired=False)] == [*common]

@@ -165,17 +165,19 @@ def test_bad_input_is_refused(data, arguments, groups, message):
         limits_of_agreement(data, *arguments, groups=groups)
 
 
-def test_both_warnings_about_dependent_replicates_have_a_remedy_that_runs():
+def test_the_warning_and_the_refusal_of_dependent_replicates_have_a_remedy_that_runs():
     data = READINGS.query("method != 'S'")
     icc = RaterICC(value="pressure", groups="person", rater="method", replicates=True)
     with pytest.warns(AssumptionWarning) as caught:
-        icc.fit(data).limits_of_agreement()
-    assert len(caught) == 2
+        result = icc.fit(data)
+    with pytest.raises(iccstats.DataError) as refusal:
+        result.limits_of_agreement()
+    [warning] = caught
     names = {"subject": "person", "rater": "method", "value": "pressure", "first": "J"}
     names |= {"second": "R", "occasion": "moment", "iccstats": iccstats}
-    for warning in caught:
+    for message in (warning.message, refusal.value):
         call, pivot, numbering = re.findall(
-            r"(?:iccstats|data)\.\w+\(.*?\)(?:\.cumcount\(\))?", str(warning.message)
+            r"(?:iccstats|data)\.\w+\(.*?\)(?:\.cumcount\(\))?", str(message)
         )
         numbered = data.assign(moment=eval(numbering, names | {"data": data}))
         pairs = eval(pivot, names | {"data": numbered})

@@ -249,7 +249,10 @@ def test_a_large_table_reaches_the_same_choice_and_limits(n_trials, share_kept, 
     reduced, whole = large_fit(n_trials, share_kept, df)
     assert len(reduced._panel.sums.sample.subjects) <= 4000
     for pair in [(0, 1), (2, 0), (1, 2), (3, 1), (2, 3), (4, 5)]:
-        found, expected = (each.limits_of_agreement(*pair) for each in (reduced, whole))
+        # The replicates of rater 5 follow those of rater 4, which the check would refuse.
+        found, expected = (
+            each.limits_of_agreement(*pair, check_data=False) for each in (reduced, whole)
+        )
         assert found.has_heavy_tails == expected.has_heavy_tails
         figures = expected.to_frame().to_numpy()
         assert found.to_frame().to_numpy() == approx(figures, abs=0.001 * expected.sd)
