@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import iccstats
-from iccstats import AssumptionWarning, DataWarning, RaterICC, limits_of_agreement
+from iccstats import AssumptionWarning, RaterICC, limits_of_agreement
 from tests.helpers import INTERVALS, load, triple
 
 READINGS = load("blood_pressure")
@@ -121,15 +121,16 @@ def test_the_report_counts_the_pairs_and_what_was_dropped():
         (lambda data: data.assign(line=data.line / 7.5), "another scale.*Convert both"),
     ],
 )
-def test_suspect_data_are_pointed_out(groups, spoil, message):
-    with pytest.warns(DataWarning) as caught:
-        found = limits(spoil(drawn([2] * 15)), groups=groups)
-    assert any(re.search(message, str(each.message)) for each in caught)
-    assert "Caution" in found.report()
+def test_suspect_data_are_refused(groups, spoil, message):
+    data = spoil(drawn([2] * 15))
+    with pytest.raises(iccstats.DataError, match=message):
+        limits(data, groups=groups)
+    as_given = limits(data, groups=groups, check_data=False)
+    assert as_given.n_groups == (data[groups].nunique() if groups else len(data))
 
 
-def test_lookalike_labels_are_pointed_out():
-    with pytest.warns(DataWarning, match="differ only by case"):
+def test_lookalike_labels_are_refused():
+    with pytest.raises(iccstats.DataError, match="differ only by case"):
         limits(drawn([2] * 3).assign(patient=[*"aAbbcc"]), groups="patient")
 
 
