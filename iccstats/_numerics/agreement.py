@@ -17,7 +17,7 @@ _SPREAD_LEVEL = 0.01
 _DRIFT_LEVEL = 0.005
 _FEWEST_FOR_TREND = 8
 _WEAKEST_TREND = 0.1
-DEPENDENCE_LEVEL = 0.001  # of the test that replicates are independent
+_DEPENDENCE_LEVEL = 0.0003  # dependent replicates are refused, which must seldom happen by chance
 ROUNDING = 1e-13  # of the largest rating: differences that agree so closely count as equal
 _LEAST_REST = 0.001**0.5  # of a limit's distance from the bias, after one subject is left out
 _FEWEST_DF = 2  # a widened interval reaches no further than if the SD had so few
@@ -164,7 +164,7 @@ class Differences(NamedTuple):
         if not expected:
             return False
         df = expected**2 / sum(term**2 / own for term, own in self.noise)  # Satterthwaite's
-        return bool(special.fdtr(self.n - 1, df, self.variance / expected) < DEPENDENCE_LEVEL)
+        return bool(special.fdtr(self.n - 1, df, self.variance / expected) < _DEPENDENCE_LEVEL)
 
     def bias_margin(self, alpha: float) -> float:
         """Half the width of the t interval for the bias."""

@@ -34,7 +34,7 @@ from iccstats._data.reduce.splitting import divide, undivided
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.diagnostics import clearly_correlated, counting_order, surely_same
 from iccstats._designs.families import Families
-from iccstats._notes import Note, is_checking, listing
+from iccstats._notes import DataError, Note, is_checking, listing
 from iccstats._typing import Array
 
 # Rows that are copies or sums show in every outcome, so a few outcomes are enough to find them.
@@ -300,13 +300,7 @@ def read_outcomes(
         notes += (Note(f"Left out {listing(names[left])}, as text or row numbers."),)
         matrix, names, reasons = matrix[:, ~left], names[~left], reasons[~left]
     replicated = [label_names["groups"], label_names["rater"]] if replicates else None
-    for at in _examined(matrix, reasons, next(iter(layouts.values()))):
-        found = (
-            _row_notes(each, matrix[:, at], str(names[at]), replicated) for each in layouts.values()
-        )
-        if first := next(filter(None, found), ()):
-            notes += tuple(note.about(f"In {names[at]!r}") for note in first)
-            break
+    notes += _shared_row_notes(matrix, names, reasons, [*layouts.values()], replicated)
     columns = {
         argument: tuple(
             map(str, label_columns(source, frame, len(frame)) or [label_names[argument]])
@@ -333,11 +327,29 @@ def _no_outcomes(frame: Frame, names: pd.Index, matrix: Array, reasons: Array) -
     return found & ~found.all()
 
 
-def _examined(matrix: Array, reasons: Array, layout: SortedRows) -> Array:
-    """The first few outcomes, without those such as age, which never vary within a subject."""
+def _shared_row_notes(
+    matrix: Array,
+    names: pd.Index,
+    reasons: Array,
+    layouts: list[SortedRows],
+    replicated: list[str] | None,
+) -> tuple[Note, ...]:
+    """The notes on rows and raters. What shows in only one outcome goes into its `reasons`."""
     first = np.flatnonzero(reasons == "")[:50]
-    varies = layout.summarize(matrix[layout.rows[:, None], first]).within.any(axis=-1)
-    return np.asarray((first[varies] if varies.any() else first)[:_OUTCOMES_EXAMINED])
+    families = layouts[0].summarize(matrix[layouts[0].rows[:, None], first])
+    # An age never varies within a subject, nor the number of a trial between subjects.
+    varies = families.within.any(axis=-1) & (np.ptp(families.means, axis=-1) > 0)
+    found = {}
+    for at in (first[varies] if varies.any() else first)[:_OUTCOMES_EXAMINED].tolist():
+        each = (_row_notes(layout, matrix[:, at], str(names[at]), replicated) for layout in layouts)
+        found[at] = next(filter(None, each), ())
+    errors = {at: [note for note in own if note.category is DataError] for at, own in found.items()}
+    if is_checking() and not all(errors.values()):
+        for at in filter(errors.get, errors):
+            reasons[at] = f"{errors[at][0].text.removesuffix('.')}, {OR_UNCHECKED}"
+            del found[at]
+    at = next(filter(found.get, found), None)
+    return () if at is None else tuple(note.about(f"In {names[at]!r}") for note in found[at])
 
 
 def _row_notes(

@@ -161,13 +161,13 @@ ROUTES = {
         FacetICC, "raters days covariates", TWO_DAYS, facets=["r", "day"], covariates=["x"]
     ),
     "counts": rows(CountICC, "counts", COUNTS),
-    "counts wide": sheet(CountICC, "counts", COUNTS),
+    "counts wide": sheet(CountICC, "counts members", COUNTS),
     "counts, one exposure": rows(CountICC, "counts", COUNTS, exposure=14),
     "counts, exposures": rows(
         CountICC, "counts sizes covariates", COUNTS, exposure="n", covariates=["x"]
     ),
     "binary": rows(BinaryICC, "binary", BINARY),
-    "binary wide": sheet(BinaryICC, "binary", BINARY),
+    "binary wide": sheet(BinaryICC, "binary members", BINARY),
     "binary lazy": engine(BinaryICC, "binary", BINARY),
     "binary summaries": summaries(BinaryICC, traits="binary", data=BINARY),
     "trials": rows(BinaryICC, "trials sizes", HERDS, trials="n"),
@@ -220,7 +220,7 @@ for name in ("Anova", "Bhargava", "Srivastava"):
 ROUTES |= {
     "likelihood": rows(iccstats.EquicorrelationMLE, "covariates", covariates=["x"]),
     "posterior": rows(iccstats.ReferencePosteriorICC, "covariates", covariates=["x"]),
-    "wide": sheet(iccstats.AnovaICC),
+    "wide": sheet(iccstats.AnovaICC, "members"),
     "summaries": summaries(iccstats.AnovaICC, groups="g"),
     "lazy": engine(iccstats.AnovaICC),
 }

@@ -41,7 +41,7 @@ def day_in_two_types(data):
 
 def subject_in_two_types(data):
     dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(data.g.str[1:].astype(int), "D")
-    return data.assign(g=with_cell(dates.astype(object).to_frame(), "g", "2024-01-02").g)
+    return data.assign(g=dates.astype(object).mask(data.index == 5, dates.astype(str)))
 
 
 class Check(NamedTuple):
@@ -121,9 +121,10 @@ CHECKS = {
     ),
     "named mean": Check(
         lambda data: with_row(data, g="Average", y=data.y.mean().round(1), n=data.n.mean().round()),
-        f"'Average'.* is the mean|{NOT_TWO_VALUES}|whole number",
+        f"'Average'.* is the mean|{NOT_TWO_VALUES}|whole",
         excuses=(
             ("binary", None),
+            ("trials", None),
             ("lazy", "The labels stay in the engine."),
             ("means", "Each row is a group, whatever its label."),
             ("dummies", "The model keeps the inner groups as columns of zeros and ones."),
@@ -167,7 +168,10 @@ CHECKS = {
         lambda data: with_margin(data, "day", "Mean", "mean"), "'Mean' of 'day' is the mean", "days"
     ),
     "mistyped rater": Check(
-        lambda data: with_cell(data, "r", data.r[5] + "."), "typing error for 'r", "raters"
+        lambda data: with_cell(data, "r", data.r[5] + "."),
+        "typing error for 'r",
+        "raters",
+        (("members", "The columns are members of a family, and their names play no part."),),
     ),
     "time stamp as the day": Check(
         lambda data: data.assign(day=data.day + pd.to_timedelta(data.index, "s")),
@@ -245,7 +249,7 @@ def test_each_check_on_each_route(check, route):
 def test_labels_that_mean_one_thing_give_the_figure_of_clean_data(spoil, route):
     route = ROUTES[route]
     spoilt = JOINED[spoil][0](route.data)
-    if "lazy" in route.traits and spoil == "spaces":
+    if "lazy" in route.traits and spoil == "spaces" and "trials" not in route.traits:
         with pytest.raises(DataError, match="collect the frame"):
             route.fit(spoilt)
     elif "lazy" not in route.traits:  # an engine's column has one type

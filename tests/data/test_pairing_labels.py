@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import iccstats
-from iccstats import AnovaICC, AssumptionWarning, DataWarning, RaterICC, equality_test
+from iccstats import AnovaICC, DataWarning, RaterICC, equality_test
 
 RNG = np.random.default_rng(0)
 FIRST = pd.DataFrame(2 * RNG.normal(size=(24, 1)) + RNG.normal(size=(24, 3)), columns=[*"abc"])
@@ -47,7 +47,7 @@ def test_a_copy_is_paired_with_the_default_index(copy, keep):
     right = statistic(labelled(FIRST), labelled(copy))
     assert statistic(keep(wide(FIRST)), keep(wide(copy))) == approx(right)
     assert statistic(keep(wide(copy)), keep(wide(FIRST))) == approx(right)
-    with pytest.warns(AssumptionWarning, match="same groups"):
+    with pytest.raises(ValueError, match="same groups"):
         keep(wide(FIRST)).test_equal(keep(wide(copy)))
 
 
@@ -171,7 +171,7 @@ def test_the_same_subjects_with_replicates(form):
             value=value, groups="subject", rater="rater", form=form, replicates=replicates
         ).fit(rows)
 
-    with pytest.warns(AssumptionWarning, match="same.*Keep one rating.*paired=True"):
+    with pytest.raises(ValueError, match="same.*Keep one rating.*paired=True"):
         stored(fit("x", data, True)).test_equal(fit("y", data[::-1], True))
     fit("x", data, True).test_equal(fit("unrelated", data, True))
     once = data.drop_duplicates(["subject", "rater"])

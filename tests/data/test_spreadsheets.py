@@ -40,7 +40,7 @@ ROUTES = {
         data, by=["a"] * len(data)
     ),
     "score": scored,
-    "table": lambda data: icc_table(data, ["x", "value"], "group"),
+    "table": lambda data: icc_table(data, ["value"], "group"),
     "selector": iccstats.ICCSelector(groups="group").fit,
     "lazy polars": lambda data: AnovaICC(**LONG).fit(pl.from_pandas(data).lazy()),
     "duckdb": lambda data: AnovaICC(**LONG).fit(duckdb.from_df(data.astype({"group": object}))),
@@ -389,3 +389,10 @@ def test_trials_are_no_raters(headers):
         RaterICC(layout="wide").fit(ratings(4).set_axis(headers, axis=1))
     for others in (["r1", "r2", "r3", "r4"], ["Jan 2020", "Feb 2020", "Jan 2021", "Feb 2021"]):
         assert RaterICC(layout="wide").fit(pd.DataFrame(trials, columns=others)).n_groups == 20
+
+
+def test_a_column_of_trial_numbers_spoils_no_other_outcome():
+    rows = melted(ratings(3)).assign(trial=np.repeat([1, 2, 3], 20)).drop(columns="rater")
+    with pytest.warns(UserWarning, match="1 of 2 outcomes"):
+        table = icc_table(rows[["index", "trial", "value"]][1:], groups="index")
+    assert table.rho["value"] > 0.3

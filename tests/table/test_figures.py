@@ -296,7 +296,7 @@ def test_the_blocks_of_columns_do_not_matter(monkeypatch):
         with pytest.warns(DataWarning):
             tables.append(reliability_table(*arguments, by="day", average=True).to_frame())
     assert_frame_equal(*tables)
-    assert tables[1].note.str.contains("999").tolist() == [False] * 4 + [True] * 2 + [False] * 2
+    assert tables[1].reason.str.contains("999").tolist() == [False] * 4 + [True] * 2 + [False] * 2
 
 
 def test_the_frame_is_a_copy():

@@ -13,7 +13,7 @@ from iccstats._typing import Array, Real
 _MOST_NAMED = 5000  # rows of summaries are added by hand, to sheets that are not very long
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand|overall|column) )?(?:(?P<total>totals?|sum)|(?P<mean>mean|average|avg)"
-    r"|(?P<median>median)|(?P<spread>s\.?d|st(?:andard|d)?\W?(?:dev(?:iation)?)?))\W*",
+    r"|(?P<median>median)|(?P<spread>s\.?d|st(?:andard|d)?\W*(?:dev(?:iation)?)?))\W*",
     re.IGNORECASE,
 )
 

@@ -168,6 +168,8 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
     if frame.levels:
         found = encode(as_series(index, "groups"), repr(name))
         named = found.codes >= 0
+        if index.is_unique and len(found.names) < np.count_nonzero(named):
+            return found, name  # rows whose labels are spelt alike are parts of one group
         notes += found.notes
     positions = not frame.levels and isinstance(index, pd.RangeIndex)
     return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes), positions), name

@@ -20,11 +20,11 @@ from iccstats._designs.facets.terms import FacetLayout
 from iccstats._designs.families import totals
 from iccstats._designs.size_counts import Census
 from iccstats._notes import AssumptionWarning, Note
-from iccstats._numerics.agreement import DEPENDENCE_LEVEL
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.shares import Shares
 from iccstats._typing import Array
 
+_DEPENDENCE_LEVEL = 0.001  # of the test that replicates are independent
 _NAMES = {(0,): "subject", (1,): "rater", (0, 1): "interaction"}
 # The places of these two among the terms.
 _INTERACTION = 2
@@ -214,7 +214,7 @@ def looks_dependent(fit: Components) -> bool:
     shares = fit.squares / np.sqrt(fit.df)
     ratio = shares[..., _INTERACTION] / shares[..., _ERROR]
     pvalue = special.fdtr(fit.df[..., _INTERACTION], fit.df[..., _ERROR], ratio)
-    return bool(np.any((pvalue < DEPENDENCE_LEVEL) & (fit.variances[..., _ERROR] > 0)))
+    return bool(np.any((pvalue < _DEPENDENCE_LEVEL) & (fit.variances[..., _ERROR] > 0)))
 
 
 def _choose(where: Array, one: Components, other: Components) -> Components:

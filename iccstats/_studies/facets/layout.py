@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 
-from iccstats._data.checks.copies import stray_replicate_notes
+from iccstats._data.checks.copies import copy_notes, stray_replicate_notes
 from iccstats._data.checks.levels import joint_codes, level_notes, mean_subject_notes, stamp_notes
 from iccstats._data.checks.rater_labels import rater_notes
 from iccstats._data.read.labels import Labels, compact
@@ -47,6 +47,7 @@ def suspect_level_notes(
     notes = stray_replicate_notes(
         joint_codes(codes), rows.values, [rows.group_name, *map(str, parents)]
     )
+    notes += copy_notes(rows.values, codes, by_cell=False)
     for at, (name, levels) in enumerate(zip(parents, facets, strict=True), 1):
         cells = joint_codes(codes[:at] + codes[at + 1 :])
         notes += level_notes(cells, levels, rows.values, str(name))

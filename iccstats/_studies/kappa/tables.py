@@ -170,7 +170,7 @@ def _are_counts(cells: Array) -> bool:
     if np.nanmax(cells) < 2 or (cells > 0).all():
         return False
     if not np.ptp(totals):
-        return n_varied >= (8 if cells.shape[1] == 2 or np.isnan(cells).any() else 6)
+        return bool(n_varied >= (8 if cells.shape[1] == 2 or np.isnan(cells).any() else 6))
     ratio = totals.var() / cells.var(axis=0).sum()  # it is NaN if there are gaps
     return bool(ratio < 0.5 and special.chdtr(n_varied, n_varied * ratio) < 1e-6)
 
