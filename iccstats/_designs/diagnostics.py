@@ -1,7 +1,6 @@
 """Residuals that are standard normal under the model, and checks of what it assumes."""
 
 import numpy as np
-import pandas as pd
 from scipy import fft, special, stats
 
 from iccstats._designs.families import Families
@@ -44,14 +43,6 @@ def clearly_correlated(first: Array, second: Array, n_tests: int = 1) -> tuple[A
     statistic = least * np.sqrt((n - 2) / np.maximum(1 - least**2, 1e-300))
     pvalue = 2 * special.stdtr(n - 2, -statistic)
     return (pvalue < 0.001 / n_tests) & (least > 0.1), correlation
-
-
-def counting_order(labels: pd.Index) -> Array:
-    """The order in which labels would have been given out, which has "p2" before "p10"."""
-    if labels.dtype.kind in "iuf":
-        return np.argsort(labels.to_numpy())
-    texts = np.array([str(label) for label in labels], dtype=str)
-    return np.lexsort([texts, np.char.str_len(texts)])
 
 
 def surely_same(first: Array, second: Array, n_tests: float = 1) -> Array:

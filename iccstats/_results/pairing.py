@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from iccstats._data.read.labels import counting_order
 from iccstats._data.reduce.family_labels import match, possible_matchings, some_shared
 from iccstats._designs import Design
-from iccstats._designs.diagnostics import clearly_correlated, counting_order, surely_same
+from iccstats._designs.diagnostics import clearly_correlated, surely_same
 from iccstats._designs.families import Families
 from iccstats._methods import Options, obstacle
 from iccstats._notes import AssumptionWarning, DataWarning, Note

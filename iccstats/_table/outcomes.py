@@ -17,7 +17,7 @@ from iccstats._data.checks.scales import may_differ_in_scale, off_scale
 from iccstats._data.formula.shared_covariates import covariate_table, shared_design
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, is_name
-from iccstats._data.read.labels import Labels, compact
+from iccstats._data.read.labels import Labels, compact, counting_order
 from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, read_labels
 from iccstats._data.read.values import looks_numeric
@@ -32,7 +32,7 @@ from iccstats._data.reduce.population import (
 from iccstats._data.reduce.ratings import RatingTable, derived_rater, replicate_notes
 from iccstats._data.reduce.splitting import divide, undivided
 from iccstats._designs.adjusted.covariates import Covariates
-from iccstats._designs.diagnostics import clearly_correlated, counting_order, surely_same
+from iccstats._designs.diagnostics import clearly_correlated, surely_same
 from iccstats._designs.families import Families
 from iccstats._notes import DataError, Note, is_checking, listing
 from iccstats._typing import Array

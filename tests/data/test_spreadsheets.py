@@ -41,7 +41,7 @@ ROUTES = {
     ),
     "score": scored,
     "table": lambda data: icc_table(data, ["value"], "group"),
-    "selector": iccstats.ICCSelector(groups="group").fit,
+    "selector": lambda data: iccstats.ICCSelector(groups="group").fit(data.drop(columns="x")),
     "lazy polars": lambda data: AnovaICC(**LONG).fit(pl.from_pandas(data).lazy()),
     "duckdb": lambda data: AnovaICC(**LONG).fit(duckdb.from_df(data.astype({"group": object}))),
 }

@@ -16,7 +16,7 @@ from iccstats import (
     AssumptionWarning,
     BinaryICC,
     BoundaryWarning,
-    DataWarning,
+    DataError,
     calibrate,
     design_effect,
     effective_sample_size,
@@ -237,7 +237,7 @@ def test_score_and_pipelines():
         ({**HERDS, "event": 1}, {}, "leave event unset"),
         ({**HERDS, "link": "cloglog"}, {}, "link"),
         (ILL, {"ill": False}, "False in every row"),
-        (ILL, {"ill": np.resize(["yes", "no", "Yes"], 842)}, "'Yes', 'no', 'yes'"),
+        (ILL, {"ill": np.resize(["yes", "no", "No"], 842)}, "'No', 'no'"),
         ({**ILL, "event": "ill"}, {}, "is not a value"),
         ({**ILL, "covariates": ["period", "x"]}, {"x": ANIMALS.ill * 3.0}, "separate 'ill'.*'x'"),
         ({**ILL, "covariates": ["x"]}, {"x": ANIMALS.ill & (ANIMALS.index < 50)}, "separate"),
@@ -253,7 +253,7 @@ def test_refusals(options, change, message):
 def test_a_row_of_totals_is_pointed_out():
     herds = CBPP.groupby("herd")[["incidence", "size"]].sum()
     herds.loc["Total"] = herds.sum()
-    with pytest.warns(DataWarning, match="'Total'"):
+    with pytest.raises(DataError, match="'Total'"):
         BinaryICC(**HERDS).fit(herds)
 
 

@@ -290,8 +290,10 @@ def test_the_remedy_for_a_facet_among_the_covariates_works():
 
 
 def test_copied_rows_are_noticed():
+    with pytest.raises(iccstats.DataError, match="twice"):
+        fit(pd.concat([BRENNAN] * 2))
     with pytest.warns(BoundaryWarning, match="rows were not copied"):
-        assert fit(pd.concat([BRENNAN] * 2)).components().high["error"] == 0
+        assert fit(pd.concat([BRENNAN] * 2), check_data=False).components().high["error"] == 0
 
 
 def test_a_search_that_fails_is_an_error(monkeypatch):

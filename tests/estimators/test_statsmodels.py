@@ -41,7 +41,7 @@ def test_ols_groups_follow_the_rows_that_the_model_kept():
     ):
         result = from_statsmodels(ols, groups=groups)
         assert (result.rho, result.n_dropped) == (approx(expected.rho), 7)
-    with pytest.warns(iccstats.DataWarning, match="by position"):
+    with pytest.raises(iccstats.DataError, match="another order"):
         from_statsmodels(ols, groups=data.Litter.sort_index())
     bayes = from_statsmodels(ols, "Litter", estimator=iccstats.ReferencePosteriorICC())
     assert bayes.conf_int_rho(method="exact").low == approx(

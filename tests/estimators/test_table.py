@@ -92,7 +92,7 @@ def test_a_bad_column_spoils_no_other():
     bad = {
         "constant": 0.1,
         "no rows": np.nan,
-        "'n.d.'": "n.d.",
+        "'n.d.'": FULL.x0.astype(object).mask(FULL.index == 0, "n.d."),
         "infinite": FULL.x0.mask(FULL.id == "a", np.inf),
         "one group": FULL.x0.where(FULL.id == "a"),
         "one-member": FULL.x0.where(FULL.rater == 1),

@@ -164,7 +164,11 @@ def test_the_populations_of_a_grouped_result():
             {},
             "column of labels",
         ),
-        (lambda: ICC.fit(NEW.astype({"group": str})), {}, "share no label.*'0'"),
+        (
+            lambda: ICC.fit(NEW.assign(group="p" + NEW.group.astype(str))),
+            {},
+            "share no label.*'p0'",
+        ),
         (lambda: ICC.fit(NEW), {"method": "lrt"}, 'independent.*method="robust"'),
         (lambda: ICC.fit(NEW), {"hypothesis": "variance"}, 'hypothesis="rho"'),
     ],

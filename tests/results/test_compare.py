@@ -101,12 +101,11 @@ def test_pivot_matches_a_search_of_the_whole_plane(first, second):
     assert tuple(a.conf_int_diff(b)) == approx((low, high), abs=3e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*seem to hold the same groups")  # two frames may share a seed
 @pytest.mark.parametrize("method", ["pivot", "jackknife"])
 @given(frames(5), frames(5))
 def test_swapping_mirrors_and_the_interval_inverts_the_test(method, first, second):
     with bounds_allowed():
-        a, b = ICC.fit(first), ICC.fit(second)
+        a, b = ICC.fit(first), ICC.fit(second.assign(group=second.group + 1000))
     low, high = a.conf_int_diff(b, method=method)
     assert tuple(b.conf_int_diff(a, method=method)) == approx((-high, -low), abs=1e-8)
     pvalue = a.test_equal(b, method=method).pvalue

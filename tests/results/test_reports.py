@@ -75,14 +75,14 @@ def test_a_report_takes_digits_alpha_and_method():
 
 def test_a_warning_is_part_of_the_report_and_a_mere_note_is_not():
     data = draw([4] * 15 + [1], 0.5, np.random.default_rng(0))
-    data.loc[3, "value"] = -999
+    data["value"] = data.value.round().clip(-1, 1).mask(data.index % 20 == 3, 8) + 2
     with pytest.warns(DataWarning):
         result = BhargavaICC(**LONG).fit(data)
     for each in (result, pickle.loads(pickle.dumps(result))):
-        assert "Caution: 'value' holds -999" in each.report()
+        assert "Caution: 'value' holds 10" in each.report()
         assert "one member" not in each.report()
         assert ".replace(" not in each.report()
-    assert "Caution: 'value' holds -999" in result.conf_int_rho().report()
+    assert "Caution: 'value' holds 10" in result.conf_int_rho().report()
 
 
 def test_two_populations_open_with_their_difference():

@@ -35,6 +35,10 @@ def rater_notes(subjects: Labels, raters: Labels, facet: str | None = None) -> t
     alone = np.flatnonzero(np.bincount(raters.codes, is_shared[subjects.codes]) == 0)
     if facet is not None or not 0 < len(alone) < len(names) / 2:
         return ()
+    # In a sparse table, a rater with few ratings may miss all the others by chance.
+    of_others = is_shared[subjects.codes[~np.isin(raters.codes, alone)]]
+    if ((np.sum(~of_others) + 1) / (len(of_others) + 1)) ** counts[alone].max() > 1e-5:
+        return ()
     finding = f"The rater {listing(raters.names[alone])} shares no subject with the other raters."
     remedy = "Give each subject the same label for all raters, or leave out that rater."
     return (Note(finding, DataError, remedy),)

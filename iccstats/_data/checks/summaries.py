@@ -105,6 +105,6 @@ def code_notes(families: Families, what: str) -> tuple[Note, ...]:
                 "If that is a code for a missing value, remove it from the rows and summarise them "
                 "again."
             )
-            # Skewed data may well hold a value near 99 or 888.
-            return (Note(finding, DataWarning if 0 < code < 999 else DataError, remedy),)
+            # Skewed data may well hold a value near 99 or 999.
+            return (Note(finding, DataWarning if 0 < code < 9000 else DataError, remedy),)
     return ()

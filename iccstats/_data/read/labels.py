@@ -151,3 +151,11 @@ def combine(parts: Sequence[Labels]) -> Labels:
     levels = [part.names[part.codes[example]].to_flat_index() for part in parts]
     names = pd.MultiIndex.from_arrays(levels)
     return Labels(codes, names, tuple(note for part in parts for note in part.notes))
+
+
+def counting_order(labels: pd.Index) -> Array:
+    """The order in which labels would have been given out, which has "p2" before "p10"."""
+    if labels.dtype.kind in "iuf":
+        return np.argsort(labels.to_numpy())
+    texts = np.array([str(label) for label in labels], dtype=str)
+    return np.lexsort([texts, np.char.str_len(texts)])
