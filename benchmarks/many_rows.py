@@ -57,10 +57,10 @@ def text_labels():
     import pyarrow as pa
 
     data = _with_text()
-    yield from _beside_group_by(data, "10M rows, text labels", 0.5)
+    yield from _beside_group_by(data, "10M rows, text labels", 0.9)
     run = partial(fit, ESTIMATORS[0](**LONG), pa.Table.from_pandas(data))
     times = best_times(run, partial(group_by, data))
-    yield Row("10M rows, text labels, PyArrow", "pandas group-by", *times, 0.5, megabytes(run))
+    yield Row("10M rows, text labels, PyArrow", "pandas group-by", *times, 0.9, megabytes(run))
 
 
 def engines():
@@ -74,7 +74,7 @@ def engines():
         ("lazy", eager.lazy(), lambda: eager.lazy().group_by("group").agg(**figures).collect()),
     ):
         times = best_times(partial(fit, icc, data), peer, repeats=5)
-        yield Row(f"10M rows, text labels, Polars {kind}", "its `group_by`", *times, 1.3, "")
+        yield Row(f"10M rows, text labels, Polars {kind}", "its `group_by`", *times, 1.2, "")
     uuids = pl.Series([str(uuid.UUID(bytes=bytes(each))) for each in _random_bytes(2_000_000)])
     long = eager.with_columns(group=uuids.gather(eager["group"].str.slice(1).cast(pl.Int64)))
     times = best_times(partial(fit, icc, long), lambda: long.group_by("group").agg(**figures))

@@ -226,37 +226,11 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     The numerics mark what is undefined with NaN, so that one bad sample cannot stop a batch. It
     is the public function's job to turn that NaN into an error or a note.
     """
-    checked = explains_arguments(function)
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with np.errstate(all="ignore"), timed():
-            return checked(*args, **kwargs)
-
-    return wrapper
-
-
-def explains_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Reword Python's error for a wrong call, which names the private class that has the method.
-
-    A class that fits one population says in `_advice_on_by` how to compare several.
-    """
-
-    @functools.wraps(function)
-    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        try:
             return function(*args, **kwargs)
-        except TypeError as error:
-            if error.__traceback__ is None or error.__traceback__.tb_next is not None:
-                raise  # it arose within the function, not in calling it
-            text, owner = str(error), function.__qualname__.rpartition(".")[0]
-            if owner and args:
-                public = args[0] if isinstance(args[0], type) else type(args[0])
-                text = text.replace(f"{owner}.", f"{public.__name__}.", 1).replace(".__init__", "")
-                advice = getattr(public, "_advice_on_by", None)
-                if advice and "unexpected keyword argument 'by'" in text:
-                    text = f"{text.partition('. Did you mean')[0]}. {advice}"
-            raise TypeError(text) from None
 
     return wrapper
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
-from iccstats._estimators.base import ONE_WAY_BY, FamilyEstimator
+from iccstats._estimators.base import FamilyEstimator
 from iccstats._fitting.sample import Columns, has_covariates
-from iccstats._notes import explains_arguments
 from iccstats._results.single import ICCResults
 
 R = TypeVar("R")
@@ -15,7 +14,6 @@ N = TypeVar("N", bound=ICCResults)
 class WithCovariates(FamilyEstimator[R]):
     """An estimator that takes covariates, or a formula."""
 
-    @explains_arguments
     def __init__(
         self,
         *,
@@ -34,7 +32,6 @@ class WithCovariates(FamilyEstimator[R]):
         self.formula = formula
 
     @classmethod
-    @explains_arguments
     def from_formula(cls, formula: str, groups: Any = None, **options: Any) -> Self:
         """Make an unfitted estimator from a formula such as ``"weight ~ sex + np.log(age)"``.
 
@@ -79,4 +76,3 @@ class AdjustableEstimator(WithCovariates[N]):
     """An estimator of the one-way normal model, which `from_statsmodels` can also use."""
 
     _mixed_model_levels = 2
-    _advice_on_by = ONE_WAY_BY

@@ -23,14 +23,9 @@ from iccstats._fitting.scoring import (
     refuse_weights,
     score_families,
 )
-from iccstats._notes import checking, explains_arguments, quiet
+from iccstats._notes import checking, quiet
 
 R = TypeVar("R")
-ONE_WAY_BY = (
-    "This estimator fits one population. To fit several and compare them, use "
-    "GroupedEquicorrelationMLE(by=...) or icc_table(data, by=...), or fit each by itself and "
-    "call first.test_equal(second)."
-)
 
 
 def _width(X: Any) -> int | None:
@@ -54,11 +49,6 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     # They may then be set anew for held-out rows.
     _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater", "cluster")
     _number_parameters: ClassVar[tuple[str, ...]] = ("trials", "size")
-    _advice_on_by: ClassVar[str] = (
-        "This estimator fits one population. To compare several, fit each by itself and call "
-        "first.test_equal(second). GroupedEquicorrelationMLE(by=...) and icc_table(data, by=...) "
-        "do that in one call, but not for this model."
-    )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -80,7 +70,6 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         return tags
 
-    @explains_arguments
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> R:
         """Estimate the intraclass correlation.
 
@@ -155,7 +144,6 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
         with checking(self.check_data):
             return self._keep(self._fit_table(table))
 
-    @explains_arguments
     def score(self, X: Any, y: Any = None, groups: Any = None, sample_weight: None = None) -> float:
         """The log-likelihood per row of new groups under the fitted model, for cross-validation.
 
@@ -263,7 +251,6 @@ class FamilyEstimator(ResultEstimator[R]):
     __metadata_request__fit: ClassVar = {"groups": True}
     __metadata_request__score: ClassVar = {"groups": True}
 
-    @explains_arguments
     def __init__(
         self,
         *,

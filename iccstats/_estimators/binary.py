@@ -9,7 +9,6 @@ from iccstats._data.lazy.engine import Lazy
 from iccstats._designs.binary.links import LINKS
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.sample import Columns, Sample, SizeColumn
-from iccstats._notes import explains_arguments
 from iccstats._studies.binary.events import EventCoding, check_counts
 from iccstats._studies.binary.fit import fit_binary, read_events, score_events
 from iccstats._studies.binary.lazy import read_lazy_events
@@ -70,7 +69,6 @@ class BinaryICC(WithCovariates[BinaryResults]):
 
     _labels: tuple[Hashable, Hashable] | None = None
 
-    @explains_arguments
     def __init__(
         self,
         *,

@@ -7,7 +7,6 @@ from iccstats._arguments import choose
 from iccstats._designs.counts.design import DISTRIBUTIONS
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.sample import Columns, Sample, SizeColumn
-from iccstats._notes import explains_arguments
 from iccstats._studies.counts.fit import check_exposure, fit_counts, score_counts
 from iccstats._studies.counts.results import CountResults
 
@@ -60,7 +59,6 @@ class CountICC(WithCovariates[CountResults]):
 
     _number_parameters = ("exposure",)
 
-    @explains_arguments
     def __init__(
         self,
         *,

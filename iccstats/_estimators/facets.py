@@ -9,7 +9,6 @@ from iccstats._data.lazy.engine import as_lazy
 from iccstats._data.read.frames import as_frame
 from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.sample import Columns, LabelColumn, Sample
-from iccstats._notes import explains_arguments
 from iccstats._studies.facets.fit import fit_facets, score_facets
 from iccstats._studies.facets.names import FACET_FORMS, facet_parents
 from iccstats._studies.facets.results import FacetResults
@@ -79,7 +78,6 @@ class FacetICC(WithCovariates[FacetResults]):
 
     layout = "long"
 
-    @explains_arguments
     def __init__(
         self,
         *,

@@ -13,7 +13,7 @@ from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.grouped import fit_populations, read_populations
 from iccstats._fitting.sample import Columns, complete_sample
 from iccstats._fitting.scoring import check_held_out, score_families
-from iccstats._notes import announce, explains_arguments
+from iccstats._notes import announce
 from iccstats._results.grouped import GroupedResults
 
 
@@ -70,9 +70,6 @@ class GroupedEquicorrelationMLE(WithCovariates[GroupedResults]):
     covariates: Any = None
     formula: str | None = None
 
-    _advice_on_by = "Give by= to the constructor or to fit."
-
-    @explains_arguments
     def __init__(
         self,
         *,

@@ -8,7 +8,7 @@ from iccstats._data.reduce.clusters import read_clusters
 from iccstats._designs.kappa.coefficients import COEFFICIENTS, WEIGHTS
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._fitting.sample import Columns, LabelColumn
-from iccstats._notes import Publish, announce, explains_arguments, silently
+from iccstats._notes import Publish, announce, silently
 from iccstats._studies.kappa.categories import CategoryCodes
 from iccstats._studies.kappa.fit import fit_kappa
 from iccstats._studies.kappa.results import KappaResults
@@ -82,7 +82,6 @@ class KappaICC(FamilyEstimator[KappaResults]):
 
     cluster: Any = None  # for estimators that were stored without this parameter
 
-    @explains_arguments
     def __init__(
         self,
         *,

@@ -6,7 +6,6 @@ from iccstats._arguments import flag
 from iccstats._data.reduce.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
 from iccstats._fitting.one_way import fit_likelihood
-from iccstats._notes import explains_arguments
 from iccstats._results.likelihood import LikelihoodResults
 
 
@@ -56,7 +55,6 @@ class EquicorrelationMLE(AdjustableEstimator[LikelihoodResults]):
     These batches are slightly less alike than chance would make them; a mixed model would say 0.
     """
 
-    @explains_arguments
     def __init__(
         self,
         *,

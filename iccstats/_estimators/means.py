@@ -6,7 +6,7 @@ from iccstats._data.reduce import summaries
 from iccstats._estimators.base import ResultEstimator
 from iccstats._fitting.one_way import fit_means
 from iccstats._fitting.scoring import score_means
-from iccstats._notes import announce, explains_arguments
+from iccstats._notes import announce
 from iccstats._results.single import ICCResults
 
 
@@ -53,7 +53,6 @@ class FamilyMeansICC(ResultEstimator[ICCResults]):
     Eight means alone rule out next to nothing.
     """
 
-    @explains_arguments
     def __init__(self, *, value: Any = None, size: Any = None, check_data: bool = True) -> None:
         self.value = value
         self.size = size

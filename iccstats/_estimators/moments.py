@@ -2,7 +2,7 @@
 
 from iccstats._data.reduce.population import Population
 from iccstats._estimators.adjustable import AdjustableEstimator
-from iccstats._estimators.base import ONE_WAY_BY, FamilyEstimator
+from iccstats._estimators.base import FamilyEstimator
 from iccstats._fitting.one_way import fit_moments
 from iccstats._results.single import ICCResults
 
@@ -43,8 +43,6 @@ class SrivastavaICC(FamilyEstimator[ICCResults]):
 
     Differences between litters make up 62.5% of the variance in birth weight.
     """
-
-    _advice_on_by = ONE_WAY_BY
 
     def _fit(self, population: Population) -> ICCResults:
         return fit_moments(population, "srivastava", "SrivastavaICC")
@@ -89,8 +87,6 @@ class AnovaICC(FamilyEstimator[ICCResults]):
 
     Differences between batches make up 42% of the variance in yield.
     """
-
-    _advice_on_by = ONE_WAY_BY
 
     def _fit(self, population: Population) -> ICCResults:
         return fit_moments(population, "anova", "AnovaICC")

@@ -9,7 +9,6 @@ from iccstats._fitting.scoring import (
     expected_values,
     nested_log_likelihood,
 )
-from iccstats._notes import explains_arguments
 from iccstats._studies.nested.fit import fit_nested
 from iccstats._studies.nested.reading import from_nested_rows, from_nested_table, two_sources
 from iccstats._studies.nested.results import NestedResults
@@ -67,14 +66,6 @@ class NestedICC(WithCovariates[NestedResults]):
     __metadata_request__fit: ClassVar = {"groups": False}
     __metadata_request__score: ClassVar = {"groups": False}
 
-    _advice_on_by = (
-        "This estimator fits one population. To compare several, fit each by itself and compare "
-        "a level, as in first[level].test_equal(second[level]). "
-        "GroupedEquicorrelationMLE(by=...) and icc_table(data, by=...) compare populations in "
-        "one call, but ignore the nesting."
-    )
-
-    @explains_arguments
     def __init__(
         self,
         *,

@@ -12,7 +12,6 @@ from iccstats._data.reduce.ratings import replicate_notes
 from iccstats._designs.crossed.forms import Form, find_form
 from iccstats._estimators.base import FamilyEstimator
 from iccstats._fitting.sample import Columns, LabelColumn, Sample
-from iccstats._notes import explains_arguments
 from iccstats._studies.raters.fit import (
     Ratings,
     column_name,
@@ -83,14 +82,6 @@ class RaterICC(FamilyEstimator[RaterResults]):
     replicates: bool = False
     cluster: Any = None
 
-    _advice_on_by = (
-        "This estimator fits one population. To fit several and compare them, use "
-        "icc_table(data, rater=..., by=...), or fit each by itself and call "
-        "first.test_equal(second). GroupedEquicorrelationMLE(by=...) also compares populations, "
-        "but ignores the raters."
-    )
-
-    @explains_arguments
     def __init__(
         self,
         *,

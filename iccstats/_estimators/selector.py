@@ -17,7 +17,7 @@ from iccstats._data.read.matrix import name_index, read_matrix
 from iccstats._data.read.rows import label_columns, overridden
 from iccstats._data.reduce.clusters import names_clusters
 from iccstats._docstrings import fill_docstrings
-from iccstats._notes import DataWarning, Note, announce, explains_arguments
+from iccstats._notes import DataWarning, Note, announce
 from iccstats._storage import FORMAT
 from iccstats._table.icc_table import icc_table
 from iccstats._table.outcomes import table_of
@@ -93,12 +93,6 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     cluster: Any = None
     check_data: bool = True
 
-    _advice_on_by = (
-        "It selects features in one population. For the ICC of each feature in several, use "
-        "icc_table(data, by=...), or GroupedEquicorrelationMLE(by=...) for a single feature."
-    )
-
-    @explains_arguments
     def __init__(
         self,
         *,
@@ -155,7 +149,6 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         arrays = {name: pd.Series(cells, dtype=dtype) for name, (cells, dtype) in columns.items()}
         return pd.DataFrame(arrays).set_axis(name_index(names).rename("outcome"))
 
-    @explains_arguments
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Estimate the ICC of every feature, and return the selector.
 

@@ -17,7 +17,6 @@ from iccstats._planning.trial_pilot import estimate_of, pilot_of, plausible_rhos
 from iccstats._planning.trial_plans import TrialPlans
 from iccstats._planning.trial_power import Difference, pair
 from iccstats._planning.trial_words import AtLimit
-from iccstats._results.guesses import Guessable
 from iccstats._storage import FORMAT, restore
 from iccstats._studies.published.meta import MetaAnalysis
 
@@ -29,7 +28,7 @@ _LARGEST_CV = 1.7
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class ClusterTrial(TrialPlans, Guessable):
+class ClusterTrial(TrialPlans):
     """Power and sample size for a trial that randomises whole clusters to two arms.
 
     Numbers of clusters are those of one arm: the first, or control, arm. The power is that of a t

@@ -17,7 +17,6 @@ from iccstats._notes import Warned, quiet
 from iccstats._planning.plan_words import PlanFacts, plan_report
 from iccstats._planning.study import check_listed
 from iccstats._planning.trial_words import TrialFacts, trial_report
-from iccstats._results.guesses import Guessable
 from iccstats._storage import FORMAT, Record, restore
 
 # Each distinct size in an arm, in rising order, with its number of clusters.
@@ -33,7 +32,7 @@ def count_sizes(typical: Sequence[int], n_groups: int) -> SizeCounts:
 
 
 @dataclass(frozen=True, eq=False)
-class StudyPlan(Record, Reportable, Guessable):
+class StudyPlan(Record, Reportable):
     """A sample size that reaches the requested power or precision. Print it for a description.
 
     ``int(plan)`` is ``n_groups``, and a plan acts as that number in comparisons and arithmetic.

@@ -13,7 +13,6 @@ from iccstats._methods import Options, apply
 from iccstats._methods.route import check_choice, remedy
 from iccstats._notes import DataWarning, Note, announce, quiet
 from iccstats._results import compare, measurement, teams
-from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.populations import Comparable, choose_pair, populations_of
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RhoResults(RhoViews, Guessable):
+class RhoResults(RhoViews):
     """An estimated intraclass correlation ρ, with its intervals, tests and comparisons."""
 
     @quiet

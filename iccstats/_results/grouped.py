@@ -18,7 +18,6 @@ from iccstats._results import compare, pairwise
 from iccstats._results.compare import equality_test
 from iccstats._results.forest import forest_of
 from iccstats._results.grouped_views import GroupedViews
-from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
@@ -40,9 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupedResults(
-    Record, Comparable, Reportable, Guessable, Mapping[Hashable, LikelihoodResults]
-):
+class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, LikelihoodResults]):
     """The results of several populations. ``results[label]`` is the result of one of them.
 
     Attributes

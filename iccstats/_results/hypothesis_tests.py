@@ -13,7 +13,6 @@ from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts, shortened
 from iccstats._formats import correlation, df_text, number, p_text
 from iccstats._notes import quiet
-from iccstats._results.guesses import Guessable
 from iccstats._storage import Later, Record
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestResult(Record, Reportable, Guessable):
+class TestResult(Record, Reportable):
     """The outcome of a test.
 
     Attributes

@@ -16,7 +16,6 @@ from iccstats._display.summary import render
 from iccstats._display.tables import facts
 from iccstats._formats import correlation, level
 from iccstats._notes import quiet
-from iccstats._results.guesses import Guessable
 from iccstats._storage import Later, Record
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Interval(Record, Reportable, Guessable):
+class Interval(Record, Reportable):
     """An interval estimate, which unpacks as ``low, high``.
 
     It can be multiplied or divided by a number, as in ``2 * identical.conf_int_diff(fraternal)``.

@@ -16,7 +16,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import _progress
-from iccstats._data.read import hashing, labels
+from iccstats._data.read import labels
 from iccstats._data.read.spellings import tidy_pattern
 from tests.data.routes import messages
 from tests.helpers import LONG, draw
@@ -30,35 +30,6 @@ BACKENDS = {
     "lazy": lambda data: pl.from_pandas(data).lazy(),
     "duckdb": duckdb.from_df,
 }
-TEXT = st.text("aA 1\0é\n", max_size=20)
-
-
-@given(
-    TEXT, st.lists(TEXT, min_size=1, max_size=30), st.sampled_from([pa.string(), pa.large_string()])
-)
-def test_text_of_any_length_in_any_chunks(start, texts, kind):
-    texts = [start + each for each in texts * 2]
-    whole = pa.array(["before", *texts], kind)
-    for chunks in ([whole[1:]], [whole[1:2], whole[:0], whole[2:]]):
-        codes, names = hashing.factorize_text(pa.chunked_array(chunks))
-        assert (names.take(codes).to_pylist(), len(names)) == (texts, len(set(texts)))
-
-
-@pytest.mark.parametrize("length", [7, 8, 9, 16, 36])
-@pytest.mark.parametrize("start", ["", "id-"])
-def test_text_of_one_length_beside_a_chunk_of_mixed_lengths(length, start, monkeypatch):
-    monkeypatch.setattr(hashing, "_ROWS_AT_ONCE", 8)
-    alike = [start + f"{n}".ljust(length - 1, "x") + end for n in range(4) for end in "ab"]
-    for texts in (alike * 2, [*alike, *alike[:5], start + "0"]):
-        codes, names = hashing.factorize_text(pa.chunked_array([pa.array(texts)]))
-        assert (names.take(codes).to_pylist(), len(names)) == (texts, len(set(texts)))
-
-
-def test_strings_that_share_a_hash_are_not_merged(monkeypatch):
-    monkeypatch.setattr(hashing, "_MIX", np.uint64(0))
-    data = DATA.assign(group=DATA.group.astype(str).str.ljust(8, "_") + "end")
-    assert hashing.factorize_text(pa.chunked_array([pa.array(data.group)])) is None
-    assert ICC.fit(BACKENDS["pandas"](data)).n_groups == 20_000
 
 
 @pytest.mark.parametrize("kind", [np.int32, np.int64, np.uint64])

@@ -8,8 +8,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from pytest import approx
-from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import make_pipeline
 
 import iccstats
 from iccstats import AnovaICC, BhargavaICC, DataError, DataWarning, RaterICC, icc_table
@@ -199,38 +197,16 @@ def test_tables_that_are_sorted_or_ranked_or_in_close_agreement_are_left_alone()
         assert warned(RaterICC().fit, [table]) == 0
 
 
-@pytest.mark.parametrize(
-    ("text", "cause", "options"),
-    [
-        (DATA.to_csv(index=False, sep=";", decimal=","), 'sep=";"', {"sep": ";", "decimal": ","}),
-        (DATA.to_csv(index=False, sep="\t"), r'sep="\\t"', {"sep": "\t"}),
-        ("Weights,,\n,,\n" + DATA.to_csv(index=False), "header=2", {"header": 2}),
-        (
-            "Weights\n" + DATA.to_csv(index=False, sep=";"),
-            'header=1 and sep=";"',
-            {"header": 1, "sep": ";"},
-        ),
-    ],
-    ids=["semicolons", "tabs", "title", "both"],
-)
-def test_a_misread_file_is_explained(text, cause, options):
+def test_a_missing_column_shows_those_that_are_there():
+    unsplit = DATA.to_csv(index=False, sep=";")
     for route in ("fit", "formula", "table"):
-        with pytest.raises(ValueError, match=cause) as error:
-            ROUTES[route](pd.read_csv(io.StringIO(text)))
-        assert "ColumnTransformer" not in str(error.value)
-    assert ROUTES["fit"](pd.read_csv(io.StringIO(text), **options)).nobs == 120
-
-
-def test_other_causes_of_a_missing_column():
-    with pytest.raises(ValueError, match="' Value'\\? It differs only in spaces, case"):
-        ROUTES["fit"](DATA.rename(columns={"value": " Value"}))
-    with pytest.raises(ValueError, match='sep=";"'):
-        AnovaICC(layout="wide").fit(pd.read_csv(io.StringIO(WIDE.to_csv(sep=";"))))
-    with pytest.raises(ValueError, match='sep=";"'):
-        AnovaICC(**LONG).fit(pl.scan_csv(io.StringIO(DATA.to_csv(sep=";"))))
-    keep = ColumnTransformer([("keep", "passthrough", ["value"])], verbose_feature_names_out=False)
-    with pytest.raises(ValueError, match="ColumnTransformer"):
-        make_pipeline(keep, AnovaICC(**LONG)).set_output(transform="pandas").fit(DATA)
+        with pytest.raises(ValueError, match="'value;group;x'"):
+            ROUTES[route](pd.read_csv(io.StringIO(unsplit)))
+    with pytest.raises(ValueError, match="'value;group;x'"):
+        AnovaICC(**LONG).fit(pl.scan_csv(io.StringIO(unsplit)))
+    for route in ("fit", "formula"):
+        with pytest.raises(ValueError, match="Did you mean ' Value'"):
+            ROUTES[route](DATA.rename(columns={"value": " Value"}))
 
 
 @pytest.mark.parametrize("route", ["fit", "table", "duckdb"])

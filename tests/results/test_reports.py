@@ -146,16 +146,3 @@ def test_reliability_counts_raters_and_replicates_apart():
     assert "12 measurements on different machines" in result.reliability(12).report()
     with pytest.raises(ValueError, match="replicates=True"):
         RaterICC(**JUDGES).fit(load("shrout_fleiss")).reliability(3, replicates=2)
-
-
-@pytest.mark.parametrize(
-    ("guess", "call"),
-    [
-        *[("icc", ".rho"), ("ci", "conf_int_rho()"), ("sem", "measurement_error()")],
-        *[("mdc95", "detectable_change()"), ("pvalue", "test_rho().pvalue")],
-        *[("loa", "limits_of_agreement()"), ("sumary", "'summary'")],
-    ],
-)
-def test_a_guess_at_an_attribute_names_the_right_call(guess, call):
-    with pytest.raises(AttributeError, match=f"'ICCResults' object.*{re.escape(call)}"):
-        getattr(PUPS, guess)

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
+from iccstats._arguments import suggestion
 from iccstats._data.read.frames import Frame, as_frame
-from iccstats._data.read.misreading import misread
 from iccstats._notes import listing
 
 _RANDOM_EFFECT = re.compile(r"[~+]\s*\([^()]*\|[^()]*\)")  # as lme4's "+ (1 | group)"
@@ -128,10 +128,9 @@ def response_of(text: Any, X: Any) -> Hashable | None:
     frame = require_frame(as_frame(X))
     if names := formula.used(frame, slice(1)):
         return names[0]
-    words = re.findall(r"\w+", text.split("~")[0])[::-1]
     raise ValueError(
         f"The left side of {text!r} uses none of the columns {listing(frame.columns, 20)}."
-        + next(filter(None, (misread(word, frame.columns, frame.head()) for word in words)), "")
+        + suggestion(text.partition("~")[0], frame.columns)
     )
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.lazy import categories as lazy_categories
-from iccstats._data.read.frames import Frame
-from iccstats._data.read.misreading import missing_column
+from iccstats._data.read.frames import Frame, missing_column
 from iccstats._data.read.spellings import examples, join, tidy_pattern
 from iccstats._notes import DataError, Note
 from iccstats._progress import pulse

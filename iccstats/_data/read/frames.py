@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from iccstats._arguments import suggestion
 from iccstats._data.read.columns import (
     from_arrow,
     from_narwhals,
@@ -16,7 +17,7 @@ from iccstats._data.read.columns import (
     native_index,
     unmasked,
 )
-from iccstats._data.read.misreading import missing_column
+from iccstats._notes import listing
 
 _NAME_TYPES = (str, int, np.integer, tuple)
 
@@ -53,14 +54,6 @@ class Frame:
             return False
         return name in self._positions or name in self.levels
 
-    def head(self) -> list[list[object]]:
-        """The top left corner of the table, where a header that was read as data would be."""
-        columns = [self.at(position).iloc[:20] for position in range(min(len(self.columns), 50))]
-        if self.is_pandas and not isinstance(self.native.index, pd.RangeIndex):
-            # Under a header that is too short, pandas takes the first columns for an index.
-            columns += [cells for _, cells in self.native.index[:20].to_frame().items()]
-        return [list(row) for row in zip(*columns, strict=True)]
-
     def require(self, name: Any, argument: str) -> None:
         """Make sure that `name`, given as `argument`, is one column or index level."""
         if not is_name(name):
@@ -74,7 +67,7 @@ class Frame:
                     f"{len(self.columns)} columns have positions but no names. Pass a data frame; "
                     'in a Pipeline, call set_output(transform="pandas").'
                 )
-            raise missing_column(name, argument, self.columns + self.levels, self.head())
+            raise missing_column(name, argument, self.columns + self.levels)
         if len(self._positions) < len(self.columns) and (found := self.columns.count(name)) > 1:
             raise ValueError(
                 f"{argument}={name!r} matches {found} columns. Rename or drop all but one."
@@ -96,6 +89,14 @@ class Frame:
             return self.at(self._positions[name])
         index = native_index(self.native.index)
         return from_pandas(pd.Series(index.get_level_values(name), index, name=name))
+
+
+def missing_column(name: Hashable, argument: str, columns: list[Any]) -> ValueError:
+    """The error for a column that is not there."""
+    return ValueError(
+        f"{argument}={name!r} is not a column. The columns are {listing(columns, 20)}."
+        + suggestion(name, columns)
+    )
 
 
 def as_list(cells: pd.Index | pd.Series) -> list[Any]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read import hashing
 from iccstats._data.read.frames import as_list
 from iccstats._data.read.spellings import are_plain_text, are_tidy, join, spellings
 from iccstats._notes import Note, is_checking
@@ -56,8 +55,7 @@ def encode(column: pd.Series, what: str, *, sort: bool = False, fold_case: bool 
     ):
         return found
     try:
-        hashed = None if sort else _factorize_long(column)
-        codes, names = hashed or pd.factorize(column, sort=sort)
+        codes, names = pd.factorize(column, sort=sort)
     except (TypeError, NotImplementedError):
         if sort:  # labels of mixed types may have no order
             return encode(column, what, fold_case=fold_case)
@@ -91,42 +89,6 @@ def _encode_short(column: pd.Series, sort: bool) -> Labels | None:
     codes = np.fromiter(map(places.get, cells), np.intp, len(cells))
     distinct = np.array(list(places), dtype=object)
     return Labels(codes, pd.Index(distinct, dtype=distinct.dtype, copy=False))
-
-
-def _factorize_long(column: pd.Series) -> tuple[Array, pd.Index] | None:
-    """The codes and names of a long column of integers or Arrow strings; None for any other."""
-    if len(column) < hashing.MANY:
-        return None
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
-        codes, keys = hashing.factorize_words(
-            column.to_numpy().astype(np.int64, copy=False).view(np.uint64)
-        )
-        return codes, pd.Index(keys.astype(column.dtype), copy=False)
-    if not _is_arrow_text(column):
-        return None
-    strings = column.array.__arrow_array__()
-    found = hashing.factorize_text(strings.fill_null("") if strings.null_count else strings)
-    if found is None:
-        return None
-    return found[0], pd.Index(pd.array(found[1], column.dtype), copy=False)
-
-
-def places_among(known: pd.Index, others: pd.Index) -> Array:
-    """The position of each of `others` among the distinct labels `known`, or −1."""
-    found = None
-    if known.dtype == others.dtype and len(known) >= hashing.MANY:
-        found = _factorize_long(pd.concat(map(pd.Series, (known, others)), ignore_index=True))
-    if found is None:
-        return np.asarray(known.get_indexer(others))
-    codes, names = found
-    positions = np.full(len(names), -1)
-    positions[codes[: len(known)]] = np.arange(len(known))
-    return np.asarray(positions[codes[len(known) :]])
-
-
-def _is_arrow_text(column: pd.Series) -> bool:
-    arrow = isinstance(column.array, pd.arrays.ArrowExtensionArray)
-    return arrow and str(column.array.__arrow_array__().type) in ("string", "large_string")
 
 
 def compact(labels: Labels) -> Labels:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from iccstats._data.read.columns import unmasked
-from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name
+from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name, missing_column
 from iccstats._data.read.labels import Labels, compact
-from iccstats._data.read.misreading import missing_column
 from iccstats._data.read.rows import Rows, label_columns, read_labels
 from iccstats._data.read.values import to_numbers
 
@@ -56,7 +55,7 @@ def _frame_in_memory(data: Any, arguments: dict[str, Any]) -> Frame:
                 if not is_name(name):
                     raise TypeError(f"With a lazy frame, {argument} must name a column.")
                 if name not in known:
-                    raise missing_column(name, argument, list(known), [])
+                    raise missing_column(name, argument, list(known))
                 wanted.append(name)
         return Frame(lazy.select(list(dict.fromkeys(wanted))).collect())
     if (frame := as_frame(data)) is not None:

@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -10,7 +11,6 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read.hashing import common_start
 from iccstats._notes import DataError, DataWarning, Note, listing
 from iccstats._typing import Array
 
@@ -55,7 +55,8 @@ def tidy_pattern(some: Sequence[str]) -> str:
     A match is a fixed prefix, such as "Patient_", and then printable ASCII that has either no
     capitals or no small letters. It is never blank and has no stray spaces.
     """
-    match = re.match(r"[A-Za-z][\w-]*?(?=\d|$)", common_start(list(some)), re.ASCII)
+    start = os.path.commonprefix(some)  # noqa: RUF071 (these are no paths)
+    match = re.match(r"[A-Za-z][\w-]*?(?=\d|$)", start, re.ASCII)
     prefix = match[0] if match else ""
     rest = "".join(each[len(prefix) :] for each in some)
     if (text := prefix + rest) in (text.lower(), text.upper()):  # one case needs no prefix

@@ -1,7 +1,5 @@
 """Turning a column into float64, or saying why it is not numbers."""
 
-import decimal
-import numbers
 import re
 from collections.abc import Callable
 
@@ -11,7 +9,6 @@ import pandas as pd
 from iccstats._notes import count, listing
 from iccstats._typing import Array
 
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,\d[\d,.]*(e[+-]?\d+)?\s*", re.IGNORECASE)
 
 Convert = Callable[[pd.Series, str], Array]
@@ -50,20 +47,21 @@ def to_numbers(column: pd.Series, what: str) -> Array:
 
 
 def _parse(cells: Array, what: str, are_categories: bool) -> Array:
-    values, unreadable = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
-    for position in np.flatnonzero(~pd.isna(cells)):
-        cell = cells[position]
-        if isinstance(cell, numbers.Real | decimal.Decimal | np.bool_):
-            values[position] = float(cell)
-        elif not isinstance(cell, str):
+    texts = pd.Series(
+        [cell.strip() if isinstance(cell, str) else cell for cell in cells], dtype=object
+    )
+    parsed = pd.to_numeric(texts, errors="coerce")
+    if parsed.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
+    values: Array = parsed.to_numpy(dtype=float)
+    unreadable = np.isnan(values) & ~pd.isna(cells)
+    for position in np.flatnonzero(unreadable):
+        if not isinstance(cell := cells[position], str):
             raise TypeError(
                 f"{what} holds a {type(cell).__name__} at position {position}: {cell!r}. Every "
                 "cell of that argument must be a string with a number in it, a number, or missing."
             )
-        elif _NUMBER.fullmatch(text := cell.strip()):
-            values[position] = float(text)
-        else:
-            unreadable[position] = bool(text)
+        unreadable[position] = cell.strip().lower() not in ("", "nan")
     if unreadable.any():
         remedy = _remedy(cells[unreadable], values, are_categories)
         raise ValueError(
@@ -118,5 +116,8 @@ def looks_numeric(column: pd.Series) -> bool:
     """Whether most of the distinct entries of a column of text or objects are numbers."""
     # The first 1,000 distinct entries are enough to judge by, and keep a long column quick.
     texts = [text for cell in column.dropna().unique()[:1000] if (text := str(cell).strip())]
-    matches = sum(bool(_NUMBER.fullmatch(text) or _WITH_COMMA.fullmatch(text)) for text in texts)
-    return 2 * matches > len(texts)
+    has_comma = [bool(_WITH_COMMA.fullmatch(text)) for text in texts]
+    is_number = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").notna() | np.array(
+        has_comma, bool
+    )
+    return bool(2 * is_number.sum() > len(texts))

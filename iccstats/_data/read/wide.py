@@ -13,7 +13,6 @@ from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_name
 from iccstats._data.read.labels import Labels
 from iccstats._data.read.matrix import name_index, read_matrix
-from iccstats._data.read.misreading import misread
 from iccstats._data.read.rows import Rows, label_columns, no_groups, read_labels
 from iccstats._data.read.values import Convert, looks_numeric, to_numbers
 from iccstats._notes import Note, count, listing
@@ -123,7 +122,7 @@ def _measurements(frame: Frame, names: list[Any], explain: bool) -> Array:
         for at in np.flatnonzero((reasons != "") | np.isinf(cells).any(axis=0)):
             to_numbers(frame.column(names[at], "value"), f"Column {names[at]!r}")
     except ValueError as error:
-        remedy = misread(None, frame.columns) or (
+        remedy = (
             " If that column is not a measurement, name it as groups= or list the measurements "
             "in value=."
         )

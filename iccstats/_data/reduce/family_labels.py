@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iccstats._data.read.labels import places_among
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.spellings import are_tidy, join, spellings
 from iccstats._notes import DataError, Note, listing
@@ -166,7 +165,7 @@ def _keys(labels: list[FamilyLabels]) -> list[pd.Index] | None:
 
 def _in_different_rows(names: tuple[pd.Index, pd.Index], rows: tuple[pd.Index, pd.Index]) -> bool:
     """Whether some label of two tables stands in another row of the second."""
-    found = places_among(*names)
+    found = names[0].get_indexer(names[1])
     return bool((rows[0][found[found >= 0]] != rows[1][found >= 0]).any())
 
 
@@ -197,7 +196,7 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> tuple[list[Array], 
         )
     seen, places = keys[0], [np.arange(len(keys[0]))]
     for own in keys[1:]:
-        found = np.arange(len(own)) if own.equals(seen) else places_among(seen, own)
+        found = np.arange(len(own)) if own.equals(seen) else seen.get_indexer(own)
         new = found < 0
         found[new] = len(seen) + np.arange(new.sum())
         seen = seen.append(own[new]) if new.any() else seen

@@ -12,7 +12,6 @@ from iccstats._data.lazy.engine import as_lazy, collect
 from iccstats._data.read.columns import unmasked
 from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is_name
 from iccstats._data.read.labels import Labels, encode
-from iccstats._data.read.misreading import misread
 from iccstats._data.read.rows import label_columns, misaligned, missing_note, read_labels
 from iccstats._data.read.values import to_numbers
 from iccstats._data.reduce.family_labels import FamilyLabels
@@ -56,7 +55,6 @@ def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Fra
         raise ValueError(
             f"The table lacks {listing(absent)}; its columns are {listing(frame.columns, 20)}. It "
             f"needs one row per group, as from groupby(...).agg({list(columns)})."
-            + misread(absent[0], frame.columns, frame.head())
         )
     return frame, name
 

@@ -7,7 +7,6 @@ from iccstats._display.nouns import Noun, noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._formats import correlation, count_text
 from iccstats._notes import quiet
-from iccstats._results.guesses import Guessable
 from iccstats._results.interval import Interval
 from iccstats._storage import Record
 from iccstats._studies.facets.names import REPLICATES
@@ -15,7 +14,7 @@ from iccstats._studies.facets.words import FacetCoefficient
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FacetPlan(Record, Reportable, Guessable):
+class FacetPlan(Record, Reportable):
     """The cheapest numbers of raters, days or items whose mean reaches a reliability.
 
     Attributes

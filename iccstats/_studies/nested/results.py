@@ -18,7 +18,6 @@ from iccstats._display.summary import Parts
 from iccstats._formats import number
 from iccstats._notes import listing, quiet
 from iccstats._results.forest import forest_of
-from iccstats._results.guesses import Guessable
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
 from iccstats._results.populations import Meaning
@@ -146,7 +145,7 @@ class LevelResults(ICCResults):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NestedResults(Record, Reportable, Guessable, Mapping[Hashable, LevelResults]):
+class NestedResults(Record, Reportable, Mapping[Hashable, LevelResults]):
     """The two ICCs of a three-level model. ``results[name]`` is the result for one level.
 
     Attributes

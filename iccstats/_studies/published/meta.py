@@ -25,7 +25,6 @@ from iccstats._notes import Warned, announce, checking, quiet
 from iccstats._numerics.meta import Average
 from iccstats._results.accounts import quantity_of
 from iccstats._results.base import RhoResults
-from iccstats._results.guesses import Guessable
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._storage import Later, Record
@@ -49,7 +48,7 @@ class _HeterogeneityTest(TestResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MetaAnalysis(Record, Reportable, Guessable):
+class MetaAnalysis(Record, Reportable):
     """The random-effects average of the ICCs of several studies.
 
     Attributes

@@ -13,7 +13,6 @@ from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
 from iccstats._formats import level, number
 from iccstats._notes import quiet
-from iccstats._results.guesses import Guessable
 from iccstats._results.interval import Interval
 from iccstats._storage import Record, known
 from iccstats._studies.raters import plots as rater_plots
@@ -42,7 +41,7 @@ class Widening(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LimitsOfAgreement(Record, Reportable, Guessable):
+class LimitsOfAgreement(Record, Reportable):
     """Bland-Altman limits of agreement between two raters or methods, in the outcome's units.
 
     Attributes

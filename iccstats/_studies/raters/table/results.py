@@ -13,7 +13,6 @@ from iccstats._display import wording
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.tables import MOST_ROWS
 from iccstats._notes import quiet, silently
-from iccstats._results.guesses import Guessable
 from iccstats._storage import Record
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._studies.raters.table.plots import plot_table
@@ -29,7 +28,7 @@ _ROWS_SHOWN = 10  # of a table that is too long to show
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReliabilityTable(Record, Reportable, Guessable):
+class ReliabilityTable(Record, Reportable):
     """The reliability of several outcomes, or of one at several levels, ready for a paper.
 
     Attributes
