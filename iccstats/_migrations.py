@@ -1,6 +1,7 @@
 """From the records of earlier pickle formats to those of the current one."""
 
-from dataclasses import replace
+import inspect
+from dataclasses import dataclass, replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -24,11 +25,14 @@ from iccstats._designs.facets.cell_means import CellMeans
 from iccstats._designs.facets.replicates import fit_replicates, replicates_layout
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._display import wording
-from iccstats._display.facts import Alternative
+from iccstats._display.facts import Account, Alternative, Quantity
+from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
+from iccstats._fitting.parameters import parameters_of
+from iccstats._methods.credit import How
 from iccstats._notes import Warned
 from iccstats._planning.trial_words import at_limit
-from iccstats._storage import MIGRATIONS, RETIRED
+from iccstats._storage import MIGRATIONS, RETIRED, UPGRADES, known
 
 # How the notes of a fit in format 2 began, if they were not warnings.
 _MERE_NOTES = (
@@ -49,8 +53,61 @@ _RENAMED_IN_FORMAT_3 = {
 }
 
 
+@dataclass(frozen=True)
+class StoredQuantity(Quantity):
+    """What an interval or a test of format 3 or earlier was about, which it kept only as text."""
+
+    text: str = ""
+    sample: str = ""
+    title: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.text if self.factor == 1 else f"{self.factor:g} times the {self.text}"
+
+    def sentences(self, pen: Pen, interval: Limits, account: Account) -> list[str]:
+        return self._around(f"The estimate of {self.label} was {pen.with_span(interval, '')}")
+
+    def test_sentences(self, outcome: str) -> list[str]:
+        return self._around(f"A test of the hypothesis that {self.text} gave {outcome}")
+
+    def _around(self, finding: str) -> list[str]:
+        sample = f", from {self.sample}" if self.sample else ""
+        return [f"{finding}{sample}.", f"Method: {self.title}."]
+
+
+def _with_records(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of an interval or a test, with the records from which its report is written."""
+    state = dict(state)
+    sample, _ = state.pop("_sample", ""), state.pop("_estimates", ())
+    if state.get("_quantity") is None:
+        text = state.get("parameter") or f"{state['null']} (alternative: {state['alternative']})"
+        title = state.get("title") or state["method"]
+        state["_quantity"] = StoredQuantity("stored", (), text=text, sample=sample, title=title)
+        state["_account"] = known(Account(How(title), ()))
+    return state
+
+
+def _upgrade_estimator(estimator: Any, version: int) -> None:
+    """Give an estimator the parameters that were added since, and a record of those of its fit."""
+    for name, parameter in inspect.signature(type(estimator)).parameters.items():
+        vars(estimator).setdefault(name, parameter.default)
+    if hasattr(estimator, "results_") and not hasattr(estimator, "_fitted_parameters"):
+        estimator._fitted_parameters = parameters_of(estimator)
+    # In format 1, "ICC2" was a selector's default even without raters, where it stood for no form.
+    is_first_selector = version == 1 and hasattr(estimator, "threshold")
+    if is_first_selector and estimator.rater is None and estimator.form == "ICC2":
+        estimator.form = None
+
+
 def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Format 4 tested normality by Shapiro and Wilk's test, and kept a second, robust answer."""
+    if kind == "Interval" or ("pvalue" in state and "alternative" in state):
+        return kind, _with_records(state)
+    if kind == "Kappa":  # its raters' shares counted the subjects with one rating
+        return kind, state | {"cohen_needs_pairs": False}
+    if kind == "FamilyLabels" and _are_rounded(state["names"]):
+        return lambda **_: None, state
     if kind == "Doubt":  # it stays plain fields until its account is restored
         return SimpleNamespace, state
     if kind == "Account":
@@ -72,6 +129,12 @@ def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any
     return kind, state
 
 
+def _are_rounded(labels: Any) -> bool:
+    """Whether long decimal labels were stored as floats that are no longer distinct."""
+    is_float = isinstance(labels, np.ndarray) and labels.dtype.kind == "f"
+    return is_float and len(np.unique(labels)) < len(labels)
+
+
 def _on_normality(doubt: Any, robust: Alternative | None) -> str:
     """The sentence that keeps what a stored answer said about normality."""
     finding = f"the data were not normal (Shapiro-Wilk test, {wording.p_value(doubt.pvalue)})"
@@ -86,8 +149,8 @@ def _on_normality(doubt: Any, robust: Alternative | None) -> str:
 
 
 def _from_format_3(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Format 4 only added classes, and fields that have defaults."""
-    return kind, state
+    """Format 4 added classes and fields that have defaults, and dropped one field of the labels."""
+    return kind, {name: value for name, value in state.items() if name != "may_skip_rows"}
 
 
 def _from_format_2(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -150,5 +213,6 @@ def _replicates(kind: type[Replicates], **state: Any) -> Replicates:
 
 
 MIGRATIONS.update({1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4})
+UPGRADES.append(_upgrade_estimator)
 RETIRED["ReplicatedAgreement"] = partial(_replicates, AgreementOfReplicates)
 RETIRED["ReplicatedConsistency"] = partial(_replicates, Replicates)

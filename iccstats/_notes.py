@@ -136,7 +136,7 @@ class Warned(str):
     Its module and name are part of the pickle format.
     """
 
-    _finding = ""  # earlier releases did not store it
+    _finding = ""  # without it, the whole text stands for the finding
 
     @classmethod
     def of(cls, note: Note) -> "Warned":

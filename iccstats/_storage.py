@@ -19,6 +19,10 @@ FORMAT = 5
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], tuple[Any, dict[str, Any]]]] = {}
 # For each class that no longer exists: the function that builds its successor from its fields.
 RETIRED: dict[str, Callable[..., Any]] = {}
+# The functions that bring an estimator up to date once it is unpickled, given its format.
+UPGRADES: list[Callable[[Any, int], None]] = []
+# The end of any refusal that may be due to data which an earlier format did not keep.
+IF_STORED = "If the result was stored by an earlier release, it must be fitted again."
 _RECORDS: dict[str, type["Record"]] = {}
 
 
@@ -53,6 +57,24 @@ def restore(version: int, kind: str | type[Record], state: dict[str, Any]) -> An
     for earlier in range(version, FORMAT):
         kind, state = MIGRATIONS[earlier](kind, state)
     return (RETIRED.get(kind) or _RECORDS[kind] if isinstance(kind, str) else kind)(**state)
+
+
+class StoredEstimator:
+    """An estimator that records the format of its pickle. It is stored by its module and name."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": FORMAT}  # type: ignore[dict-item]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_format", 1)
+        super().__setstate__(state)  # type: ignore[misc]
+        for upgrade in UPGRADES if version < FORMAT else ():
+            upgrade(self, version)
+
+
+def not_kept(what: str) -> ValueError:
+    """The refusal of a method that needs something which a result does not hold."""
+    return ValueError(f"This result has not kept {what}. {IF_STORED}")
 
 
 class Later(Generic[_T]):

@@ -226,6 +226,10 @@ class Quantity(Record):
         """The report of an interval, where a kind of study writes its own."""
         return None
 
+    def test_sentences(self, outcome: str) -> list[str] | None:
+        """The same for a test with this outcome."""
+        return None
+
     @property
     def symbols(self) -> str:
         """The labels of its distinct coefficients."""

@@ -24,6 +24,7 @@ from iccstats._fitting.scoring import (
     score_families,
 )
 from iccstats._notes import checking, quiet
+from iccstats._storage import StoredEstimator
 
 R = TypeVar("R")
 
@@ -39,7 +40,7 @@ def _width(X: Any) -> int | None:
     return int(shape[1]) if len(shape) == 2 else None
 
 
-class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
+class ResultEstimator(StoredEstimator, BaseEstimator, Generic[R]):  # type: ignore[misc]
     """An estimator whose ``fit`` returns a result, and keeps it as ``results_``."""
 
     results_: R
@@ -49,12 +50,6 @@ class ResultEstimator(BaseEstimator, Generic[R]):  # type: ignore[misc]
     # They may then be set anew for held-out rows.
     _label_parameters: ClassVar[tuple[str, ...]] = ("groups", "by", "rater", "cluster")
     _number_parameters: ClassVar[tuple[str, ...]] = ("trials", "size")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        # Earlier releases did not record the parameters of the fit.
-        if "results_" in state and "_fitted_parameters" not in state:
-            self._fitted_parameters = parameters_of(self)
 
     @property
     def rho_(self) -> Any:

@@ -18,13 +18,13 @@ from iccstats._data.read.rows import label_columns, overridden
 from iccstats._data.reduce.clusters import names_clusters
 from iccstats._docstrings import fill_docstrings
 from iccstats._notes import DataWarning, Note, announce
-from iccstats._storage import FORMAT
+from iccstats._storage import StoredEstimator
 from iccstats._table.icc_table import icc_table
 from iccstats._table.outcomes import table_of
 from iccstats._typing import Array
 
 
-class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+class ICCSelector(StoredEstimator, SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Keep the features whose intraclass correlation reaches a threshold.
 
     This is test-retest filtering: the rows are repeated measurements of the subjects in ``groups``.
@@ -86,13 +86,6 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     __metadata_request__fit: ClassVar = {"groups": True}
 
-    # For selectors that were stored without these parameters.
-    n_ratings: float | None = None
-    replicates: bool = False
-    covariates: Any = None
-    cluster: Any = None
-    check_data: bool = True
-
     def __init__(
         self,
         *,
@@ -123,15 +116,6 @@ class ICCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.covariates = covariates
         self.cluster = cluster
         self.check_data = check_data
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format": FORMAT}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # In format 1, "ICC2" was the default even without raters, where it stood for no form.
-        if state.pop("_format", 1) == 1 and state["rater"] is None and state["form"] == "ICC2":
-            state["form"] = None
-        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -59,9 +59,6 @@ class TestResult(Record, Reportable):
     _hypothesis: float | str = field(default=0.0, repr=False, compare=False)
     _quantity: Quantity | None = field(default=None, repr=False, compare=False)
     _account: Later[Account] | None = field(default=None, repr=False, compare=False)
-    # Tests that were stored by earlier releases have these in place of the records.
-    _sample: str = field(default="", repr=False, compare=False)
-    _estimates: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.title} ({self.null}): {self._in_brief()}"
@@ -86,12 +83,8 @@ class TestResult(Record, Reportable):
 
     def _sentences(self, pen: Pen) -> list[str]:
         outcome = self._for_paper(pen)
-        if self._quantity is None:
-            return [
-                f"A test of the hypothesis that {self.null} (alternative: {self.alternative}) gave "
-                f"{outcome}" + (f", from {self._sample}." if self._sample else "."),
-                f"Method: {self.title or self.method}.",
-            ]
+        if own := self._records[0].test_sentences(outcome):
+            return own
         if isinstance(null := self._hypothesis, str):
             return comparisons.equality_report(pen, outcome, null, self.alternative, *self._records)
         return sentences.test_report(pen, outcome, null, self.alternative, *self._records)

@@ -68,8 +68,6 @@ class Interval(Record, Reportable):
     parameter: str = field(default="rho", repr=False)
     title: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
-    # Only intervals that were stored by earlier releases have `_sample`, and lack the two records.
-    _sample: str = field(default="", repr=False, compare=False)
     _fit_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _quantity: Quantity | None = field(default=None, repr=False, compare=False)
     _account: Later[Account] | None = field(default=None, repr=False, compare=False)
@@ -113,9 +111,7 @@ class Interval(Record, Reportable):
         def times(figure: float) -> float:
             return factor * figure if factor else 0.0
 
-        if self._quantity is None:
-            scaled = self._converted(times)
-            return replace(scaled, parameter=f"{factor:g} times the {self.parameter}")
+        assert self._quantity is not None
         return self._converted(times)._about(factor=self._quantity.factor * factor)
 
     def _about(self, **changes: Any) -> "Interval":
@@ -194,10 +190,7 @@ class Interval(Record, Reportable):
         return wording.paragraph(*self._sentences(pen), notes=self._fit_notes + self.notes)
 
     def _sentences(self, pen: Pen) -> list[str]:
-        if self._quantity is None:
-            sample = f", from {self._sample}" if self._sample else ""
-            found = f"The estimate of {self.parameter} was {pen.with_span(self, '')}{sample}."
-            return [found, f"Method: {self.title or self.method}."]
+        assert self._quantity is not None
         if own := self._quantity.sentences(pen, self, self._records[1]):
             return own
         write = {

@@ -13,6 +13,7 @@ from pytest import approx
 
 import iccstats
 from iccstats import AnovaICC, DataWarning, RaterICC, equality_test
+from iccstats._storage import restore
 
 RNG = np.random.default_rng(0)
 FIRST = pd.DataFrame(2 * RNG.normal(size=(24, 1)) + RNG.normal(size=(24, 3)), columns=[*"abc"])
@@ -136,8 +137,8 @@ def test_long_decimals_from_polars():
 
 def test_labels_that_were_stored_as_floats_are_refused():
     result = labelled(FIRST, LONG_DECIMALS)
-    rounded = replace(result._labels, names=np.array(LONG_DECIMALS, dtype=float))
-    with pytest.raises(ValueError, match="Fit the data again"):
+    rounded = restore(3, "FamilyLabels", {"names": np.array(LONG_DECIMALS, dtype=float)})
+    with pytest.raises(ValueError, match="must be fitted again"):
         statistic(replace(result, _labels=rounded), labelled(SECOND, LONG_DECIMALS))
 
 

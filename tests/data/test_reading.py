@@ -172,7 +172,7 @@ def test_unchecked_labels_are_kept_apart(pair):
         ({}, CLEAN.groupby("group"), TypeError, "group-by"),
         ({"missing": "dorp"}, CLEAN, ValueError, "Did you mean 'drop'"),
         ({}, CLEAN[["value", "value", "group"]], ValueError, "matches 2 columns"),
-        ({}, CLEAN.add_prefix("remainder__"), ValueError, "ColumnTransformer.*remainder__value"),
+        ({}, CLEAN.add_prefix("remainder__"), ValueError, "columns are .*remainder__value"),
         ({}, CLEAN.to_numpy(), ValueError, "set_output"),
         ({}, CLEAN.assign(value=pd.to_datetime(VALUES)), TypeError, "dates"),
         ({}, CLEAN.assign(group=[[g] for g in GROUPS]), TypeError, "lists"),

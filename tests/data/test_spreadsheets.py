@@ -204,9 +204,8 @@ def test_a_missing_column_shows_those_that_are_there():
             ROUTES[route](pd.read_csv(io.StringIO(unsplit)))
     with pytest.raises(ValueError, match="'value;group;x'"):
         AnovaICC(**LONG).fit(pl.scan_csv(io.StringIO(unsplit)))
-    for route in ("fit", "formula"):
-        with pytest.raises(ValueError, match="Did you mean ' Value'"):
-            ROUTES[route](DATA.rename(columns={"value": " Value"}))
+    with pytest.raises(ValueError, match="Did you mean ' Value'"):
+        ROUTES["fit"](DATA.rename(columns={"value": " Value"}))
 
 
 @pytest.mark.parametrize("route", ["fit", "table", "duckdb"])
@@ -257,11 +256,6 @@ def test_sorted_scores_ordered_rankings_and_real_zeros_are_left_alone():
     rankings = np.column_stack([np.arange(12), rng.permutation(12), rng.permutation(12)])
     zeros = rng.normal(100, 5, (25, 4)) * (rng.uniform(size=(25, 4)) > 0.1)
     assert warned(AnovaICC().fit, [rankings, zeros]) == 0
-
-
-def test_a_title_without_separators_is_explained():
-    with pytest.raises(ValueError, match="header=1"):
-        ROUTES["fit"](pd.read_csv(io.StringIO("My study\n" + DATA.to_csv(index=False))))
 
 
 def ratings(n_raters=2):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import InitVar, dataclass, replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.spellings import are_tidy, join, spellings
 from iccstats._notes import DataError, Note, listing
-from iccstats._storage import Record
+from iccstats._storage import IF_STORED, Record
 from iccstats._typing import Array
 
 
@@ -29,10 +29,6 @@ class FamilyLabels(Record):
     rows: Array | None = None
     n_rows: int = 0
     has_default_index: bool = False
-    may_skip_rows: InitVar[bool] = False  # Format 3 stored this field. It is read and discarded.
-
-    def __post_init__(self, may_skip_rows: bool) -> None:
-        super().__post_init__()
 
     def describe(self, family: int) -> str:
         """A family's label as a message gives it, or else its row, counted from 1."""
@@ -180,13 +176,7 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> tuple[list[Array], 
             "paired=True needs the groups' labels, which population "
             f"{listing(name for name, each in labels.items() if each is None)} lacks. A lazy "
             "frame leaves them in the engine: use fit_summaries(iccstats.family_summaries(data, "
-            "value, groups)). A table of summaries needs its column of labels, and a result "
-            "stored by an earlier release must be fitted again."
-        )
-    if any(map(_are_rounded, known)):
-        raise ValueError(
-            "paired=True cannot match these groups, because an earlier release stored their "
-            "long decimal labels with too few digits. Fit the data again."
+            "value, groups)). A table of summaries needs its column of labels. " + IF_STORED
         )
     if (keys := _keys(known)) is None:
         raise ValueError(
@@ -209,14 +199,6 @@ def match(labels: Mapping[Hashable, FamilyLabels | None]) -> tuple[list[Array], 
             "type; or, if the groups differ, use paired=False."
         )
     return places, _unmatched_notes(dict(zip(labels, keys, strict=True)), places, seen)
-
-
-def _are_rounded(labels: FamilyLabels) -> bool:
-    """Whether distinct labels became one float when the result was stored."""
-    names = labels.names
-    return (
-        isinstance(names, np.ndarray) and names.dtype.kind == "f" and not pd.Index(names).is_unique
-    )
 
 
 def _unmatched_notes(
@@ -248,7 +230,7 @@ def _shared(first: pd.Index, second: pd.Index, most: int) -> tuple[Array, Array]
 
 def some_shared(first: FamilyLabels, second: FamilyLabels, most: int) -> tuple[Array, Array]:
     """The positions in both of up to `most` families that have the same label."""
-    keys = None if _are_rounded(first) or _are_rounded(second) else _keys([first, second])
+    keys = _keys([first, second])
     if keys is None:
         return np.empty(0, dtype=int), np.empty(0, dtype=int)
     return _shared(keys[0], keys[1], most)

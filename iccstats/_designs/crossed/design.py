@@ -47,6 +47,7 @@ from iccstats._numerics.mls import patnaik_df
 from iccstats._numerics.robust import RobustCurve, jackknife
 from iccstats._numerics.shares import Shares
 from iccstats._numerics.widening import Floored, Widest
+from iccstats._storage import not_kept
 from iccstats._typing import Array, Real
 
 _ALL = np.array(True)  # a complete table lacks no subject
@@ -66,9 +67,9 @@ def _is_complete(subjects: Spectrum) -> bool:
 
 
 def _cells(stored: Cells | None, subjects: Spectrum) -> Cells:
-    """A complete table need not store its cells, and a pickle of format 1 has none."""
+    """A complete table need not store its cells."""
     if stored is None and not _is_complete(subjects):
-        raise ValueError("This result was stored without the layout of its table. Fit it again.")
+        raise not_kept("the layout of its table")
     return stored or Cells.complete(int(subjects.n_groups), int(subjects.largest))
 
 

@@ -45,9 +45,8 @@ class Kappa(Design):
     coefficient: str
     weights: str | None
     positions: Array
-    # Cohen's kappa is that of two raters' cross table, which holds no lone rating. Results that
-    # earlier releases stored counted those in the raters' shares.
-    cohen_needs_pairs: bool = False
+    # Cohen's kappa is that of two raters' cross table, which holds no lone rating.
+    cohen_needs_pairs: bool = True
 
     nouns: ClassVar[Nouns] = SUBJECTS
     refusal_reason: ClassVar[str] = (

@@ -75,7 +75,7 @@ def _design(
             'or use coefficient="fleiss".'
         )
     coefficient = coefficient or ("cohen" if ratings.n_raters == 2 else "fleiss")
-    return Kappa(ratings, coefficient, weights, positions, cohen_needs_pairs=True)
+    return Kappa(ratings, coefficient, weights, positions)
 
 
 def fit_kappa(
