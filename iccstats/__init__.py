@@ -18,7 +18,6 @@ from iccstats._estimators.posterior import ReferencePosteriorICC
 from iccstats._estimators.raters import RaterICC
 from iccstats._notes import AssumptionWarning, BoundaryWarning, DataError, DataWarning
 from iccstats._planning.calibration import calibrate
-from iccstats._planning.cluster_trial import ClusterTrial
 from iccstats._planning.design_effect import design_effect, effective_sample_size
 from iccstats._planning.nested_sizes import NestedSizes
 from iccstats._planning.plan import StudyPlan, TrialPlan
@@ -26,6 +25,7 @@ from iccstats._planning.rater_study import RaterStudy
 from iccstats._planning.sample_size import n_groups_for_power, n_groups_for_width, power
 from iccstats._planning.simulation import simulate
 from iccstats._planning.sizes import RandomSizes
+from iccstats._planning.trials.cluster_trial import ClusterTrial
 from iccstats._results.bayesian_tests import BRCTestResult, IBFTestResult, PosteriorTestResult
 from iccstats._results.compare import equality_test
 from iccstats._results.forest import plot_forest

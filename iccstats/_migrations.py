@@ -31,7 +31,7 @@ from iccstats._display.pen import Pen
 from iccstats._fitting.parameters import parameters_of
 from iccstats._methods.credit import How
 from iccstats._notes import Warned
-from iccstats._planning.trial_words import at_limit
+from iccstats._planning.trials.words import at_limit
 from iccstats._storage import MIGRATIONS, RETIRED, UPGRADES, known
 
 # How the notes of a fit in format 2 began, if they were not warnings.

@@ -9,7 +9,7 @@ from iccstats._arguments import real, whole
 from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import check_rho
-from iccstats._planning.trial_pilot import refuse_kappa
+from iccstats._planning.trials.pilot import refuse_kappa
 from iccstats._results.interval import Interval
 from iccstats._results.latent import LatentResults
 from iccstats._results.single import ICCResults

@@ -16,7 +16,7 @@ from iccstats._display.pen import Pen, Reportable
 from iccstats._notes import Warned, quiet
 from iccstats._planning.plan_words import PlanFacts, plan_report
 from iccstats._planning.study import check_listed
-from iccstats._planning.trial_words import TrialFacts, trial_report
+from iccstats._planning.trials.words import TrialFacts, trial_report
 from iccstats._storage import FORMAT, Record, restore
 
 # Each distinct size in an arm, in rising order, with its number of clusters.

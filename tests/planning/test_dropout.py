@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from iccstats import ClusterTrial
-from iccstats._planning.trial_power import Difference
+from iccstats._planning.trials.power import Difference
 
 
 def power_by_enumeration(rho, sizes, dropout, count, effect):

@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from iccstats import ClusterTrial, from_published
-from iccstats._planning.trial_power import Difference, first_whole
-from iccstats._planning.trial_shortfall import beta_binomial_shape, chance_of_separation, corrected
-from iccstats._planning.trial_sizes import SizeClasses
+from iccstats._planning.trials.power import Difference, first_whole
+from iccstats._planning.trials.shortfall import beta_binomial_shape, chance_of_separation, corrected
+from iccstats._planning.trials.sizes import SizeClasses
 
 N_TRIALS = 10_000
 # The approximation is allowed 0.01, and three standard errors of the simulation are 0.012.

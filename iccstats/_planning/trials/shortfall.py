@@ -7,8 +7,8 @@ clusters is adjusted for. See "Cluster trials" in docs/methods.md.
 import numpy as np
 from scipy import special
 
-from iccstats._planning.trial_power import Difference, noncentral_tail
-from iccstats._planning.trial_sizes import SizeClasses
+from iccstats._planning.trials.power import Difference, noncentral_tail
+from iccstats._planning.trials.sizes import SizeClasses
 from iccstats._typing import Array
 
 # A loss up to this is left alone, and one of twice as much or more is subtracted in full.

@@ -10,8 +10,8 @@ from iccstats._display.nouns import Words
 from iccstats._notes import Note
 from iccstats._planning.plan import StudyPlan
 from iccstats._planning.study import MOST_GROUPS
-from iccstats._planning.trial_pilot import Pilot, interval_of, pilot_notes, words_of
-from iccstats._planning.trial_power import (
+from iccstats._planning.trials.pilot import Pilot, interval_of, pilot_notes, words_of
+from iccstats._planning.trials.power import (
     SIGNS,
     Difference,
     first_whole,
@@ -19,14 +19,14 @@ from iccstats._planning.trial_power import (
     least_whole,
     t_test_power,
 )
-from iccstats._planning.trial_shortfall import (
+from iccstats._planning.trials.shortfall import (
     chance_of_separation,
     corrected,
     pooled_test_power,
     shape_of_arms,
 )
-from iccstats._planning.trial_sizes import SizeClasses, simulated_tests
-from iccstats._planning.trial_words import arms
+from iccstats._planning.trials.sizes import SizeClasses, simulated_tests
+from iccstats._planning.trials.words import arms
 from iccstats._results.interval import Interval
 from iccstats._storage import Record
 from iccstats._typing import Array

@@ -13,10 +13,10 @@ from iccstats._notes import announce, quiet, silently
 from iccstats._planning.plan import StudyPlan, TrialPlan
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import MOST_GROUPS
-from iccstats._planning.trial_pilot import estimate_of, pilot_of, plausible_rhos
-from iccstats._planning.trial_plans import TrialPlans
-from iccstats._planning.trial_power import Difference, pair
-from iccstats._planning.trial_words import AtLimit
+from iccstats._planning.trials.pilot import estimate_of, pilot_of, plausible_rhos
+from iccstats._planning.trials.plans import TrialPlans
+from iccstats._planning.trials.power import Difference, pair
+from iccstats._planning.trials.words import AtLimit
 from iccstats._storage import FORMAT, restore
 from iccstats._studies.published.meta import MetaAnalysis
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from iccstats._notes import AssumptionWarning, Note, announce
 from iccstats._planning.plan import TrialPlan, count_sizes
-from iccstats._planning.trial_model import TrialModel
-from iccstats._planning.trial_pilot import fits_of
-from iccstats._planning.trial_power import Difference
-from iccstats._planning.trial_words import AtLimit, TrialFacts
+from iccstats._planning.trials.model import TrialModel
+from iccstats._planning.trials.pilot import fits_of
+from iccstats._planning.trials.power import Difference
+from iccstats._planning.trials.words import AtLimit, TrialFacts
 
 
 @dataclass(frozen=True, init=False, eq=False)
