@@ -17,10 +17,7 @@ from iccstats._planning.plan import StudyPlan
 from iccstats._planning.rater_study import RaterPilot
 from iccstats._planning.sizes import ListedSizes, family_sizes
 from iccstats._planning.study import Planned, Study, check_listed, check_share
-from iccstats._results.base import RhoResults
-from iccstats._results.grouped import GroupedResults
-from iccstats._studies.nested.results import NestedResults
-from iccstats._studies.raters.results import RaterResults
+from iccstats._results.pilot import Pilot, pilot_of
 
 # The study of each population, by the name of the level for a nested design and otherwise by None.
 Studies = dict[Hashable, list[Study]]
@@ -52,7 +49,7 @@ def studies_of(
         if share is not None or link is not None:
             binary = as_binary(study.design, share, link)
             study = replace(study, design=binary, options=Options(), listed_sizes=None)
-        studies.append(_with_truth(study, each, own_rho, own_variance, to_fit))
+        studies.append(_with_truth(study, pilot_of(each), own_rho, own_variance, to_fit))
     if is_nested:
         return {name: [level] for name, level in zip(study.level_names, studies[0], strict=True)}
     populations = [study for levels in studies for study in levels]
@@ -67,21 +64,20 @@ def studies_of(
 
 
 def _is_one_design(design: Any) -> bool:
-    if isinstance(design, RhoResults | NestedResults | Planned) or not np.iterable(design):
+    if pilot_of(design).levels or isinstance(design, Planned) or not np.iterable(design):
         return True
     return not isinstance(design, Mapping) and all(np.isscalar(part) for part in design)
 
 
 def _listed(designs: Any) -> list[Any]:
-    if isinstance(designs, GroupedResults):
-        return list(designs._named.values())
+    if populations := pilot_of(designs).populations:
+        return list(populations)
     return list(designs.values() if isinstance(designs, Mapping) else designs)
 
 
 def _has_levels(design: Any) -> bool:
-    return isinstance(design, NestedResults | NestedSizes) or bool(
-        getattr(design, "level_names", ())
-    )
+    names = pilot_of(design).level_names or getattr(design, "level_names", ())
+    return bool(names) or isinstance(design, NestedSizes)
 
 
 def _per_population(name: str, given: Any, n: int) -> list[Any]:
@@ -111,12 +107,13 @@ def _numbers_of_groups(n_groups: Any, ratio: float, n_populations: int) -> list[
 def _described(design: Any, n_groups: int | None) -> Planned:
     """One population's design, with `n_groups` families if that is given."""
     planned: Planned
+    pilot = pilot_of(design)
     if isinstance(design, Planned):
         planned = design
-    elif isinstance(design, NestedResults):
-        planned = PilotSizes.of(next(iter(design.values())), tuple(design))
-    elif isinstance(design, RhoResults):
-        planned = RaterPilot(design) if isinstance(design, RaterResults) else PilotSizes.of(design)
+    elif pilot.has_raters:
+        planned = RaterPilot(design)
+    elif pilot.levels:
+        planned = PilotSizes.of(pilot.levels[0], pilot.level_names)
     elif np.isscalar(design) and n_groups is None:
         raise _OneSizeError(
             "sizes must list the size of each group, as in [4] * 30 for thirty groups of four; "
@@ -131,7 +128,7 @@ class _OneSizeError(TypeError, ValueError):
     """`power` has always raised a ValueError for this, and `simulate` a TypeError."""
 
 
-def _with_truth(study: Study, pilot: Any, rho: Any, variance: Any, to_fit: bool) -> list[Study]:
+def _with_truth(study: Study, pilot: Pilot, rho: Any, variance: Any, to_fit: bool) -> list[Study]:
     """The study, or each of its two levels, with its true values or else a pilot's estimates."""
     counts = study.design.size_counts
     if to_fit and (counts.n_groups < 2 or counts.largest < 2):
@@ -142,30 +139,23 @@ def _with_truth(study: Study, pilot: Any, rho: Any, variance: Any, to_fit: bool)
     study.design.check_moments(0, variance)
     if variance is not None and real("variance", variance) <= 0:
         raise ValueError(f"variance must be positive; got {variance!r}.")
-    if isinstance(pilot, RhoResults | NestedResults):
-        rho = pilot.rho if rho is None else rho
-        variance = _fitted_variance(pilot) if variance is None else variance
-    own = pilot if isinstance(pilot, RhoResults) else None
+    own = pilot.levels[0] if len(pilot.levels) == 1 else None
+    if rho is None and pilot.levels:
+        rho = own.rho if own else [float(level.rho) for level in pilot.levels]
+    if variance is None and np.isfinite(pilot.variance):  # a latent one can be infinite
+        variance = pilot.variance
     study = replace(study, variance=float(variance or 1), pilot=own)
     if not study.level_names:
         # One sample of random sizes is checked against the sizes that it turns out to have.
         largest = 2 if study.largest_random and not to_fit else None
         return [replace(study, rho=study.checked("rho", rho, largest))]
-    outer, inner = _two_correlations(rho, tuple(pilot) if isinstance(pilot, NestedResults) else ())
+    outer, inner = _two_correlations(rho, pilot.level_names)
     levels = study.design.both_levels(outer, inner)  # type: ignore[attr-defined]
-    pilots = pilot.values() if isinstance(pilot, NestedResults) else (None, None)
+    pilots = pilot.levels or (None, None)
     return [
         replace(study, design=design, rho=its_rho, pilot=its_pilot)
         for design, its_rho, its_pilot in zip(levels, (outer, inner), pilots, strict=True)
     ]
-
-
-def _fitted_variance(pilot: Any) -> float:
-    """A pilot's variance; 1 where that is infinite, as a latent one can be."""
-    variance = (
-        pilot.variance_components.sum() if isinstance(pilot, NestedResults) else pilot.variance
-    )
-    return float(variance) if np.isfinite(variance) else 1.0
 
 
 def _two_correlations(rho: Any, pilot_levels: tuple[Hashable, ...]) -> tuple[float, float]:

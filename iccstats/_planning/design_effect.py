@@ -9,12 +9,10 @@ from iccstats._arguments import real, whole
 from iccstats._notes import BoundaryWarning, DataWarning, Note, announce, quiet
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import check_rho
-from iccstats._planning.trials.pilot import refuse_kappa
 from iccstats._results.interval import Interval
 from iccstats._results.latent import LatentResults
+from iccstats._results.pilot import granted, pilot_of
 from iccstats._results.single import ICCResults
-from iccstats._studies.facets.results import FacetResults
-from iccstats._studies.nested.results import LevelResults, NestedResults
 from iccstats._typing import Array
 
 
@@ -67,31 +65,19 @@ def design_effect(
 
     Even this small a correlation doubles the number of pupils that a trial in classes of 21 needs.
     """
-    rho = rho.observed if isinstance(rho, LatentResults) else rho
-    if isinstance(rho, NestedResults | LevelResults):
-        raise ValueError(
-            "No single ICC gives the design effect of three levels. With p observations in an "
-            "inner group and m in an outer one, it is 1 + (p − 1)·inner ICC + (m − p)·outer ICC."
-        )
-    if isinstance(rho, FacetResults):
-        raise ValueError(
-            "No single ICC gives the design effect of a study with facets, because measurements "
-            "that share any factor are correlated. The standard error of the mean in result.bse "
-            "already allows for all of them."
-        )
-    refuse_kappa(rho)
-    members = _members(rho, sizes, cv)
+    result = granted(pilot_of(rho).for_design_effect)
+    members = _members(result or rho, sizes, cv)
     slope = float(members @ members / members.sum() * (1 + (cv or 0) ** 2) - 1)
-    if not isinstance(rho, ICCResults):
+    if result is None:
         if method is not None or alpha != 0.05:
             announce([Note("alpha and method have no effect when rho is a number.", DataWarning)])
         return 1 + slope * (
             1.0 if rho == 1 else check_rho("rho", rho, max(members.max(), slope + 1))
         )
-    if rho._design is not rho._design.base:
+    if result._design is not result._design.base:
         raise ValueError("A design effect needs the ICC of single ratings, not that of their mean.")
-    interval = rho.conf_int_rho(alpha, method=method)
-    limits = np.clip(list(interval), rho._design.lower_bound, 1)
+    interval = result._interval(alpha, method, publish=announce)
+    limits = np.clip(list(interval), result._design.lower_bound, 1)
     used, notes = float(np.clip(interval.estimate, *limits)), interval.notes
     if used != interval.estimate:
         notes += (
@@ -167,14 +153,14 @@ def effective_sample_size(
         if not np.isscalar(sizes):
             raise ValueError("n_groups goes with one size, or with a mean size and cv.")
         nobs *= whole("n_groups", n_groups)
-    if not isinstance(effect, Interval):
+    if isinstance(effect, float):
         return float(nobs / effect)
     return effect._converted(lambda figure: nobs / np.float64(figure))._about(kind="effective size")
 
 
 def _members(rho: Any, sizes: Any, cv: float | None) -> Array:
     """The family sizes or, with `cv`, their mean."""
-    if sizes is None and not isinstance(rho, ICCResults | LatentResults):
+    if sizes is None and not pilot_of(rho).levels:
         raise ValueError("sizes is needed when rho is a number: give one size, or a list of them.")
     if cv is not None:
         if not np.isscalar(sizes) or real("sizes", sizes) < 1 or real("cv", cv) < 0:

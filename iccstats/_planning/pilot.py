@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from iccstats._designs import Design, OneWay
+from iccstats._designs import Design
 from iccstats._display.facts import Coefficient
 from iccstats._display.nouns import Words
 from iccstats._methods import Options
 from iccstats._planning.study import Planned, Study
-from iccstats._results.base import RhoResults
+from iccstats._results.views import RhoViews
 from iccstats._storage import Record
 
 
@@ -27,7 +27,7 @@ class PilotSizes(Record, Planned, Sequence[int]):
     words: Words | None = None
 
     @classmethod
-    def of(cls, pilot: RhoResults, level_names: tuple[Hashable, ...] = ()) -> "PilotSizes":
+    def of(cls, pilot: RhoViews, level_names: tuple[Hashable, ...] = ()) -> "PilotSizes":
         """The design of a result."""
         options = pilot._options()
         return cls(
@@ -64,5 +64,5 @@ class PilotSizes(Record, Planned, Sequence[int]):
 
     def _reported(self) -> Any:
         """Plain families need nothing but their sizes."""
-        is_plain = isinstance(self.design, OneWay) and not self.design.scale_name
+        is_plain = getattr(self.design, "is_one_way", False) and not self.design.scale_name
         return self._sizes if is_plain else self

@@ -6,12 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from iccstats._designs import MeansOnly
-from iccstats._designs.counts.draws import OfCounts
 from iccstats._designs.crossed.forms import find_form
-from iccstats._designs.facets.design import Facets
-from iccstats._designs.latent.design import Latent
-from iccstats._designs.nested.design import Level, Outer
 from iccstats._display.facts import Account, Coefficient, Quantity, SampleFacts, Studied
 from iccstats._display.nouns import Words, noun
 from iccstats._methods import Method
@@ -92,6 +87,10 @@ def _distribution_name(distribution: Any) -> str | None:
     return None if name == "norm" else f"SciPy's distribution {name}({', '.join(arguments)})"
 
 
+def _is_outer(study: Study) -> bool:
+    return getattr(study.design.base, "is_outer", False)
+
+
 def _coefficient(study: Study) -> Coefficient:
     source, design = study.source, study.design.base
     if isinstance(source, RaterStudy):
@@ -105,11 +104,11 @@ def _coefficient(study: Study) -> Coefficient:
     own = source.coefficient if isinstance(source, PilotSizes) else None
     covariates = own.covariates if own else ()
     if study.level_names:
-        is_outer = isinstance(design, Outer)
+        is_outer = _is_outer(study)
         name = str(study.level_names[0 if is_outer else 1])
         return LevelCoefficient(covariates=covariates, level=name, is_outer=is_outer)
     # A prevalence or a link can put the ICC on another scale than the pilot's.
-    scale = design.measure if isinstance(design, Latent) else design.scale_name
+    scale = design.measure if getattr(design, "is_latent", False) else design.scale_name
     if own and own.scale == scale:
         return own
     n_averaged = float(study.design.n_averaged)
@@ -124,7 +123,7 @@ def _words(study: Study) -> Words:
     if not study.level_names:
         return words or Words(groups=noun(study.design.nouns.group))
     outer = words or Words(groups=noun("outer group"), other_level=noun("inner group"))
-    if isinstance(study.design.base, Outer):
+    if _is_outer(study):
         return outer
     return replace(outer, groups=outer.other_level, other_level=outer.groups)
 
@@ -140,10 +139,8 @@ def _sample(study: Study, coefficient: Coefficient) -> SampleFacts:
     if isinstance(source, RandomSizes):
         plain["sizes"] = source.smallest, source.largest
         return RandomSample(**plain, mean=source.mean, theta=source.theta)
-    if isinstance(design, Level):
-        is_outer, layers = isinstance(design, Outer), design.layers
-        n_other = layers.inner_counts.sum() if is_outer else len(layers.starts)
-        return LevelSample(**plain, n_other=int(n_other), is_outer=is_outer)
+    if n_other := getattr(design, "n_other", None):
+        return LevelSample(**plain, n_other=n_other, is_outer=_is_outer(study))
     if not isinstance(coefficient, RaterCoefficient):
         return SampleFacts(**plain)
     n_raters = coefficient.n_raters if coefficient.form.is_two_way else None
@@ -164,14 +161,14 @@ def _assumed(study: Study, method: Method, is_normal: bool) -> Assumed:
     source, design = study.source, study.design.base
     raters = source if isinstance(source, RaterStudy) else None
     prevalence = getattr(design, "prevalence", None)
-    is_count = isinstance(design, OfCounts)
-    has_other_variances = design.counts_raters or isinstance(design, Facets | Level)
+    is_count = getattr(design, "is_count", False)
+    has_other_variances = design.counts_raters or getattr(design, "has_other_variances", False)
     is_drawn_normal = is_normal and prevalence is None and not is_count
     return Assumed(
         variance=study.variance,
         prevalence=None if prevalence is None else float(prevalence),
         is_count=is_count,
-        has_means_only=isinstance(design, MeansOnly),
+        has_means_only=getattr(design, "has_means_only", False),
         rater_variance=raters.rater_variance if raters and design.counts_raters else None,
         interaction=raters.interaction if raters and raters.replicates > 1 else None,
         keeps_raters=study.as_judged_by(method).fixed_raters if design.counts_raters else None,

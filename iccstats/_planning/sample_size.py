@@ -19,7 +19,7 @@ from iccstats._planning.plan import StudyPlan
 from iccstats._planning.plan_facts import facts_of
 from iccstats._planning.study import MOST_GROUPS, MOST_GROUPS_DRAWN, Study
 from iccstats._progress import pulse
-from iccstats._results.grouped import GroupedResults
+from iccstats._results.pilot import pilot_of
 from iccstats._typing import Seed
 
 # What a method must offer for each goal, with one population and with several.
@@ -88,7 +88,7 @@ def power(
 
     Thirty such groups would show an ICC of 0.3 to be above 0 in 86% of studies.
     """
-    if isinstance(sizes, GroupedResults) and np.isscalar(rho) and np.isscalar(variance):
+    if pilot_of(sizes).populations and np.isscalar(rho) and np.isscalar(variance):
         finding = (
             "Every population was given the same ICC, so this is how often the test of equality "
             "rejects a true null hypothesis."

@@ -12,7 +12,7 @@ from iccstats._designs.resizing import repeat_sizes
 from iccstats._methods import Options
 from iccstats._notes import listing
 from iccstats._planning.study import MOST_GROUPS_DRAWN, Planned, Study, check_listed
-from iccstats._results.base import RhoResults
+from iccstats._results.pilot import pilot_of
 from iccstats._storage import Record
 from iccstats._typing import Array, Seed
 
@@ -114,8 +114,8 @@ class RandomSizes(Record, Planned):
 
 def family_sizes(sizes: Any) -> Array:
     """Checked family sizes, from a list of them or from a result."""
-    if isinstance(sizes, RhoResults):
-        return sizes._design.size_counts.each_size()
+    if len(levels := pilot_of(sizes).levels) == 1:
+        return levels[0]._design.size_counts.each_size()
     try:
         array = np.asarray(sizes, dtype=float)
     except (TypeError, ValueError):

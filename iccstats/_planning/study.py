@@ -12,7 +12,7 @@ from iccstats._designs import Design
 from iccstats._designs.base import Noise, Sampling
 from iccstats._methods import Method, Options
 from iccstats._numerics import fisher
-from iccstats._results.base import RhoResults
+from iccstats._results.views import RhoViews
 from iccstats._typing import Array
 
 MOST_GROUPS, MOST_GROUPS_DRAWN = 100_000, 2000  # the second, where every family is simulated
@@ -62,7 +62,7 @@ class Study:
     largest_random: int | None = None  # with random sizes, the largest that can be drawn
     fixed_raters: bool = False
     rater_ratio: float = 0.0
-    pilot: RhoResults | None = None  # it does not say whether its raters will be kept
+    pilot: RhoViews | None = None  # it does not say whether its raters will be kept
 
     def as_judged_by(self, method: Method) -> "Study":
         """The study with a pilot's raters kept in every sample, if the method is about them."""

@@ -1,5 +1,6 @@
 """What every result for one ρ offers."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from iccstats._notes import DataWarning, Note, announce, quiet
 from iccstats._results import compare, measurement, teams
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot, for_trial
 from iccstats._results.populations import Comparable, choose_pair, populations_of
 from iccstats._results.views import RhoViews
 from iccstats._typing import Seed
@@ -568,3 +570,8 @@ class RhoResults(RhoViews):
         name = self._label + self._words.of_outcome
         method = interval._records[1].how.title
         return plots.confidence_curve(curve, interval, name, method, ax)
+
+    def _as_pilot(self) -> Pilot:
+        """What planning may take from this result."""
+        variance = getattr(self, "variance", math.nan)
+        return Pilot(levels=(self,), variance=variance, for_trial=for_trial(self))

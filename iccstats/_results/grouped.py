@@ -13,7 +13,7 @@ from iccstats._display import wording
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen, Reportable
 from iccstats._methods import Options
-from iccstats._notes import announce, quiet
+from iccstats._notes import announce, listing, quiet
 from iccstats._results import compare, pairwise
 from iccstats._results.compare import equality_test
 from iccstats._results.forest import forest_of
@@ -22,6 +22,7 @@ from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.pairing import sure_overlap
+from iccstats._results.pilot import Pilot, Refusal
 from iccstats._results.pooling import differ, pooled_interval
 from iccstats._results.populations import (
     Comparable,
@@ -581,3 +582,10 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
 
     def _populations(self) -> Populations:
         return self._named
+
+    def _as_pilot(self) -> Pilot:
+        refusal = Refusal(
+            f"This result has an ICC for each of the populations {listing(self)}. Pass the one "
+            f"that is most like the trial's, such as result[{next(iter(self))!r}]."
+        )
+        return Pilot(populations=tuple(self._named.values()), for_trial=refusal)

@@ -14,6 +14,7 @@ from iccstats._methods import Options
 from iccstats._notes import quiet
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot
 from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 
@@ -185,3 +186,8 @@ class LatentResults(CoefficientResults):
 
     def _warnings(self, interval: Interval) -> list[str]:
         return [*super()._warnings(interval), *self.observed._interval(interval.alpha).notes]
+
+    def _as_pilot(self) -> Pilot:
+        """A simulation draws on the latent scale, but clustering acts on the observed values."""
+        observed = self.observed._as_pilot()
+        return replace(observed, levels=(self,), variance=self.variance)

@@ -1,6 +1,6 @@
 """The result for one population of normal data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,7 @@ from iccstats._notes import Publish, announce, quiet, silently
 from iccstats._results import advice, measurement
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot
 from iccstats._storage import Later
 from iccstats._typing import Array
 
@@ -258,3 +259,6 @@ class ICCResults(CoefficientResults):
                 "observations, not on their summaries."
             )
         return plots.normal_quantiles(residuals, parts.residual_name(kind, nouns), ax)
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), for_design_effect=self)

@@ -1,5 +1,7 @@
 """Simulating counts, on whichever scale their ρ is given."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
@@ -9,6 +11,8 @@ from iccstats._typing import Array
 
 class OfCounts(Design):
     """A design that was fitted, and is simulated, as counts."""
+
+    is_count: ClassVar[bool] = True
 
     @property
     def can_draw_negative(self) -> bool:

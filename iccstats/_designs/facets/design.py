@@ -56,6 +56,7 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError, Discounta
         "this method does not allow for the several variance components of a study with facets"
     )
     error_method: ClassVar[str] = "mls"
+    has_other_variances: ClassVar[bool] = True
 
     def asking(self, weights: tuple[Array, Array]) -> Self:
         """The same fit, for the ρ with these weights on the true variance and on the error."""

@@ -1,6 +1,7 @@
 """What the designs on a latent scale share."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from iccstats._typing import Array
 
 class Latent(HasProfile, HasAdjustedProfile):
     """An outcome that depends, through a link, on a normal effect of each family."""
+
+    is_latent: ClassVar[bool] = True
 
     @property
     @abstractmethod

@@ -50,6 +50,8 @@ class Level(HasProfile, HasGeneralized, HasError, Discountable):
 
     nouns: ClassVar[Nouns] = Nouns("group", "groups", "observations", "Group size", "the variances")
     refusal_reason: ClassVar[str] = "the result is one level of a nested design"
+    has_other_variances: ClassVar[bool] = True
+    is_outer: ClassVar[bool] = False
 
     @classmethod
     def blank(cls, layout: Layout, ratios: Ratios = (0.0, 0.0)) -> Self:
@@ -111,8 +113,7 @@ class Level(HasProfile, HasGeneralized, HasError, Discountable):
     def profile(self, reml: bool, nonnegative: bool) -> Curve:
         found = self.likelihood.maximum
         t = np.log1p(self.scale * self._odds(found))
-        is_outer = isinstance(self, Outer)
-        return RatioCurve(lambda: self._deviance, t, found.deviance, self.scale, is_outer)
+        return RatioCurve(lambda: self._deviance, t, found.deviance, self.scale, self.is_outer)
 
     def estimate(self) -> Estimate:
         """The estimate, with a standard error from the profile's curvature; NaN on the bound."""
@@ -213,6 +214,11 @@ class Level(HasProfile, HasGeneralized, HasError, Discountable):
             and np.allclose(self.layers.within_ss, other.layers.within_ss, rtol=1e-12, atol=0)
         )
 
+    @property
+    def n_other(self) -> int:
+        """The number of groups at the other level."""
+        return int(self.layers.inner_counts.sum() if self.is_outer else len(self.layers.starts))
+
 
 def outer_shares(inner: Families, outer: Array, found: Maximum) -> tuple[Shares, ...]:
     """The outer groups' shares of the three sums of squares, from the outer level down.
@@ -252,6 +258,8 @@ def draw_members(layout: Layout, codes: Array, ratios: Ratios, how: Sampling) ->
 @dataclass(frozen=True, eq=False)
 class Outer(Level):
     """The correlation of two members of one outer group, but of different inner ones."""
+
+    is_outer: ClassVar[bool] = True
 
     @cached_property
     def size_counts(self) -> Census:

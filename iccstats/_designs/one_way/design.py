@@ -65,6 +65,7 @@ class OneWay(OneMean, WithMembers):
     power_sums: PowerSums | None = field(default=None, kw_only=True)
 
     refusal_reason: ClassVar[str] = "it is not made for a one-way design"
+    is_one_way: ClassVar[bool] = True
 
     @cached_property
     def expansion(self) -> Expansion | None:

@@ -20,6 +20,7 @@ class MeansOnly(OneMean):
     """Nothing is known about the variation within families; `within_ss` is zero."""
 
     refusal_reason: ClassVar[str] = "only the group means are known"
+    has_means_only: ClassVar[bool] = True
 
     @property
     def has_pivot(self) -> bool:

@@ -13,12 +13,11 @@ from iccstats._notes import announce, quiet, silently
 from iccstats._planning.plan import StudyPlan, TrialPlan
 from iccstats._planning.sizes import family_sizes
 from iccstats._planning.study import MOST_GROUPS
-from iccstats._planning.trials.pilot import estimate_of, pilot_of, plausible_rhos
+from iccstats._planning.trials.pilot import plausible_rhos, trial_pilot
 from iccstats._planning.trials.plans import TrialPlans
 from iccstats._planning.trials.power import Difference, pair
 from iccstats._planning.trials.words import AtLimit
 from iccstats._storage import FORMAT, restore
-from iccstats._studies.published.meta import MetaAnalysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,9 +100,9 @@ class ClusterTrial(TrialPlans):
         alternative: str = "two-sided",
         method: str | None = None,
     ) -> None:
-        pilot = pilot_of(rho)
-        if isinstance(pilot, MetaAnalysis) and method is not None:
-            pilot = pilot.using(method)  # the method changes the weights, and so the average
+        pilot = trial_pilot(rho)
+        if pilot is not None:
+            pilot = pilot.using(method)
         if pilot is None and not 0 <= real("rho", rho) <= 1:
             hint = f" For {rho:g}%, write {rho / 100:g}." if 1 < rho <= 100 else ""
             hint = " Plan with 0 or more, even after a negative estimate." if rho < 0 else hint
@@ -125,7 +124,7 @@ class ClusterTrial(TrialPlans):
         if not 0.001 <= real("ratio", ratio) <= 1000:
             raise ValueError(f"ratio must be positive, from 0.001 to 1000; got {ratio!r}.")
         vars(self).update(
-            rho=float(rho if pilot is None else np.clip(estimate_of(pilot), 0, 1)),
+            rho=float(rho if pilot is None else np.clip(pilot.estimate, 0, 1)),
             size=_checked_size(size, cv),
             cv=None if cv is None else float(cv),
             explained=shares,
@@ -134,7 +133,7 @@ class ClusterTrial(TrialPlans):
             alpha=probability("alpha", alpha),
             alternative=choose("alternative", alternative, ALTERNATIVES),
             method=method,
-            pilot=pilot,
+            pilot=pilot.result if pilot else None,
         )
         self._pilot_notes()  # an unusable pilot or method is refused now, and not at the first call
 
@@ -220,13 +219,13 @@ class ClusterTrial(TrialPlans):
         0.79
         """
         count, difference = self._count(n_groups), Difference.of(effect, sd, proportions)
-        if self.pilot is None:
+        if (pilot := self._pilot) is None:
             raise ValueError(
                 "assurance needs to know how uncertain the ICC is, which a single number does not "
                 "show. Make the trial from a pilot's result, or from from_published(rho, "
                 "n_groups=..., size=...)."
             )
-        rhos, weights = plausible_rhos(self.pilot, self._interval(self.pilot))
+        rhos, weights = plausible_rhos(pilot, pilot.interval(self.method))
         announce(self._cautions(difference))
         return float(weights @ self._powers_along(count, difference, rhos))
 

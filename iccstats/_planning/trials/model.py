@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from iccstats._arguments import probability, whole
-from iccstats._display.nouns import Words
+from iccstats._display.nouns import Words, noun
 from iccstats._notes import Note
 from iccstats._planning.plan import StudyPlan
 from iccstats._planning.study import MOST_GROUPS
-from iccstats._planning.trials.pilot import Pilot, interval_of, pilot_notes, words_of
+from iccstats._planning.trials.pilot import pilot_notes, trial_pilot
 from iccstats._planning.trials.power import (
     SIGNS,
     Difference,
@@ -27,7 +28,7 @@ from iccstats._planning.trials.shortfall import (
 )
 from iccstats._planning.trials.sizes import SizeClasses, simulated_tests
 from iccstats._planning.trials.words import arms
-from iccstats._results.interval import Interval
+from iccstats._results.pilot import TrialPilot
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -47,7 +48,7 @@ class TrialModel(Record):
     alpha: float
     alternative: str
     method: str | None = field(repr=False)
-    pilot: Pilot | None = field(repr=False)
+    pilot: Any = field(repr=False)
 
     # The arguments.
 
@@ -95,19 +96,20 @@ class TrialModel(Record):
 
     # The pilot.
 
-    def _interval(self, pilot: Pilot) -> Interval:
-        return interval_of(pilot, self.method)
+    @property
+    def _pilot(self) -> TrialPilot | None:
+        return trial_pilot(self.pilot)
 
     def _pilot_notes(self) -> list[Note]:
-        if self.pilot is None:
+        if (pilot := self._pilot) is None:
             return []
-        return pilot_notes(self.pilot, self._interval(self.pilot), any(self.explained))
+        return pilot_notes(pilot, pilot.interval(self.method), any(self.explained))
 
     def _limits(self) -> list[float]:
         """The pilot's 95% limits, kept within 0 and 1 and around the planned ρ; or none."""
-        if self.pilot is None:
+        if (pilot := self._pilot) is None:
             return []
-        low, high = self._interval(self.pilot)
+        low, high = pilot.interval(self.method)
         return [float(np.clip(low, 0, self.rho)), float(np.clip(high, self.rho, 1))]
 
     # The power.
@@ -219,7 +221,8 @@ class TrialModel(Record):
 
     @property
     def _words(self) -> Words:
-        return words_of(self.pilot)
+        pilot = self._pilot
+        return pilot.words if pilot else Words(groups=noun("cluster"))
 
     @property
     def _counted(self) -> str:

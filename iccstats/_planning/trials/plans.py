@@ -9,7 +9,6 @@ import numpy as np
 from iccstats._notes import AssumptionWarning, Note, announce
 from iccstats._planning.plan import TrialPlan, count_sizes
 from iccstats._planning.trials.model import TrialModel
-from iccstats._planning.trials.pilot import fits_of
 from iccstats._planning.trials.power import Difference
 from iccstats._planning.trials.words import AtLimit, TrialFacts
 
@@ -52,7 +51,7 @@ class TrialPlans(TrialModel):
         elif isinstance(self.size, tuple) and size is None:
             size_counts = tuple(count_sizes(self.size, each) for each in facts.counts)
         notes = self._cautions(difference)
-        fits = fits_of(self.pilot) if self.pilot else ()
+        fits = pilot.fits if (pilot := self._pilot) else ()
         if difference.is_binary and not all(fit._design.binary_outcome for fit in fits):
             finding = "The pilot is not known to have had a binary outcome."
             remedy = "Check that its ICC is that of the trial's 0/1 values, and not a latent one."
@@ -85,8 +84,8 @@ class TrialPlans(TrialModel):
         counts = self._counts(count)
         trial = count, difference, self.rho, size
         interval = upper = None
-        if self.pilot is not None:
-            interval = self._interval(self.pilot)
+        if (pilot := self._pilot) is not None:
+            interval = pilot.interval(self.method)
             upper = needed_at(self._limits()[1])
         return TrialFacts(
             words=self._words,

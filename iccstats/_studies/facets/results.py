@@ -13,6 +13,7 @@ from iccstats._notes import announce, listing, quiet
 from iccstats._results import teams
 from iccstats._results.interval import Interval
 from iccstats._results.measurement import change_interval
+from iccstats._results.pilot import Pilot, Refusal, for_trial
 from iccstats._studies.facets import decisions as facet_decisions
 from iccstats._studies.facets.choices import read_choices
 from iccstats._studies.facets.names import (
@@ -562,3 +563,12 @@ class FacetResults(FacetViews):
         if kind == "components":
             return self._plot_components(alpha, ax, method)
         return super().plot(ax, kind=kind, alpha=alpha, method=method)
+
+    def _as_pilot(self) -> Pilot:
+        refusal = Refusal(
+            "No single ICC gives the design effect of a study with facets, because measurements "
+            "that share any factor are correlated. The standard error of the mean in result.bse "
+            "already allows for all of them."
+        )
+        pilot = super()._as_pilot()
+        return replace(pilot, for_design_effect=refusal, for_trial=for_trial(self, self.form))

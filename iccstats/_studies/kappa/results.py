@@ -19,6 +19,7 @@ from iccstats._display.tables import Facts
 from iccstats._notes import listing, quiet
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot, Refusal
 from iccstats._results.populations import Meaning
 from iccstats._studies.kappa import plots
 from iccstats._studies.kappa.words import KappaCoefficient, on_common_category
@@ -262,3 +263,10 @@ class KappaResults(CoefficientResults):
             "se": self.se,
             "percent_agreement": self.percent_agreement,
         }
+
+    def _as_pilot(self) -> Pilot:
+        refusal = Refusal(
+            "Kappa measures the agreement on categories, and is not the correlation of an outcome "
+            "within clusters. For one category against the rest, fit BinaryICC."
+        )
+        return replace(super()._as_pilot(), for_design_effect=refusal, for_trial=refusal)

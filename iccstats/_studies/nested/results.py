@@ -20,6 +20,7 @@ from iccstats._notes import listing, quiet
 from iccstats._results.forest import forest_of
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
+from iccstats._results.pilot import Pilot, Refusal
 from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
@@ -31,6 +32,16 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+_NO_EFFECT = Refusal(
+    "No single ICC gives the design effect of three levels. With p observations in an inner group "
+    "and m in an outer one, it is 1 + (p − 1)·inner ICC + (m − p)·outer ICC."
+)
+_NO_TRIAL = Refusal(
+    "A trial with three levels depends on the ICC of both, and ClusterTrial has only members in "
+    "clusters. Fit BhargavaICC to the pilot, with the unit that will be randomised as its groups. "
+    "That holds if the trial's clusters are made up like the pilot's."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,10 +104,8 @@ class LevelResults(ICCResults):
         return replace(super()._default_words(), groups=own, other_level=other)
 
     def _sample_facts(self) -> SampleFacts:
-        layers = self._design.layers
-        n_other = layers.inner_counts.sum() if self._is_outer else len(layers.starts)
         plain = super()._sample_facts()
-        return LevelSample(**vars(plain), n_other=int(n_other), is_outer=self._is_outer)
+        return LevelSample(**vars(plain), n_other=self._design.n_other, is_outer=self._is_outer)
 
     def reliability(
         self, n: float | str | None = None, alpha: float = 0.05, *, method: str | None = None
@@ -142,6 +151,9 @@ class LevelResults(ICCResults):
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {"families": super()._plots()["families"]}
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), for_design_effect=_NO_EFFECT, for_trial=_NO_TRIAL)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -523,3 +535,12 @@ class NestedResults(Record, Reportable, Mapping[Hashable, LevelResults]):
             f"is that between {inner._coefficient.pair(inner._words)}.",
             *sentences.on_widening(Pen(), outer._interval(alpha)._records[1], "intervals"),
         ]
+
+    def _as_pilot(self) -> Pilot:
+        return Pilot(
+            levels=self._levels,
+            level_names=tuple(self),
+            variance=self.variance_components.sum(),
+            for_design_effect=_NO_EFFECT,
+            for_trial=_NO_TRIAL,
+        )

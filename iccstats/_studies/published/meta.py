@@ -27,7 +27,9 @@ from iccstats._results.accounts import quantity_of
 from iccstats._results.base import RhoResults
 from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot, Refusal, TrialPilot
 from iccstats._storage import Later, Record
+from iccstats._studies.published.pilot import PooledPilot
 from iccstats._studies.published.pooling import average_of, is_robust, pooling_notes, read_studies
 from iccstats._studies.published.results import PublishedResults
 from iccstats._studies.published.words import Pooled, PublishedSample, groups_text, lacks_form
@@ -461,6 +463,19 @@ class MetaAnalysis(Record, Reportable):
         pen = Pen(cites=False)
         headline = f"{self.average.parameter} = {pen.with_span(self.average)}"
         return [capitalised(headline), " ".join(self._figure_sentences(pen)[1:])]
+
+    def _as_pilot(self) -> Pilot:
+        for study in self._results:
+            own = study._as_pilot().for_trial
+            if not isinstance(own, TrialPilot):
+                return Pilot(for_trial=own)
+            if own.result is not study:
+                refusal = Refusal(
+                    "This meta-analysis is of latent ICCs, but a trial's power depends on the "
+                    "correlation of the observed values. Pool each result.observed instead."
+                )
+                return Pilot(for_trial=refusal)
+        return Pilot(for_trial=PooledPilot(self))
 
 
 @quiet

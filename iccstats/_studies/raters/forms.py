@@ -18,6 +18,7 @@ from iccstats._methods import Options, apply, estimate, obstacle
 from iccstats._notes import quiet
 from iccstats._results.interval import Interval
 from iccstats._results.measurement import change_interval
+from iccstats._results.pilot import Pilot, for_trial
 from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 from iccstats._studies.raters import words as rater_parts
@@ -275,3 +276,6 @@ class FormResults(ICCResults):
             verb = "are" if len(models) > 1 else "is"
             notes.append(f"{' and '.join(models)} {verb} not available: {why}.")
         return notes
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), for_trial=for_trial(self, self.form))

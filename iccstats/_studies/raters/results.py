@@ -21,6 +21,7 @@ from iccstats._formats import correlation
 from iccstats._methods import Options, estimate
 from iccstats._notes import announce, quiet
 from iccstats._results.interval import Interval
+from iccstats._results.pilot import Pilot
 from iccstats._studies.raters import plots as rater_plots
 from iccstats._studies.raters import words as rater_parts
 from iccstats._studies.raters.forms import FormResults
@@ -236,3 +237,6 @@ class RaterResults(FormResults, ComparesRaters):
         return rater_plots.biases(
             names, bias, margins, len(panel.names), rater, self._outcome, alpha, ax
         )
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), has_raters=True)
