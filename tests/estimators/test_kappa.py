@@ -602,3 +602,19 @@ def test_cohens_kappa_with_gaps_is_that_of_the_complete_pairs(weights):
     found, expected = wide(table, weights=weights), wide(pairs, weights=weights)
     assert found.rho == approx(cohen_kappa_score(pairs.r0, pairs.r1, weights=weights))
     assert [*figures(found), found.se] == approx([*figures(expected), expected.se])
+
+
+@pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
+@pytest.mark.parametrize(
+    ("coefficient", "n_yes", "trials"),
+    [("cohen", 10, 20), ("fleiss", 4, 2 * 20 * 0.32), ("gwet", 20, 2 * 20)],
+)
+def test_perfect_agreement_has_the_jeffreys_limit_for_no_disagreements(coefficient, n_yes, trials):
+    # By "Kappa" in docs/methods.md, 20 subjects count as 2·20·π′dπ trials, where π′dπ is the chance
+    # that two ratings differ. With one category, Gwet's coefficient has 1 in its place.
+    grades = ["yes"] * n_yes + ["no"] * (20 - n_yes)
+    table = pd.DataFrame({"first": grades, "second": grades})
+    icc = KappaICC(layout="wide", coefficient=coefficient, categories=["no", "yes"])
+    allowed = trials * (stats.norm.isf(0.025) / stats.t.isf(0.025, 19)) ** 2
+    share = stats.beta.isf(0.025, 0.5, allowed + 0.5)
+    assert tuple(icc.fit(table).conf_int_rho()) == approx((1 - 2 * share, 1))

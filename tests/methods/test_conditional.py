@@ -150,3 +150,26 @@ def test_it_holds_the_estimate_and_is_inside_the_robust_interval(seed, gap):
     low, high = result.conf_int_rho(method="conditional")
     least, most = result.conf_int_rho(method="robust")
     assert least - 1e-12 <= low < result.rho < high <= most + 1e-12
+
+
+@pytest.mark.parametrize("null", [0.3, 0.5])
+def test_its_test_is_mcgraw_and_wongs_with_patnaiks_degrees_of_freedom(null):
+    n, k = 30, 2
+    data = two_raters(n)
+    table = data.pivot(index="group", columns="rater", values="value").to_numpy()
+    subjects = k * table.mean(axis=1).var(ddof=1)
+    raters = n * table.mean(axis=0).var(ddof=1)
+    residuals = table - table.mean(axis=1, keepdims=True) - table.mean(axis=0) + table.mean()
+    df_error = (n - 1) * (k - 1)
+    error = (residuals**2).sum() / df_error
+    # The F test of ICC(A,1) in McGraw and Wong (1996), with (9.3) of docs/methods.md for k − 1.
+    a = k * null / (n * (1 - null))
+    b = 1 + a * (n - 1)
+    excess = raters / error - 1
+    df_raters = (k - 1) * (1 + excess) ** 2 / (1 + 2 * excess)
+    expected = a * raters + b * error
+    df = expected**2 / ((a * raters) ** 2 / df_raters + (b * error) ** 2 / df_error)
+
+    result = RaterICC(**RATED).fit(data)
+    found = result.test_rho(null, method="conditional", alternative="greater")
+    assert found.pvalue == approx(stats.f.sf(subjects / expected, n - 1, df))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 from scipy import stats
 
-from iccstats import FacetICC, RaterICC, datasets
+from iccstats import FacetICC, RaterICC, common_rho, datasets
 from tests.helpers import COLUMNS, INTERVALS, LONG, crossed, load, margin, triple
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
@@ -140,3 +140,21 @@ def test_the_total_sd_is_that_of_clsi_ep05():
     expected = np.sqrt(parts.sum() * np.array([1, *df / stats.chi2.isf([0.05, 0.95], df)]))
     result = FacetICC(**COLUMNS["oxide"], facets=["Lot/Wafer"]).fit(data)
     assert triple(result.total_sd(0.1)) == approx(expected)
+
+
+def test_pooling_weights_each_study_by_the_precision_of_its_f_ratio():
+    # With one facet, the limits for consistency are those of the exact F ratio. The variance of its
+    # logarithm is about 2/df₁ + 2/df₂, so more raters add weight even if the subjects are no more.
+    shapes = [(30, 2), (12, 8)]
+    variances = {(0,): 2, (1,): 1, (0, 1): 1}
+    tables = [crossed(shape, variances, seed) for seed, shape in enumerate(shapes)]
+    exact = [RaterICC(**LONG, rater="rater", form="ICC3").fit(table) for table in tables]
+    precisions = np.array([1 / (2 / (n - 1) + 2 / ((n - 1) * (k - 1))) for n, k in shapes])
+
+    def pooled_score(rho):
+        tests = [each.test_rho(rho, method="exact", alternative="greater") for each in exact]
+        scores = stats.norm.isf([test.pvalue for test in tests])
+        return np.sqrt(precisions / precisions.sum()) @ scores
+
+    low, high = common_rho(*[fit(table, form="consistency") for table in tables], method="mls")
+    assert [pooled_score(low), pooled_score(high)] == approx(stats.norm.isf([0.025, 0.975]))
