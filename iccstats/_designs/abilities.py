@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from iccstats._designs.base import Design
+from iccstats._designs.base import Design, Sampling, SimulatedSample
 from iccstats._designs.influence import log_rest
 from iccstats._numerics.curves import Curve
 from iccstats._numerics.robust import Jackknife, jackknife
@@ -21,6 +21,60 @@ NO_SHARES = (
     "it needs each subject's share of the sums of squares, which this result does not hold; if it "
     "was stored by an earlier release, fit it again"
 )
+
+
+class CanBeDrawn(Design):
+    """A design whose samples can be simulated, so that studies like it can be planned."""
+
+    # What the report of a plan must say about the design.
+    is_count: ClassVar[bool] = False
+    is_one_way: ClassVar[bool] = False  # plain family sizes, without covariates or raters
+    is_outer: ClassVar[bool] = False  # the outer of two nested levels
+    has_means_only: ClassVar[bool] = False
+    has_other_variances: ClassVar[bool] = False  # a simulation takes them from the pilot
+
+    @property
+    def base(self) -> "CanBeDrawn":
+        return self
+
+    @property
+    def n_other(self) -> int | None:
+        """The number of groups at the other level, if the design is a nested one."""
+        return None
+
+    @abstractmethod
+    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
+        """The statistics of a batch of simulated samples with this design."""
+
+    @abstractmethod
+    def draw_sample(self, rho: float, variance: float, how: Sampling) -> SimulatedSample:
+        """The rows of one simulated sample with this design."""
+
+    @abstractmethod
+    def resized(self, n_groups: int) -> "CanBeDrawn":
+        """A design without data, in which this one's families are repeated to make `n_groups`."""
+
+    def draws_rows(self, by_family: bool) -> bool:
+        """Whether `draw` must simulate every observation, which limits the size of a batch."""
+        return True
+
+    @property
+    def n_statistics(self) -> int:
+        """The number of rows in one sample's table of sufficient statistics."""
+        counts = self.size_counts
+        return int(getattr(counts, "eigenvalues", counts.sizes).size)
+
+    @property
+    def can_draw_negative(self) -> bool:
+        """Whether samples can be drawn with a ρ below 0."""
+        return bool(self.lower_bound < 0)
+
+    def check_moments(self, mean: float, variance: float | None) -> None:
+        """Refuse a mean or a variance that a simulation cannot give this kind of outcome."""
+
+    def exact_power(self, rho: float, null: float, alpha: float, alternative: str) -> float | None:
+        """The power of the exact test from a formula, or None if it has to be simulated."""
+        return None
 
 
 class HasProfile(Design):

@@ -110,6 +110,7 @@ class Design(Record, ABC):
     # Why a method that is made for other designs does not apply to this one.
     refusal_reason: ClassVar[str] = "it is made for another kind of study design"
     is_adjusted: ClassVar[bool] = False  # covariates or raters' levels were taken out of the values
+    is_latent: ClassVar[bool] = False  # ρ is not a correlation of the observed values
     # The words for its scale, where the same data have a ρ on more than one.
     scale_name: ClassVar[str | None] = None
 
@@ -354,39 +355,3 @@ class Design(Record, ABC):
             f"{self.nouns.groups} differ far less than would be expected by chance."
         )
         return Note(finding, BoundaryWarning)
-
-    # Simulation and planning.
-
-    @abstractmethod
-    def draw(self, rho: float, variance: float, how: Sampling) -> Self:
-        """The statistics of a batch of simulated samples with this design."""
-
-    @abstractmethod
-    def draw_sample(self, rho: float, variance: float, how: Sampling) -> SimulatedSample:
-        """The rows of one simulated sample with this design."""
-
-    @abstractmethod
-    def resized(self, n_groups: int) -> "Design":
-        """A design without data, in which this one's families are repeated to make `n_groups`."""
-
-    def draws_rows(self, by_family: bool) -> bool:
-        """Whether `draw` must simulate every observation, which limits the size of a batch."""
-        return True
-
-    @property
-    def n_statistics(self) -> int:
-        """The number of rows in one sample's table of sufficient statistics."""
-        counts = self.size_counts
-        return int(getattr(counts, "eigenvalues", counts.sizes).size)
-
-    @property
-    def can_draw_negative(self) -> bool:
-        """Whether samples can be drawn with a ρ below 0."""
-        return bool(self.lower_bound < 0)
-
-    def check_moments(self, mean: float, variance: float | None) -> None:
-        """Refuse a mean or a variance that a simulation cannot give this kind of outcome."""
-
-    def exact_power(self, rho: float, null: float, alpha: float, alternative: str) -> float | None:
-        """The power of the exact test from a formula, or None if it has to be simulated."""
-        return None

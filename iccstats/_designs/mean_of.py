@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.base import Design, Estimate, Nouns, Sampling, SimulatedSample
 from iccstats._designs.size_counts import Census
 from iccstats._numerics import fisher
@@ -14,13 +15,13 @@ from iccstats._typing import Array, Real
 
 
 @dataclass(frozen=True, eq=False)
-class MeanOf(Design):
+class MeanOf(CanBeDrawn):
     """The reliability of the mean of `k` measurements.
 
     Spearman and Brown's formula multiplies ρ/(1−ρ) by k, which is the same as dividing the scale.
     """
 
-    single: Design
+    single: CanBeDrawn
     k: Real
 
     refusal_reason: ClassVar[str] = "it is not defined for the mean of several ratings"
@@ -28,6 +29,7 @@ class MeanOf(Design):
     @classmethod
     def of(cls, single: Design, k: Real) -> Self:
         """The mean of k measurements of a design, with what that knows about its data."""
+        assert isinstance(single, CanBeDrawn)
         return cls(single, k, **single.facts)
 
     @property
@@ -86,7 +88,7 @@ class MeanOf(Design):
         return self.single.is_inestimable | (self.single.has_equal_means & np.any(self.k != 1))
 
     @property
-    def base(self) -> Design:
+    def base(self) -> CanBeDrawn:
         return self.single.base
 
     @property

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iccstats._designs.base import Design, Sampling, SimulatedSample
+from iccstats._designs.abilities import CanBeDrawn
+from iccstats._designs.base import Sampling, SimulatedSample
 from iccstats._designs.crossed.design import Agreement, Consistency, OneWayRatings
 from iccstats._designs.crossed.table import balanced_side
 from iccstats._designs.linear.spectrum import Spectrum
@@ -96,16 +97,16 @@ class ReportedAnova(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Reported(Design):
+class Reported(CanBeDrawn):
     """What the three models share. Without `has_unit`, the mean squares are only in proportion."""
 
     has_unit: bool = field(default=False, kw_only=True)
 
     @abstractmethod
-    def _with_subjects(self, n_groups: int) -> Design:
+    def _with_subjects(self, n_groups: int) -> CanBeDrawn:
         """The ordinary design of a complete table, which is the one that simulations draw from."""
 
-    def _planned(self, n_groups: int | None = None) -> Design:
+    def _planned(self, n_groups: int | None = None) -> CanBeDrawn:
         sizes = self.size_counts.each_size()  # a mean size is refused here
         return self._with_subjects(n_groups or len(sizes))
 
@@ -146,7 +147,7 @@ class Reported(Design):
 class ReportedOneWay(Reported, OneWayRatings):
     """A published one-way estimate."""
 
-    def _with_subjects(self, n_groups: int) -> Design:
+    def _with_subjects(self, n_groups: int) -> CanBeDrawn:
         return OneWayRatings.blank(np.full(n_groups, int(self.statistics.largest)))
 
 
@@ -154,7 +155,7 @@ class ReportedOneWay(Reported, OneWayRatings):
 class ReportedConsistency(Reported, Consistency):
     """A published consistency."""
 
-    def _with_subjects(self, n_groups: int) -> Design:
+    def _with_subjects(self, n_groups: int) -> CanBeDrawn:
         k = float(self.statistics.largest)
         squares = ReportedAnova(n_groups, k, subjects=1, raters=1, error=1)
         return Consistency(squares.two_way()[0])
@@ -169,7 +170,7 @@ class ReportedAgreement(Reported, Agreement):
     def remarks(self, method: str) -> list[Note]:
         return super().remarks(method) + ([] if self.knows_raters else [Note(NO_RATER_VARIANCE)])
 
-    def _with_subjects(self, n_groups: int) -> Design:
+    def _with_subjects(self, n_groups: int) -> CanBeDrawn:
         k = float(self.subjects.largest)
         of_raters = max(float(self.rater_ratio), 0)
         # These are the expected mean squares when the subjects and the error have a variance of 1.

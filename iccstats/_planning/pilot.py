@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from iccstats._designs import Design
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._display.facts import Coefficient
 from iccstats._display.nouns import Words
 from iccstats._methods import Options
@@ -18,7 +18,7 @@ from iccstats._storage import Record
 class PilotSizes(Record, Planned, Sequence[int]):
     """Family sizes that carry the rest of a pilot's design, and the way it was fitted."""
 
-    design: Design
+    design: CanBeDrawn
     terms: tuple[str, ...]
     estimator: str | None
     nonnegative: bool
@@ -29,9 +29,15 @@ class PilotSizes(Record, Planned, Sequence[int]):
     @classmethod
     def of(cls, pilot: RhoViews, level_names: tuple[Hashable, ...] = ()) -> "PilotSizes":
         """The design of a result."""
-        options = pilot._options()
+        options, design = pilot._options(), pilot._design
+        if not isinstance(design, CanBeDrawn):
+            raise ValueError(
+                f"Data on {design.measure} cannot be simulated, so this result cannot serve as a "
+                "design. For a plan, note that the width of its interval falls with the square "
+                "root of the number of subjects."
+            )
         return cls(
-            pilot._design.in_clusters(None),
+            design.in_clusters(None),
             pilot.model.terms,
             options.estimator,
             options.nonnegative,
@@ -64,5 +70,5 @@ class PilotSizes(Record, Planned, Sequence[int]):
 
     def _reported(self) -> Any:
         """Plain families need nothing but their sizes."""
-        is_plain = getattr(self.design, "is_one_way", False) and not self.design.scale_name
+        is_plain = self.design.is_one_way and not self.design.scale_name
         return self._sizes if is_plain else self

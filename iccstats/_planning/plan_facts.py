@@ -88,7 +88,7 @@ def _distribution_name(distribution: Any) -> str | None:
 
 
 def _is_outer(study: Study) -> bool:
-    return getattr(study.design.base, "is_outer", False)
+    return study.design.base.is_outer
 
 
 def _coefficient(study: Study) -> Coefficient:
@@ -108,7 +108,7 @@ def _coefficient(study: Study) -> Coefficient:
         name = str(study.level_names[0 if is_outer else 1])
         return LevelCoefficient(covariates=covariates, level=name, is_outer=is_outer)
     # A prevalence or a link can put the ICC on another scale than the pilot's.
-    scale = design.measure if getattr(design, "is_latent", False) else design.scale_name
+    scale = design.measure if design.is_latent else design.scale_name
     if own and own.scale == scale:
         return own
     n_averaged = float(study.design.n_averaged)
@@ -139,7 +139,7 @@ def _sample(study: Study, coefficient: Coefficient) -> SampleFacts:
     if isinstance(source, RandomSizes):
         plain["sizes"] = source.smallest, source.largest
         return RandomSample(**plain, mean=source.mean, theta=source.theta)
-    if n_other := getattr(design, "n_other", None):
+    if n_other := design.n_other:
         return LevelSample(**plain, n_other=n_other, is_outer=_is_outer(study))
     if not isinstance(coefficient, RaterCoefficient):
         return SampleFacts(**plain)
@@ -161,14 +161,14 @@ def _assumed(study: Study, method: Method, is_normal: bool) -> Assumed:
     source, design = study.source, study.design.base
     raters = source if isinstance(source, RaterStudy) else None
     prevalence = getattr(design, "prevalence", None)
-    is_count = getattr(design, "is_count", False)
-    has_other_variances = design.counts_raters or getattr(design, "has_other_variances", False)
+    is_count = design.is_count
+    has_other_variances = design.counts_raters or design.has_other_variances
     is_drawn_normal = is_normal and prevalence is None and not is_count
     return Assumed(
         variance=study.variance,
         prevalence=None if prevalence is None else float(prevalence),
         is_count=is_count,
-        has_means_only=getattr(design, "has_means_only", False),
+        has_means_only=design.has_means_only,
         rater_variance=raters.rater_variance if raters and design.counts_raters else None,
         interaction=raters.interaction if raters and raters.replicates > 1 else None,
         keeps_raters=study.as_judged_by(method).fixed_raters if design.counts_raters else None,

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from iccstats._arguments import flag, generator, real, whole
-from iccstats._designs import Agreement, Design, OneWayRatings, Replicates
+from iccstats._designs import Agreement, OneWayRatings, Replicates
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.base import TooFewError
 from iccstats._designs.crossed.cells import Cells
 from iccstats._designs.crossed.forms import FORMS, check_n_ratings, find_form
@@ -125,7 +126,7 @@ class RaterStudy(Record, Planned):
     def _resized(self, n_groups: int) -> "RaterStudy":
         return replace(self, n_groups=n_groups)
 
-    def _design(self) -> Design:
+    def _design(self) -> CanBeDrawn:
         """A design whose estimates of the variances are in the stated proportions."""
         cells, form = self._cells(), find_form(self.form)
         subjects, raters = (
@@ -155,6 +156,7 @@ class RaterStudy(Record, Planned):
             design = design.with_variances(
                 subject=1, rater=self.rater_variance, interaction=self.interaction, error=1
             )
+        assert isinstance(design, CanBeDrawn)
         return form.design(design, self.n_ratings)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from iccstats._arguments import choose, real
 from iccstats._designs import Design
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.base import Noise, Sampling
 from iccstats._methods import Method, Options
 from iccstats._numerics import fisher
@@ -52,7 +53,7 @@ class Study:
     """One population to draw from. `options` say how its samples are to be fitted."""
 
     source: Planned
-    design: Design
+    design: CanBeDrawn
     rho: float = np.nan
     variance: float = 1.0
     options: Options = field(default_factory=Options)

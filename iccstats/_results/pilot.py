@@ -119,7 +119,7 @@ def pilot_of(given: Any) -> Pilot:
 def for_trial(result: RhoViews, form: str = "ICC1") -> TrialPilot | Refusal:
     """A result of this form as a trial's pilot, if its ρ is that of two observed values."""
     design = result._design
-    if getattr(design.base, "is_latent", False):
+    if design.base.is_latent:
         return Refusal(
             f"This ICC lies on {design.base.measure}, but a trial's power depends on the "
             "correlation of the observed values. Pass that instead."

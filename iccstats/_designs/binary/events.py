@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from iccstats._designs.base import Design, Sampling, SimulatedSample
+from iccstats._designs.abilities import CanBeDrawn
+from iccstats._designs.base import Sampling, SimulatedSample
 from iccstats._typing import Array
 
 
-class ZerosAndOnes(Design):
+class ZerosAndOnes(CanBeDrawn):
     """A design that was fitted, and is simulated, as zeros and ones."""
 
     @property

@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from iccstats._arguments import choose, probability
-from iccstats._designs.base import Design
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.binary.design import Binary
 from iccstats._designs.binary.links import LINKS
 from iccstats._designs.binary.observed import AdjustedZeroOne, ZeroOne
 from iccstats._designs.one_way.design import OneWay
 
 
-def as_binary(design: Design, prevalence: Any, link: str | None) -> Design:
+def as_binary(design: CanBeDrawn, prevalence: Any, link: str | None) -> CanBeDrawn:
     """A design of the same families for zeros and ones. A binary design supplies the defaults."""
     own = design if isinstance(design, Binary | ZeroOne | AdjustedZeroOne) else None
     if prevalence is None and own is None:

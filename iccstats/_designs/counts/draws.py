@@ -5,11 +5,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from iccstats._designs.base import Design, Sampling, SimulatedSample
+from iccstats._designs.abilities import CanBeDrawn
+from iccstats._designs.base import Sampling, SimulatedSample
 from iccstats._typing import Array
 
 
-class OfCounts(Design):
+class OfCounts(CanBeDrawn):
     """A design that was fitted, and is simulated, as counts."""
 
     is_count: ClassVar[bool] = True

@@ -9,6 +9,7 @@ import numpy as np
 
 from iccstats._designs.abilities import (
     LEAST_ERROR_DF,
+    CanBeDrawn,
     Discountable,
     ErrorShares,
     HasConditional,
@@ -18,7 +19,6 @@ from iccstats._designs.abilities import (
 )
 from iccstats._designs.base import (
     SUBJECTS,
-    Design,
     Estimate,
     Nouns,
     Sampling,
@@ -127,12 +127,12 @@ class Consistency(WithMembers, HasConditional):
             return plain_sample(self.statistics.each_size(), rho, variance, how)
         return _as_sample(*self.draw_table(rho, variance, how))
 
-    def resized(self, n_groups: int) -> Design:
+    def resized(self, n_groups: int) -> CanBeDrawn:
         raise ValueError(_RESIZE_STUDY)  # a result that has its table is resized as a `RaterStudy`
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement(HasGeneralized, HasError, Discountable, HasConventional):
+class Agreement(HasGeneralized, HasError, Discountable, HasConventional, CanBeDrawn):
     """Subjects and raters both at random, with one rating in a cell and a rater's bias as error.
 
     `subjects` holds the pivot for the subjects' variance with the raters fixed, and `raters` the
@@ -301,7 +301,7 @@ class Agreement(HasGeneralized, HasError, Discountable, HasConventional):
     def draw_sample(self, rho: float, variance: float, how: Sampling) -> SimulatedSample:
         return _as_sample(*self.draw_table(rho, variance, how))
 
-    def resized(self, n_groups: int) -> Design:
+    def resized(self, n_groups: int) -> CanBeDrawn:
         raise ValueError(_RESIZE_STUDY)
 
     def drawn_rater_ratio(self, draws: Array) -> Array:

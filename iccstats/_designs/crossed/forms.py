@@ -1,11 +1,13 @@
 """The six forms of Shrout and Fleiss (1979)."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from iccstats._arguments import choose, real
 from iccstats._designs.base import Design
 from iccstats._designs.mean_of import MeanOf
 from iccstats._typing import Real
+
+_Model = TypeVar("_Model", bound=Design)
 
 FLAT = "all subjects have the same mean rating"
 
@@ -43,7 +45,7 @@ class Form(NamedTuple):
         """The form of consistency for the same unit: a single rating, or the mean."""
         return FORMS["ICC3k" if self.averaged else "ICC3"]
 
-    def design(self, model: Design, k: Real | None = None) -> Design:
+    def design(self, model: _Model, k: Real | None = None) -> _Model | MeanOf:
         """The form's design, from that of its model. k is by default that of the table."""
         return MeanOf.of(model, model.typical_count if k is None else k) if self.averaged else model
 

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from iccstats._designs.abilities import (
+    CanBeDrawn,
     Discountable,
     HasConditional,
     HasError,
@@ -36,7 +37,7 @@ from iccstats._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError, Discountable):
+class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError, Discountable, CanBeDrawn):
     """Variance components, and one ρ that is made from them: true/(true + error).
 
     `true` and `error` hold each term's weight in those two sums, so another decision study of the

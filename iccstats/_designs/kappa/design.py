@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, NoReturn
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from iccstats._designs.base import SUBJECTS, Design, Estimate, Nouns, Sampling
+from iccstats._designs.base import SUBJECTS, Design, Estimate, Nouns
 from iccstats._designs.kappa.coefficients import Disagreement, Distance
 from iccstats._designs.kappa.patterns import RatingPatterns
 from iccstats._designs.size_counts import Census
@@ -213,25 +213,6 @@ class Kappa(Design):
     def boundary_notes(self, found: Estimate, value_name: str) -> list[Note]:
         text = "The raters never disagreed, so the estimate is 1. The interval allows for chance."
         return [Note(text, BoundaryWarning)] if found.rho == 1 else []
-
-    def _refuse_simulation(self) -> NoReturn:
-        raise ValueError(
-            "Ratings in categories cannot be simulated, so a result of KappaICC cannot serve as a "
-            "design. For a plan, note that the width of its interval falls with the square root of "
-            "the number of subjects."
-        )
-
-    def check_moments(self, mean: object, variance: object) -> NoReturn:
-        self._refuse_simulation()
-
-    def draw(self, rho: float, variance: float, how: Sampling) -> NoReturn:
-        self._refuse_simulation()
-
-    def draw_sample(self, rho: float, variance: float, how: Sampling) -> NoReturn:
-        self._refuse_simulation()
-
-    def resized(self, n_groups: int) -> NoReturn:
-        self._refuse_simulation()
 
 
 def _allowed_size(found: Jackknifed, z: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from iccstats._designs.abilities import HasAdjustedProfile, HasProfile
+from iccstats._designs.abilities import CanBeDrawn, HasAdjustedProfile, HasProfile
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.latent.likelihood import LatentCurve, LatentLikelihood
 from iccstats._notes import BoundaryWarning, Note
@@ -14,7 +14,7 @@ from iccstats._numerics.curves import Curve
 from iccstats._typing import Array
 
 
-class Latent(HasProfile, HasAdjustedProfile):
+class Latent(HasProfile, HasAdjustedProfile, CanBeDrawn):
     """An outcome that depends, through a link, on a normal effect of each family."""
 
     is_latent: ClassVar[bool] = True

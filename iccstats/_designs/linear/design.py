@@ -9,6 +9,7 @@ import numpy as np
 
 from iccstats._designs.abilities import (
     LEAST_ERROR_DF,
+    CanBeDrawn,
     ErrorShares,
     HasError,
     HasGeneralized,
@@ -37,7 +38,7 @@ NO_LIKELIHOOD = (
 
 
 @dataclass(frozen=True, eq=False)
-class Linear(HasProfile):
+class Linear(HasProfile, CanBeDrawn):
     """Normal members of independent families, with any linear model of the mean."""
 
     statistics: Statistics

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from iccstats._designs.abilities import (
+    CanBeDrawn,
     Discountable,
     ErrorShares,
     HasError,
@@ -35,7 +36,7 @@ Ratios = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Level(HasProfile, HasGeneralized, HasError, Discountable):
+class Level(HasProfile, HasGeneralized, HasError, Discountable, CanBeDrawn):
     """Normal members within inner groups within outer groups.
 
     Samples are drawn on `layout`, unless its covariates were too many to keep. `ratios` are the
