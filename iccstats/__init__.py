@@ -45,6 +45,8 @@ from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.pooling import common_rho
 from iccstats._results.posterior import PosteriorResults
 from iccstats._results.single import ICCResults
+from iccstats._studies.agreement.limits import LimitsOfAgreement
+from iccstats._studies.agreement.two_columns import limits_of_agreement
 from iccstats._studies.binary.results import BinaryResults
 from iccstats._studies.counts.results import CountResults
 from iccstats._studies.facets.plan import FacetPlan
@@ -55,11 +57,9 @@ from iccstats._studies.nested.results import LevelResults, NestedResults
 from iccstats._studies.published.fit import from_published
 from iccstats._studies.published.meta import MetaAnalysis, meta_analysis
 from iccstats._studies.published.results import PublishedResults
-from iccstats._studies.raters.limits import LimitsOfAgreement
 from iccstats._studies.raters.results import RaterResults
 from iccstats._studies.raters.table.fit import reliability_table
 from iccstats._studies.raters.table.results import ReliabilityTable
-from iccstats._studies.raters.two_columns import limits_of_agreement
 from iccstats._table.icc_table import icc_table
 from iccstats._version import __version__
 

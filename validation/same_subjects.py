@@ -15,7 +15,7 @@ from scipy import special
 from iccstats._designs.diagnostics import clearly_correlated, surely_same
 from iccstats._notes import DataError
 from iccstats._numerics.agreement import DEPENDENCE_LEVEL
-from iccstats._studies.raters.repeated_index import index_notes
+from iccstats._studies.agreement.repeated_index import index_notes
 
 SIZES = (7, 10, 12, 15, 20, 30, 100)
 

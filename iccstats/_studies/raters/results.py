@@ -22,10 +22,10 @@ from iccstats._methods import Options, estimate
 from iccstats._notes import announce, quiet
 from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot
+from iccstats._studies.agreement.pairs import ComparesRaters
 from iccstats._studies.raters import plots as rater_plots
 from iccstats._studies.raters import words as rater_parts
 from iccstats._studies.raters.forms import FormResults
-from iccstats._studies.raters.pairs import ComparesRaters
 from iccstats._studies.raters.panel import RaterPanel
 from iccstats._studies.raters.words import RatedSample, Repeatability
 

@@ -11,7 +11,7 @@ from iccstats._display.nouns import Noun, Words, checked_noun, level_noun, noun,
 from iccstats._methods.credit import How
 from iccstats._notes import listing
 from iccstats._storage import Record
-from iccstats._studies.raters.words import rater_name
+from iccstats._studies.agreement.words import rater_name
 
 
 @dataclass(frozen=True, kw_only=True)

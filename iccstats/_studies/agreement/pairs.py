@@ -23,10 +23,10 @@ from iccstats._notes import (
     silently,
 )
 from iccstats._numerics.agreement import Differences, SubjectDifferences
-from iccstats._studies.raters.bland_altman import REFUSED, make_limits, trend_notes
-from iccstats._studies.raters.limits import LimitsOfAgreement
+from iccstats._studies.agreement.bland_altman import REFUSED, make_limits, trend_notes
+from iccstats._studies.agreement.limits import LimitsOfAgreement
+from iccstats._studies.agreement.words import PairedSample, rater_name
 from iccstats._studies.raters.panel import RaterPanel
-from iccstats._studies.raters.words import PairedSample, rater_name
 from iccstats._typing import Array
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from iccstats._formats import level, number
 from iccstats._notes import quiet
 from iccstats._results.interval import Interval
 from iccstats._storage import Record, known
-from iccstats._studies.raters import plots as rater_plots
-from iccstats._studies.raters.words import PairedSample, PairsInRows, rater_name, value_noun
+from iccstats._studies.agreement import plots
+from iccstats._studies.agreement.words import PairedSample, PairsInRows, rater_name
+from iccstats._studies.raters.words import value_noun
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -279,7 +280,7 @@ class LimitsOfAgreement(Record, Reportable):
             subjects = self._words.group.counted(self.n_groups)
             remarks.append(f"{len(self._pairs):,} of {subjects} are shown.")
         lines = self.bias, self.lower, self.upper
-        return rater_plots.bland_altman(
+        return plots.bland_altman(
             self._pairs, lines, self._share, self._names, self._words, remarks, ax
         )
 

@@ -15,10 +15,10 @@ from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words, group_noun, noun, noun_in_labels
 from iccstats._notes import Note, announce, checking, count, quiet, silently
 from iccstats._numerics.agreement import SubjectDifferences
-from iccstats._studies.raters.bland_altman import REFUSED, make_limits, trend_notes
-from iccstats._studies.raters.limits import LimitsOfAgreement
-from iccstats._studies.raters.repeated_index import index_notes
-from iccstats._studies.raters.words import PairsInRows
+from iccstats._studies.agreement.bland_altman import REFUSED, make_limits, trend_notes
+from iccstats._studies.agreement.limits import LimitsOfAgreement
+from iccstats._studies.agreement.repeated_index import index_notes
+from iccstats._studies.agreement.words import PairsInRows
 from iccstats._typing import Array
 
 

@@ -13,8 +13,8 @@ from iccstats._notes import AssumptionWarning, Note, announce, silently
 from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
 from iccstats._results.interval import Interval
 from iccstats._storage import known
-from iccstats._studies.raters.limits import LimitsOfAgreement, Widening
-from iccstats._studies.raters.words import rater_name
+from iccstats._studies.agreement.limits import LimitsOfAgreement, Widening
+from iccstats._studies.agreement.words import rater_name
 from iccstats._typing import Array
 
 REFUSED = "Limits of agreement cannot be computed"

@@ -1,0 +1,1 @@
+"""The comparison of two methods or raters, by their limits of agreement."""
