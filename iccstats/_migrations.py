@@ -1,6 +1,7 @@
 """From the records of earlier pickle formats to those of the current one."""
 
 import inspect
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 from types import SimpleNamespace
@@ -120,6 +121,14 @@ def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any
             limit = "the upper limit of the robust interval"
             state["remark"] = at_limit(Pen(), limit, needed, state["words"].group)
         return kind, state
+    if kind in ("ModelInfo", "PublishedModel"):
+        return kind, state | _names_in(state)
+    if kind == "GroupedResults":
+        names, label = tuple(state["by"].split(", ")), state["labels"][0]
+        is_joint = isinstance(label, tuple) and len(label) == len(names)
+        return kind, state | {"_by_columns": names if is_joint else (state["by"],)}
+    if kind == "TableFacts" and state["by"] == ("by",):
+        return kind, state | {"by": (None,)}
     if kind == "ReliabilityTable":
         columns = state["_columns"] | {
             "heavy_tails": np.full(len(state["_columns"]["rho"]), np.nan)
@@ -133,6 +142,19 @@ def _are_rounded(labels: Any) -> bool:
     """Whether long decimal labels were stored as floats that are no longer distinct."""
     is_float = isinstance(labels, np.ndarray) and labels.dtype.kind == "f"
     return is_float and len(np.unique(labels)) < len(labels)
+
+
+def _names_in(model: dict[str, Any]) -> dict[str, Any]:
+    """Format 4 kept names only as text for display, in which "y" and "groups" stood for none."""
+    outcome, groups = model["endog_names"], model["group_name"]
+    columns = () if groups == "groups" else tuple(groups.split(", "))
+    terms = (term for term in model.get("terms", ()) if term not in ("mean", "Intercept"))
+    return {
+        "_outcome": None if outcome == "y" else outcome,
+        "_groups": model.get("group_columns") or columns,
+        # A categorical covariate has a term for each level, such as "sex[T.Male]".
+        "_covariates": tuple(dict.fromkeys(re.sub(r"\[.*?\]", "", term) for term in terms)),
+    }
 
 
 def _on_normality(doubt: Any, robust: Alternative | None) -> str:

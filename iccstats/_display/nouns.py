@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from iccstats._formats import count_text, range_text
+from iccstats._names import ColumnNames
 from iccstats._storage import Record
 
 # The common nouns that a column's name may stand for. Those that a subject can be measured by, at
@@ -110,10 +111,10 @@ def noun_in(column: str) -> Noun | None:
     return noun(found) if found else None
 
 
-def group_noun(column: str, default: str = "subject") -> Noun:
-    """The noun that the column of groups is named after, or else the default."""
-    named = noun_in(column)
-    # Labels without a name are called "groups", which does not say what the groups are.
+def group_noun(columns: ColumnNames, default: str = "subject") -> Noun:
+    """The noun that the innermost column of groups is named after, or else the default."""
+    named = noun_in(str(columns[-1])) if columns else None
+    # The word "group" does not say what the groups are.
     return named if named and named.one != "group" else noun(default)
 
 

@@ -57,6 +57,9 @@ def make_result(
         group_columns=population.group_columns,
         cluster_name=clusters.name if clusters else None,
         n_clusters=clusters.n if clusters else None,
+        _outcome=population.outcome,
+        _groups=population.groups,
+        _covariates=population.covariates,
     )
     fields = {
         "rho": float(found.rho),

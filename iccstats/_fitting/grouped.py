@@ -11,6 +11,7 @@ from iccstats._data.reduce.population import Population
 from iccstats._data.reduce.splitting import Split
 from iccstats._fitting.one_way import fit_likelihood
 from iccstats._fitting.sample import Columns, read_values
+from iccstats._names import joined
 from iccstats._notes import Note, announce, count, refuse, silently
 from iccstats._results.grouped import GroupedResults
 
@@ -24,7 +25,7 @@ def read_populations(X: Any, y: Any, columns: Columns) -> Split[Rows]:
         return splitting.split_rows(read_values(X, y, columns), by, columns.missing)
     if by is not None and not isinstance(by, str):
         raise ValueError("X is a dict whose keys name the populations, so leave by unset.")
-    tables = Split(dict(X), by or "population")
+    tables = Split(dict(X), (by or "population",))
     return tables.map(lambda _, table: read_values(table, None, replace(columns, by=None)))
 
 
@@ -50,7 +51,8 @@ def fit_populations(split: Split[Population]) -> GroupedResults:
         remarks[_MOST_NOTES:] = [Note(finding, hidden[0].category, remedy)]
     return GroupedResults(
         labels=tuple(split.populations),
-        by=split.by_name,
+        by=joined(split.by, "by"),
+        _by_columns=split.by,
         n_dropped=split.n_unassigned + sum(result.n_dropped for result in results),
         notes=announce([*split.notes, *remarks]),
         _results=results,

@@ -21,6 +21,7 @@ from iccstats._data.reduce.adjusted import from_design
 from iccstats._data.reduce.clusters import names_clusters
 from iccstats._data.reduce.population import Population, from_rows, suspect_row_notes
 from iccstats._designs.base import FAMILIES, Nouns
+from iccstats._names import joined
 from iccstats._notes import Note, count, refuse
 from iccstats._typing import Array
 
@@ -153,8 +154,8 @@ def complete_sample(rows: Rows, columns: Columns, known: Coding | None = None) -
     # Each column is read for all rows of the input. `rows.kept` says which of them remain.
     labels, sizes, matrix, coding = {}, None, None, None
     for argument, source, name in columns.labels:
-        found, column_name = read_labels(source, argument, rows.frame, rows.n_input, rows.index)
-        labels[column_name if name is None else name] = found
+        found, names = read_labels(source, argument, rows.frame, rows.n_input, rows.index)
+        labels[joined(names, argument) if name is None else name] = found
         if found.notes:
             rows = replace(rows, notes=rows.notes + found.notes)
     if labels:
@@ -207,7 +208,7 @@ def _with_sizes(rows: Rows, wanted: SizeColumn, missing: str) -> tuple[Rows, Arr
     rows = rows.complete(missing, {name: np.isnan(sizes[rows.kept])})
     if len(rows.values) and np.ptp(sizes[rows.kept]):
         # A row of totals shows best in the sizes.
-        as_values = replace(rows, values=sizes[rows.kept], value_name=name)
+        as_values = replace(rows, values=sizes[rows.kept], outcome=name)
         notes = suspect_row_notes(as_values, must_add_up=True)
         notes += lone_code_notes(pd.Series(as_values.values).value_counts(), repr(name))
         rows = replace(rows, notes=rows.notes + notes)

@@ -13,6 +13,7 @@ from iccstats._display import wording
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen, Reportable
 from iccstats._methods import Options
+from iccstats._names import ColumnNames
 from iccstats._notes import announce, listing, quiet
 from iccstats._results import compare, pairwise
 from iccstats._results.compare import equality_test
@@ -79,6 +80,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
     n_dropped: int
     notes: tuple[str, ...]
     _results: tuple[LikelihoodResults, ...]
+    _by_columns: ColumnNames
     _by_name: str | None = None  # what `described` calls the labels
 
     __eq__ = object.__eq__
@@ -100,9 +102,8 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         return len(self.labels)
 
     def _index(self) -> pd.Index:
-        index, names = pd.Index(self.labels), self.by.split(", ")
-        if index.nlevels > 1 and index.nlevels == len(names):
-            return index.set_names(names)
+        if len(self._by_columns) > 1:
+            return pd.MultiIndex.from_tuples(self.labels, names=self._by_columns)
         return pd.Index(self.labels, name=self.by, tupleize_cols=False)
 
     def _each(self, name: str) -> pd.Series:

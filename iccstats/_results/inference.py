@@ -1,6 +1,5 @@
 """The figures and the facts of one ICC, from which a result's calls and words are made."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -86,9 +85,7 @@ class RhoInference(Record, Comparable):
 
     @property
     def _covariates(self) -> tuple[str, ...]:
-        # A categorical covariate has a term for each level, such as "sex[T.Male]".
-        terms = (term for term in self.model.terms if term not in ("mean", "Intercept"))
-        return tuple(dict.fromkeys(re.sub(r"\[.*?\]", "", term) for term in terms))
+        return self.model._covariates
 
     def _sample_facts(self) -> SampleFacts:
         """From what it is estimated."""
@@ -106,11 +103,9 @@ class RhoInference(Record, Comparable):
     def _default_words(self) -> Words:
         """The words that the names of the columns suggest."""
         model = self.model
-        outcome = model.endog_names
-        own_column = model.group_columns[-1] if model.group_columns else model.group_name
         return Words(
-            outcome=None if outcome == "y" else outcome,  # "y" stands in for no name
-            groups=group_noun(own_column, self._design.nouns.group),
+            outcome=None if model._outcome is None else model.endog_names,
+            groups=group_noun(model._groups, self._design.nouns.group),
             cluster=noun_in(model.cluster_name or ""),
         )
 
@@ -124,7 +119,7 @@ class RhoInference(Record, Comparable):
 
     @property
     def _meaning(self) -> Meaning:
-        return Meaning(self.model.terms != ("mean",))
+        return Meaning(bool(self._covariates) or self.model.terms != ("mean",))
 
     @property
     def _has_unit(self) -> bool:

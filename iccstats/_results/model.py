@@ -1,7 +1,9 @@
 """What a result records about the model behind it."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 
+from iccstats._names import ColumnNames
 from iccstats._storage import Record
 
 
@@ -35,6 +37,10 @@ class ModelInfo(Record):
     group_columns: tuple[str, ...] = ()
     cluster_name: str | None = None
     n_clusters: int | None = None
+    # The names as they were given, or None and () if there were none. Those above are for display.
+    _outcome: Hashable = field(default=None, repr=False)
+    _groups: ColumnNames = field(default=(), repr=False)
+    _covariates: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def exog_names(self) -> list[str]:

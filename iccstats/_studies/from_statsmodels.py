@@ -119,7 +119,17 @@ def _complete(
     """The model's complete rows, their design matrix, and the names of its columns."""
     rows = rows.complete(missing)
     design = np.asarray(design if rows.kept is None else design[rows.kept], dtype=float)
-    return rows, design, tuple(map(str, model.exog_names[: design.shape[1]]))
+    terms = tuple(map(str, model.exog_names[: design.shape[1]]))
+    return replace(rows, covariates=_covariates(model, design, terms)), design, terms
+
+
+def _covariates(model: Any, design: Array, terms: tuple[str, ...]) -> tuple[str, ...]:
+    """What the model adjusts for. A term of its formula may have several columns."""
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    columns = {term: slice(at, at + 1) for at, term in enumerate(terms)}
+    if spec is not None:  # it is patsy's or formulaic's
+        columns = getattr(spec, "term_name_slices", None) or spec.term_slices
+    return tuple(str(term) for term, at in columns.items() if (design[:, at] != 1).any())
 
 
 def _levels(estimator: Any) -> int | None:

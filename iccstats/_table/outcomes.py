@@ -34,6 +34,7 @@ from iccstats._data.reduce.splitting import divide, undivided
 from iccstats._designs.adjusted.covariates import Covariates
 from iccstats._designs.diagnostics import clearly_correlated, surely_same
 from iccstats._designs.families import Families
+from iccstats._names import ColumnNames, joined
 from iccstats._notes import DataError, Note, is_checking, listing
 from iccstats._typing import Array
 
@@ -78,6 +79,7 @@ class Outcomes:
     """A column of `values` for each outcome. `reasons` says why a column is unusable, if it is.
 
     `columns` holds the names of the columns behind "groups", "rater", "by" and "covariates".
+    Labels that were given without a name have none.
     """
 
     values: Array
@@ -85,7 +87,7 @@ class Outcomes:
     reasons: Array
     layouts: dict[Hashable, SortedRows]
     notes: tuple[Note, ...]
-    columns: dict[str, tuple[str, ...]]
+    columns: dict[str, ColumnNames]
 
     def take(self, chosen: Array) -> "Outcomes":
         """Some of the outcomes."""
@@ -237,9 +239,9 @@ def read_outcomes(
         raise ValueError("groups is not set. Name the column of group labels, or pass an array.")
     given = {"groups": groups, "by": by, "rater": rater}
     given = {argument: source for argument, source in given.items() if source is not None}
-    labels, label_names = {}, {}
+    labels, columns = {}, {}
     for argument, source in given.items():
-        labels[argument], label_names[argument] = read_labels(
+        labels[argument], columns[argument] = read_labels(
             source, argument, frame, len(frame), frame.index
         )
     taken = [
@@ -273,7 +275,7 @@ def read_outcomes(
     if by is None:
         split = undivided(np.flatnonzero(labelled))
     else:
-        split = divide(labels["by"], "by", "drop", labelled)
+        split = divide(labels["by"], columns["by"], "drop", labelled)
     covariate_notes: list[Note] = []
 
     def layout(_: Hashable, rows: Array) -> SortedRows:
@@ -286,8 +288,13 @@ def read_outcomes(
             return (
                 replace(own, clusters=first_column(own.families.names)) if cluster is None else own
             )
-        of_rows, name = named_cluster
-        clusters = named_clusters(of_rows.take(own.rows), name, own.families, label_names["groups"])
+        of_rows, cluster_names = named_cluster
+        clusters = named_clusters(
+            of_rows.take(own.rows),
+            joined(cluster_names, "cluster"),
+            own.families,
+            joined(columns["groups"]),
+        )
         return replace(own, clusters=clusters)
 
     layouts = split.map(layout).populations
@@ -299,14 +306,10 @@ def read_outcomes(
     ):
         notes += (Note(f"Left out {listing(names[left])}, as text or row numbers."),)
         matrix, names, reasons = matrix[:, ~left], names[~left], reasons[~left]
-    replicated = [label_names["groups"], label_names["rater"]] if replicates else None
+    replicated = (
+        [joined(columns[each], each) for each in ("groups", "rater")] if replicates else None
+    )
     notes += _shared_row_notes(matrix, names, reasons, [*layouts.values()], replicated)
-    columns = {
-        argument: tuple(
-            map(str, label_columns(source, frame, len(frame)) or [label_names[argument]])
-        )
-        for argument, source in given.items()
-    }
     columns["covariates"] = tuple(
         f"covariate {name}" if isinstance(name, int) else str(name) for name in adjusting
     )

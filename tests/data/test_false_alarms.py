@@ -33,7 +33,7 @@ def n_alarms(shape, n_studies, seed=0):
         table = shape(z + rng.choice([0.1, 0.5, 1]) * rng.normal(size=sizes))
         codes = np.indices(sizes).reshape(3, -1)
         subjects, raters, days = (Labels(each, pd.RangeIndex(each.max() + 1)) for each in codes)
-        rows = Rows(table.ravel(), subjects, "y", "g", table.size)
+        rows = Rows(table.ravel(), subjects, "y", ("g",), table.size)
         with np.errstate(all="ignore"):
             found = [
                 *suspect_level_notes(rows, {"r": raters, "day": days}, {"r": [], "day": []}),

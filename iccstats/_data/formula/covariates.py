@@ -1,6 +1,5 @@
 """From columns or a formula to a design matrix, the same way for new data as for the fit."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -60,11 +59,11 @@ def _variable(
     return pd.Categorical.from_codes(labels.codes, labels.names), labels.notes
 
 
-def _listed(covariates: Any, frame: Frame, value_name: str) -> list[Hashable]:
+def _listed(covariates: Any, frame: Frame, outcome: Hashable) -> list[Hashable]:
     single = covariates in frame or not np.iterable(covariates) or isinstance(covariates, str)
     names = [covariates] if single else list(covariates)
-    if value_name in names:
-        raise ValueError(f"The outcome {value_name!r} cannot be among its own covariates.")
+    if outcome is not None and outcome in names and not frame.positional:
+        raise ValueError(f"The outcome {outcome!r} cannot be among its own covariates.")
     return names
 
 
@@ -75,14 +74,14 @@ def read_design(
     if covariates is not None and formula is not None:
         raise ValueError("Both covariates and formula are set. Put the covariates in the formula.")
     frame, parsed = require_frame(rows.frame), None if formula is None else Formula(formula)
-    names = parsed.used(frame) if parsed else _listed(covariates, frame, rows.value_name)
+    names = parsed.used(frame) if parsed else _listed(covariates, frame, rows.outcome)
     as_labels = parsed.used(frame, as_labels=True) if parsed else []
     columns = {name: frame.column(name, "formula" if parsed else "covariates") for name in names}
     # Read each variable as numbers or as categories; new rows are read as the fit's were.
     variables, notes = {}, rows.notes
     for name, column in columns.items():
         numeric = None if known is None else known.levels[name] is None
-        if name == rows.value_name and name not in as_labels:
+        if name == rows.outcome and not frame.positional and name not in as_labels:
             numeric = True
         elif name in as_labels and column.dtype.kind not in "fiub":
             numeric = False
@@ -105,8 +104,9 @@ def read_design(
             widths = {str(name): len(own) - 1 if own else 1 for name, own in levels.items()}
             check_width({"1": 1} | widths, len(rows.values))
         design, terms = _dummy_coded(variables, len(rows.values))
-        notes = rows.notes + _numbers_as_categories(columns, levels, terms)
-        return replace(rows, notes=notes), design, Coding(levels, terms)
+        notes = rows.notes + _numbers_as_categories(columns, levels, names)
+        rows = replace(rows, notes=notes, covariates=tuple(map(str, variables)))
+        return rows, design, Coding(levels, terms)
 
     orders = known.orders if known else _orders(columns, levels)
     for name, column in columns.items():
@@ -118,29 +118,27 @@ def read_design(
             "from them, and so mean something else than in the fit. Use a transform that remembers "
             "the fitted rows, such as center(x) or scale(x), or make the column beforehand."
         )
-    if built.rows.value_name != rows.value_name:  # a logarithm would hide a total
+    if built.rows.outcome != rows.outcome:  # a logarithm would hide a total
         rows = replace(rows, notes=rows.notes + suspect_row_notes(rows))
     coding = Coding(levels, built.terms, built.state, orders, built.recomputed)
-    notes = rows.notes + _numbers_as_categories(columns, levels, built.terms)
+    notes = rows.notes + _numbers_as_categories(columns, levels, parsed.bare_columns())
     return replace(built.rows, notes=notes), built.design, coding
 
 
 def _numbers_as_categories(
-    columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any], terms: tuple[str, ...]
+    columns: dict[Hashable, pd.Series], levels: dict[Hashable, Any], bare: list[Hashable]
 ) -> tuple[Note, ...]:
     """Notes on categorical columns of many numbers, each of which was given a coefficient.
 
     Unordered whole numbers are most likely codes that the user made categorical on purpose, so
-    their note is no warning.
+    their note is no warning. Only the `bare` columns get one, since C(name) says what is meant.
     """
     notes = []
     for name, own in levels.items():
         if own is None or len(own) <= _MOST_SCALE_POINTS:
             continue
-        # The terms of C(name), or of a comparison with the column, do not match.
-        dummy = re.compile(rf"(^|:)`?{re.escape(str(name))}`?\[")
         categories = pd.Series(own, dtype=object)
-        if not any(map(dummy.search, terms)) or not looks_numeric(categories):
+        if name not in bare or not looks_numeric(categories):
             continue
         are_codes = (pd.to_numeric(categories, errors="coerce") % 1 == 0).all()
         doubtful = getattr(columns[name].dtype, "ordered", False) or not are_codes

@@ -78,6 +78,19 @@ class Formula:
             factor.expr,
         )
 
+    def covariates(self) -> tuple[str, ...]:
+        """The terms on the right as the user wrote them, without the intercept."""
+        terms = (
+            [self.label(each) for each in term.factors if each.eval_method.value != "literal"]
+            for term in self.sides[-1]
+        )
+        return tuple(":".join(labels) for labels in terms if labels)
+
+    def bare_columns(self) -> list[Hashable]:
+        """The columns on the right that stand for themselves, and not in a call or a comparison."""
+        factors = (factor for term in self.sides[-1] for factor in term.factors)
+        return [self.label(each) for each in factors if each.eval_method.value == "lookup"]
+
     def columns(self, factor: Any, frame: Frame) -> dict[str, Hashable]:
         """The columns that a factor uses, by the identifier or the string that stands for each."""
         if factor.eval_method.value == "lookup":

@@ -76,9 +76,10 @@ def model_matrix(
     for response, names in left:
         if len(names) != 1:
             raise ValueError(f"The left side of {formula.text!r} must be one column of numbers.")
-        rows = replace(rows, values=response[:, 0], value_name=names[0])
+        rows = replace(rows, values=response[:, 0], outcome=names[0])
     if not terms:
         raise ValueError(f"The formula {formula.text!r} has no terms. Keep at least the intercept.")
+    rows = replace(rows, covariates=formula.covariates())
     return ModelMatrix(rows, design, terms, state, recomputed)
 
 
@@ -99,7 +100,7 @@ def _factor_values(
         else:
             value = factors.evaluate(code, columns, transforms)
             # A statistic within groups, such as their means, is valid for new groups too.
-            by_group = not set(rows.group_name.split(", ")).isdisjoint(names.values())
+            by_group = not set(rows.groups).isdisjoint(names.values())
             units = rows.families.codes if by_group else np.arange(len(rows.values))
             if factors.depends_on_other_rows(code, columns, transforms, value, units):
                 recomputed.append(label)

@@ -42,7 +42,7 @@ def shared_design(
     table: Frame, names: list[Any], rows: Array, families: Labels
 ) -> tuple[Array, Array, tuple[Note, ...]]:
     """Those of the rows that have every covariate, their design matrix, and what was noticed."""
-    blank = Rows(np.zeros(len(table)), families, "", "groups", len(table), table).take(rows)
+    blank = Rows(np.zeros(len(table)), families, None, (), len(table), table).take(rows)
     complete, matrix, coding = read_design(blank, names, None, "drop")
     try:
         orthonormal(matrix)

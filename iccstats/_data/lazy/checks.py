@@ -9,6 +9,7 @@ from iccstats._data.checks.suspect_values import suspect_value_notes
 from iccstats._data.lazy import engine
 from iccstats._data.lazy.query import Query
 from iccstats._designs.families import Families
+from iccstats._names import joined
 from iccstats._notes import Note
 from iccstats._typing import Array
 
@@ -56,7 +57,7 @@ def family_total_notes(
     """Errors about a total in a fetched table that has a row for each family."""
     families = Families(sizes.to_numpy(np.intp), means.to_numpy(float), np.zeros(len(table)))
     labels = table.assign(**{key: query.fetched_labels(table, key) for key in query.families})
-    group_name = ", ".join(query.names[key] for key in query.families)
+    group_name = joined(tuple(query.names[key] for key in query.families))
     return suspect_value_notes(
         families,
         lambda: labels.set_index(query.families).index,

@@ -25,6 +25,7 @@ from iccstats._designs import OneWay
 from iccstats._designs.families import Families
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._designs.one_way.power_sums import PowerSums
+from iccstats._names import ColumnNames, joined
 from iccstats._notes import Note, listing, quiet
 
 
@@ -61,15 +62,15 @@ def read_lazy(data: Lazy, value: Any, groups: Any, by: Any, missing: str) -> Spl
     """The populations of a lazy frame with one row per observation."""
     query = _query(data, value, groups, by)
     table = query.size_table()
-    group_name, by_name = (
-        ", ".join(query.names[k] for k in keys) for keys in (query.families, query.populations)
+    group_names, by_names = (
+        tuple(query.names[k] for k in keys) for keys in (query.families, query.populations)
     )
     require_rows(int(table["size"] @ table["count"]), int(table["rows"].sum()))
     notes = query.lookalikes() + suspect_query_notes(query, table, value)
     held = query.n_with_rarer() if query.is_binary() else None
     if by is None:
         rarest = None if held is None else int(held["families"].min())
-        whole = _population(query, table, value, group_name, missing, rarest, notes)
+        whole = _population(query, table, value, group_names, missing, rarest, notes)
         return _with_needed_families(query, undivided(whole))
     labels, n_with_rarer = _populations(query, table), {}
     if held is not None:
@@ -78,9 +79,9 @@ def read_lazy(data: Lazy, value: Any, groups: Any, by: Any, missing: str) -> Spl
             for label, at in members(_populations(query, held))
         }
     # The engine has already been asked for labels that nearly match.
-    split = divide(replace(labels, notes=()), by_name, missing, table["rows"].to_numpy()).map(
+    split = divide(replace(labels, notes=()), by_names, missing, table["rows"].to_numpy()).map(
         lambda label, at: _population(
-            query, table.iloc[at], value, group_name, missing, n_with_rarer.get(label)
+            query, table.iloc[at], value, group_names, missing, n_with_rarer.get(label)
         )
     )
     shared = (
@@ -132,7 +133,7 @@ def _population(
     query: Query,
     table: pd.DataFrame,
     value: str,
-    group_name: str,
+    groups: ColumnNames,
     missing: str,
     n_with_rarer: int | None,
     notes: tuple[Note, ...] = (),
@@ -144,7 +145,7 @@ def _population(
     )
     n_dropped = int(table["rows"].sum() - sizes @ counts)
     if n_dropped:
-        notes = (*notes, missing_note(n_dropped, f"in {value!r} or {group_name!r}", missing))
+        notes = (*notes, missing_note(n_dropped, f"in {value!r} or {joined(groups)!r}", missing))
     require_rows(len(used), n_dropped)
     if not np.isfinite(means + squares + within).all():
         raise ValueError(
@@ -160,7 +161,7 @@ def _population(
     return finish_population(
         statistics,
         value,
-        group_name,
+        groups,
         n_dropped,
         notes,
         n_with_rarer=n_with_rarer,

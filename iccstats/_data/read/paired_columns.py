@@ -30,17 +30,17 @@ def read_pairs(data: Any, first: Any, second: Any, groups: Any) -> tuple[Rows, R
     if groups is None:
         is_labelled = index is not None and index.is_unique
         subjects = Labels(np.arange(n_rows), index if is_labelled else pd.RangeIndex(n_rows))
-        group_name = ", ".join(map(str, frame.levels)) or "rows"
+        group_names = tuple(frame.levels)
     else:
-        subjects, group_name = read_labels(groups, "groups", frame, n_rows, index)
+        subjects, group_names = read_labels(groups, "groups", frame, n_rows, index)
     first_values = to_numbers(columns[0], repr(first))
     second_values = to_numbers(columns[1], repr(second))
-    rows = Rows(first_values, subjects, str(first), group_name, n_rows, notes=subjects.notes)
+    rows = Rows(first_values, subjects, first, group_names, n_rows, notes=subjects.notes)
     rows = rows.complete("drop", {str(second): np.isnan(second_values)})
     rows = replace(rows, families=compact(rows.families))
     if rows.kept is not None:
         second_values = second_values[rows.kept]
-    return rows, replace(rows, values=second_values, value_name=str(second))
+    return rows, replace(rows, values=second_values, outcome=second)
 
 
 def _frame_in_memory(data: Any, arguments: dict[str, Any]) -> Frame:

@@ -13,6 +13,7 @@ from iccstats._data.read.frames import Frame, as_frame, as_series, is_matrix, is
 from iccstats._data.read.rows import Rows, label_columns, misaligned, no_groups, read_labels
 from iccstats._data.read.values import Convert, to_numbers
 from iccstats._data.read.wide import read_wide
+from iccstats._names import outcome_text, own_name
 from iccstats._notes import DataWarning, Note, count, listing
 
 
@@ -78,10 +79,10 @@ def _read_long(X: Any, y: Any, value: Any, groups: Any, aside: Any, convert: Con
     if is_name(groups) and name is not None and groups == name:
         raise ValueError(f"value and groups both name {name!r}. They must be different columns.")
 
-    value_name = "y" if name is None or name == "" else str(name)
-    values = convert(column, repr(value_name))
-    families, group_name = read_labels(groups, "groups", frame, len(values), index)
-    return Rows(values, families, value_name, group_name, len(values), frame, index, notes=notes)
+    outcome = own_name(name)
+    values = convert(column, repr(outcome_text(outcome)))
+    families, group_names = read_labels(groups, "groups", frame, len(values), index)
+    return Rows(values, families, outcome, group_names, len(values), frame, index, notes=notes)
 
 
 def _same(one: pd.Series, other: pd.Series) -> bool:

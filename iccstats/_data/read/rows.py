@@ -11,6 +11,7 @@ from iccstats._arguments import choose
 from iccstats._data.read.columns import native_index
 from iccstats._data.read.frames import Frame, as_series, is_name
 from iccstats._data.read.labels import Labels, combine, encode
+from iccstats._names import ColumnNames, joined, outcome_text, own_name
 from iccstats._notes import DataError, DataWarning, Note, count, listing
 from iccstats._typing import Array
 
@@ -21,12 +22,14 @@ class Rows:
 
     `frame` is the table that further columns can be read from, and `kept` says which of its
     `n_input` rows these are (None: all, in order). `index` is the pandas index of the input.
+    `outcome` and `groups` are the columns of the values and of the labels, or None and () if they
+    have no name. `covariates` are what the design matrix of these rows adjusts for.
     """
 
     values: Array
     families: Labels
-    value_name: str
-    group_name: str
+    outcome: Hashable
+    groups: ColumnNames
     n_input: int
     frame: Frame | None = None
     index: pd.Index | None = None
@@ -40,15 +43,25 @@ class Rows:
     is_wide: bool = False
     # Rates are not searched for totals and codes, which show in the counts behind them.
     are_rates: bool = False
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def value_name(self) -> str:
+        """What messages call the outcome."""
+        return outcome_text(self.outcome)
+
+    @property
+    def group_name(self) -> str:
+        """What messages call the family labels."""
+        return joined(self.groups)
 
     def complete(self, missing: str, also: Mapping[str, Array] | None = None) -> "Rows":
         """Drop the rows without a value or a label, or that a mask in `also` marks."""
         choose("missing", missing, ("drop", "raise"))
-        gaps = {
-            self.value_name: np.isnan(self.values),
-            self.group_name: self.families.codes < 0,
-            **(also or {}),
-        }
+        gaps = {self.value_name: np.isnan(self.values)}
+        for name, mask in [(self.group_name, self.families.codes < 0), *(also or {}).items()]:
+            # A column may have the name that messages give to an unnamed array.
+            gaps[name] = gaps[name] | mask if name in gaps else mask
         gaps = {name: mask for name, mask in gaps.items() if np.count_nonzero(mask)}
         if not gaps:
             return self
@@ -109,8 +122,8 @@ def column_names(*arguments: Any) -> list[str] | None:
 
 def read_labels(
     source: Any, argument: str, frame: Frame | None, n_rows: int, index: pd.Index | None
-) -> tuple[Labels, str]:
-    """Labels from a column, several columns or an array, and a name to call them by."""
+) -> tuple[Labels, ColumnNames]:
+    """Labels from a column, several columns or an array, and the names that they came with."""
     names = label_columns(source, frame, n_rows)
     # The order of families is never shown, and there are many. Their labels may be random keys.
     options = {"sort": argument != "groups", "fold_case": argument not in ("groups", "cluster")}
@@ -124,7 +137,7 @@ def read_labels(
         labels = combine(parts)
         if len(names) > 1:
             labels = replace(labels, names=labels.names.set_names(list(map(str, names))))
-        return labels, ", ".join(map(str, names))
+        return labels, tuple(names)
     column = as_series(source, argument)
     if len(column) != n_rows:
         raise ValueError(
@@ -133,7 +146,7 @@ def read_labels(
         )
     labels = encode(column, argument, **options)
     labels = replace(labels, notes=labels.notes + misaligned(source, argument, index))
-    return labels, argument if column.name is None or column.name == "" else str(column.name)
+    return labels, () if own_name(column.name) is None else (column.name,)
 
 
 def misaligned(data: Any, argument: str, index: pd.Index | None) -> tuple[Note, ...]:

@@ -58,7 +58,7 @@ def _read_ragged(families: list[Any], names: pd.Index, code: Convert | None) -> 
     codes = np.repeat(np.arange(len(members)), sizes)
     values = np.concatenate([np.empty(0), *members])
     labels = Labels(codes, names)
-    return Rows(values, labels, "y", "groups", len(members), kept=codes, n_unlabelled=len(members))
+    return Rows(values, labels, None, (), len(members), kept=codes, n_unlabelled=len(members))
 
 
 def _read_wide_frame(
@@ -69,9 +69,9 @@ def _read_wide_frame(
     if groups is None:
         labelled = index is not None and index.is_unique
         families = Labels(np.arange(len(frame)), index if labelled else pd.RangeIndex(len(frame)))
-        group_name = ", ".join(map(str, frame.levels)) or "groups"
+        group_names = tuple(frame.levels)
     else:
-        families, group_name = read_labels(groups, "groups", frame, len(frame), index)
+        families, group_names = read_labels(groups, "groups", frame, len(frame), index)
     is_listed = value is not None and not is_name(value)
     identifiers = label_columns(groups, frame, len(frame)) or []
     taken = identifiers + (label_columns(aside, frame, len(frame)) or [])
@@ -100,8 +100,8 @@ def _read_wide_frame(
     return Rows(
         cells[rows, columns],
         families.take(rows),
-        "y" if value is None or is_listed else str(value),
-        group_name,
+        None if is_listed else value,
+        group_names,
         len(frame),
         frame,
         index,

@@ -10,6 +10,7 @@ from scipy import special
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows, read_labels
 from iccstats._designs import Design
+from iccstats._names import joined
 from iccstats._notes import count, listing
 from iccstats._numerics.shares import cluster_sums
 from iccstats._typing import Array
@@ -139,8 +140,10 @@ def read_clusters(cluster: Any, rows: Rows) -> Clusters | None:
     subjects = compact(rows.families)
     if cluster is None:
         return first_column(subjects.names)
-    labels, name = read_labels(cluster, "cluster", rows.frame, rows.n_input, rows.index)
-    return named_clusters(labels.take(rows.kept), name, subjects, rows.group_name)
+    labels, names = read_labels(cluster, "cluster", rows.frame, rows.n_input, rows.index)
+    return named_clusters(
+        labels.take(rows.kept), joined(names, "cluster"), subjects, rows.group_name
+    )
 
 
 def settle(clusters: Clusters | None, design: Design) -> Array | None:

@@ -1,6 +1,6 @@
 """From rows to the checked statistics of one population."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from iccstats._designs.base import FAMILIES, Nouns
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import SizeTable, Statistics
 from iccstats._designs.one_way.power_sums import PowerSums
+from iccstats._names import ColumnNames, joined, outcome_text
 from iccstats._notes import DataError, Note, count, refuse
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
@@ -49,13 +50,14 @@ class Preview(Record):
 class Population:
     """One population's design, with its names and what was noticed on the way in.
 
-    `group_columns` are the columns of the groups, if there are several. `clusters` are those that a
-    report counts, whether or not the design allows for them.
+    `outcome`, `groups` and `covariates` are as in `Rows`. `group_columns` are the columns of the
+    groups, if there are several and the first varies. `clusters` are those that a report counts,
+    whether or not the design allows for them.
     """
 
     design: Design
-    value_name: str
-    group_name: str
+    outcome: Hashable
+    groups: ColumnNames
     n_dropped: int = 0
     notes: tuple[Note, ...] = ()
     preview: Preview | None = None
@@ -63,6 +65,17 @@ class Population:
     labels: FamilyLabels | None = None
     group_columns: tuple[str, ...] = ()
     clusters: Clusters | None = None
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def value_name(self) -> str:
+        """What messages call the outcome."""
+        return outcome_text(self.outcome)
+
+    @property
+    def group_name(self) -> str:
+        """What messages call the family labels."""
+        return joined(self.groups)
 
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
@@ -121,8 +134,8 @@ def from_rows(
         n_with_rarer = int(count_with_rarer_value(families, low, high))
     return finish_population(
         families.tabulate(),
-        rows.value_name,
-        rows.group_name,
+        rows.outcome,
+        rows.groups,
         rows.n_dropped,
         rows.notes + rows.families.notes,
         n_with_rarer=n_with_rarer,
@@ -132,13 +145,14 @@ def from_rows(
         preview=shown,
         labels=family_labels(rows, names, used),
         group_columns=columns_of(names),
+        covariates=rows.covariates,
     )
 
 
 def finish_population(
     statistics: SizeTable,
-    value_name: str,
-    group_name: str,
+    outcome: Hashable,
+    groups: ColumnNames,
     n_dropped: int,
     notes: tuple[Note, ...],
     *,
@@ -155,7 +169,8 @@ def finish_population(
     once it is known that ρ can be estimated. `fields` are further fields of the population.
     """
     origin = statistics.origin if families is None else families.origin
-    notes += _check_estimable(statistics, origin, value_name, group_name, nouns) + check_values()
+    notes += _check_estimable(statistics, origin, outcome_text(outcome), joined(groups), nouns)
+    notes += check_values()
     refuse(notes)
     design = OneWay(
         statistics,
@@ -164,7 +179,7 @@ def finish_population(
         n_with_rarer=n_with_rarer,
         power_sums=power_sums,
     )
-    return Population(design, value_name, group_name, n_dropped, notes, **fields)
+    return Population(design, outcome, groups, n_dropped, notes, **fields)
 
 
 def suspect_row_notes(

@@ -13,6 +13,7 @@ from iccstats._data.read.labels import Labels
 from iccstats._data.read.rows import Rows, label_columns, missing_note, read_labels
 from iccstats._data.reduce import summaries
 from iccstats._data.reduce.population import Population, require_rows
+from iccstats._names import ColumnNames, joined
 from iccstats._notes import DataError, Note, count
 from iccstats._typing import Array
 
@@ -30,7 +31,7 @@ class Split(Generic[T]):
     """
 
     populations: dict[Hashable, T]
-    by_name: str = "population"
+    by: ColumnNames = ("population",)
     n_unassigned: int = 0
     notes: tuple[Note, ...] = ()
     is_divided: bool = True
@@ -41,7 +42,7 @@ class Split(Generic[T]):
             label: named(label, step, label, each) if self.is_divided else step(label, each)
             for label, each in self.populations.items()
         }
-        return Split(found, self.by_name, self.n_unassigned, self.notes, self.is_divided)
+        return Split(found, self.by, self.n_unassigned, self.notes, self.is_divided)
 
 
 def undivided(everyone: T) -> Split[T]:
@@ -68,7 +69,9 @@ def members(by: Labels) -> Iterator[tuple[Hashable, Array]]:
         yield label, order[ends[code] : ends[code + 1]]
 
 
-def divide(by: Labels, by_name: str, missing: str, n_rows: Array | None = None) -> Split[Array]:
+def divide(
+    by: Labels, names: ColumnNames, missing: str, n_rows: Array | None = None
+) -> Split[Array]:
     """The positions of each population's entries, for every kind of input.
 
     An entry is one row of the input, unless `n_rows` says how many it stands for.
@@ -78,12 +81,12 @@ def divide(by: Labels, by_name: str, missing: str, n_rows: Array | None = None) 
     n_unassigned = int((unlabelled if n_rows is None else n_rows[unlabelled]).sum())
     notes = by.notes
     if n_unassigned:
-        notes += (missing_note(n_unassigned, f"in {by_name!r}", missing),)
+        notes += (missing_note(n_unassigned, f"in {joined(names, 'by')!r}", missing),)
     if n_rows is not None:
         by = replace(by, codes=np.where(n_rows > 0, by.codes, -1))
     positions = dict(members(by))
     require_rows(len(positions), n_unassigned)
-    return Split(positions, by_name, n_unassigned, notes)
+    return Split(positions, names, n_unassigned, notes)
 
 
 def shared_labels(n_shared: int, group_name: str) -> tuple[Note, ...]:
@@ -100,7 +103,7 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split[Rows]:
     """The rows of each population in long or wide input."""
     if by is None:
         return undivided(rows)
-    labels, by_name = read_labels(by, "by", rows.frame, rows.n_input, rows.index)
+    labels, by_names = read_labels(by, "by", rows.frame, rows.n_input, rows.index)
     input_rows = dict(members(labels)) if rows.n_unlabelled else {}
     appearances = np.zeros(len(rows.families.names), dtype=np.intp)
 
@@ -116,7 +119,7 @@ def split_rows(rows: Rows, by: Any, missing: str) -> Split[Rows]:
         appearances[used] += 1
         return replace(part, families=Labels(codes, rows.families.names[used]))
 
-    split = divide(labels.take(rows.kept), by_name, missing).map(own_rows)
+    split = divide(labels.take(rows.kept), by_names, missing).map(own_rows)
     shared = shared_labels(int((appearances > 1).sum()), rows.group_name)
     return replace(split, notes=rows.notes + rows.families.notes + split.notes + shared)
 
@@ -138,29 +141,29 @@ def split_summaries(
     """The populations of a table with one row per family."""
     if by is None:
         return undivided(summaries.from_table(table, value, groups, missing))
-    frame, value_name = summaries.summary_frame(table, summaries.FIGURES, value)
+    frame, outcome = summaries.summary_frame(table, summaries.FIGURES, value)
     for name in label_columns(by, frame, len(frame)) or ():
         if name in summaries.FIGURES and name in frame.levels:
             raise ValueError(
                 f"by names {name!r}, which is both a level of the index and a figure of each "
                 "group. Give the level another name with rename_axis."
             )
-    labels, by_name = read_labels(by, "by", frame, len(frame), None)
+    labels, by_names = read_labels(by, "by", frame, len(frame), None)
     columns = summaries.read_summaries(frame)
-    families, group_name = summaries.row_labels(frame, groups)
+    families, group_names = summaries.row_labels(frame, groups)
     notes, families = families.notes, replace(families, notes=())
     occupied = columns[0] != 0  # grouping by categories adds a row for every empty combination
-    split = divide(labels, by_name, missing, occupied).map(
+    split = divide(labels, by_names, missing, occupied).map(
         lambda _, at: summaries.from_summaries(
             tuple(column[at] for column in columns),
             families.take(at),
-            value_name,
-            group_name,
+            outcome,
+            group_names,
             missing,
         )
     )
     pairs = pd.DataFrame({"family": families.codes, "population": labels.codes})
     used = pairs[occupied & (labels.codes >= 0) & (families.codes >= 0)].drop_duplicates().family
-    notes += split.notes + shared_labels(used[used.duplicated()].nunique(), group_name)
+    notes += split.notes + shared_labels(used[used.duplicated()].nunique(), joined(group_names))
     # A dropped row of the table stands for all the members of its family.
     return replace(split, notes=notes, n_unassigned=int(np.nansum(columns[0][labels.codes < 0])))

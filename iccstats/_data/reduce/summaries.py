@@ -1,5 +1,6 @@
 """Reading tables that hold one row of summary figures per family."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,16 @@ from iccstats._data.reduce.population import (
 )
 from iccstats._designs import MeansOnly
 from iccstats._designs.families import Families, pooled
+from iccstats._names import ColumnNames, joined, outcome_text, own_name
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
 
 FIGURES = ("count", "mean", "var")
 
 
-def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, str]:
+def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Frame, Hashable]:
     """The table as a frame with these columns, and the outcome's name."""
-    name = value if isinstance(value, str) else "y"
+    name: Hashable = value if isinstance(value, str) else None
     if (lazy := as_lazy(table)) is not None:
         table = collect(lazy)
     if isinstance(table, pd.DataFrame) and table.columns.nlevels == 2:
@@ -43,7 +45,7 @@ def summary_frame(table: Any, columns: tuple[str, ...], value: Any) -> tuple[Fra
             raise ValueError(
                 f"The table summarises several outcomes ({listing(outcomes)}). Select one."
             )
-        name = str(outcomes[0])
+        name = outcomes[0]
         table = table.set_axis([inner or outer for outer, inner in table.columns], axis=1)
     frame = as_frame(table)
     if frame is None:
@@ -100,8 +102,8 @@ def _families(sizes: Array, means: Array, within: Array, value_name: str) -> Fam
 def from_summaries(
     columns: tuple[Array, ...],
     labels: Labels,
-    value_name: str,
-    group_name: str,
+    outcome: Hashable,
+    groups: ColumnNames,
     missing: str,
     two_values: tuple[float, float] | None = None,
 ) -> Population:
@@ -110,6 +112,7 @@ def from_summaries(
     `two_values` are those of an outcome that is known to be binary.
     """
     sizes, means, within = columns
+    value_name, group_name = outcome_text(outcome), joined(groups)
     keep, n_dropped, notes = _complete(
         sizes, np.where(labels.codes < 0, np.nan, means), within, missing
     )
@@ -127,8 +130,8 @@ def from_summaries(
     can_be_paired = not (labels.are_positions or names.has_duplicates)
     return finish_population(
         families.tabulate(),
-        value_name,
-        group_name,
+        outcome,
+        groups,
         n_dropped,
         notes + labels.notes,
         n_with_rarer=n_with_rarer,
@@ -142,8 +145,8 @@ def from_summaries(
     )
 
 
-def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
-    """The family labels of a summary table, and their name. The table need not have any."""
+def row_labels(frame: Frame, groups: Any) -> tuple[Labels, ColumnNames]:
+    """The family labels of a summary table, and their names. The table need not have any."""
     names = label_columns(groups, frame, len(frame))
     if taken := [name for name in names or () if name in FIGURES and name in frame.columns]:
         raise ValueError(
@@ -153,7 +156,8 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
     if names and all(name in frame for name in names):
         return read_labels(groups, "groups", frame, len(frame), None)
     index = frame.native.index if frame.is_pandas else pd.RangeIndex(len(frame))
-    name = ", ".join(map(str, frame.levels)) or (groups if isinstance(groups, str) else "groups")
+    columns = tuple(frame.levels) or ((groups,) if isinstance(groups, str) else ())
+    name = joined(columns)
     notes = []
     if frame.levels and index.has_duplicates:
         finding = f"The index {name!r} repeats, and every row was taken as a group of its own."
@@ -167,17 +171,18 @@ def row_labels(frame: Frame, groups: Any) -> tuple[Labels, str]:
         found = encode(as_series(index, "groups"), repr(name))
         named = found.codes >= 0
         if index.is_unique and len(found.names) < np.count_nonzero(named):
-            return found, name  # rows whose labels are spelt alike are parts of one group
+            return found, columns  # rows whose labels are spelt alike are parts of one group
         notes += found.notes
     positions = not frame.levels and isinstance(index, pd.RangeIndex)
-    return Labels(np.where(named, np.arange(len(frame)), -1), index, tuple(notes), positions), name
+    codes = np.where(named, np.arange(len(frame)), -1)
+    return Labels(codes, index, tuple(notes), positions), columns
 
 
 def from_table(table: Any, value: Any, groups: Any, missing: str) -> Population:
     """The population behind a table with the columns count, mean and var."""
-    frame, value_name = summary_frame(table, FIGURES, value)
-    labels, group_name = row_labels(frame, groups)
-    return from_summaries(read_summaries(frame), labels, value_name, group_name, missing)
+    frame, outcome = summary_frame(table, FIGURES, value)
+    labels, group_names = row_labels(frame, groups)
+    return from_summaries(read_summaries(frame), labels, outcome, group_names, missing)
 
 
 def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
@@ -196,7 +201,8 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
         column = frame.column(value, "value")
     else:
         column = as_series(X, "X") if y is None else as_series(y, "y")
-    value_name = str(next((name for name in (column.name, value) if name is not None), "y"))
+    outcome = value if own_name(column.name) is None else column.name
+    value_name = outcome_text(outcome)
     if frame is not None and is_name(size):
         sizes = _sizes(frame.column(size, "size"), str(size))
     else:
@@ -213,4 +219,4 @@ def read_means(X: Any, y: Any, *, value: Any, size: Any) -> Population:
         families, lambda: column.index[keep], value_name, "the index", values=means
     )
     design = MeansOnly(families.tabulate(), families=families)
-    return Population(design, value_name, "groups", n_dropped, notes, preview(column.index[keep]))
+    return Population(design, outcome, (), n_dropped, notes, preview(column.index[keep]))

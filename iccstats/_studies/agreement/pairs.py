@@ -156,12 +156,11 @@ class ComparesRaters:
 
     def _pairing_remedy(self, first: Any, second: Any) -> str:
         """How to get the limits for repeated pairs, with the user's own names if they are known."""
-        subject, value = self.model.group_name, self.model.endog_names
+        groups, value = self.model._groups, self.model._outcome
         raters = listing([first, second])
-        # These names stand for arrays, for wide input or for several columns.
-        if self._rater_name is None or value == "y" or subject == "groups" or ", " in subject:
+        if self._rater_name is None or value is None or len(groups) != 1:
             return pairing_remedy(raters=raters)
-        return pairing_remedy(repr(subject), repr(self._rater_name), repr(value), raters)
+        return pairing_remedy(repr(groups[0]), repr(self._rater_name), repr(value), raters)
 
     def _plot_pairs(self, alpha: float, ax: "Axes | None") -> "Axes":
         if (n_raters := len(self._known_panel().names)) != 2:

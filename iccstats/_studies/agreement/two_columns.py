@@ -105,7 +105,7 @@ def limits_of_agreement(
 
     names = one.value_name, other.value_name
     words = Words(
-        groups=group_noun(one.group_name),
+        groups=group_noun(one.groups),
         rater=noun_in_labels(names) or noun("method"),
     )
     sample = PairsInRows(

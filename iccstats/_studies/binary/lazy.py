@@ -16,6 +16,7 @@ from iccstats._data.reduce.population import finish_population, require_rows
 from iccstats._designs.binary.tally import Tally, families_of
 from iccstats._designs.families import pooled
 from iccstats._designs.linear.statistics import SizeTable
+from iccstats._names import joined
 from iccstats._notes import Note
 from iccstats._studies.binary.events import EventCoding, check_counts
 from iccstats._studies.binary.reading import Events, require_both, with_tally
@@ -107,10 +108,10 @@ def read_lazy_events(
     families = rows.with_columns(**figures).group_by(*query.keys).agg(nw.col(*figures).sum())
     kinds = families.group_by("events", "trials").agg(nw.col("lost", "gaps").sum(), count=nw.len())
     table: pd.DataFrame = collect(kinds).astype(float).sort_values(["trials", "events"])
-    group_name = ", ".join(query.names[key] for key in query.families)
+    group_names = tuple(query.names[key] for key in query.families)
     notes += query.lookalikes()
     if gaps := int(table["gaps"].sum()):
-        notes += (missing_note(gaps, f"in {value!r} or {group_name!r}", missing),)
+        notes += (missing_note(gaps, f"in {value!r} or {joined(group_names)!r}", missing),)
     used, n_dropped = table[table["trials"] > 0], int(table["lost"].sum())
     require_rows(len(used), gaps)
     tally = Tally(*(used[name].to_numpy() for name in ("events", "trials", "count")))
@@ -118,7 +119,7 @@ def read_lazy_events(
     population = finish_population(
         _size_table(tally),
         value,
-        group_name,
+        group_names,
         n_dropped,
         outcome.notes + notes,
         check_values=lambda: _total_notes(query, families, tally, names),

@@ -1,5 +1,6 @@
 """From events in rows or in summaries to the checked statistics of a binary outcome."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from iccstats._data.reduce.population import (
 from iccstats._designs import Adjusted, AdjustedZeroOne, OneWay, ZeroOne
 from iccstats._designs.binary.tally import Tally
 from iccstats._designs.families import Families, pooled
+from iccstats._names import ColumnNames, outcome_text
 from iccstats._studies.binary.events import check_counts, constant
 from iccstats._typing import Array
 
@@ -70,12 +72,17 @@ def with_tally(population: Population, tally: Tally | None = None) -> Events:
 
 
 def _of_counts(
-    events: Array, trials: Array, labels: Labels, value_name: str, group_name: str, missing: str
+    events: Array,
+    trials: Array,
+    labels: Labels,
+    outcome: Hashable,
+    groups: ColumnNames,
+    missing: str,
 ) -> Population:
-    require_both(events[trials > 0], trials[trials > 0], value_name)
+    require_both(events[trials > 0], trials[trials > 0], outcome_text(outcome))
     shares = events / trials
     figures = trials, shares, events * (1 - shares)
-    return summaries.from_summaries(figures, labels, value_name, group_name, missing, (0, 1))
+    return summaries.from_summaries(figures, labels, outcome, groups, missing, (0, 1))
 
 
 def from_events(
@@ -91,10 +98,12 @@ def from_events(
         codes, names = (labels := compact(rows.families)).codes, labels.names
         sums = np.bincount(codes, rows.values), np.bincount(codes, trials)
         each = Labels(np.arange(len(names)), names)
-        population = _of_counts(*sums, each, rows.value_name, rows.group_name, "drop")
+        population = _of_counts(*sums, each, rows.outcome, rows.groups, "drop")
         notes = rows.notes + rows.families.notes + population.notes
         notes += count_code_notes(rows.values, trials, repr(rows.value_name))
-        population = replace(population, notes=notes, n_dropped=rows.n_dropped)
+        population = replace(
+            population, notes=notes, n_dropped=rows.n_dropped, covariates=rows.covariates
+        )
     found = with_tally(population)
     if matrix is None or is_plain(matrix):
         return found
@@ -157,10 +166,10 @@ def from_table(table: Any, value: Any, groups: Any, missing: str) -> Events:
                 "'var' is not the variance of zeros and ones with that mean, so the outcome has "
                 "other values. Code it as 0 and 1 before summarising it."
             )
-    labels, group_name = summaries.row_labels(frame, groups)
-    population = _of_counts(events, trials, labels, name, group_name, missing)
+    labels, group_names = summaries.row_labels(frame, groups)
+    population = _of_counts(events, trials, labels, name, group_names, missing)
     # A row of totals, or a code for a missing value, shows best in the sizes.
-    sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_name, len(trials))
+    sizes = Rows(np.where(trials > 0, trials, np.nan), labels, "count", group_names, len(trials))
     suspects = suspect_row_notes(sizes.complete("drop"), must_add_up=True)
     known = (trials > 0) & ~np.isnan(events)
     suspects += lone_code_notes(pd.Series(trials[known]).value_counts(), "'count'")

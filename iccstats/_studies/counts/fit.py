@@ -70,7 +70,7 @@ def _rates(sample: Sample, is_adjusted: bool) -> Population:
         varies = bool(np.ptp(sample.sizes))  # one group may then outweigh all the others
         notes = rows.notes + suspect_row_notes(rows, must_add_up=varies, out_of=sample.sizes)
         rates = rows.values / sample.sizes
-        rows = replace(rows, values=rates, value_name=name, notes=notes, are_rates=True)
+        rows = replace(rows, values=rates, outcome=name, notes=notes, are_rates=True)
     if sample.matrix is None or not is_adjusted:
         return from_rows(rows)
     return from_design(rows, *with_intercept(sample.matrix, sample.terms))
@@ -175,7 +175,7 @@ def fit_counts(sample: Sample, distribution: str) -> CountResults:
     rates = _as_counts(population, sample, model)
     return make_result(
         CountResults,
-        replace(population, design=design, terms=terms, value_name=name),
+        replace(population, design=design, terms=terms, outcome=sample.rows.outcome),
         found,
         design.coefficients(),
         name="CountICC",

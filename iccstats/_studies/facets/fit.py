@@ -40,7 +40,7 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
     """Estimate the variance components by REML, and raise the warnings."""
     rows = sample.rows
     names = (rows.group_name, *map(str, parents))
-    if rows.value_name in names[1:]:
+    if rows.outcome is not None and rows.value_name in names[1:]:
         raise ValueError(f"{rows.value_name!r} is the outcome, so remove it from facets.")
     require_repeated_subjects(rows.families.codes, names)
     # The one-way design brings the checks of the outcome and the covariates, and the subjects'

@@ -90,7 +90,7 @@ def fit_kappa(
 ) -> KappaResults:
     """The result of complete rows, whose values are the numbers that `categories` gave them."""
     require_rows(len(rows.values), rows.n_dropped)
-    what = "The table" if rows.value_name == "y" and rows.is_wide else repr(rows.value_name)
+    what = "The table" if rows.outcome is None and rows.is_wide else repr(rows.value_name)
     is_sheet = layout not in TABLES
     checks = table_notes(rows, categories) + identifier_notes(rows) if is_sheet else ()
     refuse(checks)
@@ -133,8 +133,8 @@ def fit_kappa(
     used = None if subjects is rows.families else np.flatnonzero(np.bincount(rows.families.codes))
     population = Population(
         design,
-        rows.value_name,
-        rows.group_name,
+        rows.outcome,
+        rows.groups,
         rows.n_dropped,
         rows.notes + rows.families.notes,
         terms=(),

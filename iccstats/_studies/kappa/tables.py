@@ -133,8 +133,8 @@ def read_table(X: Any, columns: Columns, categories: CategoryCodes) -> Rows:
     found = Rows(
         np.column_stack(pairs).ravel(),
         Labels(np.arange(len(row)).repeat(2), pd.RangeIndex(len(row)), are_positions=True),
-        "y",
-        "groups",
+        None,
+        (),
         len(row),
         notes=notes,
         positions=Labels(np.tile([0, 1], len(row)), raters),

@@ -14,6 +14,7 @@ from iccstats._designs.nested.design import outer_shares
 from iccstats._designs.nested.reml import Restricted, restricted
 from iccstats._fitting.assemble import make_result
 from iccstats._methods.advice import binary_notes
+from iccstats._names import joined
 from iccstats._notes import BoundaryWarning, Note, announce
 from iccstats._studies.nested.reading import Names, NestedData
 from iccstats._studies.nested.results import LevelResults, NestedResults
@@ -86,7 +87,7 @@ def fit_nested(data: NestedData) -> NestedResults:
         )
         level = make_result(
             LevelResults,
-            replace(population, design=design, group_name=str(name), preview=plotted, labels=own),
+            replace(population, design=design, groups=(name,), preview=plotted, labels=own),
             design.estimate(),
             coefficients,
             name="NestedICC",
@@ -102,7 +103,7 @@ def fit_nested(data: NestedData) -> NestedResults:
         # The determinant takes the likelihood from orthonormal covariates back to the user's own.
         llf=-deviance / 2 + float(np.linalg.slogdet(layout.basis.to_user)[1]),
         n_dropped=population.n_dropped,
-        model=replace(levels[0].model, group_name=", ".join(map(str, data.names))),
+        model=replace(levels[0].model, group_name=joined(data.names), _groups=data.names),
         notes=notes,
         _levels=(levels[0], levels[1]),
     )

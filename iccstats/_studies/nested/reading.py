@@ -173,7 +173,7 @@ def from_nested_rows(
     outer = compact(rows.families)
     outer_groups = summarize(rows.values, outer.codes, outer.names)[0]
     notes = rows.notes + subtotal_notes(rows.values, outer.codes, outer_groups, rows.value_name)
-    rows = replace(rows, families=groups, group_name=str(names[1]), notes=notes)
+    rows = replace(rows, families=groups, groups=names[1:], notes=notes)
     population = from_rows(rows)
     if matrix is None or is_plain(matrix):
         return _with_label_note(_of_families(population, parents, names), own)
@@ -221,7 +221,7 @@ def _checked(data: NestedData) -> NestedData:
 def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> NestedData:
     """The statistics of a table with count, mean and var for each inner group."""
     *sources, names = two_sources(groups)
-    frame, value_name = summaries.summary_frame(table, ("count", "mean", "var"), value)
+    frame, outcome = summaries.summary_frame(table, ("count", "mean", "var"), value)
     outer, inner = (read_labels(each, "groups", frame, len(frame), None)[0] for each in sources)
     columns = summaries.read_summaries(frame)
     pairs = combine([outer, inner])
@@ -229,7 +229,7 @@ def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest
     require_rows(len(used), len(frame))
     kept, parents, own = _inner_groups(outer.take(used), inner.take(used), names)
     _require_members(columns[0][used].sum(), len(kept.names), names)
-    population = summaries.from_summaries(columns, pairs, value_name, str(names[1]), missing)
+    population = summaries.from_summaries(columns, pairs, outcome, names[1:], missing)
     # The population has its families in the order in which they first appear.
     order = pd.unique(kept.codes)
     return _with_label_note(_of_families(population, parents.take(order), names), own[order])

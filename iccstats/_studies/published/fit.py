@@ -113,7 +113,7 @@ def from_published(
     population = Population(
         chosen.design(single, k),
         "published estimate",
-        "groups",
+        (),
         notes=(*on_interval, *_notes(figures.rho, chosen, k, variance is not None, is_guessed)),
     )
     found = find_estimate(population, None)._replace(rho=np.array(rho, dtype=float))
@@ -128,7 +128,9 @@ def from_published(
         Coefficients(*np.empty((3, 0))),
         name=name,
         title=title,
-        model=PublishedModel(name, title, population.value_name, population.group_name),
+        model=PublishedModel(
+            name, title, population.value_name, population.group_name, _outcome=population.outcome
+        ),
         mean=np.nan,
         form=chosen.name,
         n_ratings=k if k % 1 else int(k),

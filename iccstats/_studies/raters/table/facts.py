@@ -21,14 +21,15 @@ class TableFacts(Record):
     `by` names the columns that split it, and each of `levels` has a label for each of them. A table
     that is not split has one level. `n_unused` rows lacked a label or a covariate. `how`, `raters`,
     `pairs`, `n_longer` and `n_compared` are as in `Computed`. `further_columns` are those that a
-    stored table brought with it. The last four fields are the user's own words.
+    stored table brought with it. The last four fields are the user's own words. Labels that came
+    without a name have None in `by`.
     """
 
     form: str
     alpha: float
     how: How | None
     outcomes: tuple[Hashable, ...]
-    by: tuple[str, ...]
+    by: tuple[str | None, ...]
     levels: tuple[tuple[Any, ...], ...]
     raters: tuple[Hashable, ...]
     pairs: tuple[tuple[Hashable, ...], ...]
@@ -64,12 +65,16 @@ class TableFacts(Record):
         return self.outcome if len(self.levels) == 1 else noun("row")
 
     @property
+    def by_texts(self) -> list[str]:
+        """What a frame or a message calls each column of `by`."""
+        return ["by" if name is None else name for name in self.by]
+
+    @property
     def by_nouns(self) -> list[Noun]:
         """What a level of each column of `by` is called."""
         if self.by_noun:
             return [self.by_noun]
-        # "by" stands in for the name of labels that had none.
-        return [noun("subgroup") if name == "by" else level_noun(name) for name in self.by]
+        return [noun("subgroup") if name is None else level_noun(name) for name in self.by]
 
     @property
     def is_within_rater(self) -> bool:
@@ -80,9 +85,9 @@ class TableFacts(Record):
     @property
     def by_headings(self) -> list[str]:
         """A short name for each column of `by`."""
-        if self.by_noun or self.by == ("by",):
+        if self.by_noun or self.by == (None,):
             return [self.by_nouns[0].one]
-        return [found.one if (found := noun_in(name)) else name for name in self.by]
+        return [found.one if (found := noun_in(name)) else name for name in self.by_texts]
 
     def title(self, outcome: Hashable) -> str:
         """An outcome's name for a sentence."""
@@ -119,7 +124,8 @@ class TableFacts(Record):
         if by is not None and len(self.by) != 1:
             raise ValueError(
                 "by renames the one column that splits a table, but this table is split by "
-                f"{listing(self.by) or 'none'}. Leave it out, or rename the columns in the data."
+                f"{listing(self.by_texts) or 'none'}. Leave it out, or rename the columns in the "
+                "data."
             )
         if isinstance(outcome, str) and len(self.outcomes) == 1:
             outcome = {self.outcomes[0]: outcome}

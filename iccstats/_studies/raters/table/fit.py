@@ -137,7 +137,9 @@ def _table(outcomes: Outcomes, job: Job, average: bool, is_array: bool) -> Relia
     found = compute_reliability(outcomes, job, average)
     if all(reason.startswith(UNDECIDED) for reason in found.columns["reason"]):
         raise ValueError(f"{capitalised(found.columns['reason'][0])}.")
-    by_names = outcomes.columns.get("by", ())
+    by_names: tuple[str | None, ...] = ()
+    if "by" in outcomes.columns:
+        by_names = tuple(map(str, outcomes.columns["by"])) or (None,)
     labels: list[Any] = list(outcomes.layouts)
     facts = TableFacts(
         form=job.form.name,
@@ -148,7 +150,7 @@ def _table(outcomes: Outcomes, job: Job, average: bool, is_array: bool) -> Relia
         levels=tuple(each if len(by_names) > 1 else (each,) for each in labels),
         raters=tuple(found.raters),
         pairs=tuple(dict.fromkeys(found.pairs)),
-        covariates=outcomes.columns["covariates"],
+        covariates=tuple(map(str, outcomes.columns["covariates"])),
         n_unused=len(outcomes.values) - sum(len(each.rows) for each in outcomes.layouts.values()),
         n_longer=found.n_longer,
         n_compared=found.n_compared,
@@ -190,13 +192,13 @@ def _one_row_each(outcomes: Outcomes) -> str:
             "they are in separate columns, put them in one with melt."
         )
     if "rater" in outcomes.columns:
-        column = listing(outcomes.columns["rater"])
+        column = listing(outcomes.columns["rater"] or ["rater"])
         return (
             f"No subject has values from more than one level of {column}, so there is nothing to "
             "compare. Check that groups names the subjects, and that rater names what their "
             "measurements should agree across."
         )
-    subjects = list(outcomes.columns["groups"])
+    subjects = list(outcomes.columns["groups"] or ["groups"])
     sessions = outcomes.names[outcomes.reasons == ""].tolist()
     listed = f"{sessions!r}, " if len(sessions) <= 12 else ""
     return (
@@ -210,12 +212,13 @@ def _default_words(outcomes: Outcomes, found: Computed, is_array: bool) -> Words
     """The words that the names of the columns and of the raters suggest."""
     rater: Noun | None = noun("measurement")
     if "rater" in outcomes.columns:
-        column = " ".join(outcomes.columns["rater"])
-        named = None if is_array and column == "rater" else noun_in(column)
+        named = None if is_array else noun("rater")
+        if columns := outcomes.columns["rater"]:
+            named = noun_in(str(columns[0])) if len(columns) == 1 else None
         rater = named or noun_in_labels([label_text(each) for each in found.raters])
     clusters = next((each.clusters for each in outcomes.layouts.values() if each.clusters), None)
     return Words(
-        groups=group_noun(outcomes.columns["groups"][-1]),
+        groups=group_noun(outcomes.columns["groups"]),
         cluster=noun_in(clusters.name) if clusters else None,
         rater=rater or (_SESSION if is_array else None),
     )

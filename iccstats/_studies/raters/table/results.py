@@ -163,7 +163,7 @@ class ReliabilityTable(Record, Reportable):
         index = name_index(facts.outcomes).rename("outcome")
         if facts.by:
             rows = [(outcome, *level) for outcome in facts.outcomes for level in facts.levels]
-            index = pd.MultiIndex.from_tuples(rows, names=["outcome", *facts.by])
+            index = pd.MultiIndex.from_tuples(rows, names=["outcome", *facts.by_texts])
         return pd.DataFrame(shown, index, copy=True)
 
     @quiet
