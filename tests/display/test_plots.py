@@ -215,3 +215,15 @@ def test_the_intervals_of_a_decision_plot_stand_apart():
     assert second - first > 3  # pixels
     limits = ax.collections[1].get_segments()[2][:, 1]
     assert limits == approx([*study.reliability({"Task": 5, "_panel": 4})])
+
+
+def test_alpha_sets_the_bands_of_a_bland_altman_plot_and_not_its_limits():
+    pairs = load("shrout_fleiss").pivot(index="target", columns="judge", values="rating")
+    result = iccstats.RaterICC(layout="wide").fit(pairs[["J1", "J4"]])
+    limits = result.limits_of_agreement(level=0.95, alpha=0.2)
+    ax = result.plot(kind="bland-altman", alpha=0.2)
+    assert [line.get_ydata()[0] for line in ax.lines[-2:]] == [
+        limits.lower.estimate,
+        limits.upper.estimate,
+    ]
+    assert texts(ax.get_legend().get_texts())[-1] == "80% confidence intervals"

@@ -168,8 +168,7 @@ class ComparesRaters:
                 f'kind="bland-altman" compares two raters, but there are {n_raters:,}. Name two '
                 'with limits_of_agreement(first, second).plot(), or use kind="raters".'
             )
-        alpha = probability("alpha", alpha)
-        return self.limits_of_agreement(level=1 - alpha, alpha=alpha).plot(ax)
+        return self.limits_of_agreement(alpha=alpha).plot(ax)
 
     def _known_panel(self) -> RaterPanel:
         if self._panel is not None:
