@@ -26,14 +26,18 @@ from iccstats._designs.facets.cell_means import CellMeans
 from iccstats._designs.facets.replicates import fit_replicates, replicates_layout
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._display import wording
-from iccstats._display.facts import Account, Alternative, Quantity
+from iccstats._display.facts import Account, Alternative, Quantity, SampleFacts, Studied
+from iccstats._display.nouns import Words, noun
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
 from iccstats._fitting.parameters import parameters_of
 from iccstats._methods.credit import How
-from iccstats._notes import Warned
+from iccstats._notes import AssumptionWarning, Note, Warned
+from iccstats._numerics.agreement import Differences, SubjectDifferences
 from iccstats._planning.trials.words import at_limit
-from iccstats._storage import MIGRATIONS, RETIRED, UPGRADES, known
+from iccstats._storage import MIGRATIONS, RETIRED, UPGRADES, known, not_kept
+from iccstats._studies.raters.panel import RaterPanel
+from iccstats._typing import Array
 
 # How the notes of a fit in format 2 began, if they were not warnings.
 _MERE_NOTES = (
@@ -77,6 +81,75 @@ class StoredQuantity(Quantity):
         return [f"{finding}{sample}.", f"Method: {self.title}."]
 
 
+@dataclass(frozen=True, kw_only=True)
+class StoredSample(SampleFacts):
+    """The sample of limits of agreement of format 3, which they kept only as text."""
+
+    text: str
+
+    def in_words(self, words: Words) -> str:
+        return self.text
+
+
+def _limits_with_sample(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of limits of agreement, whose intervals hold the sample and its words."""
+    state = dict(state)
+    text, n = state.pop("_sample", ""), state["n_groups"]
+    if isinstance(state["bias"]._quantity, StoredQuantity):
+        sample = StoredSample(n_groups=n, nobs=n, sizes=(1, 1), n_repeated=0, text=text)
+        studied = Studied(Words(outcome=state["_outcome"], groups=noun("subject")), sample, np.nan)
+        for name in ("bias", "lower", "upper"):
+            account = replace(state[name]._records[1], studied=(studied,))
+            state[name] = replace(state[name], _account=known(account))
+    return state
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPanel(RaterPanel):
+    """Raters of format 3 or earlier, which kept differences only if there were two of them.
+
+    `pairs` holds their mean ratings of evenly spaced subjects, and `moments` the number, mean and
+    variance of the first's less the second's over all subjects.
+    """
+
+    pairs: Array | None = None
+    moments: tuple[int, float, float] | None = None
+
+    def differences(
+        self, first: int, second: int, design: Design | None
+    ) -> tuple[Differences, Array, list[str]]:
+        if self.pairs is None or self.moments is None:
+            raise not_kept("the differences of more than two raters")
+        n, bias, variance = self.moments
+        found = Differences(n, bias if first == 0 else -bias, variance)
+        pairs = self.pairs[:, [first, second]]
+        if not isinstance(design, Replicates):
+            if len(pairs) == n:  # every subject was kept
+                subjects = SubjectDifferences(np.arange(n), pairs[:, 0] - pairs[:, 1])
+                found = subjects.summed(abs(pairs).max())
+            return found, pairs, []
+        means = design.cell_means
+        pooled = 2 * (1 - means.share) * float(means.var_within), means.df_within
+        note = Note(
+            "The two raters were taken to be equally repeatable, because this result was stored "
+            "with only their pooled variance.",
+            AssumptionWarning,
+            "Fit it again to give each rater its own.",
+        )
+        return found._replace(within=(pooled,)), pairs, [Warned.of(note)]
+
+
+def _panel(state: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The class and the fields of the raters of a result."""
+    state = dict(state)
+    pairs, moments = state.pop("pairs", None), state.pop("differences", None)
+    if state.get("labels"):
+        return "RaterPanel", state
+    is_positive = pairs is not None and bool((pairs > 0).all())
+    own = {"pairs": pairs, "moments": moments, "labels": state["names"], "is_positive": is_positive}
+    return "StoredPanel", state | own
+
+
 def _with_records(state: dict[str, Any]) -> dict[str, Any]:
     """The fields of an interval or a test, with the records from which its report is written."""
     state = dict(state)
@@ -105,6 +178,10 @@ def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any
     """Format 4 tested normality by Shapiro and Wilk's test, and kept a second, robust answer."""
     if kind == "Interval" or ("pvalue" in state and "alternative" in state):
         return kind, _with_records(state)
+    if kind == "LimitsOfAgreement":
+        state = _limits_with_sample(state)
+    if kind == "RaterPanel":
+        return _panel(state)
     if kind == "Kappa":  # its raters' shares counted the subjects with one rating
         return kind, state | {"cohen_needs_pairs": False}
     if kind == "FamilyLabels" and _are_rounded(state["names"]):

@@ -1,6 +1,7 @@
 """A plan that is made from a pilot is for a study like the pilot, whatever its size."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,10 @@ from iccstats import (
     power,
     simulate,
 )
+from iccstats._designs.crossed.cells import Cells
+from iccstats._planning.rater_study import _with_cells
 from tests.helpers import LONG, bounds_allowed, draw, load, margin
+from tests.methods.examples import rows as example_rows
 
 TERMS = list("abcde")
 
@@ -248,3 +252,9 @@ def test_a_sample_without_the_covariates_says_so():
     herds = BinaryICC(value="incidence", trials="size", groups="herd", covariates=["period"])
     with pytest.warns(AssumptionWarning, match="not its covariates"):
         simulate(herds.fit(load("cbpp")), 0.1)
+
+
+def test_a_study_with_the_gaps_of_a_pilot_shows_its_public_class():
+    data = example_rows("gaps", 0)
+    study = _with_cells(Cells(data.group.to_numpy(), data.rater.to_numpy()))
+    assert re.fullmatch(r"<RaterStudy\(n_groups=10, .*\) with the gaps of a pilot>", repr(study))

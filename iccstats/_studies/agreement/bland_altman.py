@@ -12,7 +12,7 @@ from iccstats._methods.credit import How
 from iccstats._notes import AssumptionWarning, Note, announce, silently
 from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
 from iccstats._results.interval import Interval
-from iccstats._storage import known
+from iccstats._storage import known, not_kept
 from iccstats._studies.agreement.limits import LimitsOfAgreement, Widening
 from iccstats._studies.agreement.words import rater_name
 from iccstats._typing import Array
@@ -134,10 +134,7 @@ def _check_method(method: str, found: Differences, clusters: Array | None) -> No
         return
     subjects = found.subjects
     if subjects is None or (clusters is not None and subjects.weights is not None):
-        raise ValueError(
-            "The jackknife needs each subject's differences, which this result did not keep. Fit "
-            "it again."
-        )
+        raise not_kept("each subject's differences, which the jackknife needs")
     if clusters is not None and np.ptp(clusters[subjects.codes]) == 0:
         raise ValueError(
             f"{REFUSED}: the subjects that both raters rated are all in one cluster, and at least "

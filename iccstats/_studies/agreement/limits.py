@@ -7,7 +7,7 @@ import pandas as pd
 
 from iccstats._display import sentences, wording
 from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Words, noun
+from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
@@ -92,7 +92,6 @@ class LimitsOfAgreement(Record, Reportable):
     has_heavy_tails: bool | None = None
     notes: tuple[str, ...]
     _outcome: str
-    _sample: str = ""  # only limits that were stored by earlier releases have it
     _has_replicates: bool
     _given_words: Words | None = None
     _pairs: Array  # the two raters' means of the subjects to plot
@@ -197,8 +196,6 @@ class LimitsOfAgreement(Record, Reportable):
         names = tuple(rater_name(each, words) for each in (self.first, self.second))
 
         def reworded(interval: Interval) -> Interval:
-            if interval._quantity is None:
-                return interval
             account = interval._records[1]
             studied = tuple(replace(each, words=words) for each in account.studied)
             account = replace(account, studied=studied)
@@ -290,9 +287,7 @@ class LimitsOfAgreement(Record, Reportable):
 
     @property
     def _words(self) -> Words:
-        if self._given_words or self.bias._quantity is None:
-            return self._given_words or Words(outcome=self._outcome, groups=noun("subject"))
-        return self.bias._records[1].words
+        return self._given_words or self.bias._records[1].words
 
     @property
     def _outcome_with_unit(self) -> str:
@@ -300,8 +295,7 @@ class LimitsOfAgreement(Record, Reportable):
 
     @property
     def _sample_in_words(self) -> str:
-        sample = self._sample_facts
-        return self._sample if sample is None else sample.in_words(self._words)
+        return self._sample_facts.in_words(self._words)
 
     @property
     def _difference(self) -> str:
@@ -312,9 +306,8 @@ class LimitsOfAgreement(Record, Reportable):
         return level(1 - self.level)
 
     @property
-    def _sample_facts(self) -> SampleFacts | None:
-        """The sample, which limits that were stored by earlier releases have only as text."""
-        return None if self.bias._quantity is None else self.bias._records[1].studied[0].sample
+    def _sample_facts(self) -> SampleFacts:
+        return self.bias._records[1].studied[0].sample
 
     @property
     def _repeated_pairs(self) -> PairsInRows | None:

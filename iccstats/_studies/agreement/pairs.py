@@ -3,15 +3,12 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from iccstats._arguments import probability, suggestion
-from iccstats._designs import Design, Replicates
+from iccstats._designs import Design
 from iccstats._designs.facets.replicates import pairing_remedy
 from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words
 from iccstats._notes import (
-    AssumptionWarning,
     DataError,
     Note,
     Warned,
@@ -22,12 +19,11 @@ from iccstats._notes import (
     quiet,
     silently,
 )
-from iccstats._numerics.agreement import Differences, SubjectDifferences
+from iccstats._storage import not_kept
 from iccstats._studies.agreement.bland_altman import REFUSED, make_limits, trend_notes
 from iccstats._studies.agreement.limits import LimitsOfAgreement
 from iccstats._studies.agreement.words import PairedSample, rater_name
 from iccstats._studies.raters.panel import RaterPanel
-from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +103,7 @@ class ComparesRaters:
         level, alpha = probability("level", level), probability("alpha", alpha)
         panel = self._known_panel()
         places = _find_two(panel, first, second)
-        found, pairs, notes = self._differences(panel, *places)
+        found, pairs, notes = panel.differences(*places, self._models.get("ICC2"))
         names = [panel.names[at] for at in places]
         one, other = (rater_name(name, self._words) for name in names)
         if found.n < 2:
@@ -115,10 +111,10 @@ class ComparesRaters:
                 f"{REFUSED}: {one} and {other} have {count(found.n, 'subject')} in common, and at "
                 "least 2 are needed."
             )
-        is_positive = panel.is_positive if panel.labels else bool((pairs > 0).all())
+        is_positive = panel.is_positive
         with checking(check_data):
             if found.looks_dependent:
-                labels = [(panel.labels or panel.names)[at] for at in places]
+                labels = [panel.labels[at] for at in places]
                 notes += announce([_dependence_note(one, other, self._pairing_remedy(*labels))])
         notes += silently(trend_notes(found, pairs, is_positive))
         notes += [note for note in self.notes if isinstance(note, Warned)]
@@ -173,48 +169,14 @@ class ComparesRaters:
     def _known_panel(self) -> RaterPanel:
         if self._panel is not None:
             return self._panel
-        why = self._refusals.get("ICC3", "this result was stored without its raters; fit it again")
+        if not (why := self._refusals.get("ICC3")):
+            raise not_kept("its raters")
         raise ValueError(f"{REFUSED}, since they need a table of subjects by raters: {why}.")
-
-    def _differences(
-        self, panel: RaterPanel, first: int, second: int
-    ) -> tuple[Differences, Array, list[str]]:
-        """The differences of two raters, their means of the subjects that were kept, and notes."""
-        if panel.cells is not None:
-            pairs = panel.cells.means[panel.cells.shared(first, second)]
-            return (panel.sums or panel.cells).differences(first, second), pairs, []
-        if panel.labels:
-            raise ValueError(
-                f"{REFUSED}: a result does not keep the ratings of so large a table with so many "
-                "raters. Fit the ratings of these two raters alone."
-            )
-        if panel.pairs is None or panel.differences is None:
-            raise ValueError(
-                f"{REFUSED}: this result was stored by an earlier release, which kept the "
-                "differences only of a study with two raters. Fit it again."
-            )
-        n, bias, variance = panel.differences
-        found = Differences(n, bias if first == 0 else -bias, variance)
-        pairs, design = panel.pairs[:, [first, second]], self._models.get("ICC2")
-        if not isinstance(design, Replicates):
-            if len(pairs) == n:  # every subject was kept
-                subjects = SubjectDifferences(np.arange(n), pairs[:, 0] - pairs[:, 1])
-                found = subjects.summed(abs(pairs).max())
-            return found, pairs, []
-        means = design.cell_means
-        pooled = 2 * (1 - means.share) * float(means.var_within), means.df_within
-        note = Note(
-            "The two raters were taken to be equally repeatable, because this result was stored "
-            "with only their pooled variance.",
-            AssumptionWarning,
-            "Fit it again to give each rater its own.",
-        )
-        return found._replace(within=(pooled,)), pairs, [Warned.of(note)]
 
 
 def _find_two(panel: RaterPanel, first: Any, second: Any) -> tuple[int, int]:
     """The places of two raters. If there are only two, a name that is left out is implied."""
-    labels = panel.labels or panel.names
+    labels = panel.labels
     if first is None or second is None:
         if len(labels) != 2:
             raise ValueError(
@@ -247,7 +209,7 @@ def _find(panel: RaterPanel, argument: str, label: Any) -> int:
         return places[label]
     if panel.names.count(str(label)) == 1:
         return panel.names.index(str(label))
-    labels = panel.labels or panel.names
+    labels = panel.labels
     raise ValueError(
         f"{argument}={listing([label])} is not among the raters, which are {listing(labels)}."
         f"{suggestion(label, labels)}"

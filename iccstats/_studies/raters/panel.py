@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from iccstats._data.read.labels import Labels
+from iccstats._designs import Design
 from iccstats._numerics.agreement import (
     ROUNDING,
     Differences,
@@ -110,8 +111,7 @@ class PairSums(Record):
     With replicates, `within[i, j]` sums rater i's `replicate_parts` over the subjects shared with
     j, and `n_with_trials[i, j]` counts those of them who had replicates by either rater.
 
-    `tails` holds the answers of `heavy_tails`, and `sample` the subjects for the jackknife. Results
-    that were stored by earlier releases have neither.
+    `tails` holds the answers of `heavy_tails`, and `sample` the subjects for the jackknife.
     """
 
     n: Array
@@ -144,20 +144,26 @@ class RaterPanel(Record):
 
     `cells` is the whole table, unless there are `sums`: it then holds evenly spaced subjects. A
     huge table of many raters has neither, unless its subjects are in clusters.
-
-    Only results stored by earlier releases have `pairs` and `differences`, and only for two raters:
-    their mean ratings of evenly spaced subjects, and the number, mean and variance of the first's
-    less the second's over all subjects. Those results have no `labels`.
     """
 
     names: tuple[str, ...]
     levels: Array
-    pairs: Array | None = None
-    differences: tuple[int, float, float] | None = None
     labels: tuple[Any, ...] = ()
     cells: RatedCells | None = None
     sums: PairSums | None = None
     is_positive: bool = False  # every rating has a logarithm
+
+    def differences(
+        self, first: int, second: int, design: Design | None
+    ) -> tuple[Differences, Array, list[str]]:
+        """The differences of two raters, their means of the subjects that were kept, and notes."""
+        if self.cells is None:
+            raise ValueError(
+                "Limits of agreement cannot be computed: a result does not keep the ratings of so "
+                "large a table with so many raters. Fit the ratings of these two raters alone."
+            )
+        pairs = self.cells.means[self.cells.shared(first, second)]
+        return (self.sums or self.cells).differences(first, second), pairs, []
 
 
 def rater_panel(

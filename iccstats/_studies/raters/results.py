@@ -22,6 +22,7 @@ from iccstats._methods import Options, estimate
 from iccstats._notes import announce, quiet
 from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot
+from iccstats._storage import not_kept
 from iccstats._studies.agreement.pairs import ComparesRaters
 from iccstats._studies.raters import plots as rater_plots
 from iccstats._studies.raters import words as rater_parts
@@ -217,9 +218,8 @@ class RaterResults(FormResults, ComparesRaters):
     def _raters(self, kind: str) -> tuple[RaterPanel, Agreement]:
         design = table_of_means(self._models.get("ICC2"))
         if self._panel is None or design is None:
-            why = self._refusals.get(
-                "ICC3", "this result was stored without its raters; fit it again"
-            )
+            if not (why := self._refusals.get("ICC3")):
+                raise not_kept("its raters")
             raise ValueError(f"kind={kind!r} cannot be drawn: {why}.")
         return self._panel, design
 
