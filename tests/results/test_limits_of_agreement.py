@@ -12,6 +12,7 @@ from pytest import approx
 
 from iccstats import RaterICC, datasets
 from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
+from iccstats._storage import restore
 from iccstats._studies.raters import panel as rater_panel
 from tests.helpers import REFERENCE, ROOT
 
@@ -126,9 +127,9 @@ def test_results_of_earlier_releases():
         result = fit(rows)
         pairs = rows.pivot_table("pressure", "person", "method")[list(result._panel.names)]
         gaps = pairs.iloc[:, 0] - pairs.iloc[:, 1]
-        kept = pairs.to_numpy(), (len(gaps), gaps.mean(), gaps.var())
-        panel = rater_panel.RaterPanel(result._panel.names, result._panel.levels, *kept)
-        return replace(result, _panel=panel)
+        kept = {"pairs": pairs.to_numpy(), "differences": (len(gaps), gaps.mean(), gaps.var())}
+        kept |= {"names": result._panel.names, "levels": result._panel.levels}
+        return replace(result, _panel=restore(3, "RaterPanel", kept))
 
     single = as_released(FIRST[FIRST.method != "R"])
     assert figures(single, "J", "S", **EXACT) == approx(expected("_first_reading"))
@@ -140,7 +141,7 @@ def test_results_of_earlier_releases():
     assert (pooled.has_heavy_tails, pooled.upper.method) == (None, "mover")
     stored = pickle.loads((ROOT / "tests/stored/format3.pickle").read_bytes())
     judges = next(thing for thing, _ in stored if getattr(thing, "form", "") == "ICC3")
-    with pytest.raises(ValueError, match="Fit it again"):
+    with pytest.raises(ValueError, match="must be fitted again"):
         judges.limits_of_agreement("J1", "J2")
 
 
