@@ -126,7 +126,6 @@ CHECKS = {
             ("binary", None),
             ("trials", None),
             ("lazy", "The labels stay in the engine."),
-            ("means", "Each row is a group, whatever its label."),
             ("dummies", "The model keeps the inner groups as columns of zeros and ones."),
         ),
     ),

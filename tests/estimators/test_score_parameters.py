@@ -87,6 +87,8 @@ def test_an_estimator_stored_without_the_parameters_of_its_fit():
     icc = iccstats.AnovaICC(**LONG)
     icc.fit(DATA)
     expected = icc.score(DATA)
-    del icc._fitted_parameters
+    stored = iccstats.AnovaICC.__new__(iccstats.AnovaICC)
+    lacking = ("_fitted_parameters", "check_data")
+    stored.__setstate__({name: each for name, each in vars(icc).items() if name not in lacking})
     with pytest.warns(DataWarning, match="'value' changed"):
-        assert pickle.loads(pickle.dumps(icc)).set_params(value="other").score(DATA) == expected
+        assert stored.set_params(value="other").score(DATA) == expected

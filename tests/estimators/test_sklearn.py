@@ -154,7 +154,7 @@ def test_a_family_that_the_fit_rules_out_scores_minus_infinity():
 def test_last_step_of_a_pipeline():
     scale = ColumnTransformer([("scale", StandardScaler(), ["weight"])], remainder="passthrough")
     pipe = make_pipeline(scale, EquicorrelationMLE(**LITTERS)).set_output(transform="pandas")
-    with pytest.raises(ValueError, match="renamed it to 'scale__weight'"):
+    with pytest.raises(ValueError, match="Did you mean 'scale__weight'"):
         pipe.fit(PUPS)
     pipe.set_params(columntransformer__verbose_feature_names_out=False).fit(PUPS)
     assert pipe[-1].results_.rho == approx(fit(EquicorrelationMLE, "rat_pups").rho)

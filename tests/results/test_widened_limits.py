@@ -264,5 +264,5 @@ def test_a_stored_large_table_without_the_choice_keeps_its_interval():
     stored = replace(result, _panel=replace(result._panel, sums=sums))
     found = stored.limits_of_agreement(0, 1)
     assert (found.has_heavy_tails, found.upper.method) == (None, "noncentral-t")
-    with pytest.raises(ValueError, match="Fit it again"):
+    with pytest.raises(ValueError, match="must be fitted again"):
         stored.limits_of_agreement(0, 1, method="robust")

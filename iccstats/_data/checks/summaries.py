@@ -106,5 +106,6 @@ def code_notes(families: Families, what: str) -> tuple[Note, ...]:
                 "again."
             )
             # Skewed data may well hold a value near 99 or 999.
-            return (Note(finding, DataWarning if 0 < code < 9000 else DataError, remedy),)
+            is_doubtful = 0 < code < 12 * np.abs(others).max()
+            return (Note(finding, DataWarning if is_doubtful else DataError, remedy),)
     return ()

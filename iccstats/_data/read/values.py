@@ -50,9 +50,8 @@ def _parse(cells: Array, what: str, are_categories: bool) -> Array:
     texts = pd.Series(
         [cell.strip() if isinstance(cell, str) else cell for cell in cells], dtype=object
     )
-    parsed = pd.to_numeric(texts, errors="coerce")
-    if parsed.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
+    is_complex = [isinstance(cell, complex) for cell in cells]  # pandas would read those too
+    parsed = pd.to_numeric(texts.mask(np.array(is_complex, dtype=bool)), errors="coerce")
     values: Array = parsed.to_numpy(dtype=float)
     unreadable = np.isnan(values) & ~pd.isna(cells)
     for position in np.flatnonzero(unreadable):
