@@ -270,6 +270,8 @@ DERIVED = {
     "mdc": Derived(
         "MDC{percent}", "minimal detectable change (MDC{percent})", of_form=True, source="weir"
     ),
+    "cv": Derived("CV%", "coefficient of variation (CV)"),
+    "repeatability": Derived("repeatability coefficient", "repeatability coefficient"),
     "total sd": Derived("total SD", "total standard deviation"),
     "design effect": Derived("design effect", "design effect", in_units=False),
     "effective size": Derived("effective sample size", "effective sample size", in_units=False),
@@ -313,6 +315,16 @@ class Alternative(Record):
 
 
 @dataclass(frozen=True)
+class Percentage(Record):
+    """The within-subject CV with its limits, of an error that is proportional to the level."""
+
+    estimate: float
+    low: float
+    high: float
+    is_widened: bool
+
+
+@dataclass(frozen=True)
 class Account(Record):
     """How an interval or a test was got, from what, and what casts doubt on it.
 
@@ -322,7 +334,7 @@ class Account(Record):
     several populations, with the p-value of their comparison after Holm's adjustment.
     `estimator` is set where the method rests on an estimator of its own, whose estimates `studied`
     then holds. `is_on_bound` marks a test that is one-sided although a two-sided one was asked for,
-    because its null value is the least possible.
+    because its null value is the least possible. `percentage` is the CV that a report leads with.
     """
 
     how: How
@@ -334,6 +346,7 @@ class Account(Record):
     pairs: tuple[tuple[int, int, float], ...] = ()
     estimator: str | None = None
     is_on_bound: bool = False
+    percentage: Percentage | None = None
 
     @property
     def words(self) -> Words:

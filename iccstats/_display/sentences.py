@@ -9,9 +9,11 @@ from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
 from iccstats._formats import level
 from iccstats._methods.credit import How
+from iccstats._methods.measurement import change_factor
 
 _PREPOSITIONS = {"after", "at", "before", "by", "during", "in", "on", "under", "with", "without"}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+PROPORTIONAL = "the error was closer to a fixed percentage of the value than to a fixed amount"
 ENOUGH_RATERS = 10  # from this many, the conventional interval holds for other raters too
 
 
@@ -206,6 +208,28 @@ def on_names(pen: Pen, quantity: Quantity) -> list[str]:
     ]
 
 
+def on_percentage(pen: Pen, quantity: Quantity, account: Account, alpha: float) -> list[str]:
+    """The error as a percentage, where it is proportional to the level."""
+    cv = account.percentage
+    if cv is None or quantity.kind not in ("sem", "mdc", "repeatability") or quantity.factor != 1:
+        return []
+
+    def times(factor: float) -> str:
+        span = f"{level(alpha)} CI {pen.limits([factor * cv.low, factor * cv.high], '%')}"
+        estimate = pen.figure(factor * cv.estimate, "%")
+        return f"{estimate}, {span}" if pen.is_apa else f"{estimate} ({span})"
+
+    interval = "a widened chi-square" if cv.is_widened else "a chi-square"
+    found = [
+        f"{capitalised(PROPORTIONAL)}: the root mean square coefficient of variation was "
+        f"{times(1)}, with {interval} interval."
+    ]
+    if quantity.kind != "sem":
+        name = f"MDC{level(1 - quantity.level)[:-1]}" if quantity.kind == "mdc" else quantity.label
+        found.append(f"As a percentage, the {name} was {times(change_factor(quantity.level))}.")
+    return found
+
+
 def interval_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> list[str]:
     """The figure and its sample, the method, and what other methods add."""
     [coefficient], [studied] = quantity.coefficients, account.studied
@@ -223,6 +247,7 @@ def interval_report(pen: Pen, interval: Limits, quantity: Quantity, account: Acc
     return named(
         words,
         *coefficient.preface(pen, words),
+        *on_percentage(pen, quantity, account, interval.alpha),
         f"{figure_sentence(pen, interval, quantity, words)}, from "
         f"{studied.sample.in_words(words)}.",
         *design_remarks(quantity, account),

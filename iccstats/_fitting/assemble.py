@@ -76,4 +76,5 @@ def make_result(
             fields["mean"] = float(coefficients.values @ design.average_row)
         fields["variance"], fields["var_within"] = float(found.variance), float(found.var_within)
         fields["_preview"] = population.preview
+        fields["_repeats"] = population.repeats
     return kind(**fields)

@@ -127,6 +127,9 @@ def _exact(how: How, design: Design, is_table: bool) -> How:
     return replace(how, sources=("wald_1947",)) if design.is_adjusted else how
 
 
+CHI_SQUARE = _HOWS["chi-square"]
+
+
 def how_of_error(method: str, design: Design) -> How:
     """The record of an interval for the standard error of measurement."""
     design = design.base

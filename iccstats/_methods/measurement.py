@@ -97,6 +97,13 @@ def error_method(method: str | None, design: Design, usual: str | None = None) -
     return usual or base.error_method
 
 
+def is_widened_by(method: str | None, has_two_values: bool = False) -> bool | None:
+    """Whether this method for ρ widens a χ² interval that goes with it; None leaves that open."""
+    if has_two_values:
+        return True
+    return None if method in (None, "jackknife") else str(method).startswith("robust")
+
+
 def _chosen(method: str, design: HasError) -> str:
     """The name of the method, once it is known to apply."""
     if method == "robust-mcgraw-wong":

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse, special
 
-from iccstats._numerics.robust import jackknife
+from iccstats._numerics.robust import Jackknife, jackknife
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
@@ -62,12 +62,7 @@ class Shares(Record):
 
         They are at least 1, and may exceed `df`. A sum of 0 is not judged, and keeps its own.
         """
-        found = jackknife(self.changes, self.present)
-        # The log of a χ² has a variance of about 2/df. The second factor allows for the
-        # uncertainty of the jackknife's own variance, as Student's t does at the 95% level.
-        allowance = special.ndtri(0.975) / special.stdtrit(found.df, 0.975)
-        df = np.maximum(2 / found.variance * allowance**2, 1)
-        return np.where(np.isnan(df), np.inf, df)
+        return worth_of(jackknife(self.changes, self.present))
 
     def within(self, clusters: Array | None) -> "Shares":
         """The shares of whole clusters, given each subject's cluster."""
@@ -75,6 +70,15 @@ class Shares(Record):
             return self
         present = cluster_sums(1.0 * self.present, clusters) > 0
         return Shares(cluster_sums(self.excess, clusters), self.df, present)
+
+
+def worth_of(found: Jackknife) -> Array:
+    """The degrees of freedom of a χ² whose logarithm has this jackknife."""
+    # The log of a χ² has a variance of about 2/df. The second factor allows for the
+    # uncertainty of the jackknife's own variance, as Student's t does at the 95% level.
+    allowance = special.ndtri(0.975) / special.stdtrit(found.df, 0.975)
+    df = np.maximum(2 / found.variance * allowance**2, 1)
+    return np.where(np.isnan(df), np.inf, df)
 
 
 def cluster_sums(values: Array, clusters: Array | None) -> Array:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._data.reduce.population import Preview
-from iccstats._designs import diagnostics
+from iccstats._designs import MeansOnly, diagnostics
 from iccstats._designs.base import NO_FAMILIES, Estimate
 from iccstats._designs.families import Families
+from iccstats._designs.repeats import Repeats
 from iccstats._display import parts, plots
 from iccstats._display.facts import Account, Quantity
-from iccstats._display.nouns import noun
+from iccstats._display.nouns import Noun, noun
 from iccstats._display.tables import Facts
 from iccstats._formats import number
 from iccstats._methods import Options, default_options
@@ -25,7 +26,8 @@ from iccstats._results import advice, measurement
 from iccstats._results.coefficients import CoefficientResults
 from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot
-from iccstats._storage import Later
+from iccstats._results.repeats import MeasuresRepeats, Within
+from iccstats._storage import Later, not_kept
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ _ESTIMATORS = {"SrivastavaICC": "srivastava", "AnovaICC": "anova"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ICCResults(CoefficientResults):
+class ICCResults(CoefficientResults, MeasuresRepeats):
     """The intraclass correlation of one population. Results are immutable.
 
     Attributes
@@ -65,6 +67,7 @@ class ICCResults(CoefficientResults):
     var_within: float
     mean: float
     _preview: Preview | None = None
+    _repeats: Repeats | None = None
 
     @property
     def var_between(self) -> float:
@@ -171,6 +174,8 @@ class ICCResults(CoefficientResults):
 
             how = how_of_error(widens or name, design).widened(bool(widens))
             own = Account(how, (self._studied,), advice.doubt_about([design]))
+            if self._repeats and self._is_error_of_repeats(self._repeats):
+                own = replace(own, percentage=self._within().percentage(alpha))
             return advice.with_conditional(own, float(high - low), ask)
 
         quantity = Quantity("sem", (self._coefficient,))
@@ -187,6 +192,32 @@ class ICCResults(CoefficientResults):
             _quantity=quantity,
             _account=Later(account),
         )
+
+    def _within(self) -> Within:
+        if isinstance(self._design, MeansOnly):
+            raise ValueError(
+                "The means alone do not show how the values of one group differ. Fit the values "
+                "themselves, or pass each group's count, mean and var to fit_summaries."
+            )
+        if self._repeats is None:
+            raise not_kept("how the values of each subject differ")
+        return Within(
+            self._repeats,
+            self._design.base,
+            self._chosen(None, "interval"),
+            self._coefficient,
+            self._studied,
+            self._smallest_group,
+            self.notes,
+        )
+
+    @property
+    def _smallest_group(self) -> Noun:
+        return self._words.group
+
+    def _is_error_of_repeats(self, repeats: Repeats) -> bool:
+        """Whether the SEM counts the same error as the within-subject CV."""
+        return not (self._design.base.is_adjusted or self._design.n_averaged != 1 or repeats.shared)
 
     def _options(self) -> Options:
         return default_options(_ESTIMATORS.get(self.model.estimator))

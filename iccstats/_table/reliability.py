@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iccstats._data.reduce.clusters import UNDECIDED
 from iccstats._display.plots import evenly
 from iccstats._methods import METHODS
 from iccstats._methods.credit import How, how_of
@@ -17,11 +18,12 @@ from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.descriptives import LEVEL, describe, presence
 from iccstats._table.frame import blocks, compute_figures, methods_used, row_notes
 from iccstats._table.outcomes import Outcomes
+from iccstats._table.repeats import CV, REPEATABILITY, repeat_figures
 from iccstats._typing import Array
 
 _MOST_RATERS_DESCRIBED = 20
 _MOST_COMPARED = 60  # the rows in which the conditional interval is worked out for comparison
-_NO_PERCENT = "there is no SEM%, because the mean is not positive"
+_NO_PERCENT = "there is no SEM% or CV, because the values are not all positive"
 _NO_LIMITS = "there are no limits of agreement, because fewer than two subjects have both ratings"
 # These are read even where no outcome could be estimated.
 _ALWAYS = ("rho", "low", "high", "var_within", "nobs", "bounded", "heavy_tails", "n_ratings")
@@ -97,7 +99,10 @@ def _figures(level: Outcomes, job: Job, raters: list[Hashable], of_trials: Figur
     for block in blocks(level):
         values = np.ascontiguousarray(level.values[layout.rows, block])
         present = presence(values)
-        for name, column in describe(values, present, layout, list(raters)).items():
+        is_clustered = table["is_clustered"][block] == 1 if layout.clusters else False
+        found = describe(values, present, layout, list(raters))
+        found |= repeat_figures(values, layout, job, np.broadcast_to(is_clustered, values.shape[1]))
+        for name, column in found.items():
             table[name][block] = np.where(np.isinf(column), np.nan, column)
     return table
 
@@ -105,10 +110,15 @@ def _figures(level: Outcomes, job: Job, raters: list[Hashable], of_trials: Figur
 def _add_errors(table: Figures) -> None:
     """Add the figures that follow from the error variance, and say why any of them is missing."""
     is_fitted = ~np.isnan(table["rho"])
-    is_positive = table["mean"] > 1e-12 * table["sd"]  # a centred outcome has rounding error there
+    is_positive = table.pop("is_positive") == 1
     table["sem"] = np.where(is_fitted, np.sqrt(table["var_within"]), np.nan)
     table["sem_percent"] = np.where(is_positive, 100 * table["sem"] / table["mean"], np.nan)
     table["mdc"] = change_factor(LEVEL) * table["sem"]
+    # A row that awaits a decision on its clusters has estimates, but no limits.
+    awaits = np.array([reason.startswith(UNDECIDED) for reason in table["reason"]])
+    for name in (*CV, *REPEATABILITY, "proportional"):
+        is_known = is_fitted & ~awaits if name.endswith(("low", "high")) else is_fitted
+        table[name] = np.where(is_known, table[name], np.nan)
     gaps = {_NO_PERCENT: ~is_positive}
     if "bias" in table:
         gaps[_NO_LIMITS] = table["n_pairs"] < 2

@@ -26,7 +26,13 @@ def assert_cells(row, expected):
 def figures_of(result, rows, name):
     interval = result.conf_int_rho(0.1)
     sem = result.measurement_error().estimate
-    return {
+    within = {}
+    for column, found in (
+        ("cv", result.coefficient_of_variation(0.1)),
+        ("repeatability", result.repeatability_coefficient(0.1)),
+    ):
+        within |= {column: found.estimate, f"{column}_low": found.low, f"{column}_high": found.high}
+    return within | {
         "rho": result.rho,
         "low": interval.low,
         "high": interval.high,
@@ -167,11 +173,11 @@ def test_each_level_may_have_its_own_two_raters():
     assert "(Ann1 minus Bo1, or Ann2 minus Bo2)" in table.report()
 
 
-def test_a_mean_that_is_not_positive_has_no_sem_percent():
+def test_values_that_are_not_all_positive_have_no_sem_percent():
     data = single().assign(below=lambda rows: -rows.grip, z=lambda rows: stats.zscore(rows.grip))
     table = reliability_table(data, ["grip", "below", "z"], "patient", "therapist").to_frame()
     assert table.sem_percent.isna().tolist() == [False, True, True]
-    assert table.note.str.contains("mean is not positive").tolist() == [False, True, True]
+    assert table.note.str.contains("not all positive").tolist() == [False, True, True]
 
 
 @settings(max_examples=15)

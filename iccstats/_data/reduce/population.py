@@ -17,6 +17,7 @@ from iccstats._designs.base import FAMILIES, Nouns
 from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import SizeTable, Statistics
 from iccstats._designs.one_way.power_sums import PowerSums
+from iccstats._designs.repeats import Repeats, are_scores
 from iccstats._names import ColumnNames, joined, outcome_text
 from iccstats._notes import DataError, Note, count, refuse
 from iccstats._storage import Record
@@ -66,6 +67,7 @@ class Population:
     group_columns: tuple[str, ...] = ()
     clusters: Clusters | None = None
     covariates: tuple[str, ...] = ()
+    repeats: Repeats | None = None
 
     @property
     def value_name(self) -> str:
@@ -146,6 +148,7 @@ def from_rows(
         labels=family_labels(rows, names, used),
         group_columns=columns_of(names),
         covariates=rows.covariates,
+        repeats=Repeats(families, bool(low > 0), bool(are_scores(rows.values))),
     )
 
 
@@ -179,6 +182,7 @@ def finish_population(
         n_with_rarer=n_with_rarer,
         power_sums=power_sums,
     )
+    fields.setdefault("repeats", Repeats(families))
     return Population(design, outcome, groups, n_dropped, notes, **fields)
 
 

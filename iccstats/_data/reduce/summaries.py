@@ -27,6 +27,7 @@ from iccstats._data.reduce.population import (
 )
 from iccstats._designs import MeansOnly
 from iccstats._designs.families import Families, pooled
+from iccstats._designs.repeats import Repeats, may_be_scores
 from iccstats._names import ColumnNames, joined, outcome_text, own_name
 from iccstats._notes import DataWarning, Note, count, listing
 from iccstats._typing import Array
@@ -136,6 +137,7 @@ def from_summaries(
         notes + labels.notes,
         n_with_rarer=n_with_rarer,
         families=families,
+        repeats=Repeats(families, not two_values or min(two_values) > 0, may_be_scores(families)),
         check_values=lambda: suspect_value_notes(
             families, lambda: names, value_name, group_name, values=values
         ),

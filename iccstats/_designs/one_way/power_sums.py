@@ -80,7 +80,8 @@ class Expansion:
         return polynomial / self._total(polynomial)
 
     @property
-    def _n_repeated(self) -> Array:
+    def n_repeated(self) -> Array:
+        """The number of families with more than one member."""
         return np.asarray(self._table.counts @ (self._table.sizes > 1))
 
     def scores(self) -> list[Array]:
@@ -90,7 +91,7 @@ class Expansion:
         within = self._total(self._within - self._term(0, 0, self._of_df), 2)
         return [
             kurtosis_score(between, n, n),
-            kurtosis_score(within, self._n_repeated, self._table.df_within),
+            kurtosis_score(within, self.n_repeated, self._table.df_within),
         ]
 
     @property
@@ -98,7 +99,7 @@ class Expansion:
         """Whether the jackknife is as good as that of the families themselves."""
         # The fourth root of this sum is at least the largest share.
         largest = (self._total(self._between, 4) + self._total(self._within, 4)) ** 0.25
-        return bool(self._n_repeated >= _FEWEST_FAMILIES and largest <= _LARGEST_SHARE)
+        return bool(self.n_repeated >= _FEWEST_FAMILIES and largest <= _LARGEST_SHARE)
 
     def _jackknife(self, first: Array, second: Array, is_used: Array) -> Jackknife:
         """That of the changes `first` + `second`, where the second is of the order of a square."""

@@ -18,6 +18,7 @@ from iccstats._fitting.sample import Sample
 from iccstats._fitting.scoring import expected_values, facet_log_likelihood
 from iccstats._methods.advice import binary_notes
 from iccstats._notes import BoundaryWarning, Note, announce, listing
+from iccstats._studies.facets.cells import cell_repeats
 from iccstats._studies.facets.layout import (
     checked_layout,
     factor_codes,
@@ -67,9 +68,10 @@ def fit_facets(sample: Sample, parents: Parents, form: str, fixed: Any, terms: A
         *few_level_notes(layout, names, kept),
         *fixed_notes(layout, names, kept),
     ]
+    repeats = population.repeats and cell_repeats(population.repeats, layout, rows.values, names)
     return make_result(
         FacetResults,
-        replace(population, design=design),
+        replace(population, design=design, repeats=repeats),
         found,
         coefficients,
         name="FacetICC",

@@ -11,6 +11,7 @@ from iccstats._arguments import choose
 from iccstats._designs.facets.decisions import levels_per_subject
 from iccstats._designs.facets.design import Facets
 from iccstats._designs.facets.terms import Partitions, Term
+from iccstats._designs.repeats import Repeats
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import level_noun
 from iccstats._notes import announce, listing, silently
@@ -18,6 +19,7 @@ from iccstats._results.interval import Interval
 from iccstats._results.populations import Meaning
 from iccstats._results.single import ICCResults
 from iccstats._studies.facets import decisions as facet_decisions
+from iccstats._studies.facets.cells import is_error_within_cells
 from iccstats._studies.facets.decisions import Plans
 from iccstats._studies.facets.layout import confounding_notes, crossing, fixed_notes
 from iccstats._studies.facets.names import (
@@ -113,6 +115,9 @@ class DecisionStudies(ICCResults):
     def _warn_of_confounding(self, counts: Counts | Plans) -> tuple[str, ...]:
         averaged = {name for name, n in counts.items() if np.max(n) > 1}
         return announce(confounding_notes(self._design.layout, self._design.factor_names, averaged))
+
+    def _is_error_of_repeats(self, repeats: Repeats) -> bool:
+        return self._design.layout.matrix is None and is_error_within_cells(self._design, repeats)
 
     def _planned_error(self, alpha: float, method: str | None) -> Interval:
         found = self._error(alpha, method, announce)

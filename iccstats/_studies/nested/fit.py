@@ -70,6 +70,9 @@ def fit_nested(data: NestedData) -> NestedResults:
     mean, shown = _for_plots(data, coefficients.values)
     on_two_values = binary_notes(population.design, population.value_name)
     notes = announce([*population.notes, *on_two_values, *_bound_notes(data.names, components)])
+    population = replace(
+        population, repeats=population.repeats and population.repeats.in_groups(layout.outer)
+    )
     shares = outer_shares(shown[1][0], layout.outer, likelihood.maximum)
     small = layout.covariates is None or layout.covariates.matrix.size <= MOST_CELLS_KEPT
     labels, levels = (FamilyLabels(data.outer_labels), population.labels), []

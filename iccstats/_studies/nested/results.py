@@ -10,9 +10,10 @@ import pandas as pd
 
 from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs.nested.design import Level
+from iccstats._designs.repeats import Repeats
 from iccstats._display import parts, sentences, wording
 from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Words, checked_noun, level_noun
+from iccstats._display.nouns import Noun, Words, checked_noun, level_noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import Parts
 from iccstats._formats import number
@@ -22,6 +23,7 @@ from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
 from iccstats._results.pilot import Pilot, Refusal
 from iccstats._results.populations import Meaning
+from iccstats._results.repeats import MeasuresRepeats, Within
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._studies.nested.words import LevelCoefficient, LevelSample
@@ -146,6 +148,13 @@ class LevelResults(ICCResults):
     def _independent_labels(self) -> FamilyLabels | None:
         return self._labels if self._is_outer else None
 
+    @property
+    def _smallest_group(self) -> Noun:
+        return (self._is_outer and self._words.other_level) or self._words.group
+
+    def _is_error_of_repeats(self, repeats: Repeats) -> bool:
+        return not (self._is_outer or self._covariates)
+
     def _residuals(self) -> dict[str, Array]:
         return {}
 
@@ -157,7 +166,7 @@ class LevelResults(ICCResults):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NestedResults(Record, Reportable, Mapping[Hashable, LevelResults]):
+class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, LevelResults]):
     """The two ICCs of a three-level model. ``results[name]`` is the result for one level.
 
     Attributes
@@ -202,6 +211,9 @@ class NestedResults(Record, Reportable, Mapping[Hashable, LevelResults]):
 
     def __len__(self) -> int:
         return len(self._levels)
+
+    def _within(self) -> Within:
+        return self._levels[1]._within()
 
     def _index(self) -> pd.Index:
         return pd.Index(list(self), name="level", tupleize_cols=False)

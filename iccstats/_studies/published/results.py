@@ -17,6 +17,7 @@ from iccstats._methods import Options
 from iccstats._notes import Publish, quiet, silently
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
+from iccstats._results.repeats import Within
 from iccstats._studies.published.words import PublishedSample
 from iccstats._studies.raters.forms import FormResults
 from iccstats._typing import Array
@@ -121,6 +122,12 @@ class PublishedResults(FormResults):
     def _figures(self, alpha: float) -> dict[str, Any]:
         unknown = ["mean"] if self._has_unit else ["mean", "variance", "var_between", "var_within"]
         return {name: each for name, each in super()._figures(alpha).items() if name not in unknown}
+
+    def _within(self) -> Within:
+        raise ValueError(
+            "A published ICC does not show how the values of each subject differ. Fit the "
+            "measurements themselves, as with RaterICC."
+        )
 
     def _error(
         self,

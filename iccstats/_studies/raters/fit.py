@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iccstats._data.checks.header_grids import RESHAPE
+from iccstats._data.checks.levels import joint_codes
 from iccstats._data.checks.rater_labels import rater_notes
 from iccstats._data.read.labels import compact
 from iccstats._data.read.rows import Rows
@@ -18,6 +19,7 @@ from iccstats._designs.base import SUBJECTS, Coefficients
 from iccstats._designs.crossed.forms import FLAT, Form, check_n_ratings
 from iccstats._designs.crossed.models import Models, table_of_means
 from iccstats._designs.crossed.rater_means import Levels
+from iccstats._designs.repeats import Repeats
 from iccstats._fitting.assemble import find_estimate, make_result
 from iccstats._fitting.sample import Columns, Sample, complete_sample, read_values
 from iccstats._fitting.scoring import log_likelihood, nested_log_likelihood
@@ -96,9 +98,21 @@ def rating_models(rows: Rows, wanted: Form, replicates: bool, cluster: Any) -> R
     plain = from_rows(rows, nouns=SUBJECTS)
     check = _check_two_way(rows, wanted, replicates)
     plain = replace(plain, notes=plain.notes + check.notes, clusters=read_clusters(cluster, rows))
+    plain = replace(plain, repeats=_repeats(plain, rows, replicates))
     if check.table is None:
         return one_way_only(plain, check.refusal)
     return _fit_two_way(plain, check.table, rows.values, wanted, replicates)
+
+
+def _repeats(plain: Population, rows: Rows, replicates: bool) -> Repeats | None:
+    """The values that the CV compares: one rater's replicates, or else all of a subject's."""
+    if plain.repeats is None or rows.positions is None:
+        return plain.repeats
+    if not replicates:
+        return replace(plain.repeats, varied=(None,))
+    subjects = compact(rows.families).codes
+    cells = joint_codes([subjects, rows.positions.codes])
+    return plain.repeats.in_cells(rows.values, cells, subjects, (None,))
 
 
 class _TwoWayCheck(NamedTuple):

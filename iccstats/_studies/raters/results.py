@@ -11,6 +11,7 @@ from iccstats._arguments import probability
 from iccstats._designs import Agreement, Replicates
 from iccstats._designs.crossed.models import table_of_means
 from iccstats._designs.crossed.rater_means import Levels
+from iccstats._designs.repeats import Repeats
 from iccstats._display import parts
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import Words, noun_in, noun_in_labels
@@ -152,6 +153,9 @@ class RaterResults(FormResults, ComparesRaters):
             n_with_trials=len(np.unique(with_trials)),
             n_panels=n_panels if is_within_panels else 1,
         )
+
+    def _is_error_of_repeats(self, repeats: Repeats) -> bool:
+        return super()._is_error_of_repeats(repeats) and not self._form.is_consistency
 
     def _answer(self, alpha: float) -> list[str]:
         figures, meaning = super()._answer(alpha)

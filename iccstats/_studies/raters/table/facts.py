@@ -5,6 +5,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from iccstats._arguments import suggestion
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, checked_noun, level_noun, noun, noun_in
@@ -12,6 +14,8 @@ from iccstats._methods.credit import How
 from iccstats._notes import listing
 from iccstats._storage import Record
 from iccstats._studies.agreement.words import rater_name
+from iccstats._table.batches import Figures
+from iccstats._typing import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +92,12 @@ class TableFacts(Record):
         if self.by_noun or self.by == (None,):
             return [self.by_nouns[0].one]
         return [found.one if (found := noun_in(name)) else name for name in self.by_texts]
+
+    def led_by_cv(self, columns: Figures) -> Array:
+        """The rows whose error is proportional, if the CV counts the same error as the SEM."""
+        form = FORMS[self.form]
+        is_same = not (form.averaged or form.is_consistency or self.covariates)
+        return np.asarray(is_same & (columns.get("proportional", np.zeros(self.n_rows)) == 1))
 
     def title(self, outcome: Hashable) -> str:
         """An outcome's name for a sentence."""

@@ -18,7 +18,14 @@ from iccstats._table.reliability import Computed, compute_reliability
 
 # The second axis of an array may hold raters too, so this noun does not imply a retest.
 _SESSION = Noun("session", "sessions", "other", "in")
-_WORKING_COLUMNS = ("var_within", "bounded", "caution", "doubt", "n_with_rarer")
+_WORKING_COLUMNS = (
+    "var_within",
+    "bounded",
+    "caution",
+    "doubt",
+    "n_with_rarer",
+    "repeatability_is_widened",
+)
 
 
 @quiet
@@ -40,7 +47,8 @@ def reliability_table(
     """The table that a reliability paper prints, with a row for each outcome and level of ``by``.
 
     A row has the number of subjects, each rater's mean and SD, the ICC with its interval, the SEM,
-    the SEM%, the MDC and, for two raters, the bias and the limits of agreement. Nothing is pooled.
+    the SEM%, the MDC, the within-subject CV, the repeatability coefficient and, for two raters, the
+    bias and the limits of agreement. Nothing is pooled.
     A row that cannot be estimated keeps its place and gives its reason.
 
     Parameters

@@ -61,6 +61,7 @@ class Report:
         return [
             *self.study(),
             *self.method(),
+            *self.percentages(),
             *self.errors(),
             *self.findings(threshold),
             *self.on_few_raters(),
@@ -209,6 +210,26 @@ class Report:
             *sentences.on_names(self.pen, quantity),
         ]
 
+    def percentages(self) -> list[str]:
+        """The CV, where the error is proportional to the level."""
+        if not (is_led := self.facts.led_by_cv(self.columns)).any():
+            return []
+        where = f"in {self._marked(is_led)}, " if self.is_fitted.sum() > 1 else ""
+        cv = self.columns["cv"][is_led]
+        least, most = (self.pen.figure(each, "%") for each in (cv.min(), cv.max()))
+        found = most if least == most else f"{least} to {most}"
+        interval = "a chi-square interval"
+        is_widened = self.columns["cv_is_widened"][~np.isnan(self.columns["cv_low"])] == 1
+        if is_widened.any():
+            rows = "" if is_widened.all() else f" in {count(int(is_widened.sum()), 'row')}"
+            interval += f" that we widened by a jackknife{rows}"
+        return [
+            f"{sentences.capitalised(where + sentences.PROPORTIONAL)}, with a coefficient of "
+            f"variation (CV) of {found}.",
+            f"The CV is the root mean square within {self.words.group.many}, with {interval}, and "
+            "MDC95% is 1.96 × √2 × CV.",
+        ]
+
     def errors(self) -> list[str]:
         """How the figures in the outcome's unit are defined."""
         words, form = self.words, FORMS[self.facts.form]
@@ -222,7 +243,7 @@ class Report:
         ]
         lacking = np.isnan(self.columns["sem_percent"][self.is_fitted])
         if not lacking.all():
-            where = ", where that mean is positive" if lacking.any() else ""
+            where = "; the rows without it have values of 0 or less" if lacking.any() else ""
             found.append(
                 f"SEM% is the SEM as a percentage of the mean of all {values.many}{where}."
             )

@@ -20,6 +20,7 @@ from iccstats._studies.raters.table.report import Report
 from iccstats._studies.raters.table.text import distinct, text_frame
 from iccstats._table.batches import Figures
 from iccstats._table.frame import flags, reason_notes, usual_method
+from iccstats._table.repeats import CV, REPEATABILITY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +123,9 @@ class ReliabilityTable(Record, Reportable):
         pandas.DataFrame
             The ICC ``rho`` with its limits ``low`` and ``high``; the numbers of subjects and of
             values, ``n_groups`` and ``nobs``; ``sem``, ``sem_percent`` and ``mdc``; and the
-            ``mean`` and ``sd`` of all values. Up to 20 raters each have ``mean_<label>`` and
+            ``mean`` and ``sd`` of all values. ``cv``, in percent, and ``repeatability`` have limits
+            that end in ``_low`` and ``_high``, and ``proportional`` marks the rows whose error
+            grows with the level. Up to 20 raters each have ``mean_<label>`` and
             ``sd_<label>``. Two raters have ``bias`` (the first minus the second, in sorted order),
             ``loa_lower`` and ``loa_upper``, from ``n_pairs`` subjects. The form for a mean has its
             k in ``n_ratings``. Subjects in clusters have ``n_clusters``. ``heavy_tails`` marks
@@ -147,6 +150,9 @@ class ReliabilityTable(Record, Reportable):
         shown: dict[str, Any] = {name: columns[name] for name in ("rho", "low", "high")}
         shown |= {name: columns[name].astype(np.int64) for name in ("n_groups", "nobs")}
         shown |= {name: columns[name] for name in ("sem", "sem_percent", "mdc", "mean", "sd")}
+        shown |= {name: columns[name] for name in (*CV, *REPEATABILITY) if name in columns}
+        if "proportional" in columns:
+            shown["proportional"] = flags(columns["proportional"])
         for at, label in enumerate(distinct([label_text(each) for each in facts.raters])):
             shown |= {f"{name}_{label}": columns[f"{name} {at}"] for name in ("mean", "sd")}
         if facts.pairs:

@@ -13,8 +13,11 @@ from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.pen import Pen
 from iccstats._display.sentences import capitalised
 from iccstats._formats import count_text, latex, level
+from iccstats._methods.measurement import change_factor
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._table.batches import Figures
+from iccstats._table.descriptives import LEVEL
+from iccstats._table.repeats import CV
 from iccstats._typing import Array
 
 _MOST_RATERS = 6  # more would not fit a page, so they share one mean
@@ -83,6 +86,17 @@ def text_frame(
         span = pen.limits(limits)
         return f"{pen.figure(rho)} {span if pen.is_apa else f'({span})'}"
 
+    coarse = Pen(max(pen.digits - 1, 0), "apa" if pen.is_apa else "medical")
+
+    def percent(share: float) -> str:
+        return coarse.figure(share, "")
+
+    def percent_with_limits(share: float, *limits: float) -> str:
+        if np.isnan(limits).any():
+            return percent(share)
+        span = coarse.limits(limits, "")
+        return f"{percent(share)} {span if pen.is_apa else f'({span})'}"
+
     text = {"n": cells(count_text, "n_groups")}
     if FORMS[facts.form].averaged:
         text["k"] = cells(count_text, "n_ratings")
@@ -101,8 +115,14 @@ def text_frame(
         for what, name in (("ICC", "rho"), ("Lower limit", "low")):
             heading = f"{what} at least {pen.given(threshold)} before rounding"
             text[heading] = cells(lambda figure: "yes" if figure >= threshold else "no", name)
+    if (is_led := facts.led_by_cv(columns)).any():
+        heading = f"CV% [{span}]" if pen.is_apa else f"CV% ({span})"
+        text[heading] = cells(percent_with_limits, *CV)
+        shown["mdc_percent"] = np.where(is_led[rows], change_factor(LEVEL) * shown["cv"], np.nan)
+        text["MDC95%"] = cells(percent, "mdc_percent")
     text["SEM"] = cells(in_units, "sem")
-    text["SEM%"] = cells(lambda share: Pen(max(pen.digits - 1, 0)).figure(share, ""), "sem_percent")
+    if not np.isnan(columns["sem_percent"]).all():
+        text["SEM%"] = cells(percent, "sem_percent")
     text["MDC95"] = cells(in_units, "mdc")
     if facts.pairs:
         if np.any(columns["n_pairs"] < columns["n_groups"]):
