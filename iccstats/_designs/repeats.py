@@ -151,13 +151,13 @@ def are_scores(values: Array) -> Array:
     """Whether the outcome, or each column of outcomes, has only a few whole numbers."""
 
     def are_few(part: Array) -> Array:
-        found = ~(np.floor(part) < part).any(axis=0)
+        found = np.asarray(~(np.floor(part) < part).any(axis=0))
         # Whole numbers in so short a range need no sorting to be counted.
         is_open = found & (np.fmax.reduce(part) - np.fmin.reduce(part) >= _MOST_SCORES)
         if is_open.any():
             steps = np.diff(np.sort(part[:, is_open], axis=0), axis=0)
             found[is_open] = (steps > 0).sum(axis=0) < _MOST_SCORES
-        return np.asarray(found)
+        return found
 
     if values.ndim == 1 and values[0] % 1 > 0:
         return np.array(False)

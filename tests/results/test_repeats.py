@@ -89,7 +89,7 @@ def test_reference_values():
 )
 def test_each_design_with_gaps(icc, repeats, cells, leads):
     rows = assay(repeats=repeats).drop([0, 5, 6]).sample(frac=1, random_state=0)
-    result = pickle.loads(pickle.dumps(icc.fit(rows).result_))
+    result = pickle.loads(pickle.dumps(icc.fit(rows)))
     assert triples(result)[:, 0] == pytest.approx(by_hand(rows, cells))
     assert result.measurement_error().report().startswith(LEAD) == leads
 
@@ -107,7 +107,7 @@ def test_three_levels_use_the_inner_groups(covariates):
 
 def test_nested_facets_use_the_smallest_cells():
     rows = datasets.load_brennan().assign(Score=lambda rows: rows.Score + 1)
-    icc = FacetICC(value="Score", groups="Person", facets={"Task": None, "Rater": "Task"})
+    icc = FacetICC(value="Score", groups="Person", facets=["Task", "Rater"])
     expected = by_hand(rows, ["Person", "Task"], "Score")
     assert triples(icc.fit(rows))[:, 0] == pytest.approx(expected)
 
@@ -137,7 +137,7 @@ def test_lazy_frames_and_their_remedy(n):
     # The jackknife of power sums keeps two terms of each logarithm.
     assert [found.estimate, *found] == pytest.approx(expected[1], rel=1e-3)
     with pytest.raises(ValueError, match="family_summaries"):
-        icc.coefficient_of_variation()
+        icc.fit(lazy).coefficient_of_variation()
     summaries = family_summaries(lazy, "y", "subject")
     assert triples(icc.fit_summaries(summaries)) == pytest.approx(expected)
 
@@ -158,7 +158,7 @@ def test_one_value_that_is_not_positive_rules_out_percentages(value):
 
 def test_results_without_the_data_refuse():
     with pytest.raises(ValueError, match="has not kept"):
-        replace(machine().result_, _repeats=None).repeatability_coefficient()
+        replace(machine(), _repeats=None).repeatability_coefficient()
     litters = datasets.load_rat_pups().groupby("Litter").weight.agg(["mean", "size"])
     with pytest.raises(ValueError, match="means alone"):
         FamilyMeansICC(value="mean", size="size").fit(litters).coefficient_of_variation()

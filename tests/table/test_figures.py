@@ -26,7 +26,7 @@ def assert_cells(row, expected):
 def figures_of(result, rows, name):
     interval = result.conf_int_rho(0.1)
     sem = result.measurement_error().estimate
-    within = {}
+    within = {"proportional": result._within().percentage(0.1) is not None}
     for column, found in (
         ("cv", result.coefficient_of_variation(0.1)),
         ("repeatability", result.repeatability_coefficient(0.1)),
