@@ -40,6 +40,8 @@ def test_the_cells_of_two_raters():
         "S, mean (SD)": f"{row.mean_S:.2f} ({row.sd_S:.2f})",
         "ICC(A,1) (95% CI)": f"{row.rho:.2f} ({row.low:.2f} to {row.high:.2f})",
         "SEM": f"{row['sem']:.2f}",
+        "CV% (95% CI)": f"{row.cv:.1f} ({row.cv_low:.1f} to {row.cv_high:.1f})",
+        "MDC95%": f"{1.96 * 2**0.5 * row.cv:.1f}",
         "SEM%": f"{row.sem_percent:.1f}",
         "MDC95": f"{row.mdc:.2f}",
         "Bias (J minus S)": "-15.62",  # Bland and Altman (1999), section 5.1
