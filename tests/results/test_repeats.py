@@ -200,6 +200,19 @@ def test_reports():
     assert f"{LEAD}, with a coefficient of variation (CV) of 6.11%." in table.report()
 
 
+def test_a_rare_proportional_row_does_not_change_a_table():
+    rows = assay()
+    rng = np.random.default_rng(1)
+    flat = {f"flat{at}": 50 + rows.subject + rng.normal(size=len(rows)) for at in range(10)}
+    rows = rows.assign(**flat, centred=rows.x)
+    many = reliability_table(rows, ["y", *flat], "subject", "rater")
+    assert many.to_frame().proportional.sum() == 1
+    assert "CV" not in many.report()
+    few = reliability_table(rows, ["y", "flat0", "centred"], "subject", "rater").report()
+    assert "In 1 of the 3 outcomes (y), the error was closer to a fixed percentage" in few
+    assert "and is left out in 1 row with values of 0 or less." in few
+
+
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.floats(1e-6, 1e6), st.integers(0, 100))
 def test_scale_and_order(scale, seed):

@@ -97,7 +97,10 @@ class TableFacts(Record):
         """The rows whose error is proportional, if the CV counts the same error as the SEM."""
         form = FORMS[self.form]
         is_same = not (form.averaged or form.is_consistency or self.covariates)
-        return np.asarray(is_same & (columns.get("proportional", np.zeros(self.n_rows)) == 1))
+        is_proportional = columns.get("proportional", np.zeros(self.n_rows)) == 1
+        # A few rows in many seem proportional by chance, and those should not change the table.
+        is_common = 10 * is_proportional.sum() >= np.count_nonzero(~np.isnan(columns["rho"]))
+        return np.asarray(is_proportional & (is_same and is_common))
 
     def title(self, outcome: Hashable) -> str:
         """An outcome's name for a sentence."""

@@ -243,7 +243,8 @@ class Report:
         ]
         lacking = np.isnan(self.columns["sem_percent"][self.is_fitted])
         if not lacking.all():
-            where = "; the rows without it have values of 0 or less" if lacking.any() else ""
+            rows = count(int(lacking.sum()), "row")
+            where = f", and is left out in {rows} with values of 0 or less" if lacking.any() else ""
             found.append(
                 f"SEM% is the SEM as a percentage of the mean of all {values.many}{where}."
             )
