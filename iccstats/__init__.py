@@ -46,6 +46,7 @@ from iccstats._results.pooling import common_rho
 from iccstats._results.posterior import PosteriorResults
 from iccstats._results.single import ICCResults
 from iccstats._studies.agreement.limits import LimitsOfAgreement
+from iccstats._studies.agreement.regression import MethodRegression
 from iccstats._studies.agreement.two_columns import limits_of_agreement
 from iccstats._studies.binary.results import BinaryResults
 from iccstats._studies.counts.results import CountResults
@@ -98,6 +99,7 @@ __all__ = [
     "LikelihoodResults",
     "LimitsOfAgreement",
     "MetaAnalysis",
+    "MethodRegression",
     "NestedICC",
     "NestedResults",
     "NestedSizes",

@@ -390,6 +390,25 @@ SOURCES: dict[str, Source] = {
         year=None,
         title="Bayesian hypothesis testing for intraclass correlation coefficient",
     ),
+    "lin": Source(
+        authors=(("Lin", "L. I."),),
+        year=1989,
+        title="A concordance correlation coefficient to evaluate reproducibility",
+        journal="Biometrics",
+        volume="45",
+        pages="255-268",
+    ),
+    "linnet": Source(
+        authors=(("Linnet", "K."),),
+        year=1990,
+        title=(
+            "Estimation of the linear relationship between the measurements of two methods with "
+            "proportional errors"
+        ),
+        journal="Statistics in Medicine",
+        volume="9",
+        pages="1463-1473",
+    ),
     "mcgraw_wong": Source(
         authors=(("McGraw", "K. O."), ("Wong", "S. P.")),
         year=1996,
@@ -408,6 +427,17 @@ SOURCES: dict[str, Source] = {
         journal="Journal of the Royal Society Interface",
         volume="14",
         pages="20170213",
+    ),
+    "passing_bablok": Source(
+        authors=(("Passing", "H."), ("Bablok", "W.")),
+        year=1983,
+        title=(
+            "A new biometrical procedure for testing the equality of measurements from two "
+            "different analytical methods"
+        ),
+        journal="Journal of Clinical Chemistry and Clinical Biochemistry",
+        volume="21",
+        pages="709-720",
     ),
     "patnaik": Source(
         authors=(("Patnaik", "P. B."),),

@@ -7,14 +7,11 @@ from scipy import special
 
 from iccstats._numerics.robust import Jackknife, jackknife
 from iccstats._numerics.shares import Shares, cluster_sums, heavy_tails
-from iccstats._typing import Array
+from iccstats._typing import Array, Real
 
 # Beyond this many subjects the noncentral t is unreliable to compute, and MOVER agrees with it.
 _MOST_FOR_EXACT = 100_000
-# Together, the three one-sided tests for a trend raise a false alarm on at most about 2% of
-# samples.
 _SPREAD_LEVEL = 0.01
-_DRIFT_LEVEL = 0.005
 _FEWEST_FOR_TREND = 8
 _WEAKEST_TREND = 0.1
 _DEPENDENCE_LEVEL = 0.0003  # dependent replicates are refused, which must seldom happen by chance
@@ -125,7 +122,8 @@ class Differences(NamedTuple):
     with their degrees of freedom. `noise` holds what the replicates would leave in the differences
     if they were independent, in the same way. `n_with_trials` subjects had replicates by either
     rater, if that is known. `sums` has a row of summed `replicate_parts` for each rater, or one
-    for repeated pairs. `subjects` is None where they were not kept.
+    for repeated pairs. `subjects` is None where they were not kept. `n_fitted` is 2 for the
+    residuals of a line.
     """
 
     n: int
@@ -137,6 +135,7 @@ class Differences(NamedTuple):
     sums: Array = np.empty((0, 3))
     has_heavy_tails: bool | None = None
     subjects: SubjectDifferences | None = None
+    n_fitted: int = 1
 
     def with_replicates(self, sums: Array) -> "Differences":
         """Add the terms of equation (9.2) or (9.4), from the `sums`."""
@@ -154,6 +153,11 @@ class Differences(NamedTuple):
         return float(np.sqrt(self.variance + sum(term for term, _ in self.within)))
 
     @property
+    def df(self) -> int:
+        """The degrees of freedom of the variance."""
+        return self.n - self.n_fitted
+
+    @property
     def has_exact_interval(self) -> bool:
         return not self.within and self.n <= _MOST_FOR_EXACT
 
@@ -168,7 +172,7 @@ class Differences(NamedTuple):
 
     def bias_margin(self, alpha: float) -> float:
         """Half the width of the t interval for the bias."""
-        return float(-special.stdtrit(self.n - 1, alpha / 2) * np.sqrt(self.variance / self.n))
+        return float(-special.stdtrit(self.df, alpha / 2) * np.sqrt(self.variance / self.n))
 
     def reach(self, level: float) -> float:
         """How far a limit lies from the bias."""
@@ -176,10 +180,19 @@ class Differences(NamedTuple):
 
     def conventional(self, level: float, alpha: float, is_exact: bool) -> Intervals:
         """The intervals for normal differences of independent subjects."""
-        z = _normal_quantile(level)
-        near, far = map(float, self._exact(z, alpha) if is_exact else self._mover(z, alpha))
+        near, far = map(float, self.limit_ends(level, alpha, is_exact, 1 / self.n))
         margin = self.bias_margin(alpha)
         return Intervals(bias=(-margin, margin), lower=(-far, -near), upper=(near, far))
+
+    def limit_ends(
+        self, level: float, alpha: float, is_exact: bool, leverage: Real
+    ) -> tuple[Array, Array]:
+        """How far from the bias a limit's interval starts and ends.
+
+        The variance of the bias is `leverage` times that of the subjects' differences.
+        """
+        ends = self._exact if is_exact else self._mover
+        return ends(_normal_quantile(level), alpha, leverage)
 
     def widened(
         self, conventional: Intervals, level: float, alpha: float, clusters: Array | None = None
@@ -195,7 +208,7 @@ class Differences(NamedTuple):
         shifts, sds, weights = self._left_out(clusters)
         margin = conventional.bias[1]
         if clusters is not None:  # over single subjects, the jackknife has the t interval's SE
-            margin = max(margin, _margin(jackknife(shifts, weights), alpha))
+            margin = max(margin, jackknife_margin(jackknife(shifts, weights), alpha))
         reach = self.reach(level)
         # Where one subject holds nearly all the variance, the jackknife alone has no useful bound.
         largest_ratio = np.sqrt(_FEWEST_DF / special.chdtri(_FEWEST_DF, 1 - alpha / 2))
@@ -205,7 +218,7 @@ class Differences(NamedTuple):
         for side in (-1, 1):
             rest = sds / self.sd + side * shifts / reach
             found = jackknife(np.log(np.maximum(rest, _LEAST_REST)), weights)
-            factor = np.exp(_margin(found, alpha))
+            factor = np.exp(jackknife_margin(found, alpha))
             own = float(min(near, reach / factor)), float(max(far, min(reach * factor, furthest)))
             ends.append(own)
             if own != (near, far):
@@ -237,27 +250,26 @@ class Differences(NamedTuple):
             variances += removed / n * ss / np.maximum(df, 1)
         return shifts, np.sqrt(variances), np.ones(len(n)) if weights is None else weights
 
-    def _exact(self, z: float, alpha: float) -> tuple[float, float]:
+    def _exact(self, z: float, alpha: float, leverage: Real) -> tuple[Array, Array]:
         """A limit is a quantile of a normal sample, whose pivot is noncentral t (Carkeet 2015)."""
         from scipy.stats import nct  # scipy.stats is slow to import
 
-        df = self.n - 1
-        noncentrality = z * np.sqrt(self.n)
-        se = self.sd / np.sqrt(self.n)
-        near = nct.ppf(alpha / 2, df, noncentrality) * se
-        far = nct.isf(alpha / 2, df, noncentrality) * se
+        noncentrality = z / np.sqrt(leverage)
+        se = self.sd * np.sqrt(leverage)
+        near = nct.ppf(alpha / 2, self.df, noncentrality) * se
+        far = nct.isf(alpha / 2, self.df, noncentrality) * se
         return near, far
 
-    def _mover(self, z: float, alpha: float) -> tuple[float, float]:
+    def _mover(self, z: float, alpha: float, leverage: Real) -> tuple[Array, Array]:
         """Add the distances to each part's own limits in quadrature (Zou 2013)."""
-        terms, df = np.array([(self.variance, self.n - 1), *self.within]).T
+        terms, df = np.array([(self.variance, self.df), *self.within]).T
         # First combine the χ² limits of the terms, which gives limits for the variance.
         down = np.hypot.reduce(terms * (1 - df / special.chdtri(df, alpha / 2)), initial=0)
         up = np.hypot.reduce(terms * (df / special.chdtri(df, 1 - alpha / 2) - 1), initial=0)
         low_sd = np.sqrt(max(terms.sum() - down, 0))
         high_sd = np.sqrt(terms.sum() + up)
         # Then combine the limits of z·sd with those of the bias.
-        of_bias = special.ndtri(alpha / 2) * np.sqrt(self.variance / self.n)
+        of_bias = special.ndtri(alpha / 2) * np.sqrt(self.variance * leverage)
         near = z * self.sd - np.hypot(of_bias, z * (self.sd - low_sd))
         far = z * self.sd + np.hypot(of_bias, z * (high_sd - self.sd))
         return near, far
@@ -268,7 +280,7 @@ def _normal_quantile(level: float) -> float:
     return float(-special.ndtri((1 - level) / 2))
 
 
-def _margin(found: Jackknife, alpha: float) -> float:
+def jackknife_margin(found: Jackknife, alpha: float) -> float:
     """Half the width of the jackknife's t interval, which is infinite if that is undefined."""
     margin = -special.stdtrit(found.df, alpha / 2) * np.sqrt(found.variance)
     return np.inf if np.isnan(margin) else float(margin)
@@ -279,18 +291,6 @@ def spread_grows(pairs: Array) -> bool:
     differences = rounded_differences(pairs)
     distances = np.abs(differences - differences.mean())
     return _rises(distances, np.abs(pairs.mean(axis=1)), _SPREAD_LEVEL)
-
-
-def bias_drifts(pairs: Array) -> bool:
-    """Whether the differences rise or fall with the ratings by more than their errors explain.
-
-    The differences follow the pair's mean whenever one rater is noisier than the other, so that
-    is no evidence. But errors alone can only make first − second rise with the first rating and
-    fall with the second. A trend the other way shows that the bias changes.
-    """
-    differences = rounded_differences(pairs)
-    first, second = pairs.T
-    return _rises(differences, second, _DRIFT_LEVEL) or _rises(-differences, first, _DRIFT_LEVEL)
 
 
 def rounded_differences(pairs: Array) -> Array:

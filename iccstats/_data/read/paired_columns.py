@@ -1,7 +1,8 @@
-"""Reading two columns that hold a pair of measurements in each row."""
+"""Reading the columns of two methods, which hold a subject's measurements in each row."""
 
 from dataclasses import replace
-from typing import Any
+from os.path import commonprefix
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -12,17 +13,34 @@ from iccstats._data.read.frames import Frame, as_frame, is_matrix, is_name, miss
 from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows, label_columns, read_labels
 from iccstats._data.read.values import to_numbers
+from iccstats._typing import Array
 
 
-def read_pairs(data: Any, first: Any, second: Any, groups: Any) -> tuple[Rows, Rows]:
-    """The two columns in the rows that are complete. Without `groups`, each row is a subject."""
+class MethodColumns(NamedTuple):
+    """One method's `columns`, and their `values` with NaN for a gap. `rows` holds their means."""
+
+    rows: Rows
+    columns: list[Any]
+    values: Array
+
+
+def read_pairs(
+    data: Any, first: Any, second: Any, groups: Any
+) -> tuple[MethodColumns, MethodColumns]:
+    """The rows in which both methods have a value. Without `groups`, each row is a subject."""
     frame = _frame_in_memory(data, {"first": first, "second": second, "groups": groups})
-    columns = frame.column(first, "first"), frame.column(second, "second")
-    if first == second:
-        raise ValueError(f"first and second both name {first!r}. Name two different columns.")
+    firsts, seconds = (each if isinstance(each, list) else [each] for each in (first, second))
+    first_values = _read_columns(frame, firsts, "first")
+    second_values = _read_columns(frame, seconds, "second")
+    named = [*firsts, *seconds]
+    for name in named:
+        if name in firsts and name in seconds:
+            raise ValueError(f"first and second both name {name!r}. Name two different columns.")
+        if named.count(name) > 1:
+            raise ValueError(f"The column {name!r} is listed twice. List each replicate once.")
     n_rows, index = len(frame), frame.index
     for name in label_columns(groups, frame, n_rows) or []:
-        if name in (first, second):
+        if name in named:
             raise ValueError(
                 f"groups names {name!r}, which holds measurements. Name the column of the "
                 "subjects, or leave groups out if each subject has one row."
@@ -33,14 +51,43 @@ def read_pairs(data: Any, first: Any, second: Any, groups: Any) -> tuple[Rows, R
         group_names = tuple(frame.levels)
     else:
         subjects, group_names = read_labels(groups, "groups", frame, n_rows, index)
-    first_values = to_numbers(columns[0], repr(first))
-    second_values = to_numbers(columns[1], repr(second))
-    rows = Rows(first_values, subjects, first, group_names, n_rows, notes=subjects.notes)
-    rows = rows.complete("drop", {str(second): np.isnan(second_values)})
+    first, second = _method_name(firsts), _method_name(seconds)
+    if first == second:
+        first, second = ("/".join(map(str, each)) for each in (firsts, seconds))
+    first_means, second_means = _row_means(first_values), _row_means(second_values)
+    rows = Rows(first_means, subjects, first, group_names, n_rows, notes=subjects.notes)
+    rows = rows.complete("drop", {str(second): np.isnan(second_means)})
     rows = replace(rows, families=compact(rows.families))
-    if rows.kept is not None:
-        second_values = second_values[rows.kept]
-    return rows, replace(rows, values=second_values, outcome=second)
+    kept = slice(None) if rows.kept is None else rows.kept
+    other = replace(rows, values=second_means[kept], outcome=second)
+    return (
+        MethodColumns(rows, firsts, first_values[kept]),
+        MethodColumns(other, seconds, second_values[kept]),
+    )
+
+
+def _read_columns(frame: Frame, names: list[Any], argument: str) -> Array:
+    if not names:
+        raise ValueError(f"{argument} is an empty list. Name at least one column.")
+    return np.column_stack([to_numbers(frame.column(name, argument), repr(name)) for name in names])
+
+
+def _row_means(values: Array) -> Array:
+    if values.shape[1] == 1:
+        return values[:, 0]
+    return np.asarray(np.nansum(values, axis=1) / np.count_nonzero(~np.isnan(values), axis=1))
+
+
+def _method_name(columns: list[Any]) -> Any:
+    """The name of a method: "meter" for the columns "meter_1" and "meter_2"."""
+    if len(columns) == 1:
+        return columns[0]
+    texts = list(map(str, columns))
+    shared = commonprefix(texts)
+    is_whole = not shared[-1:].isalpha() or not any(
+        text[len(shared) :][:1].isalpha() for text in texts
+    )
+    return (is_whole and shared.rstrip("0123456789").rstrip(" _-.(")) or "/".join(texts)
 
 
 def _frame_in_memory(data: Any, arguments: dict[str, Any]) -> Frame:

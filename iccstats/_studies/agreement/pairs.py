@@ -3,27 +3,28 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from iccstats._arguments import probability, suggestion
 from iccstats._designs import Design
 from iccstats._designs.facets.replicates import pairing_remedy
 from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words
 from iccstats._notes import (
-    DataError,
-    Note,
     Warned,
     announce,
     checking,
     count,
     listing,
     quiet,
-    silently,
 )
 from iccstats._storage import not_kept
-from iccstats._studies.agreement.bland_altman import REFUSED, make_limits, trend_notes
+from iccstats._studies.agreement.bland_altman import REFUSED, dependence_note, make_limits
 from iccstats._studies.agreement.limits import LimitsOfAgreement
+from iccstats._studies.agreement.readings import Readings
 from iccstats._studies.agreement.words import PairedSample, rater_name
-from iccstats._studies.raters.panel import RaterPanel
+from iccstats._studies.raters.panel import RatedCells, RaterPanel
+from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +57,7 @@ class ComparesRaters:
         first: Any = None,
         second: Any = None,
         *,
+        model: str | None = None,
         level: float = 0.95,
         alpha: float = 0.05,
         method: str | None = None,
@@ -70,6 +72,9 @@ class ComparesRaters:
         ----------
         first, second : label, optional
             The raters, as the data name them. They may be left out if there are only two.
+        model : {"difference", "ratio", "regression"}, optional
+            Flat limits, limits for the ratio of positive readings, or limits about a line of the
+            differences on the means. By default the data choose.
         level : float, default 0.95
             The share of differences that the limits should hold.
         %(alpha)s
@@ -111,12 +116,10 @@ class ComparesRaters:
                 f"{REFUSED}: {one} and {other} have {count(found.n, 'subject')} in common, and at "
                 "least 2 are needed."
             )
-        is_positive = panel.is_positive
         with checking(check_data):
             if found.looks_dependent:
                 labels = [panel.labels[at] for at in places]
-                notes += announce([_dependence_note(one, other, self._pairing_remedy(*labels))])
-        notes += silently(trend_notes(found, pairs, is_positive))
+                notes += announce([dependence_note(one, other, self._pairing_remedy(*labels))])
         notes += [note for note in self.notes if isinstance(note, Warned)]
         sample = PairedSample(
             n_groups=found.n,
@@ -130,10 +133,13 @@ class ComparesRaters:
         studied = Studied(self._words, sample, found.bias)
         return make_limits(
             found,
+            _readings(panel, places, self._design.clusters),
             studied,
             names,
             pairs,
             notes,
+            model=model,
+            is_positive=panel.is_positive,
             level=level,
             alpha=alpha,
             method=method,
@@ -172,6 +178,25 @@ class ComparesRaters:
         if not (why := self._refusals.get("ICC3")):
             raise not_kept("its raters")
         raise ValueError(f"{REFUSED}, since they need a table of subjects by raters: {why}.")
+
+
+def _readings(
+    panel: RaterPanel, places: tuple[int, int], clusters: Array | None
+) -> Readings | None:
+    """Two raters' single ratings of the subjects that both rated, if the panel has them all."""
+    if (ratings := panel.single_ratings) is None:
+        return None
+    one, other = (ratings.take(ratings.raters == at) for at in places)
+    codes = np.intersect1d(one.subjects, other.subjects)
+
+    def in_order(own: RatedCells) -> RatedCells:
+        own = own.take(np.isin(own.subjects, codes))
+        return own.take(np.argsort(own.subjects, kind="stable"))
+
+    one, other = in_order(one), in_order(other)
+    subjects = np.searchsorted(codes, one.subjects), np.searchsorted(codes, other.subjects)
+    are_paired = len(one.means) == len(other.means) == len(codes)
+    return Readings((one.means, other.means), subjects, are_paired, codes, clusters)
 
 
 def _find_two(panel: RaterPanel, first: Any, second: Any) -> tuple[int, int]:
@@ -214,12 +239,3 @@ def _find(panel: RaterPanel, argument: str, label: Any) -> int:
         f"{argument}={listing([label])} is not among the raters, which are {listing(labels)}."
         f"{suggestion(label, labels)}"
     )
-
-
-def _dependence_note(one: str, other: str, remedy: str) -> Note:
-    text = (
-        f"The means of {one} and {other} agree better than independent replicates could, as "
-        "happens when both read at the same moments, so limits from replicates are too wide for "
-        "readings that are taken together."
-    )
-    return Note(text, DataError, remedy)

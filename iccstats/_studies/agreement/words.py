@@ -1,10 +1,19 @@
 """The words for a comparison of two methods or raters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from iccstats._display.facts import SampleFacts
+from iccstats._display import sentences
+from iccstats._display.facts import Account, Quantity, SampleFacts, Studied
 from iccstats._display.nouns import Words, noun
+from iccstats._display.parts import Limits
+from iccstats._display.pen import Pen, interval_name
+from iccstats._methods.credit import How
+from iccstats._results.interval import Interval
+from iccstats._storage import known
+from iccstats._studies.agreement.readings import Readings
 from iccstats._studies.raters.words import repeated_trial, value_noun
+from iccstats._typing import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,3 +65,92 @@ class PairsInRows(SampleFacts):
 def rater_name(name: str, words: Words) -> str:
     """A rater's name for a sentence, where a bare number would read as a figure."""
     return f"{words.raters.one} {name}" if name.lstrip("-").replace(".", "", 1).isdigit() else name
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedFigure(Quantity):
+    """A figure that compares two methods, whose `names` fill the two places in its `name`.
+
+    `unit` is as `Pen` takes it, and `source` is the work that defines the figure.
+    """
+
+    name: str
+    unit: str | None = ""
+    source: str | None = None
+
+    @property
+    def label(self) -> str:
+        name = self.name.format(*self.names)
+        return name if self.factor == 1 else f"{self.factor:g} times the {name}"
+
+    def sentences(self, pen: Pen, interval: Limits, account: Account) -> list[str]:
+        [studied] = account.studied
+        opening = f"The {self.label}" if self.factor == 1 else self.label
+        source = pen.cite(self.source) if self.source else ""
+        return sentences.named(
+            studied.words,
+            f"{opening}{source} was {pen.with_span(interval, self.unit)}, from "
+            f"{studied.sample.in_words(studied.words)}.",
+            f"We used {pen.method(account.how, 'interval')}.",
+        )
+
+
+def named_interval(
+    name: str,
+    figures: Array,
+    alpha: float,
+    method: str,
+    how: How,
+    studied: Studied,
+    names: Sequence[str],
+    notes: Sequence[str],
+    *,
+    unit: str | None = "",
+    source: str | None = None,
+) -> Interval:
+    """The interval of a `NamedFigure`. `figures` are its estimate and its two limits."""
+    estimate, low, high = map(float, figures)
+    quantity = NamedFigure("named", (), tuple(names), name=name, unit=unit, source=source)
+    return Interval(
+        low,
+        high,
+        estimate,
+        alpha,
+        method,
+        quantity.label,
+        f"{how.name} interval",
+        tuple(notes),
+        _quantity=quantity,
+        _account=known(Account(how, (studied,))),
+    )
+
+
+def on_means(readings: Readings, words: Words) -> str:
+    """A remark for a figure that rests on the subjects' means, if they have several readings."""
+    return f", on each {words.group.one}'s means," if readings.counts.max() > 1 else ""
+
+
+def percent(pen: Pen, value: float) -> str:
+    """A percentage, which needs one decimal less than other figures."""
+    return Pen(max(pen.digits - 1, 0)).figure(value, "%")
+
+
+def relative(pen: Pen, ratio: float) -> str:
+    """A ratio, as in "7.1% higher"."""
+    return f"{percent(pen, 100 * abs(ratio - 1))} {'lower' if ratio < 1 else 'higher'}"
+
+
+def relative_span(pen: Pen, ratio: Limits, than: str = "") -> str:
+    """A ratio with its interval, as in "7.1% higher than lab (95% CI 5.0% to 9.2% higher)"."""
+    low, high = relative(pen, ratio.low), relative(pen, ratio.high)
+    low = low.removesuffix(" " + high.split()[-1])
+    opening = relative(pen, ratio.estimate) + (than and f" than {than}")
+    if pen.is_apa:
+        return f"{opening}, {interval_name(ratio)} [{low}, {high}]"
+    return f"{opening} ({interval_name(ratio)} {low} to {high})"
+
+
+def equation(pen: Pen, intercept: float, slope: float, variable: str) -> str:
+    """A line, as in "0.079 - 0.028 × level". The slope has digits to spare for large levels."""
+    size = Pen(pen.digits + 1).figure(abs(slope), "")
+    return f"{pen.figure(intercept, '')} {'-' if slope < 0 else '+'} {size} × {variable}"

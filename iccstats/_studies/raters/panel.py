@@ -152,6 +152,14 @@ class RaterPanel(Record):
     cells: RatedCells | None = None
     sums: PairSums | None = None
     is_positive: bool = False  # every rating has a logarithm
+    replicates: RatedCells | None = None  # each rating, where whole cells hold means of several
+
+    @property
+    def single_ratings(self) -> RatedCells | None:
+        """Every rating as a cell of its own, if they were all kept."""
+        if self.cells is None or self.sums is not None:
+            return None
+        return self.cells if self.cells.counts is None else self.replicates
 
     def differences(
         self, first: int, second: int, design: Design | None
@@ -182,8 +190,13 @@ def rater_panel(
     )
     cells = _cells(subjects.codes, raters.codes, values, n_raters, replicates)
     n_cells = len(cells.means)
+    if replicates and len(values) <= _MOST_CELLS:
+        ratings = RatedCells(subjects.codes, raters.codes, values).take(np.arange(len(values)))
+        whole = replace(panel, replicates=ratings)
+    else:
+        whole = panel
     if has_clusters:  # leaving out whole clusters takes every subject's means
-        return replace(panel, cells=cells.take(np.arange(n_cells)))
+        return replace(whole, cells=cells.take(np.arange(n_cells)))
     is_filled = n_cells >= _LEAST_SHARE_FILLED * n_subjects * n_raters
     if n_cells > _FEW_CELLS and n_raters <= _MOST_RATERS_SUMMED and is_filled:
         shown = np.zeros(n_subjects, dtype=bool)
@@ -191,7 +204,7 @@ def rater_panel(
         shown[np.arange(0, n_subjects, n_cells / _FEW_CELLS + 0.382).astype(int)] = True
         sums = _pair_sums(cells, n_subjects, levels)
         return replace(panel, cells=cells.take(np.flatnonzero(shown[cells.subjects])), sums=sums)
-    return replace(panel, cells=cells.take(np.arange(n_cells))) if n_cells <= _MOST_CELLS else panel
+    return replace(whole, cells=cells.take(np.arange(n_cells))) if n_cells <= _MOST_CELLS else panel
 
 
 def _cells(
