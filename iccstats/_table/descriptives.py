@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from iccstats._data.reduce.ratings import RatingTable
+from iccstats._numerics.limit_models import MODELS, allows_ratio, fit_models
 from iccstats._numerics.tails import critical_score
 from iccstats._table.batches import Figures
 from iccstats._table.outcomes import SortedRows
@@ -70,11 +71,24 @@ def _limits_of_agreement(values: Array, present: Array, table: RatingTable) -> F
     # The rows are sorted by subject and rater, so a subject's two ratings follow each other.
     first = np.flatnonzero(np.diff(table.subjects.codes) == 0)
     has_both = present[first] * present[first + 1]
-    bias, sd = _mean_and_sd(values[first] - values[first + 1], has_both)
-    reach = critical_score(1 - LEVEL) * sd
+    one, other = values[first], values[first + 1]
+    differences = one - other
+    bias, sd = _mean_and_sd(differences, has_both)
+    z = critical_score(1 - LEVEL)
+    reach = z * sd
+    paired = np.vstack([one, other])
+    paired[np.tile(np.isnan(differences), (2, 1))] = np.nan
+    fits = fit_models(one, other, allows_ratio(paired))
+    is_ratio, is_line = (fits.best == MODELS.index(name) for name in ("ratio", "regression"))
     return {
         "n_pairs": has_both.sum(axis=0),
         "bias": np.where(np.isnan(sd), np.nan, bias),
         "loa_lower": bias - reach,
         "loa_upper": bias + reach,
+        "ratio": np.where(is_ratio, np.exp(fits.log_bias), np.nan),
+        "ratio_lower": np.where(is_ratio, np.exp(fits.log_bias - z * fits.log_sd), np.nan),
+        "ratio_upper": np.where(is_ratio, np.exp(fits.log_bias + z * fits.log_sd), np.nan),
+        "line_intercept": np.where(is_line, fits.intercept, np.nan),
+        "line_slope": np.where(is_line, fits.slope, np.nan),
+        "line_reach": np.where(is_line, z * fits.residual_sd, np.nan),
     }

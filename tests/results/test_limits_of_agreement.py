@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 from iccstats import RaterICC, datasets
-from iccstats._numerics.agreement import Differences, bias_drifts, spread_grows
+from iccstats._numerics.agreement import Differences, spread_grows
 from iccstats._storage import restore
 from iccstats._studies.raters import panel as rater_panel
 from tests.helpers import REFERENCE, ROOT
@@ -155,24 +155,22 @@ def test_a_stored_result_gives_its_stored_limits():
     )
 
 
-def test_trends_are_noted_and_logs_remove_them():
+def test_a_growing_spread_is_noted_where_no_ratio_can_describe_it():
     rng = np.random.default_rng(0)
     logs = rng.normal(3, 0.8, (150, 1)) + rng.normal(0, 0.1, (150, 2))
 
     def notes(table):
         return " ".join(RaterICC(layout="wide").fit(table).limits_of_agreement().notes)
 
-    assert "grow with the mean" in notes(np.exp(logs))
-    assert "fitting the logs" in notes(np.exp(logs))
-    assert "needs ratings above zero" in notes(np.exp(logs) - 5)
+    assert notes(np.exp(logs)) == ""
+    assert "grow with the mean" in notes(np.exp(logs) - 5)
     assert notes(logs) == ""
-    assert bias_drifts(logs * [1.3, 1])
     clean = rng.normal(50, 3, (300, 40, 1)) + rng.normal(0, [0.5, 3], (300, 40, 2))
-    assert np.mean([spread_grows(pairs) or bias_drifts(pairs) for pairs in clean]) < 0.04
+    assert np.mean([spread_grows(pairs) for pairs in clean]) < 0.04
 
 
 def test_the_plot_and_the_card_show_the_figures():
-    limits = fit(READINGS).limits_of_agreement("J", "S", method="mover")
+    limits = fit(READINGS).limits_of_agreement("J", "S", model="difference", method="mover")
     ax = limits.plot(Figure().subplots())
     bands = [(band.get_y(), band.get_y() + band.get_height()) for band in ax.patches]
     assert np.array(bands) == approx(expected()[:, 1:])

@@ -61,6 +61,10 @@ def figures(thing, pups):
         return [*thing.average, *thing.prediction, thing.i_squared, *thing.to_frame().low]
     if isinstance(thing, iccstats.KappaResults):
         return [thing.percent_agreement, *thing.conf_int_rho(), *thing.by_category().rho]
+    if isinstance(thing, iccstats.MethodRegression):
+        return [*thing.intercept, *thing.slope, thing.bias_at(140).estimate]
+    if isinstance(thing, iccstats.LimitsOfAgreement) and thing.model != "difference":
+        return [*thing.at([100, 150]).to_numpy().ravel(), *thing.ratio.upper, *thing.concordance()]
     if isinstance(thing, iccstats.LimitsOfAgreement):
         return [*thing.to_frame().to_numpy().ravel(), thing.sd, thing.n_groups]
     if isinstance(thing, iccstats.NestedResults):

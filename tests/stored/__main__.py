@@ -169,7 +169,18 @@ def widened():
     ]
 
 
+def two_methods():
+    readings = iccstats.datasets.load_blood_pressure().query("person <= 20")
+    icc = iccstats.RaterICC(value="pressure", groups="person", rater="method", replicates=True)
+    result = icc.fit(readings)
+    ratio, line = (
+        result.limits_of_agreement("J", "S", model=model) for model in ("ratio", "regression")
+    )
+    return [result, ratio, line, ratio.regression(), ratio.regression("deming")]
+
+
 TOPICS = {
+    "two_methods": two_methods,
     "widened": widened,
     "meta": meta,
     "kappa": kappa,

@@ -74,6 +74,7 @@ def test_every_cell_equals_the_single_fit(form, method, n_therapists, missing):
             expected["bias"] = limits.bias.estimate
             expected["loa_lower"] = limits.lower.estimate
             expected["loa_upper"] = limits.upper.estimate
+            expected["loa_model"] = limits.model
             expected["n_pairs"] = limits.n_groups
         assert_cells(row.drop("note"), expected)
         assert row.note == ""

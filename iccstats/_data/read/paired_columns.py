@@ -1,7 +1,7 @@
 """Reading the columns of two methods, which hold a subject's measurements in each row."""
 
+import re
 from dataclasses import replace
-from os.path import commonprefix
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -14,6 +14,8 @@ from iccstats._data.read.labels import Labels, compact
 from iccstats._data.read.rows import Rows, label_columns, read_labels
 from iccstats._data.read.values import to_numbers
 from iccstats._typing import Array
+
+_REPLICATE_MARK = re.compile(r"[ _.-]*\d+$|[ _.-]+[A-Za-z]$")
 
 
 class MethodColumns(NamedTuple):
@@ -83,11 +85,8 @@ def _method_name(columns: list[Any]) -> Any:
     if len(columns) == 1:
         return columns[0]
     texts = list(map(str, columns))
-    shared = commonprefix(texts)
-    is_whole = not shared[-1:].isalpha() or not any(
-        text[len(shared) :][:1].isalpha() for text in texts
-    )
-    return (is_whole and shared.rstrip("0123456789").rstrip(" _-.(")) or "/".join(texts)
+    stems = {_REPLICATE_MARK.sub("", text) for text in texts}
+    return (len(stems) == 1 and stems.pop()) or "/".join(texts)
 
 
 def _frame_in_memory(data: Any, arguments: dict[str, Any]) -> Frame:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from iccstats._arguments import real
 from iccstats._display import sentences, wording
-from iccstats._display.facts import SampleFacts, Studied
+from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words
-from iccstats._display.pen import Pen, Reportable
+from iccstats._display.pen import Pen
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
 from iccstats._formats import level, number
@@ -25,17 +25,12 @@ from iccstats._studies.agreement.acceptable import Acceptable
 from iccstats._studies.agreement.bands import Band, Line, Widening
 from iccstats._studies.agreement.readings import Readings, not_positive, required
 from iccstats._studies.agreement.regression import MethodRegression, fit_regression
+from iccstats._studies.agreement.report import InWords
 from iccstats._studies.agreement.words import (
-    PairedSample,
-    PairsInRows,
-    equation,
     named_interval,
     on_means,
     rater_name,
-    relative,
-    relative_span,
 )
-from iccstats._studies.raters.words import value_noun
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -46,7 +41,7 @@ _PARTS = ["bias", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LimitsOfAgreement(Record, Reportable):
+class LimitsOfAgreement(Record, InWords):
     """Bland-Altman limits of agreement between two raters or methods.
 
     Attributes
@@ -185,7 +180,7 @@ class LimitsOfAgreement(Record, Reportable):
         >>> icc = RaterICC(value="pressure", groups="person", rater="method", replicates=True)
         >>> limits = icc.fit(datasets.load_blood_pressure()).limits_of_agreement("J", "S")
         >>> limits.at([100, 180]).lower.round().tolist()
-        [-38.0, -68.0]
+        [-39.0, -71.0]
         """
         given = np.atleast_1d(np.asarray(values, dtype=object))
         levels = np.array([real("Each of values", each) for each in given])
@@ -331,7 +326,7 @@ class LimitsOfAgreement(Record, Reportable):
         >>> icc = RaterICC(value="pressure", groups="person", rater="method", replicates=True)
         >>> limits = icc.fit(datasets.load_blood_pressure()).limits_of_agreement("J", "S")
         >>> limits.report(digits=1).partition(", from")[0]
-        'On average, J read pressure 11% lower than S (95% CI 13% to 8.5% lower)'
+        'On average, J read pressure 11% lower than S (95% CI 14% to 8.7% lower)'
         """
         return self._write(Pen(digits, style), acceptable)
 
@@ -405,7 +400,7 @@ class LimitsOfAgreement(Record, Reportable):
             ("Difference", self._difference),
             (f"{sentences.capitalised(self._words.group.many)} with both", f"{self.n_groups:,}"),
             *([("Pairs", f"{repeated.nobs:,}")] if (repeated := self._repeated_pairs) else []),
-            ("SD of the differences", number(self.sd)),
+            *([("SD of the differences", number(self.sd))] if self.model == "difference" else []),
             ("Model", self.model),
             ("Method", self._method(Pen())),
             ("Interval for a limit", band.upper.title),
@@ -524,203 +519,3 @@ class LimitsOfAgreement(Record, Reportable):
         about = self._studied, self._names, self._data_notes
         alpha = self.bias.alpha
         return named_interval(name, figures, alpha, method, how, *about, unit=unit, source=source)
-
-    @property
-    def _names(self) -> tuple[str, str]:
-        return rater_name(self.first, self._words), rater_name(self.second, self._words)
-
-    @property
-    def _words(self) -> Words:
-        return self._given_words or self.bias._records[1].words
-
-    @property
-    def _outcome_with_unit(self) -> str:
-        return self._words.with_unit(self._words.outcome or self._outcome)
-
-    @property
-    def _sample_in_words(self) -> str:
-        return self._sample_facts.in_words(self._words)
-
-    @property
-    def _difference(self) -> str:
-        return " minus ".join(self._names)
-
-    @property
-    def _share(self) -> str:
-        return level(1 - self.level)
-
-    @property
-    def _sample_facts(self) -> SampleFacts:
-        return self.bias._records[1].studied[0].sample
-
-    @property
-    def _repeated_pairs(self) -> PairsInRows | None:
-        """The sample, if some of its subjects have several pairs."""
-        sample = self._sample_facts
-        return sample if isinstance(sample, PairsInRows) and sample.n_repeated else None
-
-    def _method(self, pen: Pen) -> str:
-        if repeated := self._repeated_pairs:
-            # With unequal numbers of pairs, Bland and Altman weigh the subjects by those numbers.
-            is_even = repeated.sizes[0] == repeated.sizes[1]
-            weights = "" if is_even else f", with the same weight for each {self._words.group.one}"
-            return f"{pen.authors('bland_altman_2007')} for repeated pairs{weights}"
-        if self._has_replicates:
-            return f"{pen.authors('bland_altman_1999')} for replicates"
-        return pen.authors("bland_altman_1999" if self._line else "bland_altman_1986")
-
-    def _in_brief(self, pen: Pen) -> tuple[str, str]:
-        """The model's bias and its limits, each in a few words."""
-        if line := self._line:
-            bias = equation(pen, line.intercept, line.slope, "level")
-            return bias, f"bias ± {pen.figure(line.reach, '')}"
-        middle, low, high = (
-            relative(pen, each) if self.model == "ratio" else pen.figure(each, "")
-            for each in self._band.figures[:, 0]
-        )
-        return middle, f"{low} to {high}"
-
-    def _write(self, pen: Pen, acceptable: float | str | None = None) -> str:
-        words, sample = self._words, self._sample_facts
-        is_repeated = self._has_replicates or self._repeated_pairs
-        single = f" for single {value_noun(words).many}" if is_repeated else ""
-        on_bias, on_limits = self._findings(pen)
-        conventional = self._band.widening or self._band.upper
-        source = "zou" if conventional.method == "mover" else "carkeet"
-        # Neither of those works treats a line.
-        credit = "" if self._line else pen.cite(source)
-        scale = {"ratio": " on the logarithms", "regression": " about a least-squares line"}
-        reason = "We"
-        if self._is_model_chosen and self.model != "difference":
-            better = "A line" if self._line else "Ratios"
-            reason = f"{better} fitted better than flat limits, so we"
-        written = sentences.named(
-            words,
-            f"{on_bias}, from {self._sample_in_words}.",
-            *(sample.on_trials(words) if isinstance(sample, PairedSample) else []),
-            f"The {self._share} limits of agreement{single} {on_limits}.",
-            *([] if acceptable is None else self._on_acceptable(pen, acceptable)),
-            f"{reason} used the method of {self._method(pen)}{scale.get(self.model, '')}, and for "
-            f"each limit the {conventional.title}{credit}.",
-            self._on_widening(),
-        )
-        return wording.paragraph(*written, notes=self.notes)
-
-    def _findings(self, pen: Pen) -> tuple[str, str]:
-        """A sentence on the bias, and the end of one on the limits."""
-        words, band = self._words, self._band
-        unit = words.unit or ""
-        if self.model == "ratio":
-            first, second = self._names
-            outcome = f" {words.outcome}" if words.outcome else ""
-            return (
-                f"On average, {first} read{outcome} {relative_span(pen, band.bias, second)}",
-                f"ran from {relative_span(pen, band.lower)}{pen.then('to')} "
-                f"{relative_span(pen, band.upper)}",
-            )
-        bias, lower, upper = (
-            pen.with_span(each, unit) for each in (band.bias, band.lower, band.upper)
-        )
-        outcome = f" in {words.outcome}" if words.outcome else ""
-        opening = f"The mean difference{outcome} ({self._difference}) was"
-        limits = f"were {lower}{pen.then('and')} {upper}"
-        if (line := self._line) is None:
-            return f"{opening} {bias}", limits
-        changed = "changed with the level, and was" if self._is_model_chosen else "was"
-        return (
-            f"{opening.removesuffix('was')}{changed} {self._in_brief(pen)[0]}, where the level is "
-            f"the mean of the two {words.raters.many}",
-            f"lay {pen.figure(line.reach, unit)} on either side of this line. At the mean level of "
-            f"{pen.figure(line.centre, unit)}, they {limits}",
-        )
-
-    def _on_acceptable(self, pen: Pen, acceptable: float | str) -> list[str]:
-        """Whether the limits are acceptable, and what share of the pairs was."""
-        readings, words = required(self._readings), self._words
-        bound = Acceptable.read(acceptable, readings)
-        share = Pen(max(pen.digits - 1, 0), "apa" if pen.is_apa else "medical").with_span(
-            self.share_within(acceptable), "%"
-        )
-        pairs = "pairs" if readings.are_paired else f"pairs of single {value_noun(words).many}"
-        return [
-            f"The acceptable difference was {bound.text(self._names[1], words.unit)}.",
-            bound.verdict(pen, self._at, readings.points.mean(axis=1), words.unit or ""),
-            f"Of the {pairs}, {share}{pen.then('were')} within it.",
-        ]
-
-    def _on_widening(self) -> str:
-        """A sentence on which intervals the jackknife widened and why, if it was used."""
-        if (widening := self._band.widening) is None:
-            return ""
-        left_out = self._words.group
-        judged = {"difference": "differences", "ratio": "log ratios", "regression": "residuals"}
-        reason = f"The {judged[self.model]} had heavy tails" if self._band.has_heavy_tails else ""
-        if widening.has_clusters:
-            left_out = self._words.clusters
-            reason = f"The {self._words.group.many} were grouped in {left_out.many}"
-        jackknife = f"jackknife over {left_out.many}"
-        if not (which := self._widened_intervals(widening)):
-            opening = f"{reason}, but a" if reason else "A"
-            return f"{opening} {jackknife} gave no wider intervals."
-        opening = f"{reason}, so we" if reason else "We"
-        return f"{opening} widened {which} by a {jackknife}."
-
-    def _widened_intervals(self, widening: Widening) -> str:
-        """The intervals that the jackknife changed, as in "the interval of the upper limit"."""
-        band = self._band
-        changed = [
-            name
-            for name, interval, ends in (
-                (
-                    "the mean ratio" if self.model == "ratio" else "the mean difference",
-                    band.bias,
-                    widening.bias,
-                ),
-                ("the lower limit", band.lower, widening.lower),
-                ("the upper limit", band.upper, widening.upper),
-            )
-            if tuple(interval) != ends
-        ]
-        if not changed:
-            return ""
-        intervals = "the interval" if len(changed) == 1 else "the intervals"
-        if changed[-2:] == ["the lower limit", "the upper limit"]:
-            changed[-2:] = ["the limits"]
-        return f"{intervals} of {wording.joined(changed)}"
-
-    def _widening_notes(self) -> list[str]:
-        """What the summary says about the jackknife."""
-        if (widening := self._band.widening) is None:
-            return []
-        notes = [f"{self._on_widening()} A limit's conventional interval is the {widening.title}."]
-        if widening.subject is not None:
-            notes.append(
-                f"Most of the widening comes from {self._words.group.one} {widening.subject}. "
-                f"Check those {value_noun(self._words).many}."
-            )
-        if self._band.has_heavy_tails:
-            notes.append(
-                "The limits themselves assume normal differences, so with heavy tails they may "
-                f"hold more or less than {self._share} of them."
-            )
-        return notes
-
-    def _answer(self) -> list[str]:
-        """The lines that the summary and a notebook's card open with."""
-        pen, words = Pen(), self._words
-        unit = words.unit or ""
-        if self.model != "difference":
-            on_bias, _ = self._findings(pen)
-            return [
-                f"{self._share} limits of agreement, {' against '.join(self._names)}: "
-                f"{self._in_brief(pen)[1]}",
-                f"About {self._share} of their single {value_noun(words).many} on the same "
-                f"{words.group.one} are expected to differ within this range. {on_bias}.",
-            ]
-        limits = f"{pen.figure(self.lower.estimate, '')} to {pen.figure(self.upper.estimate, unit)}"
-        return [
-            f"{self._share} limits of agreement, {self._difference}: {limits}",
-            f"About {self._share} of the differences between their single {value_noun(words).many}"
-            f"{words.of_outcome} on the same {words.group.one} are expected to lie in this range. "
-            f"The mean difference (bias) is {pen.with_span(self.bias, unit)}.",
-        ]

@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RANKS = How("Passing-Bablok rank", ("passing_bablok",), assumes_normality=False)
-_JACKKNIFE = How("Deming regression's jackknife", ("linnet",), assumes_normality=False)
-_BOOTSTRAP = How("Passing-Bablok regression's bootstrap", credit="textbook")
+_JACKKNIFE = How("Deming jackknife", ("linnet",), assumes_normality=False)
+_BOOTSTRAP = How("Passing-Bablok bootstrap", ("passing_bablok",), credit="adapted")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

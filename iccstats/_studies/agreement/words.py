@@ -130,14 +130,10 @@ def on_means(readings: Readings, words: Words) -> str:
     return f", on each {words.group.one}'s means," if readings.counts.max() > 1 else ""
 
 
-def percent(pen: Pen, value: float) -> str:
-    """A percentage, which needs one decimal less than other figures."""
-    return Pen(max(pen.digits - 1, 0)).figure(value, "%")
-
-
 def relative(pen: Pen, ratio: float) -> str:
-    """A ratio, as in "7.1% higher"."""
-    return f"{percent(pen, 100 * abs(ratio - 1))} {'lower' if ratio < 1 else 'higher'}"
+    """A ratio, as in "7.1% higher". A percentage needs one decimal less than other figures."""
+    change = 100 * abs(ratio - 1) if abs(ratio - 1) > 1e-12 else 0.0
+    return f"{Pen(max(pen.digits - 1, 0)).figure(change, '%')} {'lower' if ratio < 1 else 'higher'}"
 
 
 def relative_span(pen: Pen, ratio: Limits, than: str = "") -> str:

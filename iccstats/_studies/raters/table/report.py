@@ -16,6 +16,7 @@ from iccstats._methods.credit import CONDITIONAL, How
 from iccstats._notes import count
 from iccstats._results.advice import MUCH_LONGER
 from iccstats._studies.raters.table.facts import TableFacts
+from iccstats._studies.raters.table.limits import on_models
 from iccstats._studies.raters.words import RatedSample, RaterCoefficient, trial_noun, value_noun
 from iccstats._table.batches import Figures
 from iccstats._typing import Array
@@ -257,6 +258,7 @@ class Report:
                 "95% limits of agreement are the bias ± 1.96 SD of the differences"
                 f"{self.pen.cite('bland_altman_1986')}."
             )
+            found += on_models(self.pen, self.columns)
         if self.facts.covariates:
             plain = (
                 "means, SDs, bias and limits of agreement" if self.facts.pairs else "means and SDs"

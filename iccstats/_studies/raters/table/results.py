@@ -15,6 +15,7 @@ from iccstats._display.tables import MOST_ROWS
 from iccstats._notes import quiet, silently
 from iccstats._storage import Record
 from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.limits import model_columns
 from iccstats._studies.raters.table.plots import plot_table
 from iccstats._studies.raters.table.report import Report
 from iccstats._studies.raters.table.text import distinct, text_frame
@@ -133,6 +134,10 @@ class ReliabilityTable(Record, Reportable):
             ``method``, the ``reason`` for a missing ICC and a
             ``note`` on any doubt.
 
+            ``loa_model`` names the limits that the printed table shows. Rows of ratios have
+            ``ratio``, ``ratio_lower`` and ``ratio_upper``. Rows with a line have
+            ``line_intercept``, ``line_slope`` and ``line_reach``, its distance from each limit.
+
         See Also
         --------
         formatted : The same table as text.
@@ -157,6 +162,7 @@ class ReliabilityTable(Record, Reportable):
             shown |= {f"{name}_{label}": columns[f"{name} {at}"] for name in ("mean", "sd")}
         if facts.pairs:
             shown |= {name: columns[name] for name in ("bias", "loa_lower", "loa_upper")}
+            shown |= model_columns(columns)
             shown["n_pairs"] = pd.array(columns["n_pairs"], dtype="Int64")
         if FORMS[self.form].averaged:
             shown["n_ratings"] = columns["n_ratings"]

@@ -15,6 +15,7 @@ from iccstats._display.sentences import capitalised
 from iccstats._formats import count_text, latex, level
 from iccstats._methods.measurement import change_factor
 from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.limits import follow_models
 from iccstats._table.batches import Figures
 from iccstats._table.descriptives import LEVEL
 from iccstats._table.repeats import CV
@@ -130,6 +131,7 @@ def text_frame(
         heading = f"Bias ({facts.difference})" if len(facts.pairs) == 1 else "Bias"
         text[heading] = cells(in_units, "bias")
         limits = cells(lambda *ends: pen.limits(ends, ""), "loa_lower", "loa_upper")
+        follow_models(pen, shown, text[heading], limits)
         text["95% limits of agreement"] = limits
     if any(columns["reason"]):
         text["Note"] = list(map(_cell_text, shown["reason"]))
