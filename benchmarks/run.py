@@ -14,11 +14,12 @@ import many_rows
 import mixed_models
 import overheads
 import tables
+import two_methods
 from measure import apart
 
 CASES = {
     case.__name__: case
-    for module in (many_rows, mixed_models, facets, kappa, tables, overheads)
+    for module in (many_rows, mixed_models, facets, kappa, two_methods, tables, overheads)
     for case in module.CASES
 }
 

@@ -1,4 +1,4 @@
-"""Coverage of the 95% intervals for the limits of agreement, and how often a trend is noted.
+"""Coverage of the 95% intervals for the limits of agreement.
 
 Run `python validation/agreement.py [samples]`.
 """
@@ -9,8 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from iccstats import limits_of_agreement
-from iccstats._numerics.agreement import SubjectDifferences, bias_drifts, spread_grows
+from iccstats._numerics.agreement import SubjectDifferences
 from iccstats._studies.raters.panel import RatedCells
 
 BIAS, ERRORS, INTERACTION = 2.0, np.array([1.0, 2.0]), 1.0
@@ -51,13 +50,9 @@ def is_within(value, ends):
     return ends[0] <= value <= ends[1]
 
 
-def is_noted(pairs):
-    return spread_grows(pairs) or bias_drifts(pairs)
-
-
 def main(n_samples):
     rng = np.random.default_rng(1)
-    print("subjects replicates  bias  upper  false note  note if errors are 10% of the value")
+    print("subjects replicates  bias  upper")
     for n in (10, 30, 100):
         for fewest, most in ((1, 1), (3, 3), (1, 4)):
             outcomes = []
@@ -65,13 +60,10 @@ def main(n_samples):
                 table = cells(rng, n, fewest, most)
                 found = table.differences(0, 1)
                 _, default = intervals(found)
-                errors = rng.normal(0, 0.1 / np.sqrt(table.counts.reshape(n, 2)))
                 outcomes.append(
                     [
                         abs(found.bias - BIAS) <= found.bias_margin(0.05),
                         is_within(LIMIT - found.bias, default.upper),
-                        is_noted(table.means.reshape(n, 2)),
-                        is_noted(np.exp(rng.normal(3, 0.7, (n, 1)) + errors)),
                     ]
                 )
             rates = "  ".join(f"{rate:.3f}" for rate in np.mean(outcomes, axis=0))
@@ -81,10 +73,10 @@ def main(n_samples):
 def repeated_pairs(n_samples):
     """The differences have a variance of 1, of which `share` lies between the subjects."""
     rng = np.random.default_rng(2)
-    print("subjects pairs share  bias  upper  false note on a trend  heavy tails")
+    print("subjects pairs share  bias  upper  heavy tails")
     for n, (fewest, most), share in product((10, 30, 100), ((3, 3), (1, 10)), (0.1, 0.8)):
-        covered, noted = [], []
-        for sample in range(n_samples):
+        covered = []
+        for _ in range(n_samples):
             subjects = np.repeat(np.arange(n), rng.integers(fewest, most + 1, n))
             differences = rng.normal(BIAS, np.sqrt(share), n)[subjects]
             differences += rng.normal(0, np.sqrt(1 - share), len(subjects))
@@ -94,14 +86,10 @@ def repeated_pairs(n_samples):
                 [
                     abs(found.bias - BIAS) <= found.bias_margin(0.05),
                     is_within(BIAS + 1.959964 - found.bias, default.upper),
+                    bool(found.has_heavy_tails),
                 ]
             )
-            if sample % 4 == 0:  # the notes take far longer than the limits
-                truth = rng.normal(50, 5, n)[subjects] + rng.normal(0, 3, len(subjects))
-                data = {"a": truth + differences / 2, "b": truth - differences / 2}
-                notes = " ".join(limits_of_agreement(data, "a", "b", groups=subjects).notes)
-                noted.append(["with the mean" in notes, found.has_heavy_tails])
-        rates = "  ".join(f"{rate:.3f}" for rate in [*np.mean(covered, 0), *np.mean(noted, 0)])
+        rates = "  ".join(f"{rate:.3f}" for rate in np.mean(covered, axis=0))
         print(f"{n:8} {fewest} to {most:2} {share}  {rates}", flush=True)
 
 

@@ -65,7 +65,9 @@ def test_replicates_have_zous_intervals(level, alpha):
 
 
 def has_note(table):
-    return bool(RaterICC(layout="wide").fit(table).limits_of_agreement().notes)
+    """Whether flat limits come with a caution."""
+    limits = RaterICC(layout="wide").fit(table).limits_of_agreement(model="difference")
+    return bool(limits.notes)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

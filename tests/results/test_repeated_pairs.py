@@ -60,7 +60,7 @@ def test_one_pair_each_gives_the_limits_and_the_cautions_of_a_fit(groups):
     assert found.to_frame().values == approx(fitted.to_frame().values)
     found_text, fitted_text = (each.described(groups="person").report() for each in (found, fitted))
     assert found_text.partition("The 95%")[2] == fitted_text.partition("The 95%")[2]
-    assert "The differences had heavy tails" in found.report()
+    assert "The log ratios had heavy tails" in found.report()
     assert "85 pairs of measurements on 85 " in found.report()
     assert "2007" not in found.report() + found.references()
 

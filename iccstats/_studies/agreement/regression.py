@@ -10,7 +10,9 @@ from iccstats._arguments import choose, generator, real
 from iccstats._display import sentences, wording
 from iccstats._display.facts import Studied
 from iccstats._display.pen import Pen, Reportable
-from iccstats._formats import number
+from iccstats._display.summary import render
+from iccstats._display.tables import Table
+from iccstats._formats import level, number
 from iccstats._methods.credit import How
 from iccstats._notes import quiet
 from iccstats._numerics import method_lines
@@ -24,6 +26,7 @@ from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from statsmodels.iolib.summary import Summary
 
 _RANKS = How("Passing-Bablok rank", ("passing_bablok",), assumes_normality=False)
 _JACKKNIFE = How("Deming jackknife", ("linnet",), assumes_normality=False)
@@ -159,6 +162,30 @@ class MethodRegression(Record, Reportable):
         return self._write(Pen(digits, style))
 
     @quiet
+    def summary(self) -> "Summary":
+        """The line with its method and notes, as text, HTML or LaTeX.
+
+        %(returns_summary)s
+
+        See Also
+        --------
+        report : Sentences for a paper.
+
+        Examples
+        --------
+        >>> from iccstats import RaterICC, datasets
+        >>> icc = RaterICC(value="pressure", groups="person", rater="method", replicates=True)
+        >>> limits = icc.fit(datasets.load_blood_pressure()).limits_of_agreement("S", "J")
+        >>> "Slope" in limits.regression().summary().as_text()
+        True
+        """
+        named = {"Intercept": self.intercept, "Slope": self.slope}
+        rows = [[name, *map(number, (each.estimate, *each))] for name, each in named.items()]
+        table = Table(rows, ["", "estimate", f"{level(self.slope.alpha)} CI from", "to"])
+        title = f"Regression of {' on '.join(self._names)}"
+        return render(title, [self._finding, self._on_method(Pen())], [table], self.notes)
+
+    @quiet
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the subjects, the line of identity and the fitted line. Needs matplotlib.
 
@@ -201,21 +228,25 @@ class MethodRegression(Record, Reportable):
             return "Passing-Bablok regression"
         return "weighted Deming regression" if self.is_weighted else "Deming regression"
 
-    def _write(self, pen: Pen) -> str:
-        words = self._studied.words
+    @property
+    def _finding(self) -> str:
         findings = {
             (False, False): "no evidence of a constant or a proportional bias",
             (True, False): "evidence of a constant bias, but not of a proportional one",
             (False, True): "evidence of a proportional bias, but not of a constant one",
             (True, True): "evidence of both a constant and a proportional bias",
         }
+        return f"There was {findings[0 not in self.intercept, 1 not in self.slope]}."
+
+    def _write(self, pen: Pen) -> str:
+        words = self._studied.words
         written = sentences.named(
             words,
             f"The regression of {' on '.join(self._names)}{on_means(self._readings, words)} had an "
             f"intercept of {pen.with_span(self.intercept, words.unit or '')}{pen.then('and')} a "
             f"slope of {pen.with_span(self.slope, '')}, from "
             f"{self._studied.sample.in_words(words)}.",
-            f"There was {findings[0 not in self.intercept, 1 not in self.slope]}.",
+            self._finding,
             self._on_method(pen),
         )
         return wording.paragraph(*written, notes=self.notes)
