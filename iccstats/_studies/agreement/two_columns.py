@@ -1,5 +1,6 @@
 """Limits of agreement from the columns of two methods, with pairs or replicates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -188,10 +189,15 @@ def _require_enough(rows: Rows, pairs: Array, n_subjects: int) -> None:
 
 def _data_notes(first: MethodColumns, second: MethodColumns, has_groups: bool) -> list[Note]:
     """What was dropped, and warnings about labels, codes, totals, units and copied rows."""
-    one, other = first.rows, second.rows
+    one = first.rows
     pairs = np.hstack([first.values, second.values])
     subjects = one.families
-    notes = [*one.notes, *suspect_row_notes(one), *suspect_row_notes(other)]
+    notes = [*one.notes]
+    for method in (first, second):
+        for name, values in zip(method.columns, method.values.T, strict=True):
+            # A gap takes the mean of the other replicates, which keeps the rows in step.
+            filled = np.where(np.isnan(values), method.rows.values, values)
+            notes += suspect_row_notes(replace(method.rows, values=filled, outcome=name))
     names = [str(name) for name in (*first.columns, *second.columns)]
     labels = subjects.names[subjects.codes]
     notes += wide_columns.suspect_value_notes(
