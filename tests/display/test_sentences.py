@@ -60,10 +60,10 @@ def blank_days():
     return BhargavaICC(**LONG).fit(data).described(groups="participant", rater="day")
 
 
-def devices(readings):
+def devices(readings, model="difference"):
     data = load("blood_pressure").query("reading <= @readings")
     icc = RaterICC(**COLUMNS["blood_pressure"], rater="method", replicates=readings > 1)
-    return icc.fit(data).described(unit="mmHg").limits_of_agreement("J", "S")
+    return icc.fit(data).described(unit="mmHg").limits_of_agreement("J", "S", model=model)
 
 
 def facets(**options):
@@ -168,7 +168,15 @@ CASES = {
     "mdc": lambda: visits().detectable_change(),
     "limits": lambda: devices(1),
     "limits, replicates": lambda: devices(3),
-    "upper limit": lambda: devices(1).upper,
+    "upper limit": lambda: devices(1, None).upper,
+    "limits, ratio": lambda: devices(3, None),
+    "limits, line": lambda: devices(1, "regression"),
+    "upper ratio": lambda: devices(1, None).ratio.upper,
+    "share within": lambda: devices(3).share_within("20%"),
+    "concordance": lambda: devices(3).concordance(),
+    "Passing-Bablok": lambda: devices(1).regression(),
+    "Deming": lambda: devices(3, None).regression("deming"),
+    "bias at a level": lambda: devices(3).regression("deming").bias_at(140),
     "facets": facets,
     "facets, day fixed": lambda: facets(fixed=["day"]),
     "facets, mean": lambda: facets().reliability({"rater": 3}, form="consistency", fixed=["day"]),

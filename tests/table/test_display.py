@@ -44,9 +44,12 @@ def test_the_cells_of_two_raters():
         "MDC95%": f"{1.96 * 2**0.5 * row.cv:.1f}",
         "SEM%": f"{row.sem_percent:.1f}",
         "MDC95": f"{row.mdc:.2f}",
-        "Bias (J minus S)": "-15.62",  # Bland and Altman (1999), section 5.1
-        "95% limits of agreement": f"{row.loa_lower:.2f} to {row.loa_upper:.2f}",
+        "Bias (J minus S)": f"{100 * (1 - row.ratio):.1f}% lower",
+        "95% limits of agreement": (
+            f"{100 * (1 - row.ratio_lower):.1f}% lower to {100 * (row.ratio_upper - 1):.1f}% higher"
+        ),
     }
+    assert round(row.bias, 2) == -15.62  # Bland and Altman (1999), section 5.1
 
 
 def test_apa_style():
@@ -154,7 +157,11 @@ def test_the_whole_report_on_features(features):
         "differences between visits, and the minimal detectable change (MDC95) is 1.96 × √2 × SEM "
         "(Weir 2005). SEM% is the SEM as a percentage of the mean of all measurements. The bias "
         "is the mean difference (visit 1 minus visit 2), and the 95% limits of agreement are the "
-        "bias ± 1.96 SD of the differences (Bland and Altman 1986). The median ICC was "
+        "bias ± 1.96 SD of the differences (Bland and Altman 1986). Where ratios fitted better, "
+        "we computed both from logarithms, and give them as percentages of the second value (Bland "
+        "and Altman 1999). Where the difference changed with the level (the mean of the two "
+        "values), the bias is its least-squares line, and the SD is that of the residuals (Bland "
+        "and Altman 1999). The median ICC was "
         f"{frame.rho.median():.2f} (range {frame.rho.min():.2f} to {frame.rho.max():.2f}). The ICC "
         f"was at least 0.8 for {sum(frame.rho >= 0.8)} of 300 features, and its lower "
         f"confidence limit was at least 0.8 for {sum(frame.low >= 0.8)}. "
