@@ -169,6 +169,13 @@ def are_scores(values: Array) -> Array:
     return found.reshape(values.shape[1:])
 
 
+def allows_ratio(values: Array) -> Array:
+    """Whether each column is positive, and is not a score on a short scale. NaN is a gap."""
+    if not len(values):
+        return np.zeros(values.shape[1:], dtype=bool)
+    return np.asarray((np.fmin.reduce(values) > 0) & ~are_scores(values))
+
+
 def may_be_scores(families: Families) -> bool:
     """Whether summaries look like those of scores: whole sums, and means in a short range."""
     sums = families.sizes * (families.origin + families.means)

@@ -13,7 +13,6 @@ _LINE_PENALTY = 3.3
 _WEAKEST_LINE = 0.1  # the share of the differences' variance that a line must explain
 _LEAST_UNEXPLAINED = 1e-12  # less is rounding error
 _FEWEST_TO_CHOOSE = 5  # a line fits fewer subjects well by chance
-_MOST_SCORES = 11
 
 
 class ModelFits(NamedTuple):
@@ -30,15 +29,6 @@ class ModelFits(NamedTuple):
     intercept: Array
     slope: Array
     residual_sd: Array
-
-
-def allows_ratio(values: Array) -> Array:
-    """Whether each column is positive, and is not a score on a short scale. NaN is a gap."""
-    is_allowed = np.fmin.reduce(values, axis=0, initial=np.inf) > 0
-    is_whole = is_allowed & ~(np.abs(values - np.round(values)) > 0).any(axis=0)
-    steps = np.diff(np.sort(values[:, is_whole], axis=0), axis=0)
-    is_allowed[is_whole] = np.count_nonzero(steps > 0, axis=0) >= _MOST_SCORES
-    return np.asarray(is_allowed)
 
 
 def fit_models(first: Array, second: Array, may_be_ratio: Array) -> ModelFits:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from iccstats._data.reduce.ratings import RatingTable
-from iccstats._numerics.limit_models import MODELS, allows_ratio, fit_models
+from iccstats._designs.repeats import allows_ratio
+from iccstats._numerics.limit_models import MODELS, fit_models
 from iccstats._numerics.tails import critical_score
 from iccstats._table.batches import Figures
 from iccstats._table.outcomes import SortedRows

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from iccstats._arguments import choose
+from iccstats._designs.repeats import allows_ratio
 from iccstats._display.facts import Account, Coefficient, Quantity, Studied
 from iccstats._display.plots import evenly
 from iccstats._methods.credit import How
 from iccstats._notes import AssumptionWarning, DataError, Note, announce, silently
 from iccstats._numerics.agreement import ROUNDING, Differences, spread_grows
-from iccstats._numerics.limit_models import MODELS, allows_ratio, fit_models
+from iccstats._numerics.limit_models import MODELS, fit_models
 from iccstats._results.interval import Interval
 from iccstats._storage import known, not_kept
 from iccstats._studies.agreement.bands import Band, Line, Widening
@@ -61,7 +62,7 @@ def make_limits(
         _check_method(method, found, clusters)
     means = pairs.T if readings is None else readings.means
     values = pairs.ravel() if readings is None else np.concatenate(readings.values)
-    may_be_ratio = allows_ratio(values[:, None])[0] & (is_positive or readings is not None)
+    may_be_ratio = allows_ratio(values) & (is_positive or readings is not None)
     fits = fit_models(means[0], means[1], may_be_ratio)
     best = MODELS[int(fits.best)]
     chosen = _choose_model(model, best, readings)
