@@ -154,6 +154,8 @@ def concordance(x: Array, y: Array, units: Array, alpha: float) -> Array:
     """Lin's (1989) coefficient, with the limits from a jackknife of its arctanh."""
     mean_x, mean_y, xx, yy, xy = _moments(_left_out(_terms(x, y), units))
     found = 2 * xy / (xx + yy + (mean_x - mean_y + x.mean() - y.mean()) ** 2)
+    if abs(found[0]) >= 1 - 1e-15:
+        return np.full(3, np.sign(found[0]))
     scores = np.arctanh(np.clip(found, -1 + 1e-15, 1 - 1e-15))
     spread = jackknife(scores[1:] - scores[0], np.ones(1))
     margin = jackknife_margin(spread, alpha)

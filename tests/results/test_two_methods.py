@@ -271,6 +271,8 @@ def test_refusals_name_a_remedy_that_works():
     assert 1 in few.regression("deming").slope
     with pytest.raises(ValueError, match="takes no error_ratio"):
         few.regression(error_ratio=2)
+    with pytest.raises(ValueError, match="at least 3"):
+        compared(samples("difference", 2)).concordance()
     data = samples("difference")
     with pytest.raises(ValueError, match="listed twice"):
         limits_of_agreement(data, ["meter_1", "meter_1"], "lab")

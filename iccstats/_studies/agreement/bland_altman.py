@@ -241,6 +241,8 @@ class _Bands:
             )
         found = readings.without_slope(slope).differences()
         variance = found.variance * (n - 1) / (n - 2)
+        if variance < (ROUNDING * readings.largest) ** 2:
+            variance = 0.0
         found = found._replace(bias=found.bias + slope * centre, variance=variance, n_fitted=2)
         return Line(
             slope=slope,

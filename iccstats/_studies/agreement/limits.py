@@ -251,8 +251,10 @@ class LimitsOfAgreement(Record, InWords):
         readings = required(self._readings)
         first, second = readings.means
         figures = method_lines.concordance(second, first, readings.units, self.bias.alpha)
-        if np.isnan(figures).any():
-            raise ValueError("The concordance is not defined, because the readings do not vary.")
+        if readings.units.max() < 2 or np.isnan(figures).any():
+            raise ValueError(
+                "The concordance needs at least 3 independent subjects, and readings that vary."
+            )
         means = on_means(readings, self._words).rstrip(",").replace("{", "{{").replace("}", "}}")
         name = "concordance correlation of {0} and {1}" + means.lstrip(",")
         how = How("jackknife", credit="textbook")

@@ -300,7 +300,7 @@ def fit_regression(
         _check_passing_bablok(readings, error_ratio)
         intercept, slope = method_lines.passing_bablok(x, y, alpha)
     if not np.isfinite([intercept, slope]).all():
-        remedy = "" if is_deming else ' Try regression("deming").'
+        remedy = "" if is_deming else ' If they do, use regression("deming").'
         if is_deming and is_proportional:
             remedy = ' For a line without weights, compute the limits with model="difference".'
         raise ValueError(
