@@ -48,14 +48,15 @@ def bland_altman(
     dashed: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
     styles = [{"label": of_bias}, dashed | {"label": of_limits}, dashed]
     shade: dict[str, Any] = {"color": ACCENT, "alpha": 0.13, "linewidth": 0, "zorder": 0}
-    bands: list[Artist] = []
-    for (line, low, high), style in zip(figures, styles, strict=True):
-        if np.ptp(figures, axis=-1).any():
+    bands: list[Artist]
+    if np.ptp(figures, axis=-1).any():
+        for line, style in zip(figures[:, 0], styles, strict=True):
             ax.plot(levels, line, color=ACCENT, **style)
-            bands.append(ax.fill_between(levels, low, high, **shade))
-        else:  # flat limits run from edge to edge
-            ax.axhline(line[0], color=ACCENT, **style)
-            bands.append(ax.axhspan(low[0], high[0], **shade))
+        bands = [ax.fill_between(levels, low, high, **shade) for _, low, high in figures]
+    else:  # flat limits run from edge to edge
+        for height, style in zip(figures[:, 0, 0], styles, strict=True):
+            ax.axhline(height, color=ACCENT, **style)
+        bands = [ax.axhspan(low, high, **shade) for _, low, high in figures[..., 0]]
     bands[0].set_label(of_intervals)
     if acceptable:
         bounds, name = acceptable
