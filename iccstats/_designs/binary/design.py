@@ -68,8 +68,9 @@ class Binary(ZerosAndOnes, Latent):
     def likelihood(self) -> BinaryLikelihood:
         return BinaryLikelihood(self.tally, LINKS[self.link], self.scale)
 
-    def _within_variance(self) -> Array:
-        return np.full(self.shape, LINKS[self.link].variance)
+    def _variances(self) -> tuple[Array, Array]:
+        between = self.likelihood.variance(self.likelihood.maximum)
+        return between, np.full(self.shape, LINKS[self.link].variance)
 
     def _cell_information(self) -> Array:
         return np.asarray(self.tally.trials * self.tally.prevalence * (1 - self.tally.prevalence))

@@ -19,7 +19,6 @@ from iccstats._designs.resizing import (
     too_few_for_covariates,
 )
 from iccstats._designs.size_counts import Census
-from iccstats._notes import BoundaryWarning, Note
 from iccstats._typing import Array
 
 DISTRIBUTIONS = {"negative-binomial": "negative binomial", "poisson": "Poisson"}
@@ -74,21 +73,14 @@ class Counts(OfCounts, Latent):
     def likelihood(self) -> CountLikelihood:
         return CountLikelihood(self.cells, self.distribution == "poisson", self.scale)
 
-    def _within_variance(self) -> Array:
-        return self.likelihood.fitted.within
+    def _variances(self) -> tuple[Array, Array]:
+        model = self.likelihood.fitted
+        return model.variance, model.within
 
     def _cell_information(self) -> Array:
         model = self.likelihood.fitted
         # This is μ/(1 + φμ), for a family whose effect is 0.
         return np.asarray(1 / (np.exp(-model.eta) + model.phi))
-
-    def _at_upper_bound(self, value_name: str) -> Note:
-        finding = (
-            "The likelihood still rises where the search ends, so the ICC is reported as 1, "
-            "without standard errors or coefficients."
-        )
-        remedy = f"Check whether a few groups hold all of {value_name!r}."
-        return Note(finding, BoundaryWarning, remedy)
 
     @property
     def _truth(self) -> Model:

@@ -189,11 +189,11 @@ class CountLikelihood(LatentLikelihood):
         inverse = np.zeros(information.shape)
         held = np.full(len(score), True)
         if not self._is_poisson:
-            inverse = _positive_inverse(information)
+            inverse = positive_inverse(information)
             held = (parameters[:, -1] == 0) & (np.vecdot(inverse[:, -1], score) <= 0)
         if held.any():
             inverse[held] = 0
-            inverse[held, :-1, :-1] = _positive_inverse(information[held, :-1, :-1])
+            inverse[held, :-1, :-1] = positive_inverse(information[held, :-1, :-1])
         return inverse
 
     def _limited(self, steps: Array, t: Array, parameters: Array) -> Array:
@@ -265,7 +265,7 @@ class CountLikelihood(LatentLikelihood):
         return Point(*map(np.concatenate, zip(at_zero, grid, strict=True)))
 
 
-def _positive_inverse(matrices: Array) -> Array:
+def positive_inverse(matrices: Array) -> Array:
     """The inverses, with any negative eigenvalue turned round so that a step always climbs."""
     # Scaling to a unit diagonal makes the eigenvalues free of the parameters' units.
     lengths = np.sqrt(np.abs(np.diagonal(matrices, axis1=1, axis2=2))) + 1e-30

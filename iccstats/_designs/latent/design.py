@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from iccstats._designs.abilities import CanBeDrawn, HasAdjustedProfile, HasProfile
+from iccstats._designs.abilities import HasAdjustedProfile, HasProfile
 from iccstats._designs.base import Coefficients, Estimate
 from iccstats._designs.latent.likelihood import LatentCurve, LatentLikelihood
 from iccstats._notes import BoundaryWarning, Note
@@ -14,7 +14,7 @@ from iccstats._numerics.curves import Curve
 from iccstats._typing import Array
 
 
-class Latent(HasProfile, HasAdjustedProfile, CanBeDrawn):
+class Latent(HasProfile, HasAdjustedProfile):
     """An outcome that depends, through a link, on a normal effect of each family."""
 
     is_latent: ClassVar[bool] = True
@@ -25,16 +25,21 @@ class Latent(HasProfile, HasAdjustedProfile, CanBeDrawn):
         """The likelihood. A subclass caches it, because it keeps its maximum."""
 
     @abstractmethod
-    def _within_variance(self) -> Array:
-        """The latent variance within families, at the estimate."""
+    def _variances(self) -> tuple[Array, Array]:
+        """The latent variances between and within families, at the estimate."""
 
     @abstractmethod
     def _cell_information(self) -> Array:
         """About how much information each cell of a single sample holds on its linear predictor."""
 
-    @abstractmethod
     def _at_upper_bound(self, value_name: str) -> Note:
         """The warning for an estimate of 1."""
+        finding = (
+            "The likelihood still rises where the search ends, so the ICC is reported as 1, "
+            "without standard errors or coefficients."
+        )
+        remedy = f"Check whether a few groups hold all of {value_name!r}."
+        return Note(finding, BoundaryWarning, remedy)
 
     @property
     def default_method(self) -> str:
@@ -60,9 +65,8 @@ class Latent(HasProfile, HasAdjustedProfile, CanBeDrawn):
 
     def estimate(self) -> Estimate:
         likelihood = self.likelihood
-        within = self._within_variance()
+        between, within = self._variances()
         t = likelihood.centre
-        between = likelihood.variance(likelihood.maximum)
         se = np.sqrt(likelihood.covariance[0]) * fisher.rho_slope(t, self.scale)
         variance = np.where(t == fisher.HIGHEST, np.inf, between + within)
         return Estimate(

@@ -82,9 +82,12 @@ class LatentLikelihood(ABC):
     def _limited(self, steps: Array, t: Array, parameters: Array) -> Array:
         """Newton's steps, shortened to a safe length."""
 
-    @abstractmethod
     def _survey(self) -> Point:
-        """Rough points at rising values of t, along the first axis. The first is exact, at 0."""
+        """Rough points at rising values of t, along the first axis. The first is exact, at 0.
+
+        A subclass needs it unless it has a `maximum` of its own.
+        """
+        raise NotImplementedError
 
     def carried(self, point: Point, t: Real) -> Array:
         """Starting parameters for a t that is far from `point`."""
@@ -423,7 +426,7 @@ def _secant(rise: Array, run: Array) -> Array:
 class LatentCurve(RatioCurve):
     """The signed root of the likelihood ratio, or of the adjusted one (docs/methods.md, 10.2)."""
 
-    def __init__(self, likelihood: LatentLikelihood, is_adjusted: bool) -> None:
+    def __init__(self, likelihood: LatentLikelihood, is_adjusted: bool, halved: bool = True) -> None:
         self._likelihood = likelihood
         self._is_adjusted = is_adjusted
         best = likelihood.adjusted_maximum if is_adjusted else likelihood.maximum
@@ -435,7 +438,7 @@ class LatentCurve(RatioCurve):
             path = self._path(best)
             return lambda t: self._height(path(t), t)
 
-        super().__init__(deviance, centre, self._height(best, centre), likelihood.scale)
+        super().__init__(deviance, centre, self._height(best, centre), likelihood.scale, halved)
         if is_adjusted:
             self.estimate = likelihood.centre
 

@@ -167,7 +167,7 @@ def _focus(units: Units, response: Response) -> tuple[Array, Array]:
     return np.where(side * z < -6, -6 * side, z), curvature
 
 
-def _nodes(centre: Array, width: Array, n_nodes: int) -> tuple[Array, Array, Array]:
+def sinh_nodes(centre: Array, width: Array, n_nodes: int) -> tuple[Array, Array, Array]:
     """The nodes z = centre + width · sinh(u) for evenly spaced u, dz/du there, and u's step."""
     low = np.arcsinh((-_REACH - np.maximum(centre, 0)) / width)
     high = np.arcsinh((_REACH - np.minimum(centre, 0)) / width)
@@ -208,7 +208,7 @@ def _posterior(
     else:
         # The nodes are close enough to resolve both the peak and any edge.
         width = np.minimum(2.5 / np.sqrt(curvature), response.edge / sigma)
-        z, lengths, step = _nodes(centre, width, n_nodes)
+        z, lengths, step = sinh_nodes(centre, width, n_nodes)
 
     # The integrand of (10.1) is divided by its peak, so that it cannot underflow.
     eta = units.eta[:, None] + units.spread(sigma[:, None] * z)
@@ -219,12 +219,12 @@ def _posterior(
     total = mass.sum(axis=1)
     mass /= total[:, None]
     llf = peak + np.log(total * step / np.sqrt(2 * np.pi))
-    error = _half_rule_error(mass, step)
+    error = half_rule_error(mass, step)
     # With a curvature above 2, the data hold more information on the effect than its density does.
     return _Posterior(llf, z, mass, terms, error, informed=curvature > 2)
 
 
-def _half_rule_error(mass: Array, step: Array) -> Array:
+def half_rule_error(mass: Array, step: Array) -> Array:
     """The relative error of the rule that uses every other node.
 
     That rule gives twice the mass of the even nodes, so its error is the alternating sum of the
@@ -407,7 +407,21 @@ def marginal(
     first. It is raised in place to the rule that was needed, for the next step of a search.
     """
     n_samples, n_families = counts.shape
-    counts = counts.ravel()
+    owners = np.arange(n_samples).repeat(n_families)
+    return ragged_marginal(units, response, design, counts.ravel(), owners, rules, rough)
+
+
+def ragged_marginal(
+    units: Units,
+    response: Response,
+    design: Array,
+    counts: Array,
+    owners: Array,
+    rules: Array | None = None,
+    rough: bool = False,
+) -> Marginal:
+    """`marginal` for samples of unequal lengths. `owners` is each family's sample, rising."""
+    n_samples = owners[-1] + 1
     rules = np.zeros(len(counts), dtype=np.int8) if rules is None else rules
     has_effects = units.sigma.any()
     if has_effects:
@@ -434,7 +448,7 @@ def marginal(
             waiting[chosen] = inaccurate
             rules[chosen] += inaccurate
 
-            samples = chosen // n_families
+            samples = owners[chosen]
             firsts = np.flatnonzero(np.append(True, samples[1:] != samples[:-1]))
             weights = np.where(inaccurate, 0, counts[chosen])
             found = _sum_by_sample(some, design[some.rows], posterior, weights, firsts)
@@ -444,6 +458,6 @@ def marginal(
                 total[samples[firsts]] += part
 
     # A family that still waits has failed the finest rule, so its sample has no log-likelihood.
-    sums[0][np.flatnonzero(waiting) // n_families] = np.nan
+    sums[0][owners[waiting]] = np.nan
     rules[waiting] = 0
     return Marginal(*sums)
