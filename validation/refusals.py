@@ -122,6 +122,26 @@ def counts(rng, log_means, theta):
     return [icc.CountICC(**GROUPED, covariates=["x"] if has_covariate else None).fit(data)]
 
 
+def nested_latent(rng, distribution):
+    n_outer = rng.choice([5, 10, 20])
+    parents = np.arange(n_outer).repeat(2 + rng.poisson(rng.choice([0, 2]), n_outer))
+    inner = np.arange(len(parents)).repeat(2 + rng.poisson(rng.choice([0, 2, 10]), len(parents)))
+    data = pd.DataFrame({"p": parents[inner], "r": inner, "x": rng.normal(size=len(inner))})
+    eta = effects(rng, parents)[inner] + effects(rng, inner) + 0.3 * data.x.to_numpy()
+    options = {"covariates": ["x"] if rng.uniform() < 0.3 else None}
+    if distribution == "binomial":
+        data["y"] = rng.binomial(1, special.expit(rng.uniform(-2, 1) + eta))
+        options["link"] = rng.choice(["logit", "probit"]).item()
+    else:
+        excess = rng.gamma(3, 1 / 3, len(inner)) if rng.uniform() < 0.5 else 1
+        data["y"] = rng.poisson(np.exp(rng.uniform(-1, 7) + eta) * excess)
+    model = icc.NestedICC(value="y", groups=["p", "r"], distribution=distribution, **options)
+    result = model.fit(data)
+    if result.shares().isna().any(axis=None):
+        raise ValueError("A share or one of its limits is NaN.")
+    return list(result.values())
+
+
 def normal_families(rng):
     groups = families(rng)
     return pd.DataFrame({"p": groups, "y": effects(rng, groups) + rng.normal(size=len(groups))})
@@ -147,6 +167,9 @@ KINDS = {
     "replicates": replicates,
     "crossed_with_gaps": crossed_with_gaps,
     "nested": nested,
+    "nested_binary": partial(nested_latent, distribution="binomial"),
+    "nested_counts": partial(nested_latent, distribution="negative-binomial"),
+    "nested_poisson": partial(nested_latent, distribution="poisson"),
     "binary": binary,
     "poisson_small": partial(counts, log_means=(-1, 3), theta=np.inf),
     "poisson_large": partial(counts, log_means=(3, 10), theta=np.inf),

@@ -14,6 +14,7 @@ from iccstats._studies.binary.fit import fit_binary, read_events, score_events
 from iccstats._studies.binary.lazy import read_lazy_events
 from iccstats._studies.binary.reading import Events, from_events, from_table
 from iccstats._studies.binary.results import BinaryResults
+from iccstats._studies.nested.advice import with_merging_note
 
 
 class BinaryICC(WithCovariates[BinaryResults]):
@@ -50,6 +51,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
     See Also
     --------
     BinaryResults : What the fit returns.
+    NestedICC : Groups within groups.
     design_effect : What clustering costs the mean.
 
     References
@@ -120,6 +122,7 @@ class BinaryICC(WithCovariates[BinaryResults]):
         return sample
 
     def _fit_sample(self, sample: Sample) -> BinaryResults:
+        sample = with_merging_note(sample, "binomial")
         return self._fit_events(from_events(sample.rows, sample.sizes, sample.matrix, sample.terms))
 
     def _fit_lazy(self, frame: Lazy, columns: Columns) -> BinaryResults:

@@ -9,6 +9,7 @@ from iccstats._estimators.adjustable import WithCovariates
 from iccstats._fitting.sample import Columns, Sample, SizeColumn
 from iccstats._studies.counts.fit import check_exposure, fit_counts, score_counts
 from iccstats._studies.counts.results import CountResults
+from iccstats._studies.nested.advice import with_merging_note
 
 
 class CountICC(WithCovariates[CountResults]):
@@ -41,6 +42,7 @@ class CountICC(WithCovariates[CountResults]):
     See Also
     --------
     CountResults : What the fit returns.
+    NestedICC : Groups within groups.
     BinaryICC : A number of events out of a known number of trials.
 
     References
@@ -95,7 +97,7 @@ class CountICC(WithCovariates[CountResults]):
         return replace(super()._columns(groups), sizes=None if self.exposure is None else exposure)
 
     def _fit_sample(self, sample: Sample) -> CountResults:
-        return fit_counts(sample, self.distribution)
+        return fit_counts(with_merging_note(sample, self.distribution), self.distribution)
 
     def _score_sample(self, sample: Sample) -> float:
         return score_counts(self.results_, sample)

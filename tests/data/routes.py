@@ -150,6 +150,21 @@ ROUTES = {
     "nested": rows(NestedICC, groups=["site", "g"]),
     "nested covariates": rows(NestedICC, "covariates", groups=["site", "g"], covariates=["x"]),
     "nested summaries": summaries(NestedICC, "site", groups=["site", "g"]),
+    "nested binary": rows(
+        NestedICC, "binary", BINARY, groups=["site", "g"], distribution="binomial"
+    ),
+    "nested trials": rows(
+        NestedICC, "trials sizes", HERDS, groups=["site", "g"], distribution="binomial", trials="n"
+    ),
+    "nested counts": rows(
+        NestedICC,
+        "counts sizes covariates",
+        COUNTS,
+        groups=["site", "g"],
+        distribution="negative-binomial",
+        exposure="n",
+        covariates=["x"],
+    ),
     "raters": rows(RaterICC, "raters", rater="r"),
     "replicates": rows(RaterICC, "raters cells", TWO_DAYS, rater="r", replicates=True),
     "raters wide": sheet(RaterICC),

@@ -99,8 +99,8 @@ def _remedy(texts: Array, values: Array, are_categories: bool) -> str:
         return remedy
     return (
         f"{remedy} If this is an outcome with two values, such as yes and no, use BinaryICC with "
-        "the same value and groups. It has one level of groups, and takes no account of who gave "
-        "which rating."
+        "the same value and groups. It takes no account of who gave which rating. For groups "
+        'within groups, use NestedICC with distribution="binomial".'
     )
 
 

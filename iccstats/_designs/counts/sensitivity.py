@@ -12,6 +12,23 @@ _MUCH = 0.1
 _LARGE_SHARE = 0.3
 
 
+def _approximations(variance: float, mean: float, phi: float) -> Array:
+    """The latent ρ by the lognormal approximation, the delta method and the trigamma function."""
+    # The three approximations of Nakagawa et al. (2017) to the variance of the log of a count all
+    # start from its squared coefficient of variation.
+    spread = 1 / mean + phi
+    within = np.array([np.log1p(spread), spread, special.polygamma(1, 1 / spread)])
+    return np.asarray(variance / (variance + within))
+
+
+def depends_on_approximation(variance: float, mean: float, phi: float) -> bool:
+    """Whether the three approximations give latent ICCs that differ by more than a little."""
+    if not 0 < variance < np.inf:
+        return False
+    lognormal, _, trigamma = _approximations(variance, mean, phi)
+    return bool(_matters(lognormal - trigamma, lognormal))
+
+
 def sensitivity_notes(variance: float, mean: float, phi: float, exposure: Array) -> list[Note]:
     """Say if another approximation, or another of the exposures, would give a very different ρ.
 
@@ -23,14 +40,9 @@ def sensitivity_notes(variance: float, mean: float, phi: float, exposure: Array)
     def rho(within: float) -> float:
         return float(variance / (variance + within))
 
-    # The three approximations of Nakagawa et al. (2017) to the variance of the log of a count all
-    # start from its squared coefficient of variation.
-    spread = 1 / mean + phi
-    lognormal = rho(np.log1p(spread))
-    delta = rho(spread)
-    trigamma = rho(special.polygamma(1, 1 / spread))
+    lognormal, delta, trigamma = _approximations(variance, mean, phi)
     notes = []
-    if _matters(lognormal - trigamma, lognormal):
+    if depends_on_approximation(variance, mean, phi):
         cause = "are so low" if 1 / mean >= phi else "vary so much within groups"
         text = (
             f"The counts {cause} that the latent ICC depends on the approximation: it is "

@@ -426,7 +426,9 @@ def _secant(rise: Array, run: Array) -> Array:
 class LatentCurve(RatioCurve):
     """The signed root of the likelihood ratio, or of the adjusted one (docs/methods.md, 10.2)."""
 
-    def __init__(self, likelihood: LatentLikelihood, is_adjusted: bool, halved: bool = True) -> None:
+    def __init__(
+        self, likelihood: LatentLikelihood, is_adjusted: bool, halved: bool = True
+    ) -> None:
         self._likelihood = likelihood
         self._is_adjusted = is_adjusted
         best = likelihood.adjusted_maximum if is_adjusted else likelihood.maximum

@@ -1,7 +1,7 @@
 """Each of the two correlations of three levels, as a design."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -21,7 +21,7 @@ from iccstats._designs.families import Families, totals
 from iccstats._designs.linear.statistics import chi_square
 from iccstats._designs.nested.layers import Layers, slopes
 from iccstats._designs.nested.layout import Layout
-from iccstats._designs.nested.pivots import InnerCurve, NestedCurve
+from iccstats._designs.nested.pivots import InnerCurve, NestedCurve, ShareCurve
 from iccstats._designs.nested.reml import Maximum, Restricted, restricted
 from iccstats._designs.resizing import NOT_KEPT, choose_families, repeat_covariates, rows_of
 from iccstats._designs.size_counts import Census
@@ -326,6 +326,10 @@ class Inner(Level):
     def generalized(self) -> Curve:
         return InnerCurve(self.layers, self.scale, self.df)
 
+    def own_share(self) -> "InnerShare":
+        """The design of this level's variance alone, over the total."""
+        return InnerShare(**{each.name: getattr(self, each.name) for each in fields(self)})
+
     def error_terms(self) -> list[tuple[Array, Array]]:
         return [(self.layers.within_ss / self.layers.df[0], self.df[0])]
 
@@ -333,3 +337,21 @@ class Inner(Level):
         if self.families is None:
             return None
         return ErrorShares(self.families.within, self.families.sizes - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class InnerShare(Inner):
+    """The inner level's own share of the variance, which is the inner ρ less the outer one."""
+
+    def _odds(self, found: Maximum) -> Array:
+        return np.asarray(found.inner / (1 + found.outer))
+
+    def _profile(self, odds: Real) -> Array:
+        return self.likelihood.share_profile(odds)
+
+    def ratios_at(self, rho: float) -> Ratios:
+        outer = self.ratios[1]
+        return rho / (1 - rho) * (1 + outer), outer
+
+    def generalized(self) -> Curve:
+        return ShareCurve(self.layers, self.scale, self.df)

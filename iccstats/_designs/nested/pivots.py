@@ -155,7 +155,39 @@ class NestedCurve(MixtureCurve):
         return super().p_value(np.maximum(score, floor), t, alternative)
 
 
-class InnerCurve(NestedCurve):
+class _SplitCurve(NestedCurve):
+    """A curve for which the inner variance alone settles the answer on one side of an edge."""
+
+    def _terms_beside(
+        self, odds: Array, log_f: Array, nodes: slice, side: int
+    ) -> tuple[Array, Array]:
+        """The terms of the mixture, where `log_f` holds above (`side` 1) or below (−1) the edge.
+
+        Where the χ² ratio is exp(`edge`), the inner variance ratio equals `odds`. The other side
+        has an exact probability, and enters as one extra term with an F of ∞ or 0.
+        """
+        layers = self._layers
+        grid = self._grid
+        df_error, df_inner, _ = self._df
+        axis = -1 - len(self.shape)  # that of the nodes
+        edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / self._inner_unit, _TINY))
+        tails = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
+        log_settled, log_open = tails[::side]
+        # Keep the part of each node's cell that lies on this side, and rescale the weights to the
+        # exact probability of that region.
+        beyond = np.clip(side * (np.log(grid.ratios) - edge) / grid.step + 0.5, _TINY, 1)
+        weights = grid.log_weights + np.log(beyond)
+        weights += log_open - special.logsumexp(weights, axis=axis, keepdims=True)
+        weights = weights[(..., nodes, *[slice(None)] * len(self.shape))]
+        if nodes.start:  # the extra term goes with the first run of nodes only
+            return log_f, weights
+        extreme_f = np.full(log_settled.shape, side * np.inf)
+        return np.concatenate([extreme_f, log_f], axis), np.concatenate(
+            [log_settled, weights], axis
+        )
+
+
+class InnerCurve(_SplitCurve):
     """The generalised confidence curve of the inner ρ, whose numerator holds both variances."""
 
     def __init__(self, layers: Layers, scale: Array, df: Sequence[Array]) -> None:
@@ -171,30 +203,28 @@ class InnerCurve(NestedCurve):
         return np.asarray(self._rough_outer(node) + self._inner[node])
 
     def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
-        """The terms of the mixture at t.
-
-        Where the χ² ratio is below exp(`edge`), the inner variance alone puts ρ above the value at
-        t. That region has an exact probability, and enters as one extra term with F = ∞.
-        """
-        layers = self._layers
-        grid = self._grid
-        odds = np.expm1(t) / self.scale
-        df_error, df_inner, _ = self._df
-        axis = -1 - len(self.shape)  # that of the nodes
-        edge = np.log(np.maximum(layers.inner_ss(layers.given(odds)) / self._inner_unit, _TINY))
-        log_below, log_above = f_log_tails(edge + np.log(df_error / df_inner), df_inner, df_error)
-        # Keep the part of each node's cell that lies above the edge, and rescale the weights to the
-        # exact probability of that region.
-        beyond = np.clip((np.log(grid.ratios) - edge) / grid.step + 0.5, _TINY, 1)
-        weights = grid.log_weights + np.log(beyond)
-        weights += log_above - special.logsumexp(weights, axis=axis, keepdims=True)
         # The odds are inner + outer, so the outer ratio is what each node's inner one leaves.
+        odds = np.expm1(t) / self.scale
         log_f = self._log_f(np.maximum(odds - self._inner[nodes], 0), nodes)
-        weights = weights[(..., nodes, *[slice(None)] * len(self.shape))]
-        if nodes.start:  # the extra term goes with the first run of nodes only
-            return log_f, weights
-        infinite_f = np.full(log_below.shape, np.inf)
-        return np.concatenate([infinite_f, log_f], axis), np.concatenate([log_below, weights], axis)
+        return self._terms_beside(odds, log_f, nodes, side=1)
 
     def score(self, t: Real) -> Array:
         return np.asarray(np.minimum(super().score(t), self._ceiling))
+
+
+class ShareCurve(_SplitCurve):
+    """The generalised confidence curve of the inner level's own share of the variance."""
+
+    def __init__(self, layers: Layers, scale: Array, df: Sequence[Array]) -> None:
+        super().__init__(layers, scale, df)
+        # This share falls as the outer variance rises, so it takes the reciprocal of the outer F.
+        self._f_df = self._f_df[::-1]
+
+    def _guess_odds(self, node: int) -> Array:
+        return np.asarray(self._inner[node] / (1 + self._rough_outer(node)))
+
+    def _at(self, t: Array, nodes: slice) -> tuple[Array, Array]:
+        # The odds are inner / (1 + outer), which gives the outer ratio at each node.
+        odds = np.expm1(t) / self.scale
+        outer = np.maximum(self._inner[nodes] / np.maximum(odds, 1e-12) - 1, 0)
+        return self._terms_beside(odds, -self._log_f(outer, nodes), nodes, side=-1)

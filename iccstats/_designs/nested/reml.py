@@ -95,6 +95,16 @@ class Restricted:
         top = np.log1p(self._inner_scale * odds) + np.zeros(self.shape)
         return minimize(deviance, 0.0, top, cells=12, tolerance=1e-9)[1]
 
+    def share_profile(self, odds: Real) -> Array:
+        """The profile deviance of the inner level's share, whose odds are inner / (1 + outer)."""
+
+        def deviance(x: Array) -> Array:
+            outer = np.expm1(x) / self._outer_scale
+            return self._deviance(odds * (1 + outer), outer)
+
+        top = np.log1p(self._outer_scale * self._max_ratio)
+        return minimize(deviance, np.zeros(np.shape(odds)), top, cells=12)[1]
+
     @cached_property
     def _products(self) -> Array:
         return self.layers.products(self.layers.given(self.maximum.inner), self.maximum.outer)

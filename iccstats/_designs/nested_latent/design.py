@@ -1,6 +1,6 @@
 """Each of the two latent correlations of three levels, as a design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,11 +9,11 @@ import numpy as np
 from iccstats._designs.base import Design
 from iccstats._designs.counts.design import DISTRIBUTIONS
 from iccstats._designs.latent.design import Latent
+from iccstats._designs.latent.likelihood import LatentCurve
 from iccstats._designs.nested_latent.likelihood import NestedLikelihood, Part
 from iccstats._designs.nested_latent.model import NestedFit, NestedModel
 from iccstats._designs.size_counts import Census
 from iccstats._numerics.curves import Curve
-from iccstats._designs.latent.likelihood import LatentCurve
 from iccstats._typing import Array
 
 
@@ -82,6 +82,10 @@ class LatentLevel(Latent):
             return np.asarray(1 / (np.exp(-eta) + self.fit.phi))
         prevalence = cells.events.sum() / cells.trials.sum()
         return np.asarray(cells.trials * prevalence * (1 - prevalence))
+
+    def own_share(self) -> "LatentLevel":
+        """The design of the inner level's variance alone, over the total."""
+        return replace(self, part="inner")
 
     def shares_data(self, other: Design) -> bool:
         return (

@@ -161,7 +161,9 @@ class NestedLikelihood(LatentLikelihood):
         # no predictor by more than 3, or for events by more than 3 latent standard deviations.
         reach = np.full(len(t), 3.0)
         if not self.model.is_count:
-            reach *= np.sqrt([sum(self.model.components(f)) for f in map(self.fit_at, t, parameters)])
+            reach *= np.sqrt(
+                [sum(self.model.components(f)) for f in map(self.fit_at, t, parameters)]
+            )
         longest = np.abs(steps[:, :-2] @ self.cells.basis.rows.T).max(axis=1)
         room = np.where(steps < 0, parameters - self._lower, self._upper - parameters)[:, -2:]
         beyond = np.fmax.reduce(np.abs(steps[:, -2:]) / np.minimum(room, 2), axis=1)
@@ -172,7 +174,9 @@ class NestedLikelihood(LatentLikelihood):
         added = super()._adjustment(point)
         if self.model.is_count:
             return added
-        _, inner, outer = self._natural(0 * point.t, 0 * point.t, point.parameters[..., -1], point.t)
+        _, inner, outer = self._natural(
+            0 * point.t, 0 * point.t, point.parameters[..., -1], point.t
+        )
         growth = np.log1p((inner + outer) / self.model.within(0.0, 0.0, inner))
         return np.asarray(added + self.n_coefficients * growth)
 
@@ -194,4 +198,6 @@ class NestedLikelihood(LatentLikelihood):
         t = newton_root(slope, near.t, 0.0, self.highest, 1e-4)
         best = self.at(np.where(t < 1e-7, 0.0, t), near.unsettled())
         is_inside = best.t < self.highest and best.parameters[-1] < self._upper[-1]
-        return self.fit_at(best.t, best.parameters) if is_inside and best.deviance < np.inf else None
+        return (
+            self.fit_at(best.t, best.parameters) if is_inside and best.deviance < np.inf else None
+        )

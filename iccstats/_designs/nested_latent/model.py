@@ -71,6 +71,10 @@ class NestedModel(Record):
         eta = self.predictor(coefficients)
         return float(eta.max() + np.log(np.exp(eta - eta.max()).mean()))
 
+    def mean_count(self, fit: NestedFit) -> float:
+        """The mean count λ, over all rows and effects."""
+        return float(np.exp(self.log_typical(fit.coefficients) + (fit.outer + fit.inner) / 2))
+
     def within(self, log_typical: Real, phi: Real, variance: Real) -> Array:
         """The latent variance within inner groups, where both levels together have `variance`."""
         if not self.is_count:

@@ -64,12 +64,9 @@ def score_events(result: BinaryResults, sample: Sample) -> float:
     return float(llf / own.sum())
 
 
-def _refuse_separation(design: Binary, terms: tuple[str, ...], value_name: str) -> None:
-    if not design.likelihood.is_separated:
-        return
-    tally = design.tally
-    culprits = [terms[at] for at in tally.separating_columns(tally.sides(tally.events))]
-    raise ValueError(
+def separated(value_name: str, culprits: list[str]) -> ValueError:
+    """The refusal of covariates that separate the events from the rest."""
+    return ValueError(
         f"The ICC cannot be estimated, because the covariates separate {value_name!r}: some values "
         f"of {listing(culprits)} have only events, or none, so a coefficient is infinite. Remove "
         "that covariate, or merge its levels."
@@ -82,7 +79,9 @@ def fit_binary(events: Events, link: str, event: Hashable) -> BinaryResults:
     size_counts, name = population.design.size_counts, population.value_name
     sizes, prevalence = Census(size_counts.sizes, size_counts.counts), float(tally.prevalence)
     design = Binary(tally, link, sizes, prevalence, families=population.design.families)
-    _refuse_separation(design, terms, name)
+    if design.likelihood.is_separated:
+        columns = tally.separating_columns(tally.sides(tally.events))
+        raise separated(name, [terms[at] for at in columns])
     found = design.estimate()
     if np.isnan(found.rho + found.llf):
         raise ValueError(

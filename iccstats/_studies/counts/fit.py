@@ -3,7 +3,6 @@
 from dataclasses import fields, replace
 
 import numpy as np
-from scipy import special
 
 from iccstats._data.read.labels import compact
 from iccstats._data.reduce.adjusted import from_design, is_plain, with_intercept
@@ -11,14 +10,20 @@ from iccstats._data.reduce.population import Population, from_rows, require_rows
 from iccstats._designs.counts.design import DISTRIBUTIONS, Counts
 from iccstats._designs.counts.likelihood import Model, log_likelihood
 from iccstats._designs.counts.observed import AdjustedRates, Rates
-from iccstats._designs.counts.response import log_ratio, poisson_saturated
+from iccstats._designs.counts.response import poisson_saturated
 from iccstats._designs.counts.sensitivity import sensitivity_notes
 from iccstats._designs.latent.cells import LatentCells
 from iccstats._fitting.assemble import make_result
 from iccstats._fitting.one_way import fit_moments
 from iccstats._fitting.sample import Sample
 from iccstats._fitting.scoring import no_density
-from iccstats._notes import AssumptionWarning, BoundaryWarning, Note, listing, silently
+from iccstats._notes import Note, listing, silently
+from iccstats._studies.counts.notes import (
+    overdispersion_notes,
+    theta_notes,
+    two_value_notes,
+    zero_notes,
+)
 from iccstats._studies.counts.results import CountResults
 from iccstats._typing import Array
 
@@ -34,7 +39,7 @@ def check_exposure(values: Array, exposure: Array, names: tuple[str, str]) -> No
         )
 
 
-def _cells(sample: Sample) -> LatentCells:
+def count_cells(sample: Sample) -> LatentCells:
     """The checked counts, family by family."""
     rows, counts, matrix = sample.rows, sample.rows.values, sample.matrix
     require_rows(len(counts), rows.n_dropped)
@@ -62,7 +67,7 @@ def _cells(sample: Sample) -> LatentCells:
     return LatentCells(counts[order], exposure, np.ones(len(widths)), matrix, widths)
 
 
-def _rates(sample: Sample, is_adjusted: bool) -> Population:
+def rates_of(sample: Sample, is_adjusted: bool) -> Population:
     """The population of count/exposure, by the linear model."""
     rows = sample.rows
     if sample.sizes is not None:
@@ -93,78 +98,44 @@ def _as_counts(population: Population, sample: Sample, model: Model) -> Populati
     return replace(population, design=observed)
 
 
-def _dispersion_notes(design: Counts, value_name: str) -> list[Note]:
-    """Say if θ is infinite, or if a Poisson model is rejected in favour of a finite θ."""
-    if design.cells.events.max() == 1:
-        finding = f"{value_name!r} is only ever 0 or 1, but was analysed as a count."
-        remedy = "If it records yes or no, use BinaryICC."
-        return [Note(finding, AssumptionWarning, remedy), *_theta_notes(design)]
-    if design.distribution != "poisson":
-        return _theta_notes(design)
-    wider = replace(design, distribution="negative-binomial").estimate()
-    statistic = 2 * wider.llf + design.likelihood.deviance
-    # θ = ∞ is on a bound, so the test at the 5% level has half the χ²(1) tail.
-    if not statistic > special.chdtri(1, 0.1):
-        return []
-    finding = (
-        f"{value_name!r} is overdispersed: it varies more within groups than Poisson counts do "
-        f"(likelihood ratio {statistic:,.1f}), so this ICC is too high."
-    )
-    remedy = f'Use distribution="negative-binomial", which gives {wider.rho:.3g}.'
-    return [Note(finding, AssumptionWarning, remedy)]
-
-
-def _theta_notes(design: Counts) -> list[Note]:
-    if design.distribution == "poisson" or design.likelihood.fitted.phi > 0:
-        return []
-    finding = (
-        "The negative binomial shape parameter, theta, is estimated as infinite: within groups the "
-        "counts vary no more than Poisson counts do, so the estimate is that of the Poisson model. "
-        "The interval allows for a finite theta."
-    )
-    return [Note(finding, BoundaryWarning)]
-
-
-def _zero_notes(design: Counts, value_name: str) -> list[Note]:
-    """Warn of a fifth more zeros than the model expects, if that is beyond two standard errors."""
-    model, zeros = design.likelihood.fitted, design.cells.events == 0
-    if zeros.sum() < 5:
-        return []
-    expected, effects = np.zeros(len(zeros)), np.linspace(-6, 6, 49)
-    for z, weight in zip(effects, special.softmax(-(effects**2) / 2), strict=True):
-        means = np.exp(np.minimum(model.eta + np.sqrt(model.variance) * z, 300))
-        expected += weight * np.exp(-means * log_ratio(model.phi * means))
-    surplus = design.cells.by_family(zeros - expected)
-    if surplus.sum() <= max(expected.sum() / 5, 2 * np.sqrt(len(surplus) * surplus.var())):
-        return []
-    finding = (
-        f"{value_name!r} has {zeros.sum():,} zeros, where the model expects about "
-        f"{expected.sum():,.0f}. The latent ICC does not allow for zero inflation."
-    )
-    remedy = (
-        "Check whether some zeros stand for missing counts; observed.rho does not depend on the "
-        "model."
-    )
-    return [Note(finding, AssumptionWarning, remedy)]
-
-
-def fit_counts(sample: Sample, distribution: str) -> CountResults:
-    """Fit both scales, and raise the warnings."""
-    cells, name = _cells(sample), sample.rows.value_name
+def require_counts(cells: LatentCells, name: str) -> None:
+    """Refuse counts that are all zero."""
     if not cells.events.any():
         raise ValueError(
             f"The ICC cannot be estimated, because the counts of {name!r} are all zero."
         )
-    population = _rates(sample, cells.matrix is not None)
+
+
+def only_zeros(name: str, culprits: list[str]) -> ValueError:
+    """The refusal of covariates that separate the zeros from the other counts."""
+    return ValueError(
+        f"The ICC cannot be estimated, because {name!r} has only zeros at some level or values "
+        f"of {listing(culprits)}, so a coefficient is infinite. Remove that "
+        "covariate, merge its levels, or drop those rows."
+    )
+
+
+def _dispersion_notes(design: Counts, name: str) -> list[Note]:
+    notes = two_value_notes(design.cells, name, "use BinaryICC")
+    if design.distribution != "poisson":
+        return notes + theta_notes(float(design.likelihood.fitted.phi))
+    if notes:
+        return notes
+    wider = replace(design, distribution="negative-binomial").estimate()
+    statistic = float(2 * wider.llf + design.likelihood.deviance)
+    return overdispersion_notes(statistic, name, f"{wider.rho:.3g}")
+
+
+def fit_counts(sample: Sample, distribution: str) -> CountResults:
+    """Fit both scales, and raise the warnings."""
+    cells, name = count_cells(sample), sample.rows.value_name
+    require_counts(cells, name)
+    population = rates_of(sample, cells.matrix is not None)
     terms = ("Intercept",) if cells.matrix is None else sample.terms
     design = Counts(cells, distribution, families=population.design.families)
     if design.likelihood.is_separated:
         columns = cells.separating_columns(design.likelihood.sides(cells.events))
-        raise ValueError(
-            f"The ICC cannot be estimated, because {name!r} has only zeros at some level or values "
-            f"of {listing(terms[at] for at in columns)}, so a coefficient is infinite. Remove that "
-            "covariate, merge its levels, or drop those rows."
-        )
+        raise only_zeros(name, [terms[at] for at in columns])
     found = design.estimate()
     if np.isnan(found.rho + found.llf):
         raise ValueError(
@@ -183,7 +154,7 @@ def fit_counts(sample: Sample, distribution: str) -> CountResults:
         notes=[
             *design.boundary_notes(found, name),
             *_dispersion_notes(design, name),
-            *_zero_notes(design, name),
+            *zero_notes(model, cells, name),
             *sensitivity_notes(
                 float(model.variance), float(model.mean), float(model.phi), cells.trials
             ),
@@ -201,7 +172,7 @@ def fit_counts(sample: Sample, distribution: str) -> CountResults:
 
 def score_counts(result: CountResults, sample: Sample) -> float:
     """The log-likelihood per row, with each family's effect integrated out."""
-    cells = _cells(sample)
+    cells = count_cells(sample)
     if np.isinf(result.var_between):
         return no_density()
     assert cells.widths is not None

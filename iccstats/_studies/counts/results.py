@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from iccstats._designs.counts.design import Counts
+from iccstats._designs.counts.sensitivity import depends_on_approximation
 from iccstats._display.pen import Pen
 from iccstats._display.tables import Facts
 from iccstats._formats import number
 from iccstats._results.interval import Interval
 from iccstats._results.latent import LatentResults
-from iccstats._studies.counts.words import CountCoefficient
+from iccstats._studies.counts.words import OTHER_APPROXIMATIONS, CountCoefficient
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,4 +108,16 @@ class CountResults(LatentResults):
         )
 
     def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
-        return [*super()._sentences(pen, interval), self._observed_sentence(pen, interval.alpha)]
+        if not depends_on_approximation(self.var_between, self.mean_count, 1 / self.theta):
+            latent = super()._sentences(pen, interval)
+            return [*latent, self._observed_sentence(pen, interval.alpha)]
+        observed = self.observed._interval(interval.alpha)._sentences(pen)
+        how = interval._records[1].how
+        model = self._coefficient.model(pen, self._words, how)
+        return [
+            *observed,
+            f"On {self._design.measure}, the ICC was {pen.with_span(interval)}, by {model}, with "
+            f"{pen.method(how, 'interval')}.",
+            *self._coefficient.remarks(self._words),
+            OTHER_APPROXIMATIONS,
+        ]

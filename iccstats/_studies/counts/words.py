@@ -8,6 +8,8 @@ from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen
 from iccstats._methods.credit import How
 
+OTHER_APPROXIMATIONS = "Other approximations give a markedly lower latent ICC for these counts."
+
 
 @dataclass(frozen=True, kw_only=True)
 class CountCoefficient(Coefficient):

@@ -15,7 +15,7 @@ from iccstats._designs.nested.reml import Restricted, restricted
 from iccstats._fitting.assemble import make_result
 from iccstats._methods.advice import binary_notes
 from iccstats._names import joined
-from iccstats._notes import BoundaryWarning, Note, announce
+from iccstats._notes import BoundaryWarning, Note, Publish, announce
 from iccstats._studies.nested.reading import Names, NestedData
 from iccstats._studies.nested.results import LevelResults, NestedResults
 from iccstats._typing import Array
@@ -44,7 +44,8 @@ def _for_plots(data: NestedData, slopes: Array) -> tuple[float, list[tuple[Famil
     return mean, [(outer, above), (inner, shown)]
 
 
-def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
+def bound_notes(names: Names, components: tuple[float, float, float]) -> list[Note]:
+    """A warning for each variance that is estimated at 0."""
     outer, inner = names
     effects = "so its ICC is 0 and has no standard error", f"so its ICC equals that of {outer!r}"
     remedy = "Rely on the intervals."
@@ -55,8 +56,10 @@ def _bound_notes(names: Names, components: tuple[float, float, float]) -> list[N
     ]
 
 
-def fit_nested(data: NestedData) -> NestedResults:
-    """Maximise the restricted likelihood, and raise the warnings."""
+def fit_nested(
+    data: NestedData, level_kind: type[LevelResults] = LevelResults, publish: Publish = announce
+) -> NestedResults:
+    """Maximise the restricted likelihood, and publish the warnings."""
     likelihood, population, layout = restricted(data.layers), data.inner, data.layout
     # The two variances are estimated as ratios to the error variance.
     inner, outer, deviance = map(float, likelihood.maximum)
@@ -68,8 +71,11 @@ def fit_nested(data: NestedData) -> NestedResults:
         _coefficients(data, likelihood),
     )
     mean, shown = _for_plots(data, coefficients.values)
-    on_two_values = binary_notes(population.design, population.value_name)
-    notes = announce([*population.notes, *on_two_values, *_bound_notes(data.names, components)])
+    on_two_values = [
+        note._replace(remedy='For such an outcome, set distribution="binomial".')
+        for note in binary_notes(population.design, population.value_name)
+    ]
+    notes = publish([*population.notes, *on_two_values, *bound_notes(data.names, components)])
     population = replace(
         population, repeats=population.repeats and population.repeats.in_groups(layout.outer)
     )
@@ -89,7 +95,7 @@ def fit_nested(data: NestedData) -> NestedResults:
             binary_outcome=population.design.binary_outcome,
         )
         level = make_result(
-            LevelResults,
+            level_kind,
             replace(population, design=design, groups=(name,), preview=plotted, labels=own),
             design.estimate(),
             coefficients,

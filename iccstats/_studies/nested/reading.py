@@ -45,7 +45,12 @@ class NestedData:
     rows: Rows | None = None
 
 
-def two_sources(groups: Any) -> tuple[Any, Any, Names]:
+def one_level_estimator(distribution: str) -> str:
+    """The name of the estimator that fits one level of such an outcome."""
+    return {"normal": "BhargavaICC", "binomial": "BinaryICC"}.get(distribution, "CountICC")
+
+
+def two_sources(groups: Any, distribution: str = "normal") -> tuple[Any, Any, Names]:
     """The outer and the inner labels, each as a column name or an array, and their names."""
     if (frame := as_frame(groups)) is not None:
         groups = [frame.at(position) for position in range(len(frame.columns))]
@@ -55,7 +60,7 @@ def two_sources(groups: Any) -> tuple[Any, Any, Names]:
         found = repr(groups) if is_name(groups) else f"{len(groups):,} entries"
         raise ValueError(
             'groups must give two levels, the outer one first, as in ["school", "class"]; got '
-            f"{found}. {_instead(groups)}"
+            f"{found}. {_instead(groups, distribution)}"
         )
     given = (each if is_name(each) else getattr(each, "name", None) for each in groups)
     outer, inner = (
@@ -70,10 +75,12 @@ def two_sources(groups: Any) -> tuple[Any, Any, Names]:
     return groups[0], groups[1], (outer, inner)
 
 
-def _instead(groups: Any) -> str:
+def _instead(groups: Any, distribution: str) -> str:
     """The estimator for fewer levels of groups than two, or for more."""
     if not isinstance(groups, list | tuple) or len(groups) < 2:
-        return "For one level use BhargavaICC."
+        return f"For one level use {one_level_estimator(distribution)}."
+    if distribution != "normal":
+        return "Only measurements can have more levels, so choose the two that matter most."
     are_columns = all(isinstance(each, str) for each in groups) and len(set(groups)) == len(groups)
     levels = list(groups) if are_columns and len(groups) < 10 else ["school", "year", "class"]
     return (
@@ -82,15 +89,25 @@ def _instead(groups: Any) -> str:
     )
 
 
-def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, Labels, Array]:
-    """The inner group of each row, and each inner group's outer group and own label's code."""
+def one_level(groups: Hashable, estimator: str) -> str:
+    """The call that fits one level alone."""
+    return f"{estimator}(groups={groups!r})"
+
+
+def inner_groups(
+    outer: Labels, inner: Labels, names: Names, estimator: str = "BhargavaICC"
+) -> tuple[Labels, Labels, Array]:
+    """The inner group of each row, and each inner group's outer group and own label's code.
+
+    A refusal names `estimator`, which fits one level of this kind of outcome.
+    """
     groups, outer = combine([outer, inner]), compact(outer)
     parents = np.empty(len(groups.names), dtype=np.intp)
     parents[groups.codes] = outer.codes
     if len(outer.names) == 1:
         raise ValueError(
             f"The level {names[0]!r} cannot be estimated, because it has a single label. For "
-            f"{names[1]!r} alone use BhargavaICC(groups={names[1]!r})."
+            f"{names[1]!r} alone use {one_level(names[1], estimator)}."
         )
     own = np.empty_like(parents)
     own[groups.codes] = inner.codes
@@ -100,7 +117,7 @@ def _inner_groups(outer: Labels, inner: Labels, names: Names) -> tuple[Labels, L
         raise ValueError(
             f"The level {names[1]!r} cannot be distinguished from {names[0]!r}, because every "
             f"{names[0]!r} holds only one {names[1]!r}. Use "
-            f"BhargavaICC(groups={names[0]!r}).{swap}"
+            f"{one_level(names[0], estimator)}.{swap}"
         )
     return groups, Labels(parents, outer.names), own
 
@@ -126,7 +143,7 @@ def _seem_crossed(means: Array, outer: Array, inner: Array) -> bool:
     return bool(special.betaincc(df_labels / 2, df_rest / 2, share) < _CROSSING_ALPHA)
 
 
-def _with_label_note(data: NestedData, inner: Array) -> NestedData:
+def with_label_note(data: NestedData, inner: Array) -> NestedData:
     """Add a note if inner labels recur. `inner` is the code of each inner group's own label."""
     if np.bincount(inner).max() == 1:
         return data
@@ -149,12 +166,15 @@ def _with_label_note(data: NestedData, inner: Array) -> NestedData:
     return replace(data, inner=replace(data.inner, notes=(*data.inner.notes, Note(text))))
 
 
-def _require_members(nobs: float, n_inner: int, names: Names) -> None:
+def require_members(
+    nobs: float, n_inner: int, names: Names, estimator: str = "BhargavaICC"
+) -> None:
+    """Refuse inner groups that all have one observation."""
     if nobs == n_inner:
         raise ValueError(
             f"The level {names[1]!r} cannot be separated from the variation between observations, "
             f"because every {names[1]!r} has only one observation. Use "
-            f"BhargavaICC(groups={names[0]!r})."
+            f"{one_level(names[0], estimator)}."
         )
 
 
@@ -167,26 +187,43 @@ def from_nested_rows(
 ) -> NestedData:
     """The statistics of complete rows, whose families are the outer groups."""
     require_rows(len(rows.values), rows.n_dropped)
-    groups, parents, own = _inner_groups(rows.families, inner, names)
-    _require_members(len(rows.values), len(groups.names), names)
-    # A subtotal of an outer group is one of its rows, whichever inner label it has.
+    groups, parents, own = inner_groups(rows.families, inner, names)
+    require_members(len(rows.values), len(groups.names), names)
+    notes = rows.notes + outer_subtotal_notes(rows)
+    rows = replace(rows, families=groups, groups=names[1:], notes=notes)
+    data = with_levels(from_rows(rows), rows, parents, names, matrix, terms)
+    return with_label_note(data, own)
+
+
+def outer_subtotal_notes(rows: Rows) -> tuple[Note, ...]:
+    """A subtotal of an outer group is one of its rows, whichever inner label it has."""
     outer = compact(rows.families)
     outer_groups = summarize(rows.values, outer.codes, outer.names)[0]
-    notes = rows.notes + subtotal_notes(rows.values, outer.codes, outer_groups, rows.value_name)
-    rows = replace(rows, families=groups, groups=names[1:], notes=notes)
-    population = from_rows(rows)
+    return subtotal_notes(rows.values, outer.codes, outer_groups, rows.value_name)
+
+
+def with_levels(
+    population: Population,
+    rows: Rows,
+    parents: Labels,
+    names: Names,
+    matrix: Array | None,
+    terms: tuple[str, ...],
+    estimator: str = "BhargavaICC",
+) -> NestedData:
+    """The statistics of the inner groups' population. Only covariates need its `rows`."""
     if matrix is None or is_plain(matrix):
-        return _with_label_note(_of_families(population, parents, names), own)
+        return _checked(_of_families(population, parents, names), estimator)
     check_terms(terms)
-    covariates = Covariates(np.array(matrix), groups.codes)
+    covariates = Covariates(np.array(matrix), rows.families.codes)
     layout = Layout(covariates.sizes, parents.codes, covariates)
     try:
         layers, fitted = layout.of_rows(rows.values)
     except CollinearError as error:
         raise ValueError(collinear(error.sets, terms)) from None
     population = replace(population, terms=terms)
-    data = _checked(NestedData(layout, layers, fitted, population, parents.names, names, rows))
-    return _with_label_note(data, own)
+    data = NestedData(layout, layers, fitted, population, parents.names, names, rows)
+    return _checked(data, estimator)
 
 
 def _of_families(population: Population, parents: Labels, names: Names) -> NestedData:
@@ -195,10 +232,10 @@ def _of_families(population: Population, parents: Labels, names: Names) -> Neste
     layout = Layout(families.sizes, parents.codes)
     layers, fitted = layout.of_means(families.means, families.within.sum())
     fitted = fitted + families.origin / layout.basis.to_user[0]
-    return _checked(NestedData(layout, layers, fitted, population, parents.names, names))
+    return NestedData(layout, layers, fitted, population, parents.names, names)
 
 
-def _checked(data: NestedData) -> NestedData:
+def _checked(data: NestedData, estimator: str = "BhargavaICC") -> NestedData:
     (outer, inner), terms = data.names, data.inner.terms
     places = f"within {inner!r}", f"between {inner!r} within {outer!r}", f"between {outer!r}"
     for df, place in zip(data.layers.df, places, strict=True):
@@ -213,7 +250,7 @@ def _checked(data: NestedData) -> NestedData:
         raise ValueError(
             f"The levels cannot be estimated, because {data.inner.value_name!r} does not vary "
             f"within {inner!r}{left}. If it was recorded once per {inner!r} and copied, keep one "
-            f"row of each and use BhargavaICC(groups={outer!r})."
+            f"row of each and use {one_level(outer, estimator)}."
         )
     return data
 
@@ -227,9 +264,10 @@ def from_nested_table(table: Any, value: Any, groups: Any, missing: str) -> Nest
     pairs = combine([outer, inner])
     used = np.flatnonzero((pairs.codes >= 0) & (columns[0] > 0) & ~np.isnan(sum(columns)))
     require_rows(len(used), len(frame))
-    kept, parents, own = _inner_groups(outer.take(used), inner.take(used), names)
-    _require_members(columns[0][used].sum(), len(kept.names), names)
+    kept, parents, own = inner_groups(outer.take(used), inner.take(used), names)
+    require_members(columns[0][used].sum(), len(kept.names), names)
     population = summaries.from_summaries(columns, pairs, outcome, names[1:], missing)
     # The population has its families in the order in which they first appear.
     order = pd.unique(kept.codes)
-    return _with_label_note(_of_families(population, parents.take(order), names), own[order])
+    data = _checked(_of_families(population, parents.take(order), names))
+    return with_label_note(data, own[order])

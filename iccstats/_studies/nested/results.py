@@ -3,30 +3,28 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs.nested.design import Level
 from iccstats._designs.repeats import Repeats
 from iccstats._display import parts, sentences, wording
-from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Noun, Words, checked_noun, level_noun
+from iccstats._display.nouns import Noun, Words, checked_noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import Parts
+from iccstats._display.tables import Facts
 from iccstats._formats import number
 from iccstats._notes import listing, quiet
 from iccstats._results.forest import forest_of
 from iccstats._results.interval import Interval
 from iccstats._results.model import ModelInfo
 from iccstats._results.pilot import Pilot, Refusal
-from iccstats._results.populations import Meaning
 from iccstats._results.repeats import MeasuresRepeats, Within
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
-from iccstats._studies.nested.words import LevelCoefficient, LevelSample
+from iccstats._studies.nested.level import OneLevel
+from iccstats._studies.nested.words import shares_sentence
 from iccstats._typing import Array
 
 if TYPE_CHECKING:
@@ -42,12 +40,13 @@ _NO_EFFECT = Refusal(
 _NO_TRIAL = Refusal(
     "A trial with three levels depends on the ICC of both, and ClusterTrial has only members in "
     "clusters. Fit BhargavaICC to the pilot, with the unit that will be randomised as its groups. "
-    "That holds if the trial's clusters are made up like the pilot's."
+    "That holds if the trial's clusters are made up like the pilot's. For a binary outcome or "
+    "counts, set the distribution of NestedICC instead, and pass the level that will be randomised."
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LevelResults(ICCResults):
+class LevelResults(OneLevel, ICCResults):
     """The intraclass correlation at one level of a three-level model.
 
     ``var_between`` is the variance that its two members share, and ``var_within`` the rest. Its
@@ -78,36 +77,6 @@ class LevelResults(ICCResults):
     """
 
     _design: Level
-    _names: tuple[Hashable, Hashable]
-    _components: tuple[float, float, float]
-
-    @property
-    def variance_components(self) -> pd.Series:
-        """The variances of the outer level, of the inner level, and ``within`` inner groups."""
-        index = pd.Index([*self._names, "within"], tupleize_cols=False)
-        return pd.Series(self._components, index, name="variance")
-
-    @property
-    def _is_outer(self) -> bool:
-        return self.model.group_name == str(self._names[0])
-
-    @property
-    def _meaning(self) -> Meaning:
-        return super()._meaning._replace(level="outer" if self._is_outer else "inner")
-
-    @cached_property
-    def _coefficient(self) -> LevelCoefficient:
-        level = self.model.group_name
-        return LevelCoefficient(covariates=self._covariates, level=level, is_outer=self._is_outer)
-
-    def _default_words(self) -> Words:
-        outer, inner = (level_noun(str(name)) for name in self._names)
-        own, other = (outer, inner) if self._is_outer else (inner, outer)
-        return replace(super()._default_words(), groups=own, other_level=other)
-
-    def _sample_facts(self) -> SampleFacts:
-        plain = super()._sample_facts()
-        return LevelSample(**vars(plain), n_other=self._design.n_other, is_outer=self._is_outer)
 
     def reliability(
         self, n: float | str | None = None, alpha: float = 0.05, *, method: str | None = None
@@ -145,10 +114,6 @@ class LevelResults(ICCResults):
         return replace(found, notes=(*found.notes, text)) if self._is_outer else found
 
     @property
-    def _independent_labels(self) -> FamilyLabels | None:
-        return self._labels if self._is_outer else None
-
-    @property
     def _smallest_group(self) -> Noun:
         return (self._is_outer and self._words.other_level) or self._words.group
 
@@ -172,7 +137,15 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
     Attributes
     ----------
     llf : float
-        The restricted log-likelihood, with the constants of lme4.
+        The restricted log-likelihood, with the constants of lme4. For a binary outcome or counts
+        it is the log-likelihood, as in `BinaryResults` and `CountResults`.
+    observed : NestedResults
+        Only for a binary outcome or counts, whose ICCs and variances are on a latent scale: the
+        result for the values themselves, with robust intervals. Each level has its own too.
+    distribution, link : str
+        Only for a binary outcome or counts: those of the model. The link of counts is ``"log"``.
+    theta, mean_count : float
+        Only for counts: as in `CountResults`.
     %(fit_attributes)s
 
     See Also
@@ -249,12 +222,59 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
     @property
     def aic(self) -> float:
         """The AIC. Two REML fits are comparable only if their covariates are the same."""
-        return 2 * (len(self.model.terms) + 3) - 2 * self.llf
+        return 2 * self._n_parameters - 2 * self.llf
 
     @property
     def bic(self) -> float:
         """The BIC (Schwarz's criterion), with the number of observations as the sample size."""
-        return math.log(self.nobs) * (len(self.model.terms) + 3) - 2 * self.llf
+        return math.log(self.nobs) * self._n_parameters - 2 * self.llf
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self.model.terms) + 3
+
+    @quiet
+    def shares(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each level's own share of the total variance, with its interval.
+
+        The outer share is the outer ICC. The inner share is the inner ICC less the outer one,
+        because two members of an inner group also have their outer group in common.
+
+        Parameters
+        ----------
+        %(alpha)s
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each level, with ``variance``, ``share`` and the share's limits ``low`` and
+            ``high``, by the method of the ICCs' intervals. On the logit or the log scale,
+            ``median_ratio`` is the median odds or rate ratio between two of the level's groups,
+            the higher over the lower. The probit scale has no such ratio.
+
+        See Also
+        --------
+        to_frame : The two ICCs.
+
+        Examples
+        --------
+        >>> from iccstats import NestedICC, datasets
+        >>> icc = NestedICC(value="Thickness", groups=["Lot", "Wafer"])
+        >>> icc.fit(datasets.load_oxide()).shares().share.round(2).to_dict()
+        {'Lot': 0.73, 'Wafer': 0.2}
+
+        Wafers account for a fifth of the variance, though their ICC is 0.93.
+        """
+        return pd.DataFrame(self._share_columns(alpha), self._index())
+
+    def _share_columns(self, alpha: float) -> dict[str, list[float]]:
+        found = [each._share(alpha) for each in self._levels]
+        return {
+            "variance": list(self._levels[0]._components[:2]),
+            "share": [each.estimate for each in found],
+            "low": [each.low for each in found],
+            "high": [each.high for each in found],
+        }
 
     @quiet
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -329,7 +349,6 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
                 *each._conventional_rows(alpha, each._label),
             )
         ]
-        shares = ", ".join(f"{number(v)} {name}" for name, v in self.variance_components.items())
         return Parts(
             f"Intraclass correlation: {self.model.title}",
             self._answer(alpha),
@@ -338,10 +357,12 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
                 *groups,
                 ("Observations", parts.observations(self.nobs, self.n_dropped)),
             ],
-            parts.estimates([*rows, *outer._coefficient_rows(alpha)], alpha),
+            parts.estimates(
+                [*rows, *self._further_rows(alpha), *outer._coefficient_rows(alpha)], alpha
+            ),
             [
                 ("Intervals for ICC", outer._interval(alpha).title),
-                ("Variance", f"{number(outer.variance)} ({shares})"),
+                *self._variance_facts(),
                 parts.likelihood(self.llf, self.aic, self.bic),
             ],
             [],
@@ -482,7 +503,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         ----------
         %(ax)s
         %(alpha)s
-        method : {"generalized", "profile"}, optional
+        method : str, optional
             The method of the intervals.
 
         %(returns_axes)s
@@ -515,6 +536,18 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
     def _repr_html_(self) -> str:
         return wording.card(self._answer(0.05), self._sample, self.notes)
 
+    def _further_rows(self, alpha: float) -> list[parts.Row]:
+        """The rows of the summary that follow those of the two ICCs."""
+        inner = self._levels[1]
+        share = inner._share(alpha)
+        name = f"Share of {inner.model.group_name}"
+        return [parts.Row(name, share.estimate, None, share.low, share.high, None)]
+
+    def _variance_facts(self) -> Facts:
+        components = self.variance_components
+        each = ", ".join(f"{number(variance)} {name}" for name, variance in components.items())
+        return [("Variance", f"{number(components.sum())} ({each})")]
+
     @property
     def _sample(self) -> str:
         inner = self._levels[1]
@@ -530,10 +563,15 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
             f"{sentences.figure_sentence(pen, first, quantity, outer._words)}, and that between "
             f"{inner._coefficient.pair(inner._words)} was {pen.with_span(second)}, from "
             f"{self._sample}.",
+            *self._on_shares(pen, alpha, method),
             f"We used {model}, with {pen.method(account.how, 'interval')}.",
             *sentences.on_widening(pen, account, "intervals"),
         )
         return wording.paragraph(*written, notes=[*self.notes, *first.notes, *second.notes])
+
+    def _on_shares(self, pen: Pen, alpha: float, method: str | None) -> list[str]:
+        outer, inner = (each._share(alpha, method) for each in self._levels)
+        return [shares_sentence(pen, self._levels[0]._words, outer, inner)]
 
     def _answer(self, alpha: float) -> list[str]:
         outer, inner = self._levels

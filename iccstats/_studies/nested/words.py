@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from iccstats._display.facts import Coefficient, SampleFacts
 from iccstats._display.nouns import Noun, Words, noun
-from iccstats._display.pen import Pen
+from iccstats._display.parts import Limits
+from iccstats._display.pen import Pen, interval_name
 from iccstats._formats import count_text
 from iccstats._methods.credit import How
 
@@ -12,6 +13,21 @@ from iccstats._methods.credit import How
 def _outer_and_inner(words: Words, is_outer: bool) -> tuple[Noun, Noun]:
     assert words.other_level is not None
     return (words.group, words.other_level) if is_outer else (words.other_level, words.group)
+
+
+def shares_sentence(pen: Pen, words: Words, outer: Limits, inner: Limits) -> str:
+    """Each level's share, in the words of the outer level and as exactly as the ICCs."""
+    above, below = _outer_and_inner(words, True)
+    first, second, low, high = (
+        f"{100 * share:.{max(pen.digits - 2, 0)}f}%"
+        for share in (outer.estimate, inner.estimate, inner.low, inner.high)
+    )
+    name = interval_name(inner)
+    span = f", {name} [{low}, {high}]," if pen.is_apa else f" ({name} {low} to {high})"
+    return (
+        f"Of the variance, {first} lay between {above.many} and {second}{span} between "
+        f"{below.many} of the same {above.one}."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +65,19 @@ class LevelCoefficient(Coefficient):
 
     def model(self, pen: Pen, words: Words, how: How) -> str:
         return "a three-level model fitted by REML"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatentLevelCoefficient(LevelCoefficient):
+    """The ICC at one level on a latent scale. `one_level` words the same model for one level."""
+
+    one_level: Coefficient
+
+    def model(self, pen: Pen, words: Words, how: How) -> str:
+        return "a three-level " + self.one_level.model(pen, words, how).removeprefix("a ")
+
+    def remarks(self, words: Words) -> list[str]:
+        return self.one_level.remarks(words)
 
 
 @dataclass(frozen=True, kw_only=True)

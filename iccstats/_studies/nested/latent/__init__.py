@@ -1,0 +1,1 @@
+"""Three levels of a binary outcome or of counts."""

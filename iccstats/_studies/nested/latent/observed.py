@@ -1,0 +1,47 @@
+"""The results for three levels of events or counts, on the scale of the values themselves."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from iccstats._results.pilot import Pilot, Refusal, TrialPilot
+from iccstats._results.single import ICCResults
+from iccstats._studies.nested.results import LevelResults, NestedResults
+from iccstats._studies.nested.words import LevelCoefficient
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ObservedLevelResults(LevelResults):
+    """One level on the observed scale. The outer one also holds its `_clusters` as one level."""
+
+    _clusters: ICCResults | None = None
+
+    @cached_property
+    def _coefficient(self) -> LevelCoefficient:
+        return replace(self._level_coefficient, scale="the observed scale")
+
+    def _as_pilot(self) -> Pilot:
+        """A trial needs the correlation of any two members of a randomised group.
+
+        In an outer group some pairs also share their inner group, so the outer ICC would be too
+        low. The fit that ignores the inner groups averages over both kinds of pair.
+        """
+        pilot = self if self._clusters is None else self._clusters
+        words = replace(self._given_words, other_level=None)
+        for_trial = TrialPilot(self if pilot is self else replace(pilot, _given_words=words))
+        return replace(super()._as_pilot(), for_trial=for_trial)
+
+
+def choose_level(result: NestedResults) -> Refusal:
+    """What a trial says if it is given both levels."""
+    outer, inner = result
+    return Refusal(
+        f"Pass the level that will be randomised: result[{outer!r}] or result[{inner!r}]."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ObservedNestedResults(NestedResults):
+    """Both levels on the observed scale."""
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), for_trial=choose_level(self))
