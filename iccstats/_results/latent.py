@@ -155,10 +155,15 @@ class LatentResults(CoefficientResults):
         observed = self.observed._interval(alpha).notes[1:]
         return [
             *super()._summary_notes(alpha),
-            f"The p-values for the ICC are one-sided, and the coefficients are on the {self._link} "
-            f"scale.",
+            self._on_p_values(),
             *(f"Observed scale: {note}" for note in observed),
         ]
+
+    def _on_p_values(self) -> str:
+        return (
+            f"The p-values for the ICC are one-sided, and the coefficients are on the {self._link} "
+            "scale."
+        )
 
     def _answer(self, alpha: float) -> list[str]:
         observed = Pen().with_span(self.observed._interval(alpha))

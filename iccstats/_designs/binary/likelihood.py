@@ -102,6 +102,12 @@ class BinaryLikelihood(LatentLikelihood):
             found[at] = self.tally.separation(self.tally.sides(self._cells[0][at])) is not None
         return (found & (self.tally.matrix is not None)).reshape(self.shape)
 
+    def _guessed_point(self) -> Point | None:
+        if self.is_separated:
+            return None
+        t = fisher.from_rho(0.2, self.scale)
+        return self._start(t, self.carried(self.independent, t))
+
     def _survey(self) -> Point:
         # A separated sample has no estimate, so all its figures become NaN.
         unusable = np.where(self.is_separated, np.nan, 0.0)

@@ -253,6 +253,9 @@ class CountLikelihood(LatentLikelihood):
         dispersion = np.log1p(phi * self._largest)
         return t, np.concatenate([slopes, dispersion[..., None]], axis=-1)
 
+    def _guessed_point(self) -> Point | None:
+        return None if self.is_separated else self._start(*map(np.asarray, self._guess()))
+
     def _survey(self) -> Point:
         # A separated sample has no estimate, so all its figures become NaN.
         t, parameters = self._guess()

@@ -12,6 +12,7 @@ from iccstats._designs.latent.quadrature import Anchor, Units
 from iccstats._typing import Array
 
 Terms = tuple[Array, Array, Array]
+_LARGE_COUNT = 1000
 # Stirling's series for the remainder of log Γ(1/u), in powers of u, and its two derivatives.
 _STIRLING = [
     polynomial.polyder([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188], order)
@@ -59,7 +60,9 @@ def saturated(counts: Array, phi: Array) -> Terms:
 
 def log_ratio(x: Array) -> Array:
     """log(1 + x)/x, which is 1 at 0."""
-    return np.where(x == 0, 1, np.log1p(x) / x)
+    ratio = np.asarray(np.log1p(x) / x)
+    ratio[x == 0] = 1
+    return ratio
 
 
 def _log_ratio_derivatives(x: Array, ratio: Array) -> tuple[Array, Array]:
@@ -67,10 +70,13 @@ def _log_ratio_derivatives(x: Array, ratio: Array) -> tuple[Array, Array]:
 
     Near 0 the exact formulas cancel, so there they come from the series 1 − x/2 + x²/3 − x³/4 + ….
     """
-    is_small = np.abs(x) < 1e-3
     inverse = 1 / (1 + x)
-    first = np.where(is_small, -1 / 2 + x * (2 / 3 + x * (0.8 * x - 3 / 4)), (inverse - ratio) / x)
-    second = np.where(is_small, 2 / 3 + x * (2.4 * x - 3 / 2), -(inverse**2 + 2 * first) / x)
+    first = (inverse - ratio) / x
+    second = -(inverse * inverse + 2 * first) / x
+    is_small = np.abs(x) < 1e-3
+    small = x[is_small]
+    first[is_small] = -1 / 2 + small * (2 / 3 + small * (0.8 * small - 3 / 4))
+    second[is_small] = 2 / 3 + small * (2.4 * small - 3 / 2)
     return first, second
 
 
@@ -106,7 +112,10 @@ class NegativeBinomial:
         spread = 1 + phi * counts
         distance = np.minimum(eta - np.log(unit), 100)  # log(μ/y), for a positive count
         mean = unit * np.exp(distance)
-        excess = np.where(counts > 0, unit * np.expm1(distance), mean)  # μ − y, with all its digits
+        if counts.max() < _LARGE_COUNT:
+            excess = mean - counts
+        else:  # this form of μ − y keeps all its digits
+            excess = np.where(counts > 0, unit * np.expm1(distance), mean)
         residual = excess / spread
         ratio = log_ratio(phi * residual)
         damping = 1 / (1 + phi * mean)

@@ -16,6 +16,7 @@ from iccstats._numerics.solve import along_first, pick
 from iccstats._typing import Array, Real
 
 _MAX_STEPS = 100
+_MANY_FAMILIES = 1000
 # A search over the parameters ends when its next step would lower the deviance by less than this.
 # That step is still taken, so the deviance is good to about 1e-9. The information is not updated,
 # and needs the stricter tolerance.
@@ -276,6 +277,12 @@ class LatentLikelihood(ABC):
     @cached_property
     def maximum(self) -> Point:
         """The maximum likelihood fit. Its t is `highest` if the likelihood still rises there."""
+        is_large = self.shape == () and self.cells.counts.size >= _MANY_FAMILIES
+        if is_large and (start := self._guessed_point()) is not None:
+            # So many families give a sharp peak. A maximum near a bound is left to the survey.
+            peak = self._climb(start)
+            if 0 < peak.t < self.highest and peak.t**2 * peak.curvature > 50:
+                return peak
         grid = self._extended_survey()
 
         # The deviance may have several minima: at either end, and wherever its slope turns upward.
@@ -300,6 +307,22 @@ class LatentLikelihood(ABC):
                 found = both.pick(is_lower.astype(np.intp))
             best = found
         return best
+
+    def _guessed_point(self) -> Point | None:
+        """Starting values near the maximum of a single sample, if it has one."""
+        return None
+
+    def _climb(self, start: Point) -> Point:
+        """The maximum that Newton's method reaches from `start`."""
+        near = start
+
+        def slope(t: Array) -> tuple[Array, Array]:
+            nonlocal near
+            near = self.at(t, near, _FOR_DEVIANCE, leeway=0.05)
+            return near.slope, near.curvature
+
+        t = newton_root(slope, start.t, 0.0, self.highest, 1e-4)
+        return self.at(np.where(t < 1e-7, 0.0, t), near.unsettled())
 
     def _extended_survey(self) -> Point:
         """The survey, continued upwards while any sample's deviance is still falling."""

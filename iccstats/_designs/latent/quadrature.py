@@ -408,7 +408,11 @@ def marginal(
     """
     n_samples, n_families = counts.shape
     owners = np.arange(n_samples).repeat(n_families)
-    return ragged_marginal(units, response, design, counts.ravel(), owners, rules, rough)
+    rules = np.zeros(counts.size, dtype=np.int8) if rules is None else rules
+    if units.sigma.any():
+        np.maximum(rules, _first_rule(units, rough), out=rules)
+    allowed_error = _ROUGH_ERROR if rough else _HALF_RULE_ERROR
+    return ragged_marginal(units, response, design, counts.ravel(), owners, rules, allowed_error)
 
 
 def ragged_marginal(
@@ -417,21 +421,18 @@ def ragged_marginal(
     design: Array,
     counts: Array,
     owners: Array,
-    rules: Array | None = None,
-    rough: bool = False,
+    rules: Array,
+    allowed_error: float,
 ) -> Marginal:
     """`marginal` for samples of unequal lengths. `owners` is each family's sample, rising."""
     n_samples = owners[-1] + 1
-    rules = np.zeros(len(counts), dtype=np.int8) if rules is None else rules
     has_effects = units.sigma.any()
     if has_effects:
-        np.maximum(rules, _first_rule(units, rough), out=rules)
         centre, curvature = _focus(units, response)
     else:
         # The integrand is then the standard normal density, with its mode at 0 and a curvature 1.
         centre = units.sigma
         curvature = units.sigma + 1
-    allowed_error = _ROUGH_ERROR if rough else _HALF_RULE_ERROR
 
     # Each pass takes the families that wait for the coarsest rule. An inaccurate family adds
     # nothing to the sums, and waits for the next, finer rule.

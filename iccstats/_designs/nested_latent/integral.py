@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import hermite_e
 
 from iccstats._designs.latent.quadrature import (
     Marginal,
@@ -20,11 +21,17 @@ from iccstats._designs.latent.quadrature import (
 )
 from iccstats._typing import Array
 
-# The number of nodes in each rule. The first suits only an integrand that is nearly normal.
-_NODES = [17, 37, 65, 129, 257, 513]
-_NEAR_REACH = 6.8  # the first rule extends this many standard deviations from the mode
-_HALF_RULE_ERROR = 3e-4  # that of the whole rule is about its square
+# The number of nodes in each rule. The first is that of Gauss and Hermite, and the second a short
+# trapezoid rule. Those two suit only an integrand that is nearly normal.
+_NODES = [9, 17, 37, 65, 129, 257, 513]
+_NEAR_REACH = 6.8  # the second rule extends this many standard deviations from the mode
+_HALF_RULE_ERROR = 3e-4  # at either level; that of the whole rule is about its square
 _END_MASS = 1e-7
+_HERMITE_NODES, _HERMITE_WEIGHTS = hermite_e.hermegauss(_NODES[0])
+# The two highest orthonormal polynomials that the first rule can see. If the integrand's
+# coefficients on them are small, the rule's error is about the square of those.
+_HIGHEST_TERMS = hermite_e.hermevander(_HERMITE_NODES, 8)[:, 7:] / np.sqrt([5040, 40320])
+_HERMITE_ERROR = 1e-3
 _CELLS_AT_ONCE = 2**18
 
 
@@ -40,6 +47,17 @@ class _Nodes(NamedTuple):
     z: Array
     lengths: Array
     step: Array
+
+
+def _is_inaccurate(mass: Array, step: Array) -> Array:
+    """Whether a rule fails each outer group, whose effect has this posterior mass on its nodes."""
+    n_nodes = mass.shape[1]
+    if n_nodes == 1:
+        return np.zeros(len(mass), dtype=bool)
+    if n_nodes == _NODES[0]:
+        return np.asarray(np.linalg.norm(mass @ _HIGHEST_TERMS, axis=1) > _HERMITE_ERROR)
+    is_cut_short = mass[:, 0] + mass[:, -1] > _END_MASS
+    return np.asarray(is_cut_short | (half_rule_error(mass, step) > _HALF_RULE_ERROR))
 
 
 @dataclass(frozen=True)
@@ -82,7 +100,10 @@ class NestedIntegral:
         )
         inner_rules = self.rules[len(self.n_inner) :]
         rules = inner_rules[inner]
-        found = ragged_marginal(shifted, self.response, design, np.ones(len(inner)), owners, rules)
+        once = np.ones(len(inner))
+        found = ragged_marginal(
+            shifted, self.response, design, once, owners, rules, _HALF_RULE_ERROR
+        )
         if is_central:
             inner_rules[inner] = rules
         return found
@@ -119,12 +140,15 @@ class NestedIntegral:
             ones = np.ones((len(centre), 1))
             return _Nodes(0 * ones, np.sqrt(2 * np.pi) * ones, ones[:, 0])
         spread = 1 / np.sqrt(1 + self.sigma**2 * information)
-        if rule > 0:
+        if rule == 0:
+            lengths = _HERMITE_WEIGHTS * np.exp(_HERMITE_NODES**2 / 2)
+            return _Nodes(centre[:, None] + spread[:, None] * _HERMITE_NODES, lengths, spread)
+        if rule > 1:
             edge = self.response.edge + self.units.sigma[0]  # the inner effects soften an edge
             width = np.minimum(2.5 * spread, edge / self.sigma)
             return _Nodes(*sinh_nodes(centre, width, _NODES[rule]))
         end = np.arcsinh(_NEAR_REACH / 5)
-        u, step = np.linspace(-end, end, _NODES[0], retstep=True)
+        u, step = np.linspace(-end, end, _NODES[1], retstep=True)
         width = 5 * spread[:, None]
         z = centre[:, None] + width * np.sinh(u)
         return _Nodes(z, width * np.cosh(u), np.full(len(centre), step))
@@ -144,8 +168,7 @@ class NestedIntegral:
         total = mass.sum(axis=1)
         mass /= total[:, None]
         llf = peak + np.log(total * nodes.step / np.sqrt(2 * np.pi))
-        failed = half_rule_error(mass, nodes.step) > _HALF_RULE_ERROR
-        failed |= (mass[:, 0] + mass[:, -1] > _END_MASS) & (sigma > 0)
+        failed = _is_inaccurate(mass, nodes.step)
 
         # Integrating by parts gives a score in σ² that holds at σ = 0. It cancels if the data
         # determine the effect well, and the normal density is then differentiated instead.

@@ -8,7 +8,6 @@ from scipy import special
 
 from iccstats._designs.counts.likelihood import positive_inverse
 from iccstats._designs.latent.likelihood import LatentLikelihood, Point
-from iccstats._designs.latent.newton import newton_root
 from iccstats._designs.latent.quadrature import Marginal
 from iccstats._designs.nested_latent.model import NestedFit, NestedModel
 from iccstats._typing import Array
@@ -98,7 +97,7 @@ class NestedLikelihood(LatentLikelihood):
     def _evaluate_one(self, t: Array, parameters: Array, rules: Array) -> tuple[Array, ...]:
         """The fields of a `Marginal`, and the information on the coefficients."""
         q, rows = self.n_coefficients, self.cells.basis.rows
-        found = self.model.marginal(self.fit_at(t, parameters), rules)
+        found = self.model.marginal(self.fit_at(t, parameters), rules, rows)
         first, second = self._derivatives(self._arguments(t, parameters))
 
         # The variances depend on the coefficients through the log of the typical count alone. Its
@@ -187,16 +186,8 @@ class NestedLikelihood(LatentLikelihood):
 
     def search(self) -> NestedFit | None:
         """The maximum likelihood fit, by Newton's method on the profile; None if there is none."""
-        near = self._first
-
-        def slope(t: Array) -> tuple[Array, Array]:
-            nonlocal near
-            near = self.at(t, near, 1e-6, leeway=0.01)
-            return near.slope, near.curvature
-
         self.highest = float(np.log1p(self.scale * 1e3 * self._largest**self.model.is_count))
-        t = newton_root(slope, near.t, 0.0, self.highest, 1e-4)
-        best = self.at(np.where(t < 1e-7, 0.0, t), near.unsettled())
+        best = self._climb(self._first)
         is_inside = best.t < self.highest and best.parameters[-1] < self._upper[-1]
         return (
             self.fit_at(best.t, best.parameters) if is_inside and best.deviance < np.inf else None

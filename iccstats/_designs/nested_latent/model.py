@@ -1,17 +1,37 @@
 """The data and the model of three levels on a latent scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from iccstats._designs.binary.links import LINKS
-from iccstats._designs.counts.response import NegativeBinomial, poisson_saturated, saturated
+from iccstats._designs.counts.response import NegativeBinomial, Terms, poisson_saturated, saturated
 from iccstats._designs.latent.cells import LatentCells
-from iccstats._designs.latent.quadrature import Marginal, Units
+from iccstats._designs.latent.quadrature import Anchor, Marginal, Response, Units
 from iccstats._designs.nested_latent.integral import NestedIntegral
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
+
+
+class _RepeatedCounts(NegativeBinomial):
+    """The `Response` of counts whose data end in the number of equal rows that each stands for."""
+
+    def anchor(self, units: Units) -> Anchor:
+        counts, phi, repeats = units.data
+        totals = replace(
+            units, eta=units.eta + np.log(repeats), data=(counts * repeats, phi / repeats)
+        )
+        found = super().anchor(totals)
+        return found._replace(data=(found.data[0] / repeats, phi, repeats))
+
+    def terms(self, eta: Array, data: tuple[Array, ...]) -> Terms:
+        logs, slopes, weights = (each * data[2] for each in super().terms(eta, data[:2]))
+        return logs, slopes, weights
+
+    def all_terms(self, eta: Array, data: tuple[Array, ...]) -> tuple[Array, ...]:
+        found = super().all_terms(eta, data[:2])
+        return found if data[2].max() == 1 else tuple(each * data[2] for each in found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +83,11 @@ class NestedModel(Record):
 
     def predictor(self, coefficients: Array) -> Array:
         """Each cell's linear predictor where both effects are 0."""
-        eta = self.cells.basis.rows @ coefficients
-        return np.asarray(eta + np.log(self.cells.trials) if self.is_count else eta)
+        return np.asarray(self.cells.basis.rows @ coefficients + self._offset)
+
+    @cached_property
+    def _offset(self) -> Real:
+        return np.log(self.cells.trials) if self.is_count else 0.0
 
     def log_typical(self, coefficients: Array) -> float:
         """The logarithm of the mean count where both effects are 0."""
@@ -90,25 +113,38 @@ class NestedModel(Record):
     def _distinct_counts(self) -> tuple[Array, Array]:
         return np.unique(self.cells.events, return_counts=True)
 
+    @cached_property
+    def _distinct_cells(self) -> tuple[Array, Array, Array]:
+        """One of each set of equal cells in an inner group, each set's size, and the new widths."""
+        cells = self.cells
+        codes = np.arange(len(self.inner_widths)).repeat(self.inner_widths)
+        covariates = [] if cells.matrix is None else [cells.matrix]
+        table = np.column_stack([codes, cells.events, cells.trials, *covariates])
+        _, kept, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
+        return kept, repeats.astype(float), np.bincount(codes[kept])
+
     def first_rules(self) -> Array:
         """The rules of quadrature with which a search begins."""
-        return np.zeros(len(self.n_inner) + len(self.inner_widths), dtype=np.int8)
+        # The coarsest rule of one level is only for rough work.
+        return np.repeat([0, 1], [len(self.n_inner), len(self.inner_widths)]).astype(np.int8)
 
-    def marginal(self, fit: NestedFit, rules: Array, eta: Array | None = None) -> Marginal:
+    def marginal(self, fit: NestedFit, rules: Array, rows: Array) -> Marginal:
         """The likelihood, with derivatives in the fields of `fit`. Those in φ are 0 for events.
 
-        `eta` takes the place of the linear predictor of the coefficients.
+        `rows` is the design that the coefficients belong to.
         """
-        cells, rows = self.cells, self.cells.basis.rows
-        second = np.full(len(rows), fit.phi) if self.is_count else cells.trials
-        units = Units(
-            eta=self.predictor(fit.coefficients) if eta is None else eta,
-            rows=np.arange(len(rows)),
-            data=(cells.events, second),
-            widths=self.inner_widths,
-            sigma=np.full(len(self.inner_widths), np.sqrt(fit.inner)),
-        )
-        response = NegativeBinomial() if self.is_count else LINKS[self.link]
+        cells = self.cells
+        eta = rows @ fit.coefficients + self._offset
+        sigmas = np.full(len(self.inner_widths), np.sqrt(fit.inner))
+        response: Response
+        if self.is_count:
+            kept, repeats, widths = self._distinct_cells
+            data = cells.events[kept], np.full(len(kept), fit.phi), repeats
+            units, response = Units(eta[kept], kept, data, widths, sigmas), _RepeatedCounts()
+        else:
+            numbers = np.arange(len(rows))
+            units = Units(eta, numbers, (cells.events, cells.trials), self.inner_widths, sigmas)
+            response = LINKS[self.link]
         sigma = float(np.sqrt(fit.outer))
         integral = NestedIntegral(units, response, rows, self.n_inner, sigma, rules)
         llf, score, information = integral.marginal()

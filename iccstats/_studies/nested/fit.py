@@ -20,6 +20,8 @@ from iccstats._studies.nested.reading import Names, NestedData
 from iccstats._studies.nested.results import LevelResults, NestedResults
 from iccstats._typing import Array
 
+FOR_TWO_VALUES = 'For such an outcome, set distribution="binomial".'
+
 
 def _coefficients(data: NestedData, likelihood: Restricted) -> Coefficients:
     """The coefficients: those of ordinary least squares, plus the REML fit of its residuals."""
@@ -72,7 +74,7 @@ def fit_nested(
     )
     mean, shown = _for_plots(data, coefficients.values)
     on_two_values = [
-        note._replace(remedy='For such an outcome, set distribution="binomial".')
+        note._replace(remedy=FOR_TWO_VALUES)
         for note in binary_notes(population.design, population.value_name)
     ]
     notes = publish([*population.notes, *on_two_values, *bound_notes(data.names, components)])

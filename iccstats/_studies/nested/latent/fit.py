@@ -1,6 +1,6 @@
 """Fitting three levels on a latent scale, and scoring by that model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from iccstats._studies.counts.notes import (
     two_value_notes,
     zero_notes,
 )
-from iccstats._studies.nested.fit import bound_notes, fit_nested
+from iccstats._studies.nested.fit import FOR_TWO_VALUES, bound_notes, fit_nested
 from iccstats._studies.nested.latent.observed import ObservedLevelResults, ObservedNestedResults
 from iccstats._studies.nested.latent.reading import LatentData, nested_model
 from iccstats._studies.nested.latent.results import LatentLevelResults, LatentNestedResults
@@ -54,9 +54,14 @@ def _count_notes(design: LatentLevel, name: str, inner_name: Hashable) -> list[N
     return notes + [Note(f"For {inner_name!r}: {note.text}") for note in doubts]
 
 
+def _unadvised(notes: Iterable[Note]) -> tuple[str, ...]:
+    """The notes of the observed scale, without the advice to fit a latent model."""
+    return silently(note for note in notes if note.remedy != FOR_TWO_VALUES)
+
+
 def _observed(data: LatentData) -> NestedResults:
     """Both levels on the observed scale, with robust intervals."""
-    found = fit_nested(data.observed, ObservedLevelResults, silently)
+    found = fit_nested(data.observed, ObservedLevelResults, _unadvised)
     clusters = fit_moments(
         data.clusters, "bhargava", "NestedICC", title="observed scale", publish=silently
     )
@@ -134,12 +139,10 @@ def score_latent(result: LatentNestedResults, sample: Sample) -> float:
     parents[groups.codes] = compact(sample.rows.families).codes
     model = nested_model(sample, groups, parents, result.distribution, result.link)
 
-    # The held-out rows need not determine the coefficients, so they enter as an offset.
     cells = model.cells
-    model = replace(model, cells=replace(cells, matrix=None))
     matrix = np.ones((len(cells.events), 1)) if cells.matrix is None else cells.matrix
-    eta = model.predictor(np.zeros(1)) + matrix @ level._coefficients.values
-    llf = model.marginal(level._design.fit, model.first_rules(), eta).llf
+    fit = replace(level._design.fit, coefficients=level._coefficients.values)
+    llf = model.marginal(fit, model.first_rules(), matrix).llf
     if np.isnan(llf):
         raise ValueError("The likelihood of these groups could not be computed accurately.")
     return float(llf / model.inner_sizes.sum())

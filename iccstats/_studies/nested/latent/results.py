@@ -74,6 +74,12 @@ class LatentLevelResults(OneLevel, LatentResults):
         fields = vars(self._level_coefficient) | {"scale": self._design.measure}
         return LatentLevelCoefficient(**fields, one_level=one_level)
 
+    def _on_p_values(self) -> str:
+        return (
+            "The test of the outer latent ICC is one-sided, and the coefficients are on the "
+            f"{self._link} scale."
+        )
+
     def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
         return [*super()._sentences(pen, interval), self._observed_sentence(pen, interval.alpha)]
 
@@ -177,8 +183,18 @@ class LatentNestedResults(NestedResults):
             fit.outer + fit.inner, self.mean_count, fit.phi
         ):
             return super()._write(pen, alpha, method)
-        observed = self.observed._write(pen, alpha)
-        return wording.paragraph(observed, super()._write(pen, alpha, method), OTHER_APPROXIMATIONS)
+        outer = self._levels[0]
+        first, second = (each._interval(alpha, method) for each in self._levels)
+        how = first._records[1].how
+        return wording.paragraph(
+            self.observed._write(pen, alpha),
+            f"On {self._design.measure}, the two ICCs were {pen.with_span(first)} and "
+            f"{pen.with_span(second)}, by {outer._coefficient.model(pen, outer._words, how)}, with "
+            f"{pen.method(how, 'interval')}.",
+            *self._on_shares(pen, alpha, method),
+            OTHER_APPROXIMATIONS,
+            notes=[*self.notes, *first.notes, *second.notes],
+        )
 
     def _as_pilot(self) -> Pilot:
         return replace(super()._as_pilot(), for_trial=choose_level(self))
