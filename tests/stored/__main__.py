@@ -179,7 +179,18 @@ def two_methods():
     return [result, ratio, line, ratio.regression(), ratio.regression("deming")]
 
 
+def nested_latent():
+    seizures = iccstats.datasets.load_epilepsy().eval("centre = subject % 6")
+    seizures = seizures.assign(many=seizures.seizures > 4)
+    groups = ["centre", "subject"]
+    events = iccstats.NestedICC(value="many", groups=groups, distribution="binomial").fit(seizures)
+    counts = iccstats.NestedICC(value="seizures", groups=groups, distribution="negative-binomial")
+    trials = [iccstats.ClusterTrial(level, 4) for level in events.values()]
+    return [events, events.observed, counts.fit(seizures), *trials]
+
+
 TOPICS = {
+    "nested_latent": nested_latent,
     "two_methods": two_methods,
     "widened": widened,
     "meta": meta,

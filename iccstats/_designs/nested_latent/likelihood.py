@@ -40,7 +40,7 @@ class NestedLikelihood(LatentLikelihood):
         if part == "both":
             last, most = (outer / own if own else 0.5), 1.0
         else:
-            last, most = np.log1p(scale * other), np.log1p(scale * _MOST_VARIANCE)
+            last, most = np.log1p(scale * np.array([other, _MOST_VARIANCE])).tolist()
         most_dispersion = np.inf if model.distribution == "negative-binomial" else 0.0
         free = np.full(self.n_coefficients, np.inf)
         self._lower = np.append(-free, [0.0, 0.0])

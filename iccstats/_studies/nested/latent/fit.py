@@ -68,7 +68,7 @@ def _observed(data: LatentData) -> NestedResults:
     outer, inner = found.using("robust")._levels
     assert isinstance(outer, ObservedLevelResults)
     levels = replace(outer, _clusters=clusters.using("robust")), inner
-    return ObservedNestedResults(**(vars(found) | {"_levels": levels}))
+    return ObservedNestedResults(**vars(replace(found, _levels=levels)))
 
 
 def fit_latent(data: LatentData, event: Hashable) -> LatentNestedResults:

@@ -71,8 +71,8 @@ class LatentLevelResults(OneLevel, LatentResults):
                 mean_count=model.mean_count(self._design.fit),
                 mean_exposure=float(exposure.mean()) if (exposure != 1).any() else None,
             )
-        fields = vars(self._level_coefficient) | {"scale": self._design.measure}
-        return LatentLevelCoefficient(**fields, one_level=one_level)
+        own = replace(self._level_coefficient, scale=self._design.measure)
+        return LatentLevelCoefficient(**vars(own), one_level=one_level)
 
     def _on_p_values(self) -> str:
         return (
