@@ -130,8 +130,8 @@ def _schools(n_schools):
     return iccstats.simulate(sizes, (0.13, 0.37))
 
 
-def _both_levels(data):
-    levels = iccstats.NestedICC(value="value", groups=["outer", "inner"]).fit(data)
+def _both_levels(data, **options):
+    levels = iccstats.NestedICC(value="value", groups=["outer", "inner"], **options).fit(data)
     return [level.conf_int_rho() for level in levels.values()]
 
 
@@ -148,6 +148,41 @@ def nested():
     memory = f"{larger / 1e6:.0f} MB (a tenth: {smaller / 1e6:.0f})"
     times = best_times(*runs)
     yield Row("`NestedICC`, 1M rows", "a tenth of that", *times, 15, memory, larger < 15 * smaller)
+
+
+def _visits(n_practices):
+    """150 patients of about four doctors for each practice."""
+    rng, n_doctors = np.random.default_rng(0), n_practices * 17 // 4
+    inner = rng.integers(n_doctors, size=150 * n_practices)
+    outer, x = inner % n_practices, rng.normal(size=len(inner))
+    effects = rng.normal(0, 0.4, n_practices)[outer] + rng.normal(0, 0.5, n_doctors)[inner]
+    value = 1 * (effects + 0.3 * x - 1 + rng.logistic(size=len(x)) > 0)
+    return pd.DataFrame({"value": value, "outer": outer, "inner": inner, "x": x})
+
+
+def nested_binary():
+    for term, covariates, adjusted in (("1", None, ""), ("x", ["x"], ", one covariate")):
+        options = {"distribution": "binomial", "covariates": covariates}
+        runs = [partial(_both_levels, _visits(n), **options) for n in (400, 40)]
+        larger, smaller = best_times(*runs, repeats=1, clock=time.process_time)
+        most, least = map(peak_bytes, runs)
+        label = f"`NestedICC`, 60,000 yes/no outcomes{adjusted}"
+        memory = f"{most / 1e6:.0f} MB (a tenth: {least / 1e6:.0f})"
+        yield Row(label, "a tenth of that", larger, smaller, 12, memory, most < 12 * least)
+        call = f'confint(glmer(value ~ {term} + (1 | outer / inner), d, binomial), "theta_")'
+        if theirs := seconds_in_r(call, _visits(40), clock="user.self"):
+            peer, memory = "lme4's `glmer` and `confint`", f"{least / 1e6:.0f} MB"
+            yield Row(label.replace("60,000", "6,000"), peer, smaller, theirs, 1 / 10, memory)
+
+
+def binary_with_intervals():
+    """Equal work: both programs fit the model and profile its variance."""
+    run = partial(fit, iccstats.BinaryICC(**LONG, covariates=["x"]), data := _events())
+    call = 'confint(glmer(value ~ x + (1 | group), d, binomial), "theta_")'
+    if theirs := seconds_in_r(call, data, clock="user.self"):
+        (ours,) = best_times(run, clock=time.process_time)
+        label = "`BinaryICC`, 20,000 rows in 2,000 families, one covariate"
+        yield Row(label, "lme4's `glmer` and `confint`", ours, theirs, 1 / 10, megabytes(run))
 
 
 def _summary(data):
@@ -172,4 +207,14 @@ def nested_covariate():
         yield Row(label, "30 kinds", *times, 100, megabytes(runs[0]))
 
 
-CASES = mixed_model, sparse_raters, binary, binary_many_levels, counts, nested, nested_covariate
+CASES = (
+    mixed_model,
+    sparse_raters,
+    binary,
+    binary_with_intervals,
+    binary_many_levels,
+    counts,
+    nested,
+    nested_binary,
+    nested_covariate,
+)
