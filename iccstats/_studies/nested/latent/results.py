@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NoReturn
 
 import numpy as np
 from scipy import special
@@ -194,6 +194,12 @@ class LatentNestedResults(NestedResults):
             *self._on_shares(pen, alpha, method),
             OTHER_APPROXIMATIONS,
             notes=[*self.notes, *first.notes, *second.notes],
+        )
+
+    def _within(self) -> NoReturn:
+        raise ValueError(
+            "The variances of this result are on a latent scale, so they give no error of "
+            "measurement in the outcome's unit."
         )
 
     def _as_pilot(self) -> Pilot:
