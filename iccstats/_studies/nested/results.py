@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 
 _NO_EFFECT = Refusal(
     "No single ICC gives the design effect of three levels. With p observations in an inner group "
-    "and m in an outer one, it is 1 + (p − 1)·inner ICC + (m − p)·outer ICC."
+    "and m in an outer one, it is 1 + (p − 1)·inner ICC + (m − p)·outer ICC. For a binary "
+    "outcome or counts, take both ICCs on the observed scale."
 )
 _NO_TRIAL = Refusal(
     "A trial with three levels depends on the ICC of both, and ClusterTrial has only members in "
