@@ -267,3 +267,9 @@ def test_the_messages_lead_here():
 def test_bad_input_is_refused(changes, options, message):
     with pytest.raises(ValueError, match=message):
         fit(DATA.assign(**changes), **MODELS["logit"] | options)
+
+
+def test_a_formula_gives_the_fit_of_its_covariates():
+    listed = NestedICC(value="yes", groups=LEVELS, covariates=["x"], distribution="binomial")
+    written = NestedICC.from_formula("yes ~ x", LEVELS, distribution="binomial")
+    pd.testing.assert_frame_equal(written.fit(DATA).shares(), listed.fit(DATA).shares())

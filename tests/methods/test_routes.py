@@ -13,9 +13,9 @@ from sklearn.base import clone
 import iccstats
 from iccstats import calibrate, icc_table
 from iccstats._designs import Design
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.facets.reml import Components
 from iccstats._designs.facets.terms import FacetLayout
-from iccstats._designs.kappa.design import Kappa
 from iccstats._designs.nested.layers import Layers
 from iccstats._designs.reported import Reported
 from iccstats._methods import ESTIMATORS, METHODS
@@ -66,8 +66,10 @@ def test_every_design_and_estimator_has_an_example():
     designs = {kind for kind in _RECORDS.values() if issubclass(kind, Design)}
     used = {kind for name in EXAMPLES for kind in type(fitted(name)._design).__mro__}
     # A published figure has no rows. Its designs are tested against fits with the same estimate.
-    # Categories have no route but the fit, and test_kappa.py tests their methods.
-    assert all(issubclass(kind, Reported | Kappa) for kind in designs - used)
+    # Categories and nested latent levels cannot be simulated, and have no route but the fit.
+    # test_kappa.py and test_nested_latent.py test their methods.
+    for kind in designs - used:
+        assert issubclass(kind, Reported) or not issubclass(kind, CanBeDrawn), kind
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)
 
