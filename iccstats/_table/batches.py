@@ -85,8 +85,10 @@ def batches(
 
     step = _most_at_once(layouts, job) or len(usable)
     # An outcome with two values always counts as heavy-tailed, which a design notes for its batch.
-    kinds = np.unique(binary[:, usable], axis=1, return_inverse=True)[1] if binary.any() else None
-    for alike in [usable] if kinds is None else [usable[kinds == at] for at in np.unique(kinds)]:
+    kinds = np.zeros(len(usable), dtype=np.intp)
+    if binary.any():
+        kinds = np.unique(binary[:, usable], axis=1, return_inverse=True)[1].ravel()
+    for alike in (usable[kinds == at] for at in range(kinds.max() + 1)):
         if not adjusted and (job.form is None or not job.form.is_two_way):
             taken = families if len(alike) == len(reasons) else [f.take(alike) for f in families]
             yield batch(alike, [OneWay(each.tabulate(), families=each) for each in taken], clusters)

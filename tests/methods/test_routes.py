@@ -16,6 +16,7 @@ from iccstats._designs import Design
 from iccstats._designs.abilities import CanBeDrawn
 from iccstats._designs.facets.reml import Components
 from iccstats._designs.facets.terms import FacetLayout
+from iccstats._designs.nested.design import InnerShare
 from iccstats._designs.nested.layers import Layers
 from iccstats._designs.reported import Reported
 from iccstats._methods import ESTIMATORS, METHODS
@@ -68,7 +69,7 @@ def test_every_design_and_estimator_has_an_example():
     # A published figure has no rows. Its designs are tested against fits with the same estimate.
     # Categories and nested latent levels cannot be simulated, and have no route but the fit.
     # test_kappa.py and test_nested_latent.py test their methods.
-    for kind in designs - used:
+    for kind in designs - used - {InnerShare}:  # that one serves only the table of shares
         assert issubclass(kind, Reported) or not issubclass(kind, CanBeDrawn), kind
     assert all(type(fitted(name)._design) is each.design for name, each in EXAMPLES.items())
     assert set(examples.ESTIMATORS) == set(ESTIMATORS)

@@ -42,10 +42,12 @@ def spellings(names: pd.Index) -> pd.Series:
     """The `spelling` of each label."""
     if len(names) <= _FEW or pd.api.types.infer_dtype(names) != "string":
         return pd.Series([spelling(name) for name in names.tolist()], dtype=object)
-    text = pd.Series(names, copy=True)
+    text = pd.Series(names, copy=False)
     # Only a label with a space or with a letter beyond ASCII can have another spelling.
     doubtful = text.str.contains(r"[^!-~ ]|^ | $|  |:00$").to_numpy(dtype=bool)
-    text[doubtful] = [spelling(name) for name in names[doubtful].tolist()]
+    if doubtful.any():
+        text = pd.Series(names.to_numpy(dtype=object, copy=True), dtype=object)
+        text[doubtful] = [spelling(name) for name in names[doubtful].tolist()]
     return text
 
 
