@@ -6,6 +6,7 @@ counts, sums and minima are asked for, of values that are first brought close to
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -102,7 +103,7 @@ class Query(Labelled):
         extremes = {"least": m.min(), "greatest": m.max(), "widest": nw.col("within").max()}
         sums |= {name: name for name in POWER_COLUMNS[1:]}
         table = collect(
-            _with_powers(families, self.unit)
+            _with_powers_by_engine(families, self.unit)
             .with_columns(m2=nw.col("m") * nw.col("m"))
             .group_by(*self.populations, "size", *extra)
             .agg(count=nw.len(), **{k: nw.col(v).sum() for k, v in sums.items()}, **extremes)
@@ -176,6 +177,19 @@ class Query(Labelled):
         """For a binary outcome: in each population, how many `families` hold each value."""
         held = self.complete().unique()
         return collect(held.group_by(*self.populations, "x").agg(families=nw.len()))
+
+
+def _with_powers_by_engine(families: Lazy, unit: float) -> Lazy:
+    """Dask adds the powers in one step, as its older optimisers stall on so many new columns."""
+    native = families.to_native()
+    if not hasattr(native, "map_partitions"):
+        return _with_powers(families, unit)
+
+    def of_partition(part: pd.DataFrame) -> Any:
+        return _with_powers(nw.from_native(part).lazy(), unit).to_native()
+
+    found: Lazy = nw.from_native(native.map_partitions(of_partition))
+    return found
 
 
 def _with_powers(families: Lazy, unit: float) -> Lazy:
