@@ -4,6 +4,27 @@
 
 `printed.csv` holds the figures of Bhandary and Fujiwara (2011, 2017), Lee and Kim, and Gill,
 Banneheka and Swartz (2005). The tables go to standard output and to `build/papers.csv`.
+
+It takes about 5 minutes on two cores. These are the largest differences from the printed figures:
+
+- Gill et al., Tables 1 to 3, p = 10: 0.007 in size. Cramér-von Mises statistics above 50 are within
+  20%.
+- The same for p = 5: 0.008, 0.013 and 0.003. Tables 1 and 2 differ beyond chance at n = 5. In the
+  cells that we tried, Tables 1 and 3 match p = 4 instead.
+- Lee and Kim, Tables 1 to 3 (BRC): 0.014. Table 4 (IBF, p = 2): 0.06 in power, which their 100
+  replications explain. Tables 5 and 6 (IBF, p = 3 and 5): 0.43 and 0.72, which we cannot explain.
+- Bhandary and Fujiwara (2011), Table 2 (size): 0.007 for F, 0.05 for z and 0.21 for the likelihood
+  ratio. Their plug-in ratio rejects far more at k = 5, where ours is undefined in up to 25% of
+  samples and counts as not rejecting.
+- Their Table 1 (power): 0.10 for F (0.03 at k = 30), 0.24 for z (0.11 with the corrected variance)
+  and 0.18 for the likelihood ratio.
+- Bhandary and Fujiwara (2017), Table 1 (length): 0.19 for f (0.05 on average), and 0.57 for z (0.04
+  with the corrected variance).
+- Their Table 2 (coverage): 0.07 for f, and 0.27 for z (0.08 with the corrected variance). At k = 5
+  the printed variance is negative in up to 28% of samples.
+
+Bhandary and Fujiwara do not say how they truncated their family sizes or how often they redrew
+them. We redraw them for every sample, which may explain the differences for F.
 """
 
 import sys
