@@ -2,7 +2,9 @@
 
     python -m pip install ".[benchmarks]" && python benchmarks/run.py [case ...]
 
-Each case runs in a process of its own. A fit includes its default interval.
+Each case runs in a process of its own. A fit includes its default interval. A time is the best of
+several turns, or of one for the slowest calls, and some cases count processor time. Peak memory is
+what a call needs beyond its input. The rows beside lme4 are left out unless R has that package.
 """
 
 import sys
@@ -23,11 +25,9 @@ CASES = {
     for case in module.CASES
 }
 
-
 def _cells(name):
     warnings.simplefilter("ignore")
     return [row.cells() for row in CASES[name]()]
-
 
 if __name__ == "__main__":
     print("| Work | Peer | Ours | Theirs | Ratio | Target | Peak memory |\n" + "|---" * 7 + "|")
