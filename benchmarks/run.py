@@ -25,9 +25,11 @@ CASES = {
     for case in module.CASES
 }
 
+
 def _cells(name):
     warnings.simplefilter("ignore")
     return [row.cells() for row in CASES[name]()]
+
 
 if __name__ == "__main__":
     print("| Work | Peer | Ours | Theirs | Ratio | Target | Peak memory |\n" + "|---" * 7 + "|")
