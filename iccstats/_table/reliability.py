@@ -18,6 +18,7 @@ from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.descriptives import LEVEL, describe, presence
 from iccstats._table.frame import blocks, compute_figures, methods_used, row_notes
 from iccstats._table.outcomes import Outcomes
+from iccstats._table.points import MOST_ROWS_KEPT, RowPoints, row_points
 from iccstats._table.repeats import CV, REPEATABILITY, repeat_figures
 from iccstats._typing import Array
 
@@ -35,7 +36,8 @@ class Computed:
 
     `raters` are those with a mean of their own. `pairs` has the first and the second rater of each
     level that has limits of agreement. `how` is None if no row has an interval. `n_longer` of the
-    `n_compared` rows have an interval that is much longer than the conditional one.
+    `n_compared` rows have an interval that is much longer than the conditional one. `points`
+    has the values of each row, if the rows are few.
     """
 
     columns: Figures
@@ -45,6 +47,7 @@ class Computed:
     n_longer: int
     n_compared: int
     warnings: list[Note]
+    points: tuple[RowPoints, ...]
 
 
 def compute_reliability(outcomes: Outcomes, job: Job, average: bool) -> Computed:
@@ -77,7 +80,18 @@ def compute_reliability(outcomes: Outcomes, job: Job, average: bool) -> Computed
     if how and how.about in ("conventional", "others"):
         compared = _add_conditional(table, levels, job)
     pairs: list[tuple[Hashable, ...]] = [panel for panel in panels if len(panel) == 2]
-    return Computed(table, raters, pairs, how, int(compared.sum()), len(compared), warnings)
+    points = _points(table, levels) if len(names) <= MOST_ROWS_KEPT else ()
+    return Computed(table, raters, pairs, how, int(compared.sum()), len(compared), warnings, points)
+
+
+def _points(table: Figures, levels: list[Outcomes]) -> tuple[RowPoints, ...]:
+    """The points of each row, after any averaging."""
+    found = []
+    for row, slope in enumerate(table.get("line_slope", np.zeros(len(table["rho"])))):
+        outcome, at = divmod(row, len(levels))
+        [layout] = levels[at].layouts.values()
+        found.append(row_points(levels[at].values[layout.rows, outcome], layout, slope))
+    return tuple(found)
 
 
 def _in_order(panels: list[tuple[Hashable, ...]]) -> list[Hashable]:
