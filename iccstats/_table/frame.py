@@ -26,6 +26,7 @@ from iccstats._typing import Array
 
 _CELLS_AT_ONCE = 250_000
 _NEED_INDEPENDENCE = {"low", "high", "statistic", "pvalue", "equal_statistic", "equal_pvalue"}
+TWO_VALUES = "two values"  # how every note on an outcome of two values begins
 _BOUND = "beside, on or beyond a bound of the ICC"
 
 
@@ -125,11 +126,13 @@ def row_notes(
     doubtful, bounded = fitted & (doubts != ""), table["bounded"] == 1
     binary = fitted & ~np.isnan(table["n_with_rarer"])
     rare = binary & (table["n_with_rarer"] < FEW_WITH_RARER_VALUE)
-    binary_outcome = "two values only, for which BinaryICC is made"
+    binary_outcome = f"{TWO_VALUES} only, for which BinaryICC is made"
     # The default allows for two values. A method for normal data that the user named does not.
     is_robust = job.method not in METHODS or METHODS[job.method].is_robust
     remedy = "For those, leave method unset, or fit BinaryICC."
-    too_rare = "two values, of which few groups hold the rarer, so that no interval can be trusted"
+    too_rare = (
+        f"{TWO_VALUES}, of which few groups hold the rarer, so that no interval can be trusted"
+    )
     found: list[tuple[Array, str, type[Warning], str]] = [
         (bounded, f"are {_BOUND}", BoundaryWarning, "See the column 'note'."),
         (binary & (not is_robust), "have two values only", AssumptionWarning, remedy),

@@ -10,12 +10,15 @@ import numpy as np
 from iccstats._arguments import suggestion
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, checked_noun, level_noun, noun, noun_in
+from iccstats._display.sentences import capitalised
 from iccstats._methods.credit import How
 from iccstats._notes import listing
 from iccstats._storage import Record
 from iccstats._studies.agreement.words import rater_name
 from iccstats._table.batches import Figures
 from iccstats._typing import Array
+
+GOOD = 0.75  # the least ICC that Koo and Li (2016) call good
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +28,9 @@ class TableFacts(Record):
     `by` names the columns that split it, and each of `levels` has a label for each of them. A table
     that is not split has one level. `n_unused` rows lacked a label or a covariate. `how`, `raters`,
     `pairs`, `n_longer` and `n_compared` are as in `Computed`. `further_columns` are those that a
-    stored table brought with it. The last four fields are the user's own words. Labels that came
-    without a name have None in `by`.
+    stored table brought with it. `chosen` names the columns to show, or is None for all that suit
+    the data. The last four fields are the user's own words. Labels that came without a name have
+    None in `by`.
     """
 
     form: str
@@ -43,6 +47,7 @@ class TableFacts(Record):
     n_compared: int
     words: Words
     further_columns: tuple[str, ...] = ()
+    chosen: tuple[str, ...] | None = None
     titles: dict[Hashable, str] = field(default_factory=dict)
     units: dict[Hashable, str] = field(default_factory=dict)
     outcome_noun: Noun | None = None
@@ -102,6 +107,17 @@ class TableFacts(Record):
         is_common = 10 * is_proportional.sum() >= np.count_nonzero(~np.isnan(columns["rho"]))
         return np.asarray(is_proportional & (is_same and is_common))
 
+    def shown(self, columns: Figures) -> frozenset[str]:
+        """Which of "means", "icc", "sem", "mdc", "cv" and "limits" the table shows."""
+        if self.chosen is not None:
+            return frozenset(self.chosen)
+        found = {"means", "icc", "sem", "mdc"}
+        if self.led_by_cv(columns).any():
+            found.add("cv")
+        if self.pairs:
+            found.add("limits")
+        return frozenset(found)
+
     def title(self, outcome: Hashable) -> str:
         """An outcome's name for a sentence."""
         default = (
@@ -111,7 +127,17 @@ class TableFacts(Record):
 
     def title_with_unit(self, outcome: Hashable) -> str:
         """An outcome's name for a row of figures."""
-        return Words(unit=self.units.get(outcome, self.words.unit)).with_unit(self.title(outcome))
+        return Words(unit=self.unit(outcome)).with_unit(self.title(outcome))
+
+    def unit(self, outcome: Hashable) -> str | None:
+        """An outcome's unit, if it is known."""
+        return self.units.get(outcome, self.words.unit)
+
+    def row_name(self, row: int) -> str:
+        """A row's name, as in "grip" or "grip, day 1"."""
+        outcome, at = divmod(row, len(self.levels))
+        title = self.title(self.outcomes[outcome])
+        return f"{title}, {self.level_name(self.levels[at])}" if self.by else title
 
     def level_name(self, level: tuple[Any, ...]) -> str:
         """A level's name, as in "day 1" or "therapist A, day 1"."""
@@ -124,6 +150,11 @@ class TableFacts(Record):
     def rater_name(self, label: Hashable) -> str:
         """A rater's name, as in "Anna" or "day 1"."""
         return rater_name(label_text(label), self.words)
+
+    def rater_heading(self, label: Hashable) -> str:
+        """A rater's name to start a heading. Our noun is capitalised, but never a user's label."""
+        name = self.rater_name(label)
+        return name if name == label_text(label) else capitalised(name)
 
     @property
     def difference(self) -> str:

@@ -1,8 +1,10 @@
 """A reliability table as a frame of text."""
 
+import math
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,11 @@ from iccstats._display.pen import Pen
 from iccstats._display.sentences import capitalised
 from iccstats._formats import count_text, latex, level
 from iccstats._methods.measurement import change_factor
+from iccstats._studies.raters.table.choice import has_figures
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._studies.raters.table.limits import follow_models
+from iccstats._studies.raters.table.marks import MARK, widened_rows
+from iccstats._studies.raters.table.reasons import plain_reasons
 from iccstats._table.batches import Figures
 from iccstats._table.descriptives import LEVEL
 from iccstats._table.repeats import CV
@@ -39,7 +44,9 @@ class TextFrame(pd.DataFrame):  # type: ignore[misc]
 
         # The escaping of pandas misses < and [, and in pandas 2 the names of an index.
         def text(cell: Any) -> Any:
-            return latex(cell) if isinstance(cell, str) and escape is not False else cell
+            if not isinstance(cell, str) or escape is False:
+                return cell
+            return latex(cell).replace(MARK, r"$^\dagger$")
 
         frame = pd.DataFrame(self).map(text).rename(index=text, columns=text)
         frame = frame.rename_axis(
@@ -65,77 +72,98 @@ class TextFrame(pd.DataFrame):  # type: ignore[misc]
 def text_frame(
     pen: Pen, facts: TableFacts, columns: Figures, rows: Array, threshold: float | None = None
 ) -> pd.DataFrame:
-    """Some rows as text. A figure that is missing leaves its cell blank."""
-    shown = {name: column[rows] for name, column in columns.items()}
-    for name in shown:
-        if name.startswith(("mean", "bias", "loa")):  # a 0 must not be printed as rounding error
-            shown[name] = np.where(np.abs(shown[name]) < 1e-12 * shown["sd"], 0.0, shown[name])
-
-    def cells(write: Callable[..., str], *names: str) -> list[str]:
-        figures = zip(*(shown[name].tolist() for name in names), strict=True)
-        return ["" if np.isnan(each[0]) else write(*each) for each in figures]
-
-    def in_units(value: float) -> str:
-        return pen.figure(value, "")
-
-    def mean_and_sd(mean: float, sd: float) -> str:
-        return in_units(mean) + ("" if np.isnan(sd) else f" ({in_units(sd)})")
-
-    def with_limits(rho: float, *limits: float) -> str:
-        if np.isnan(limits).any():
-            return pen.figure(rho)
-        span = pen.limits(limits)
-        return f"{pen.figure(rho)} {span if pen.is_apa else f'({span})'}"
-
+    """Some rows as text, in the columns that are shown. A missing figure leaves its cell blank."""
+    shown, own = facts.shown(columns), _figures_of(columns, rows)
+    in_units = partial(pen.figure, unit="")
+    # A percentage needs one decimal less than other figures.
     coarse = Pen(max(pen.digits - 1, 0), "apa" if pen.is_apa else "medical")
+    percent = partial(coarse.figure, unit="")
+    span = _bracketed(pen, f"{level(facts.alpha)} CI")
 
-    def percent(share: float) -> str:
-        return coarse.figure(share, "")
-
-    def percent_with_limits(share: float, *limits: float) -> str:
-        if np.isnan(limits).any():
-            return percent(share)
-        span = coarse.limits(limits, "")
-        return f"{percent(share)} {span if pen.is_apa else f'({span})'}"
-
-    text = {"n": cells(count_text, "n_groups")}
-    if FORMS[facts.form].averaged:
-        text["k"] = cells(count_text, "n_ratings")
-    if 0 < len(facts.raters) <= _MOST_RATERS:
-        names = distinct([facts.rater_name(each) for each in facts.raters])
-        for at, name in enumerate(names):
-            # Only our own noun is capitalised, and never the user's label.
-            name = name if name == label_text(facts.raters[at]) else capitalised(name)
-            text[f"{name}, mean (SD)"] = cells(mean_and_sd, f"mean {at}", f"sd {at}")
-    else:
-        text["Mean (SD)"] = cells(mean_and_sd, "mean", "sd")
-    span = f"{level(facts.alpha)} CI"
-    heading = f"{facts.symbol} [{span}]" if pen.is_apa else f"{facts.symbol} ({span})"
-    text[heading] = cells(with_limits, "rho", "low", "high")
+    text = {"n": _cells(own, count_text, "n_groups")}
+    if FORMS[facts.form].averaged and shown & {"icc", "sem", "mdc"}:
+        text["k"] = _cells(own, count_text, "n_ratings")
+    if "means" in shown:
+        text |= _means(pen, facts, own)
+    if "icc" in shown:
+        cells = _cells(own, partial(_with_limits, pen, None), "rho", "low", "high")
+        text[f"{facts.symbol} {span}"] = _marked(cells, widened_rows(own, "icc"))
     if threshold is not None:
         for what, name in (("ICC", "rho"), ("Lower limit", "low")):
             heading = f"{what} at least {pen.given(threshold)} before rounding"
-            text[heading] = cells(lambda figure: "yes" if figure >= threshold else "no", name)
-    if (is_led := facts.led_by_cv(columns)).any():
-        heading = f"CV% [{span}]" if pen.is_apa else f"CV% ({span})"
-        text[heading] = cells(percent_with_limits, *CV)
-        shown["mdc_percent"] = np.where(is_led[rows], change_factor(LEVEL) * shown["cv"], np.nan)
-        text["MDC95%"] = cells(percent, "mdc_percent")
-    text["SEM"] = cells(in_units, "sem")
-    if not np.isnan(columns["sem_percent"]).all():
-        text["SEM%"] = cells(percent, "sem_percent")
-    text["MDC95"] = cells(in_units, "mdc")
-    if facts.pairs:
+            text[heading] = _cells(own, lambda figure: "yes" if figure >= threshold else "no", name)
+    if "cv" in shown:
+        cells = _cells(own, partial(_with_limits, coarse, ""), *CV)
+        text[f"CV% {span}"] = _marked(cells, widened_rows(own, "cv"))
+    if {"cv", "mdc"} <= shown and (is_led := facts.led_by_cv(columns)).any():
+        own["mdc_percent"] = np.where(is_led[rows], change_factor(LEVEL) * own["cv"], np.nan)
+        text["MDC95%"] = _cells(own, percent, "mdc_percent")
+    if "sem" in shown:
+        text["SEM"] = _cells(own, in_units, "sem")
+        if has_figures(columns, "sem_percent"):
+            text["SEM%"] = _cells(own, percent, "sem_percent")
+    if "mdc" in shown:
+        text["MDC95"] = _cells(own, in_units, "mdc")
+    if "limits" in shown:
         if np.any(columns["n_pairs"] < columns["n_groups"]):
-            text["n with both"] = cells(count_text, "n_pairs")
+            text["n with both"] = _cells(own, count_text, "n_pairs")
         heading = f"Bias ({facts.difference})" if len(facts.pairs) == 1 else "Bias"
-        text[heading] = cells(in_units, "bias")
-        limits = cells(lambda *ends: pen.limits(ends, ""), "loa_lower", "loa_upper")
-        follow_models(pen, shown, text[heading], limits)
-        text["95% limits of agreement"] = limits
+        text[heading], text["95% limits of agreement"] = limit_cells(pen, columns, rows)
     if any(columns["reason"]):
-        text["Note"] = list(map(_cell_text, shown["reason"]))
+        text["Note"] = list(map(_cell_text, plain_reasons(facts.words, own)))
     return TextFrame({_cell_text(name): each for name, each in text.items()}, _index(facts, rows))
+
+
+def limit_cells(pen: Pen, columns: Figures, rows: Array) -> tuple[list[str], list[str]]:
+    """The bias and the limits of agreement of some rows, each by its own model."""
+    own = _figures_of(columns, rows)
+    biases = _cells(own, partial(pen.figure, unit=""), "bias")
+    limits = _cells(own, lambda *ends: pen.limits(ends, ""), "loa_lower", "loa_upper")
+    follow_models(pen, own, biases, limits)
+    return biases, limits
+
+
+def _figures_of(columns: Figures, rows: Array) -> Figures:
+    """The figures of some rows, in which a 0 is not left as rounding error."""
+    own = {name: column[rows] for name, column in columns.items()}
+    for name in own:
+        if name.startswith(("mean", "bias", "loa")):
+            own[name] = np.where(np.abs(own[name]) < 1e-12 * own["sd"], 0.0, own[name])
+    return own
+
+
+def _cells(columns: Figures, write: Callable[..., str], *names: str) -> list[str]:
+    """A text for each row from its named figures, or none if the first of them is missing."""
+    figures = zip(*(columns[name].tolist() for name in names), strict=True)
+    return ["" if math.isnan(each[0]) else write(*each) for each in figures]
+
+
+def _means(pen: Pen, facts: TableFacts, columns: Figures) -> dict[str, list[str]]:
+    def mean_and_sd(mean: float, sd: float) -> str:
+        return pen.figure(mean, "") + ("" if math.isnan(sd) else f" ({pen.figure(sd, '')})")
+
+    if not 0 < len(facts.raters) <= _MOST_RATERS:
+        return {"Mean (SD)": _cells(columns, mean_and_sd, "mean", "sd")}
+    names = distinct([facts.rater_heading(each) for each in facts.raters])
+    return {
+        f"{name}, mean (SD)": _cells(columns, mean_and_sd, f"mean {at}", f"sd {at}")
+        for at, name in enumerate(names)
+    }
+
+
+def _bracketed(pen: Pen, text: str) -> str:
+    return f"[{text}]" if pen.is_apa else f"({text})"
+
+
+def _with_limits(pen: Pen, unit: str | None, estimate: float, *limits: float) -> str:
+    if any(map(math.isnan, limits)):
+        return pen.figure(estimate, unit)
+    span = pen.limits(limits, unit)
+    return f"{pen.figure(estimate, unit)} {span if pen.is_apa else f'({span})'}"
+
+
+def _marked(cells: list[str], is_widened: Array) -> list[str]:
+    return [cell + MARK if is_so else cell for cell, is_so in zip(cells, is_widened, strict=True)]
 
 
 def _index(facts: TableFacts, rows: Array) -> pd.Index:
