@@ -38,9 +38,9 @@ def test_the_cells_of_two_raters():
         "n": "85",
         "J, mean (SD)": f"{row.mean_J:.2f} ({row.sd_J:.2f})",
         "S, mean (SD)": f"{row.mean_S:.2f} ({row.sd_S:.2f})",
-        "ICC(A,1) (95% CI)": f"{row.rho:.2f} ({row.low:.2f} to {row.high:.2f})",
+        "ICC(A,1) (95% CI)": f"{row.rho:.2f} ({row.low:.2f} to {row.high:.2f})†",
         "SEM": f"{row['sem']:.2f}",
-        "CV% (95% CI)": f"{row.cv:.1f} ({row.cv_low:.1f} to {row.cv_high:.1f})",
+        "CV% (95% CI)": f"{row.cv:.1f} ({row.cv_low:.1f} to {row.cv_high:.1f})†",
         "MDC95%": f"{1.96 * 2**0.5 * row.cv:.1f}",
         "SEM%": f"{row.sem_percent:.1f}",
         "MDC95": f"{row.mdc:.2f}",
@@ -55,7 +55,9 @@ def test_the_cells_of_two_raters():
 def test_apa_style():
     table = reliability_table(datasets.load_shrout_fleiss(), "rating", "target", "judge")
     assert table.formatted(style="apa").loc["rating", "ICC(A,1) [95% CI]"] == ".29 [.02, .76]"
-    assert "The ICC was .29, 95% CI [.02, .76]. It was below .5," in table.report(0.5, style="apa")
+    assert "The ICC was .29, 95% CI [.02, .76]. It was below .5," in table.report(
+        style="apa", threshold=0.5
+    )
 
 
 def test_text_stays_text_in_excel(tmp_path):
@@ -148,7 +150,7 @@ def test_the_whole_report_on_raters(inter):
 def test_the_whole_report_on_features(features):
     frame = features.to_frame()
     assert frame.heavy_tails[:20].all()
-    assert features.report(0.8) == (
+    assert features.report(threshold=0.8) == (
         "We estimated the test-retest intraclass correlation ICC(C,1) of 300 features. Each "
         "estimate rests on 60 subjects, each measured at 2 visits. We used a two-way "
         "mixed-effects model for the consistency of a single measurement, with the exact F 95% "
@@ -222,7 +224,7 @@ def test_raters_who_agree_get_no_advice():
 def test_many_outcomes_are_counted_for_each_level():
     cube = np.random.default_rng(0).normal(size=(40, 2, 9))
     cube[:20] += 9 * np.arange(20)[:, None, None]
-    report = reliability_table(cube, by=["a"] * 20 + ["b"] * 20).report(0.9)
+    report = reliability_table(cube, by=["a"] * 20 + ["b"] * 20).report(threshold=0.9)
     assert re.search("For subgroup a, the median.* 9 of 9.*subgroup b, the.* 0 of 9", report)
 
 
@@ -230,7 +232,7 @@ def test_a_table_without_any_estimate():
     with pytest.warns(DataWarning):
         table = reliability_table(np.ones((5, 2, 2)))
     assert table.report() == "No ICC could be estimated. The first reason was: constant."
-    assert "constant" in repr(table)
+    assert "All values were the same" in repr(table)
     with pytest.raises(ValueError, match="No ICC"):
         table.plot(Figure().subplots())
 
@@ -239,7 +241,7 @@ def test_wrong_words_and_thresholds(inter):
     with pytest.raises(ValueError, match="Did you mean 'grip'"):
         inter.described(unit={"grips": "kg"})
     with pytest.raises(ValueError, match="threshold must be an ICC"):
-        inter.report(75)
+        inter.report(threshold=75)
 
 
 def test_a_pickle_holds_no_pandas_and_keeps_the_words(inter):
@@ -266,7 +268,7 @@ def test_the_plots_draw_the_figures(inter, features):
         assert line.get_xdata().tolist() == rows.rho.tolist()
         ends = np.array(ax.collections[day - 1].get_segments())[:, :, 0]
         np.testing.assert_array_equal(ends, rows[["low", "high"]])
-    curve, threshold = features.plot(Figure().subplots(), threshold=0.8).lines
+    curve, threshold = features.plot(Figure().subplots(), threshold=0.8, kind="intervals").lines
     assert curve.get_ydata().tolist() == sorted(features.to_frame().rho, reverse=True)
     assert threshold.get_ydata() == [0.8, 0.8]
 
@@ -296,9 +298,10 @@ def test_a_small_table_quotes_each_conditional_interval():
 def test_a_few_blank_cells_do_not_redescribe_the_study():
     rng = np.random.default_rng(0)
     cube = 20 + 2 * rng.normal(size=(32, 1, 30)) + rng.normal(size=(32, 2, 30))
-    assert "n with both" not in reliability_table(cube).formatted()
+    assert "n with both" not in reliability_table(cube, columns="limits").formatted()
     cube[[0, 1, 2], 0, [4, 4, 7]] = np.nan
-    table = reliability_table(cube).described(groups="patient", rater="scan")
+    table = reliability_table(cube, columns=["icc", "limits"])
+    table = table.described(groups="patient", rater="scan")
     assert (
         "Of the 30 estimates, 28 rest on 32 patients, each measured in 2 scans. The remaining 2 "
         "estimates rest on 62 or 63 measurements of 32 patients. We used"

@@ -9,6 +9,7 @@ from iccstats._display.nouns import Noun, Words, group_noun, noun, noun_in, noun
 from iccstats._display.sentences import capitalised
 from iccstats._methods import Options
 from iccstats._notes import DataWarning, Note, announce, checking, listing, quiet, refuse
+from iccstats._studies.raters.table.choice import MANY_OUTCOMES, checked_columns, require_figures
 from iccstats._studies.raters.table.facts import TableFacts, label_text
 from iccstats._studies.raters.table.results import ReliabilityTable
 from iccstats._table.arrays import has_more_axes, long_arguments
@@ -42,6 +43,7 @@ def reliability_table(
     method: str | None = None,
     alpha: float = 0.05,
     cluster: Any = None,
+    columns: Any = None,
     check_data: bool = True,
 ) -> ReliabilityTable:
     """The table that a reliability paper prints, with a row for each outcome and level of ``by``.
@@ -80,6 +82,10 @@ def reliability_table(
         that have heavy tails. ``"conditional"`` is about the raters at hand only.
     %(alpha)s
     %(cluster)s
+    columns : str or list of them, optional
+        What the printed table shows beside n: any of ``"means"``, ``"icc"``, ``"sem"``, ``"mdc"``,
+        ``"cv"`` and ``"limits"``. By default it shows all that suit the data or, from 20 outcomes,
+        the ICC alone. ``to_frame()`` always has every figure.
     %(check_data)s
 
     Returns
@@ -105,6 +111,7 @@ def reliability_table(
     In the mean of three readings, the observer J is 15.6 mmHg below the machine S.
     """
     average = flag("average", average)
+    shown = checked_columns(columns)
     given = {"values": values, "groups": groups, "rater": rater, "by": by, "covariates": covariates}
     is_array = has_more_axes(data)
     given |= {"cluster": cluster}
@@ -135,16 +142,21 @@ def reliability_table(
     )
     with checking(check_data):
         outcomes = read_outcomes(**given, is_two_way=chosen.is_two_way)
-        return _table(outcomes, job, average, is_array)
+        return _table(outcomes, job, average, is_array, shown)
 
 
-def _table(outcomes: Outcomes, job: Job, average: bool, is_array: bool) -> ReliabilityTable:
+def _table(
+    outcomes: Outcomes, job: Job, average: bool, is_array: bool, chosen: tuple[str, ...] | None
+) -> ReliabilityTable:
     assert job.form is not None
     refuse(outcomes.notes)
     notes = [*outcomes.notes, *_check_rows(outcomes, average)]
     found = compute_reliability(outcomes, job, average)
     if all(reason.startswith(UNDECIDED) for reason in found.columns["reason"]):
         raise ValueError(f"{capitalised(found.columns['reason'][0])}.")
+    require_figures(chosen or (), found.columns)
+    if chosen is None and len(outcomes.names) >= MANY_OUTCOMES:
+        chosen = ("icc",)
     by_names: tuple[str | None, ...] = ()
     if "by" in outcomes.columns:
         by_names = tuple(map(str, outcomes.columns["by"])) or (None,)
@@ -163,10 +175,14 @@ def _table(outcomes: Outcomes, job: Job, average: bool, is_array: bool) -> Relia
         n_longer=found.n_longer,
         n_compared=found.n_compared,
         words=_default_words(outcomes, found, is_array),
+        chosen=chosen,
     )
     columns = {name: each for name, each in found.columns.items() if name not in _WORKING_COLUMNS}
     return ReliabilityTable(
-        _facts=facts, _columns=columns, _data_notes=announce([*notes, *found.warnings])
+        _facts=facts,
+        _columns=columns,
+        _data_notes=announce([*notes, *found.warnings]),
+        _points=found.points,
     )
 
 

@@ -1,93 +1,69 @@
-"""The figure of a reliability table."""
+"""Which figure a reliability table draws."""
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from iccstats._display.plots import ACCENT, MAIN, MUTED, new_axes, plain_text
-from iccstats._display.sentences import capitalised
-from iccstats._formats import level
+from iccstats._arguments import choose
+from iccstats._storage import not_kept
+from iccstats._studies.raters.table.choice import has_figures
+from iccstats._studies.raters.table.data_plot import plot_data
+from iccstats._studies.raters.table.distribution_plot import plot_distribution
 from iccstats._studies.raters.table.facts import TableFacts
-from iccstats._studies.raters.words import kind_of_study
+from iccstats._studies.raters.table.interval_plot import plot_intervals
 from iccstats._table.batches import Figures
-from iccstats._typing import Array
+from iccstats._table.points import MOST_ROWS_KEPT, RowPoints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 40
-_COLOURS = (MAIN, ACCENT, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "osD^vP"
+_KINDS = ("data", "intervals", "distribution")
+_FEW_ROWS = 6
+_MANY_ROWS = 100
 
 
 def plot_table(
-    facts: TableFacts, columns: Figures, threshold: float | None, ax: "Axes | None"
+    facts: TableFacts,
+    columns: Figures,
+    points: tuple[RowPoints, ...],
+    kind: str | None,
+    threshold: float | None,
+    ax: "Axes | None",
 ) -> "Axes":
-    """A line for each row or, where there are too many to name, the rows in order of their ICC."""
-    figures = np.array([columns[name] for name in ("rho", "low", "high")])
-    if np.isnan(figures[0]).all():
+    """The kind of figure that was asked for, or else the one that suits the number of rows."""
+    if not has_figures(columns, "rho"):
         raise ValueError(f"No ICC could be estimated. The first reason: {columns['reason'][0]}.")
-    # The limits for a mean of ratings can fall without bound, so the axis stops at −1.
-    least = max(min(np.nanmin(figures), 0.0 if threshold is None else min(threshold, 0.0)), -1.0)
-    figures = np.maximum(figures, -2)
-    study = kind_of_study(facts.words, facts.is_within_rater)
-    label = f"{study}{facts.symbol} with {level(facts.alpha)} CI"
-    if facts.n_rows <= _MOST_NAMED:
-        ax = new_axes(ax, (6.4, 1.4 + 0.3 * facts.n_rows))
-        _forest(ax, facts, figures)
-        ax.set(xlabel=label, xlim=(least - 0.03, 1.03))
-        draw_line = ax.axvline
-    else:
-        ax = new_axes(ax)
-        _ranked(ax, facts, figures)
-        ax.set(ylabel=label, ylim=(least - 0.03, 1.03))
-        draw_line = ax.axhline  # type: ignore[assignment]
-    if threshold is not None:
-        draw_line(
-            threshold, color=MUTED, linestyle="--", linewidth=1, label=f"threshold {threshold:g}"
+    obstacle = _obstacle_to_data(facts, points, threshold, ax)
+    if kind is None and facts.n_rows <= _FEW_ROWS and obstacle is None:
+        kind = "data"
+    elif kind is None:
+        kind = "intervals" if facts.n_rows < _MANY_ROWS else "distribution"
+    if choose("kind", kind, _KINDS) == "intervals":
+        return plot_intervals(facts, columns, threshold, ax)
+    if kind == "distribution":
+        return plot_distribution(facts, columns, threshold, ax)
+    if obstacle is not None:
+        raise obstacle
+    return plot_data(facts, columns, points, ax)
+
+
+def _obstacle_to_data(
+    facts: TableFacts, points: tuple[RowPoints, ...], threshold: float | None, ax: "Axes | None"
+) -> ValueError | None:
+    """Why the values cannot be drawn, if they cannot."""
+    if facts.n_rows > MOST_ROWS_KEPT:
+        return ValueError(
+            f'kind="data" draws up to {MOST_ROWS_KEPT} rows, but this table has {facts.n_rows:,}. '
+            "Make a table of the outcomes that you want to see."
         )
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-    return ax
-
-
-def _series(facts: TableFacts) -> list[str | None]:
-    """The names of the levels that get a colour each. Too many levels all share one."""
-    if 1 < len(facts.levels) <= len(_COLOURS):
-        return [plain_text(facts.level_name(each)) for each in facts.levels]
-    return [None]
-
-
-def _forest(ax: "Axes", facts: TableFacts, figures: Array) -> None:
-    names = [facts.title(each) for each in facts.outcomes]
-    series = _series(facts)
-    if facts.by and len(names) == 1:
-        series = [None]
-    if facts.by and len(series) == 1:
-        names = [f"{name}, {facts.level_name(each)}" for name in names for each in facts.levels]
-    for at, name in enumerate(series):
-        rho, low, high = figures[:, at :: len(series)]
-        heights = np.arange(len(names)) + 0.7 * ((at + 0.5) / len(series) - 0.5)
-        ax.hlines(heights, low, high, color=_COLOURS[at], linewidth=1.5)
-        ax.plot(rho, heights, _MARKERS[at], color=_COLOURS[at], markersize=5, label=name)
-        for height in heights[np.isnan(rho)]:
-            place = ax.get_yaxis_transform()
-            ax.text(0.02, height, "not estimated", color=MUTED, va="center", transform=place)
-    ax.set_yticks(range(len(names)), list(map(plain_text, names)))
-    ax.set_ylim(len(names) - 0.5, -0.5)
-
-
-def _ranked(ax: "Axes", facts: TableFacts, figures: Array) -> None:
-    series = _series(facts)
-    for at, name in enumerate(series):
-        own = figures[:, at :: len(series)]
-        own = own[:, ~np.isnan(own[0])]
-        rho, low, high = own[:, np.argsort(-own[0], kind="stable")]
-        ranks = np.arange(1, len(rho) + 1)
-        ax.fill_between(ranks, low, high, step="mid", color=_COLOURS[at], alpha=0.25, linewidth=0)
-        ax.plot(ranks, rho, color=_COLOURS[at], label=name)
-    rows = facts.outcome if len(series) == len(facts.levels) else facts.row
-    n_lacking = np.count_nonzero(np.isnan(figures[0]))
-    lacking = f" ({n_lacking:,} not estimated)" if n_lacking else ""
-    ax.set_xlabel(plain_text(f"{capitalised(rows.many)} in order of their ICC{lacking}"))
-    ax.margins(x=0.01)
+    if not points:
+        return not_kept("its values")
+    if threshold is not None:
+        return ValueError(
+            'kind="data" has no axis of ICCs on which to mark a threshold. Leave threshold out, or '
+            'set kind="intervals".'
+        )
+    if ax is not None and facts.n_rows > 1:
+        return ValueError(
+            f'kind="data" needs a panel for each of the {facts.n_rows} rows, but ax is one panel. '
+            "Leave ax out."
+        )
+    return None

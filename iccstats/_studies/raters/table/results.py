@@ -1,7 +1,9 @@
 """The table that a reliability paper prints, as a result."""
 
+import io
+import os
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,19 +16,27 @@ from iccstats._display.pen import Pen, Reportable
 from iccstats._display.tables import MOST_ROWS
 from iccstats._notes import quiet, silently
 from iccstats._storage import Record
+from iccstats._studies.raters.table.choice import MANY_OUTCOMES
 from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.footnote import footnote
 from iccstats._studies.raters.table.limits import model_columns
+from iccstats._studies.raters.table.marks import on_mark
 from iccstats._studies.raters.table.plots import plot_table
 from iccstats._studies.raters.table.report import Report
+from iccstats._studies.raters.table.summary import summarize
 from iccstats._studies.raters.table.text import distinct, text_frame
 from iccstats._table.batches import Figures
 from iccstats._table.frame import flags, reason_notes, usual_method
+from iccstats._table.points import RowPoints
 from iccstats._table.repeats import CV, REPEATABILITY
+from iccstats._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from statsmodels.iolib.summary import Summary
 
 _ROWS_SHOWN = 10  # of a table that is too long to show
+_MOST_ROWS_IN_WORD = 2000  # these fill about 50 pages
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +69,7 @@ class ReliabilityTable(Record, Reportable):
     _facts: TableFacts
     _columns: Figures
     _data_notes: tuple[str, ...]
+    _points: tuple[RowPoints, ...] = ()
 
     @property
     def form(self) -> str:
@@ -94,7 +105,7 @@ class ReliabilityTable(Record, Reportable):
         return "\n".join([self._heading, self._shown().to_string(), *self._footnotes()])
 
     def _repr_html_(self) -> str:
-        hint = "Call formatted() for Excel, Word or LaTeX, and report() for the Methods section."
+        hint = "Call to_docx() for Word, formatted() for Excel or LaTeX, and report() for the text."
         small = "<br>".join(map(wording.escaped, [*self._footnotes(), hint]))
         table = self._shown().to_html().replace("$", "<span>$</span>")
         return (
@@ -107,13 +118,21 @@ class ReliabilityTable(Record, Reportable):
         interval = f", with the {how.name} interval" if how else ""
         return f"Reliability table: {form.alias}, {form.type_name}{interval}"
 
+    @property
+    def _rows_shown(self) -> Array:
+        return np.arange(len(self) if len(self) <= MOST_ROWS else _ROWS_SHOWN)
+
     def _shown(self) -> pd.DataFrame:
-        rows = np.arange(len(self) if len(self) <= MOST_ROWS else _ROWS_SHOWN)
-        return text_frame(Pen(), self._facts, self._columns, rows)
+        return text_frame(Pen(), self._facts, self._columns, self._rows_shown)
 
     def _footnotes(self) -> list[str]:
-        cut = f"These are the first {_ROWS_SHOWN} of {len(self):,} rows."
-        return [*([cut] if len(self) > MOST_ROWS else []), *self.notes]
+        facts = self._facts
+        found = on_mark(facts, self._columns, self._rows_shown)
+        if len(self) > MOST_ROWS:
+            found.append(f"These are the first {_ROWS_SHOWN} of {len(self):,} rows.")
+        if len(facts.outcomes) >= MANY_OUTCOMES and facts.chosen == ("icc",):
+            found.append("For more than the ICC, call to_frame(), or set columns=.")
+        return [*found, *self.notes]
 
     @quiet
     def to_frame(self) -> pd.DataFrame:
@@ -184,9 +203,9 @@ class ReliabilityTable(Record, Reportable):
     ) -> pd.DataFrame:
         """The table as a journal prints it, for ``to_excel``, ``to_html`` or ``to_latex``.
 
-        Every cell is text. Word opens the HTML. The LaTeX is escaped, and needs the package
-        booktabs. A name that Excel would take for a formula or an error, such as "=A" or "#N/A",
-        gets a space in front.
+        Every cell is text. A dagger (†) follows an interval that was widened, as `footnote`
+        explains. The LaTeX is escaped, and needs the package booktabs. A name that Excel would take
+        for a formula or an error, such as "=A" or "#N/A", gets a space in front.
 
         Parameters
         ----------
@@ -199,13 +218,15 @@ class ReliabilityTable(Record, Reportable):
         Returns
         -------
         pandas.DataFrame
-            The rows of `to_frame`. A row without an ICC gives the reason in the column ``Note``.
-            If some subjects lack one of two ratings, a column gives the number who have both.
+            The rows of `to_frame`, in the ``columns`` that were chosen. A row without an ICC gives
+            a short reason in the column ``Note``. If some subjects lack one of two ratings, a
+            column beside the limits of agreement gives the number who have both.
 
         See Also
         --------
         described : Give the outcomes their names and units.
-        report : The paragraph that explains the table.
+        footnote : The note to print under the table.
+        to_docx : The table and its note in a Word document.
 
         Examples
         --------
@@ -218,18 +239,125 @@ class ReliabilityTable(Record, Reportable):
         return text_frame(pen, self._facts, self._columns, rows, _checked(threshold))
 
     @quiet
+    def footnote(self) -> str:
+        """The note to print under the table, which explains its abbreviations and its marks.
+
+        Returns
+        -------
+        str
+            A few plain sentences on the columns that are shown.
+
+        See Also
+        --------
+        formatted : The table that it explains.
+
+        Examples
+        --------
+        >>> from iccstats import datasets, reliability_table
+        >>> ratings = datasets.load_shrout_fleiss()
+        >>> print(reliability_table(ratings, "rating", "target", "judge", columns="icc").footnote())
+        ICC(A,1) is the intraclass correlation, from a two-way random-effects model for the absolute
+        agreement of a single rating. Here n is the number of targets and CI the confidence
+        interval.
+        """
+        return " ".join(footnote(self._facts, self._columns))
+
+    @quiet
+    def to_docx(
+        self,
+        path: str | os.PathLike[str] | IO[bytes],
+        digits: int = 2,
+        style: str = "medical",
+        *,
+        threshold: float | None = None,
+        title: str | None = None,
+    ) -> None:
+        """Write the table and its footnote to a Word document. Needs python-docx.
+
+        The page is A4, and is turned on its side for a wide table. Up to 2,000 rows are written.
+
+        Parameters
+        ----------
+        path : str, path or binary file
+            Where to write. A file of that name is replaced.
+        %(digits)s
+        %(style)s
+        threshold : float, optional
+            Add two columns that say whether the ICC and its lower limit reach this value.
+        title : str, optional
+            A caption above the table, such as ``"Table 2. Inter-rater reliability"``.
+
+        See Also
+        --------
+        formatted : The same cells, for Excel or LaTeX.
+        described : Give the outcomes their names and units.
+
+        Examples
+        --------
+        >>> import io
+        >>> import docx
+        >>> from iccstats import datasets, reliability_table
+        >>> ratings = datasets.load_shrout_fleiss()
+        >>> table = reliability_table(ratings, "rating", "target", "judge", columns="icc")
+        >>> file = io.BytesIO()  # or a name, such as "table2.docx"
+        >>> table.to_docx(file, title="Table 2. Inter-rater reliability")
+        >>> [cell.text for cell in docx.Document(file).tables[0].rows[1].cells]
+        ['rating', '6', '0.29 (0.02 to 0.76)']
+        """
+        if len(self) > _MOST_ROWS_IN_WORD:
+            raise ValueError(
+                f"to_docx writes up to {_MOST_ROWS_IN_WORD:,} rows, but this table has "
+                f"{len(self):,}. Use formatted().to_excel(...), or make a table of fewer outcomes."
+            )
+        if not isinstance(title, str | None):
+            raise TypeError(f"title must be text, or None; got {title!r}.")
+        if isinstance(path, io.TextIOBase) or not (
+            isinstance(path, str | os.PathLike) or hasattr(path, "write")
+        ):
+            raise TypeError(
+                f'path must be the name of a file, or a file opened with "wb"; got {path!r}.'
+            )
+        from iccstats._studies.raters.table.word import write_docx  # python-docx is optional
+
+        frame = self.formatted(digits, style, threshold=threshold)
+        write_docx(path, frame, title, footnote(self._facts, self._columns))
+
+    @quiet
+    def summary(self) -> "Summary":
+        """The design, the method, the figures with their definitions, and the notes.
+
+        It has every kind of figure, whichever ``columns`` were chosen. Of more than 30 rows it
+        shows the first and the last 15.
+
+        %(returns_summary)s
+
+        See Also
+        --------
+        report : Sentences for a paper.
+        to_frame : The unrounded figures of every row.
+
+        Examples
+        --------
+        >>> from iccstats import datasets, reliability_table
+        >>> table = reliability_table(datasets.load_shrout_fleiss(), "rating", "target", "judge")
+        >>> "The minimal detectable change is 1.96 × √2 × SEM" in table.summary().as_text()
+        True
+        """
+        return summarize(self._facts, self._columns, self.notes)
+
+    @quiet
     def report(
-        self, threshold: float | None = None, *, digits: int = 2, style: str = "medical"
+        self, digits: int = 2, style: str = "medical", *, threshold: float | None = None
     ) -> str:
         """The paragraph for a Methods section, followed by a summary of the ICCs.
 
         Parameters
         ----------
+        %(digits)s
+        %(style)s
         threshold : float, optional
             The report counts the ICCs, and the lower limits, that reach this value. By default it
             counts only in a table of more than six outcomes, and then at 0.75.
-        %(digits)s
-        %(style)s
 
         %(returns_report)s
 
@@ -245,6 +373,11 @@ class ReliabilityTable(Record, Reportable):
         >>> "It rests on 6 targets, each rated by 4 judges." in table.report()
         True
         """
+        if isinstance(digits, float | np.floating) and abs(digits) <= 1:
+            raise ValueError(
+                "The first argument of report is digits, which is a whole number. To count the "
+                f"ICCs that reach {digits:g}, write report(threshold={digits:g})."
+            )
         return self._write(Pen(digits, style), _checked(threshold))
 
     def _write(self, pen: Pen, threshold: float | None = None) -> str:
@@ -300,16 +433,25 @@ class ReliabilityTable(Record, Reportable):
         return replace(self, _facts=self._facts.described(outcome, unit, groups, rater, by))
 
     @quiet
-    def plot(self, ax: "Axes | None" = None, *, threshold: float | None = None) -> "Axes":
-        """Draw each ICC with its interval, and return the axes. Needs matplotlib.
+    def plot(
+        self, ax: "Axes | None" = None, *, threshold: float | None = None, kind: str | None = None
+    ) -> "Axes":
+        """Draw the data of a few rows, or the ICCs of more, and return the axes. Needs matplotlib.
 
-        Up to 40 rows are named. More are drawn in the order of their ICC, as a curve with a band.
+        A figure of several panels returns the first, whose ``figure`` holds them all.
 
         Parameters
         ----------
         %(ax)s
         threshold : float, optional
-            An ICC to mark with a line.
+            An ICC to mark with a line. In a histogram it is 0.75 by default.
+        kind : {"data", "intervals", "distribution"}, optional
+            ``"data"`` has a panel for each of up to 12 rows: a Bland-Altman plot for two raters,
+            and otherwise each value against its subject's mean. It is the default for up to 6
+            rows, unless there is a ``threshold``, or ``ax`` is given for more than one row.
+            ``"distribution"`` is a histogram of the ICCs, and the default from 100 rows.
+            ``"intervals"`` draws each ICC with its interval, and is the default otherwise. It
+            names up to 40 rows, and draws more in the order of their ICC, as a curve with a band.
 
         %(returns_axes)s
 
@@ -322,10 +464,13 @@ class ReliabilityTable(Record, Reportable):
         >>> from iccstats import datasets, reliability_table
         >>> from matplotlib.figure import Figure
         >>> table = reliability_table(datasets.load_shrout_fleiss(), "rating", "target", "judge")
-        >>> table.plot(Figure().subplots()).get_xlabel()
+        >>> print(table.plot(Figure().subplots()).get_title())
+        rating
+        ICC(A,1) 0.29 (95% CI 0.02 to 0.76)
+        >>> table.plot(Figure().subplots(), kind="intervals").get_xlabel()
         'inter-rater ICC(A,1) with 95% CI'
         """
-        return plot_table(self._facts, self._columns, _checked(threshold), ax)
+        return plot_table(self._facts, self._columns, self._points, kind, _checked(threshold), ax)
 
 
 def _checked(threshold: Any) -> float | None:
