@@ -91,6 +91,12 @@ class Kappa(Design):
         """The number of subjects with two ratings or more."""
         return float(self.ratings.paired_counts.sum())
 
+    @property
+    def lacks_variation(self) -> bool:
+        """Whether the coefficient is 0/0, because chance alone would give full agreement."""
+        is_always_defined = self.coefficient == "gwet" and self.ratings.n_categories > 1
+        return self.ratings.is_unanimous and not is_always_defined
+
     @cached_property
     def distance(self) -> Distance:
         return Distance(self.weights, self.positions, self.ratings)

@@ -78,6 +78,15 @@ class RatingPatterns(Record):
         return bool(np.count_nonzero(self.paired_counts @ self.votes) < 2)
 
     @property
+    def percent_agreement(self) -> float:
+        """How often two ratings of one subject, taken at random, are the same; NaN without any."""
+        if not self.paired_counts.any():
+            return np.nan
+        votes, sizes = self.votes, self.sizes
+        alike = ((votes * votes).sum(axis=1) - sizes) / np.maximum(sizes * (sizes - 1), 1)
+        return 100 * float(self.paired_counts @ alike) / float(self.paired_counts.sum())
+
+    @property
     def n_raters(self) -> int | None:
         return None if self.rater is None else int(self.rater.max()) + 1
 
@@ -89,6 +98,17 @@ class RatingPatterns(Record):
     def one_against_the_rest(self, category: int) -> "RatingPatterns":
         """The same ratings, as whether or not they are in this category."""
         return replace(self, category=1 * (self.category == category), n_categories=2)
+
+    def of_two_raters(self, first: int, second: int) -> tuple["RatingPatterns", Array]:
+        """The ratings by two raters, and the subjects that either of them rated."""
+        table = np.full((len(self.counts), 2), -1)
+        for column, rater in enumerate((first, second)):
+            is_own = self.rater == rater
+            table[self.pattern[is_own], column] = self.category[is_own]
+        subjects = np.flatnonzero((table >= 0).any(axis=1)[self.of_subject])
+        table = table[self.of_subject[subjects]]
+        rows, raters = np.nonzero(table >= 0)
+        return self.of(rows, raters, table[rows, raters], self.n_categories), subjects
 
     def pairs(self) -> Array:
         """How often two ratings of one subject fall into each two categories, in either order."""

@@ -17,6 +17,7 @@ from iccstats._fitting.assemble import make_result
 from iccstats._notes import Note, Publish, announce, listing, refuse
 from iccstats._studies.kappa.categories import CategoryCodes, are_numbers
 from iccstats._studies.kappa.checks import identifier_notes, measurement_notes, other_scale_notes
+from iccstats._studies.kappa.rater_pairs import MOST_RATERS
 from iccstats._studies.kappa.results import KappaResults
 from iccstats._studies.kappa.tables import TABLES, table_notes
 from iccstats._studies.kappa.words import NAMES, on_common_category
@@ -55,13 +56,15 @@ def _design(
     positions: Array,
 ) -> Kappa:
     """The design, once it is known that its coefficient exists."""
+    default = "cohen" if ratings.n_raters == 2 else "fleiss"
+    design = Kappa(ratings, coefficient or default, weights, positions)
     paired = ratings.paired_counts
     if paired.sum() < 2:
         raise ValueError(
             f"{_REFUSED}, because {'only one' if paired.any() else 'no'} subject has two ratings, "
             f"and at least two must. Check that {rows.group_name!r} labels subjects, and not rows."
         )
-    if ratings.is_unanimous and not (coefficient == "gwet" and len(labels) > 1):
+    if design.lacks_variation:
         used = np.flatnonzero(paired @ ratings.votes)
         raise ValueError(
             f"{_REFUSED}, because only one category, {listing([labels[used[0]]])}, is used for the "
@@ -74,8 +77,7 @@ def _design(
             'coefficient="cohen" needs to know who gave each rating. Name that column with rater=, '
             'or use coefficient="fleiss".'
         )
-    coefficient = coefficient or ("cohen" if ratings.n_raters == 2 else "fleiss")
-    return Kappa(ratings, coefficient, weights, positions)
+    return design
 
 
 def fit_kappa(
@@ -106,10 +108,7 @@ def fit_kappa(
     design = design.in_clusters(settle(clusters, design))
     found = design.estimate()
 
-    # The agreement is that of two ratings of one subject, taken at random and without weights.
-    votes, sizes = ratings.votes, ratings.sizes
-    alike = ((votes * votes).sum(axis=1) - sizes) / np.maximum(sizes * (sizes - 1), 1)
-    agreement = 100 * float(ratings.paired_counts @ alike) / design.n_paired
+    agreement = ratings.percent_agreement
     notes = [*checks, *on_labels, *design.boundary_notes(found, rows.value_name)]
     # Unless the categories were listed, any number became one, as a total or a code would.
     are_open = is_sheet and not categories.is_given and are_numbers(labels)
@@ -154,5 +153,5 @@ def fit_kappa(
         publish=publish,
         percent_agreement=agreement,
         categories=tuple(labels),
-        _rater_names=(rater_name or "", *(map(str, raters.names[:50]) if raters else ())),
+        _rater_names=(rater_name or "", *(raters.names[:MOST_RATERS].tolist() if raters else ())),
     )

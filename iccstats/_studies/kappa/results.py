@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from iccstats._arguments import probability
 from iccstats._designs.families import Families
 from iccstats._designs.kappa.coefficients import COEFFICIENTS
 from iccstats._designs.kappa.design import Kappa
@@ -22,6 +23,7 @@ from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot, Refusal
 from iccstats._results.populations import Meaning
 from iccstats._studies.kappa import plots
+from iccstats._studies.kappa.rater_pairs import rater_pairs
 from iccstats._studies.kappa.words import KappaCoefficient, on_common_category
 from iccstats._studies.raters.words import RatedSample
 
@@ -62,7 +64,7 @@ class KappaResults(CoefficientResults):
     percent_agreement: float
     categories: tuple[Hashable, ...]
     _design: Kappa
-    _rater_names: tuple[str, ...]  # that of the raters' column, and then their first labels
+    _rater_names: tuple[Any, ...]  # that of the raters' column, and then their first labels
 
     _heading: ClassVar[str] = "Agreement on categories"
 
@@ -150,6 +152,52 @@ class KappaResults(CoefficientResults):
         return pd.DataFrame(rows, index, ["share", "rho", "low", "high", "confused_with"])
 
     @quiet
+    def by_rater(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The agreement of each two raters, which shows who differs from whom.
+
+        A row is the fit of those two raters' ratings, with this result's coefficient, weights and
+        categories. Its interval allows for clusters if this result's does. With three raters or
+        more the default coefficient is Fleiss's kappa, so fit with ``coefficient="cohen"`` to get
+        Cohen's kappa for each pair. There may be up to 50 raters, which is 1,225 pairs.
+
+        Parameters
+        ----------
+        %(alpha)s
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair, indexed by the labels of the ``first`` and the ``second`` rater.
+            It has the number of subjects that both rated, ``n_groups``, their unweighted
+            ``percent_agreement``, and the coefficient's ``name``, ``rho``, ``low`` and ``high``.
+            A pair that has no coefficient, as with fewer than two subjects in common, has NaN and
+            a ``reason``.
+
+        See Also
+        --------
+        by_category : The agreement on each category.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from iccstats import KappaICC
+        >>> grades = {"Ann": "aabbccabca", "Bo": "aabbccabcb", "Cy": "abbcccaaba"}
+        >>> sheet = pd.DataFrame({rater: list(given) for rater, given in grades.items()})
+        >>> pairs = KappaICC(layout="wide", coefficient="cohen").fit(sheet).by_rater()
+        >>> pairs.rho.round(2).to_dict()
+        {('Ann', 'Bo'): 0.85, ('Ann', 'Cy'): 0.39, ('Bo', 'Cy'): 0.25}
+
+        Ann and Bo agree well with each other, and Cy with neither.
+        """
+        alpha = probability("alpha", alpha)
+        name = replace(self._coefficient, n_raters=2).label
+
+        def interval_of(pair: Kappa) -> Interval:
+            return self._with(pair)._interval(alpha)
+
+        return rater_pairs(self._design, self._rater_names[1:], name, interval_of)
+
+    @quiet
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -207,7 +255,7 @@ class KappaResults(CoefficientResults):
         )
 
     def _default_words(self) -> Words:
-        column, *labels = self._rater_names
+        column, *labels = map(str, self._rater_names)
         return replace(super()._default_words(), rater=noun_in(column) or noun_in_labels(labels))
 
     def _sample_facts(self) -> SampleFacts:
