@@ -1,6 +1,9 @@
 """Formatting numbers for summaries and messages."""
 
+import datetime
 import math
+
+import numpy as np
 
 _MATH = {
     "α": "alpha",
@@ -94,6 +97,17 @@ def df_text(df: float | tuple[float, ...] | None) -> str:
         return ""
     parts = df if isinstance(df, tuple) else (df,)
     return ", ".join(f"{part:.0f}" if part == int(part) else f"{part:.1f}" for part in parts)
+
+
+def label_text(label: object) -> str:
+    """A label as a reader would write it: a date has no midnight, and a whole number no point."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    if isinstance(label, np.datetime64):
+        label = label.astype("M8[us]").item()
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        return str(label.date())
+    return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
 
 
 def latex(text: str) -> str:
