@@ -11,6 +11,7 @@ import pandas as pd
 
 from iccstats._data.read.rows import Rows
 from iccstats._data.read.spellings import are_tidy, join, spellings
+from iccstats._formats import label_text
 from iccstats._notes import DataError, Note, listing
 from iccstats._storage import IF_STORED, Record
 from iccstats._typing import Array
@@ -31,9 +32,9 @@ class FamilyLabels(Record):
     has_default_index: bool = False
 
     def describe(self, family: int) -> str:
-        """A family's label as a message gives it, or else its row, counted from 1."""
+        """A family's label as people write it, or else its row, counted from 1."""
         if self.names is not None:
-            return listing([self.names[family]])
+            return label_text(self.names[family])
         assert self.rows is not None
         return f"row {self.rows[family] + 1:,}"
 
