@@ -1,7 +1,7 @@
 """From rows to the checked statistics of one population."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from iccstats._designs.families import Families, grouped_moments
 from iccstats._designs.linear.statistics import SizeTable, Statistics
 from iccstats._designs.one_way.power_sums import PowerSums
 from iccstats._designs.repeats import Repeats, are_scores
+from iccstats._formats import label_text
 from iccstats._names import ColumnNames, joined, outcome_text
 from iccstats._notes import DataError, Note, count, refuse
+from iccstats._numerics.thinning import extreme_rows
 from iccstats._storage import Record
 from iccstats._typing import Array, Real
 
@@ -45,6 +47,8 @@ class Preview(Record):
     families: Families | None = None
     # For ratings: the bias of each value's rater, less the mean bias in its subject's ratings.
     biases: Array | None = None
+    # The values and members of the most extreme rows, where `values` leaves some rows out.
+    extremes: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Population:
 
 def preview(names: pd.Index, values: Array | None = None, members: Array | None = None) -> Preview:
     """A preview of families with these labels and, where they are known, these rows."""
-    labels = tuple(map(str, names.tolist())) if len(names) <= _PREVIEW_LABELS else ()
+    labels = tuple(map(label_text, names.tolist())) if len(names) <= _PREVIEW_LABELS else ()
     if values is None or members is None:
         values, members = np.empty(0), np.empty(0, dtype=np.intp)
     return Preview(labels, values, members)
@@ -111,6 +115,9 @@ def _summarize(
     counts, anchors, offsets, within = moments(values, codes, len(names))
     shown = preview_rows(len(values))
     members, used = codes[shown].copy(), None
+    extreme = np.empty(0, dtype=np.intp)
+    if len(members) < len(values):
+        extreme = extreme_rows(values, codes, counts, anchors + offsets, within)
     if np.count_nonzero(counts) < len(counts):
         used = np.flatnonzero(counts)
         counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
@@ -118,7 +125,11 @@ def _summarize(
     # The means are kept as distances from one value, so that a large offset costs no digits.
     origin = float(values[0])
     families = Families(counts, (anchors - origin) + offsets, within, origin)
-    return families, preview(names, values[shown] - origin, members), names, used
+    found = preview(names, values[shown] - origin, members)
+    if len(extreme):
+        owners = codes[extreme] if used is None else np.searchsorted(used, codes[extreme])
+        found = replace(found, extremes=(values[extreme] - origin, owners))
+    return families, found, names, used
 
 
 def from_rows(

@@ -140,7 +140,8 @@ def _adjusted(plain: Population, tally: Tally, terms: tuple[str, ...]) -> Popula
         n_mixed=int(tally.n_mixed),
     )
     assert plain.preview is not None
-    shown = replace(plain.preview, values=np.empty(0), members=np.empty(0, dtype=np.intp))
+    none = np.empty(0, dtype=np.intp)
+    shown = replace(plain.preview, values=np.empty(0), members=none, extremes=None)
     return replace(population, design=observed, preview=shown)
 
 

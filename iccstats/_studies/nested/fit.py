@@ -43,6 +43,9 @@ def _for_plots(data: NestedData, slopes: Array) -> tuple[float, list[tuple[Famil
     sizes, means, within = pooled(inner.sizes, inner.means, inner.within, data.layout.outer)
     outer = Families(sizes.astype(np.intp), means, within, inner.origin)
     above = preview(data.outer_labels, shown.values, data.layout.outer[shown.members])
+    if shown.extremes:
+        values, members = shown.extremes
+        above = replace(above, extremes=(values, data.layout.outer[members]))
     return mean, [(outer, above), (inner, shown)]
 
 
