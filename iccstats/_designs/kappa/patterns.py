@@ -105,7 +105,7 @@ class RatingPatterns(Record):
         for column, rater in enumerate((first, second)):
             is_own = self.rater == rater
             table[self.pattern[is_own], column] = self.category[is_own]
-        subjects = np.flatnonzero((table >= 0).any(axis=1)[self.of_subject])
+        subjects = np.flatnonzero(table.max(axis=1)[self.of_subject] >= 0)
         table = table[self.of_subject[subjects]]
         rows, raters = np.nonzero(table >= 0)
         return self.of(rows, raters, table[rows, raters], self.n_categories), subjects
