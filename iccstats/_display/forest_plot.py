@@ -10,7 +10,7 @@ import numpy as np
 
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen, interval_name
-from iccstats._display.plots import ACCENT, MAIN, MUTED, new_axes, plain_text
+from iccstats._display.plots import ACCENT, MAIN, MUTED, finished, new_axes, plain_text
 from iccstats._formats import level
 from iccstats._typing import Array
 
@@ -80,13 +80,14 @@ def forest(
     ax.set_yticks(list(places), labels, fontsize=_FONT_SIZE)
     bottom = max(len(rows) - 1, *places) + 0.6 * step
     ax.set(xlabel=xlabel, xlim=ends, ylim=(bottom, -0.6 * step))
+    ax.locator_params(axis="x", nbins=6)
     if n_lines > 40:  # the foot of a tall plot is out of sight
         ax.tick_params(axis="x", top=True, labeltop=True)
         ax.grid(axis="x", color=MUTED, alpha=0.25, linewidth=0.5)
 
     texts = {at: _texts(row, has_estimate=row is not prediction) for at, row in places.items()}
     _make_room(ax, _write_columns(ax, [symbol, kind, *headers], texts), is_new)
-    return ax
+    return finished(ax)
 
 
 def _in_points(ax: Axes, pixels: float) -> float:

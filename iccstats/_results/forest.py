@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from iccstats._arguments import flag
 from iccstats._display.forest_plot import ForestRow, forest
+from iccstats._formats import label_text
 from iccstats._notes import AssumptionWarning, Note, announce, quiet
 from iccstats._results.base import RhoResults
 from iccstats._results.interval import Interval
@@ -62,7 +63,7 @@ def plot_forest(
     if not named or not all(isinstance(result, RhoResults) for result in named.values()):
         raise TypeError("results must be a dict or a list of results for one population each.")
     intervals = [result._interval(alpha, method) for result in named.values()]
-    labels = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in named]
+    labels = [label_text(key) for key in named]
     if not isinstance(results, Mapping):
         labels = [each._given_words.name or str(position) for position, each in named.items()]
     symbols = {each._label for each in named.values()}

@@ -38,6 +38,22 @@ if TYPE_CHECKING:
 _ESTIMATORS = {"SrivastavaICC": "srivastava", "AnovaICC": "anova"}
 
 
+def _are_proportions(families: Families) -> bool:
+    """Whether the families' sums of squares are those of values that are all 0 or 1."""
+    means = families.origin + families.means
+    return np.allclose(families.within, families.sizes * means * (1 - means))
+
+
+def _tails(families: Families, values: Array, members: Array) -> plots.Tails | None:
+    """The residuals of the extreme rows, with the number and the scale of those of all rows."""
+    residuals = diagnostics.within_residuals(families, values, members)
+    if len(residuals) < 2:
+        return None
+    sizes, within = (each[families.sizes > 1] for each in (families.sizes, families.within))
+    scale = np.sqrt(np.sum(within / (1 - 1 / sizes)) / sizes.sum())
+    return plots.Tails(residuals, int(sizes.sum()), float(scale))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ICCResults(CoefficientResults, MeasuresRepeats):
     """The intraclass correlation of one population. Results are immutable.
@@ -270,26 +286,51 @@ class ICCResults(CoefficientResults, MeasuresRepeats):
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {
-            kind: partial(self._plot_data, kind) for kind in ("families", "qq-between", "qq-within")
+            "families": self._plot_families,
+            "qq-between": partial(self._plot_quantiles, "qq-between"),
+            "qq-within": partial(self._plot_quantiles, "qq-within"),
         }
 
-    def _plot_data(self, kind: str, alpha: float, ax: "Axes | None") -> "Axes":
-        families, preview, nouns = self._shown_families, self._preview, self._nouns
+    def _data_to_plot(self, kind: str) -> tuple[Families, Preview]:
+        families, preview = self._shown_families, self._preview
         if families is None or preview is None:
             raise ValueError(f"kind={kind!r} cannot be drawn: {NO_FAMILIES}.")
-        if kind == "families":
-            outcome = self._outcome
-            outcome = f"{outcome}, adjusted" if self._design.base.is_adjusted else outcome
-            rows, names = (preview.values, preview.members), (outcome, nouns.group)
-            value = self._words.rater.value if self._words.rater else noun("observation")
-            nouns = nouns._replace(members=value.many)
-            return plots.by_family(families, preview.labels, rows, self.mean, names, nouns, ax)
+        return families, preview
+
+    def _plot_families(self, alpha: float, ax: "Axes | None") -> "Axes":
+        families, preview = self._data_to_plot("families")
+        rows = preview.values, preview.members
+        if len(preview.values) < families.sizes.sum():
+            rows = preview.extremes or (preview.values[:0], preview.members[:0])
+        labels: Any = preview.labels
+        if not labels and self._labels is not None and self._labels.names is not None:
+            labels = self._labels.names
+        is_binary = bool(self._design.binary_outcome)
+        outcome = self._outcome
+        if is_binary:
+            outcome = (
+                f"{outcome}, {'proportion of events' if _are_proportions(families) else 'mean'}"
+            )
+        if self._design.base.is_adjusted:
+            outcome += ", adjusted"
+        value = self._words.rater.value if self._words.rater else noun("observation")
+        nouns = self._nouns._replace(members=value.many)
+        names = outcome, nouns.group
+        return plots.by_family(
+            families, labels, rows, self.mean, names, nouns, ax, is_binary=is_binary
+        )
+
+    def _plot_quantiles(self, kind: str, alpha: float, ax: "Axes | None") -> "Axes":
+        families, preview = self._data_to_plot(kind)
         if not len(residuals := self._residuals()[kind]):
             raise ValueError(
                 f"kind={kind!r} needs the members' own values. Fit on the rows of individual "
                 "observations, not on their summaries."
             )
-        return plots.normal_quantiles(residuals, parts.residual_name(kind, nouns), ax)
+        tails = None
+        if kind == "qq-within" and preview.extremes:
+            tails = _tails(families, *preview.extremes)
+        return plots.normal_quantiles(residuals, parts.residual_name(kind, self._nouns), ax, tails)
 
     def _as_pilot(self) -> Pilot:
         return replace(super()._as_pilot(), for_design_effect=self)
