@@ -211,8 +211,9 @@ class KappaResults(CoefficientResults):
         Parameters
         ----------
         %(ax)s
-        kind : {"confusion", "curve"}, default "confusion"
-            The pairs of ratings by their two categories, or the confidence curve.
+        kind : {"confusion", "curve", "reliability"}, default "confusion"
+            The pairs of ratings by their two categories, the confidence curve, or `reliability`
+            against the number of raters.
         %(alpha)s
         method : str, optional
             The method of the curve; by default the result's own.
