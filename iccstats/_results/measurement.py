@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from iccstats._arguments import probability, real
 from iccstats._designs import Design, MeanOf
+from iccstats._designs.abilities import CanBeDrawn
 from iccstats._formats import count_text
 from iccstats._methods import Options, apply
 from iccstats._methods.measurement import change_factor
@@ -34,6 +35,8 @@ def of_mean(single: Interval, n: float) -> Interval:
 
 def of_mean_in(design: Design, options: Options, single: Interval, n: float) -> Interval:
     """The same, for an interval by any method from this design."""
+    if not isinstance(design, CanBeDrawn):  # kappa has no design for a mean
+        return of_mean(single, n)
     return with_wald_limits(of_mean(single, n), MeanOf.of(design, n), options)
 
 
