@@ -18,6 +18,7 @@ from iccstats._results.hypothesis_tests import TestResult
 from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot, for_trial
 from iccstats._results.populations import Comparable, choose_pair, populations_of
+from iccstats._results.reliability_curve import plot_reliability
 from iccstats._results.views import RhoViews
 from iccstats._typing import Seed
 
@@ -516,14 +517,17 @@ class RhoResults(RhoViews):
         Parameters
         ----------
         %(ax)s
-        kind : {"curve", "families", "qq-between", "qq-within", "raters", "bland-altman"}
-            The confidence curve or the posterior density; the data by family; or a normal Q-Q plot
-            of the family means or of the deviations from them. Data are shown adjusted for any
-            covariates, and thinned evenly when there are many. Rater results also have each rater's
-            bias and, for two raters, their differences against their means.
+        kind : str, default "curve"
+            ``"curve"`` is the confidence curve or the posterior density. ``"reliability"`` is
+            `reliability` against the number of days or raters, with the number that reaches 0.8.
+            ``"families"`` is the data by family, and ``"qq-between"`` and ``"qq-within"`` are
+            normal Q-Q plots of the family means and of the deviations from them. Data are shown
+            adjusted for any covariates. When there are many they are thinned, and the most extreme
+            are kept. Rater results also have ``"raters"``, each rater's bias, and for two raters
+            ``"bland-altman"``, their differences against their means.
         %(alpha)s
         method : str, optional
-            The method of the curve; by default the result's own.
+            The method of the curve or of the reliability's interval; by default the result's own.
 
         %(returns_axes)s
 
@@ -545,8 +549,10 @@ class RhoResults(RhoViews):
         The shaded values of ρ are those that the data do not reject.
         """
         others = self._plots()
-        if choose("kind", kind, ("curve", *others)) == "curve":
+        if choose("kind", kind, ("curve", "reliability", *others)) == "curve":
             return self._plot_curve(self._interval(alpha, method), ax)
+        if kind == "reliability":
+            return self._plot_reliability(alpha, ax, method)
         unused = (
             "method"
             if method
@@ -560,6 +566,9 @@ class RhoResults(RhoViews):
 
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {}
+
+    def _plot_reliability(self, alpha: float, ax: "Axes | None", method: str | None) -> "Axes":
+        return plot_reliability(self._single(), alpha, method, ax)
 
     def _plot_curve(self, interval: Interval, ax: "Axes | None") -> "Axes":
         designs, options = [self._design], self._options()

@@ -127,6 +127,9 @@ class LatentResults(CoefficientResults):
     def _plots(self) -> "dict[str, Callable[[float, Axes | None], Axes]]":
         return {"families": self.observed._plots()["families"]}
 
+    def _plot_reliability(self, alpha: float, ax: "Axes | None", method: str | None) -> "Axes":
+        return self.observed._plot_reliability(alpha, ax, method)
+
     def _figures(self, alpha: float) -> dict[str, Any]:
         observed = self.observed._figures(alpha)
         own = {f"observed_{name}": observed[name] for name in ("rho", "low", "high")}

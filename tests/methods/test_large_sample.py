@@ -112,7 +112,8 @@ def test_every_call_takes_the_method(method):
     share = result.components(method=method).loc["group", ["share", "share_low", "share_high"]]
     assert [*share] == approx(triple(own)) == triple(result.correlation("group", method=method))
     ax = result.plot(Figure().subplots(), kind="decision", counts={"rater": [1, 2]}, method=method)
-    assert [line.get_ydata()[0] for line in ax.lines] == approx(triple(own))
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert [ax.lines[0].get_ydata()[0], min(y[x == 1]), max(y[x == 1])] == approx(triple(own))
 
 
 def test_a_variance_that_is_one_mean_square_has_its_exact_interval():

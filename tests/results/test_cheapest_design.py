@@ -151,7 +151,7 @@ def test_with_every_facet_fixed_there_is_one_design():
 def test_the_decision_plot_moves_only_its_bars():
     counts = {"rater": [1, 2, 8], "day": [1, 2, 4]}
     ax = study("crossed").plot(Figure().subplots(), kind="decision", counts=counts)
-    assert [line.get_transform() == ax.transData for line in ax.lines] == [True] * 3
+    assert [line.get_transform() == ax.transData for line in ax.lines[:3]] == [True] * 3
     places = [bars.get_transform().transform((1, 0))[0] for bars in ax.collections]
     assert places[0] < places[1] == ax.transData.transform((1, 0))[0] < places[2]
 

@@ -521,8 +521,8 @@ class FacetResults(FacetViews):
         ----------
         %(ax)s
         kind : {"curve", "decision", "components", "families", "qq-between", "qq-within"}
-            ``"decision"`` shows the reliability against the counts of the facets, and
-            ``"components"`` each term's share of the variance. The others are those of
+            ``"decision"``, or ``"reliability"``, shows the reliability against the counts of the
+            facets, and ``"components"`` each term's share of the variance. The others are those of
             `ICCResults`; the data that they show still hold the effects of the facets.
         %(alpha)s
         method : str, optional
@@ -556,7 +556,7 @@ class FacetResults(FacetViews):
         if form is not None or fixed is not None:
             asked = self._asked(None, form, fixed)
             return asked.plot(ax, kind=kind, alpha=alpha, method=method, counts=counts)
-        if kind == "decision":
+        if kind in ("decision", "reliability"):
             return self._plot_decision(alpha, ax, counts, method)
         if counts is not None:
             raise ValueError(f'counts belongs to kind="decision", not to kind={kind!r}.')

@@ -12,12 +12,18 @@ from iccstats._display import parts, sentences, wording
 from iccstats._display.facts import Coefficient
 from iccstats._display.nouns import Noun, level_noun
 from iccstats._display.pen import Pen
+from iccstats._display.reliability_plot import (
+    MOST_LINES,
+    TARGET,
+    counts_to_plot,
+    reliability_curves,
+)
+from iccstats._display.shares_plot import variance_shares
 from iccstats._display.tables import Facts, Table
-from iccstats._formats import number
+from iccstats._formats import level, number
 from iccstats._results.interval import Interval
-from iccstats._results.measurement import change_interval
+from iccstats._results.measurement import change_interval, count_needed
 from iccstats._studies.facets import decisions as facet_decisions
-from iccstats._studies.facets import plots as facet_plots
 from iccstats._studies.facets.studies import Counts, DecisionStudies
 from iccstats._studies.facets.words import FacetCoefficient
 
@@ -151,19 +157,22 @@ class FacetViews(DecisionStudies):
     ) -> "Axes":
         shares = self._components(alpha, method)[["share", "share_low", "share_high"]]
         names, outcome = shares.index.tolist(), self._words.outcome or self.model.endog_names
-        return facet_plots.components(names, shares.to_numpy(), outcome, alpha, ax)
+        return variance_shares(names, shares.to_numpy(), outcome, alpha, ax)
 
     def _plot_decision(
         self, alpha: float, ax: "Axes | None", counts: Any = None, method: str | None = None
     ) -> "Axes":
-        plans = self._plans(self._counts_to_plot() if counts is None else counts)
+        needed = None
+        if len(self._study_counts) == 1 and not self.fixed:  # otherwise no one number answers
+            needed = count_needed(self._interval(alpha, method), TARGET)
+        plans = self._plans(self._counts_to_plot(needed) if counts is None else counts)
         facet, *others = plans
         along = np.unique(plans[facet])
         rests = list(itertools.product(*(dict.fromkeys(plans[name].tolist()) for name in others)))
-        if len(along) < 2 or len(rests) > facet_plots.MOST_LINES:
+        if len(along) < 2 or len(rests) > MOST_LINES:
             raise ValueError(
                 f"The plot needs at least two counts of the first facet, {facet!r}, and at most "
-                f"{facet_plots.MOST_LINES} combinations of the others; counts has {len(along)} and "
+                f"{MOST_LINES} combinations of the others; counts has {len(along)} and "
                 f"{len(rests)}. For any other counts, use decision_table."
             )
         lines, alpha = {}, probability("alpha", alpha)
@@ -177,7 +186,11 @@ class FacetViews(DecisionStudies):
         own = self._coefficient
         single = tuple(replace(each, count=1) for each in own.facets)
         what = replace(own, facets=single, n_replicates=1).label
-        return facet_plots.decision(along, lines, self._level_noun(facet).many, what, alpha, ax)
+        counted, studied = self._level_noun(facet), self._study_counts.get(facet)
+        interval = f"{level(alpha)} CI"
+        return reliability_curves(
+            along, lines, counted, what, interval, ax, studied=studied, needed=needed
+        )
 
     def _level_noun(self, name: str) -> Noun:
         nouns = {facet.name: facet.noun(self._words) for facet in self._coefficient.facets}
@@ -186,12 +199,12 @@ class FacetViews(DecisionStudies):
     def _counts_text(self, counts: Counts) -> str:
         return ", ".join(self._level_noun(name).counted(n) for name, n in counts.items())
 
-    def _counts_to_plot(self) -> dict[str, Any]:
+    def _counts_to_plot(self, needed: Interval | None) -> dict[str, Any]:
         """Vary the two random facets with the most levels, and keep the rest as in the study."""
         own = {name: round(n) for name, n in self._study_counts.items()}
         first, *others = sorted(own, key=lambda name: (name in self.fixed, -own[name]))
-        steps = np.geomspace(1, max(2 * own[first], 10), 40).round()
-        counts: dict[str, Any] = {first: np.unique(steps), **{name: own[name] for name in others}}
+        counts: dict[str, Any] = {first: counts_to_plot(own[first], needed)}
+        counts |= {name: own[name] for name in others}
         if others and others[0] not in self.fixed:
             counts[others[0]] = sorted({1, own[others[0]], 2 * own[others[0]]})
         return counts
