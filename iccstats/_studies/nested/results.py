@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from iccstats._arguments import choose
 from iccstats._designs.nested.design import Level
 from iccstats._designs.repeats import Repeats
 from iccstats._display import parts, sentences, wording
@@ -24,6 +25,7 @@ from iccstats._results.repeats import MeasuresRepeats, Within
 from iccstats._results.single import ICCResults
 from iccstats._storage import Record
 from iccstats._studies.nested.level import OneLevel
+from iccstats._studies.nested.plots import level_shares
 from iccstats._studies.nested.words import shares_sentence
 from iccstats._typing import Array
 
@@ -496,13 +498,21 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
 
     @quiet
     def plot(
-        self, ax: "Axes | None" = None, *, alpha: float = 0.05, method: str | None = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "shares",
+        alpha: float = 0.05,
+        method: str | None = None,
     ) -> "Axes":
-        """Draw both correlations with their intervals, and return the axes.
+        """Draw each level's share of the variance with its interval, and return the axes.
 
         Parameters
         ----------
         %(ax)s
+        kind : {"shares", "icc"}, default "shares"
+            The `shares` and what is left within inner groups, or a forest plot of the two ICCs.
+            For one level's data, use ``results[name].plot(kind="families")``.
         %(alpha)s
         method : str, optional
             The method of the intervals.
@@ -520,11 +530,13 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         >>> levels = icc.fit(datasets.load_oxide())
         >>> from matplotlib.figure import Figure
         >>> ax = levels.plot(Figure().subplots())
-        >>> [label.get_text() for label in ax.get_yticklabels()]
-        ['same lot', 'same wafer']
+        >>> ax.get_yticklabels()[0].get_text(), ax.texts[0].get_text()
+        ('between lots', '72.8% (40.7 to 92.6)')
 
-        Each row is the correlation of two observations that share that group.
+        Most of the variance lies between lots.
         """
+        if choose("kind", kind, ("shares", "icc")) == "shares":
+            return level_shares(self._levels, alpha, method, ax)
         intervals = [each._interval(alpha, method) for each in self._levels]
         labels = [f"same {each._words.group.one}" for each in self._levels]
         return forest_of(labels, self._levels, intervals, "ICC", ax)
