@@ -9,11 +9,11 @@ import pandas as pd
 from iccstats._arguments import choose
 from iccstats._designs.repeats import allows_ratio
 from iccstats._display.facts import Account, Coefficient, Quantity, Studied
-from iccstats._display.plots import evenly
 from iccstats._methods.credit import How
 from iccstats._notes import AssumptionWarning, DataError, Note, announce, silently
 from iccstats._numerics.agreement import ROUNDING, Differences, spread_grows
 from iccstats._numerics.limit_models import MODELS, fit_models
+from iccstats._numerics.thinning import evenly, thinned_pairs
 from iccstats._results.interval import Interval
 from iccstats._storage import known, not_kept
 from iccstats._studies.agreement.bands import Band, Line, Widening
@@ -52,11 +52,13 @@ def make_limits(
     labels: pd.Index | Array | None,
     has_replicates: bool = False,
     clusters: Array | None = None,
+    outlying: Array | None = None,
 ) -> LimitsOfAgreement:
     """The result for these differences. `pairs` are the points of its plot.
 
     `labels` and `clusters` hold the label and the cluster of each subject in the study. Without
-    the `readings`, the limits can only be flat, and `is_positive` speaks for those not kept.
+    the `readings`, the limits can only be flat, and `is_positive` speaks for those not kept. If
+    `pairs` are a sample, `outlying` has the extreme pairs that it lacks, which are only drawn.
     """
     if method is not None:
         _check_method(method, found, clusters)
@@ -101,6 +103,7 @@ def make_limits(
             )
         return noted(interval)
 
+    points = pairs if outlying is None else np.concatenate([pairs, outlying])
     return LimitsOfAgreement(
         bias=noted(flat.bias),
         lower=of_differences(flat.lower),
@@ -115,7 +118,7 @@ def make_limits(
         notes=tuple(notes),
         _outcome=outcome,
         _has_replicates=has_replicates,
-        _pairs=pairs[evenly(len(pairs), MOST_POINTS)],
+        _pairs=thinned_pairs(points, MOST_POINTS),
         _widening=flat.widening,
         _is_model_chosen=model is None,
         _limit_notes=tuple(notes[n_data_notes:]),

@@ -426,6 +426,8 @@ class LimitsOfAgreement(Record, InWords):
     def plot(self, ax: "Axes | None" = None, *, acceptable: float | str | None = None) -> "Axes":
         """Draw the Bland-Altman plot, with a band for each interval. Needs matplotlib.
 
+        Limits for the ratio are drawn as percentages of the second method.
+
         Parameters
         ----------
         %(ax)s
@@ -436,7 +438,7 @@ class LimitsOfAgreement(Record, InWords):
 
         See Also
         --------
-        at : The figures that are drawn.
+        at : The bias and the limits as differences, at any levels.
 
         Examples
         --------
@@ -445,7 +447,7 @@ class LimitsOfAgreement(Record, InWords):
         >>> icc = RaterICC(value="pressure", groups="person", rater="method", replicates=True)
         >>> limits = icc.fit(datasets.load_blood_pressure()).limits_of_agreement("J", "S")
         >>> limits.plot(Figure().subplots()).get_ylabel()
-        'J minus S'
+        'J minus S (% of S)'
         """
         remarks = []
         if self._has_replicates:
@@ -453,12 +455,14 @@ class LimitsOfAgreement(Record, InWords):
             remarks.append(f"Points are means of replicates; the limits are for single {values}.")
         if repeated := self._repeated_pairs:
             if len(self._pairs) < repeated.nobs:
-                remarks.append(f"{len(self._pairs):,} of {repeated.nobs:,} pairs are shown.")
+                remarks.append(f"{len(self._pairs):,} of {repeated.nobs:,} pairs {plots.THINNED}")
         elif len(self._pairs) < self.n_groups:
             subjects = self._words.group.counted(self.n_groups)
-            remarks.append(f"{len(self._pairs):,} of {subjects} are shown.")
+            remarks.append(f"{len(self._pairs):,} of {subjects} {plots.THINNED}")
         means = self._pairs.mean(axis=1)
-        levels = np.linspace(means.min(), means.max(), 50) if len(means) else np.zeros(1)
+        is_ratio = self.model == "ratio"
+        spaced = np.geomspace if is_ratio else np.linspace
+        levels = spaced(means.min(), means.max(), 50) if len(means) else np.zeros(1)
         drawn = None
         if acceptable is not None:
             bound = Acceptable.read(acceptable, required(self._readings))
@@ -470,9 +474,8 @@ class LimitsOfAgreement(Record, InWords):
             f"{level(self.bias.alpha)} confidence intervals",
         ]
         figures = self._at(levels)
-        return plots.bland_altman(
-            self._pairs, levels, figures, labels, self._names, self._words, remarks, drawn, ax
-        )
+        shown = self._pairs, levels, figures, labels, self._names, self._words, remarks, drawn
+        return plots.bland_altman(*shown, ax, in_percent=is_ratio)
 
     @property
     def _flat(self) -> Band:

@@ -147,6 +147,7 @@ class ComparesRaters:
             labels=self._subject_labels,
             has_replicates=bool(found.within),
             clusters=self._design.clusters,
+            outlying=panel.outlying_pairs(*places),
         )
 
     @property

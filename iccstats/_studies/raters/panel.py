@@ -7,6 +7,7 @@ import numpy as np
 
 from iccstats._data.read.labels import Labels
 from iccstats._designs import Design
+from iccstats._formats import label_text
 from iccstats._numerics.agreement import (
     ROUNDING,
     Differences,
@@ -15,6 +16,7 @@ from iccstats._numerics.agreement import (
     verdict,
 )
 from iccstats._numerics.shares import heavy_tails, kurtosis_score
+from iccstats._numerics.thinning import both_ends
 from iccstats._storage import Record
 from iccstats._typing import Array
 
@@ -153,6 +155,12 @@ class RaterPanel(Record):
     sums: PairSums | None = None
     is_positive: bool = False  # every rating has a logarithm
     replicates: RatedCells | None = None  # each rating, where whole cells hold means of several
+    outlying: RatedCells | None = None  # the extreme subjects that `cells` lacks, for plots
+
+    def outlying_pairs(self, first: int, second: int) -> Array | None:
+        """Two raters' means of the extreme subjects that `differences` leaves out."""
+        cells = self.outlying
+        return None if cells is None else cells.means[cells.shared(first, second)]
 
     @property
     def single_ratings(self) -> RatedCells | None:
@@ -186,7 +194,7 @@ def rater_panel(
     labels = tuple(raters.names.tolist())
     n_subjects, n_raters = len(subjects.names), len(labels)
     panel = RaterPanel(
-        tuple(map(str, labels)), levels, labels=labels, is_positive=bool(values.min() > 0)
+        tuple(map(label_text, labels)), levels, labels=labels, is_positive=bool(values.min() > 0)
     )
     cells = _cells(subjects.codes, raters.codes, values, n_raters, replicates)
     n_cells = len(cells.means)
@@ -203,8 +211,22 @@ def rater_panel(
         # Rounding an uneven step keeps the choice out of step with a rota of raters.
         shown[np.arange(0, n_subjects, n_cells / _FEW_CELLS + 0.382).astype(int)] = True
         sums = _pair_sums(cells, n_subjects, levels)
-        return replace(panel, cells=cells.take(np.flatnonzero(shown[cells.subjects])), sums=sums)
+        is_outlying = _are_extreme(cells, sums, levels, n_subjects) & ~shown
+        kept, outlying = (
+            cells.take(np.flatnonzero(each[cells.subjects])) for each in (shown, is_outlying)
+        )
+        return replace(panel, cells=kept, sums=sums, outlying=outlying)
     return replace(whole, cells=cells.take(np.arange(n_cells))) if n_cells <= _MOST_CELLS else panel
+
+
+def _are_extreme(cells: RatedCells, sums: PairSums, levels: Array, n_subjects: int) -> Array:
+    """Whether each subject has the lowest or the highest rating, or one far from its others."""
+    assert sums.sample is not None  # it holds every subject whose ratings are far apart
+    found = np.zeros(n_subjects, dtype=bool)
+    found[cells.subjects[[cells.means.argmin(), cells.means.argmax()]]] = True
+    for deviations in sums.sample.means - levels[:, None]:
+        found[sums.sample.subjects[both_ends(deviations, 20)]] = True
+    return found
 
 
 def _cells(

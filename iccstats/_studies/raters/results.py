@@ -15,12 +15,12 @@ from iccstats._designs.repeats import Repeats
 from iccstats._display import parts
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import Words, noun_in, noun_in_labels
-from iccstats._display.plots import evenly
 from iccstats._display.sentences import capitalised
 from iccstats._display.tables import Facts
 from iccstats._formats import correlation
 from iccstats._methods import Options, estimate
 from iccstats._notes import announce, quiet
+from iccstats._numerics.thinning import thinned_ranks
 from iccstats._results.interval import Interval
 from iccstats._results.pilot import Pilot
 from iccstats._storage import not_kept
@@ -230,7 +230,7 @@ class RaterResults(FormResults, ComparesRaters):
     def _plot_raters(self, alpha: float, ax: "Axes | None") -> "Axes":
         panel, design = self._raters("raters")
         shown = np.argsort(-panel.levels, kind="stable")[
-            evenly(len(panel.names), rater_plots.MOST_RATERS)
+            thinned_ranks(len(panel.names), rater_plots.MOST_RATERS, 10)
         ]
         errors = Levels(design.cells, design.subjects).bias_errors(shown)
         margins = (
