@@ -9,6 +9,7 @@ from scipy import optimize
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real
 from iccstats._display import trial_plots, wording
+from iccstats._formats import count_text
 from iccstats._notes import announce, quiet, silently
 from iccstats._planning.plan import StudyPlan, TrialPlan
 from iccstats._planning.sizes import family_sizes
@@ -358,13 +359,19 @@ class ClusterTrial(TrialPlans):
         >>> round(ClusterTrial(0.05, size=20).detectable_effect(30, sd=12), 1)
         2.8
         """
-        count, known = self._count(n_groups), self._information(self.rho)
+        count = self._count(n_groups)
         unit = Difference.of(-1 if self.alternative == "less" else 1, sd, None)
-        target, sign = self._target(power, unit), math.copysign(1, unit.effect)
+        effect = self._least_effect(count, unit, self._target(power, unit), self.rho)
+        announce(self._cautions(unit))
+        return sd * effect
+
+    def _least_effect(self, count: int, unit: Difference, target: float, rho: float) -> float:
+        """The smallest standardised difference in the direction of `unit` that has this power."""
+        known, sign = self._information(rho), math.copysign(1, unit.effect)
 
         def excess(log_effect: float) -> float:
             difference = unit._replace(effect=sign * math.exp(log_effect))
-            return self._power(count, difference, self.rho) - target
+            return self._power(count, difference, rho) - target
 
         low = high = -math.log(count * known) / 2  # about one standard error
         if (gap := excess(high + 100)) < 0:
@@ -377,9 +384,7 @@ class ClusterTrial(TrialPlans):
             high += 1
         while excess(low) > 0 and low > -100:
             low -= 1
-        effect = sign * math.exp(optimize.brentq(excess, low, high))
-        announce(self._cautions(unit))
-        return sd * effect
+        return sign * math.exp(optimize.brentq(excess, low, high))
 
     @quiet
     def plot(
@@ -393,7 +398,8 @@ class ClusterTrial(TrialPlans):
     ) -> "Axes":
         """Draw the power against the number of clusters, and return the axes. Needs matplotlib.
 
-        With a pilot, a band shows the power over its 95% interval for ρ.
+        Without ``effect`` or ``proportions``, it draws the `detectable_effect` instead. With a
+        pilot, a band shows the figure over the pilot's 95% interval for ρ.
 
         Parameters
         ----------
@@ -411,9 +417,11 @@ class ClusterTrial(TrialPlans):
         --------
         >>> from matplotlib.figure import Figure
         >>> from iccstats import ClusterTrial
-        >>> ClusterTrial(0.05, size=20).plot(Figure().subplots(), effect=0.25).get_xlabel()
-        'clusters in each arm'
+        >>> ClusterTrial(0.05, size=20).plot(Figure().subplots(), effect=0.25).get_ylabel()
+        'power to detect a difference of 0.25 SD'
         """
+        if effect is None and proportions is None:
+            return self._plot_effects(sd, power, ax)
         difference = Difference.of(effect, sd, proportions)
         target, rhos = self._target(power, difference), [self.rho, *self._limits()]
         needed = self._needed_count(difference, target)
@@ -423,7 +431,32 @@ class ClusterTrial(TrialPlans):
         counts = np.union1d(spread.round(), [needed]).astype(int)
         rows = [[self._power(int(count), difference, rho) for rho in rhos] for count in counts]
         powers = list(np.transpose(rows))
-        return trial_plots.power_curve(counts, rhos, powers, target, needed, self._counted, ax)
+        if difference.proportions:
+            text = "{:g}% against {:g}%".format(*(100 * each for each in difference.proportions))
+        else:
+            text = f"a difference of {effect:g} " + ("SD" if sd == 1 else f"(SD {sd:g})")
+        curve = counts, rhos, powers, target, needed, self._counted
+        return trial_plots.power_curve(*curve, ax, difference=text, assumed=self._assumed)
+
+    def _plot_effects(self, sd: float, power: float, ax: "Axes | None") -> "Axes":
+        unit = Difference.of(-1 if self.alternative == "less" else 1, sd, None)
+        target, rhos = self._target(power, unit), [self.rho, *self._limits()]
+        announce(self._cautions(unit))
+        counts = np.unique((max(self._fewest, 5) * np.geomspace(1, 10, 20)).round().astype(int))
+        effects = [
+            sd * np.abs([self._least_effect(int(count), unit, target, rho) for count in counts])
+            for rho in rhos
+        ]
+        curve = counts, rhos, effects, target, self._counted
+        return trial_plots.effect_curve(*curve, ax, is_standardised=sd == 1, assumed=self._assumed)
+
+    @property
+    def _assumed(self) -> str:
+        """What a plot says of the cluster size and the test."""
+        kind = f"{'mean ' if self._spread else ''}{self._words.group.one} size"
+        size = count_text(float(np.mean(self.size)))
+        sides = "two-sided" if self.alternative == "two-sided" else "one-sided"
+        return f"({kind} {size}, {sides} α = {self.alpha:g})"
 
 
 def _checked_size(size: Any, cv: Any) -> float | tuple[int, ...]:
