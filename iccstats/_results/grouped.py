@@ -12,6 +12,7 @@ from iccstats._arguments import probability
 from iccstats._display import wording
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen, Reportable
+from iccstats._formats import label_text
 from iccstats._methods import Options
 from iccstats._names import ColumnNames
 from iccstats._notes import announce, listing, quiet
@@ -574,9 +575,9 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
 
     def _name_of(self, label: Hashable) -> str:
         if isinstance(label, tuple):
-            return ", ".join(map(str, label))
+            return label_text(label)
         is_word = isinstance(label, str) and any(map(str.isalpha, label))
-        return str(label) if is_word else f"{self._by_name or self.by} {label}"
+        return str(label) if is_word else f"{self._by_name or self.by} {label_text(label)}"
 
     def _with(self, other: Comparable | None) -> list[Comparable]:
         return [self] if other is None else [self, other]

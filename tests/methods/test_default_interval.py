@@ -177,7 +177,7 @@ def test_the_summary_names_a_subject_that_causes_most_of_the_widening():
     table = pd.DataFrame(60 + 8 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 3)))
     table.iloc[17, 0] *= 2
     result = RaterICC(layout="wide").fit(table.rename(index="athlete {}".format))
-    assert "one subject ('athlete 17')" in " ".join(result.summary().as_text().split())
+    assert "one subject (athlete 17)" in " ".join(result.summary().as_text().split())
     conventional = result.conf_int_rho(method="mcgraw-wong")
     assert f"{conventional.low:.4f}" in result.summary().as_text()
     assert result.report().count("CI") == 1

@@ -19,7 +19,7 @@ from iccstats._display.pen import Pen, Reportable
 from iccstats._display.sentences import capitalised, named
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts, shortened
-from iccstats._formats import correlation, count_text, number
+from iccstats._formats import correlation, count_text, label_text, number
 from iccstats._methods.credit import How
 from iccstats._notes import Warned, announce, checking, quiet
 from iccstats._numerics.meta import Average
@@ -279,7 +279,7 @@ class MetaAnalysis(Record, Reportable):
         if frame.is_published.nunique() == 1:
             del columns["Interval"]
         rows = [
-            ForestRow(str(label), interval, cells)
+            ForestRow(label_text(label), interval, cells)
             for label, interval, *cells in zip(
                 self._labels, self._intervals, *columns.values(), strict=True
             )
