@@ -56,7 +56,7 @@ def test_data_plots_show_the_data():
 def test_large_samples_are_thinned_and_summaries_have_no_members():
     data = iccstats.simulate([3, 5] * 5000, 0.3)
     result = iccstats.AnovaICC(**LONG).fit(data)
-    assert "60 of 10,000" in result.plot(kind="families").get_xlabel()
+    assert "100 of 10,000" in result.plot(kind="families").get_xlabel()
     assert len(result.plot(kind="qq-within").lines[-1].get_ydata()) <= 2000
     table = data.groupby("group").value.agg(["count", "mean", "var"])
     with pytest.raises(ValueError, match="Fit on the rows"):
@@ -151,7 +151,8 @@ def test_a_forest_plot_gives_its_figures_as_text(given):
 
 
 def test_the_levels_of_a_nested_plot_have_their_own_sample_sizes():
-    ax = iccstats.NestedICC(value="Thickness", groups=["Lot", "Wafer"]).fit(load("oxide")).plot()
+    levels = iccstats.NestedICC(value="Thickness", groups=["Lot", "Wafer"]).fit(load("oxide"))
+    ax = levels.plot(kind="icc")
     assert texts(ax.texts)[-3:] == ["sample", "8 lots", "24 wafers"]
     assert ax.get_xlabel() == "ICC of Thickness, with its 95% CI"
 
@@ -209,7 +210,11 @@ def test_the_intervals_of_a_decision_plot_stand_apart():
     study = iccstats.FacetICC(value="Score", groups="Person", facets=["Task", "_panel"]).fit(data)
     counts = {"Task": [1, 2, 5], "_panel": [1, 4]}
     ax = study.plot(kind="decision", counts=counts)
-    assert texts(ax.get_legend().get_texts()) == ["1 level of _panel", "4 levels of _panel"]
+    assert texts(ax.get_legend().get_texts()) == [
+        "1 level of _panel",
+        "4 levels of _panel",
+        "this study: 3 tasks",
+    ]
     assert ax.get_xlabel() == "number of tasks averaged over"
     first, second = (bars.get_transform().transform((2, 0.5))[0] for bars in ax.collections)
     assert second - first > 3  # pixels
