@@ -45,6 +45,7 @@ from iccstats._results.likelihood import LikelihoodResults
 from iccstats._results.pooling import common_rho
 from iccstats._results.posterior import PosteriorResults
 from iccstats._results.single import ICCResults
+from iccstats._results.twins import heritability
 from iccstats._studies.agreement.limits import LimitsOfAgreement
 from iccstats._studies.agreement.regression import MethodRegression
 from iccstats._studies.agreement.two_columns import limits_of_agreement
@@ -131,6 +132,7 @@ __all__ = [
     "family_summaries",
     "from_published",
     "from_statsmodels",
+    "heritability",
     "icc_table",
     "limits_of_agreement",
     "meta_analysis",

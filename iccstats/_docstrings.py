@@ -219,6 +219,13 @@ digits : int, default 2
 @style
 style : {"medical", "apa"}, default "medical"
     ``"medical"`` prints 0.80 (95% CI 0.60 to 0.90), and ``"apa"`` prints .80, 95% CI [.60, .90].
+@part
+part : {"results", "methods"}, optional
+    Only the sentences for that section of a paper. By default the results come first, and then the
+    methods.
+@members
+members : str or (str, str), optional
+    What the members of a group are called, such as ``"patient"``, in a study without raters.
 @using
 method : str or None
     Any value that ``method`` takes for this result, such as ``"robust"`` or ``"conditional"``.
@@ -245,7 +252,7 @@ method : str, optional
 Returns
 -------
 str
-    The text. It ends with any warning that bears on the figures.
+    The text. Any warning that bears on the figures follows the results.
 @returns_axes
 Returns
 -------

@@ -26,6 +26,7 @@ from iccstats._designs.facets.cell_means import CellMeans
 from iccstats._designs.facets.replicates import fit_replicates, replicates_layout
 from iccstats._designs.linear.statistics import SizeTable
 from iccstats._display import wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Alternative, Quantity, SampleFacts, Studied
 from iccstats._display.nouns import Words, noun
 from iccstats._display.parts import Limits
@@ -68,17 +69,17 @@ class StoredQuantity(Quantity):
 
     @property
     def label(self) -> str:
-        return self.text if self.factor == 1 else f"{self.factor:g} times the {self.text}"
+        return self.multiple(self.text)
 
-    def sentences(self, pen: Pen, interval: Limits, account: Account) -> list[str]:
+    def sentences(self, pen: Pen, interval: Limits, account: Account) -> Draft:
         return self._around(f"The estimate of {self.label} was {pen.with_span(interval, '')}")
 
-    def test_sentences(self, outcome: str) -> list[str]:
+    def test_sentences(self, outcome: str) -> Draft:
         return self._around(f"A test of the hypothesis that {self.text} gave {outcome}")
 
-    def _around(self, finding: str) -> list[str]:
+    def _around(self, finding: str) -> Draft:
         sample = f", from {self.sample}" if self.sample else ""
-        return [f"{finding}{sample}.", f"Method: {self.title}."]
+        return Draft([f"{finding}{sample}."], [f"Method: {self.title}."])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +197,7 @@ def _from_format_4(kind: Any, state: dict[str, Any]) -> tuple[Any, dict[str, Any
         state = dict(state)
         if needed := state.pop("robust_upper"):
             limit = "the upper limit of the robust interval"
-            state["remark"] = at_limit(Pen(), limit, needed, state["words"].group)
+            state["remark"] = at_limit(Pen(3), limit, needed, state["words"].group)
         return kind, state
     if kind in ("ModelInfo", "PublishedModel"):
         return kind, state | _names_in(state)

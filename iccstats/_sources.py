@@ -287,6 +287,12 @@ SOURCES: dict[str, Source] = {
         volume="35",
         pages="1292-1300",
     ),
+    "falconer": Source(
+        authors=(("Falconer", "D. S."),),
+        year=1960,
+        title="Introduction to Quantitative Genetics",
+        publisher="Oliver and Boyd",
+    ),
     "fleiss_1971": Source(
         authors=(("Fleiss", "J. L."),),
         year=1971,

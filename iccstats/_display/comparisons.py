@@ -1,8 +1,10 @@
 """The sentences of a report on several populations, written from their records."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from iccstats._display import sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import MOST_LISTED, Account, Quantity
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
@@ -42,17 +44,15 @@ def estimates_sentence(
     return " ".join(f"The {name} was {each}." for name, each in zip(names, found, strict=True))
 
 
-def estimator_sentence(pen: Pen, account: Account, *, with_figures: bool = False) -> str:
-    """Whose estimates a method rests on, if it has an estimator of its own."""
+def estimator_sentence(pen: Pen, account: Account) -> str:
+    """The estimates that a method rests on, if it has an estimator of its own."""
     if account.estimator is None:
         return ""
-    estimates = f"the estimates of {pen.authors(account.estimator)}"
-    if not with_figures:
-        return f"These are {estimates}, on which the comparison rests."
     found = [
         f"{pen.figure(each.estimate)} {where(account, at)}"
         for at, each in enumerate(account.studied)
     ]
+    estimates = f"the estimates of {pen.authors(account.estimator)}"
     return f"The comparison rests on {estimates}, which were {joined(found)}."
 
 
@@ -71,42 +71,74 @@ def variances_sentence(pen: Pen, quantity: Quantity, account: Account) -> str:
 
 
 def samples_sentence(account: Account) -> str:
-    """The samples, and whether they hold the same groups."""
+    """The samples, and how many groups they share if they are paired."""
     group, studied = account.words.group, account.studied
+    samples = [each.sample for each in studied]
     each = [one.sample.in_words(one.words) for one in studied[: MOST_LISTED + 1]]
     is_alike = len(set(each)) == 1 and len(studied) <= MOST_LISTED
-    listed = "; ".join(f"{where(account, at)}, {one}" for at, one in enumerate(each))
+    shared = ""
     if account.pairing:
         n_shared, n_distinct = account.pairing
-        if any(one.sample.n_groups < n_distinct for one in studied):
-            samples = f": {listed}" if len(studied) <= MOST_LISTED else ""
-            return (
-                f"The samples were partly paired, with {n_shared:,} of {group.counted(n_distinct)} "
-                f"in {'both' if len(studied) == 2 else 'more than one'}{samples}."
-            )
-        same = each[0] if is_alike else group.counted(n_distinct)
-        return f"The samples were paired, with all estimates made in the same {same}."
+        if all(one.n_groups == n_distinct for one in samples):
+            same = each[0] if is_alike else group.counted(n_distinct)
+            return f"{'Both' if len(studied) == 2 else 'All'} estimates came from the same {same}."
+        both = "both" if len(studied) == 2 else "more than one"
+        shared = f" Of the {group.counted(n_distinct)}, {n_shared:,} were in {both}."
     if is_alike:
-        return f"The samples were treated as independent, and each had {each[0]}."
-    if len(studied) <= MOST_LISTED:
-        return f"The samples were treated as independent: {listed}."
-    groups = group.counted(sum(one.sample.n_groups for one in studied))
-    nobs = sum(one.sample.nobs for one in studied)
-    totals = f"{groups} and {nobs:,} observations in all"
-    return f"The samples were treated as independent, and had {totals}."
+        return f"Each sample had {each[0]}.{shared}"
+    if len(studied) == 2 and not all(one.is_plain and not one.n_clusters for one in samples):
+        return f"The first sample had {each[0]}, and the second had {each[1]}.{shared}"
+    groups = f"{joined([f'{one.n_groups:,}' for one in samples])} {group.many}"
+    if len(studied) > MOST_LISTED:
+        groups = f"{group.counted(sum(one.n_groups for one in samples))} in all"
+    member = account.words.member
+    whole = replace(samples[0], n_dropped=sum(one.n_dropped for one in samples))
+    details = [member.counted(round(sum(one.nobs for one in samples))), *whole.on_dropped(member)]
+    return f"The samples had {groups} ({'; '.join(details)}).{shared}"
 
 
-def difference_sentence(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> str:
-    """The difference with its interval and its method."""
-    name = f"difference ({name_of(account, 0)} minus {name_of(account, 1)})"
-    method = sentences.method_phrase(pen, account.how, "interval", quantity, account)
-    found = pen.with_span(interval, sentences.unit_of(quantity, account.words))
-    return f"{sentences.opening(quantity, name)} was {found}, by {method}."
+def shared_model(pen: Pen, quantity: Quantity, account: Account) -> str:
+    """The model of the samples, or each of their models, worded to follow "we used"."""
+    pairs = zip(quantity.coefficients, account.studied, strict=True)
+    own = {
+        replace(coefficient, estimator=account.estimator or coefficient.estimator).model(
+            pen, each.words, account.how
+        )
+        for coefficient, each in pairs
+    }
+    return joined(sorted(own))
 
 
-def difference_report(
-    pen: Pen, interval: Limits, quantity: Quantity, account: Account
+def methods(pen: Pen, noun: str, verb: str, quantity: Quantity, account: Account) -> list[str]:
+    """The model, and the "interval" or "test" by which the samples were "compared" or "pooled"."""
+    return [
+        f"We used {shared_model(pen, quantity, account)}.",
+        *on_comparison(pen, noun, verb, quantity, account),
+    ]
+
+
+def on_comparison(
+    pen: Pen, noun: str, verb: str, quantity: Quantity, account: Account, heavy: str = ""
 ) -> list[str]:
+    """The same without the model. `heavy` says which samples had heavy tails, if that is known."""
+    how = account.how
+    about = sentences.scope(how, noun, quantity, account)
+    samples = "samples" if account.pairing else "samples, taken as independent,"
+    return [
+        f"We {verb} the {samples} by {pen.method(how, noun)}.",
+        f"It {about}." if about else "",
+        *sentences.on_widening(pen, account, noun, heavy),
+    ]
+
+
+def difference_figure(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> str:
+    """The difference with its interval, as a sentence without its full stop."""
+    name = f"difference ({name_of(account, 0)} minus {name_of(account, 1)})"
+    found = pen.with_span(interval, sentences.unit_of(quantity, account.words))
+    return f"{sentences.opening(quantity, name)} was {found}"
+
+
+def difference_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> Draft:
     """Both estimates, their difference, and the samples."""
     first, second = _coefficients_in_full(quantity, account)
     one, other = (pen.figure(each.estimate) for each in account.studied)
@@ -116,86 +148,76 @@ def difference_report(
         places = where(account, 0), where(account, 1)
         opening = f"The {first} was {order} {places[0]} ({one}) than {places[1]} ({other})."
     low, high = interval
-    by_chance = "The interval includes 0, so the difference may be due to chance."
-    return [
-        opening,
-        estimator_sentence(pen, account),
-        difference_sentence(pen, interval, quantity, account),
-        by_chance if low < 0 < high else "",
-        *sentences.on_widening(pen, account),
-        samples_sentence(account),
-        *sentences.design_remarks(quantity, account),
-        *sentences.on_names(pen, quantity),
-    ]
+    by_chance = ", and may be due to chance" if low < 0 < high else ""
+    return Draft(
+        [
+            opening,
+            f"{difference_figure(pen, interval, quantity, account)}{by_chance}.",
+            samples_sentence(account),
+            *sentences.design_remarks(quantity, account),
+        ],
+        methods(pen, "interval", "compared", quantity, account),
+    )
 
 
-def common_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> list[str]:
+def common_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> Draft:
     """The estimates, the value that they are taken to share, and the samples."""
-    method = sentences.method_phrase(pen, account.how, "interval", quantity, account)
     found = pen.with_span(interval, sentences.unit_of(quantity, account.words))
-    return [
-        estimates_sentence(pen, quantity, account),
-        f"{sentences.opening(quantity, f'common {quantity.symbols}')}, assuming that the true "
-        f"values are equal, was {found}, by {method}.",
-        *sentences.on_widening(pen, account),
-        samples_sentence(account),
-        *sentences.design_remarks(quantity, account),
-        *sentences.on_names(pen, quantity),
-    ]
+    return Draft(
+        [
+            estimates_sentence(pen, quantity, account),
+            f"{sentences.opening(quantity, f'common {quantity.symbols}')}, assuming that the true "
+            f"values are equal, was {found}.",
+            samples_sentence(account),
+            *sentences.design_remarks(quantity, account),
+        ],
+        methods(pen, "interval", "pooled", quantity, account),
+    )
 
 
-def equality_sentence(
-    pen: Pen, outcome: str, hypothesis: str, alternative: str, quantity: Quantity, account: Account
-) -> str:
+def equality_sentence(outcome: str, hypothesis: str, alternative: str, account: Account) -> str:
     """The test of equality. `outcome` is its statistic and p-value, in words."""
-    symbols = {each.symbol for each in quantity.coefficients}
-    symbol = symbols.pop() if len(symbols) == 1 else "coefficient"
     equal = {
-        "rho": f"the {symbol} is",
-        "variance": "the variance is",
-        "both": f"the {symbol} and the variance are",
+        "rho": "equality",
+        "variance": "equal variances",
+        "both": "equal ICCs and equal variances",
     }[hypothesis]
-    among = "both" if len(account.studied) == 2 else f"all {len(account.studied):,}"
     against = {"greater": "larger", "less": "smaller"}.get(alternative)
     sided = f", against a {against} value {where(account, 0)}," if against else ""
-    null = f"that {equal} the same in {among} populations{sided}"
-    return sentences.test_sentence(pen, null, outcome, alternative, quantity, account)
+    return sentences.test_sentence(equal + sided, outcome, alternative, account)
 
 
 def pairs_sentence(pen: Pen, account: Account, alpha: float = 0.05) -> str:
     """Which of three or more populations differ from one another."""
     if not account.pairs:
         return ""
-    start = (
-        f"After the adjustment of {pen.authors('holm')} for {len(account.pairs)} pairwise "
-        f"comparisons,"
-    )
-    differing = [
-        f"{name_of(account, one)} and {name_of(account, other)} (adjusted {pen.p(pvalue)})"
-        for one, other, pvalue in account.pairs
-        if pvalue < alpha
-    ]
+    start = f"After the adjustment of {pen.authors('holm')},"
+    differing = [pair for pair in account.pairs if pair[2] < alpha]
     at_level = f"at the {level(1 - alpha)} level"
     if not differing:
         return f"{start} no two populations differed {at_level}."
     if len(differing) > _MOST_PAIRS_LISTED:
-        return f"{start} {len(differing)} pairs differed {at_level}."
-    these = "this pair" if len(differing) == 1 else "these pairs"
-    return f"{start} {these} differed {at_level}: {'; '.join(differing)}."
+        return f"{start} {len(differing)} of {len(account.pairs):,} pairs differed {at_level}."
+    listed = [
+        f"{name_of(account, one)} {'' if at else 'differed '}from {name_of(account, other)} "
+        f"({pen.p(pvalue)})"
+        for at, (one, other, pvalue) in enumerate(differing)
+    ]
+    return f"{start} {joined(listed)}."
 
 
 def equality_report(
     pen: Pen, outcome: str, hypothesis: str, alternative: str, quantity: Quantity, account: Account
-) -> list[str]:
+) -> Draft:
     """The estimates, the test of equality, and the samples."""
-    return [
-        estimates_sentence(pen, quantity, account),
-        estimator_sentence(pen, account),
-        variances_sentence(pen, quantity, account),
-        equality_sentence(pen, outcome, hypothesis, alternative, quantity, account),
-        *sentences.on_widening(pen, account, "test"),
-        pairs_sentence(pen, account),
-        samples_sentence(account),
-        *sentences.design_remarks(quantity, account),
-        *sentences.on_names(pen, quantity),
-    ]
+    return Draft(
+        [
+            estimates_sentence(pen, quantity, account),
+            variances_sentence(pen, quantity, account),
+            equality_sentence(outcome, hypothesis, alternative, account),
+            pairs_sentence(pen, account),
+            samples_sentence(account),
+            *sentences.design_remarks(quantity, account),
+        ],
+        methods(pen, "test", "compared", quantity, account),
+    )

@@ -3,12 +3,13 @@
 import math
 
 from iccstats._display import sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Quantity
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
 
 
-def count_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> list[str]:
+def count_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> Draft:
     """The number and its sample, the whole numbers to use, and the ICC that they come from."""
     [coefficient], [studied] = quantity.coefficients, account.studied
     words = studied.words
@@ -17,19 +18,22 @@ def count_report(pen: Pen, interval: Limits, quantity: Quantity, account: Accoun
         f"number of {coefficient.counted(words).many} needed for a mean with a reliability of "
         f"{pen.given(quantity.target)}"
     )
-    method = sentences.method_phrase(pen, account.how, "interval", quantity, account)
-    return sentences.named(
-        words,
-        f"{sentences.opening(quantity, name)} was {pen.with_span(interval, '')}, from "
-        f"{studied.sample.in_words(words)}.",
-        _whole_numbers(interval, quantity, account) if quantity.factor == 1 else "",
-        f"We applied the Spearman-Brown formula to the {coefficient.in_full(words).rstrip(',')}, "
-        f"which was {pen.figure(studied.estimate)}.",
-        *sentences.design_remarks(quantity, account),
-        f"We used {coefficient.model(pen, words, account.how)}, with {method}.",
-        *sentences.on_names(pen, quantity),
-        *sentences.on_few_raters(pen, quantity, account),
-        *sentences.on_widening(pen, account),
+    model = coefficient.model(pen, words, account.how)
+    return Draft(
+        sentences.named(
+            words,
+            f"The {coefficient.in_full(words)} was {pen.figure(studied.estimate)}, from "
+            f"{studied.sample.in_words(words)}.",
+            f"{sentences.opening(quantity, name)} was {pen.with_span(interval, '')}.",
+            *sentences.on_few_raters(pen, quantity, account),
+            _whole_numbers(interval, quantity, account) if quantity.factor == 1 else "",
+            *sentences.design_remarks(quantity, account),
+        ),
+        [
+            *sentences.on_method(pen, model, "interval", quantity, account),
+            "The number and its limits follow from the ICC by the Spearman-Brown formula.",
+            *sentences.on_widening(pen, account),
+        ],
     )
 
 

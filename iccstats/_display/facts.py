@@ -6,9 +6,10 @@ says how, from what and in whose words. A kind of study that has more to say sub
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
-from iccstats._display.nouns import Noun, Words, level_noun, noun
+from iccstats._display.draft import Draft
+from iccstats._display.nouns import Noun, Words, level_noun
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
@@ -62,16 +63,11 @@ class Coefficient(Record):
         """What the figure means, in sentences that follow it in a summary."""
         return f"This is the {self.in_full(words).rstrip(',')}."
 
-    @property
-    def named_by(self) -> str | None:
-        """The work that its symbol comes from, as a key of `_sources.SOURCES`."""
-        return None
-
     def name(self, words: Words) -> str:
         """Its name, with the outcome."""
         if self.n_averaged == 1:
             return f"intraclass correlation (ICC){words.of_outcome} within {words.group.many}"
-        mean = f"the mean of {count_text(self.n_averaged)} observations{words.of_outcome}"
+        mean = f"the mean of {words.member.counted(self.n_averaged)}{words.of_outcome}"
         return f"reliability of {mean} in one {words.group.one}"
 
     def qualifiers(self, words: Words) -> list[str]:
@@ -111,7 +107,7 @@ class Coefficient(Record):
 
     def counted(self, words: Words) -> Noun:
         """What there must be more of, to make a mean more reliable."""
-        return words.rater or noun("observation")
+        return words.rater or words.member
 
     def needs(self, words: Words, n: int) -> str:
         """So many of those, worded to follow "each subject needs"."""
@@ -147,6 +143,9 @@ class SampleFacts(Record):
     n_clusters: int | None = None
     outer_column: str | None = None
 
+    # Whether the numbers of groups and of observations are enough to tell samples apart.
+    is_plain: ClassVar[bool] = True
+
     def independent(self, words: Words) -> Noun:
         """What the groups are called that a jackknife leaves out one at a time."""
         return words.group
@@ -168,23 +167,28 @@ class SampleFacts(Record):
             )
             found = f"{groups}, each {each}"
         else:
-            found = f"{groups} with {noun('observation').ranging(least, most)} each"
-        return found + self.details(words, noun("observation"))
+            found = f"{groups} with {words.member.ranging(least, most)} each"
+        return found + self.details(words, words.member, with_total=least != most)
 
-    def details(self, words: Words, member: Noun, *more: str) -> str:
+    def details(self, words: Words, member: Noun, *, with_total: bool = True) -> str:
         """The total, and any rows that were left out, in parentheses."""
-        parts = [f"{member.counted(self.nobs)} in all", *more]
-        if self.n_repeated < self.n_groups:
-            groups = words.group.counted(self.n_groups)
-            parts.append(f"{self.n_repeated:,} of the {groups} had more than one")
-        return f" ({'; '.join([*parts, *self.on_dropped(member)])})"
+        parts = [f"{member.counted(self.nobs)} in all"] if with_total else []
+        if self.has_few_repeats:
+            parts.append(f"only {words.group.counted(self.n_repeated)} had more than one")
+        parts += self.on_dropped(member)
+        return f" ({'; '.join(parts)})" if parts else ""
+
+    @property
+    def has_few_repeats(self) -> bool:
+        """Whether the number of groups overstates, by half or more, what the ICC rests on."""
+        return 3 * self.n_repeated <= 2 * self.n_groups
 
     def on_dropped(self, member: Noun) -> list[str]:
         """A clause on the rows that were left out, if any were."""
         if not self.n_dropped:
             return []
-        were = f"{member.one} was" if self.n_dropped == 1 else f"{member.many} were"
-        return [f"{self.n_dropped:,} other {were} left out because of missing data"]
+        were = "was" if self.n_dropped == 1 else "were"
+        return [f"{member.counted(self.n_dropped)} with missing data {were} left out"]
 
     def only_some(self, n: int | None, words: Words, repeats: Noun) -> list[str]:
         """A sentence that only n of the groups had repeats, unless all or none of them did."""
@@ -222,11 +226,11 @@ class Quantity(Record):
     size: float | None = None
     target: float | None = None
 
-    def sentences(self, pen: Pen, interval: Limits, account: "Account") -> list[str] | None:
+    def sentences(self, pen: Pen, interval: Limits, account: "Account") -> Draft | None:
         """The report of an interval, where a kind of study writes its own."""
         return None
 
-    def test_sentences(self, outcome: str) -> list[str] | None:
+    def test_sentences(self, outcome: str) -> Draft | None:
         """The same for a test with this outcome."""
         return None
 
@@ -251,7 +255,13 @@ class Quantity(Record):
             label = f"{'difference in' if self.kind == 'difference' else 'common'} {label}"
         if self.names:
             label += f" ({' minus '.join(self.names)})"
-        return label if self.factor == 1 else f"{self.factor:g} times the {label}"
+        return self.multiple(label)
+
+    def multiple(self, name: str) -> str:
+        """A name, with the factor that the user multiplied the figure by."""
+        if self.factor == 1:
+            return name
+        return f"{'twice' if self.factor == 2 else f'{self.factor:g} times'} the {name}"
 
 
 @dataclass(frozen=True)
@@ -352,3 +362,8 @@ class Account(Record):
     def words(self) -> Words:
         """The words of the first population."""
         return self.studied[0].words
+
+    def described(self, words: Words) -> "Account":
+        """The same account, in these words wherever they are known."""
+        studied = (replace(each, words=words.over(each.words)) for each in self.studied)
+        return replace(self, studied=tuple(studied))

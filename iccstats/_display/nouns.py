@@ -137,7 +137,8 @@ class Words(Record):
     """In whose words a result is told. None stands for a word that is not known.
 
     `other_level` names the groups of the level that a nested result is not about. `cluster`
-    names what holds several groups that are not independent, as a patient holds two eyes.
+    names what holds several groups that are not independent, as a patient holds two eyes. `members`
+    names what a group holds, as a practice holds patients.
     """
 
     outcome: str | None = None
@@ -147,9 +148,12 @@ class Words(Record):
     name: str | None = None
     other_level: Noun | None = None
     cluster: Noun | None = None
+    members: Noun | None = None
 
     @classmethod
-    def given(cls, outcome: Any, unit: Any, groups: Any, rater: Any, name: Any) -> "Words":
+    def given(
+        cls, outcome: Any, unit: Any, groups: Any, rater: Any, name: Any, members: Any = None
+    ) -> "Words":
         """The arguments of ``described``, checked."""
         return cls(
             outcome=_checked_text("outcome", outcome),
@@ -157,6 +161,7 @@ class Words(Record):
             groups=checked_noun("groups", groups),
             rater=checked_noun("rater", rater),
             name=_checked_text("name", name),
+            members=checked_noun("members", members),
         )
 
     def over(self, others: "Words") -> "Words":
@@ -173,6 +178,11 @@ class Words(Record):
     def raters(self) -> Noun:
         """What a rater is called."""
         return self.rater or noun("rater")
+
+    @property
+    def member(self) -> Noun:
+        """What a member of a group is called."""
+        return self.members or noun("observation")
 
     @property
     def clusters(self) -> Noun:

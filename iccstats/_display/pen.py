@@ -1,18 +1,19 @@
 """How a report prints figures and citations, and which works it has cited."""
 
 from collections.abc import Iterable
+from copy import copy
 
 from iccstats._arguments import choose, whole
 from iccstats._display import wording
+from iccstats._display.draft import Draft
 from iccstats._display.parts import Limits
 from iccstats._formats import level
 from iccstats._methods.credit import How
 from iccstats._notes import quiet
 from iccstats._sources import SOURCES, bibliography
-from iccstats._version import __version__
 
 STYLES = ("medical", "apa")
-SOFTWARE = f"iccstats {__version__}"
+PERCENT = "percent"  # the unit of a percentage that we compute, as opposed to an outcome in %
 
 
 def interval_name(interval: Limits) -> str:
@@ -24,8 +25,8 @@ def interval_name(interval: Limits) -> str:
 class Pen:
     """Writes figures and citations in one style. `cited` collects the keys of the works.
 
-    A figure is taken to be a correlation unless it has a `unit`, which may be empty. Summaries
-    write with `cites=False`.
+    A figure is taken to be a correlation unless it has a `unit`, which may be empty. A figure in
+    `PERCENT` has one decimal less than others. Summaries write with `cites=False`.
     """
 
     def __init__(self, digits: int = 2, style: str = "medical", *, cites: bool = True) -> None:
@@ -36,10 +37,22 @@ class Pen:
 
     def figure(self, value: float, unit: str | None = None) -> str:
         """A figure with its unit. APA drops the zero before the point of a correlation."""
-        text = wording.figure(value, self.digits, in_units=unit is not None)
-        if unit:
-            return text + ("" if unit in ("%", "°") else " ") + unit
+        text = self.bare(value, unit)
+        if unit == PERCENT:
+            return f"{text}%"
+        return text + ("" if unit in ("%", "°") else " ") + unit if unit else text
+
+    def bare(self, value: float, unit: str | None = None) -> str:
+        """The same figure without its unit."""
+        digits = max(self.digits - 1, 0) if unit == PERCENT else self.digits
+        text = wording.figure(value, digits, in_units=unit is not None)
         return self._correlation(text) if unit is None else text
+
+    def with_digits(self, digits: int) -> "Pen":
+        """A pen with other decimals, whose citations count as this one's."""
+        other = copy(self)
+        other.digits = digits
+        return other
 
     def given(self, value: float, digits: int = 10) -> str:
         """A correlation that was given or assumed, with up to so many significant digits."""
@@ -51,17 +64,20 @@ class Pen:
 
     def limits(self, limits: Iterable[float], unit: str | None = None) -> str:
         """The ends of an interval, as in "0.47 to 0.76"."""
-        ends = [self.figure(end, unit and "") for end in limits]
+        ends = [self.bare(end, unit) for end in limits]
         return "[{}, {}]".format(*ends) if self.is_apa else "{} to {}".format(*ends)
 
     def with_span(self, interval: Limits, unit: str | None = None) -> str:
         """An estimate with its interval, as in "0.62 (95% CI 0.47 to 0.76)"."""
         name = interval_name(interval)
-        estimate = self.figure(interval.estimate, unit)
         if not interval.low <= interval.high:
-            return f"{estimate} (the {name} is empty)"
-        span = f"{name} {self.limits(interval, unit)}"
-        return f"{estimate}, {span}" if self.is_apa else f"{estimate} ({span})"
+            return f"{self.figure(interval.estimate, unit)} (the {name} is empty)"
+        return self.spanned(interval.estimate, interval, name, unit)
+
+    def spanned(self, estimate: float, limits: Iterable[float], name: str, unit: str | None) -> str:
+        """The same from plain figures, for an interval with this name."""
+        figure, span = self.figure(estimate, unit), f"{name} {self.limits(limits, unit)}"
+        return f"{figure}, {span}" if self.is_apa else f"{figure} ({span})"
 
     def then(self, word: str) -> str:
         """A word that follows `with_span`, after the comma that APA needs there."""
@@ -72,9 +88,9 @@ class Pen:
         text = wording.p_value(pvalue)
         return text.replace(" 0.", " .") if self.is_apa else text
 
-    def cite(self, *keys: str, remark: str = "") -> str:
+    def cite(self, *keys: str, is_adapted: bool = False) -> str:
         """Works in parentheses, after a space, as in " (Weir 2005)"."""
-        if not self._cites:
+        if not self._cites or not keys:
             return ""
         self.cited.update(keys)
         works = [SOURCES[key] for key in keys]
@@ -82,11 +98,7 @@ class Pen:
             each = sorted(f"{work.names('&')}, {work.year or 'n.d.'}" for work in works)
         else:
             each = [f"{work.names()} {work.year or ''}".strip() for work in works]
-        return f" ({', '.join(filter(None, ['; '.join(each), remark]))})"
-
-    def has_yet_to_cite(self, key: str) -> bool:
-        """Whether it writes citations, and has not written this one."""
-        return self._cites and key not in self.cited
+        return f" ({'adapted from ' if is_adapted else ''}{'; '.join(each)})"
 
     def authors(self, key: str) -> str:
         """A work as part of a sentence, as in "Koo and Li (2016)"."""
@@ -95,19 +107,21 @@ class Pen:
 
     def method(self, how: How, noun: str) -> str:
         """An interval or a test with its credit, as in "the exact F test (Wald 1947)"."""
-        remark = {
-            "published": "",
-            "adapted": f"as adapted in {SOFTWARE}",
-            "own": f"a method of {SOFTWARE}",
-            "textbook": f"as computed by {SOFTWARE}",
-        }[how.credit]
-        return f"the {how.name} {noun}".rstrip() + self.cite(*how.sources, remark=remark)
+        if how.basis:
+            name = f"{'an' if noun.startswith('i') else 'a'} {noun} that {how.basis}"
+        else:
+            name = f"the {how.name} {noun}".rstrip()
+        return name + self.credit(how)
+
+    def credit(self, how: How) -> str:
+        """The works that a method comes from, in parentheses after a space."""
+        return self.cite(*how.sources, is_adapted=how.credit == "adapted")
 
 
 class Reportable:
     """Something with a ``report``, which is written by `_write`."""
 
-    def _write(self, pen: Pen) -> str:
+    def _write(self, pen: Pen) -> Draft:
         """The report with its default arguments."""
         raise NotImplementedError
 

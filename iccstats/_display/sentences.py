@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 
+from iccstats._display.draft import Draft
 from iccstats._display.facts import DERIVED, MOST_LISTED, Account, Coefficient, Quantity
 from iccstats._display.nouns import Noun, Words
 from iccstats._display.parts import Limits
-from iccstats._display.pen import Pen
+from iccstats._display.pen import PERCENT, Pen
 from iccstats._display.wording import joined
 from iccstats._formats import level
-from iccstats._methods.credit import How
+from iccstats._methods.credit import CONDITIONAL, How
 from iccstats._methods.measurement import change_factor
 
 _PREPOSITIONS = {"after", "at", "before", "by", "during", "in", "on", "under", "with", "without"}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
-PROPORTIONAL = "the error was closer to a fixed percentage of the value than to a fixed amount"
+PROPORTIONAL = "the error was closer to a fixed percentage than to a fixed amount"
 ENOUGH_RATERS = 10  # from this many, the conventional interval holds for other raters too
 
 
@@ -53,7 +54,7 @@ def unit_of(quantity: Quantity, words: Words) -> str | None:
 
 def opening(quantity: Quantity, name: str) -> str:
     """The subject of a sentence, with the factor that the user multiplied it by."""
-    return f"The {name}" if quantity.factor == 1 else f"{quantity.factor:g} times the {name}"
+    return f"The {name}" if quantity.factor == 1 else capitalised(quantity.multiple(name))
 
 
 def figure_sentence(pen: Pen, interval: Limits, quantity: Quantity, words: Words) -> str:
@@ -74,24 +75,54 @@ def figure_sentence(pen: Pen, interval: Limits, quantity: Quantity, words: Words
     return f"{opening(quantity, coefficient.qualified(name, qualifiers))} was {found}"
 
 
-def method_phrase(pen: Pen, how: How, noun: str, quantity: Quantity, account: Account) -> str:
-    """The method with its credit, and whom it is about."""
+def scope(how: How, noun: str, quantity: Quantity, account: Account) -> str:
+    """What a method does not assume and whom it is about, worded to follow "it". Often nothing."""
     is_robust = how.assumes_normality is False and not how.is_widened
     clauses = ["does not assume normality"] if is_robust else []
     levels = quantity.coefficients[0].levels(account.words)
-    if how.about == "these":
-        is_one = len(account.studied) == 1
-        studied = f"is limited to the {_kinds(levels)} that were studied"
-        clauses.append(f"is about {at_hand(quantity, account)} only" if is_one else studied)
-    elif how.about == "others":
+    is_conventional = how.about == "conventional" and _fewest(levels) < ENOUGH_RATERS
+    if how.about == "others":
         fixed = [each.many for each in quantity.coefficients[0].fixed_levels(account.words)]
         others = f" and the {joined(fixed)} as fixed" if fixed else ""
         clauses.append(f"treats the {_random_kinds(quantity, account)} as a random sample{others}")
-    elif how.about == "conventional" and len(account.studied) > 1:
-        clauses.append("rests on the conventional F ratio for absolute agreement")
-    elif how.about == "conventional" and noun != "test" and 0 < _fewest(levels) < ENOUGH_RATERS:
-        clauses.append(f"applies to {at_hand(quantity, account)} and not to others")
-    return pen.method(how, noun) + (f", which {' and '.join(clauses)}" if clauses else "")
+    elif len(account.studied) > 1 and (how.about == "these" or is_conventional):
+        clauses.append(f"applies only to the {_kinds(levels)} that were studied")
+    elif how.about == "these" or (is_conventional and levels and noun != "test"):
+        clauses.append(f"applies to {at_hand(quantity, account)} only")
+    return " and ".join(clauses)
+
+
+def on_method(pen: Pen, model: str, noun: str, quantity: Quantity, account: Account) -> list[str]:
+    """The model, if there is one to name, and the interval or the test with whom it is about."""
+    about = scope(account.how, noun, quantity, account)
+    if model and about and not account.how.basis:
+        return [f"We used {model}.", *on_scope(pen, noun, quantity, account)]
+    method = pen.method(account.how, noun)
+    return [
+        f"We used {model}, with {method}." if model else f"We used {method}.",
+        f"It {about}." if about else "",
+        _on_conditional(pen, account),
+    ]
+
+
+def on_scope(pen: Pen, noun: str, quantity: Quantity, account: Account) -> list[str]:
+    """The interval or the test with whom it is about, and any second interval."""
+    how = account.how
+    about = scope(how, noun, quantity, account)
+    if not about:
+        return [f"We used {pen.method(how, noun)}.", _on_conditional(pen, account)]
+    # The citation is all that a reviewer needs to find the conventional method.
+    name = f"the {noun}{pen.credit(how)}" if how.name == "conventional" else pen.method(how, noun)
+    if account.conditional and how.about == "conventional":
+        both = f"The first interval{pen.credit(how)} and the second{pen.credit(CONDITIONAL)}"
+        return [f"{both} apply to {at_hand(quantity, account)} only."]
+    return [f"{capitalised(name)} {about}.", _on_conditional(pen, account)]
+
+
+def _on_conditional(pen: Pen, account: Account) -> str:
+    if account.conditional is None:
+        return ""
+    return f"The conditional interval is adapted from {pen.authors('patnaik')}."
 
 
 def _fewest(levels: Sequence[tuple[float, Noun]]) -> float:
@@ -117,7 +148,7 @@ def at_hand(quantity: Quantity, account: Account) -> str:
 def on_widening(pen: Pen, account: Account, noun: str = "interval", rows: str = "") -> list[str]:
     """Why the "interval", "intervals" or "test" was widened, or else why it should have been.
 
-    `rows` says where in a table that is so.
+    `rows` says where in a table, or in which of several samples, that is so.
     """
     how, doubt = account.how, account.doubt
     studied = account.studied[doubt.position if doubt else 0]
@@ -137,7 +168,7 @@ def on_widening(pen: Pen, account: Account, noun: str = "interval", rows: str = 
         "clusters": f"the {words.group.many} of one {words.clusters.one} may be alike",
     }[doubt.kind]
     if len(account.studied) > 1 and not is_clustered:
-        finding += f" {where(account, doubt.position)}"
+        finding += f" {rows or where(account, doubt.position)}"
     elif rows and is_clustered:
         action += f" {rows}"
     elif rows:
@@ -153,7 +184,7 @@ def on_widening(pen: Pen, account: Account, noun: str = "interval", rows: str = 
 
 def on_long_interval(quantity: Quantity, account: Account) -> list[str]:
     """Why a few raters make an interval long, if it is meant for others like them."""
-    if account.how.about != "others":
+    if account.how.about != "others" or account.conditional is None:
         return []
     kinds = _random_kinds(quantity, account)
     name = f"{account.how.name} interval"
@@ -168,11 +199,8 @@ def on_few_raters(pen: Pen, quantity: Quantity, account: Account, found: str = "
     if (conditional := account.conditional) is None:
         return []
     found = found or pen.limits(conditional.figures, unit_of(quantity, account.words))
-    return [
-        *on_long_interval(quantity, account),
-        f"For {at_hand(quantity, account)} only, {pen.method(conditional.how, 'interval')} was "
-        f"{found}.",
-    ]
+    kinds = _kinds(quantity.coefficients[0].levels(account.words))
+    return [f"With the {kinds} taken as fixed, the conditional interval was {found}."]
 
 
 def design_remarks(quantity: Quantity, account: Account) -> list[str]:
@@ -196,65 +224,52 @@ def _said_of(account: Account, positions: list[int], remark: str) -> str:
     return _placed(places, remark)
 
 
-def on_names(pen: Pen, quantity: Quantity) -> list[str]:
-    """The source of the coefficients' symbols, unless the report has cited it by now."""
-    symbols: dict[str, list[str]] = {}
-    for each in quantity.coefficients:
-        if each.named_by and pen.has_yet_to_cite(each.named_by):
-            symbols.setdefault(each.named_by, []).append(each.symbol)
-    return [
-        f"The notation {joined(list(dict.fromkeys(own)))} is that of {pen.authors(key)}."
-        for key, own in symbols.items()
-    ]
-
-
-def on_percentage(pen: Pen, quantity: Quantity, account: Account, alpha: float) -> list[str]:
+def on_percentage(pen: Pen, quantity: Quantity, account: Account, alpha: float) -> Draft:
     """The error as a percentage, where it is proportional to the level."""
     cv = account.percentage
     if cv is None or quantity.kind not in ("sem", "mdc", "repeatability") or quantity.factor != 1:
-        return []
+        return Draft([])
 
     def times(factor: float) -> str:
-        span = f"{level(alpha)} CI {pen.limits([factor * cv.low, factor * cv.high], '%')}"
-        estimate = pen.figure(factor * cv.estimate, "%")
-        return f"{estimate}, {span}" if pen.is_apa else f"{estimate} ({span})"
+        limits = factor * cv.low, factor * cv.high
+        return pen.spanned(factor * cv.estimate, limits, f"{level(alpha)} CI", PERCENT)
 
-    interval = "a widened chi-square" if cv.is_widened else "a chi-square"
-    found = [
-        f"{capitalised(PROPORTIONAL)}: the root mean square coefficient of variation was "
-        f"{times(1)}, with {interval} interval."
-    ]
+    found = f"{capitalised(PROPORTIONAL)}: the coefficient of variation (CV) was {times(1)}"
     if quantity.kind != "sem":
         name = f"MDC{level(1 - quantity.level)[:-1]}" if quantity.kind == "mdc" else quantity.label
-        found.append(f"As a percentage, the {name} was {times(change_factor(quantity.level))}.")
-    return found
+        found += f", and the {name} {times(change_factor(quantity.level))}"
+    interval = "a jackknife-widened chi-square" if cv.is_widened else "a chi-square"
+    return Draft([f"{found}."], [f"The CV is a root mean square, with {interval} interval."])
 
 
-def interval_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> list[str]:
+def interval_report(pen: Pen, interval: Limits, quantity: Quantity, account: Account) -> Draft:
     """The figure and its sample, the method, and what other methods add."""
     [coefficient], [studied] = quantity.coefficients, account.studied
-    words = studied.words
-    method = method_phrase(pen, account.how, "interval", quantity, account)
+    words, model = studied.words, ""
     derived = DERIVED.get(quantity.kind)
-    has_symbol = derived is None or not derived.in_units
     if derived is None:
-        method = f"{coefficient.model(pen, words, account.how)}, with {method}"
+        model = coefficient.model(pen, words, account.how)
     elif derived.source:
-        method = f"the definition of {pen.authors(derived.source)}, with {method}"
+        model = f"the definition of {pen.authors(derived.source)}"
     elif not derived.in_units:
         icc = f"the {coefficient.label} of {pen.figure(studied.estimate)}"
-        method = f"{icc} and {_sizes_phrase(quantity)}, with {method}"
-    return named(
-        words,
-        *coefficient.preface(pen, words),
-        *on_percentage(pen, quantity, account, interval.alpha),
-        f"{figure_sentence(pen, interval, quantity, words)}, from "
-        f"{studied.sample.in_words(words)}.",
-        *design_remarks(quantity, account),
-        f"We used {method}.",
-        *(on_names(pen, quantity) if has_symbol else []),
-        *on_few_raters(pen, quantity, account),
-        *on_widening(pen, account),
+        model = f"{icc} and {_sizes_phrase(quantity)}"
+    percentage = on_percentage(pen, quantity, account, interval.alpha)
+    return Draft(
+        named(
+            words,
+            *coefficient.preface(pen, words),
+            *percentage.results,
+            f"{figure_sentence(pen, interval, quantity, words)}, from "
+            f"{studied.sample.in_words(words)}.",
+            *on_few_raters(pen, quantity, account),
+            *design_remarks(quantity, account),
+        ),
+        [
+            *on_method(pen, model, "interval", quantity, account),
+            *on_widening(pen, account),
+            *percentage.methods,
+        ],
     )
 
 
@@ -266,33 +281,31 @@ def _sizes_phrase(quantity: Quantity) -> str:
 
 def test_report(
     pen: Pen, outcome: str, null: float, alternative: str, quantity: Quantity, account: Account
-) -> list[str]:
+) -> Draft:
     """The test of one coefficient. `outcome` is its statistic and p-value, in words."""
     [coefficient], [studied] = quantity.coefficients, account.studied
     words = studied.words
+    alternative = "greater" if account.is_on_bound else alternative
     sided = {"greater": ", against a larger value,", "less": ", against a smaller value,"}
-    hypothesis = f"that it is {pen.given(null)}{sided.get(alternative, '')}"
-    return named(
-        words,
-        f"The {coefficient.in_full(words)} was {pen.figure(studied.estimate)}, from "
-        f"{studied.sample.in_words(words)}.",
-        *design_remarks(quantity, account),
-        test_sentence(pen, hypothesis, outcome, alternative, quantity, account),
-        *on_names(pen, quantity),
-        *on_widening(pen, account, "test"),
+    hypothesis = f"the hypothesis that it is {pen.given(null)}{sided.get(alternative, '')}"
+    model = coefficient.model(pen, words, account.how)
+    return Draft(
+        named(
+            words,
+            f"The {coefficient.in_full(words)} was {pen.figure(studied.estimate)}, from "
+            f"{studied.sample.in_words(words)}.",
+            test_sentence(hypothesis, outcome, alternative, account),
+            *design_remarks(quantity, account),
+        ),
+        [*on_method(pen, model, "test", quantity, account), *on_widening(pen, account, "test")],
     )
 
 
-def test_sentence(
-    pen: Pen, hypothesis: str, outcome: str, alternative: str, quantity: Quantity, account: Account
-) -> str:
-    """The hypothesis, the method and its outcome."""
-    method = method_phrase(pen, account.how, "test", quantity, account)
-    is_two_sided = alternative == "two-sided" and len(account.studied) <= 2
-    sided = " (two-sided)" if is_two_sided and not account.how.is_bayesian else ""
-    if account.is_on_bound:
-        sided = " (one-sided, because it cannot be negative)"
-    return f"We tested the hypothesis {hypothesis}{sided} by {method}, and found {outcome}."
+def test_sentence(hypothesis: str, outcome: str, alternative: str, account: Account) -> str:
+    """The hypothesis, and the outcome of its test."""
+    sided = "two-sided " if alternative == "two-sided" else "one-sided "
+    has_sides = len(account.studied) <= 2 and not account.how.is_bayesian
+    return f"A {sided if has_sides else ''}test of {hypothesis} gave {outcome}."
 
 
 def capitalised(text: str) -> str:

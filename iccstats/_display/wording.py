@@ -44,9 +44,9 @@ def cautions(notes: Iterable[str]) -> list[str]:
     return [f"Caution: {finding}" for finding in dict.fromkeys(findings)]
 
 
-def paragraph(*sentences: str, notes: Iterable[str] = ()) -> str:
-    """The sentences that are not empty, followed by the cautions among the notes."""
-    return " ".join(filter(None, [*sentences, *cautions(notes)]))
+def paragraph(*sentences: str) -> str:
+    """The sentences that are not empty."""
+    return " ".join(filter(None, sentences))
 
 
 def escaped(text: str) -> str:

@@ -15,12 +15,12 @@ from iccstats._storage import Record
 class How(Record):
     """A method, as a report names and credits it.
 
-    `name` goes before "interval" or "test". `sources` are keys of `_sources.SOURCES`. `credit` says
-    what those contain: all of the method ("published"), a simpler case of it ("adapted"), or none
-    of it ("own", and "textbook" for a method that needs no source). `about` is None unless the
-    answer depends on differences between raters. It then says whether it holds for "these" raters
-    or for "others" like them, or is "conventional". `is_widened` says that the method was widened
-    by a jackknife.
+    `name` goes before "interval" or "test". Where that name would tell a reviewer nothing, `basis`
+    says what the method does, worded to follow "a test that". `sources` are keys of
+    `_sources.SOURCES`, and `credit` is "adapted" if they contain only a simpler case of the method.
+    `about` is None unless the answer depends on differences between raters. It then says whether it
+    holds for "these" raters or for "others" like them, or is "conventional". `is_widened` says that
+    the method was widened by a jackknife.
     """
 
     name: str
@@ -31,6 +31,7 @@ class How(Record):
     is_bayesian: bool = False
     is_widened: bool = False
     allows_clusters: bool = False
+    basis: str = ""
 
     @property
     def title(self) -> str:
@@ -45,16 +46,16 @@ class How(Record):
 _ROBUST = How(
     "robust", ("arvesen_schmitz",), "adapted", assumes_normality=False, allows_clusters=True
 )
-CONDITIONAL = How("conditional", credit="own")
+CONDITIONAL = How("conditional", ("patnaik",), "adapted")
 _GILL = ("gill",)
 _HOWS = {
     "exact": How("exact F", ("wald_1940", "bhargava")),
-    "pivot": How("pivot", credit="own"),
+    "pivot": How("pivot"),
     "robust": _ROBUST,
     "jackknife": How("jackknife", ("arvesen_schmitz",), assumes_normality=False),
-    "profile": How("profile likelihood", credit="textbook"),
+    "profile": How("profile likelihood"),
     "adjusted-profile": How("adjusted profile likelihood", ("cox_reid",), "adapted"),
-    "mcgraw-wong": How("conventional", ("fleiss_shrout", "mcgraw_wong")),
+    "mcgraw-wong": How("conventional", ("mcgraw_wong",)),
     "conditional": CONDITIONAL,
     "mls": How("modified large-sample", ("ting",), "adapted"),
     "generalized": How("generalised pivot", ("weerahandi",), "adapted"),
@@ -65,7 +66,7 @@ _HOWS = {
         assumes_normality=None,
         allows_clusters=True,
     ),
-    "wald": How("Wald", credit="textbook"),
+    "wald": How("Wald"),
     "anova": How("ANOVA", ("donner",)),
     "f": How("F", ("bhandary_2011",)),
     "z": How("pooled z", ("young_bhandary",)),
@@ -75,14 +76,14 @@ _HOWS = {
     "score": How("score", _GILL),
     "w*": How("corrected likelihood ratio (w*)", ("skovgaard", *_GILL)),
     "w**": How("corrected likelihood ratio (w**)", ("skovgaard", *_GILL)),
-    "bootstrap": How("parametric bootstrap likelihood ratio", credit="own"),
+    "bootstrap": How("parametric bootstrap likelihood ratio"),
     "equal-tailed": How("equal-tailed credible", ("lee_kim",), "adapted", is_bayesian=True),
     "hpd": How("highest-density credible", ("lee_kim",), "adapted", is_bayesian=True),
     "posterior": How("reference posterior", ("lee_kim",), "adapted", is_bayesian=True),
     "brc": How("Bayesian reference criterion", ("lee_kim",), is_bayesian=True),
     "ibf": How("intrinsic Bayes factor", ("lee_kim",), is_bayesian=True),
     # These are for the standard error of measurement.
-    "chi-square": How("chi-square", credit="textbook"),
+    "chi-square": How("chi-square"),
     "satterthwaite": How("approximate chi-square", ("satterthwaite",)),
 }
 _ABOUT = {"conditional": "these", "robust": "these", "generalized": "others", "mls": "others"}
@@ -121,7 +122,7 @@ def _exact(how: How, design: Design, is_table: bool) -> How:
     if design.size_counts.largest % 1:  # only the mean size was published
         how = replace(how, name="approximate F")
     if is_table:
-        return replace(how, sources=("shrout_fleiss", "mcgraw_wong"))
+        return replace(how, sources=("mcgraw_wong",))
     if isinstance(design, MeansOnly):
         return replace(how, sources=("bhargava",))
     return replace(how, sources=("wald_1947",)) if design.is_adjusted else how
@@ -140,7 +141,9 @@ def how_of_error(method: str, design: Design) -> How:
         method = "chi-square"  # the error is one mean square, which has an exact interval
     elif method == "chi-square":
         method = "satterthwaite"
-    how = replace(_ROBUST, sources=(), credit="own") if method == "robust" else _HOWS[method]
+    how = _HOWS[method]
+    if method == "robust":
+        how = replace(how, sources=(), basis="rests on a jackknife of the log variance")
     return _with_scope(how, method, [design])
 
 
@@ -174,8 +177,22 @@ def _how_of_comparison(
     if how.name == "exact F":
         how = _HOWS["pivot"]
     name = f"paired {how.name}" if paired else how.name
-    how = replace(how, name=name, sources=(), credit="own")
+    own = [_how_of(each.default_method if method == "pivot" else method, each) for each in designs]
+    how = _combining(replace(how, name=name), own, paired)
     return _with_scope(how, designs[0].default_method if method == "pivot" else method, designs)
+
+
+def _combining(how: How, own: Sequence[How], paired: bool) -> How:
+    """The record of a method that combines the statistics behind the samples' `own` intervals."""
+    names = {each.name for each in own}
+    name = {"conventional": "F", "robust": "jackknife"}.get(own[0].name, own[0].name)
+    statistics = f"the {name} statistics" if len(names) == 1 else "the samples' statistics"
+    return replace(
+        how,
+        basis=("allows for the pairing and " if paired else "") + f"combines {statistics}",
+        sources=tuple(dict.fromkeys(source for each in own for source in each.sources)),
+        credit="adapted" if any(each.credit == "adapted" for each in own) else "published",
+    )
 
 
 def _with_scope(how: How, method: str, designs: Sequence[Design]) -> How:

@@ -3,21 +3,23 @@
 import numbers
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from iccstats._designs.resizing import choose_families
-from iccstats._display import wording
+from iccstats._display.draft import Draft
+from iccstats._display.nouns import Words, checked_noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._notes import Warned, quiet
 from iccstats._planning.plan_words import PlanFacts, plan_report
 from iccstats._planning.study import check_listed
 from iccstats._planning.trials.words import TrialFacts, trial_report
-from iccstats._storage import FORMAT, Record, restore
+from iccstats._storage import FORMAT, Record, not_kept, restore
 
 # Each distinct size in an arm, in rising order, with its number of clusters.
 SizeCounts = tuple[tuple[int, int], ...]
@@ -123,13 +125,14 @@ class StudyPlan(Record, Reportable):
         return f"{self.report()} {self._advice}".rstrip()
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a protocol: the size of the study, what it achieves, and what that assumes.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -147,17 +150,65 @@ class StudyPlan(Record, Reportable):
         Bhargava 1946). The power was calculated by iccstats ... from the exact formula for normal
         data.
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
-    def _write(self, pen: Pen) -> str:
+    def _write(self, pen: Pen) -> Draft:
         if isinstance(self._facts, PlanFacts):
-            sentences = plan_report(pen, self._facts, self.achieved)
+            draft = plan_report(pen, self._facts, self.achieved)
         elif isinstance(self._facts, TrialFacts):
-            sentences = trial_report(pen, self._facts, self.achieved)
+            draft = trial_report(pen, self._facts, self.achieved)
         else:
             before, after = self._words or (f"A study of {self.n_groups:,} groups achieves", ".")
-            sentences = [f"{before} {pen.figure(self.achieved)}{after}"]
-        return wording.paragraph(*sentences, notes=getattr(self, "notes", ()))
+            draft = Draft([f"{before} {pen.figure(self.achieved)}{after}"])
+        return draft.plus(notes=getattr(self, "notes", ()))
+
+    @quiet
+    def described(
+        self,
+        *,
+        outcome: str | None = None,
+        unit: str | None = None,
+        groups: Any = None,
+        rater: Any = None,
+        name: str | None = None,
+        members: Any = None,
+    ) -> Self:
+        """A copy whose report uses the words of your study.
+
+        For a nested design, ``groups`` may be a list with the nouns of the outer and the inner
+        level. For a trial, ``members`` or ``rater`` says what a cluster holds.
+
+        Parameters
+        ----------
+        %(described)s
+        %(members)s
+
+        Returns
+        -------
+        StudyPlan
+            The same plan. Words that are left out are kept.
+
+        See Also
+        --------
+        report : Sentences for a protocol.
+
+        Examples
+        --------
+        >>> from iccstats import n_groups_for_power
+        >>> plan = n_groups_for_power(0.3, sizes=4).described(groups="litter", members="pup")
+        >>> plan.report().partition(".")[0]
+        'The planned study has 22 litters with 4 pups each'
+        """
+        if self._facts is None:
+            raise not_kept("the facts that its report is written from")
+        outer = None
+        if isinstance(self._facts, PlanFacts) and self._facts.levels and isinstance(groups, list):
+            outer, groups = groups
+        words = Words.given(outcome, unit, groups, rater, name, members)
+        words = replace(words, other_level=checked_noun("groups", outer))
+        other = copy(self)  # unlike `replace`, this does not list the sizes of a trial's clusters
+        vars(other)["_facts"] = self._facts.described(words)
+        return other
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -184,6 +235,10 @@ class TrialPlan(StudyPlan):
         ``"n_groups"`` or ``"size"``.
     rho : float
         The correlation that was planned with.
+    design_effect : float
+        The variance of an arm's mean over that of as many independent individuals, before any
+        covariates. The clusters are weighted by their precision, so with unequal sizes it is below
+        that of `design_effect`, which is for the plain mean.
     rho_upper : float or None
         With a pilot, the upper limit of its 95% interval.
     at_upper : int or None
@@ -230,6 +285,14 @@ class TrialPlan(StudyPlan):
             tuple(chain.from_iterable(repeat(size, count) for size, count in arm))
             for arm in self._size_counts
         )
+
+    @property
+    def design_effect(self) -> float:
+        """How many times as many individuals the clusters make necessary, before any covariates."""
+        found = getattr(self._facts, "design_effect", None)
+        if found is None:
+            raise not_kept("its design effect")
+        return float(found)
 
     def _stored(self, name: str) -> Any:
         return None if name == "sizes" else getattr(self, name)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from iccstats._display import sentences
+from iccstats._display.draft import SOFTWARE, Draft
 from iccstats._display.facts import Account, Quantity, SampleFacts
 from iccstats._display.nouns import Words
-from iccstats._display.pen import SOFTWARE, Pen
+from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
 from iccstats._formats import level
 from iccstats._results.interval import Interval
@@ -62,7 +63,8 @@ class PlanFacts(Record):
     for an estimate. In a nested design the entries are the levels, and `levels` are the positions
     of those that must reach the goal. `alpha` is None for a test that has no level, `distribution`
     for normal data, and `n_samples` for a figure that comes from a formula. `may_widen` marks
-    the default method, which is widened in the samples that have heavy tails.
+    the default method, which is widened in the samples that have heavy tails. `name` opens the
+    report.
     """
 
     goal: str
@@ -78,6 +80,20 @@ class PlanFacts(Record):
     distribution: str | None
     n_samples: int | None
     may_widen: bool = False
+    name: str | None = None
+
+    def described(self, words: Words) -> "PlanFacts":
+        """The same facts in these words. In a nested design, `groups` names the inner groups."""
+        named, words = replace(self, name=words.name or self.name), replace(words, name=None)
+        if not self.levels:
+            return replace(named, account=self.account.described(words))
+        outer, inner = self.account.studied
+        of_outer = replace(words, groups=words.other_level, other_level=words.groups)
+        studied = (
+            replace(outer, words=of_outer.over(outer.words)),
+            replace(inner, words=words.over(inner.words)),
+        )
+        return replace(named, account=replace(self.account, studied=studied))
 
     @property
     def n_populations(self) -> int:
@@ -85,30 +101,25 @@ class PlanFacts(Record):
         return 1 if self.levels else len(self.assumed)
 
 
-def pilot_interval(pen: Pen, interval: Interval, where: str) -> str:
-    """The sentence that gives a pilot's estimate, its interval and the method."""
-    quantity, account = interval._records
-    method = sentences.method_phrase(pen, account.how, "interval", quantity, account)
-    return f"{where}, the {quantity.label} was {pen.with_span(interval)}, by {method}."
-
-
-def pilot_doubt(pen: Pen, interval: Interval) -> list[str]:
-    """The sentence on why a pilot's interval was widened, to follow those of `pilot_interval`."""
-    account = interval._records[1]
-    return sentences.on_widening(pen, replace(account, conditional=None))
-
-
-def plan_report(pen: Pen, facts: PlanFacts, achieved: float) -> list[str]:
-    """The size of the study, what it achieves, by which method, and under which assumptions."""
+def pilot_method(pen: Pen, account: Account, pilot: str) -> list[str]:
+    """The method of a pilot's interval, and why it was widened."""
     return [
-        _size(facts),
-        f"If {_truth(pen, facts)}, {_achievement(pen, facts, achieved)}.",
-        _method(pen, facts),
-        *sentences.on_names(pen, facts.quantity),
-        *_assumptions(pen, facts),
-        _calculation(facts),
-        *_doubts(pen, facts),
+        f"For {pilot}, we used {pen.method(account.how, 'interval')}.",
+        *sentences.on_widening(pen, replace(account, conditional=None)),
     ]
+
+
+def plan_report(pen: Pen, facts: PlanFacts, achieved: float) -> Draft:
+    """The size of the study, what it achieves, by which method, and under which assumptions."""
+    doubts = _doubts(pen, facts)
+    return Draft(
+        [
+            *sentences.named(Words(name=facts.name), _size(facts)),
+            f"If {_truth(pen, facts)}, {_achievement(pen, facts, achieved)}.",
+            *doubts.results,
+        ],
+        [_method(pen, facts), *_assumptions(pen, facts), _calculation(facts), *doubts.methods],
+    )
 
 
 def _size(facts: PlanFacts) -> str:
@@ -122,7 +133,7 @@ def _size(facts: PlanFacts) -> str:
     group, facts_of_each = account.words.group, [each.sample for each in account.studied]
     totals = [group.counted(sum(each.n_groups for each in facts_of_each))]
     if not any(isinstance(each, RandomSample) for each in facts_of_each):
-        totals.append(f"{sum(each.nobs for each in facts_of_each):,} observations")
+        totals.append(account.words.member.counted(sum(each.nobs for each in facts_of_each)))
     whole = f"{n} independent samples ({joined(totals)} in all)"
     if len(set(samples)) == 1:
         return f"The planned study has {whole}. Each has {samples[0]}."
@@ -170,15 +181,17 @@ def _achievement(pen: Pen, facts: PlanFacts, achieved: float) -> str:
 
 def _method(pen: Pen, facts: PlanFacts) -> str:
     kind = "test" if facts.goal == "power" else "interval"
-    method = sentences.method_phrase(pen, facts.account.how, kind, facts.quantity, facts.account)
+    method = pen.method(facts.account.how, kind)
     if facts.may_widen:
         method += ", widened if the data have heavy tails"
+    about = sentences.scope(facts.account.how, kind, facts.quantity, facts.account)
+    about = f" It {about}." if about else ""
     if facts.goal == "width" or facts.alpha is None:
-        return f"The analysis will use {method}."
+        return f"The analysis will use {method}.{about}"
     has_sides = facts.n_populations <= 2 and facts.hypothesis != "both"
     sided = "two-sided " if facts.alternative == "two-sided" else "one-sided "
-    test = f"a {sided if has_sides else ''}test at the {level(1 - facts.alpha)} level"
-    return f"The analysis will use {test}: {method}."
+    at_level = f"{sided if has_sides else ''}at the {level(1 - facts.alpha)} level"
+    return f"The analysis will use {method}, {at_level}.{about}"
 
 
 def _assumptions(pen: Pen, facts: PlanFacts) -> list[str]:
@@ -245,14 +258,17 @@ def _calculation(facts: PlanFacts) -> str:
     return f"The {facts.goal} was estimated by {SOFTWARE} from {studies}{data}."
 
 
-def _doubts(pen: Pen, facts: PlanFacts) -> list[str]:
-    found = []
+def _doubts(pen: Pen, facts: PlanFacts) -> Draft:
+    found = Draft([])
     for at, assumed in enumerate(facts.assumed):
         if assumed.doubted is not None:
             where = f" {sentences.where(facts.account, at)}" if facts.n_populations > 1 else ""
-            found.append(pilot_interval(pen, assumed.doubted, f"In the pilot{where}"))
-            found += pilot_doubt(pen, assumed.doubted)
-    if found:
-        risk = "have less power" if facts.goal == "power" else "need a wider interval"
-        found.append(f"With such data, the study may {risk} than is stated here.")
-    return found
+            quantity, account = assumed.doubted._records
+            figure = f"the {quantity.label} was {pen.with_span(assumed.doubted)}"
+            found = found.plus(
+                [f"In the pilot{where}, {figure}."], pilot_method(pen, account, f"the pilot{where}")
+            )
+    if not found.results:
+        return found
+    risk = "have less power" if facts.goal == "power" else "need a wider interval"
+    return found.plus(methods=[f"With such data, the study may {risk} than is stated here."])

@@ -76,12 +76,14 @@ class RhoResults(RhoViews):
         groups: Any = None,
         rater: Any = None,
         name: str | None = None,
+        members: Any = None,
     ) -> Self:
         """A copy whose reports, summaries and plots use the words of your study.
 
         Parameters
         ----------
         %(described)s
+        %(members)s
 
         Returns
         -------
@@ -103,7 +105,7 @@ class RhoResults(RhoViews):
 
         The report also calls this a test-retest ICC.
         """
-        words = Words.given(outcome, unit, groups, rater, name)
+        words = Words.given(outcome, unit, groups, rater, name, members)
         return replace(self, _given_words=words.over(self._given_words))
 
     @quiet
@@ -475,6 +477,7 @@ class RhoResults(RhoViews):
         alpha: float = 0.05,
         method: str | None = None,
         style: str = "medical",
+        part: str | None = None,
     ) -> str:
         """Sentences for a paper, with the estimate, its interval, the method and the sample.
 
@@ -484,6 +487,7 @@ class RhoResults(RhoViews):
         %(alpha)s
         %(report_method)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -501,7 +505,7 @@ class RhoResults(RhoViews):
         random-effects model and the estimate of Bhargava (1946), with the exact F interval (Wald
         1940; Bhargava 1946).
         """
-        return self._write(Pen(digits, style), alpha, method)
+        return self._write(Pen(digits, style), alpha, method).text(part)
 
     @quiet
     def plot(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._display import wording
+from iccstats._display.draft import Draft
 from iccstats._display.nouns import Words
 from iccstats._display.pen import Pen, Reportable
 from iccstats._formats import label_text
@@ -419,6 +420,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         alpha: float = 0.05,
         method: str | None = None,
         style: str = "medical",
+        part: str | None = None,
     ) -> str:
         """Sentences for a paper, with each population's estimate and their comparison.
 
@@ -427,9 +429,10 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         %(digits)s
         %(alpha)s
         method : str, optional
-            The method of the comparison. By default it is ``"pivot"``, and the report adds the
-            robust test if the data are clearly not normal.
+            The method of the comparison. By default it is ``"pivot"``, widened if the data have
+            heavy tails.
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -446,7 +449,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         The intraclass correlation (ICC) of weight within litters was 0.46 (95% CI 0.07 to 0.89) for
         ...
         """
-        return self._write(Pen(digits, style), alpha, method)
+        return self._write(Pen(digits, style), alpha, method).text(part)
 
     @quiet
     def using(self, method: str | None) -> "GroupedResults":
@@ -484,6 +487,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         groups: Any = None,
         rater: Any = None,
         name: str | None = None,
+        members: Any = None,
     ) -> "GroupedResults":
         """A copy whose reports, summaries and plots use the words of your study.
 
@@ -493,6 +497,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         Parameters
         ----------
         %(described)s
+        %(members)s
 
         Returns
         -------
@@ -511,7 +516,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         >>> "11 children" in sexes.described(groups="child").report()
         True
         """
-        words = Words.given(outcome, unit, groups, rater, name)
+        words = Words.given(outcome, unit, groups, rater, name, members)
         each = replace(words, name=None)
         results = (replace(own, _given_words=each.over(own._given_words)) for own in self._results)
         return replace(self, _results=tuple(results), _by_name=words.name or self._by_name)
@@ -561,7 +566,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         lines, notes = self._views.answer(0.05)
         return wording.card(lines, self._views.sample, notes)
 
-    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> str:
+    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> Draft:
         return self._views.report(pen, alpha, method)
 
     @property

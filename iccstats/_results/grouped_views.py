@@ -1,11 +1,12 @@
 """The report, the summary and the notebook's card of several populations."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from iccstats._display import comparisons, sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import MOST_LISTED
 from iccstats._display.parts import limit_headers, observations
 from iccstats._display.pen import Pen
@@ -71,7 +72,7 @@ class GroupedViews:
             return []
         return [each._interval(alpha, own) for each in self.populations.values()]
 
-    def report(self, pen: Pen, alpha: float, method: str | None) -> str:
+    def report(self, pen: Pen, alpha: float, method: str | None) -> Draft:
         """Each population's estimate, and their comparison."""
         if len(self.populations) == 1:
             return self._first._write(pen, alpha, method)
@@ -79,37 +80,46 @@ class GroupedViews:
         quantity, account = test._records
         intervals = self._intervals(alpha, method)
         used = self._first._coefficient.model(pen, account.words, account.how)
+        heavy = [
+            sentences.where(account, at)
+            for at, each in enumerate(intervals)
+            if each._records[1].how.is_widened
+        ]
+        where = wording.joined(heavy) if heavy else ""
         if intervals:
-            hows = [each._records[1].how for each in intervals]
-            widened = [at for at, how in enumerate(hows) if how.is_widened]
-            ordered = sorted(hows, key=lambda how: how.is_widened)
-            methods = list(dict.fromkeys(pen.method(how, "interval") for how in ordered))
-            used += f", with {', or '.join(methods)}"
-            if 0 < len(widened) < len(hows):
-                used += " " + wording.joined([sentences.where(account, at) for at in widened])
-        each_alone = (
-            comparisons.estimates_sentence(pen, quantity, account, intervals),
-            f"For each population we used {used}.",
+            # The sentence on heavy tails accounts for the intervals that were widened.
+            how = min((each._records[1].how for each in intervals), key=lambda how: how.is_widened)
+            used += f", with {pen.method(how, 'interval')}"
+            # The works behind the intervals are not cited again for the test that combines them.
+            uncited = tuple(key for key in account.how.sources if key not in pen.cited)
+            account = replace(account, how=replace(account.how, sources=uncited))
+        each_alone = Draft(
+            [comparisons.estimates_sentence(pen, quantity, account, intervals)],
+            [f"We used {used}."],
+            self.notes,
         )
         if self._overlap:
             shared = (
                 f"The populations shared their {account.words.group.many}, so they were not "
                 "compared as independent samples."
             )
-            return wording.paragraph(*each_alone, shared, notes=self.notes)
+            widening = sentences.on_widening(pen, account, "interval", where) if heavy else []
+            return each_alone.plus([shared], widening)
         outcome = test._for_paper(pen)
-        return wording.paragraph(
-            *each_alone,
-            comparisons.estimator_sentence(pen, account, with_figures=True),
-            comparisons.difference_sentence(pen, difference, *difference._records)
-            if difference
-            else "",
-            comparisons.equality_sentence(pen, outcome, "rho", "two-sided", quantity, account),
-            *sentences.on_widening(pen, account, "test"),
-            comparisons.pairs_sentence(pen, account, alpha),
-            comparisons.samples_sentence(account),
-            *account.studied[0].sample.on_outer_column(),
-            notes=[*self.notes, *test.notes],
+        found = comparisons.equality_sentence(outcome, "rho", "two-sided", account)
+        if difference:
+            figure = comparisons.difference_figure(pen, difference, *difference._records)
+            found = f"{figure}, with {outcome}."
+        return each_alone.plus(
+            [
+                comparisons.estimator_sentence(pen, account),
+                found,
+                comparisons.pairs_sentence(pen, account, alpha),
+                comparisons.samples_sentence(account),
+                *account.studied[0].sample.on_outer_column(),
+            ],
+            comparisons.on_comparison(pen, "test", "compared", quantity, account, where),
+            test.notes,
         )
 
     def answer(self, alpha: float) -> tuple[list[str], list[str]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from iccstats._display import comparisons, sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Quantity
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import render
@@ -81,7 +82,7 @@ class TestResult(Record, Reportable):
         assert self._account is not None
         return self._quantity, self._account.value
 
-    def _sentences(self, pen: Pen) -> list[str]:
+    def _sentences(self, pen: Pen) -> Draft:
         outcome = self._for_paper(pen)
         if own := self._records[0].test_sentences(outcome):
             return own
@@ -89,17 +90,18 @@ class TestResult(Record, Reportable):
             return comparisons.equality_report(pen, outcome, null, self.alternative, *self._records)
         return sentences.test_report(pen, outcome, null, self.alternative, *self._records)
 
-    def _write(self, pen: Pen) -> str:
-        return wording.paragraph(*self._sentences(pen), notes=self._fit_notes + self.notes)
+    def _write(self, pen: Pen) -> Draft:
+        return self._sentences(pen).plus(notes=self._fit_notes + self.notes)
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a paper, with the hypothesis, the test, its outcome and the sample.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -117,7 +119,7 @@ class TestResult(Record, Reportable):
         (two-sided) by the exact F test (Wald 1940; Bhargava 1946), and found F(5, 24) = 4.60, p =
         0.009.
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
     @property
     def _tail(self) -> str:
@@ -162,7 +164,7 @@ class TestResult(Record, Reportable):
             ("Alternative", self._tail),
             *self._findings(),
         )
-        answer = wording.paragraph(*self._sentences(Pen(cites=False)))
+        answer = self._sentences(Pen(cites=False)).for_summary()
         return render(self.title, [answer], [table, *self._tables()], self.notes)
 
 

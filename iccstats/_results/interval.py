@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from iccstats._arguments import real
-from iccstats._display import comparisons, counts, sentences, wording
+from iccstats._display import comparisons, counts, sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Alternative, Quantity
 from iccstats._display.parts import limits_text
 from iccstats._display.pen import Pen, Reportable
@@ -160,13 +161,14 @@ class Interval(Record, Reportable):
         )
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a paper, with the estimate, the interval, its method and the sample.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -184,12 +186,12 @@ class Interval(Record, Reportable):
         random-effects model and the estimate of Bhargava (1946), with the exact F interval
         (Wald 1940; Bhargava 1946).
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
-    def _write(self, pen: Pen) -> str:
-        return wording.paragraph(*self._sentences(pen), notes=self._fit_notes + self.notes)
+    def _write(self, pen: Pen) -> Draft:
+        return self._sentences(pen).plus(notes=self._fit_notes + self.notes)
 
-    def _sentences(self, pen: Pen) -> list[str]:
+    def _sentences(self, pen: Pen) -> Draft:
         assert self._quantity is not None
         if own := self._quantity.sentences(pen, self, self._records[1]):
             return own
@@ -225,5 +227,5 @@ class Interval(Record, Reportable):
             ("Estimate", correlation(self.estimate)),
             (f"{level(self.alpha)} interval", limits_text(self)),
         )
-        answer = wording.paragraph(*self._sentences(Pen(cites=False)))
+        answer = self._sentences(Pen(cites=False)).for_summary()
         return render(f"Interval: {self.parameter}", [answer], [table], self.notes)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from iccstats._display import parts, sentences
+from iccstats._display import parts
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Coefficient
 from iccstats._display.pen import Pen
 from iccstats._display.tables import Facts
@@ -182,14 +183,15 @@ class LatentResults(CoefficientResults):
         adjusted = Coefficient(covariates=self.observed._covariates).qualifiers(self._words)
         return Coefficient.qualified(f"the ICC of the {self._values} themselves", adjusted)
 
-    def _observed_sentence(self, pen: Pen, alpha: float) -> str:
-        """The ICC on the observed scale, with its method."""
-        observed = self.observed._interval(alpha)
-        quantity, account = observed._records
-        method = sentences.method_phrase(pen, account.how, "interval", quantity, account)
-        return (
-            f"On the observed scale, {self._observed_name} was {pen.with_span(observed)}, "
-            f"by {method}."
+    def _sentences(self, pen: Pen, interval: Interval) -> Draft:
+        observed = self.observed._interval(interval.alpha)
+        method = pen.method(observed._records[1].how, "interval")
+        adjusted = Coefficient(covariates=self.observed._covariates).qualifiers(self._words)
+        name = Coefficient.qualified("the ICC", adjusted)
+        latent = super()._sentences(pen, interval)
+        return latent.plus(
+            [f"On the observed scale, {name} was {pen.with_span(observed)}."],
+            [f"The observed ICC is that of the {self._values} themselves, with {method}."],
         )
 
     def _warnings(self, interval: Interval) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from iccstats._data.reduce.family_labels import FamilyLabels
 from iccstats._designs.base import Nouns
 from iccstats._display import parts, sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import Parts
 from iccstats._display.tables import Facts, Table
@@ -52,11 +53,11 @@ class RhoViews(RhoInference, Reportable):
 
     # The report.
 
-    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> str:
+    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> Draft:
         interval = self._interval(alpha, method)
-        return wording.paragraph(*self._sentences(pen, interval), notes=self._warnings(interval))
+        return self._sentences(pen, interval).plus(notes=self._warnings(interval))
 
-    def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
+    def _sentences(self, pen: Pen, interval: Interval) -> Draft:
         return interval._sentences(pen)
 
     def _warnings(self, interval: Interval) -> list[str]:
@@ -71,6 +72,7 @@ class RhoViews(RhoInference, Reportable):
             wording.paragraph(
                 self._coefficient.meaning(self._words),
                 *self._coefficient.remarks(self._words),
+                *sentences.on_long_interval(*interval._records),
                 *sentences.on_few_raters(pen, *interval._records),
                 *sentences.on_widening(pen, interval._records[1]),
             ),
@@ -178,6 +180,11 @@ class RhoViews(RhoInference, Reportable):
         notes = [*self.notes, *interval.notes, *on_test]
         if self._design.base.heavy_tails == 0:  # the fit has looked, and found no cause for doubt
             notes = [note for note in notes if note != ASSUMES_NORMAL]
+        if (n_repeated := self._studied.sample.n_repeated) < self.n_groups:
+            notes.append(
+                f"Of the {self.n_groups:,} {nouns.groups}, {n_repeated:,} had more than one value. "
+                f"Only those show how the values of one {nouns.group} vary."
+            )
         if self.rho < 0:
             notes.append(
                 f"A negative ICC means that the {nouns.members} of one {nouns.group} are less "

@@ -17,7 +17,7 @@ from iccstats._table.averaging import average_trials
 from iccstats._table.batches import Figures, Job, batches
 from iccstats._table.descriptives import LEVEL, describe, presence
 from iccstats._table.frame import blocks, compute_figures, methods_used, row_notes
-from iccstats._table.outcomes import Outcomes
+from iccstats._table.outcomes import OR_UNCHECKED, Outcomes
 from iccstats._table.points import MOST_ROWS_KEPT, RowPoints, row_points
 from iccstats._table.repeats import CV, REPEATABILITY, repeat_figures
 from iccstats._typing import Array
@@ -27,6 +27,7 @@ _MOST_COMPARED = 60  # the rows in which the conditional interval is worked out 
 _NO_PERCENT = "there is no SEM% or CV, because the values are not all positive"
 _NO_LIMITS = "there are no limits of agreement, because fewer than two subjects have both ratings"
 # These are read even where no outcome could be estimated.
+_OF_VALUES = ("mean", "sd", "bias", "loa_", "ratio", "line_", "cv", "repeatability")
 _ALWAYS = ("rho", "low", "high", "var_within", "nobs", "bounded", "heavy_tails", "n_ratings")
 
 
@@ -75,6 +76,7 @@ def compute_reliability(outcomes: Outcomes, job: Job, average: bool) -> Computed
     names = outcomes.names.repeat(len(levels))
     table["note"], warnings = row_notes(fitted, names, job, len(levels))
     _add_errors(table)
+    _clear_refused(table)
     how = _how(table, levels, job)
     compared = np.zeros(0, dtype=bool)
     if how and how.about in ("conventional", "others"):
@@ -119,6 +121,14 @@ def _figures(level: Outcomes, job: Job, raters: list[Hashable], of_trials: Figur
         for name, column in found.items():
             table[name][block] = np.where(np.isinf(column), np.nan, column)
     return table
+
+
+def _clear_refused(table: Figures) -> None:
+    """Leave no figure in a row whose data were refused, since a code or a total distorts all."""
+    is_refused = np.array([reason.endswith(OR_UNCHECKED) for reason in table["reason"]], dtype=bool)
+    for name, column in table.items():
+        if name.startswith(_OF_VALUES) and column.dtype.kind == "f":
+            column[is_refused] = np.nan
 
 
 def _add_errors(table: Figures) -> None:

@@ -4,10 +4,13 @@ The expected text is in `sentences.txt`, under the name of each case. It was rea
 against the data. The figures themselves are tested against other sources elsewhere.
 """
 
+import pickle
 import re
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import iccstats
@@ -132,6 +135,22 @@ def schools(**true_iccs):
     return icc.fit(data).described(outcome="reading", groups="school")
 
 
+def twins():
+    samples = (iccstats.simulate([2] * 200, rho, rng=0) for rho in (0.7, 0.45))
+    return [BhargavaICC(**LONG).fit(each).described(outcome="height") for each in samples]
+
+
+def prescribing():
+    rng, doctor = np.random.default_rng(0), np.arange(60).repeat(20)
+    log_odds = rng.normal(-1, 0.7, 15)[doctor // 4] + rng.normal(0, 0.5, 60)[doctor]
+    visits = pd.DataFrame({"practice": doctor // 4, "doctor": doctor})
+    visits["prescribing"] = log_odds + rng.logistic(size=1200) > 0
+    icc = iccstats.NestedICC(
+        value="prescribing", groups=["practice", "doctor"], distribution="binomial"
+    )
+    return icc.fit(visits).described(members="patient")
+
+
 CASES = {
     "bhargava": batches,
     "anova": lambda: batches(iccstats.AnovaICC),
@@ -227,6 +246,8 @@ CASES = {
     "named, count": lambda: children()[1].n_for_reliability(0.9),
     "named, facets": lambda: facets().described(name="the left leg"),
     "named, nested": lambda: wafers().described(name="in the first plant"),
+    "heritability": lambda: iccstats.heritability(*twins()),
+    "latent levels": prescribing,
     "named, limits": lambda: devices(1).described(name="At rest"),
 }
 IN_APA = ["not normal", "agreement", "covariates, test", "sem", "limits", "two populations"]
@@ -246,6 +267,64 @@ def test_a_report_word_for_word(name, style):
     assert CASES[name]().report(style=style) == expected()[name, style]
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_a_report_is_its_two_parts_and_cites_iccstats_once(name):
+    thing = CASES[name]()
+    results, methods = (thing.report(part=part) for part in ("results", "methods"))
+    assert thing.report() == f"{results} {methods}"
+    assert (results.count("iccstats"), methods.count("iccstats")) == (0, 1)
+    assert not re.search(r"\bwe\b", results, re.I)
+    assert not re.search(r"% CI|\bp [=<]", methods)
+    assert len(re.findall(r"ICC\([123],[1k]\)", thing.report())) <= 1
+    assert not re.search(r"\w=|\w_\w|\(\)", thing.report())
+
+
+@pytest.mark.parametrize(
+    ("most", "names"),
+    [
+        (
+            60,
+            [
+                "bhargava",
+                "posterior",
+                "agreement",
+                "consistency",
+                "one-way ratings",
+                "sem, one-way",
+            ],
+        ),
+        (90, ["not normal", "covariates", "visits", "agreement of a mean", "replicates", "nested"]),
+        (110, ["two populations", "difference", "equality", "paired difference", "heritability"]),
+    ],
+)
+def test_reports_are_short(most, names):
+    lengths = {name: len(CASES[name]().report().split()) for name in names}
+    assert max(lengths.values()) <= most, lengths
+
+
+def test_a_wrong_part_is_refused():
+    with pytest.raises(ValueError, match="part must be one of 'results', 'methods'"):
+        batches().report(part="discussion")
+
+
+@pytest.mark.parametrize("name", ["bhargava", "binary", "counts", "published", "nested", "common"])
+def test_a_study_without_raters_has_no_words_about_them(name):
+    assert not re.search("rater|rating|rated", CASES[name]().report())
+
+
+def test_heritability_is_twice_the_difference():
+    identical, fraternal = twins()
+    difference = identical.conf_int_diff(fraternal, 0.1, paired=False)
+    found = iccstats.heritability(identical, fraternal, 0.1)
+    assert found.estimate == pytest.approx(2 * (identical.rho - fraternal.rho))
+    assert [*found] == [2 * difference.low, 2 * difference.high]
+    assert "Falconer, D. S. (1960)" in found.references()
+    assert pickle.loads(pickle.dumps(found)).report() == found.report()
+    assert "Twice the difference (the first sample minus" in (2 * difference).report()
+    with pytest.raises(TypeError, match="fraternal must be the result of a fit"):
+        iccstats.heritability(identical, 0.4)
+
+
 def test_every_expected_report_is_tested():
     assert [*expected()] == REPORTS
 
@@ -260,8 +339,8 @@ def test_a_test_that_is_called_one_sided_has_that_p_value():
 
 
 def test_the_source_of_a_forms_name_is_among_the_references():
-    assert "McGraw, K. O." in fitted("ICC1").references()
-    assert "McGraw" not in machines().repeatability().references()
+    assert "Shrout, P. E." in fitted("ICC1").references()
+    assert "Shrout" not in machines().repeatability().references()
 
 
 def test_a_grouped_report_gives_the_estimates_that_the_z_method_compares():
@@ -305,9 +384,7 @@ def test_a_list_of_all_terms_leaves_none_out():
     terms = ["group", "rater", "day", "group:rater", "group:day", "rater:day"]
     assert facets(terms=terms).report() == facets().report()
     terms = ["group", "rater", "group:rater", "group:day", "rater:day"]
-    assert (
-        "left out the term day, whose variance was taken to be 0." in facets(terms=terms).report()
-    )
+    assert "left out the term day." in facets(terms=terms).report()
 
 
 def test_several_variances_of_0_are_plural():

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import iccstats
-from iccstats._display.pen import SOFTWARE
+from iccstats._display.draft import SOFTWARE
 from iccstats._sources import SOURCES
 from tests.display.test_sentences import CASES
 from tests.methods.examples import EXAMPLES

@@ -27,6 +27,11 @@ class Form(NamedTuple):
         return self.name != self.model
 
     @property
+    def numbered(self) -> str:
+        """Shrout and Fleiss's own name, such as ICC(2,1) or ICC(3,k)."""
+        return f"ICC({self.name[3]},{self.name[4:] or 1})"
+
+    @property
     def is_two_way(self) -> bool:
         """Whether its model knows who gave each rating."""
         return self.model != "ICC1"
@@ -79,11 +84,8 @@ FORMS = {
     "ICC2k": _AGREEMENT._replace(name="ICC2k", alias="ICC(A,k)"),
     "ICC3k": _CONSISTENCY._replace(name="ICC3k", alias="ICC(C,k)"),
 }
-# The third spelling is Shrout and Fleiss's own, such as ICC(2,1) or ICC(3,k).
 _SPELLINGS = {
-    spelling: form
-    for name, form in FORMS.items()
-    for spelling in (name, form.alias, f"ICC({name[3]},{name[4:] or 1})")
+    spelling: form for name, form in FORMS.items() for spelling in (name, form.alias, form.numbered)
 }
 _CASELESS = {spelling.casefold(): form for spelling, form in _SPELLINGS.items()}
 

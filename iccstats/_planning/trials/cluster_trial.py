@@ -1,14 +1,16 @@
 """Power and sample size for a two-arm cluster randomised trial."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import optimize
 
 from iccstats._arguments import ALTERNATIVES, choose, probability, real
 from iccstats._display import trial_plots, wording
+from iccstats._display.nouns import Words
 from iccstats._formats import count_text
 from iccstats._notes import announce, quiet, silently
 from iccstats._planning.plan import StudyPlan, TrialPlan
@@ -17,7 +19,7 @@ from iccstats._planning.study import MOST_GROUPS
 from iccstats._planning.trials.pilot import plausible_rhos, trial_pilot
 from iccstats._planning.trials.plans import TrialPlans
 from iccstats._planning.trials.power import Difference, pair
-from iccstats._planning.trials.words import AtLimit
+from iccstats._planning.trials.words import AtLimit, for_trial
 from iccstats._storage import FORMAT, restore
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class ClusterTrial(TrialPlans):
         `MetaAnalysis` gives its average, and its prediction interval stands for the uncertainty.
     size : float or list of int
         The mean number of members in a cluster, or a list of sizes that is typical of both arms.
+        ``(40, 120)`` is a list of two sizes; for all sizes between them, give ``range(40, 121)``.
     cv : float, optional
         With a mean size, the standard deviation of the sizes over their mean.
     explained : (float, float), default (0, 0)
@@ -142,7 +145,50 @@ class ClusterTrial(TrialPlans):
         arguments = super().__reduce__()[1][2]
         if (pilot := arguments.pop("pilot")) is not None:
             arguments["rho"] = pilot
-        return restore, (FORMAT, "ClusterTrial", arguments)
+        words = {"_given_words": arguments.pop("_given_words")}  # this is no argument
+        return restore, (FORMAT, "ClusterTrial", arguments), words
+
+    @quiet
+    def described(
+        self,
+        *,
+        outcome: str | None = None,
+        unit: str | None = None,
+        groups: Any = None,
+        rater: Any = None,
+        name: str | None = None,
+        members: Any = None,
+    ) -> Self:
+        """A copy whose plans, messages and plot use the words of your trial.
+
+        ``groups`` is what a cluster is called, and ``members`` what it holds. A trial has no
+        raters, so ``rater`` also names the members.
+
+        Parameters
+        ----------
+        %(described)s
+        %(members)s
+
+        Returns
+        -------
+        ClusterTrial
+            The same trial. Words that are left out are kept, or taken from the pilot.
+
+        See Also
+        --------
+        n_groups : The plan, which has a report.
+
+        Examples
+        --------
+        >>> from iccstats import ClusterTrial
+        >>> trial = ClusterTrial(0.05, size=20).described(groups="practice", members="patient")
+        >>> trial.n_groups(effect=0.25).report().partition(" (")[0]
+        'With 26 practices per arm and 20 patients per practice'
+        """
+        words = for_trial(Words.given(outcome, unit, groups, rater, name, members))
+        other = copy(self)
+        vars(other)["_given_words"] = words.over(self._given_words)
+        return other
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The design of a cluster trial, and the power that follows from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class TrialModel(Record):
     alternative: str
     method: str | None = field(repr=False)
     pilot: Any = field(repr=False)
+    _given_words: Words = field(default=Words(), repr=False)
 
     # The arguments.
 
@@ -122,6 +123,12 @@ class TrialModel(Record):
     def _information(self, rho: float, size: float | None = None) -> float:
         sizes = self._sizes(size)
         return float(information(rho, sizes, self.cv or 0, self.explained, self.dropout))
+
+    def _design_effect(self, size: float | None) -> float:
+        """The variance of an arm's mean over that of as many independent individuals analysed."""
+        sizes = self._sizes(size)
+        known = information(self.rho, sizes, self.cv or 0, (0, 0), self.dropout)
+        return float(sizes.mean() * (1 - self.dropout) / known)
 
     def _noncentrality(self, count: int, difference: Difference, known: float) -> float:
         """The difference over its standard error, if each cluster tells `known` (equation 13.2)."""
@@ -222,7 +229,9 @@ class TrialModel(Record):
     @property
     def _words(self) -> Words:
         pilot = self._pilot
-        return pilot.words if pilot else Words(groups=noun("cluster"))
+        # The trial's outcome need not be the pilot's, and its name is not.
+        own = replace(pilot.words, outcome=None, name=None) if pilot else Words()
+        return self._given_words.over(own).over(Words(groups=noun("cluster")))
 
     @property
     def _counted(self) -> str:

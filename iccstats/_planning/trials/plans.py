@@ -56,6 +56,11 @@ class TrialPlans(TrialModel):
             finding = "The pilot is not known to have had a binary outcome."
             remedy = "Check that its ICC is that of the trial's 0/1 values, and not a latent one."
             notes.append(Note(finding, None, remedy))
+        if isinstance(self.size, tuple) and len(self.size) == len(set(self.size)) == 2:
+            least, most = sorted(self.size)
+            finding = f"size was read as two typical clusters, of {least:,} and of {most:,}."
+            remedy = f"For sizes spread evenly over that range, give range({least}, {most + 1})."
+            notes.append(Note(finding, None, remedy))
         upper = facts.upper
         return TrialPlan(
             count,
@@ -104,5 +109,7 @@ class TrialPlans(TrialModel):
             alternative=self.alternative,
             pilot=interval,
             upper=upper,
+            n_listed=len(sizes) if len(sizes) > 1 else None,
+            design_effect=self._design_effect(size),
             is_corrected=self._power(*trial) < self._formula_power(*trial),
         )

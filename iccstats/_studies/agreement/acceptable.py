@@ -69,7 +69,9 @@ class Acceptable(NamedTuple):
             totals += np.bincount(units[subjects], minlength=len(hits))
         return 100 * share_interval(hits, totals, alpha)
 
-    def verdict(self, pen: Pen, at: Callable[[Array], Array], means: Array, unit: str) -> str:
+    def verdict(
+        self, pen: Pen, at: Callable[[Array], Array], means: Array, second: str, unit: str
+    ) -> str:
         """Whether the limits, and their intervals, are acceptable over the range of the `means`."""
         levels = np.linspace(means.min(), means.max(), _N_LEVELS)
         _, lower, upper = at(levels)
@@ -91,9 +93,10 @@ class Acceptable(NamedTuple):
             return f" only at levels {' and '.join(ends)}"
 
         limits, intervals = where(lower[0], upper[0]), where(lower[1], upper[2])
+        bound = f"the acceptable difference of {self.text(second, unit)}"
         if limits is None:
-            return "The limits of agreement did not lie within it."
-        opening = f"The limits of agreement lay within it{limits}"
+            return f"The limits did not lie within {bound}."
+        opening = f"The limits lay within {bound}{limits}"
         if intervals is None:
             return f"{opening}, but their confidence intervals did not."
         if not intervals:

@@ -26,10 +26,10 @@ from iccstats._typing import Array
 REFUSED = "Limits of agreement cannot be computed"
 _MOST_RANKED = 10_000  # subjects, which are plenty to show that the spread grows
 _HOWS = {
-    "t": How("paired t", credit="textbook"),
+    "t": How("paired t"),
     "noncentral-t": How("exact noncentral t", ("carkeet",)),
     "mover": How("approximate MOVER", ("zou",)),
-    "robust": How("jackknife-widened", credit="own", assumes_normality=None),
+    "robust": How("jackknife-widened", assumes_normality=None),
 }
 _NOT_FLAT = "The differences change with the level, so flat limits do not suit the whole range."
 _METHODS = ("noncentral-t", "mover", "robust")

@@ -10,7 +10,7 @@ from iccstats._arguments import real
 from iccstats._display import sentences, wording
 from iccstats._display.facts import Studied
 from iccstats._display.nouns import Words
-from iccstats._display.pen import Pen
+from iccstats._display.pen import PERCENT, Pen
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
 from iccstats._formats import level, number
@@ -222,10 +222,10 @@ class LimitsOfAgreement(Record, InWords):
         bound = Acceptable.read(acceptable, readings)
         figures = bound.share(readings, self.bias.alpha)
         is_plain = readings.clusters is None and readings.counts.max() == 1
-        how = How("Wilson" if is_plain else "effective-sample-size Wilson", credit="textbook")
+        how = How("Wilson" if is_plain else "effective-sample-size Wilson")
         unit = (self._words.unit or "").replace("{", "{{").replace("}", "}}")
         name = f"share of pairs that agreed within {bound.text('{1}', unit)}"
-        return self._named(name, figures, "wilson", how, "%")
+        return self._named(name, figures, "wilson", how, PERCENT)
 
     @quiet
     def concordance(self) -> Interval:
@@ -257,7 +257,7 @@ class LimitsOfAgreement(Record, InWords):
             )
         means = on_means(readings, self._words).rstrip(",").replace("{", "{{").replace("}", "}}")
         name = "concordance correlation of {0} and {1}" + means.lstrip(",")
-        how = How("jackknife", credit="textbook")
+        how = How("jackknife")
         return self._named(name, figures, "jackknife", how, None, "lin")
 
     @quiet
@@ -305,7 +305,12 @@ class LimitsOfAgreement(Record, InWords):
 
     @quiet
     def report(
-        self, digits: int = 2, *, style: str = "medical", acceptable: float | str | None = None
+        self,
+        digits: int = 2,
+        *,
+        style: str = "medical",
+        part: str | None = None,
+        acceptable: float | str | None = None,
     ) -> str:
         """Sentences for a paper, with the bias, the limits, their intervals and the method.
 
@@ -313,6 +318,7 @@ class LimitsOfAgreement(Record, InWords):
         ----------
         %(digits)s
         %(style)s
+        %(part)s
         acceptable : float or str, optional
             The largest acceptable difference, or a percentage of the second method, as in "20%".
 
@@ -330,7 +336,7 @@ class LimitsOfAgreement(Record, InWords):
         >>> limits.report(digits=1).partition(", from")[0]
         'On average, J read pressure 11% lower than S (95% CI 14% to 8.7% lower)'
         """
-        return self._write(Pen(digits, style), acceptable)
+        return self._write(Pen(digits, style), acceptable).text(part)
 
     @quiet
     def described(

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iccstats._arguments import choose, generator, real
-from iccstats._display import sentences, wording
+from iccstats._display import sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Studied
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import render
@@ -137,13 +138,14 @@ class MethodRegression(Record, Reportable):
         )
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a paper, with the line and whether it shows a bias.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -159,7 +161,7 @@ class MethodRegression(Record, Reportable):
         >>> "Passing and Bablok" in limits.regression().report()
         True
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
     @quiet
     def summary(self) -> "Summary":
@@ -238,18 +240,17 @@ class MethodRegression(Record, Reportable):
         }
         return f"There was {findings[0 not in self.intercept, 1 not in self.slope]}."
 
-    def _write(self, pen: Pen) -> str:
+    def _write(self, pen: Pen) -> Draft:
         words = self._studied.words
-        written = sentences.named(
+        results = sentences.named(
             words,
             f"The regression of {' on '.join(self._names)}{on_means(self._readings, words)} had an "
             f"intercept of {pen.with_span(self.intercept, words.unit or '')}{pen.then('and')} a "
             f"slope of {pen.with_span(self.slope, '')}, from "
             f"{self._studied.sample.in_words(words)}.",
             self._finding,
-            self._on_method(pen),
         )
-        return wording.paragraph(*written, notes=self.notes)
+        return Draft(results, [self._on_method(pen)], self.notes)
 
     def _on_method(self, pen: Pen) -> str:
         if self.error_ratio is None:

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from iccstats._display import sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import Words
-from iccstats._display.pen import Pen, Reportable
+from iccstats._display.pen import PERCENT, Pen, Reportable
 from iccstats._formats import level
 from iccstats._results.interval import Interval
 from iccstats._studies.agreement.acceptable import Acceptable
@@ -102,7 +103,7 @@ class InWords(Reportable):
         )
         return middle, f"{low} to {high}"
 
-    def _write(self, pen: Pen, acceptable: float | str | None = None) -> str:
+    def _write(self, pen: Pen, acceptable: float | str | None = None) -> Draft:
         words, sample = self._words, self._sample_facts
         is_repeated = self._has_replicates or self._repeated_pairs
         single = f" for single {value_noun(words).many}" if is_repeated else ""
@@ -116,17 +117,18 @@ class InWords(Reportable):
         if self._is_model_chosen and self.model != "difference":
             better = "A line" if self._line else "Ratios"
             reason = f"{better} fitted better than flat limits, so we"
-        written = sentences.named(
+        results = sentences.named(
             words,
             f"{on_bias}, from {self._sample_in_words}.",
             *(sample.on_trials(words) if isinstance(sample, PairedSample) else []),
             f"The {self._share} limits of agreement{single} {on_limits}.",
             *([] if acceptable is None else self._on_acceptable(pen, acceptable)),
-            f"{reason} used the method of {self._method(pen)}{scale.get(self.model, '')}, and for "
-            f"each limit the {conventional.title}{credit}.",
-            self._on_widening(),
         )
-        return wording.paragraph(*written, notes=self.notes)
+        used = (
+            f"{reason} used the method of {self._method(pen)}{scale.get(self.model, '')}, and for "
+            f"each limit the {conventional.title}{credit}."
+        )
+        return Draft(results, [used, self._on_widening()], self.notes)
 
     def _findings(self, pen: Pen) -> tuple[str, str]:
         """A sentence on the bias, and the end of one on the limits."""
@@ -160,13 +162,11 @@ class InWords(Reportable):
         """Whether the limits are acceptable, and what share of the pairs was."""
         readings, words = required(self._readings), self._words
         bound = Acceptable.read(acceptable, readings)
-        share = Pen(max(pen.digits - 1, 0), "apa" if pen.is_apa else "medical").with_span(
-            self.share_within(acceptable), "%"
-        )
+        share = pen.with_span(self.share_within(acceptable), PERCENT)
         pairs = "pairs" if readings.are_paired else f"pairs of single {value_noun(words).many}"
+        levels = readings.points.mean(axis=1)
         return [
-            f"The acceptable difference was {bound.text(self._names[1], words.unit)}.",
-            bound.verdict(pen, self._at, readings.points.mean(axis=1), words.unit or ""),
+            bound.verdict(pen, self._at, levels, self._names[1], words.unit or ""),
             f"Of the {pairs}, {share}{pen.then('were')} within it.",
         ]
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from iccstats._display import sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Quantity, SampleFacts, Studied
 from iccstats._display.nouns import Words, noun
 from iccstats._display.parts import Limits
-from iccstats._display.pen import Pen, interval_name
+from iccstats._display.pen import PERCENT, Pen, interval_name
 from iccstats._methods.credit import How
 from iccstats._results.interval import Interval
 from iccstats._storage import known
@@ -80,19 +81,18 @@ class NamedFigure(Quantity):
 
     @property
     def label(self) -> str:
-        name = self.name.format(*self.names)
-        return name if self.factor == 1 else f"{self.factor:g} times the {name}"
+        return self.multiple(self.name.format(*self.names))
 
-    def sentences(self, pen: Pen, interval: Limits, account: Account) -> list[str]:
+    def sentences(self, pen: Pen, interval: Limits, account: Account) -> Draft:
         [studied] = account.studied
-        opening = f"The {self.label}" if self.factor == 1 else self.label
+        opening = sentences.opening(self, self.name.format(*self.names))
         source = pen.cite(self.source) if self.source else ""
-        return sentences.named(
+        results = sentences.named(
             studied.words,
             f"{opening}{source} was {pen.with_span(interval, self.unit)}, from "
             f"{studied.sample.in_words(studied.words)}.",
-            f"We used {pen.method(account.how, 'interval')}.",
         )
+        return Draft(results, [f"We used {pen.method(account.how, 'interval')}."])
 
 
 def named_interval(
@@ -131,9 +131,9 @@ def on_means(readings: Readings, words: Words) -> str:
 
 
 def relative(pen: Pen, ratio: float) -> str:
-    """A ratio, as in "7.1% higher". A percentage needs one decimal less than other figures."""
+    """A ratio, as in "7.1% higher"."""
     change = 100 * abs(ratio - 1) if abs(ratio - 1) > 1e-12 else 0.0
-    return f"{Pen(max(pen.digits - 1, 0)).figure(change, '%')} {'lower' if ratio < 1 else 'higher'}"
+    return f"{pen.figure(change, PERCENT)} {'lower' if ratio < 1 else 'higher'}"
 
 
 def relative_span(pen: Pen, ratio: Limits, than: str = "") -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from iccstats._designs.binary.links import LINKS
+from iccstats._display.draft import Draft
 from iccstats._display.pen import Pen
 from iccstats._display.tables import Facts
 from iccstats._results.interval import Interval
@@ -92,11 +93,10 @@ class BinaryResults(LatentResults):
         scale = self._design.measure
         return BinaryCoefficient(covariates=self._covariates, scale=scale, link=self.link)
 
-    def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
-        event = self._event_text if self.event is None else f"a value of {self._event_text}"
-        return [
-            *super()._sentences(pen, interval),
-            f"The event ({event}) occurred in {100 * self.prevalence:.3g}% of observations.",
-            self._observed_sentence(pen, interval.alpha),
-            TWO_SCALES,
-        ]
+    def _sentences(self, pen: Pen, interval: Interval) -> Draft:
+        event = "" if self.event is None or self.event == 1 else f" ({self.event})"
+        share = f"{100 * self.prevalence:.3g}% of {self._words.member.many}"
+        return super()._sentences(pen, interval).plus([f"The event{event} occurred in {share}."])
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        return [*super()._summary_notes(alpha), TWO_SCALES]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from iccstats._designs.counts.design import Counts
 from iccstats._designs.counts.sensitivity import depends_on_approximation
+from iccstats._display.draft import Draft
 from iccstats._display.pen import Pen
 from iccstats._display.tables import Facts
 from iccstats._formats import number
@@ -107,17 +108,17 @@ class CountResults(LatentResults):
             mean_exposure=float(exposure.mean()) if (exposure != 1).any() else None,
         )
 
-    def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
+    def _sentences(self, pen: Pen, interval: Interval) -> Draft:
         if not depends_on_approximation(self.var_between, self.mean_count, 1 / self.theta):
-            latent = super()._sentences(pen, interval)
-            return [*latent, self._observed_sentence(pen, interval.alpha)]
+            return super()._sentences(pen, interval)
         observed = self.observed._interval(interval.alpha)._sentences(pen)
         how = interval._records[1].how
         model = self._coefficient.model(pen, self._words, how)
-        return [
-            *observed,
-            f"On {self._design.measure}, the ICC was {pen.with_span(interval)}, by {model}, with "
-            f"{pen.method(how, 'interval')}.",
-            *self._coefficient.remarks(self._words),
-            OTHER_APPROXIMATIONS,
-        ]
+        return observed.plus(
+            [
+                f"On {self._design.measure}, the ICC was {pen.with_span(interval)}.",
+                *self._coefficient.remarks(self._words),
+                OTHER_APPROXIMATIONS,
+            ],
+            [f"The latent ICC comes from {model}, with {pen.method(how, 'interval')}."],
+        )

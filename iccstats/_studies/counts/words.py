@@ -21,10 +21,11 @@ class CountCoefficient(Coefficient):
 
     def model(self, pen: Pen, words: Words, how: How) -> str:
         return (
-            f"a {DISTRIBUTIONS[self.distribution]} mixed model fitted by maximum likelihood and "
-            f"the lognormal approximation of {pen.authors('nakagawa')}"
+            f"a {DISTRIBUTIONS[self.distribution]} mixed model and the lognormal "
+            f"approximation of {pen.authors('nakagawa')}"
         )
 
     def remarks(self, words: Words) -> list[str]:
+        mean = f"{self.mean_count:,.0f}" if self.mean_count >= 100 else f"{self.mean_count:.3g}"
         at = f", at the mean exposure of {self.mean_exposure:.4g}" if self.mean_exposure else ""
-        return [f"The latent ICC holds for the fitted mean count of {self.mean_count:,.4g}{at}."]
+        return [f"The latent ICC holds for a mean count of {mean}{at}."]

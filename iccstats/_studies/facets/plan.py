@@ -1,14 +1,16 @@
 """The cheapest design of a study with facets, as a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from iccstats._display import wording
-from iccstats._display.nouns import Noun, noun
+from iccstats._display.draft import Draft
+from iccstats._display.nouns import Noun, Words, noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._formats import correlation, count_text
 from iccstats._notes import quiet
 from iccstats._results.interval import Interval
-from iccstats._storage import Record
+from iccstats._storage import Record, known
 from iccstats._studies.facets.names import REPLICATES
 from iccstats._studies.facets.words import FacetCoefficient
 
@@ -59,13 +61,14 @@ class FacetPlan(Record, Reportable):
         )
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a protocol, with the design, its reliability, the method and the sample.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -81,9 +84,46 @@ class FacetPlan(Record, Reportable):
         >>> "(9 tasks × 4 raters per task)" in plan.report()
         True
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
-    def _write(self, pen: Pen) -> str:
+    @quiet
+    def described(
+        self,
+        *,
+        outcome: str | None = None,
+        unit: str | None = None,
+        groups: Any = None,
+        rater: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """A copy whose report uses the words of your study.
+
+        Parameters
+        ----------
+        %(described)s
+
+        Returns
+        -------
+        FacetPlan
+            The same plan. Words that are left out are kept.
+
+        See Also
+        --------
+        report : Sentences for a protocol.
+
+        Examples
+        --------
+        >>> from iccstats import FacetICC, datasets
+        >>> icc = FacetICC(value="Score", groups="Person", facets=["Task", "Rater"])
+        >>> plan = icc.fit(datasets.load_brennan()).cheapest_design(0.7, form="consistency")
+        >>> "15 measurements of each pupil" in plan.described(groups="pupil").report()
+        True
+        """
+        words = Words.given(outcome, unit, groups, rater, name)
+        account = known(self.reliability._records[1].described(words))
+        return replace(self, reliability=replace(self.reliability, _account=account))
+
+    def _write(self, pen: Pen) -> Draft:
         found = self.reliability
         quantity, account = found._records
         [coefficient], words = quantity.coefficients, account.words
@@ -104,17 +144,18 @@ class FacetPlan(Record, Reportable):
         counts = " × ".join(counted(name, n) for name, n in self.n.items())
         target = pen.given(self.target)
         shortfall = f"The interval reaches below {target}, so the design may fall short of it."
-        figure, *method = found._sentences(pen)
-        return wording.paragraph(
+        own = found._write(pen)
+        figure, *remarks = own.results
+        results = [
             f"The cheapest design for an estimated reliability of at least {target}{allowed} takes "
             f"{noun('measurement').counted(coefficient.n_values)} of each {words.group.one} "
             f"({counts}).",
             self._cost_sentence(nouns),
             figure,
             shortfall if found.low < self.target else "",
-            *method,
-            notes=found._fit_notes + found.notes,
-        )
+            *remarks,
+        ]
+        return replace(own, results=results)
 
     def _cost_sentence(self, nouns: dict[str, Noun]) -> str:
         if not self._costs:

@@ -366,9 +366,9 @@ class FacetResults(FacetViews):
         ----------
         %(alpha)s
         method : {"satterthwaite", "mls", "conditional", "generalized"}, optional
-            The default is the χ² interval on Satterthwaite's degrees of freedom, which CLSI EP05
-            prescribes. It is too short if much of the variance is that of a facet with few levels,
-            and ``"mls"`` is then safer.
+            With nested facets, the default is the χ² interval on Satterthwaite's degrees of
+            freedom, which CLSI EP05 prescribes. If a facet is crossed with the subjects, that
+            interval can be too short, and the default is ``"mls"``.
 
         %(returns_interval)s
 
@@ -468,6 +468,7 @@ class FacetResults(FacetViews):
         method: str | None = None,
         n: Any = None,
         style: str = "medical",
+        part: str | None = None,
     ) -> str:
         """Sentences for a paper, with Φ and G, their intervals, the method and the sample.
 
@@ -480,6 +481,7 @@ class FacetResults(FacetViews):
             The counts of a decision study to report besides a single measurement. By default they
             are the study's own, rounded.
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -501,7 +503,7 @@ class FacetResults(FacetViews):
 
         That is the coefficient for the mean of each person's twelve scores.
         """
-        return self._write(Pen(digits, style), alpha, method, n)
+        return self._write(Pen(digits, style), alpha, method, n).text(part)
 
     @quiet
     def plot(

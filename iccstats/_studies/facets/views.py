@@ -9,6 +9,7 @@ import pandas as pd
 
 from iccstats._arguments import probability
 from iccstats._display import parts, sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Coefficient
 from iccstats._display.nouns import Noun, level_noun
 from iccstats._display.pen import Pen
@@ -48,7 +49,7 @@ class FacetViews(DecisionStudies):
 
     def _write(
         self, pen: Pen, alpha: float = 0.05, method: str | None = None, n: Any = None
-    ) -> str:
+    ) -> Draft:
         planned = self._own_counts if n is None else self._asked(n, None, None)._counts
         words, own = self._words, self._interval(alpha, method)
         studies = [self._both_forms(counts) for counts in ([{}, planned] if planned else [{}])]
@@ -59,10 +60,14 @@ class FacetViews(DecisionStudies):
             for asked in forms:
                 name = f"the {asked._coefficient.title}" if is_single else asked._coefficient.symbol
                 each.append(f"{name} was {pen.with_span(asked._interval(alpha, method))}")
-            unit = first.repeated(words) if is_single else f"for {first.mean(words)}"
-            found.append(f"{sentences.capitalised(unit)}, {', and '.join(each)}.")
+            figures = ", and ".join(each)
+            if is_single:
+                unit = first.repeated(words, words.of_outcome)
+                found.append(f"{sentences.capitalised(figures)}, {unit}.")
+            else:
+                found.append(f"For {first.mean(words)}, {figures}.")
         adjusted = Coefficient(covariates=self._covariates).qualifiers(words)
-        components = Coefficient.qualified(f"the variance components{words.of_outcome}", adjusted)
+        components = Coefficient.qualified("the variance components", adjusted)
         # Only absolute agreement depends on how the facets' levels differ.
         agreements = [
             asked._interval(alpha, method)
@@ -70,25 +75,29 @@ class FacetViews(DecisionStudies):
             for asked in forms
             if asked.form == "agreement"
         ]
-        quantity, account = (agreements or [own])[0]._records
-        written = sentences.named(
+        long = [each for each in agreements if each._records[1].conditional]
+        quantity, account = (long or agreements or [own])[0]._records
+        sample = self._studied.sample
+        results = sentences.named(
             words,
-            f"We estimated {components} by REML in a generalizability study{pen.cite('brennan')}, "
-            f"from {self._studied.sample.in_words(words)}.",
-            *self._studied.sample.remarks(words),
             *found,
+            *self._on_few_levels(pen, long),
+            f"The study had {sample.in_words(words)}.",
+            *sample.remarks(words),
             *self._coefficient.remarks(words),
-            *self._studied.sample.on_outer_column(),
-            f"We used {sentences.method_phrase(pen, account.how, 'interval', quantity, account)}.",
-            *self._on_few_levels(pen, agreements),
-            *sentences.on_widening(pen, account, "intervals"),
+            *sample.on_outer_column(),
         )
+        methods = [
+            f"We estimated {components} by REML in a generalizability study{pen.cite('brennan')}.",
+            *sentences.on_scope(pen, "interval", quantity, account),
+            *sentences.on_widening(pen, account, "intervals"),
+        ]
         notes = [*self._warnings(own), *self._warn_of_confounding(planned)]
-        return wording.paragraph(*written, notes=notes)
+        return Draft(results, methods, notes)
 
-    def _on_few_levels(self, pen: Pen, agreements: list[Interval]) -> list[str]:
+    def _on_few_levels(self, pen: Pen, intervals: list[Interval]) -> list[str]:
         """The conditional limits of those intervals for Phi that few levels make long."""
-        long = [each._records for each in agreements if each._records[1].conditional]
+        long = [each._records for each in intervals]
         found = []
         for quantity, account in long:
             assert account.conditional is not None

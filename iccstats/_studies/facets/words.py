@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from iccstats._display.facts import MOST_LISTED, Coefficient, SampleFacts
 from iccstats._display.nouns import Noun, Words, level_noun, noun
 from iccstats._display.pen import Pen
 from iccstats._display.wording import joined
-from iccstats._formats import count_text, range_text
+from iccstats._formats import count_text
 from iccstats._methods.credit import How
 from iccstats._storage import Record
 
@@ -95,10 +96,10 @@ class FacetCoefficient(Coefficient):
         counts += [noun("replicate").counted(self.n_replicates)] * (self.n_replicates != 1)
         return f"the mean of {count_text(self.n_values)} measurements ({' × '.join(counts)})"
 
-    def repeated(self, words: Words) -> str:
+    def repeated(self, words: Words, of_outcome: str = "") -> str:
         """The measurement or the mean, and what changes when it is repeated."""
         unit = "a single measurement" if self.n_values == 1 else self.mean(words)
-        return f"for {unit} that is repeated {self.conditions(words)}"
+        return f"for {unit}{of_outcome} that is repeated {self.conditions(words)}"
 
     def conditions(self, words: Words) -> str:
         """What changes between the two, and then what does not."""
@@ -168,7 +169,7 @@ class FacetCorrelation(FacetCoefficient):
     def name(self, words: Words) -> str:
         return f"correlation{words.of_outcome}"
 
-    def repeated(self, words: Words) -> str:
+    def repeated(self, words: Words, of_outcome: str = "") -> str:
         whose = (
             f"the same {words.group.one}" if self.same_subject else f"different {words.group.many}"
         )
@@ -197,6 +198,8 @@ class FacetSample(SampleFacts):
     left_out: tuple[str, ...] = ()
     lacks_main_effect: bool = False
 
+    is_plain: ClassVar[bool] = False
+
     def _nouns(self, words: Words) -> dict[str, Noun]:
         return {self.subject: words.group} | {each.name: each.noun(words) for each in self.facets}
 
@@ -214,13 +217,14 @@ class FacetSample(SampleFacts):
 
     def _on_left_out(self) -> str:
         kind = noun("term" if self.lacks_main_effect else "interaction")
+        names = [term.replace(":", " × ") for term in self.left_out]
         if len(self.left_out) == 1:
-            terms, variances = f"the {kind.one} {self.left_out[0]}", "variance was"
+            terms = f"the {kind.one} {names[0]}"
         elif len(self.left_out) <= MOST_LISTED:
-            terms, variances = f"the {kind.many} {joined(self.left_out)}", "variances were"
+            terms = f"the {kind.many} {joined(names)}"
         else:
-            terms, variances = f"{kind.many} such as {joined(self.left_out[:3])}", "variances were"
-        return f"The model left out {terms}, whose {variances} taken to be 0."
+            terms = f"{kind.many} such as {joined(names[:3])}"
+        return f"The model left out {terms}."
 
     def in_words(self, words: Words) -> str:
         nouns = self._nouns(words)
@@ -231,7 +235,6 @@ class FacetSample(SampleFacts):
             levels.append(nouns[facet.name].counted(facet.n_levels) + nested)
         if self.replicates != (1, 1):
             levels.append(noun("replicate").ranging(*self.replicates))
-        is_even = self.sizes[0] == self.sizes[1]
-        each = [] if is_even else [f"{range_text(*self.sizes)} for each {words.group.one}"]
-        details = self.details(words, noun("measurement"), *each)
+        is_even = self.sizes[0] == self.sizes[1] and not any(each.within for each in self.facets)
+        details = self.details(words, noun("measurement"), with_total=not is_even)
         return f"{words.group.counted(self.n_groups)}, with {joined(levels)}{details}"

@@ -13,6 +13,7 @@ from iccstats._designs.families import Families
 from iccstats._designs.kappa.coefficients import COEFFICIENTS
 from iccstats._designs.kappa.design import Kappa
 from iccstats._display import sentences
+from iccstats._display.draft import Draft
 from iccstats._display.facts import SampleFacts
 from iccstats._display.nouns import Words, noun_in, noun_in_labels
 from iccstats._display.pen import Pen
@@ -292,9 +293,10 @@ class KappaResults(CoefficientResults):
             common or "",
         ]
 
-    def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
-        first, *rest = super()._sentences(pen, interval)
-        return [first, *self._agreement_sentences(), *rest]
+    def _sentences(self, pen: Pen, interval: Interval) -> Draft:
+        draft = super()._sentences(pen, interval)
+        first, *rest = draft.results
+        return replace(draft, results=[first, *self._agreement_sentences(), *rest])
 
     def _answer(self, alpha: float) -> list[str]:
         meaning = "This is the agreement beyond chance, where 0 is none and 1 is perfect."

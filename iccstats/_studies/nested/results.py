@@ -11,6 +11,7 @@ from iccstats._arguments import choose
 from iccstats._designs.nested.design import Level
 from iccstats._designs.repeats import Repeats
 from iccstats._display import parts, sentences, wording
+from iccstats._display.draft import Draft
 from iccstats._display.nouns import Noun, Words, checked_noun
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.summary import Parts
@@ -383,6 +384,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         alpha: float = 0.05,
         method: str | None = None,
         style: str = "medical",
+        part: str | None = None,
     ) -> str:
         """Sentences for a paper, with both correlations, the method and the sample.
 
@@ -392,6 +394,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         %(alpha)s
         %(interval_method)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -409,7 +412,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         different wafers was 0.73 (95% CI 0.41 to 0.93), and that between two observations of the
         same wafer was 0.93 (95% CI 0.85 to 0.98), from 24 wafers in 8 lots ...
         """
-        return self._write(Pen(digits, style), alpha, method)
+        return self._write(Pen(digits, style), alpha, method).text(part)
 
     @quiet
     def using(self, method: str | None) -> "NestedResults":
@@ -447,6 +450,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         groups: Any = None,
         rater: Any = None,
         name: str | None = None,
+        members: Any = None,
     ) -> "NestedResults":
         """A copy whose reports, summaries and plots use the words of your study.
 
@@ -456,6 +460,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         Parameters
         ----------
         %(described)s
+        %(members)s
 
         Returns
         -------
@@ -473,7 +478,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         >>> "24 wafers in 8 batches" in oxide.described(groups={"Lot": "batch"}).report()
         True
         """
-        words = Words.given(outcome, unit, None, rater, name)
+        words = Words.given(outcome, unit, None, rater, name, members)
         nouns = [checked_noun("groups", each) for each in self._by_level(groups)]
         outer, inner = (
             replace(
@@ -566,21 +571,23 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         inner = self._levels[1]
         return inner._studied.sample.in_words(inner._words)
 
-    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> str:
+    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> Draft:
         outer, inner = self._levels
         first, second = (each._interval(alpha, method) for each in self._levels)
         quantity, account = first._records
         model = outer._coefficient.model(pen, outer._words, account.how)
-        written = sentences.named(
+        results = sentences.named(
             outer._words,
             f"{sentences.figure_sentence(pen, first, quantity, outer._words)}, and that between "
             f"{inner._coefficient.pair(inner._words)} was {pen.with_span(second)}, from "
             f"{self._sample}.",
             *self._on_shares(pen, alpha, method),
+        )
+        methods = [
             f"We used {model}, with {pen.method(account.how, 'interval')}.",
             *sentences.on_widening(pen, account, "intervals"),
-        )
-        return wording.paragraph(*written, notes=[*self.notes, *first.notes, *second.notes])
+        ]
+        return Draft(results, methods, [*self.notes, *first.notes, *second.notes])
 
     def _on_shares(self, pen: Pen, alpha: float, method: str | None) -> list[str]:
         outer, inner = (each._share(alpha, method) for each in self._levels)

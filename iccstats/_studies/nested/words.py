@@ -1,12 +1,12 @@
 """The words of a study with three levels."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from iccstats._display.facts import Coefficient, SampleFacts
-from iccstats._display.nouns import Noun, Words, noun
+from iccstats._display.nouns import Noun, Words
 from iccstats._display.parts import Limits
 from iccstats._display.pen import Pen, interval_name
-from iccstats._formats import count_text
 from iccstats._methods.credit import How
 
 
@@ -45,22 +45,22 @@ class LevelCoefficient(Coefficient):
         """The two observations that it is the correlation of."""
         outer, inner = _outer_and_inner(words, self.is_outer)
         if self.is_outer:
-            return f"two observations of the same {outer.one} but different {inner.many}"
-        return f"two observations of the same {inner.one}"
+            return f"two {words.member.many} of the same {outer.one} but different {inner.many}"
+        return f"two {words.member.many} of the same {inner.one}"
 
     def name(self, words: Words) -> str:
         if self.n_averaged == 1:
             return f"intraclass correlation (ICC){words.of_outcome} between {self.pair(words)}"
         inner = _outer_and_inner(words, self.is_outer)[1]
         where = f"from different {inner.many} of" if self.is_outer else "in"
-        mean = f"the mean of {count_text(self.n_averaged)} observations{words.of_outcome}"
+        mean = f"the mean of {words.member.counted(self.n_averaged)}{words.of_outcome}"
         return f"reliability of {mean} {where} one {words.group.one}"
 
     def counted(self, words: Words) -> Noun:
         return _outer_and_inner(words, True)[1] if self.is_outer else super().counted(words)
 
     def needs(self, words: Words, n: int) -> str:
-        each = ", with one observation in each" if self.is_outer else ""
+        each = f", with one {words.member.one} in each" if self.is_outer else ""
         return super().needs(words, n) + each
 
     def model(self, pen: Pen, words: Words, how: How) -> str:
@@ -87,6 +87,8 @@ class LevelSample(SampleFacts):
     n_other: int
     is_outer: bool
 
+    is_plain: ClassVar[bool] = False
+
     def independent(self, words: Words) -> Noun:
         return _outer_and_inner(words, self.is_outer)[0]
 
@@ -96,4 +98,4 @@ class LevelSample(SampleFacts):
         groups = (
             f"{words.group.counted(self.n_groups)} {link} {words.other_level.counted(self.n_other)}"
         )
-        return groups + self.details(words, noun("observation"))
+        return groups + self.details(words, words.member)

@@ -11,6 +11,7 @@ from scipy import special
 
 from iccstats._arguments import probability
 from iccstats._display import wording
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account
 from iccstats._display.forest_plot import ForestRow, forest
 from iccstats._display.nouns import Words, noun
@@ -131,7 +132,7 @@ class MetaAnalysis(Record, Reportable):
             _fit_notes=self.notes,
             _hypothesis="rho",
             _quantity=quantity_of(dict(enumerate(self._results)), "equality"),
-            _account=Later(lambda: replace(self._account, how=How("Cochran Q", credit="textbook"))),
+            _account=Later(lambda: replace(self._account, how=How("Cochran Q"))),
         )
 
     @quiet
@@ -173,13 +174,14 @@ class MetaAnalysis(Record, Reportable):
         )
 
     @quiet
-    def report(self, digits: int = 2, *, style: str = "medical") -> str:
+    def report(self, digits: int = 2, *, style: str = "medical", part: str | None = None) -> str:
         """Sentences for a paper, with the average, the heterogeneity, the forms and the method.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
 
         %(returns_report)s
 
@@ -195,7 +197,7 @@ class MetaAnalysis(Record, Reportable):
         >>> "meta-analysis of 4 studies with 159 subjects in all" in pooled.report()
         True
         """
-        return self._write(Pen(digits, style))
+        return self._write(Pen(digits, style)).text(part)
 
     @quiet
     def summary(self) -> "Summary":
@@ -453,11 +455,11 @@ class MetaAnalysis(Record, Reportable):
             f"τ² = {tau2} on Fisher's z scale and {self.heterogeneity._for_paper(pen)}.",
         ]
 
-    def _write(self, pen: Pen) -> str:
+    def _write(self, pen: Pen) -> Draft:
         quantity, account = self.average._records
         assert isinstance(quantity, Pooled)
-        written = [*self._figure_sentences(pen), *quantity.method_sentences(pen, account)]
-        return wording.paragraph(*named(self._words, *written), notes=self.notes)
+        results = named(self._words, *self._figure_sentences(pen))
+        return Draft(results, quantity.method_sentences(pen, account), self.notes)
 
     def _answer(self) -> list[str]:
         pen = Pen(cites=False)

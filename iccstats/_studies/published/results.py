@@ -9,7 +9,7 @@ import pandas as pd
 from iccstats._designs.reported import NO_RATINGS, NO_UNIT
 from iccstats._display import parts
 from iccstats._display.facts import SampleFacts
-from iccstats._display.nouns import Words
+from iccstats._display.nouns import Words, noun
 from iccstats._display.sentences import capitalised
 from iccstats._display.tables import Facts
 from iccstats._formats import count_text
@@ -144,7 +144,9 @@ class PublishedResults(FormResults):
         return dict.fromkeys((*super()._plots(), "raters", "bland-altman"), _refuse_plot)
 
     def _default_words(self) -> Words:
-        return replace(super()._default_words(), outcome=None)
+        # A one-way ICC may come from families or clusters, which have no raters.
+        rater = None if self._form.is_two_way else noun("measurement")
+        return replace(super()._default_words(), outcome=None, rater=rater)
 
     def _sample_facts(self) -> SampleFacts:
         return PublishedSample(

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import ClassVar
 
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Account, Quantity, SampleFacts
 from iccstats._display.nouns import Words, noun
 from iccstats._display.parts import Limits
-from iccstats._display.pen import SOFTWARE, Pen
+from iccstats._display.pen import Pen
 from iccstats._display.sentences import opening
 from iccstats._display.wording import joined
 from iccstats._formats import level
@@ -26,6 +28,8 @@ class PublishedSample(SampleFacts):
     is_form_stated: bool = True
     is_count_stated: bool = True
 
+    is_plain: ClassVar[bool] = False
+
     def in_words(self, words: Words) -> str:
         size = self.sizes[0]
         each = f"{value_noun(words).counted(size)} each{' on average' if size % 1 else ''}"
@@ -33,13 +37,13 @@ class PublishedSample(SampleFacts):
         return f"{about}{words.group.counted(self.n_groups)} with {each}"
 
     def remarks(self, words: Words) -> list[str]:
-        found = ["The figures were computed from a published estimate, and not from the data."]
+        found = ["These figures rest on a published estimate."]
         if not self.is_count_stated:
             found.append(
                 f"The number of {words.group.many} was inferred from the published interval."
             )
         if not self.is_form_stated:
-            found.append("The form of the ICC was not stated, and was taken to be one-way.")
+            found.append("The form was not stated, and was taken to be one-way.")
         if self.sizes[0] % 1:
             found.append("Only the mean size is known, which makes the figures approximate.")
         return found
@@ -89,7 +93,7 @@ class Pooled(Quantity):
         own = (
             f"average {self.symbol}" if self.kind == "average" else f"{self.symbol} of a new study"
         )
-        return own if self.factor == 1 else f"{self.factor:g} times the {own}"
+        return self.multiple(own)
 
     def figure_sentence(self, pen: Pen, interval: Limits, account: Account) -> str:
         """The average with its interval and the studies, or the prediction interval."""
@@ -127,18 +131,15 @@ class Pooled(Quantity):
         scope = ""
         if account.how.about == "these":
             raters = account.words.raters.many
-            scope = (
-                f" Each study was weighted by the precision that it has for its own {raters}, so "
-                f"any variation due to the choice of {raters} counts as heterogeneity."
-            )
-        robust = "" if account.how.assumes_normality else ", with robust variances"
+            scope = f"Variation due to the choice of {raters} counts as heterogeneity."
+        robust = "" if account.how.assumes_normality else ", weighted by robust variances"
         return [
+            f"We pooled the estimates on Fisher's z scale{robust}, with the variance between "
+            f"studies of {pen.authors('paule_mandel')} and intervals from Student's t.",
             *found,
-            f"We pooled the estimates on Fisher's z scale, allowing for the number of "
-            f"observations of each {account.words.group.one}{robust} (a "
-            f"method of {SOFTWARE}), with the variance between studies estimated as by "
-            f"{pen.authors('paule_mandel')}, and with intervals from Student's t.{scope}",
+            scope,
         ]
 
-    def sentences(self, pen: Pen, interval: Limits, account: Account) -> list[str]:
-        return [self.figure_sentence(pen, interval, account), *self.method_sentences(pen, account)]
+    def sentences(self, pen: Pen, interval: Limits, account: Account) -> Draft:
+        found = self.figure_sentence(pen, interval, account)
+        return Draft([found], self.method_sentences(pen, account))

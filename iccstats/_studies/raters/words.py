@@ -1,6 +1,7 @@
 """The words of a rater study."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import pandas as pd
 
@@ -96,10 +97,6 @@ class RaterCoefficient(Coefficient):
         study = kind_of_study(words, self.is_within_rater)
         return f"{study}intraclass correlation {self.symbol}{words.of_outcome}"
 
-    @property
-    def named_by(self) -> str | None:
-        return "mcgraw_wong"
-
     def meaning(self, words: Words) -> str:
         variance = self.qualified(f"the variance of {self.unit(words)}", super().qualifiers(words))
         share = (
@@ -125,8 +122,13 @@ class RaterCoefficient(Coefficient):
         model = "two-way mixed-effects model" if how.about == "these" else form.model_name
         if self.n_trials is not None:
             model += f" with a {words.group.one}-by-{words.raters.one} interaction"
-        unit = self.unit(words) if self._n_values == 1 else "that mean"
-        return f"a {model} for the {form.type_name} of {unit}"
+        value = value_noun(words).one
+        unit = f"single-{value}" if self._n_values == 1 else f"average-{value}"
+        found = f"a {unit}, {model}" + (f" for {form.type_name}" if form.is_two_way else "")
+        # Shrout and Fleiss's forms have no covariates, and one value in each cell.
+        if self.covariates or (self.n_trials and (self.n_trials != 1 or form.is_consistency)):
+            return found
+        return f"{found}, {form.numbered}{pen.cite('shrout_fleiss')}"
 
     def counted(self, words: Words) -> Noun:
         return words.raters if self.form.is_two_way or words.rater else value_noun(words)
@@ -140,7 +142,7 @@ class RaterCoefficient(Coefficient):
     def reading(self, pen: Pen, interval: Limits) -> str:
         if not self.is_graded:
             return ""
-        return f", which is {grades(interval)} by the guideline of {pen.authors('koo_li')}"
+        return f", graded {grades(interval)}{pen.cite('koo_li')}"
 
     def levels(self, words: Words) -> list[tuple[float, Noun]]:
         return [(self.n_raters, words.raters)] if self.n_raters else []
@@ -153,10 +155,6 @@ class Repeatability(RaterCoefficient):
     @property
     def symbol(self) -> str:
         return "repeatability"
-
-    @property
-    def named_by(self) -> None:
-        return None
 
     def name(self, words: Words) -> str:
         return f"repeatability{words.of_outcome}"
@@ -191,29 +189,40 @@ class RatedSample(SampleFacts):
     n_panels: int = 1
     n_with_trials: int | None = None
 
+    is_plain: ClassVar[bool] = False
+
+    @property
+    def n_missing(self) -> int | None:
+        """The number of empty cells, if they are few enough to call the design complete."""
+        if self.n_raters is None or self.trials != (1, 1) or self.n_panels > 1:
+            return None
+        n_missing = self.n_groups * self.n_raters - self.nobs
+        return n_missing if 0 <= 5 * n_missing <= self.nobs else None
+
     def in_words(self, words: Words) -> str:
         subjects, rater, value = self.groups_in_words(words), words.raters, value_noun(words)
         if self.n_raters is None:
-            return f"{subjects} with {value.ranging(*self.sizes)} each{self.details(words, value)}"
-        is_complete = self.sizes[0] == self.n_raters
+            details = self.details(words, value, with_total=self.sizes[0] != self.sizes[1])
+            return f"{subjects} with {value.ranging(*self.sizes)} each{details}"
         whom = rater.counted(self.n_raters)
-        if not is_complete:
+        if self.n_missing is None and self.sizes[0] < self.n_raters:
             whom = f"{range_text(*self.sizes)} of {whom}"
         found = f"{subjects}, each {rater.verb} {rater.preposition} {whom}"
         if self.trials != (1, 1):
             found += f", with {trial_noun(words).ranging(*self.trials)} {rater.preposition} each"
-        is_plain = is_complete and self.trials == (1, 1) and not self.n_dropped
-        return (
-            found
-            if is_plain
-            else found + replace(self, n_repeated=self.n_groups).details(words, value)
-        )
+        # The rows that were left out are usually the same as the empty cells.
+        if self.n_missing and self.n_dropped <= self.n_missing:
+            were = "was" if self.n_missing == 1 else "were"
+            return f"{found} ({value.counted(self.n_missing)} {were} missing)"
+        is_even = self.sizes[0] == self.n_raters and self.trials[0] == self.trials[1]
+        whole = replace(self, n_repeated=self.n_groups)
+        return found + whole.details(words, value, with_total=not is_even)
 
     def remarks(self, words: Words) -> list[str]:
         group, rater, found = words.group, words.raters, []
-        if self.n_raters is not None and self.n_repeated < self.n_groups:
+        if self.n_raters is not None and self.has_few_repeats:
             found.append(
-                f"Of the {group.counted(self.n_groups)}, {self.n_repeated:,} "
+                f"Only {self.n_repeated:,} of the {group.counted(self.n_groups)} "
                 f"{'was' if self.n_repeated == 1 else 'were'} {rater.verb} {rater.preposition} "
                 f"more than one {rater.one}."
             )

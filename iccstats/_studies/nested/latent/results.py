@@ -11,12 +11,12 @@ from scipy import special
 
 from iccstats._designs.counts.sensitivity import depends_on_approximation
 from iccstats._designs.nested_latent.design import LatentLevel
-from iccstats._display import parts, wording
+from iccstats._display import parts
+from iccstats._display.draft import Draft
 from iccstats._display.facts import Coefficient
 from iccstats._display.pen import Pen
 from iccstats._display.tables import Facts
 from iccstats._formats import number
-from iccstats._results.interval import Interval
 from iccstats._results.latent import LatentResults
 from iccstats._results.pilot import Pilot
 from iccstats._studies.binary.words import BinaryCoefficient
@@ -79,9 +79,6 @@ class LatentLevelResults(OneLevel, LatentResults):
             "The test of the outer latent ICC is one-sided, and the coefficients are on the "
             f"{self._link} scale."
         )
-
-    def _sentences(self, pen: Pen, interval: Interval) -> list[str]:
-        return [*super()._sentences(pen, interval), self._observed_sentence(pen, interval.alpha)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -177,7 +174,7 @@ class LatentNestedResults(NestedResults):
             )
         return written + outer._coefficient.remarks(outer._words)
 
-    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> str:
+    def _write(self, pen: Pen, alpha: float = 0.05, method: str | None = None) -> Draft:
         fit = self._design.fit
         if not self._design.model.is_count or not depends_on_approximation(
             fit.outer + fit.inner, self.mean_count, fit.phi
@@ -186,14 +183,16 @@ class LatentNestedResults(NestedResults):
         outer = self._levels[0]
         first, second = (each._interval(alpha, method) for each in self._levels)
         how = first._records[1].how
-        return wording.paragraph(
-            self.observed._write(pen, alpha),
-            f"On {self._design.measure}, the two ICCs were {pen.with_span(first)} and "
-            f"{pen.with_span(second)}, by {outer._coefficient.model(pen, outer._words, how)}, with "
-            f"{pen.method(how, 'interval')}.",
-            *self._on_shares(pen, alpha, method),
-            OTHER_APPROXIMATIONS,
-            notes=[*self.notes, *first.notes, *second.notes],
+        model = outer._coefficient.model(pen, outer._words, how)
+        return self.observed._write(pen, alpha).plus(
+            [
+                f"On {self._design.measure}, the two ICCs were {pen.with_span(first)}"
+                f"{pen.then('and')} {pen.with_span(second)}.",
+                *self._on_shares(pen, alpha, method),
+                OTHER_APPROXIMATIONS,
+            ],
+            [f"The latent ICCs come from {model}, with {pen.method(how, 'interval')}."],
+            [*self.notes, *first.notes, *second.notes],
         )
 
     def _within(self) -> NoReturn:

@@ -1,6 +1,5 @@
 """What a reliability table holds beside its figures, and what its parts are called."""
 
-import datetime
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -11,6 +10,7 @@ from iccstats._arguments import suggestion
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, checked_noun, level_noun, noun, noun_in
 from iccstats._display.sentences import capitalised
+from iccstats._formats import label_text
 from iccstats._methods.credit import How
 from iccstats._notes import listing
 from iccstats._storage import Record
@@ -198,12 +198,3 @@ class TableFacts(Record):
             if not isinstance(text, str) or not text.strip():
                 raise TypeError(f"{argument} must give text for {name!r}; got {text!r}.")
         return {name: text.strip() for name, text in given.items()}
-
-
-def label_text(label: Any) -> str:
-    """A label as a reader would write it: a date has no midnight, and a whole number no point."""
-    if isinstance(label, tuple):
-        return ", ".join(map(label_text, label))
-    if isinstance(label, datetime.datetime):
-        return str(label).removesuffix(" 00:00:00")
-    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)

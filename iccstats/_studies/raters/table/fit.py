@@ -7,10 +7,11 @@ from iccstats._data.reduce.clusters import UNDECIDED
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display.nouns import Noun, Words, group_noun, noun, noun_in, noun_in_labels
 from iccstats._display.sentences import capitalised
+from iccstats._formats import label_text
 from iccstats._methods import Options
 from iccstats._notes import DataWarning, Note, announce, checking, listing, quiet, refuse
 from iccstats._studies.raters.table.choice import MANY_OUTCOMES, checked_columns, require_figures
-from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.facts import TableFacts
 from iccstats._studies.raters.table.results import ReliabilityTable
 from iccstats._table.arrays import has_more_axes, long_arguments
 from iccstats._table.batches import Job, choose_form

@@ -37,20 +37,3 @@ def follow_models(pen: Pen, columns: Figures, biases: list[str], limits: list[st
         intercept, slope, reach = (columns[name][row] for name in _LINE)
         biases[row] = equation(pen, intercept, slope, "level")
         limits[row] = f"bias ± {pen.figure(reach, '')}"
-
-
-def on_models(pen: Pen, columns: Figures) -> list[str]:
-    """The sentences on the rows whose limits are not flat."""
-    found = []
-    if len(_rows(columns, _RATIO)):
-        found.append(
-            "Where ratios fitted better, we computed both from logarithms, and give them as "
-            f"percentages of the second value{pen.cite('bland_altman_1999')}."
-        )
-    if len(_rows(columns, _LINE)):
-        found.append(
-            "Where the difference changed with the level (the mean of the two values), the bias is "
-            "its least-squares line, and the SD is that of the residuals"
-            f"{pen.cite('bland_altman_1999')}."
-        )
-    return found

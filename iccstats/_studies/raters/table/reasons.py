@@ -10,6 +10,7 @@ from iccstats._display.nouns import Words
 from iccstats._table.batches import Figures
 from iccstats._table.outcomes import OR_UNCHECKED
 
+NO_REASON = "The ICC could not be estimated"
 # A pattern for each full reason, with its plain form. The first that matches is used. The full
 # reasons hold advice and code, so one that is not listed here is never passed on.
 _PLAIN = (
@@ -52,4 +53,4 @@ def _plain_reason(words: Words, reason: str, lacks_icc: bool) -> str:
     for pattern, plain in _PLAIN:
         if found := re.search(pattern, reason):
             return plain.format(*found.groups(), **nouns)
-    return "The ICC could not be estimated" if lacks_icc else "No interval could be computed"
+    return NO_REASON if lacks_icc else "No interval could be computed"

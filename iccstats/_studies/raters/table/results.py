@@ -12,12 +12,14 @@ from iccstats._arguments import real
 from iccstats._data.read.matrix import name_index
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display import wording
+from iccstats._display.draft import Draft
 from iccstats._display.pen import Pen, Reportable
 from iccstats._display.tables import MOST_ROWS
+from iccstats._formats import label_text
 from iccstats._notes import quiet, silently
 from iccstats._storage import Record
 from iccstats._studies.raters.table.choice import MANY_OUTCOMES
-from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.facts import TableFacts
 from iccstats._studies.raters.table.footnote import footnote
 from iccstats._studies.raters.table.limits import model_columns
 from iccstats._studies.raters.table.marks import on_mark
@@ -92,7 +94,7 @@ class ReliabilityTable(Record, Reportable):
         """Any warnings about the data, and advice on the method."""
         report = Report(Pen(cites=False), self._facts, self._columns)
         notes = list(self._data_notes)
-        if finding := " ".join(report.on_few_raters()):
+        if finding := " ".join(report.on_long_intervals()):
             raters = self._facts.words.raters.many
             notes.append(f'{finding} If only these {raters} matter, set method="conditional".')
         notes += report.on_widening()
@@ -347,14 +349,23 @@ class ReliabilityTable(Record, Reportable):
 
     @quiet
     def report(
-        self, digits: int = 2, style: str = "medical", *, threshold: float | None = None
+        self,
+        digits: int = 2,
+        *,
+        style: str = "medical",
+        part: str | None = None,
+        threshold: float | None = None,
     ) -> str:
-        """The paragraph for a Methods section, followed by a summary of the ICCs.
+        """Sentences for a paper, on the columns that the table shows and on their methods.
+
+        Up to three rows are quoted one by one, and more by their range. For more than six outcomes,
+        the report gives the median ICC with its quartiles.
 
         Parameters
         ----------
         %(digits)s
         %(style)s
+        %(part)s
         threshold : float, optional
             The report counts the ICCs, and the lower limits, that reach this value. By default it
             counts only in a table of more than six outcomes, and then at 0.75.
@@ -378,14 +389,13 @@ class ReliabilityTable(Record, Reportable):
                 "The first argument of report is digits, which is a whole number. To count the "
                 f"ICCs that reach {digits:g}, write report(threshold={digits:g})."
             )
-        return self._write(Pen(digits, style), _checked(threshold))
+        return self._write(Pen(digits, style), _checked(threshold)).text(part)
 
-    def _write(self, pen: Pen, threshold: float | None = None) -> str:
+    def _write(self, pen: Pen, threshold: float | None = None) -> Draft:
         # The report has its own sentences on the rows that have no estimate or no interval.
         said = silently(reason_notes(self._columns["reason"], len(self._facts.levels)))
         notes = [note for note in self._data_notes if note not in said]
-        sentences = Report(pen, self._facts, self._columns).sentences(threshold)
-        return wording.paragraph(*sentences, notes=notes)
+        return Report(pen, self._facts, self._columns).draft(threshold).plus(notes=notes)
 
     @quiet
     def described(

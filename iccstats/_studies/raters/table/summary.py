@@ -93,10 +93,9 @@ def _sample(facts: TableFacts, columns: Figures) -> Facts:
 
 def _method(facts: TableFacts, columns: Figures) -> Facts:
     form, how, raters = FORMS[facts.form], facts.how, facts.words.raters.many
-    other_name = f"ICC({form.name[3]},{'k' if form.averaged else 1})"
     interval = "none could be computed"
     if how:
-        interval = Pen().method(how, f"{level(facts.alpha)} confidence interval")
+        interval = Pen().method(how, "interval") + f" at {level(facts.alpha)}"
         if how.about == "these":
             interval += f", which is about these {raters} only"
         elif how.about == "others":
@@ -104,7 +103,7 @@ def _method(facts: TableFacts, columns: Figures) -> Facts:
         elif how.about == "conventional" and np.nanmax(columns["n_raters"]) < ENOUGH_RATERS:
             interval += f", which applies to these {raters} and not to others"
     return [
-        ("Form", f"{form.alias}, or Shrout and Fleiss's {other_name}: the {form_in_words(facts)}"),
+        ("Form", f"{form.alias}: the {form_in_words(facts)}"),
         ("Interval", interval),
     ]
 

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from iccstats._designs.crossed.forms import FORMS
-from iccstats._display.pen import Pen
+from iccstats._display.pen import PERCENT, Pen
 from iccstats._display.sentences import capitalised
-from iccstats._formats import count_text, latex, level
+from iccstats._formats import count_text, label_text, latex, level
 from iccstats._methods.measurement import change_factor
 from iccstats._studies.raters.table.choice import has_figures
-from iccstats._studies.raters.table.facts import TableFacts, label_text
+from iccstats._studies.raters.table.facts import TableFacts
 from iccstats._studies.raters.table.limits import follow_models
 from iccstats._studies.raters.table.marks import MARK, widened_rows
 from iccstats._studies.raters.table.reasons import plain_reasons
@@ -75,9 +75,7 @@ def text_frame(
     """Some rows as text, in the columns that are shown. A missing figure leaves its cell blank."""
     shown, own = facts.shown(columns), _figures_of(columns, rows)
     in_units = partial(pen.figure, unit="")
-    # A percentage needs one decimal less than other figures.
-    coarse = Pen(max(pen.digits - 1, 0), "apa" if pen.is_apa else "medical")
-    percent = partial(coarse.figure, unit="")
+    percent = partial(pen.bare, unit=PERCENT)
     span = _bracketed(pen, f"{level(facts.alpha)} CI")
 
     text = {"n": _cells(own, count_text, "n_groups")}
@@ -93,7 +91,7 @@ def text_frame(
             heading = f"{what} at least {pen.given(threshold)} before rounding"
             text[heading] = _cells(own, lambda figure: "yes" if figure >= threshold else "no", name)
     if "cv" in shown:
-        cells = _cells(own, partial(_with_limits, coarse, ""), *CV)
+        cells = _cells(own, partial(_with_limits, pen, PERCENT), *CV)
         text[f"CV% {span}"] = _marked(cells, widened_rows(own, "cv"))
     if {"cv", "mdc"} <= shown and (is_led := facts.led_by_cv(columns)).any():
         own["mdc_percent"] = np.where(is_led[rows], change_factor(LEVEL) * own["cv"], np.nan)
@@ -157,9 +155,9 @@ def _bracketed(pen: Pen, text: str) -> str:
 
 def _with_limits(pen: Pen, unit: str | None, estimate: float, *limits: float) -> str:
     if any(map(math.isnan, limits)):
-        return pen.figure(estimate, unit)
+        return pen.bare(estimate, unit)
     span = pen.limits(limits, unit)
-    return f"{pen.figure(estimate, unit)} {span if pen.is_apa else f'({span})'}"
+    return f"{pen.bare(estimate, unit)} {span if pen.is_apa else f'({span})'}"
 
 
 def _marked(cells: list[str], is_widened: Array) -> list[str]:
