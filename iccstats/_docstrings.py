@@ -216,6 +216,10 @@ null : float, optional
 @digits
 digits : int, default 2
     The number of decimals. More are shown where a figure would otherwise read as 0 or 1.
+@table_digits
+digits : int or (int, int), default 2
+    The number of decimals. More are shown where a figure would otherwise read as 0 or 1. A pair
+    such as ``(2, 1)`` gives those of the ICC, and then those of figures in the outcome's unit.
 @style
 style : {"medical", "apa"}, default "medical"
     ``"medical"`` prints 0.80 (95% CI 0.60 to 0.90), and ``"apa"`` prints .80, 95% CI [.60, .90].

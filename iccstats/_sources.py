@@ -140,6 +140,9 @@ SOURCES: dict[str, Source] = {
         authors=(("Arvesen", "J. N."), ("Schmitz", "T. H.")),
         year=1970,
         title="Robust procedures for variance component problems using the jackknife",
+        journal="Biometrics",
+        volume="26",
+        pages="677-686",
     ),
     "bhandary_2011": Source(
         authors=(("Bhandary", "M."), ("Fujiwara", "K.")),
@@ -544,11 +547,17 @@ SOURCES: dict[str, Source] = {
         authors=(("Wald", "A."),),
         year=1940,
         title="A note on the analysis of variance with unequal class frequencies",
+        journal="Annals of Mathematical Statistics",
+        volume="11",
+        pages="96-100",
     ),
     "wald_1947": Source(
         authors=(("Wald", "A."),),
         year=1947,
         title="A note on regression analysis",
+        journal="Annals of Mathematical Statistics",
+        volume="18",
+        pages="586-589",
     ),
     "weerahandi": Source(
         authors=(("Weerahandi", "S."),),

@@ -138,7 +138,8 @@ class Words(Record):
 
     `other_level` names the groups of the level that a nested result is not about. `cluster`
     names what holds several groups that are not independent, as a patient holds two eyes. `members`
-    names what a group holds, as a practice holds patients.
+    names what a group holds, as a practice holds patients, and `subgroups` what it is divided into
+    where a result ignores that.
     """
 
     outcome: str | None = None
@@ -149,6 +150,7 @@ class Words(Record):
     other_level: Noun | None = None
     cluster: Noun | None = None
     members: Noun | None = None
+    subgroups: Noun | None = None
 
     @classmethod
     def given(
@@ -156,11 +158,11 @@ class Words(Record):
     ) -> "Words":
         """The arguments of ``described``, checked."""
         return cls(
-            outcome=_checked_text("outcome", outcome),
-            unit=_checked_text("unit", unit),
+            outcome=checked_text("outcome", outcome),
+            unit=checked_text("unit", unit),
             groups=checked_noun("groups", groups),
             rater=checked_noun("rater", rater),
-            name=_checked_text("name", name),
+            name=checked_text("name", name),
             members=checked_noun("members", members),
         )
 
@@ -199,7 +201,8 @@ class Words(Record):
         return f"{label} ({self.unit})" if self.unit else label
 
 
-def _checked_text(argument: str, given: Any) -> str | None:
+def checked_text(argument: str, given: Any) -> str | None:
+    """A word that a user gave, without outer spaces."""
     if given is not None and not isinstance(given, str):
         raise TypeError(f"{argument} must be text, or None; got {given!r}.")
     if given is not None and not given.strip():
@@ -218,6 +221,6 @@ def checked_noun(argument: str, given: Any) -> Noun | None:
             f'{argument} must be a noun in the singular, such as "patient", or a pair such as '
             f'("child", "children"); got {given!r}.'
         )
-    one, *many = (_checked_text(argument, each) or "" for each in forms)
+    one, *many = (checked_text(argument, each) or "" for each in forms)
     # A common noun that was given in the plural is not made plural again.
     return noun(one, *many) if many else noun(_COMMON.get(one, one))

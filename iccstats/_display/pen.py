@@ -1,5 +1,6 @@
 """How a report prints figures and citations, and which works it has cited."""
 
+import math
 from collections.abc import Iterable
 from copy import copy
 
@@ -12,6 +13,7 @@ from iccstats._methods.credit import How
 from iccstats._notes import quiet
 from iccstats._sources import SOURCES, bibliography
 
+Digits = int | tuple[int, int]
 STYLES = ("medical", "apa")
 PERCENT = "percent"  # the unit of a percentage that we compute, as opposed to an outcome in %
 
@@ -26,11 +28,13 @@ class Pen:
     """Writes figures and citations in one style. `cited` collects the keys of the works.
 
     A figure is taken to be a correlation unless it has a `unit`, which may be empty. A figure in
-    `PERCENT` has one decimal less than others. Summaries write with `cites=False`.
+    `PERCENT` has one decimal less than others. Summaries write with `cites=False`. A pair of
+    `digits` gives the decimals of correlations and those of figures in units.
     """
 
-    def __init__(self, digits: int = 2, style: str = "medical", *, cites: bool = True) -> None:
-        self.digits = whole("digits", digits, 0)
+    def __init__(self, digits: Digits = 2, style: str = "medical", *, cites: bool = True) -> None:
+        both = digits if isinstance(digits, tuple | list) and len(digits) == 2 else (digits, digits)
+        self.digits, self.unit_digits = (whole("digits", each, 0) for each in both)
         self.is_apa = choose("style", style, STYLES) == "apa"
         self.cited = {"iccstats"}
         self._cites = cites
@@ -44,15 +48,20 @@ class Pen:
 
     def bare(self, value: float, unit: str | None = None) -> str:
         """The same figure without its unit."""
-        digits = max(self.digits - 1, 0) if unit == PERCENT else self.digits
+        digits = {None: self.digits, PERCENT: max(self.digits - 1, 0)}.get(unit, self.unit_digits)
         text = wording.figure(value, digits, in_units=unit is not None)
         return self._correlation(text) if unit is None else text
 
     def with_digits(self, digits: int) -> "Pen":
         """A pen with other decimals, whose citations count as this one's."""
         other = copy(self)
-        other.digits = digits
+        other.digits = other.unit_digits = digits
         return other
+
+    def for_planning(self, rho: float) -> "Pen":
+        """A pen that gives a small ICC two significant digits, since a trial's size needs both."""
+        needed = 1 - math.floor(math.log10(rho)) if rho > 1e-6 else 0
+        return self.with_digits(max(self.digits, needed))
 
     def given(self, value: float, digits: int = 10) -> str:
         """A correlation that was given or assumed, with up to so many significant digits."""
@@ -64,8 +73,11 @@ class Pen:
 
     def limits(self, limits: Iterable[float], unit: str | None = None) -> str:
         """The ends of an interval, as in "0.47 to 0.76"."""
-        ends = [self.bare(end, unit) for end in limits]
-        return "[{}, {}]".format(*ends) if self.is_apa else "{} to {}".format(*ends)
+        return self.between(*(self.bare(end, unit) for end in limits))
+
+    def between(self, low: str, high: str) -> str:
+        """The same from ends that are already in words."""
+        return f"[{low}, {high}]" if self.is_apa else f"{low} to {high}"
 
     def with_span(self, interval: Limits, unit: str | None = None) -> str:
         """An estimate with its interval, as in "0.62 (95% CI 0.47 to 0.76)"."""
@@ -76,7 +88,9 @@ class Pen:
 
     def spanned(self, estimate: float, limits: Iterable[float], name: str, unit: str | None) -> str:
         """The same from plain figures, for an interval with this name."""
-        figure, span = self.figure(estimate, unit), f"{name} {self.limits(limits, unit)}"
+        write = self.figure if unit == PERCENT else self.bare
+        ends = self.between(*(write(end, unit) for end in limits))
+        figure, span = self.figure(estimate, unit), f"{name} {ends}"
         return f"{figure}, {span}" if self.is_apa else f"{figure} ({span})"
 
     def then(self, word: str) -> str:

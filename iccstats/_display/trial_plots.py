@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from iccstats._display.pen import Pen
 from iccstats._display.plots import ACCENT, MAIN, MUTED, finished, new_axes, plain_text
 from iccstats._typing import Array
 
@@ -17,9 +18,11 @@ def _against_counts(
 ) -> dict[str, Artist]:
     """A line at the planned ICC and a band between any limits of it, with their legend."""
     entries: dict[str, Artist] = {}
-    [entries[f"ICC = {rhos[0]:.3g}"]] = ax.plot(counts, figures[0], color=MAIN)
+    pen = Pen().for_planning(rhos[0])
+    planned = pen.figure(rhos[0]) if len(rhos) > 1 else pen.given(rhos[0], 4)
+    [entries[f"ICC = {planned}"]] = ax.plot(counts, figures[0], color=MAIN)
     if len(rhos) > 1:
-        label = f"ICC from {rhos[1]:.3g} to {rhos[2]:.3g} (the pilot's 95% interval)"
+        label = f"ICC from {pen.limits(rhos[1:])} (its 95% interval)"
         entries[label] = ax.fill_between(
             counts, figures[1], figures[2], color=MAIN, alpha=0.18, lw=0
         )

@@ -33,6 +33,16 @@ def p_value(pvalue: float) -> str:
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
 
 
+def counted_share(n: int, total: int) -> str:
+    """A count with its percentage, which is never rounded to none or to all."""
+    if not total:
+        return "0"
+    percent = f"{n / total:.0%}"
+    if 0 < n < total:
+        percent = {"0%": "<1%", "100%": ">99%"}.get(percent, percent)
+    return f"{n:,} ({percent})"
+
+
 def joined(items: Sequence[str]) -> str:
     """Items as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -144,11 +144,10 @@ class StudyPlan(Record, Reportable):
         --------
         >>> from iccstats import n_groups_for_power
         >>> print(n_groups_for_power(0.6, null=0.4, sizes=3, alternative="greater").report())
-        The planned study has 51 groups with 3 observations each (153 observations in all). If the
-        intraclass correlation (ICC) within groups is 0.6, the power to reject a value of 0.4 is
-        0.80. The analysis will use a one-sided test at the 5% level: the exact F test (Wald 1940;
-        Bhargava 1946). The power was calculated by iccstats ... from the exact formula for normal
-        data.
+        The planned study has 51 groups with 3 observations each. If the intraclass correlation
+        (ICC) within groups is 0.6, the power to reject a value of 0.4 is 0.80. The analysis will
+        use the exact F test (Wald 1940; Bhargava 1946), one-sided at the 5% level. The power was
+        calculated by iccstats 0.5.0 from the exact formula for normal data.
         """
         return self._write(Pen(digits, style)).text(part)
 

@@ -501,9 +501,9 @@ class RhoResults(RhoViews):
         >>> result = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
         >>> print(result.report())
         The intraclass correlation (ICC) of Yield within batches was 0.42 (95% CI 0.08 to 0.85),
-        from 6 batches with 5 observations each (30 observations in all). We used a one-way
-        random-effects model and the estimate of Bhargava (1946), with the exact F interval (Wald
-        1940; Bhargava 1946).
+        from 6 batches with 5 observations each. We used a one-way random-effects model and the
+        estimate of Bhargava (1946), with the exact F interval (Wald 1940; Bhargava 1946), in
+        iccstats 0.5.0.
         """
         return self._write(Pen(digits, style), alpha, method).text(part)
 

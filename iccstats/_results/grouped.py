@@ -513,7 +513,7 @@ class GroupedResults(Record, Comparable, Reportable, Mapping[Hashable, Likelihoo
         >>> from iccstats import GroupedEquicorrelationMLE, datasets
         >>> mle = GroupedEquicorrelationMLE(value="distance", groups="Subject", by="Sex")
         >>> sexes = mle.fit(datasets.load_orthodont())
-        >>> "11 children" in sexes.described(groups="child").report()
+        >>> "11 and 16 children" in sexes.described(groups="child").report()
         True
         """
         words = Words.given(outcome, unit, groups, rater, name, members)

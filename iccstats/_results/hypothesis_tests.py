@@ -115,9 +115,9 @@ class TestResult(Record, Reportable):
         >>> result = BhargavaICC(value="Yield", groups="Batch").fit(datasets.load_dyestuff())
         >>> print(result.test_rho().report())
         The intraclass correlation (ICC) of Yield within batches was 0.42, from 6 batches with 5
-        observations each (30 observations in all). We tested the hypothesis that it is 0
-        (two-sided) by the exact F test (Wald 1940; Bhargava 1946), and found F(5, 24) = 4.60, p =
-        0.009.
+        observations each. A two-sided test of the hypothesis that it is 0 gave F(5, 24) = 4.60, p =
+        0.009. We used a one-way random-effects model and the estimate of Bhargava (1946), with the
+        exact F test (Wald 1940; Bhargava 1946), in iccstats 0.5.0.
         """
         return self._write(Pen(digits, style)).text(part)
 

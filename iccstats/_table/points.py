@@ -19,7 +19,8 @@ class RowPoints(Record):
     """Some or all of the `n_points` points of one row. `means` are those of their subjects.
 
     With two `raters`, a point is a subject, and its height is the first value minus the second.
-    Otherwise a point is one value, and `codes` has its place among the raters, or 0 without any.
+    Otherwise a point is one value, its height is the value minus the mean, and `codes` has its
+    place among the raters, or 0 without any.
     """
 
     means: Array
@@ -30,7 +31,7 @@ class RowPoints(Record):
 
     @property
     def is_paired(self) -> bool:
-        """Whether the heights are differences."""
+        """Whether the heights are differences between two raters."""
         return len(self.raters) == 2
 
 
@@ -50,8 +51,7 @@ def row_points(values: Array, layout: SortedRows, slope: float) -> RowPoints:
         heights = values[first] - values[first + 1]
         errors = heights - np.nan_to_num(slope) * means
     else:
-        heights = values
-        errors = values - means
+        heights = errors = values - means
     kept = _thinned([means, heights, errors, errors / means])
     return RowPoints(
         means=means[kept],

@@ -26,8 +26,9 @@ _MOST_RATERS_DESCRIBED = 20
 _MOST_COMPARED = 60  # the rows in which the conditional interval is worked out for comparison
 _NO_PERCENT = "there is no SEM% or CV, because the values are not all positive"
 _NO_LIMITS = "there are no limits of agreement, because fewer than two subjects have both ratings"
-# These are read even where no outcome could be estimated.
+# The names of the figures that need no ICC start like this.
 _OF_VALUES = ("mean", "sd", "bias", "loa_", "ratio", "line_", "cv", "repeatability")
+# These are read even where no outcome could be estimated.
 _ALWAYS = ("rho", "low", "high", "var_within", "nobs", "bounded", "heavy_tails", "n_ratings")
 
 

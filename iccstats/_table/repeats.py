@@ -16,6 +16,11 @@ CV = ("cv", "cv_low", "cv_high")
 REPEATABILITY = ("repeatability", "repeatability_low", "repeatability_high")
 
 
+def within_sd(columns: Figures) -> Array:
+    """Each row's within-subject SD, of which the repeatability coefficient is a multiple."""
+    return columns["repeatability"] / change_factor(LEVEL)
+
+
 def repeat_figures(values: Array, layout: SortedRows, job: Job, is_clustered: Array) -> Figures:
     """The figures of a block with a column for each outcome, some of which allow for clusters."""
     scatter = Scatter.of(layout.summarize(values))

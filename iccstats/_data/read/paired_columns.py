@@ -15,7 +15,8 @@ from iccstats._data.read.rows import Rows, label_columns, read_labels
 from iccstats._data.read.values import to_numbers
 from iccstats._typing import Array
 
-_REPLICATE_MARK = re.compile(r"[ _.-]*\d+$|[ _.-]+[A-Za-z]$")
+# The number or the letter of a replicate, and any unit in brackets after it.
+_REPLICATE_MARK = re.compile(r"([ _.#-]*\d+|[ _.-]+[A-Za-z])\s*(\([^()]*\)|\[[^][]*\])?$")
 
 
 class MethodColumns(NamedTuple):
@@ -81,7 +82,7 @@ def _row_means(values: Array) -> Array:
 
 
 def _method_name(columns: list[Any]) -> Any:
-    """The name of a method: "meter" for the columns "meter_1" and "meter_2"."""
+    """The name of a method: "meter" for "meter_1" and "meter_2", or for "meter 1 (mg/L)"."""
     if len(columns) == 1:
         return columns[0]
     texts = list(map(str, columns))

@@ -207,14 +207,13 @@ class Facets(HasLargeSample, HasConditional, HasGeneralized, HasError, Discounta
             return super().boundary_notes(found, value_name)
         zeros = [name for name, part in self.components(found).items() if part == 0]
         names = listing(zeros, 10)
-        text = (
-            f"The variance of {names} is estimated at 0, which is its lower bound. "
-            "The intervals allow for a larger variance."
-            if len(zeros) == 1
-            else f"The variances of {names} are estimated at 0, which is their lower bound. "
-            "The intervals allow for larger variances."
+        text = f"The variance of {names} is estimated at 0, which is its lower bound."
+        if len(zeros) > 1:
+            text = f"The variances of {names} are estimated at 0, which is their lower bound."
+        remedy = "The intervals allow for " + (
+            "larger variances." if len(zeros) > 1 else "a larger variance."
         )
-        return [Note(text, BoundaryWarning)] if zeros else []
+        return [Note(text, BoundaryWarning, remedy)] if zeros else []
 
     def _drawn_variances(self, rho: float, variance: float) -> Array:
         """Variances that give this ρ, and otherwise keep the proportions of the fit."""

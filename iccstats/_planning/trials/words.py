@@ -1,6 +1,5 @@
 """The record of a planned cluster trial, and the report that is written from it."""
 
-import math
 from dataclasses import dataclass, replace
 
 from iccstats._display import sentences
@@ -106,12 +105,6 @@ def _rounded(size: float) -> float:
     return round(size, 0 if size >= 10 else 1)
 
 
-def _for_iccs(pen: Pen, facts: TrialFacts) -> Pen:
-    """A pen that gives a small ICC two significant digits, since the size depends on both."""
-    needed = 1 - math.floor(math.log10(facts.rho)) if facts.rho > 1e-6 else 0
-    return pen.with_digits(max(pen.digits, needed))
-
-
 def _difference(facts: TrialFacts) -> str:
     outcome = f" in {facts.words.outcome}" if facts.words.outcome else ""
     if facts.proportions:
@@ -129,7 +122,7 @@ def _difference(facts: TrialFacts) -> str:
 
 def _assumptions(pen: Pen, facts: TrialFacts) -> list[str]:
     cluster, found = facts.words.group, []
-    rho = _for_iccs(pen, facts).figure(facts.rho) if facts.pilot else pen.given(facts.rho, 4)
+    rho = pen.for_planning(facts.rho).figure(facts.rho) if facts.pilot else pen.given(facts.rho, 4)
     text = f"This assumes an intraclass correlation (ICC) of {rho}"
     if facts.proportions:
         text += " on the observed 0/1 scale"
@@ -200,12 +193,15 @@ def _losses(facts: TrialFacts) -> str:
 def _on_pilot(pen: Pen, facts: TrialFacts) -> Draft:
     if facts.pilot is None or facts.upper is None:
         return Draft([])
-    pen, studied = _for_iccs(pen, facts), facts.pilot._records[1].studied
+    pen, studied = pen.for_planning(facts.rho), facts.pilot._records[1].studied
     if len(studied) == 1:
         groups = facts.words.group.counted(studied[0].sample.n_groups)
         account = facts.pilot._records[1].described(Words(groups=facts.words.group))
         found = Draft(
-            [f"In an earlier study of {groups}, the ICC was {pen.with_span(facts.pilot)}."],
+            [
+                f"In an earlier study of {groups}, the ICC was {pen.with_span(facts.pilot)}.",
+                _on_subgroups(facts),
+            ],
             pilot_method(pen, account, "the earlier study"),
         )
     else:
@@ -223,6 +219,18 @@ def _on_pilot(pen: Pen, facts: TrialFacts) -> Draft:
             at_limit(pen, "the upper limit", facts.upper, facts.words.group),
             facts.remark,
         ]
+    )
+
+
+def _on_subgroups(facts: TrialFacts) -> str:
+    """What the ICC of a pilot with three levels is, since it is neither of that study's own."""
+    if (subgroups := facts.words.subgroups) is None:
+        return ""
+    cluster = facts.words.group
+    return (
+        f"This is the correlation of any two {facts.member.many} of one {cluster.one}, with the "
+        f"same {subgroups.one} or not, so the plan is for {cluster.many} with similar numbers of "
+        f"{subgroups.many}."
     )
 
 

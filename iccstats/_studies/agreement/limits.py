@@ -9,7 +9,7 @@ import pandas as pd
 from iccstats._arguments import real
 from iccstats._display import sentences, wording
 from iccstats._display.facts import Studied
-from iccstats._display.nouns import Words
+from iccstats._display.nouns import Words, checked_text
 from iccstats._display.pen import PERCENT, Pen
 from iccstats._display.summary import render
 from iccstats._display.tables import Table, facts
@@ -347,12 +347,16 @@ class LimitsOfAgreement(Record, InWords):
         groups: Any = None,
         rater: Any = None,
         name: str | None = None,
+        first: str | None = None,
+        second: str | None = None,
     ) -> "LimitsOfAgreement":
         """A copy whose report, summary and plot use the words of your study.
 
         Parameters
         ----------
         %(described)s
+        first, second : str, optional
+            What the two methods are called in a sentence, such as ``"the meter"``.
 
         Returns
         -------
@@ -372,7 +376,9 @@ class LimitsOfAgreement(Record, InWords):
         True
         """
         words = Words.given(outcome, unit, groups, rater, name).over(self._words)
-        names = tuple(rater_name(each, words) for each in (self.first, self.second))
+        first = checked_text("first", first) or self.first
+        second = checked_text("second", second) or self.second
+        names = rater_name(first, words), rater_name(second, words)
 
         def reworded(interval: Interval) -> Interval:
             account = interval._records[1]
@@ -382,7 +388,8 @@ class LimitsOfAgreement(Record, InWords):
 
         bias, lower, upper = map(reworded, (self.bias, self.lower, self.upper))
         ratio = self._ratio and self._ratio.mapped(reworded)
-        return replace(self, bias=bias, lower=lower, upper=upper, _ratio=ratio, _given_words=words)
+        named = replace(self, first=first, second=second, _given_words=words)
+        return replace(named, bias=bias, lower=lower, upper=upper, _ratio=ratio)
 
     @quiet
     def summary(self) -> "Summary":
@@ -409,6 +416,7 @@ class LimitsOfAgreement(Record, InWords):
             (f"{sentences.capitalised(self._words.group.many)} with both", f"{self.n_groups:,}"),
             *([("Pairs", f"{repeated.nobs:,}")] if (repeated := self._repeated_pairs) else []),
             *([("SD of the differences", number(self.sd))] if self.model == "difference" else []),
+            *([("Replicates", each)] if (each := self._replicates) else []),
             ("Model", self.model),
             ("Method", self._method(Pen())),
             ("Interval for a limit", band.upper.title),
@@ -472,7 +480,10 @@ class LimitsOfAgreement(Record, InWords):
         drawn = None
         if acceptable is not None:
             bound = Acceptable.read(acceptable, required(self._readings))
-            drawn = bound.bounds(levels), bound.text(self._names[1], self._words.unit)
+            drawn = (
+                bound.bounds(levels),
+                bound.text(plots.on_axis(self._names[1]), self._words.unit),
+            )
         bias, limits = self._in_brief(Pen())
         labels = [
             f"bias {bias}",

@@ -23,6 +23,11 @@ THINNED = "are shown, with the most extreme."
 _ACCEPTABLE = "#009E73"
 
 
+def on_axis(name: str) -> str:
+    """A method's name without the article that it has in a sentence."""
+    return name.removeprefix("the ")
+
+
 def _scatter(ax: Axes, x: Array, y: Array) -> None:
     ax.plot(x, y, "o", color=MAIN, markersize=4, alpha=0.7, markeredgewidth=0)
 
@@ -95,7 +100,7 @@ def bland_altman(
         lines = ax.plot(levels, bounds.T, color=_ACCEPTABLE, linestyle="-.", linewidth=1.2)
         entries[f"acceptable: {name}"] = lines[0]
     ax.autoscale_view()
-    first, second = names
+    first, second = map(on_axis, names)
     xlabel = words.with_unit(f"mean {words.outcome or 'value'} of {first} and {second}")
     ylabel = words.with_unit(f"{first} minus {second}")
     if in_percent:
@@ -117,7 +122,7 @@ def method_line(
 ) -> Axes:
     """The first method against the second. `means` has a row for each."""
     ax = new_axes(ax, (5.2, 5.2))
-    n = means.shape[1]
+    n, names = means.shape[1], [on_axis(name) for name in names]
     y, x = thinned_pairs(means.T, MOST_POINTS).T
     _scatter(ax, x, y)
     ends = np.array([means.min(), means.max()])

@@ -82,6 +82,25 @@ class InWords(Reportable):
         sample = self._sample_facts
         return sample if isinstance(sample, PairsInRows) and sample.n_repeated else None
 
+    @property
+    def _replicates(self) -> str:
+        """What each subject had, as in "2 ratings by each rater". Empty without replicates."""
+        if not self._has_replicates or self._readings is None:
+            return ""
+        rater, value, counts = self._words.raters, value_noun(self._words), self._readings.counts
+        least, most = counts.min(axis=1), counts.max(axis=1)
+        gaps = ""
+        # A few gaps are counted. Where there are many, the design itself was uneven.
+        if 0 < 10 * (n_gaps := int((most[:, None] - counts).sum())) <= counts.sum():
+            least, gaps = most, f" ({n_gaps:,} {'was' if n_gaps == 1 else 'were'} missing)"
+        first, second = (
+            f"{value.ranging(*sizes)} {rater.preposition}"
+            for sizes in zip(least, most, strict=True)
+        )
+        if first == second:
+            return f"{first} each {rater.one}{gaps}"
+        return f"{first} {self._names[0]} and {second} {self._names[1]}{gaps}"
+
     def _method(self, pen: Pen) -> str:
         if repeated := self._repeated_pairs:
             # With unequal numbers of pairs, Bland and Altman weigh the subjects by those numbers.
@@ -116,7 +135,7 @@ class InWords(Reportable):
         reason = "We"
         if self._is_model_chosen and self.model != "difference":
             better = "A line" if self._line else "Ratios"
-            reason = f"{better} fitted better than flat limits, so we"
+            reason = f"{better} fitted better than constant differences, so we"
         results = sentences.named(
             words,
             f"{on_bias}, from {self._sample_in_words}.",
@@ -128,7 +147,8 @@ class InWords(Reportable):
             f"{reason} used the method of {self._method(pen)}{scale.get(self.model, '')}, and for "
             f"each limit the {conventional.title}{credit}."
         )
-        return Draft(results, [used, self._on_widening()], self.notes)
+        design = self._replicates and f"Each {words.group.one} had {self._replicates}."
+        return Draft(results, [used, design, self._on_widening()], self.notes)
 
     def _findings(self, pen: Pen) -> tuple[str, str]:
         """A sentence on the bias, and the end of one on the limits."""

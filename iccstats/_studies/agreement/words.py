@@ -148,5 +148,5 @@ def relative_span(pen: Pen, ratio: Limits, than: str = "") -> str:
 
 def equation(pen: Pen, intercept: float, slope: float, variable: str) -> str:
     """A line, as in "0.079 - 0.028 × level". The slope has digits to spare for large levels."""
-    size = Pen(pen.digits + 1).figure(abs(slope), "")
+    size = Pen(pen.unit_digits + 1).figure(abs(slope), "")
     return f"{pen.figure(intercept, '')} {'-' if slope < 0 else '+'} {size} × {variable}"

@@ -36,10 +36,9 @@ def theta_notes(phi: float) -> list[Note]:
         return []
     finding = (
         "The negative binomial shape parameter, theta, is estimated as infinite: within groups the "
-        "counts vary no more than Poisson counts do, so the estimate is that of the Poisson model. "
-        "The interval allows for a finite theta."
+        "counts vary no more than Poisson counts do, so the estimate is that of the Poisson model."
     )
-    return [Note(finding, BoundaryWarning)]
+    return [Note(finding, BoundaryWarning, "The interval allows for a finite theta.")]
 
 
 def zero_notes(model: Model, cells: LatentCells, value_name: str) -> list[Note]:

@@ -18,15 +18,18 @@ def _outer_and_inner(words: Words, is_outer: bool) -> tuple[Noun, Noun]:
 def shares_sentence(pen: Pen, words: Words, outer: Limits, inner: Limits) -> str:
     """Each level's share, in the words of the outer level and as exactly as the ICCs."""
     above, below = _outer_and_inner(words, True)
-    first, second, low, high = (
-        f"{100 * share:.{max(pen.digits - 2, 0)}f}%"
-        for share in (outer.estimate, inner.estimate, inner.low, inner.high)
-    )
-    name = interval_name(inner)
-    span = f", {name} [{low}, {high}]," if pen.is_apa else f" ({name} {low} to {high})"
+
+    def percent(share: float) -> str:
+        return f"{100 * share:z.{max(pen.digits - 2, 0)}f}%"
+
+    def with_span(share: Limits) -> str:
+        span = f"{interval_name(share)} {pen.between(percent(share.low), percent(share.high))}"
+        return percent(share.estimate) + (f", {span}," if pen.is_apa else f" ({span})")
+
     return (
-        f"Of the variance, {first} lay between {above.many} and {second}{span} between "
-        f"{below.many} of the same {above.one}."
+        f"Of the variance, {with_span(outer)} lay between {above.many}, {with_span(inner)} between "
+        f"{below.many} of the same {above.one}, and "
+        f"{percent(1 - outer.estimate - inner.estimate)} within {below.many}."
     )
 
 

@@ -19,16 +19,20 @@ class ObservedLevelResults(LevelResults):
     def _coefficient(self) -> LevelCoefficient:
         return replace(self._level_coefficient, scale="the observed scale")
 
-    def _as_pilot(self) -> Pilot:
-        """A trial needs the correlation of any two members of a randomised group.
+    @property
+    def _for_trial(self) -> ICCResults:
+        """The correlation of any two members of a randomised group, which a trial needs.
 
         In an outer group some pairs also share their inner group, so the outer ICC would be too
         low. The fit that ignores the inner groups averages over both kinds of pair.
         """
-        pilot = self if self._clusters is None else self._clusters
-        words = replace(self._given_words, other_level=None)
-        for_trial = TrialPilot(self if pilot is self else replace(pilot, _given_words=words))
-        return replace(super()._as_pilot(), for_trial=for_trial)
+        if self._clusters is None:
+            return self
+        words = replace(self._given_words, other_level=None, subgroups=self._words.other_level)
+        return replace(self._clusters, _given_words=words)
+
+    def _as_pilot(self) -> Pilot:
+        return replace(super()._as_pilot(), for_trial=TrialPilot(self._for_trial))
 
 
 def choose_level(result: NestedResults) -> Refusal:

@@ -21,9 +21,9 @@ from iccstats._results.latent import LatentResults
 from iccstats._results.pilot import Pilot
 from iccstats._studies.binary.words import BinaryCoefficient
 from iccstats._studies.counts.words import OTHER_APPROXIMATIONS, CountCoefficient
-from iccstats._studies.nested.latent.observed import choose_level
+from iccstats._studies.nested.latent.observed import ObservedLevelResults, choose_level
 from iccstats._studies.nested.level import OneLevel
-from iccstats._studies.nested.results import LevelResults, NestedResults
+from iccstats._studies.nested.results import NestedResults
 from iccstats._studies.nested.words import LatentLevelCoefficient
 
 _RATIOS = {"logit": "odds ratio", "log": "rate ratio"}
@@ -33,7 +33,7 @@ _RATIOS = {"logit": "odds ratio", "log": "rate ratio"}
 class LatentLevelResults(OneLevel, LatentResults):
     """The latent ICC at one level. `observed` is that of the values themselves."""
 
-    observed: LevelResults
+    observed: ObservedLevelResults
     _design: LatentLevel
 
     _averaged: ClassVar[str] = "a mean of the values themselves"
@@ -147,7 +147,11 @@ class LatentNestedResults(NestedResults):
         for level in self.observed._levels:
             low, high = level._interval(alpha)
             rows.append(parts.Row(level._label, level.rho, None, low, high, None))
-        return rows
+        # A trial that took the outer ICC above as a number would be too small.
+        pilot = self._levels[0].observed._for_trial
+        low, high = pilot._interval(alpha)
+        name = f"ICC for a trial that randomises {self._levels[0].model.group_name}"
+        return [*rows, parts.Row(name, pilot.rho, None, low, high, None)]
 
     def _variance_facts(self) -> Facts:
         [(_, variances)] = super()._variance_facts()
@@ -170,7 +174,7 @@ class LatentNestedResults(NestedResults):
             first, second = (f"{ratio:.{pen.digits}f}" for ratio in self._median_ratios)
             written.append(
                 f"The median {_RATIOS[self.link]} was {first} between {outer._words.group.many} "
-                f"and {second} between {inner._words.group.many}."
+                f"and {second} between their {inner._words.group.many}."
             )
         return written + outer._coefficient.remarks(outer._words)
 

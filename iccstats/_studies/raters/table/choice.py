@@ -9,7 +9,7 @@ from iccstats._arguments import choose
 from iccstats._notes import listing
 from iccstats._table.batches import Figures
 
-COLUMNS = ("means", "icc", "sem", "mdc", "cv", "limits")
+COLUMNS = ("means", "icc", "sem", "mdc", "repeatability", "cv", "limits")
 MANY_OUTCOMES = 20  # from so many, a table shows the ICC alone by default
 
 
@@ -38,6 +38,7 @@ def require_figures(chosen: tuple[str, ...], columns: Figures) -> None:
         )
     for name, figure, need in (
         ("limits", "bias", "two subjects that have both values"),
+        ("repeatability", "repeatability", "a subject with two values"),
         ("cv", "cv", "values that are all positive"),
     ):
         if name in chosen and not has_figures(columns, figure):

@@ -48,6 +48,8 @@ def plot_data(
             entries = _differences(panel, columns, row, own)
         else:
             entries = _values(panel, facts, own)
+            if "repeatability" in facts.shown(columns):
+                entries.append(_repeatability(panel, facts, columns, row))
         legends.append(_legend(panel, entries, is_paired=own.is_paired))
         _label_axes(panel, facts, row, own)
     for row, panel in enumerate(panels):
@@ -106,9 +108,8 @@ def _lines(columns: Figures, row: int, levels: Array) -> Array:
 
 
 def _values(ax: "Axes", facts: TableFacts, points: RowPoints) -> list[tuple[str, "Artist"]]:
-    """Each value against its subject's mean, and a legend's entries if the raters are few."""
-    ends = [points.means.min(), points.means.max()]
-    ax.plot(ends, ends, color=MUTED, linewidth=0.8)
+    """Each value less its subject's mean, and a legend's entries if the raters are few."""
+    ax.axhline(0, color=MUTED, linewidth=0.8, linestyle=":")
     if not 0 < len(points.raters) <= len(COLOURS):
         ax.plot(points.means, points.heights, "o", color=MAIN, markersize=4, alpha=0.6, mew=0)
         return []
@@ -119,6 +120,18 @@ def _values(ax: "Axes", facts: TableFacts, points: RowPoints) -> list[tuple[str,
         [dots] = ax.plot(x, y, MARKERS[code], color=COLOURS[code], markersize=4, alpha=0.7, mew=0)
         entries.append((facts.rater_name(points.raters[code]), dots))
     return entries
+
+
+def _repeatability(
+    ax: "Axes", facts: TableFacts, columns: Figures, row: int
+) -> tuple[str, "Artist"]:
+    """A band as high as the repeatability coefficient, and its entry in the legend."""
+    height, unit = (
+        columns["repeatability"][row],
+        facts.unit(facts.outcomes[row // len(facts.levels)]),
+    )
+    band = ax.axhspan(-height / 2, height / 2, color=MUTED, alpha=0.2, linewidth=0, zorder=0)
+    return f"height of band: repeatability\ncoefficient, {Pen().figure(height, unit or '')}", band
 
 
 def _legend(ax: "Axes", entries: list[tuple[str, "Artist"]], is_paired: bool) -> int:
@@ -155,7 +168,7 @@ def _label_axes(ax: "Axes", facts: TableFacts, row: int, points: RowPoints) -> N
     else:
         counted = value_noun(words)
         xlabel = f"Mean of each {words.group.one}"
-        ylabel = capitalised(counted.one)
+        ylabel = f"{capitalised(counted.one)} minus the {words.group.one}'s mean"
     xlabel = wrapped(words.with_unit(xlabel), _WIDTH + 6)
     if len(points.means) < points.n_points:
         some = f"{len(points.means):,} of {counted.counted(points.n_points)}, with the extremes"

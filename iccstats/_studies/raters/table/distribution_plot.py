@@ -7,6 +7,7 @@ import numpy as np
 from iccstats._display.nouns import Noun
 from iccstats._display.pen import Pen
 from iccstats._display.plots import MAIN, new_axes
+from iccstats._display.wording import counted_share
 from iccstats._formats import level
 from iccstats._studies.raters.table.facts import GOOD, TableFacts
 from iccstats._studies.raters.table.panels import COLOURS, icc_name, new_panels, wrapped
@@ -68,7 +69,7 @@ def _histogram(
         f"Only the estimate at least {least}": (rho >= threshold) & ~is_sure,
         f"Estimate below {least}": (rho < threshold) & ~is_sure,
     }
-    labels = [f"{name}: {_share(int(own.sum()), len(rho))}" for name, own in kinds.items()]
+    labels = [f"{name}: {counted_share(int(own.sum()), len(rho))}" for name, own in kinds.items()]
     places = [_place(rho[own]) for own in kinds.values()]
     ax.hist(places, edges.tolist(), stacked=True, color=_SHADES, label=labels, ec="white", lw=0.4)
     ax.axvline(threshold, color="black", linestyle="--", linewidth=1)
@@ -89,16 +90,6 @@ def _histogram(
             arrowprops={"arrowstyle": "-", "linewidth": 0.6, "relpos": (lowest >= edges.mean(), 0)},
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         )
-
-
-def _share(n: int, total: int) -> str:
-    """A count with its percentage, which is never rounded to none or to all."""
-    if not total:
-        return "0"
-    percent = f"{n / total:.0%}"
-    if 0 < n < total:
-        percent = {"0%": "<1%", "100%": ">99%"}.get(percent, percent)
-    return f"{n:,} ({percent})"
 
 
 def _label_axes(ax: "Axes", facts: TableFacts, rho: Array, counted: Noun) -> None:

@@ -108,7 +108,7 @@ class TableFacts(Record):
         return np.asarray(is_proportional & (is_same and is_common))
 
     def shown(self, columns: Figures) -> frozenset[str]:
-        """Which of "means", "icc", "sem", "mdc", "cv" and "limits" the table shows."""
+        """Which of the names that the argument ``columns`` takes are shown."""
         if self.chosen is not None:
             return frozenset(self.chosen)
         found = {"means", "icc", "sem", "mdc"}

@@ -20,14 +20,7 @@ from iccstats._table.reliability import Computed, compute_reliability
 
 # The second axis of an array may hold raters too, so this noun does not imply a retest.
 _SESSION = Noun("session", "sessions", "other", "in")
-_WORKING_COLUMNS = (
-    "var_within",
-    "bounded",
-    "caution",
-    "doubt",
-    "n_with_rarer",
-    "repeatability_is_widened",
-)
+_WORKING_COLUMNS = ("var_within", "bounded", "caution", "doubt", "n_with_rarer")
 
 
 @quiet
@@ -85,14 +78,15 @@ def reliability_table(
     %(cluster)s
     columns : str or list of them, optional
         What the printed table shows beside n: any of ``"means"``, ``"icc"``, ``"sem"``, ``"mdc"``,
-        ``"cv"`` and ``"limits"``. By default it shows all that suit the data or, from 20 outcomes,
-        the ICC alone. ``to_frame()`` always has every figure.
+        ``"cv"``, ``"limits"`` and ``"repeatability"``, which is the within-subject SD with the
+        repeatability coefficient. By default it shows those of the first six that suit the data or,
+        from 20 outcomes, the ICC alone. ``to_frame()`` always has every figure.
     %(check_data)s
 
     Returns
     -------
     ReliabilityTable
-        The figures, with a table of text, a Methods paragraph and a plot.
+        The figures, with a table of text, a report and a plot.
 
     See Also
     --------

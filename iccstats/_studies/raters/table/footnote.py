@@ -8,7 +8,7 @@ from iccstats._display.wording import joined
 from iccstats._methods.credit import How
 from iccstats._studies.raters.table.choice import has_figures
 from iccstats._studies.raters.table.facts import TableFacts
-from iccstats._studies.raters.table.marks import on_mark
+from iccstats._studies.raters.table.marks import WITH_INTERVALS, on_mark
 from iccstats._studies.raters.words import RaterCoefficient, trial_noun, value_noun
 from iccstats._table.batches import Figures
 
@@ -53,7 +53,9 @@ def _abbreviations(facts: TableFacts, columns: Figures) -> str:
     meanings = [f"the number of {facts.words.group.many}"]
     for is_shown, meaning in (
         ("means" in shown, "SD the standard deviation"),
-        ("icc" in shown or "cv" in shown, "CI the confidence interval"),
+        (shown & WITH_INTERVALS, "CI the confidence interval"),
+        ("repeatability" in shown, f"Sw the within-{facts.words.group.one} standard deviation"),
+        ("repeatability" in shown, "RC the repeatability coefficient (1.96 × √2 × Sw)"),
         ("cv" in shown, f"CV% the within-{facts.words.group.one} coefficient of variation"),
         ("sem" in shown, "SEM the standard error of measurement"),
         (
@@ -78,11 +80,12 @@ def _on_scope(facts: TableFacts, shown: frozenset[str]) -> list[str]:
         found.append(f"{only} {_are(modelled)} adjusted for {joined(facts.covariates)}.")
     if FORMS[facts.form].averaged and errors:
         found.append(f"The {_are(errors)} for the mean of k {value_noun(facts.words).many}.")
-    if FORMS[facts.form].is_consistency and "cv" in shown and modelled:
-        raters = facts.words.raters.many
+    within = [name for key, name in (("repeatability", "Sw"), ("cv", "CV%")) if key in shown]
+    if FORMS[facts.form].is_consistency and within and modelled:
+        counts = f"{joined(within)} {'counts' if len(within) == 1 else 'count'}"
         found.append(
-            f"CV% counts systematic differences between {raters} as error, unlike the "
-            f"{joined(modelled)}."
+            f"{counts} systematic differences between {facts.words.raters.many} as error, unlike "
+            f"the {joined(modelled)}."
         )
     return found
 

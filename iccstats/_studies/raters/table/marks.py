@@ -8,12 +8,13 @@ from iccstats._table.frame import TWO_VALUES
 from iccstats._typing import Array
 
 MARK = "†"
+WITH_INTERVALS = frozenset({"icc", "cv", "repeatability"})
 
 
 def widened_rows(columns: Figures, name: str) -> Array:
-    """Whether each row's interval for the "icc", or for the "cv", was widened."""
-    if name == "cv":
-        return np.asarray((columns["cv_is_widened"] == 1) & ~np.isnan(columns["cv_low"]))
+    """Whether each row's interval for the "icc", the "cv" or the "repeatability" was widened."""
+    if name != "icc":
+        return np.asarray((columns[f"{name}_is_widened"] == 1) & ~np.isnan(columns[f"{name}_low"]))
     is_robust = np.array([method.startswith("robust") for method in columns["method"]], dtype=bool)
     return np.asarray(is_robust & ~np.isnan(columns["low"]))
 
@@ -21,7 +22,7 @@ def widened_rows(columns: Figures, name: str) -> Array:
 def on_mark(facts: TableFacts, columns: Figures, rows: Array) -> list[str]:
     """The sentence that explains the mark, if any of these rows has one."""
     is_marked = np.zeros(facts.n_rows, dtype=bool)
-    for name in facts.shown(columns) & {"icc", "cv"}:
+    for name in facts.shown(columns) & WITH_INTERVALS:
         is_marked |= widened_rows(columns, name)
     marked = rows[is_marked[rows]]
     if not len(marked):

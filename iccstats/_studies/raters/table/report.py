@@ -8,13 +8,14 @@ from iccstats._display import sentences
 from iccstats._display.draft import Draft
 from iccstats._display.facts import MOST_LISTED
 from iccstats._display.pen import PERCENT
-from iccstats._display.wording import joined
+from iccstats._display.wording import counted_share, joined
 from iccstats._formats import level
 from iccstats._studies.raters.table.choice import has_figures
 from iccstats._studies.raters.table.facts import GOOD
 from iccstats._studies.raters.table.reasons import NO_REASON, plain_reasons
 from iccstats._studies.raters.table.study import TableStudy
 from iccstats._studies.raters.table.text import limit_cells
+from iccstats._table.repeats import REPEATABILITY, within_sd
 from iccstats._typing import Array
 
 _MOST_QUOTED = 3  # the most rows, or outcomes, whose own figures a sentence gives
@@ -33,6 +34,7 @@ class Report(TableStudy):
         conditional = self._conditional() if has_icc else []
         results = [
             *([*self._iccs(threshold), *self.sample(), *conditional] if has_icc else []),
+            *self._repeatability(),
             *self._cv(),
             *self._errors_found(),
             *self._limits_found(),
@@ -136,14 +138,22 @@ class Report(TableStudy):
         least = self.pen.given(threshold)  # in full, since a rounded one would give another count
         rho, low = self.columns["rho"][rows], self.columns["low"][rows]
         n_reaching, n_surely = int((rho >= threshold).sum()), int((low >= threshold).sum())
-        limit = f"its lower {level(self.facts.alpha)} confidence limit"
+        limit = f"lower {level(self.facts.alpha)} confidence limit"
         if len(rows) == 1:
             verbs = ["reached" if n else "was below" for n in (n_reaching, n_surely)]
-            surely = "" if np.isnan(low[0]) else f", and {limit} {verbs[1]} it"
+            surely = "" if np.isnan(low[0]) else f", and its {limit} {verbs[1]} it"
             return [f"It {verbs[0]} {least}{surely}."]
-        surely = f", and so was {limit} for {n_surely:,}"
-        surely = surely if n_reaching and not np.isnan(low).all() else ""
-        return [f"The ICC was at least {least} for {n_reaching:,} of {whose}{surely}."]
+        found = f"The ICC was at least {least} for {n_reaching:,} of {whose}."
+        if not n_reaching or np.isnan(low).all():
+            return [found]
+        # Koo and Li advise judging by the interval, so that count is the answer.
+        verdict = "stable" if self.facts.outcome.one.endswith("feature") else "reliable"
+        return [
+            found,
+            f"Judged by the {limit}{self.pen.cite('koo_li')}, "
+            f"{counted_share(n_surely, len(rows))} {'was' if n_surely == 1 else 'were'} {verdict} "
+            "at that threshold.",
+        ]
 
     def _with_span(self, row: int, *names: str, unit: str | None = None) -> str:
         """A row's estimate with its interval, from the columns of these three names."""
@@ -174,7 +184,8 @@ class Report(TableStudy):
 
     def _figures(self, name: str, *, is_percent: bool = False) -> str:
         """A column in words, or nothing if its units differ and are too many to name."""
-        facts, pen, figures = self.facts, self.pen, self.columns[name]
+        facts, pen = self.facts, self.pen
+        figures = within_sd(self.columns) if name == "sw" else self.columns[name]
         rows = self._rows[~np.isnan(figures[self._rows])]
         of_outcome = rows // len(facts.levels)
 
@@ -221,6 +232,24 @@ class Report(TableStudy):
         is_named = "icc" in self.shown or len(self.facts.outcomes) > 1 or not self._outcomes
         return "" if is_named else f" of {self._outcomes}"
 
+    def _repeatability(self) -> list[str]:
+        facts = self.facts
+        if "repeatability" not in self.shown or not (sd := self._figures("sw")):
+            return []
+        found = self._figures("repeatability")
+        if facts.n_rows == 1:
+            found = self._with_span(0, *REPEATABILITY, unit=facts.unit(facts.outcomes[0]) or "")
+        return [
+            f"The within-{self.words.group.one} SD (Sw){self._of_outcome} was {sd}, and the "
+            f"repeatability coefficient was {found}{self._respectively}."
+        ]
+
+    @property
+    def _respectively(self) -> str:
+        """What ends a sentence whose figures follow the rows in the order of the first sentence."""
+        is_in_order = "icc" in self.shown and 1 < len(self._rows) <= _MOST_QUOTED
+        return ", respectively" if is_in_order else ""
+
     def _cv(self) -> list[str]:
         if "cv" not in self.shown:
             return []
@@ -247,7 +276,8 @@ class Report(TableStudy):
         if not clauses and "sem" in self.shown and has_percentages:
             found = self._figures("sem_percent", is_percent=True)
             clauses = [f"{names['sem']} was {found} of the mean"]
-        return [f"{sentences.capitalised(', and '.join(clauses))}."] if clauses else []
+        found = sentences.capitalised(", and ".join(clauses))
+        return [f"{found}{self._respectively}."] if clauses else []
 
     def _limits_found(self) -> list[str]:
         """The bias and its limits, if the table has one row."""

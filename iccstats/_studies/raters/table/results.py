@@ -13,7 +13,7 @@ from iccstats._data.read.matrix import name_index
 from iccstats._designs.crossed.forms import FORMS
 from iccstats._display import wording
 from iccstats._display.draft import Draft
-from iccstats._display.pen import Pen, Reportable
+from iccstats._display.pen import Digits, Pen, Reportable
 from iccstats._display.tables import MOST_ROWS
 from iccstats._formats import label_text
 from iccstats._notes import quiet, silently
@@ -201,7 +201,7 @@ class ReliabilityTable(Record, Reportable):
 
     @quiet
     def formatted(
-        self, digits: int = 2, style: str = "medical", *, threshold: float | None = None
+        self, digits: Digits = 2, style: str = "medical", *, threshold: float | None = None
     ) -> pd.DataFrame:
         """The table as a journal prints it, for ``to_excel``, ``to_html`` or ``to_latex``.
 
@@ -211,7 +211,7 @@ class ReliabilityTable(Record, Reportable):
 
         Parameters
         ----------
-        %(digits)s
+        %(table_digits)s
         %(style)s
         threshold : float, optional
             Add two columns that say whether the ICC and its lower limit reach this value. They go
@@ -258,8 +258,8 @@ class ReliabilityTable(Record, Reportable):
         >>> from iccstats import datasets, reliability_table
         >>> ratings = datasets.load_shrout_fleiss()
         >>> print(reliability_table(ratings, "rating", "target", "judge", columns="icc").footnote())
-        ICC(A,1) is the intraclass correlation, from a two-way random-effects model for the absolute
-        agreement of a single rating. Here n is the number of targets and CI the confidence
+        ICC(A,1) is the intraclass correlation, from a single-rating, two-way random-effects model
+        for absolute agreement, ICC(2,1). Here n is the number of targets and CI the confidence
         interval.
         """
         return " ".join(footnote(self._facts, self._columns))
@@ -268,7 +268,7 @@ class ReliabilityTable(Record, Reportable):
     def to_docx(
         self,
         path: str | os.PathLike[str] | IO[bytes],
-        digits: int = 2,
+        digits: Digits = 2,
         style: str = "medical",
         *,
         threshold: float | None = None,
@@ -282,7 +282,7 @@ class ReliabilityTable(Record, Reportable):
         ----------
         path : str, path or binary file
             Where to write. A file of that name is replaced.
-        %(digits)s
+        %(table_digits)s
         %(style)s
         threshold : float, optional
             Add two columns that say whether the ICC and its lower limit reach this value.
@@ -350,7 +350,7 @@ class ReliabilityTable(Record, Reportable):
     @quiet
     def report(
         self,
-        digits: int = 2,
+        digits: Digits = 2,
         *,
         style: str = "medical",
         part: str | None = None,
@@ -363,7 +363,7 @@ class ReliabilityTable(Record, Reportable):
 
         Parameters
         ----------
-        %(digits)s
+        %(table_digits)s
         %(style)s
         %(part)s
         threshold : float, optional
@@ -430,7 +430,7 @@ class ReliabilityTable(Record, Reportable):
 
         See Also
         --------
-        report : The paragraph for a Methods section.
+        report : Sentences for a paper.
 
         Examples
         --------
@@ -457,8 +457,8 @@ class ReliabilityTable(Record, Reportable):
             An ICC to mark with a line. In a histogram it is 0.75 by default.
         kind : {"data", "intervals", "distribution"}, optional
             ``"data"`` has a panel for each of up to 12 rows: a Bland-Altman plot for two raters,
-            and otherwise each value against its subject's mean. It is the default for up to 6
-            rows, unless there is a ``threshold``, or ``ax`` is given for more than one row.
+            and otherwise each value's distance from its subject's mean. It is the default for up to
+            6 rows, unless there is a ``threshold``, or ``ax`` is given for more than one row.
             ``"distribution"`` is a histogram of the ICCs, and the default from 100 rows.
             ``"intervals"`` draws each ICC with its interval, and is the default otherwise. It
             names up to 40 rows, and draws more in the order of their ICC, as a curve with a band.

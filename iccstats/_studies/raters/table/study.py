@@ -159,7 +159,7 @@ class TableStudy:
                 f"We left out {count(self.facts.n_unused, 'record')} that lacked {lacked}."
             )
         widening = self.on_widening() if "icc" in self.shown else []
-        return [*found, *widening, *self._errors(), *self._on_cv(), *self._on_limits()]
+        return [*found, *widening, *self._errors(), *self._on_repeats(), *self._on_limits()]
 
     def _model(self, has_conditional: bool) -> list[str]:
         how = self.facts.how
@@ -197,13 +197,28 @@ class TableStudy:
         rest = "rests" if len(names) == 1 else "rest"
         return [f"The {joined(names)}{self.pen.cite('weir')} {rest} on the model's error variance."]
 
-    def _on_cv(self) -> list[str]:
-        if "cv" not in self.shown:
+    def _on_repeats(self) -> list[str]:
+        """How the repeatability coefficient and the CV are defined, and their intervals."""
+        names = [name for name in ("repeatability", "cv") if name in self.shown]
+        if not names:
             return []
+        source = self.pen.cite("bland_altman_1999") if "repeatability" in names else ""
+        definitions = {
+            "repeatability": f"the repeatability coefficient is 1.96 × √2 × Sw{source}",
+            "cv": "the CV is a root mean square",
+        }
+        text = sentences.capitalised(", and ".join(definitions[name] for name in names))
         if self.facts.n_rows > 1:  # their intervals stand only in the table
-            return ["The CV is a root mean square."]
-        widened = "jackknife-widened " if widened_rows(self.columns, "cv").any() else ""
-        return [f"The CV is a root mean square, with a {widened}chi-square interval."]
+            return [f"{text}."]
+        kinds = [
+            "a jackknife-widened" if widened_rows(self.columns, name).any() else "a"
+            for name in names
+        ]
+        if len(set(kinds)) > 1:
+            return [
+                f"{text}, with {kinds[0]} chi-square interval and {kinds[1]} chi-square interval."
+            ]
+        return [f"{text}, {'each ' * (len(names) > 1)}with {kinds[0]} chi-square interval."]
 
     def _on_limits(self) -> list[str]:
         if "limits" not in self.shown:

@@ -41,6 +41,8 @@ def summarize(facts: TableFacts, columns: Figures, notes: Sequence[str]) -> "Sum
     # One table of all the columns would be too wide to read.
     errors = ("sem", "mdc", "cv") if has_figures(columns, "cv") else ("sem", "mdc")
     sets = [("icc",), ("means",), errors, *([("limits",)] if facts.pairs else [])]
+    if "repeatability" in facts.shown(columns):
+        sets.append(("repeatability",))
     found = [
         tables.facts(*_sample(facts, columns), *_method(facts, columns)),
         *(_figures(replace(facts, chosen=each), columns, rows) for each in sets),
@@ -48,7 +50,7 @@ def summarize(facts: TableFacts, columns: Figures, notes: Sequence[str]) -> "Sum
     ]
     if remarks := _remarks(facts, columns):
         found.append(tables.facts(*remarks))
-    mark = on_mark(replace(facts, chosen=("icc", *errors)), columns, rows)
+    mark = on_mark(replace(facts, chosen=sum(sets, ())), columns, rows)
     return render("Reliability table", [_answer(facts, columns)], found, [*cut, *mark, *notes])
 
 
@@ -138,6 +140,12 @@ def _definitions(facts: TableFacts, columns: Figures) -> Facts:
             f"over its mean, for single, unadjusted {values}. It has a chi-square interval."
         )
         found.append(("CV%", text))
+    if "repeatability" in facts.shown(columns):
+        text = (
+            f"The repeatability coefficient is 1.96 × √2 × Sw{pen.cite('bland_altman_1999')}, "
+            f"where Sw is the SD of one {words.group.one}'s single, unadjusted {values}."
+        )
+        found.append(("RC", text))
     if facts.led_by_cv(columns).any():
         found.append(("MDC95%", "This is 1.96 × √2 × CV, where the error grew with the level."))
     if facts.pairs:

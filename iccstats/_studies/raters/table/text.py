@@ -23,7 +23,7 @@ from iccstats._studies.raters.table.marks import MARK, widened_rows
 from iccstats._studies.raters.table.reasons import plain_reasons
 from iccstats._table.batches import Figures
 from iccstats._table.descriptives import LEVEL
-from iccstats._table.repeats import CV
+from iccstats._table.repeats import CV, REPEATABILITY, within_sd
 from iccstats._typing import Array
 
 _MOST_RATERS = 6  # more would not fit a page, so they share one mean
@@ -90,6 +90,11 @@ def text_frame(
         for what, name in (("ICC", "rho"), ("Lower limit", "low")):
             heading = f"{what} at least {pen.given(threshold)} before rounding"
             text[heading] = _cells(own, lambda figure: "yes" if figure >= threshold else "no", name)
+    if "repeatability" in shown:
+        own["sw"] = within_sd(own)
+        text["Sw"] = _cells(own, in_units, "sw")
+        cells = _cells(own, partial(_with_limits, pen, ""), *REPEATABILITY)
+        text[f"RC {span}"] = _marked(cells, widened_rows(own, "repeatability"))
     if "cv" in shown:
         cells = _cells(own, partial(_with_limits, pen, PERCENT), *CV)
         text[f"CV% {span}"] = _marked(cells, widened_rows(own, "cv"))
@@ -115,10 +120,17 @@ def text_frame(
 def limit_cells(pen: Pen, columns: Figures, rows: Array) -> tuple[list[str], list[str]]:
     """The bias and the limits of agreement of some rows, each by its own model."""
     own = _figures_of(columns, rows)
-    biases = _cells(own, partial(pen.figure, unit=""), "bias")
-    limits = _cells(own, lambda *ends: pen.limits(ends, ""), "loa_lower", "loa_upper")
+    names = "bias", "loa_lower", "loa_upper"
+    biases = _cells(own, lambda *figures: _alike(pen, figures)[0], *names)
+    limits = _cells(own, lambda *figures: pen.between(*_alike(pen, figures)[1:]), *names)
     follow_models(pen, own, biases, limits)
     return biases, limits
+
+
+def _alike(pen: Pen, figures: tuple[float, ...]) -> list[str]:
+    """Figures on one scale, each with the decimals that the largest of them needs."""
+    decimals = len(pen.bare(max(map(abs, figures)), "").partition(".")[2])
+    return [f"{each:z,.{decimals}f}" for each in figures]
 
 
 def _figures_of(columns: Figures, rows: Array) -> Figures:
