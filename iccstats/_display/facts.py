@@ -167,8 +167,15 @@ class SampleFacts(Record):
             )
             found = f"{groups}, each {each}"
         else:
-            found = f"{groups} with {words.member.ranging(least, most)} each"
+            found = self.with_each(words, words.member)
         return found + self.details(words, words.member, with_total=least != most)
+
+    def with_each(self, words: Words, member: Noun) -> str:
+        """The groups with their sizes, as in "6 batches with 5 observations each"."""
+        groups, sizes = self.groups_in_words(words), member.ranging(*self.sizes)
+        if self.n_clusters:  # "each" alone would be read as each cluster
+            return f"{groups} with {sizes} per {words.group.one}"
+        return f"{groups} with {sizes} each"
 
     def details(self, words: Words, member: Noun, *, with_total: bool = True) -> str:
         """The total, and any rows that were left out, in parentheses."""

@@ -88,19 +88,8 @@ def scope(how: How, noun: str, quantity: Quantity, account: Account) -> str:
     elif len(account.studied) > 1 and (how.about == "these" or is_conventional):
         clauses.append(f"applies only to the {_kinds(levels)} that were studied")
     elif how.about == "these" or (is_conventional and levels and noun != "test"):
-        clauses.append(_only_at_hand(quantity, account))
+        clauses.append(f"applies to {at_hand(quantity, account)} only")
     return " and ".join(clauses)
-
-
-def _only_at_hand(quantity: Quantity, account: Account, *, is_plural: bool = False) -> str:
-    """That an interval holds for the levels that were studied, worded to follow its name."""
-    levels, these = quantity.coefficients[0].levels(account.words), at_hand(quantity, account)
-    # "These 2 scans only" would be read as saying nothing about the scans of other subjects.
-    if levels and all(each.kind == "occasion" for _, each in levels):
-        return (
-            f"{'assume' if is_plural else 'assumes'} systematic shifts like those between {these}"
-        )
-    return f"{'apply' if is_plural else 'applies'} to {these} only"
 
 
 def on_method(pen: Pen, model: str, noun: str, quantity: Quantity, account: Account) -> list[str]:
@@ -125,8 +114,8 @@ def on_scope(pen: Pen, noun: str, quantity: Quantity, account: Account) -> list[
     # The citation is all that a reviewer needs to find the conventional method.
     name = f"the {noun}{pen.credit(how)}" if how.name == "conventional" else pen.method(how, noun)
     if account.conditional and how.about == "conventional":
-        both = f"The first interval{pen.credit(how)} and the second{pen.credit(CONDITIONAL)}"
-        return [f"{both} {_only_at_hand(quantity, account, is_plural=True)}."]
+        both = f"The interval{pen.credit(how)} and the conditional one{pen.credit(CONDITIONAL)}"
+        return [f"{both} apply to {at_hand(quantity, account)} only."]
     return [f"{capitalised(name)} {about}.", _on_conditional(pen, account)]
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iccstats._display.plots import MAIN, finished, name_rows, new_axes, plain_text
+from iccstats._display.wording import percent
 from iccstats._formats import level
 from iccstats._typing import Array
 
@@ -27,7 +28,7 @@ def variance_shares(
     name_rows(ax, names)
     for row in rows:
         ax.annotate(
-            f"{estimate[row]:.1f}% ({low[row]:.1f} to {high[row]:.1f})",
+            "{} ({} to {})".format(*map(percent, shares[row])),
             (1, row),
             xycoords=("axes fraction", "data"),
             xytext=(8, 0),
@@ -35,5 +36,5 @@ def variance_shares(
             fontsize=9,
             va="center_baseline",
         )
-    ax.set_xlabel(f"% of the variance of {plain_text(outcome)}, with its {level(alpha)} interval")
+    ax.set_xlabel(f"% of the variance of {plain_text(outcome)} ({level(alpha)} CI)")
     return finished(ax)

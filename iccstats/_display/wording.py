@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 from iccstats._arguments import whole
 from iccstats._notes import Warned
@@ -26,6 +27,12 @@ def figure(value: float, digits: int = 2, *, in_units: bool = False) -> str:
     elif round(value, digits) == 1 and value < 1 - 1e-12:
         digits = -math.floor(math.log10(1 - value))
     return f"{value:,.{digits}f}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """A share as a percentage, rounded just as `figure` rounds the share itself."""
+    text = figure(share, digits)
+    return f"{Decimal(text).scaleb(2):zf}%" if math.isfinite(share) else text
 
 
 def p_value(pvalue: float) -> str:

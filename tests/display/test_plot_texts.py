@@ -134,9 +134,7 @@ def test_a_nested_plot_shows_each_levels_share():
         "between doctors of the\nsame practice",
         "within doctors",
     ]
-    assert ax.get_xlabel() == (
-        "% of the variance of antibiotic on the latent logit scale, with its 90% interval"
-    )
+    assert ax.get_xlabel() == ("% of the variance of antibiotic on the latent logit scale (90% CI)")
 
 
 def test_a_binary_outcome_is_drawn_as_proportions_without_their_sd():

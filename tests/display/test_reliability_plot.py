@@ -61,7 +61,7 @@ RESULTS = {
         "psychiatrists",
         6,
     ),
-    "published": (lambda: iccstats.from_published(0.6, n_groups=30, size=2), "ratings", 2),
+    "published": (lambda: iccstats.from_published(0.6, n_groups=30, size=2), "measurements", 2),
     "one facet": (one_facet, "judges", 4),
 }
 

@@ -277,6 +277,7 @@ def test_a_report_is_its_two_parts_and_cites_iccstats_once(name):
     assert not re.search(r"% CI|\bp [=<]", methods)
     assert len(re.findall(r"ICC\([123],[1k]\)", thing.report())) <= 1
     assert not re.search(r"\w=|\w_\w|\(\)", thing.report())
+    assert not re.search(r"\b[Aa] [aei]", thing.report())
 
 
 @pytest.mark.parametrize(
@@ -289,11 +290,12 @@ def test_a_report_is_its_two_parts_and_cites_iccstats_once(name):
                 "posterior",
                 "agreement",
                 "consistency",
-                "one-way ratings",
                 "sem, one-way",
             ],
         ),
-        (90, ["not normal", "covariates", "visits", "agreement of a mean", "replicates", "nested"]),
+        (90, ["not normal", "covariates", "visits", "agreement of a mean", "replicates"]),
+        (64, ["one-way ratings"]),  # four of its words count the missing ratings
+        (110, ["nested"]),  # it has two ICCs and three shares
         (110, ["two populations", "difference", "equality", "paired difference", "heritability"]),
     ],
 )
@@ -303,7 +305,7 @@ def test_reports_are_short(most, names):
 
 
 def test_a_wrong_part_is_refused():
-    with pytest.raises(ValueError, match="part must be one of 'results', 'methods'"):
+    with pytest.raises(ValueError, match="Choose from 'results', 'methods'"):
         batches().report(part="discussion")
 
 

@@ -191,7 +191,7 @@ def test_the_summary_and_the_report():
     assert "'Task' has only 3 levels" in text
     assert 'method="conditional"' in text
     assert "only 3 levels" not in " ".join(fit(fixed=["Task"]).notes)
-    assert re.search(r"Brennan 2001.*Phi was 0.46 .* G was 0.55", STUDY.report())
+    assert re.search(r"Phi.* was 0.46 .*G.* was 0.55.*Brennan 2001", STUDY.report())
     assert "mean of 12 measurements (3 tasks × 4 raters)" in fit(BRENNAN[1:]).report()
     assert "changes nothing" in STUDY.reliability(fixed=["Rater"]).notes[-1]
 

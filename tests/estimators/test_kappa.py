@@ -33,7 +33,7 @@ CODERS = pd.read_csv(ROOT / "tests/reference/coders.csv", index_col="unit")
 COEFFICIENTS = ["cohen", "fleiss", "krippendorff", "gwet"]
 WEIGHTS = [None, "linear", "quadratic", "ordinal"]
 GRADES = ["none", "mild", "moderate", "severe"]
-ADAPTED = f"(Korn and Graubard 1998, as adapted in iccstats {iccstats.__version__})"
+ADAPTED = "(adapted from Korn and Graubard 1998)"
 LONG = {"value": "grade", "groups": "knee", "rater": "reader"}
 
 
@@ -464,16 +464,17 @@ def test_whole_reports():
         "The chance-corrected agreement on grade, by Cohen's kappa with quadratic weights, was "
         "0.28 (95% CI -0.01 to 0.54), from 60 knees, each rated by 2 readers. Two ratings of the "
         "same knee agreed exactly in 53.3% of cases. We used Cohen's kappa (Cohen 1968) for 4 "
-        "categories, weighted by the squared gaps between their positions, "
-        "with the jackknife beta "
-        f"interval {ADAPTED}, which is about these 2 readers only."
+        "categories, weighted by the squared gaps between their positions, in iccstats "
+        f"{iccstats.__version__}. The jackknife beta interval {ADAPTED} applies to these 2 "
+        "readers only."
     )
     diagnoses = KappaICC(value="diagnosis", groups="patient").fit(datasets.load_diagnoses())
     assert diagnoses.report() == (
         "The chance-corrected agreement on diagnosis, by Fleiss's kappa, was 0.43 (95% CI 0.31 to "
-        "0.55), from 30 patients with 6 ratings each (180 ratings in all). Two ratings of the same "
+        "0.55), from 30 patients with 6 ratings each. Two ratings of the same "
         "patient agreed exactly in 55.6% of cases. We used Fleiss's kappa (Fleiss 1971) for 5 "
-        f"categories, with the jackknife beta interval {ADAPTED}."
+        f"categories, with the jackknife beta interval {ADAPTED}, in iccstats "
+        f"{iccstats.__version__}."
     )
     cited = result.references()
     assert all(name in cited for name in ("Cohen", "1968", "Korn"))

@@ -216,13 +216,26 @@ def test_the_report_gives_the_shares_and_the_median_ratios():
     result = fitted("logit")
     (outer, inner), shares = result.shares().itertuples(), result.report().split(". ")[1:]
     assert shares == [
-        f"Of the variance, {outer.share:.0%} lay between practices and {inner.share:.0%} (95% CI "
-        f"{inner.low:.0%} to {inner.high:.0%}) between doctors of the same practice",
+        f"Of the variance, {outer.share:.0%} (95% CI {outer.low:.0%} to {outer.high:.0%}) lay "
+        f"between practices, {inner.share:.0%} (95% CI {inner.low:.0%} to {inner.high:.0%}) "
+        f"between doctors of the same practice, and {1 - outer.share - inner.share:.0%} within "
+        "doctors",
         f"The median odds ratio was {outer.median_ratio:.2f} between practices and "
-        f"{inner.median_ratio:.2f} between doctors",
+        f"{inner.median_ratio:.2f} between their doctors",
         "We used a three-level logistic mixed model fitted by maximum likelihood, with the profile "
-        f"likelihood interval (as computed by iccstats {iccstats.__version__}).",
+        f"likelihood interval, in iccstats {iccstats.__version__}.",
     ]
+
+
+def test_a_trial_and_the_summary_say_which_correlation_is_planned_with():
+    result = fitted("logit").described(groups={"doctor": "GP"}, members="patient")
+    trial = ClusterTrial(result["practice"], 20)
+    assert (
+        "This is the correlation of any two patients of one practice, with the same GP or not, so "
+        "the plan is for practices with about as many GPs as those."
+    ) in trial.n_groups(effect=0.3).report()
+    assert "any two" not in ClusterTrial(result["doctor"], 20).n_groups(effect=0.3).report()
+    assert f"randomises practice {trial.rho:.4f}" in " ".join(result.summary().as_text().split())
 
 
 def test_a_report_of_low_counts_leads_with_the_observed_scale():

@@ -207,8 +207,8 @@ def test_the_report_follows_the_words_and_the_method():
         f"repeated on different tasks by different markers, was {figures}, from 10 pupils, with 3 "
         "tasks and 12 markers nested in tasks (120 measurements in all). The interval reaches "
         "below .7, so the design may fall short of it. We used a generalizability study (Brennan, "
-        "2001) fitted by REML, with the generalised pivot interval (Weerahandi, 1993, as adapted "
-        f"in iccstats {iccstats.__version__})."
+        "2001) fitted by REML, with the generalised pivot interval (adapted from Weerahandi, "
+        f"1993), in iccstats {iccstats.__version__}."
     )
     assert "Brennan" in plan.references()
 

@@ -57,12 +57,13 @@ def test_the_report_is_in_the_words_of_the_study():
     judges = fit(RaterICC, "shrout_fleiss", rater="judge", form="ICC3k").n_for_reliability(0.9)
     # From ICC(C,1) = 0.7148 (0.3425 to 0.9459), as R's psych gives it.
     assert judges.report(style="apa") == (
-        "The number of judges needed for a mean with a reliability of .9 was 3.59, 95% CI [0.52, "
-        "17.28], from 6 targets, each rated by 4 judges. Rounded up, each target needs 4 judges; "
-        "at the upper limit, that rises to 18 judges. We applied the Spearman-Brown formula to the "
-        "inter-rater intraclass correlation ICC(C,1) of rating, which was .71. We used a two-way "
-        "mixed-effects model for the consistency of a single rating, with the exact F interval "
-        "(McGraw & Wong, 1996; Shrout & Fleiss, 1979)."
+        "The inter-rater intraclass correlation ICC(C,1) of rating was .71, from 6 targets, each "
+        "rated by 4 judges. The number of judges needed for a mean with a reliability of .9 was "
+        "3.59, 95% CI [0.52, 17.28]. Rounded up, each target needs 4 judges; at the upper limit, "
+        "that rises to 18 judges. We used a single-rating, two-way mixed-effects model for "
+        "consistency, ICC(3,1) (Shrout & Fleiss, 1979), with the exact F interval (McGraw & Wong, "
+        f"1996), in iccstats {iccstats.__version__}. The number and its limits follow from the "
+        "ICC by the Spearman-Brown formula."
     )
     assert "McGraw" in judges.references()
 
@@ -74,7 +75,7 @@ def test_the_report_is_in_the_words_of_the_study():
         ("one facet", "each worker needs 4 machines, with one measurement on each;"),
         ("outer", "each lot needs 3 wafers, with one observation in each;"),
         ("inner", "each wafer needs 1 observation."),
-        ("binary", "on the observed scale, which was 0.10."),
+        ("binary", "on the observed scale, was 0.10, from 15 herds"),
     ],
 )
 def test_the_report_says_what_is_counted(name, words):

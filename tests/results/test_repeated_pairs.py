@@ -100,11 +100,12 @@ def test_the_report_counts_the_pairs_and_what_was_dropped():
     )
     assert pickle.loads(pickle.dumps(found)).report(style="apa") == (
         f"The mean difference in pressure (cuff minus line) was {bias}, from 33 pairs of "
-        "measurements on 12 patients (2 or 3 pairs each; 3 other pairs were left out because of "
-        "missing data). "
+        "measurements on 12 patients (2 or 3 pairs each; 3 pairs with missing data were left "
+        "out). "
         f"The 95% limits of agreement for single measurements were {lower}, and {upper}. We "
         "used the method of Bland and Altman (2007) for repeated pairs, with the same weight for "
-        "each patient, and for each limit the approximate MOVER interval (Zou, 2013)."
+        "each patient, and for each limit the approximate MOVER interval (Zou, 2013), in iccstats "
+        f"{iccstats.__version__}."
     )
     assert "multiple observations per individual" in found.references()
     assert re.search(r"Pairs:? +33", found.summary().as_text())

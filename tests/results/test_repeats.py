@@ -23,7 +23,7 @@ from iccstats import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::iccstats.BoundaryWarning")
 CHANGE = stats.norm.ppf(0.975) * np.sqrt(2)
-LEAD = "The error was closer to a fixed percentage of the value than to a fixed amount"
+LEAD = "The error was closer to a fixed percentage than to a fixed amount"
 COLUMNS = {"value": "y", "groups": "subject"}
 
 
@@ -176,28 +176,51 @@ def test_scores_are_never_proportional():
 
 def test_reports():
     result = machine().described(unit="mmHg")
-    lead = (
-        f"{LEAD}: the root mean square coefficient of variation was 6.11% (95% CI 5.06 to 7.70), "
-        "with a widened chi-square interval."
-    )
     assert (
         result.detectable_change()
         .report()
         .startswith(
-            f"{lead} As a percentage, the MDC95 was 16.93% (95% CI 14.02 to 21.35). The minimal"
+            f"{LEAD}: the coefficient of variation (CV) was 6.1% (95% CI 5.1% to 7.7%), and the "
+            "MDC95 16.9% (95% CI 14.0% to 21.4%). The minimal"
         )
     )
-    assert (
-        "The coefficient is 1.96 × √2 times the SD within each person (Bland and Altman 1999), "
-        "which was 9.12 mmHg."
-    ) in result.repeatability_coefficient().report()
+    report = result.repeatability_coefficient().report()
+    assert "The SD within each person was 9.12 mmHg." in report
+    assert "1.96 × √2 times the SD within each person (Bland and Altman 1999)" in report
     readings = datasets.load_blood_pressure().query("method == 'S'")
     table = reliability_table(readings, "pressure", "person")
     assert table.formatted().iloc[0][["CV% (95% CI)", "MDC95%"]].tolist() == [
         "6.1 (5.1 to 7.7)",
         "16.9",
     ]
-    assert f"{LEAD}, with a coefficient of variation (CV) of 6.11%." in table.report()
+    assert f"(CV) was 6.1% (95% CI 5.1% to 7.7%). {LEAD}." in table.report()
+
+
+def test_the_table_of_a_repeatability_study_equals_the_single_fit():
+    rows = assay().assign(patient=lambda each: each.subject // 2)
+    design = {"groups": "subject", "rater": "rater", "cluster": "patient"}
+    fit = RaterICC(value="y", **design).fit(rows)
+    rc, cv = fit.repeatability_coefficient(), fit.coefficient_of_variation()
+    sw = np.sqrt(rows.groupby("subject").y.var().mean())
+    table = reliability_table(rows, "y", **design, columns=["repeatability", "cv"])
+    table = table.described(outcome="thickness", unit="µm", groups="eye", rater="scan")
+    assert table.formatted().iloc[0][["Sw", "RC (95% CI)"]].tolist() == [
+        f"{sw:.2f}",
+        f"{rc.estimate:.2f} ({rc.low:.2f} to {rc.high:.2f})†",
+    ]
+    assert table.report(part="results").startswith(
+        f"The within-eye SD (Sw) of thickness was {sw:.2f} µm, and the repeatability coefficient "
+        f"was {rc.estimate:.2f} µm (95% CI {rc.low:.2f} to {rc.high:.2f}). The coefficient of "
+        f"variation (CV) of thickness was {cv.estimate:.1f}% (95% CI {cv.low:.1f}% to "
+        f"{cv.high:.1f}%)."
+    )
+    assert table.report().endswith(
+        "The repeatability coefficient is 1.96 × √2 × Sw (Bland and Altman 1999), and the CV is a "
+        "root mean square, each with a jackknife-widened chi-square interval."
+    )
+    assert "RC the repeatability coefficient" in table.footnote()
+    assert table.footnote().endswith("because the eyes of one patient may be alike.")
+    assert "RC (95% CI)" in table.summary().as_text()
 
 
 def test_a_rare_proportional_row_does_not_change_a_table():
@@ -208,9 +231,9 @@ def test_a_rare_proportional_row_does_not_change_a_table():
     many = reliability_table(rows, ["y", *flat], "subject", "rater")
     assert many.to_frame().proportional.sum() == 1
     assert "CV" not in many.report()
-    few = reliability_table(rows, ["y", "flat0", "centred"], "subject", "rater").report()
-    assert "In 1 of the 3 outcomes (y), the error was closer to a fixed percentage" in few
-    assert "and is left out in 1 row with values of 0 or less." in few
+    few = reliability_table(rows, ["y", "flat0", "centred"], "subject", "rater")
+    assert f"{LEAD} for y." in few.report()
+    assert "are left blank where some values were 0 or less." in few.footnote()
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)

@@ -49,12 +49,12 @@ def test_the_summary_the_card_and_the_report_give_one_answer(name):
 @pytest.mark.parametrize(
     ("form", "words"),
     [
-        ("ICC1", ["ICC(1)", "one-way random-effects", "absolute agreement", "single rating"]),
+        ("ICC1", ["ICC(1)", "one-way random-effects", "absolute agreement", "single-rating"]),
         (
             "ICC2k",
             ["ICC(A,k)", "two-way random-effects", "absolute agreement", "mean of 4 ratings"],
         ),
-        ("ICC3", ["ICC(C,1)", "two-way mixed-effects", "consistency", "single rating"]),
+        ("ICC3", ["ICC(C,1)", "two-way mixed-effects", "consistency", "single-rating"]),
     ],
 )
 def test_a_rater_report_states_the_model_the_type_and_the_unit(form, words):

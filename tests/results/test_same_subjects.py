@@ -82,10 +82,10 @@ def test_the_remedy_for_replicates_works():
 
 def test_a_grouped_fit_shows_its_estimates_and_no_comparison():
     result = grouped(same_subjects())
-    report = " ".join(result.report().split())
-    assert report.endswith(
+    report = result.report()
+    assert (
         "The populations shared their groups, so they were not compared as independent samples."
-    )
+    ) in report
     assert f"{result.rho[0]:.2f}" in report
     for text in (report, result.summary().as_text(), result._repr_html_()):
         assert not any(word in text for word in ("p =", "ifference", "Hypothesis"))

@@ -57,9 +57,9 @@ def test_the_report_has_both_coefficients():
     assert result.reliability("anova").report(style="apa") == (
         "The intraclass correlation of climate within teams, ICC(1), was .42, 95% CI [.08, .85]. "
         "The reliability of the team means of climate, ICC(2), was .78, 95% CI [.31, .97], from 6 "
-        "teams with 5 observations each (30 observations in all). We used a one-way analysis of "
-        "variance (Bliese, 2000) and an adjusted mean team size of 5, with the exact F interval "
-        "(Bhargava, 1946; Wald, 1940)."
+        "teams with 5 observations each. We used a one-way analysis of variance (Bliese, 2000) "
+        "and an adjusted mean team size of 5, with the exact F interval (Bhargava, 1946; Wald, "
+        f"1940), in iccstats {iccstats.__version__}."
     )
 
 

@@ -1,6 +1,7 @@
 """The models of limits of agreement, acceptable differences, and the line between two methods."""
 
 import pickle
+import re
 from itertools import combinations
 
 import numpy as np
@@ -174,16 +175,54 @@ def test_the_verdict_follows_the_limits_and_their_intervals():
     limits = compared(samples("ratio"))
     upper = limits.ratio.upper
     for ratio, verdict in [
-        (upper.estimate - 0.001, "did not lie within it."),
-        (upper.estimate + 0.001, "lay within it, but their confidence intervals did not."),
-        (upper.high + 0.001, "lay within it, and so did their confidence intervals."),
+        (upper.estimate - 0.001, "did not lie within {}."),
+        (
+            upper.estimate + 0.001,
+            "lay within {}, but the confidence interval of the upper limit did not, so the result "
+            "is inconclusive.",
+        ),
+        (upper.high + 0.001, "lay within {}, and so did their confidence intervals."),
     ]:
-        assert f"agreement {verdict}" in limits.report(acceptable=f"{100 * (ratio - 1):.3f}%")
+        bound = f"{round(100 * (ratio - 1), 3)}%"
+        sentence = verdict.format(f"the acceptable difference of ±{bound} of lab")
+        assert f"The limits {sentence}" in limits.report(acceptable=bound)
+    swapped = limits_of_agreement(samples("difference"), "lab", "meter", model="difference")
+    assert -swapped.lower.estimate > swapped.upper.high
+    report = swapped.report(acceptable=0.001 - swapped.lower.estimate)
+    assert "but the confidence interval of the lower limit did not" in report
     acceptable = limits.at(80).upper.item()
-    assert "lay within it only at levels below 80.00," in limits.report(acceptable=acceptable)
+    assert " only at levels below 80.00," in limits.report(acceptable=acceptable)
     for bad in ("20", "-5%", 0):
         with pytest.raises(ValueError, match="positive number, or a percentage"):
             limits.report(acceptable=bad)
+
+
+def test_replicates_are_named_after_their_stem_and_counted():
+    rng = np.random.default_rng(0)
+    names = ["Meter 1 (mg/dL)", "Meter 2 (mg/dL)", "Lab #1 [mg/dL]", "Lab #2 [mg/dL]"]
+    data = pd.DataFrame(rng.normal(100, 20, (30, 1)) + rng.normal(size=(30, 4)), columns=names)
+
+    def design(first=names[:2]):
+        return limits_of_agreement(data, first, names[2:]).report(part="methods")
+
+    assert "Each subject had 2 measurements with each method." in design()
+    assert "had 1 measurement with Meter 1 (mg/dL) and 2 measurements with Lab." in design(names[0])
+    data.iloc[0, 0] = np.nan
+    assert "Each subject had 2 measurements with each method (1 was missing)." in design()
+    data.iloc[:15, 0] = np.nan
+    assert "had 1 or 2 measurements with Meter and 2 measurements with Lab." in design()
+
+
+def test_the_methods_take_the_users_names():
+    limits = compared(samples("ratio")).described(first="the meter", second="the laboratory")
+    limits = limits.described(unit="mg/L")
+    assert re.match(r"On average, the meter read \S+ higher than the laboratory", limits.report())
+    assert "the meter minus the laboratory" in limits.bias.report()
+    assert "ratio of the meter to the laboratory" in limits.ratio.upper.report()
+    assert "regression of the meter on the laboratory" in limits.regression().report()
+    assert limits.plot(Figure().subplots()).get_ylabel().startswith("meter minus laboratory")
+    with pytest.raises(TypeError, match="first must be text"):
+        limits.described(first=1)
 
 
 def test_the_concordance_follows_its_definition():

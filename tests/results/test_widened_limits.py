@@ -214,7 +214,7 @@ def test_the_summary_has_the_conventional_intervals_and_names_no_subject_of_many
     assert [float(each) for each in figures] == approx(expected, abs=1e-4)
     assert "Most of the widening" not in text
     assert plain.upper.method == "noncentral-t"
-    assert plain.report().endswith(
+    assert plain.report(part="results").endswith(
         "Caution: The differences had heavy tails, so the limits' intervals may be too narrow."
     )
 

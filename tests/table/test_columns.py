@@ -98,8 +98,8 @@ def test_the_mark_gives_the_true_cause():
 def test_the_whole_footnote_on_three_models():
     table = reliability_table(three_models(), MODELS, None, ["Ann", "Bo"])
     assert table.described(groups="patient", rater="therapist").footnote() == (
-        "ICC(A,1) is the intraclass correlation, from a two-way random-effects model for the "
-        "absolute agreement of a single rating. Here n is the number of patients, SD the standard "
+        "ICC(A,1) is the intraclass correlation, from a single-rating, two-way random-effects "
+        "model for absolute agreement, ICC(2,1). Here n is the number of patients, SD the standard "
         "deviation, CI the confidence interval, CV% the within-patient coefficient of variation, "
         "SEM the standard error of measurement, SEM% the SEM as a percentage of the mean and MDC95 "
         "the minimal detectable change at 95% confidence. MDC95% is that change in percent, and is "
@@ -123,11 +123,11 @@ def test_the_whole_footnote_on_an_adjusted_mean_of_trials():
         columns=["icc", "mdc", "cv"],
     )
     assert table.footnote().removesuffix(f" {TAILS}") == (
-        "ICC(C,k) is the intraclass correlation of the mean of k ratings, from a two-way "
-        "mixed-effects model for the consistency of that mean. Here n is the number of patients, "
-        "CI the confidence interval, CV% the within-patient coefficient of variation and MDC95 the "
-        "minimal detectable change at 95% confidence. Each rating is the mean of 3 trials. Only "
-        "the ICC and MDC95 are adjusted for age. The MDC95 is for the mean of k ratings. CV% "
+        "ICC(C,k) is the intraclass correlation of the mean of k ratings, from an average-rating, "
+        "two-way mixed-effects model for consistency. Here n is the number of patients, "
+        "CI the confidence interval, CV% the within-patient coefficient of variation and MDC95 "
+        "the minimal detectable change at 95% confidence. Each rating is the mean of 3 trials. "
+        "Only the ICC and MDC95 are adjusted for age. The MDC95 is for the mean of k ratings. CV% "
         "counts systematic differences between therapists as error, unlike the ICC and MDC95."
     )
 
@@ -184,10 +184,11 @@ def test_the_summary_has_what_the_columns_leave_out(flawed):
     text, row = words_of(flawed.summary()), flawed.to_frame().loc["grip"]
     for part in (
         "Outcomes: 7 Patients: 24 Therapists: 2 Ratings: 48 Ratings per patient: 2",
-        "Form: ICC(A,1), or Shrout and Fleiss's ICC(2,1): the intraclass correlation, from a "
-        "two-way random-effects model for the absolute agreement of a single rating",
-        "Interval: the conventional 95% confidence interval (Fleiss and Shrout 1978; McGraw and "
-        "Wong 1996), which applies to these therapists and not to others",
+        "Form: ICC(A,1): the intraclass correlation, from a single-rating, two-way random-effects "
+        "model for absolute agreement, ICC(2,1)",
+        "Interval: the conventional interval (McGraw and Wong 1996) at 95%, which applies to these "
+        "therapists and not to others",
+        f"ICC(A,1) = {row.rho:.2f} for grip",
         f"grip 24 {row.rho:.2f} ({row.low:.2f} to {row.high:.2f})",
         f"{row['sem']:.2f} {row.sem_percent:.1f} {row.mdc:.2f}",
         f"grip 24 {row.bias:.2f} {row.loa_lower:.2f} to {row.loa_upper:.2f}",

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 import iccstats
 from iccstats import DataWarning, __version__, datasets, reliability_table
-from iccstats._formats import range_text
 from tests.table.clinic import OUTCOMES, clinic, single
 
 
@@ -55,9 +54,13 @@ def test_the_cells_of_two_raters():
 def test_apa_style():
     table = reliability_table(datasets.load_shrout_fleiss(), "rating", "target", "judge")
     assert table.formatted(style="apa").loc["rating", "ICC(A,1) [95% CI]"] == ".29 [.02, .76]"
-    assert "The ICC was .29, 95% CI [.02, .76]. It was below .5," in table.report(
-        style="apa", threshold=0.5
-    )
+    for threshold, verdict in (
+        (0.5, "It was below .5."),
+        (0.2, "It reached .2, but its lower 95% confidence limit did not."),
+        (0.01, "It reached .01, and so did its lower 95% confidence limit."),
+    ):
+        report = table.report(style="apa", threshold=threshold)
+        assert f"was .29, 95% CI [.02, .76]. {verdict}" in report
 
 
 def test_text_stays_text_in_excel(tmp_path):
@@ -124,53 +127,102 @@ def test_latex_and_html_are_escaped(inter):
 
 
 def test_the_whole_report_on_raters(inter):
-    rho = inter.to_frame().rho
+    frame = inter.to_frame()
+    rho = frame.rho
+    sem, mdc = (
+        " and ".join(
+            f"{frame.loc[name, column].min():.2f} to {frame.loc[name, column].max():.2f} for {name}"
+            for name in OUTCOMES
+        )
+        for column in ("sem", "mdc")
+    )
     assert inter.report() == (
-        "We estimated the inter-rater intraclass correlation ICC(A,1) of grip and pinch, "
-        "separately for each day. Each estimate rests on 24 patients, each rated by 2 therapists. "
-        "Each rating was the mean of 3 trials, and the figures are for such means. "
-        "We used a two-way random-effects model for the "
-        "absolute agreement of a single rating, with the conventional 95% confidence interval "
-        "(Fleiss and Shrout 1978; McGraw and Wong 1996), which applies to these 2 therapists and "
-        "not to others. The standard error of measurement (SEM) is the square root of the error "
-        "variance, including systematic differences between therapists, and the minimal "
-        "detectable change (MDC95) is 1.96 × √2 × SEM (Weir 2005). SEM% is the SEM as a "
-        "percentage of the mean of all ratings. The bias is the mean difference (Ann minus Bo), "
-        "and the 95% limits of agreement are the bias ± 1.96 SD of the differences (Bland and "
-        f"Altman 1986). The ICCs ranged from {rho.min():.2f} to {rho.max():.2f}. "
-        "For each of the 4 rows, the conventional interval was more than 1.5 "
-        "times as long as the conditional interval, which is about these 2 therapists only."
+        "The inter-rater intraclass correlation ICC(A,1) of grip and pinch ranged from "
+        f"{rho.min():.2f} to {rho.max():.2f} across days. Each estimate rests on 24 patients, each "
+        f"rated by 2 therapists. The standard error of measurement (SEM) was {sem}, and the "
+        f"minimal detectable change (MDC95) was {mdc}. We used a single-rating, two-way "
+        "random-effects model for absolute agreement, ICC(2,1) (Shrout and Fleiss 1979), in "
+        f"iccstats {__version__}. The interval (McGraw and Wong 1996) applies to these 2 "
+        "therapists only. Each rating was the mean of 3 trials. The SEM and MDC95 (Weir 2005) "
+        "rest on the model's error variance. The limits of agreement follow Bland and Altman "
+        "(1986)."
     )
     assert 'method="conditional"' in inter.notes[0]
     cited = [line.partition(",")[0] for line in inter.references().splitlines()]
-    assert {"Bland", "Fleiss", "McGraw", "Weir"} < set(cited)
+    assert {"Bland", "McGraw", "Shrout", "Weir"} < set(cited)
     assert len(cited) == 5
 
 
 def test_the_whole_report_on_features(features):
     frame = features.to_frame()
     assert frame.heavy_tails[:20].all()
+    lower, median, upper = frame.rho.quantile([0.25, 0.5, 0.75])
+    n_reaching, n_stable, n_heavy = (
+        sum(frame.rho >= 0.8),
+        sum(frame.low >= 0.8),
+        sum(frame.heavy_tails),
+    )
     assert features.report(threshold=0.8) == (
-        "We estimated the test-retest intraclass correlation ICC(C,1) of 300 features. Each "
-        "estimate rests on 60 subjects, each measured at 2 visits. We used a two-way "
-        "mixed-effects model for the consistency of a single measurement, with the exact F 95% "
-        "confidence interval (Shrout and Fleiss 1979; McGraw and Wong 1996). The standard error "
-        "of measurement (SEM) is the square root of the error variance, without systematic "
-        "differences between visits, and the minimal detectable change (MDC95) is 1.96 × √2 × SEM "
-        "(Weir 2005). SEM% is the SEM as a percentage of the mean of all measurements. The bias "
-        "is the mean difference (visit 1 minus visit 2), and the 95% limits of agreement are the "
-        "bias ± 1.96 SD of the differences (Bland and Altman 1986). Where ratios fitted better, "
-        "we computed both from logarithms, and give them as percentages of the second value (Bland "
-        "and Altman 1999). Where the difference changed with the level (the mean of the two "
-        "values), the bias is its least-squares line, and the SD is that of the residuals (Bland "
-        "and Altman 1999). The median ICC was "
-        f"{frame.rho.median():.2f} (range {frame.rho.min():.2f} to {frame.rho.max():.2f}). The ICC "
-        f"was at least 0.8 for {sum(frame.rho >= 0.8)} of 300 features, and its lower "
-        f"confidence limit was at least 0.8 for {sum(frame.low >= 0.8)}. "
-        f"The data had heavy tails in {frame.heavy_tails.sum()} of the 300 features, so we widened "
-        "the intervals by a jackknife over subjects."
+        f"The median test-retest intraclass correlation ICC(C,1) of 300 features was {median:.2f} "
+        f"(quartiles {lower:.2f} and {upper:.2f}). The ICC was at least 0.8 for {n_reaching} of "
+        f"them. Judged by the lower 95% confidence limit (Koo and Li 2016), {n_stable} "
+        f"({n_stable / 300:.0%}) were stable at that threshold. Each estimate rests on 60 "
+        "subjects, each measured at 2 visits. We used a single-measurement, two-way mixed-effects "
+        "model for consistency, ICC(3,1) (Shrout and Fleiss 1979), with the exact F interval "
+        f"(McGraw and Wong 1996), in iccstats {__version__}. The data had heavy tails in {n_heavy} "
+        "of the 300 features, so we widened those intervals by a jackknife over subjects."
     )
     assert f"at least 0.75 for {sum(frame.rho >= 0.75)} of" in features.report()
+
+
+def test_reports_are_short_and_come_in_two_parts(inter, features):
+    for table, most in ((inter, 150), (features, 110)):
+        results, methods = table.report(part="results"), table.report(part="methods")
+        assert table.report() == f"{results} {methods}"
+        assert methods.startswith("We used")
+        assert len(table.report().split()) <= most
+
+
+@pytest.mark.parametrize("column", ["icc", "sem", "mdc", "repeatability", "cv", "limits"])
+def test_the_report_holds_only_the_chosen_column(column):
+    names = {
+        "icc": "intraclass correlation",
+        "sem": "SEM",
+        "mdc": "MDC95",
+        "repeatability": "repeatability coefficient",
+        "cv": "CV",
+        "limits": "limits of agreement",
+    }
+    table = reliability_table(single(), "grip", "patient", "therapist", columns=column)
+    for part in ("results", "methods")[: 1 if column == "icc" else 2]:
+        report = table.report(part=part)
+        assert [key for key, name in names.items() if name in report] == [column]
+
+
+def test_a_pair_of_digits_is_for_the_icc_and_for_figures_in_units():
+    table = reliability_table(single(), "grip", "patient", "therapist")
+    row, cells = table.to_frame().iloc[0], table.formatted((2, 1)).iloc[0]
+    assert cells["ICC(A,1) (95% CI)"] == f"{row.rho:.2f} ({row.low:.2f} to {row.high:.2f})"
+    assert [cells["SEM"], cells["MDC95"]] == [f"{row['sem']:.1f}", f"{row.mdc:.1f}"]
+    assert f"(SEM) was {row['sem']:.1f}," in table.report((2, 1))
+
+
+def test_a_small_bias_has_the_decimals_of_its_limits():
+    sheet = single().pivot(index="patient", columns="therapist", values="grip")
+    sheet["Ann"] += sheet.Bo.mean() - sheet.Ann.mean() - 0.051
+    table = reliability_table(sheet.to_numpy()[:, :, None], columns="limits")
+    assert table.formatted().iloc[0, 1] == "-0.05"
+
+
+def test_a_row_whose_data_were_refused_has_no_figures():
+    data = single().assign(coded=lambda rows: rows.grip.mask(rows.index == rows.index[3], -999))
+    with pytest.warns(DataWarning):
+        table = reliability_table(data, ["grip", "coded"], "patient", "therapist")
+    figures = table.to_frame().select_dtypes("float")
+    assert figures.loc["coded"].isna().all()
+    assert figures.loc["grip"].notna().all()
+    assert "1 of the 2 outcomes, because -999 may be a code for a missing value." in table.report()
+    assert "check_data" not in table.report()
 
 
 @pytest.mark.parametrize(
@@ -178,15 +230,15 @@ def test_the_whole_report_on_features(features):
     [
         (
             {"method": "conditional"},
-            f"conditional 95% confidence interval (a method of iccstats {__version__}), which is "
-            "about these 2 therapists only.",
+            "conditional interval (adapted from Patnaik 1949) applies to these 2 therapists only.",
         ),
-        ({"method": "generalized"}, "which treats the therapists as a random sample."),
-        ({"form": "ICC3", "covariates": ["age"]}, "ICC(C,1) of grip, adjusted for age."),
-        ({"form": "ICC3", "covariates": ["age"]}, "interval (Wald 1947)."),
-        ({"form": "ICC2k"}, "for the mean of 2 ratings by different therapists."),
+        ({"method": "generalized"}, "treats the therapists as a random sample."),
+        ({"form": "ICC3", "covariates": ["age"]}, "ICC(C,1) of grip, adjusted for age, was"),
+        ({"form": "ICC3", "covariates": ["age"]}, "exact F interval (Wald 1947),"),
+        ({"form": "ICC2k"}, "for the mean of 2 ratings by different therapists, was"),
+        ({"form": "ICC2k"}, "We used an average-rating, two-way"),
         ({"rater": None}, "It rests on 24 patients with 2 measurements each"),
-        ({"alpha": 0.1}, "conventional 90% confidence interval"),
+        ({"alpha": 0.1}, "(90% CI "),
     ],
 )
 def test_the_report_follows_the_analysis(options, clause):
@@ -201,17 +253,15 @@ def test_the_report_on_uneven_data():
     table = reliability_table(data, OUTCOMES, "patient", "therapist", average=True, form="ICC3k")
     counts = (data.dropna(subset="therapist").groupby("patient")[OUTCOMES].count() > 0).sum()
     trials = data.groupby(["patient", "therapist"])[OUTCOMES].count()
-    twice = ((trials > 0).groupby("patient").sum() == 2).sum()
     n_full, n_ratings = np.count_nonzero(trials == 3), np.count_nonzero(trials)
     for clause in (
         "for the mean of k ratings (k is given in the table)",
-        f"{counts.min()} or {counts.max()} patients, each rated by 1 or 2 therapists.",
-        f"For each estimate, {range_text(twice.min(), twice.max())} patients had more than one",
-        f"Each rating was the mean of 1 to 3 trials ({n_full} of the {n_ratings} ratings had all "
-        "3), and the figures are for such means.",
+        f"{counts.min()} or {counts.max()} patients, each rated by 2 therapists (in all, "
+        f"{2 * counts.sum() - n_ratings} ratings were missing).",
+        f"Each rating was the mean of 1 to 3 trials ({n_full} of {n_ratings} had all 3).",
         "We left out 2 records that lacked a label.",
         "(Wald 1947)",
-        "(Ann minus Bo) in the patients with both ratings,",
+        "The limits of agreement for single ratings",
     ):
         assert clause in table.report()
     assert "k" in table.formatted()
@@ -225,13 +275,16 @@ def test_many_outcomes_are_counted_for_each_level():
     cube = np.random.default_rng(0).normal(size=(40, 2, 9))
     cube[:20] += 9 * np.arange(20)[:, None, None]
     report = reliability_table(cube, by=["a"] * 20 + ["b"] * 20).report(threshold=0.9)
-    assert re.search("For subgroup a, the median.* 9 of 9.*subgroup b, the.* 0 of 9", report)
+    assert re.search("For subgroup a, the median.* 9 of them.*subgroup b, the.* 0 of them", report)
 
 
 def test_a_table_without_any_estimate():
     with pytest.warns(DataWarning):
         table = reliability_table(np.ones((5, 2, 2)))
-    assert table.report() == "No ICC could be estimated. The first reason was: constant."
+    assert (
+        table.report(part="results")
+        == "No ICC could be estimated, because all values were the same."
+    )
     assert "All values were the same" in repr(table)
     with pytest.raises(ValueError, match="No ICC"):
         table.plot(Figure().subplots())
@@ -276,10 +329,10 @@ def test_the_plots_draw_the_figures(inter, features):
 def test_a_small_table_quotes_each_interval_and_one_raters_days_are_intra_rater():
     rows = iccstats.simulate([4] * 20, 0.8).assign(therapist=[*"AABB"] * 20, day=[1, 2] * 40)
     table = iccstats.reliability_table(rows, "value", "group", "day", by="therapist")
-    assert table.report().startswith("We estimated the intra-rater intraclass correlation")
+    assert table.report().startswith("The intra-rater intraclass correlation")
     for name, row in zip("AB", table.to_frame().itertuples(), strict=True):
         figures = f"{row.rho:.2f} (95% CI {row.low:.2f} to {row.high:.2f})"
-        assert f"For therapist {name}, the ICC was {figures}." in table.report()
+        assert f"{figures} for therapist {name}" in table.report()
     assert table.plot(Figure().subplots()).get_xlabel() == "intra-rater ICC(A,1) with 95% CI"
 
 
@@ -288,11 +341,9 @@ def test_a_small_table_quotes_each_conditional_interval():
     table = reliability_table(*arguments, by="day", average=True)
     other = reliability_table(*arguments, by="day", average=True, method="conditional").to_frame()
     first, second = (f"{row.low:.2f} to {row.high:.2f}" for row in other.itertuples())
-    assert table.report().endswith(
-        "For these 2 therapists only, the "
-        f"conditional interval (a method of iccstats {__version__}) was {first} for day 1 and "
-        f"{second} for day 2."
-    )
+    assert (
+        f"With the therapists taken as fixed, the conditional interval was {first} and {second}."
+    ) in table.report()
 
 
 def test_a_few_blank_cells_do_not_redescribe_the_study():
@@ -303,12 +354,9 @@ def test_a_few_blank_cells_do_not_redescribe_the_study():
     table = reliability_table(cube, columns=["icc", "limits"])
     table = table.described(groups="patient", rater="scan")
     assert (
-        "Of the 30 estimates, 28 rest on 32 patients, each measured in 2 scans. The remaining 2 "
-        "estimates rest on 62 or 63 measurements of 32 patients. We used"
+        "Each estimate rests on 32 patients, each measured in 2 scans (in all, 3 measurements were "
+        "missing). We used"
     ) in table.report()
-    assert (
-        "The adaptation allows for missing measurements, and has no other effect." in table.report()
-    )
     assert table.formatted()["n with both"].iloc[[0, 4, 7]].tolist() == ["32", "30", "31"]
 
 
@@ -329,8 +377,8 @@ def test_a_threshold_goes_by_the_unrounded_figures(features):
 @pytest.mark.parametrize(
     ("outcomes", "clause"),
     [
-        (slice(2), "normality. No interval could be computed for 2 of the estimates."),
-        (slice(None), "of a single measurement, but no confidence interval could be computed."),
+        (slice(2), "No interval could be computed for 2 of the estimates."),
+        (slice(None), "No confidence interval could be computed."),
     ],
 )
 def test_rows_without_an_interval_are_not_said_to_lack_an_estimate(outcomes, clause):

@@ -171,7 +171,7 @@ def test_each_level_may_have_its_own_two_raters():
     assert table.to_frame().bias.tolist() == pytest.approx(
         [means.Ann1 - means.Bo1, means.Ann2 - means.Bo2]
     )
-    assert "(Ann1 minus Bo1, or Ann2 minus Bo2)" in table.report()
+    assert "Ann1 minus Bo1, or Ann2 minus Bo2." in table.footnote()
 
 
 def test_values_that_are_not_all_positive_have_no_sem_percent():

@@ -62,17 +62,27 @@ def test_three_raters_show_their_means_of_trials_against_each_subjects_mean():
     table = reliability_table(data, OUTCOMES, "patient", "therapist", by="day", average=True)
     ax = table.plot().figure.axes[2]
     assert ax.get_title().startswith("pinch, day 1\n")
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Mean of each patient", "Rating")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Mean of each patient", "Rating minus mean")
     sheet = data.query("day == 1").pivot_table("pinch", "patient", "therapist")
     for name, dots in zip(legend(ax), ax.lines[1:], strict=True):
         assert sorted(dots.get_xdata()) == approx(sorted(sheet.mean(axis=1)))
-        assert sorted(dots.get_ydata()) == approx(sorted(sheet[name]))
+        assert sorted(dots.get_ydata()) == approx(sorted(sheet[name] - sheet.mean(axis=1)))
 
 
 def test_a_table_without_raters_shows_every_value():
     data = clinic()
     ax = reliability_table(data, "grip", "patient").plot(Figure().subplots())
-    assert sorted(ax.lines[1].get_ydata()) == sorted(data.grip)
+    assert sorted(ax.lines[1].get_xydata().sum(axis=1)) == approx(sorted(data.grip))
+
+
+def test_the_limits_of_a_repeatability_study_hold_95_percent_of_the_points():
+    rng = np.random.default_rng(0)
+    cube = rng.normal(50, 5, (600, 1, 1)) + rng.normal(size=(600, 3, 1))
+    ax = reliability_table(cube, columns="repeatability").plot(Figure().subplots())
+    distances = np.concatenate([dots.get_ydata() for dots in ax.lines[1:4]])
+    lower, upper = (line.get_ydata()[0] for line in ax.lines[4:])
+    assert (-lower, upper) == approx((1.96 * distances.std(),) * 2, rel=1e-4)  # 1.96 is rounded
+    assert np.mean(abs(distances) < upper) == approx(0.95, abs=0.015)  # three standard errors
 
 
 def test_a_row_without_an_estimate_gives_its_reason():

@@ -229,8 +229,8 @@ def _on_subgroups(facts: TrialFacts) -> str:
     cluster = facts.words.group
     return (
         f"This is the correlation of any two {facts.member.many} of one {cluster.one}, with the "
-        f"same {subgroups.one} or not, so the plan is for {cluster.many} with similar numbers of "
-        f"{subgroups.many}."
+        f"same {subgroups.one} or not, so the plan is for {cluster.many} with about as "
+        f"many {subgroups.many} as those."
     )
 
 

@@ -98,7 +98,12 @@ class Acceptable(NamedTuple):
             return f"The limits did not lie within {bound}."
         opening = f"The limits lay within {bound}{limits}"
         if intervals is None:
-            return f"{opening}, but their confidence intervals did not."
+            whose = "their confidence intervals"
+            if where(lower[1], upper[0]) == "":
+                whose = "the confidence interval of the upper limit"
+            elif where(lower[0], upper[2]) == "":
+                whose = "the confidence interval of the lower limit"
+            return f"{opening}, but {whose} did not, so the result is inconclusive."
         if not intervals:
             return f"{opening}, and so did their confidence intervals."
         return f"{opening}, and their confidence intervals{intervals}."

@@ -1,8 +1,10 @@
 """The words of a study with three levels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
+from iccstats._display import wording
 from iccstats._display.facts import Coefficient, SampleFacts
 from iccstats._display.nouns import Noun, Words
 from iccstats._display.parts import Limits
@@ -19,8 +21,7 @@ def shares_sentence(pen: Pen, words: Words, outer: Limits, inner: Limits) -> str
     """Each level's share, in the words of the outer level and as exactly as the ICCs."""
     above, below = _outer_and_inner(words, True)
 
-    def percent(share: float) -> str:
-        return f"{100 * share:z.{max(pen.digits - 2, 0)}f}%"
+    percent = partial(wording.percent, digits=pen.digits)
 
     def with_span(share: Limits) -> str:
         span = f"{interval_name(share)} {pen.between(percent(share.low), percent(share.high))}"

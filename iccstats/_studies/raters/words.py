@@ -123,8 +123,8 @@ class RaterCoefficient(Coefficient):
         if self.n_trials is not None:
             model += f" with a {words.group.one}-by-{words.raters.one} interaction"
         value = value_noun(words).one
-        unit = f"single-{value}" if self._n_values == 1 else f"average-{value}"
-        found = f"a {unit}, {model}" + (f" for {form.type_name}" if form.is_two_way else "")
+        unit = f"a single-{value}" if self._n_values == 1 else f"an average-{value}"
+        found = f"{unit}, {model} for {form.type_name}"
         # Shrout and Fleiss's forms have no covariates, and one value in each cell.
         if self.covariates or (self.n_trials and (self.n_trials != 1 or form.is_consistency)):
             return found
@@ -203,7 +203,7 @@ class RatedSample(SampleFacts):
         subjects, rater, value = self.groups_in_words(words), words.raters, value_noun(words)
         if self.n_raters is None:
             details = self.details(words, value, with_total=self.sizes[0] != self.sizes[1])
-            return f"{subjects} with {value.ranging(*self.sizes)} each{details}"
+            return self.with_each(words, value) + details
         whom = rater.counted(self.n_raters)
         if self.n_missing is None and self.sizes[0] < self.n_raters:
             whom = f"{range_text(*self.sizes)} of {whom}"

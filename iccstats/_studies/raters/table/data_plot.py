@@ -49,7 +49,7 @@ def plot_data(
         else:
             entries = _values(panel, facts, own)
             if "repeatability" in facts.shown(columns):
-                entries.append(_repeatability(panel, facts, columns, row))
+                entries.append(_spread(panel, columns, row))
         legends.append(_legend(panel, entries, is_paired=own.is_paired))
         _label_axes(panel, facts, row, own)
     for row, panel in enumerate(panels):
@@ -122,16 +122,15 @@ def _values(ax: "Axes", facts: TableFacts, points: RowPoints) -> list[tuple[str,
     return entries
 
 
-def _repeatability(
-    ax: "Axes", facts: TableFacts, columns: Figures, row: int
-) -> tuple[str, "Artist"]:
-    """A band as high as the repeatability coefficient, and its entry in the legend."""
-    height, unit = (
-        columns["repeatability"][row],
-        facts.unit(facts.outcomes[row // len(facts.levels)]),
-    )
-    band = ax.axhspan(-height / 2, height / 2, color=MUTED, alpha=0.2, linewidth=0, zorder=0)
-    return f"height of band: repeatability\ncoefficient, {Pen().figure(height, unit or '')}", band
+def _spread(ax: "Axes", columns: Figures, row: int) -> tuple[str, "Artist"]:
+    """The lines that should hold 95% of the distances from the means, and their legend's entry."""
+    # A value lies closer to a mean that it is part of than to the true value: the mean square of
+    # the distances is Sw² times the share of the degrees of freedom that lies within subjects.
+    within = 1 - columns["n_groups"][row] / columns["nobs"][row]
+    reach = columns["repeatability"][row] * np.sqrt(within / 2)
+    for height in (-reach, reach):
+        line = ax.axhline(height, color=MUTED, linewidth=1, linestyle="--")
+    return "95% limits", line
 
 
 def _legend(ax: "Axes", entries: list[tuple[str, "Artist"]], is_paired: bool) -> int:
@@ -168,7 +167,7 @@ def _label_axes(ax: "Axes", facts: TableFacts, row: int, points: RowPoints) -> N
     else:
         counted = value_noun(words)
         xlabel = f"Mean of each {words.group.one}"
-        ylabel = f"{capitalised(counted.one)} minus the {words.group.one}'s mean"
+        ylabel = f"{capitalised(counted.one)} minus mean"
     xlabel = wrapped(words.with_unit(xlabel), _WIDTH + 6)
     if len(points.means) < points.n_points:
         some = f"{len(points.means):,} of {counted.counted(points.n_points)}, with the extremes"

@@ -34,7 +34,9 @@ def form_in_words(facts: TableFacts) -> str:
     """What the ICC is, to follow the word "the"."""
     form, words = FORMS[facts.form], facts.words
     # The model's words depend only on whether the form is for a mean, and not on the size of k.
-    coefficient = RaterCoefficient(model_name=form.model, n_averaged=2 if form.averaged else 1)
+    coefficient = RaterCoefficient(
+        model_name=form.model, n_averaged=2 if form.averaged else 1, covariates=facts.covariates
+    )
     mean = f" of the mean of k {value_noun(words).many}" if form.averaged else ""
     model = coefficient.model(Pen(cites=False), words, facts.how or How("none"))
     return f"intraclass correlation{mean}, from {model}"

@@ -140,9 +140,10 @@ class Report(TableStudy):
         n_reaching, n_surely = int((rho >= threshold).sum()), int((low >= threshold).sum())
         limit = f"lower {level(self.facts.alpha)} confidence limit"
         if len(rows) == 1:
-            verbs = ["reached" if n else "was below" for n in (n_reaching, n_surely)]
-            surely = "" if np.isnan(low[0]) else f", and its {limit} {verbs[1]} it"
-            return [f"It {verbs[0]} {least}{surely}."]
+            if not n_reaching:
+                return [f"It was below {least}."]
+            surely = f", and so did its {limit}" if n_surely else f", but its {limit} did not"
+            return [f"It reached {least}{'' if np.isnan(low[0]) else surely}."]
         found = f"The ICC was at least {least} for {n_reaching:,} of {whose}."
         if not n_reaching or np.isnan(low).all():
             return [found]

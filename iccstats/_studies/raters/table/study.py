@@ -138,7 +138,8 @@ class TableStudy:
             repeated = words.group.ranging(*self._range("n_repeated"))
             few = f" ({repeated} had more than one {value.one})"
         if "n_raters" not in self.columns:
-            return f"{subjects} with {value.ranging(*sizes)} each{few}"
+            each = f"per {words.group.one}" if "n_clusters" in self.columns else "each"
+            return f"{subjects} with {value.ranging(*sizes)} {each}{few}"
         each = f"{subjects}, each {rater.verb} {rater.preposition}"
         n_raters = self._shared("n_raters")
         if n_raters is None or few or (5 * (n_groups * n_raters - nobs) > nobs).any():
@@ -169,7 +170,7 @@ class TableStudy:
                 [f"We used {model}."] if self.shown & {"sem", "mdc"} else [f"We used {SOFTWARE}."]
             )
         if how is None:
-            return [f"We used {model}, but no confidence interval could be computed."]
+            return [f"We used {model}.", "No confidence interval could be computed."]
         records = self.records(how, has_conditional=has_conditional)
         found = sentences.on_method(self.pen, model, "interval", *records)
         is_varying = how.about == "conventional" and not self.coefficient.n_raters

@@ -58,8 +58,9 @@ def _answer(facts: TableFacts, columns: Figures) -> str:
     rho, pen = columns["rho"][~np.isnan(columns["rho"])], Pen()
     if not len(rho):
         return "No ICC could be estimated."
-    if facts.n_rows == 1:
-        return f"{facts.symbol} = {pen.figure(rho[0])}"
+    if len(rho) == 1:
+        whose = f" for {facts.row_name(int(np.nanargmax(columns['rho'])))}" * (facts.n_rows > 1)
+        return f"{facts.symbol} = {pen.figure(rho[0])}{whose}"
     return (
         f"{facts.symbol} of {facts.row.counted(len(rho))}: median "
         f"{pen.figure(float(np.median(rho)))}, range {pen.limits([rho.min(), rho.max()])}"
