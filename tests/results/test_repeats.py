@@ -190,7 +190,7 @@ def test_reports():
     readings = datasets.load_blood_pressure().query("method == 'S'")
     table = reliability_table(readings, "pressure", "person")
     assert table.formatted().iloc[0][["CV% (95% CI)", "MDC95%"]].tolist() == [
-        "6.1 (5.1 to 7.7)",
+        "6.1 (5.1 to 7.7)†",
         "16.9",
     ]
     assert f"(CV) was 6.1% (95% CI 5.1% to 7.7%). {LEAD}." in table.report()
