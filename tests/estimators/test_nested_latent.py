@@ -286,3 +286,10 @@ def test_a_formula_gives_the_fit_of_its_covariates():
     listed = NestedICC(value="yes", groups=LEVELS, covariates=["x"], distribution="binomial")
     written = NestedICC.from_formula("yes ~ x", LEVELS, distribution="binomial")
     pd.testing.assert_frame_equal(written.fit(DATA).shares(), listed.fit(DATA).shares())
+
+
+@pytest.mark.parametrize(("n_practices", "method"), [(9, "adjusted-profile"), (10, "profile")])
+def test_the_profile_is_adjusted_for_fewer_than_ten_outer_groups(n_practices, method):
+    icc = NestedICC(value="yes", groups=LEVELS, distribution="binomial")
+    for level in icc.fit(DATA[DATA.practice < n_practices]).values():
+        assert level.conf_int_rho() == level.conf_int_rho(method=method)

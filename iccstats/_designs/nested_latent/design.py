@@ -16,6 +16,8 @@ from iccstats._designs.size_counts import Census
 from iccstats._numerics.curves import Curve
 from iccstats._typing import Array
 
+_FEW_OUTER_GROUPS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class LatentLevel(Latent):
@@ -29,6 +31,12 @@ class LatentLevel(Latent):
         "the result is one level of a nested design, on a latent scale; the methods for the values "
         "themselves belong to its attribute observed"
     )
+
+    @property
+    def default_method(self) -> str:
+        # Estimating the mean alone biases the outer variance enough to matter in so few groups.
+        is_few = len(self.model.outer_sizes) < _FEW_OUTER_GROUPS
+        return "adjusted-profile" if is_few else super().default_method
 
     @cached_property
     def size_counts(self) -> Census:
