@@ -106,8 +106,8 @@ def test_the_whole_footnote_on_three_models():
         "given where the error grew with the level. The bias is the mean difference, Ann minus Bo. "
         "Where the bias and limits are percentages, they say how much higher or lower Ann was than "
         "Bo, because ratios fitted better than differences. Where the bias is an equation, it "
-        "changed with the level, which is the mean of a patient's two values, and the limits lie "
-        f"on either side of that line. {TAILS}"
+        "changed with the level, which is the mean of each patient's two values, and the limits "
+        f"lie on either side of that line. {TAILS}"
     )
 
 

@@ -239,7 +239,7 @@ def at_limit(pen: Pen, limit: str, needed: AtLimit, cluster: Noun) -> str:
     if needed.counts:
         outcome = f"the trial would need {arms(needed.counts, cluster)}"
     elif needed.size:
-        outcome = f"the trial would need a {cluster.one} size of {needed.size:,}"
+        outcome = f"the trial would need {cluster.many} of size {needed.size:,}"
     elif needed.ceiling is not None:
         most = pen.with_digits(2).figure(needed.ceiling)
         outcome = f"no {cluster.one} size would be enough, as the power could not pass {most}"

@@ -121,7 +121,7 @@ class RaterCoefficient(Coefficient):
         form = self.form
         model = "two-way mixed-effects model" if how.about == "these" else form.model_name
         if self.n_trials is not None:
-            model += f" with a {words.group.one}-by-{words.raters.one} interaction"
+            model += f" with the {words.group.one}-by-{words.raters.one} interaction"
         value = value_noun(words).one
         unit = f"a single-{value}" if self._n_values == 1 else f"an average-{value}"
         found = f"{unit}, {model} for {form.type_name}"
@@ -168,7 +168,7 @@ class Repeatability(RaterCoefficient):
 
     def model(self, pen: Pen, words: Words, how: How) -> str:
         return (
-            f"a two-way model with a {words.group.one}-by-{words.raters.one} interaction, in which "
+            f"a two-way model with the {words.group.one}-by-{words.raters.one} interaction, where "
             f"differences between {words.raters.many} count as shared variance"
         )
 

@@ -123,7 +123,7 @@ def on_limits(facts: TableFacts, columns: Figures) -> list[str]:
         )
     if has_figures(columns, "line_slope"):
         found.append(
-            "Where the bias is an equation, it changed with the level, which is the mean of a "
+            "Where the bias is an equation, it changed with the level, which is the mean of each "
             f"{facts.words.group.one}'s two values, and the limits lie on either side of that line."
         )
     if (np.isnan(columns["bias"]) & ~np.isnan(columns["rho"])).any():

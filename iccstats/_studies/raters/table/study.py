@@ -269,6 +269,8 @@ class TableStudy:
             if rows.any():
                 noun = "interval" if rows.sum() == 1 else "intervals"
                 where = self.marked(rows) if self.is_fitted.sum() > 1 else ""
+                if kind == "clusters" and rows.sum() == self.is_fitted.sum():
+                    where = ""
                 own = replace(account, doubt=Doubt(kind))
                 found += sentences.on_widening(self.pen, own, noun, where)
         noun = "interval" if has_limits.sum() == 1 else "intervals"
