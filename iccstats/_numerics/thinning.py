@@ -5,7 +5,8 @@ import numpy as np
 from iccstats._typing import Array
 
 N_AT_EACH_END = 50
-_FIRST_ROWS, _MOST_ROWS = 2**14, 2**20  # in one piece of a search
+_SAMPLED = 32  # a search for extreme rows starts from one row in so many
+_ROWS_AT_ONCE = 2**16
 
 
 def evenly(n: int, most: int) -> Array:
@@ -45,34 +46,47 @@ def thinned_pairs(pairs: Array, most: int) -> Array:
     return np.asarray(pairs[thinned(len(pairs), most, np.concatenate(kept))])
 
 
-def extreme_rows(values: Array, codes: Array, sizes: Array, means: Array, within: Array) -> Array:
+def extreme_rows(
+    values: Array, codes: Array, sizes: Array, means: Array, within: Array, origin: float
+) -> Array:
     """The lowest and the highest row, and those furthest below and above their families' means.
 
     The distances are those of `diagnostics.within_residuals`, which allow for a family's size.
-    `within` has the families' sums of squares.
+    `means` are measured from the `origin`, and `within` has the families' sums of squares.
     """
-    rows, distances = np.empty(0, dtype=np.intp), np.empty(0)
-    bar = 0.0  # no shorter distance is among the extreme ones
-    start, stop = 0, _FIRST_ROWS
-    while start < len(values):  # each piece is longer than the last, and has a higher bar
-        own, members = values[start:stop], codes[start:stop]
-        # No squared distance exceeds its family's sum of squares, which rules out small families
-        # quickly. In large ones, a distance is hardly more than the plain deviation.
-        may_pass = within >= bar**2
-        if np.count_nonzero(may_pass) < len(may_pass) / 4:
-            new = np.flatnonzero(may_pass.take(members))
+
+    def distances(rows: Array) -> Array:
+        members = codes[rows]
+        n = sizes[members]
+        return np.asarray(
+            (values[rows] - origin - means[members]) * np.sqrt(n / np.maximum(n - 1, 1))
+        )
+
+    # A row can only be among the most extreme if it lies beyond the most extreme of a sample.
+    sample = np.arange(0, len(values), _SAMPLED if len(values) > _ROWS_AT_ONCE else 1)
+    sample = sample[both_ends(distances(sample))]
+    low, high = np.sort(distances(sample))[[(len(sample) - 1) // 2, len(sample) // 2]]
+    # No squared distance exceeds its family's sum of squares, which rules out small families
+    # quickly. In large ones, a distance is hardly more than the plain deviation.
+    may_pass = within >= max(min(-low, high), 0) ** 2
+    are_few = sizes[may_pass].sum() < len(values) / 4
+    shrinkage = np.sqrt(1 - 1 / max(sizes.min(), 2))
+    below = origin + max(low, low * shrinkage)
+    above = origin + min(high, high * shrinkage)
+    found, ends = [sample], []
+    for start in range(0, len(values), _ROWS_AT_ONCE):
+        piece, members = values[start : start + _ROWS_AT_ONCE], codes[start : start + _ROWS_AT_ONCE]
+        # NumPy copies a read-only array to search it, so the ends are found piece by piece too.
+        ends += [start + piece.argmin(), start + piece.argmax()]
+        if are_few:
+            is_near = may_pass.take(members)
         else:
-            least = max(sizes.min(), 2)
-            deviations = means.take(members)
-            deviations -= own
-            new = np.flatnonzero(np.abs(deviations, out=deviations) >= bar * np.sqrt(1 - 1 / least))
-        n = sizes[members[new]]
-        found = (own[new] - means[members[new]]) * np.sqrt(n / np.maximum(n - 1, 1))
-        rows, distances = np.append(rows, start + new), np.append(distances, found)
-        kept = both_ends(distances)
-        rows, distances = rows[kept], distances[kept]
-        if len(rows) == 2 * N_AT_EACH_END:
-            low, high = np.sort(distances)[[N_AT_EACH_END - 1, N_AT_EACH_END]]
-            bar = max(min(-low, high), 0)
-        start, stop = stop, stop + min(4 * stop, _MOST_ROWS)
-    return np.union1d(rows, [values.argmin(), values.argmax()])
+            centred = means.take(members)
+            np.subtract(piece, centred, out=centred)
+            is_near = (centred < below) | (centred > above)
+        rows = start + np.flatnonzero(is_near)
+        own = distances(rows)
+        found.append(rows[(own < low) | (own > high)])
+    rows = np.unique(np.concatenate(found))
+    outermost = ends[values[ends].argmin()], ends[values[ends].argmax()]
+    return np.union1d(rows[both_ends(distances(rows))], outermost)

@@ -115,5 +115,5 @@ def test_the_search_for_extreme_rows_finds_what_sorting_does(n_families):
     means = np.bincount(codes, values) / sizes
     deviations = values - means[codes]
     order = np.argsort(deviations * np.sqrt(sizes / np.maximum(sizes - 1, 1))[codes])
-    found = extreme_rows(values, codes, sizes, means, np.bincount(codes, deviations**2))
+    found = extreme_rows(values, codes, sizes, means - 3, np.bincount(codes, deviations**2), 3)
     assert {*found} == {*order[:50], *order[-50:], values.argmin(), values.argmax()}

@@ -115,16 +115,17 @@ def _summarize(
     counts, anchors, offsets, within = moments(values, codes, len(names))
     shown = preview_rows(len(values))
     members, used = codes[shown].copy(), None
-    extreme = np.empty(0, dtype=np.intp)
-    if len(members) < len(values):
-        extreme = extreme_rows(values, codes, counts, anchors + offsets, within)
-    if np.count_nonzero(counts) < len(counts):
-        used = np.flatnonzero(counts)
-        counts, anchors, offsets, within = (v[used] for v in (counts, anchors, offsets, within))
-        names, members = names[used], np.searchsorted(used, members)
     # The means are kept as distances from one value, so that a large offset costs no digits.
     origin = float(values[0])
-    families = Families(counts, (anchors - origin) + offsets, within, origin)
+    means = (anchors - origin) + offsets
+    extreme = np.empty(0, dtype=np.intp)
+    if len(members) < len(values):
+        extreme = extreme_rows(values, codes, counts, means, within, origin)
+    if np.count_nonzero(counts) < len(counts):
+        used = np.flatnonzero(counts)
+        counts, means, within = (each[used] for each in (counts, means, within))
+        names, members = names[used], np.searchsorted(used, members)
+    families = Families(counts, means, within, origin)
     found = preview(names, values[shown] - origin, members)
     if len(extreme):
         owners = codes[extreme] if used is None else np.searchsorted(used, codes[extreme])
