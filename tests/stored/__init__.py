@@ -7,6 +7,7 @@ A file is never rewritten: every later release must open it and reproduce its fi
 import numpy as np
 
 import iccstats
+from iccstats._studies.nested.latent.results import LatentLevelResults
 
 
 def unwidened(thing):
@@ -76,8 +77,9 @@ def figures(thing, pups):
             thing.test_equal(method="robust" if adjusted else "jackknife").statistic,
         ]
     limits = thing.conf_int()
-    if isinstance(thing, iccstats.BinaryResults):  # with covariates, this is no longer the default
+    # With covariates, or with few outer groups, the default is now the adjusted profile.
+    if isinstance(thing, iccstats.BinaryResults | LatentLevelResults):
         limits.loc["rho"] = [*thing.conf_int_rho(method="profile")]
-    if isinstance(thing, iccstats.FacetResults):  # nor is this
+    if isinstance(thing, iccstats.FacetResults):  # this is no longer the default either
         limits.loc["rho"] = [*thing.conf_int_rho(method="generalized")]
     return np.append(limits.to_numpy(), [*thing.params, *thing.bse, thing.nobs]).tolist()

@@ -536,7 +536,7 @@ class NestedResults(Record, Reportable, MeasuresRepeats, Mapping[Hashable, Level
         >>> from matplotlib.figure import Figure
         >>> ax = levels.plot(Figure().subplots())
         >>> ax.get_yticklabels()[0].get_text(), ax.texts[0].get_text()
-        ('between lots', '72.8% (40.7 to 92.6)')
+        ('between lots', '73% (41% to 93%)')
 
         Most of the variance lies between lots.
         """
