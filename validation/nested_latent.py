@@ -57,6 +57,7 @@ if __name__ == "__main__":
     cells = [*product(["binomial"], [10, 40], [3, 30], [False, True])]
     cells += product(["negative-binomial"], [10], [3], [False, True])
     cells += [("binomial", 5, 30, False), ("negative-binomial", 5, 10, False)]
+    cells += [("binomial", 20, 30, False), ("negative-binomial", 20, 3, False)]
     for seed, cell in enumerate(cells):
         rng = np.random.default_rng(seed)
         found = np.mean([covers(rng, *cell) for _ in range(n_samples)], axis=0)

@@ -94,10 +94,10 @@ def test_the_fit_is_the_maximum_of_a_dense_quadrature(kind):
 def test_the_limits_are_those_of_a_dense_profile(part):
     result = fitted("logit")
     limits = {
-        "outer": result["practice"].conf_int_rho(),
-        "both": result["doctor"].conf_int_rho(),
-        "inner": result.shares().loc["doctor", ["low", "high"]],
-    }[part]
+        "outer": result["practice"],
+        "both": result["doctor"],
+        "inner": result["doctor"]._of_inner_share,
+    }[part].conf_int_rho(method="profile")
 
     def deviance(free, odds):
         other = free[1] ** 2
@@ -114,7 +114,7 @@ def test_the_limits_are_those_of_a_dense_profile(part):
 
 def test_the_lower_limit_for_counts_is_that_of_a_dense_profile():
     result = fitted("counts")
-    rho = result["doctor"].conf_int_rho().low
+    rho = result["doctor"].conf_int_rho(method="profile").low
 
     def deviance(free):
         intercept, angle, theta = free[0], free[1], np.exp(free[2])
@@ -222,8 +222,9 @@ def test_the_report_gives_the_shares_and_the_median_ratios():
         "doctors",
         f"The median odds ratio was {outer.median_ratio:.2f} between practices and "
         f"{inner.median_ratio:.2f} between their doctors",
-        "We used a three-level logistic mixed model fitted by maximum likelihood, with the profile "
-        f"likelihood interval, in iccstats {iccstats.__version__}.",
+        "We used a three-level logistic mixed model fitted by maximum likelihood, with the "
+        "adjusted profile likelihood interval (adapted from Cox and Reid 1987), in iccstats "
+        f"{iccstats.__version__}.",
     ]
 
 
@@ -288,8 +289,12 @@ def test_a_formula_gives_the_fit_of_its_covariates():
     pd.testing.assert_frame_equal(written.fit(DATA).shares(), listed.fit(DATA).shares())
 
 
-@pytest.mark.parametrize(("n_practices", "method"), [(9, "adjusted-profile"), (10, "profile")])
-def test_the_profile_is_adjusted_for_fewer_than_ten_outer_groups(n_practices, method):
-    icc = NestedICC(value="yes", groups=LEVELS, distribution="binomial")
-    for level in icc.fit(DATA[DATA.practice < n_practices]).values():
+@pytest.mark.parametrize(("n_practices", "method"), [(19, "adjusted-profile"), (20, "profile")])
+def test_the_profile_is_adjusted_for_fewer_than_twenty_outer_groups(n_practices, method):
+    more = visits(1).eval("practice = practice + 10").eval("doctor = doctor + 30")
+    data = pd.concat([DATA, more])
+    result = fit(data[data.practice < n_practices], **MODELS["logit"])
+    for level in result.values():
         assert level.conf_int_rho() == level.conf_int_rho(method=method)
+    inner_share = result["doctor"]._of_inner_share.conf_int_rho(method=method)
+    assert [*result.shares().loc["doctor", ["low", "high"]]] == [*inner_share]

@@ -16,7 +16,7 @@ from iccstats._designs.size_counts import Census
 from iccstats._numerics.curves import Curve
 from iccstats._typing import Array
 
-_FEW_OUTER_GROUPS = 10
+_FEW_OUTER_GROUPS = 20
 
 
 @dataclass(frozen=True, eq=False)
