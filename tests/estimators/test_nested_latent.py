@@ -90,6 +90,21 @@ def test_the_fit_is_the_maximum_of_a_dense_quadrature(kind):
     assert slopes == approx(np.zeros(len(point)), abs=1e-3)
 
 
+def dense_profile(part, rho):
+    """The least deviance of the logit model at this share, and the parameters that give it."""
+
+    def parameters(free):
+        other = free[1] ** 2
+        own = rho / (1 - rho) * (np.pi**2 / 3 + other * (part != "both"))
+        split = own * np.sin(free[1]) ** 2, own * np.cos(free[1]) ** 2
+        return free[:1], *{"outer": (own, other), "inner": (other, own), "both": split}[part]
+
+    best = optimize.minimize(
+        lambda free: -2 * dense("logit", *parameters(free)), [0.0, 0.8], tol=1e-3
+    )
+    return best.fun, parameters(best.x)
+
+
 @pytest.mark.parametrize("part", ["outer", "both", "inner"])
 def test_the_limits_are_those_of_a_dense_profile(part):
     result = fitted("logit")
@@ -98,17 +113,23 @@ def test_the_limits_are_those_of_a_dense_profile(part):
         "both": result["doctor"],
         "inner": result["doctor"]._of_inner_share,
     }[part].conf_int_rho(method="profile")
-
-    def deviance(free, odds):
-        other = free[1] ** 2
-        own = odds * (np.pi**2 / 3 + other * (part != "both"))
-        split = own * np.sin(free[1]) ** 2, own * np.cos(free[1]) ** 2
-        variances = {"outer": (own, other), "inner": (other, own), "both": split}[part]
-        return -2 * dense("logit", free[:1], *variances)
-
     for rho in limits:
-        least = optimize.minimize(deviance, [0.0, 0.8], (rho / (1 - rho),), tol=1e-3).fun
-        rise = least + 2 * result.llf
+        rise = dense_profile(part, rho)[0] + 2 * result.llf
+        assert rise == approx(CRITICAL, abs=2e-3) if rho > 0 else rise < CRITICAL
+
+
+@pytest.mark.parametrize(("part", "level"), [("outer", "practice"), ("inner", "doctor")])
+def test_the_default_shares_have_the_limits_of_a_dense_adjusted_profile(part, level):
+    def adjusted(rho):
+        deviance, (intercept, *variances) = dense_profile(part, rho)
+        beside = sum(dense("logit", intercept + step, *variances) for step in (-1e-2, 1e-2))
+        information = -(beside + deviance) / 1e-4
+        return deviance + np.log(information * (1 + sum(variances) / (np.pi**2 / 3)))
+
+    limits = fitted("logit").shares().loc[level, ["low", "high"]]
+    least = optimize.minimize_scalar(adjusted, bounds=tuple(limits), options={"xatol": 1e-3}).fun
+    for rho in limits:
+        rise = adjusted(rho) - least
         assert rise == approx(CRITICAL, abs=2e-3) if rho > 0 else rise < CRITICAL
 
 
