@@ -126,8 +126,8 @@ class RhoResults(RhoViews):
             method that you name is never switched. ``"conditional"`` is about the raters at hand.
             One-way data also have ``"jackknife"``, ``"profile"``, ``"wald"`` and ``"anova"``, the
             interval of R's ICCest. The default is ``"profile"`` on a latent scale
-            (``"adjusted-profile"`` with covariates), and ``"equal-tailed"`` for a posterior, which
-            also has ``"hpd"``.
+            (``"adjusted-profile"`` with covariates, or for three levels in fewer than 20 outer
+            groups), and ``"equal-tailed"`` for a posterior, which also has ``"hpd"``.
         as_published : bool, default False
             For ``"wald"``: use Srivastava's estimate with its variance formula as printed.
 
